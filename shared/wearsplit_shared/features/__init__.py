@@ -1,0 +1,55 @@
+"""Feature blocks: each turns one window into named numbers. A plan lists the blocks to run."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from wearsplit_shared.features.statistics import Statistics
+from wearsplit_shared.samples import Floats
+from wearsplit_shared.windows import Framing
+
+Spec = Mapping[str, Any]
+Arrays = Mapping[str, Floats]
+
+
+class Block(Protocol):
+    names: list[str]
+    work: int  # multiply-adds for one window, roughly
+
+    def __call__(self, window: Floats) -> Floats: ...
+
+
+# A block may leave out what is not among the wanted names; None asks for everything.
+BLOCKS: dict[str, Callable[[Spec, Framing, Arrays, Collection[str] | None], Block]] = {
+    "statistics": Statistics,
+}
+
+
+class Extractor:
+    """Runs blocks on a window and keeps the named features, in the order given."""
+
+    def __init__(
+        self,
+        specs: Sequence[Spec],
+        framing: Framing,
+        arrays: Arrays,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        wanted = None if names is None else set(names)
+        for spec in specs:
+            if spec["kind"] not in BLOCKS:
+                raise ValueError(f"no feature block is called {spec['kind']!r}")
+        blocks = [BLOCKS[spec["kind"]](spec, framing, arrays, wanted) for spec in specs]
+        self._blocks = [block for block in blocks if block.names]
+        made = [name for block in self._blocks for name in block.names]
+        places = {name: index for index, name in enumerate(made)}
+        self.names = list(places if names is None else names)
+        self._keep = np.array([places[name] for name in self.names], np.intp)
+        self.work = sum(block.work for block in self._blocks)
+
+    def __call__(self, window: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            values = np.concatenate([block(window) for block in self._blocks])[self._keep]
+        # NaN would silently change a classifier's answer.
+        return np.where(np.abs(values) < 1e30, values, 0).astype(np.float32)

@@ -1,0 +1,139 @@
+"""Which channel a column holds, and in what unit, going by its heading."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from wearsplit_shared.errors import WearsplitError
+
+_UNITS = {
+    "g": "g|gs|gforce",
+    "mg": "mg|millig",
+    "m/s2": "ms2|mss|mps2|msec2",
+    "deg/s": "degs|dps|degsec|degreess|°s|°sec",
+    "rad/s": "rads|radsec|rps",
+    "uT": "ut|µt|μt|gauss",
+    "s": "s|sec|secs|seconds",
+    "ms": "ms|msec|millis|milliseconds",
+    "us": "us|µs|μs|micros|microseconds",
+    "ns": "ns|nanos|nanoseconds",
+}
+_SENSOR_BY_UNIT = {"deg/s": "gyro", "rad/s": "gyro", "uT": "mag"}
+
+# In order of preference, where a table has several columns for one channel.
+_ACCELERATION = "acc|accl|accel|acceleration|accelerometer"
+_AXIAL = [
+    ("acc", rf"(?:total|raw)(?:{_ACCELERATION})|accelerationincludinggravity|gf|gforce"),
+    ("acc", rf"{_ACCELERATION}|a|accelln"),
+    ("acc", "accelwr"),
+    ("acc", rf"(?:linear|lin|user|body)(?:{_ACCELERATION})"),
+    ("gyro", "gyro|gyr|gyroscope|g|w|rotationrate|angularvelocity"),
+    ("mag", "mag|magn|magnetometer|magneticfield|m|b"),
+    ("gravity", "gravity|grav"),
+]
+_PLAIN = [
+    ("time", "sensortimestamp|epoch?|timestampunix|unixtime(?:stamp)?"),
+    ("time", "time|timestamp|datetime|times|utc|timeutc|isotime|loggingtime|phonetimestamp"),
+    (
+        "time",
+        rf"(?:{_ACCELERATION})time(?:stamp)?(?:list)?|t|ts|(?:seconds|time)?elapsed(?:time)?|seconds|millis",
+    ),
+    ("date", "date"),
+    ("label", "label|activity|activitylabel|class|annotation"),
+    ("heart_rate", "heartrate|hr|bpm|pulse"),
+    ("temperature", "temperature|temp"),
+    ("light", "light|lux"),
+    ("pressure", "pressure"),
+    ("eog_h", "eogh1?"),
+    ("eog_v", "eogv1?"),
+]
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    unit: str | None = None
+
+
+def unit_named(text: str) -> str | None:
+    bare = re.sub(r"[^a-z0-9°µμ]", "", text.lower().replace("²", "2"))
+    return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, bare)), None)
+
+
+def _name_and_unit(heading: str) -> tuple[str, str | None]:
+    if bracket := re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]\s*", heading):
+        return bracket[1], unit_named(bracket[2])
+    suffix = re.fullmatch(r"(.+?)[_ ]((?:m[_/]|deg[_/]|rad[_/])?[^_ ]+)", heading)
+    if suffix and (unit := unit_named(suffix[2])):
+        return suffix[1], unit
+    return heading, None
+
+
+def _identify(heading: str, unit: str | None, bare_axes: str) -> tuple[int, str] | None:
+    name = re.sub(r"[^a-z0-9]", "", heading.lower())
+    for rank, (sensor, words) in enumerate(_AXIAL):
+        tail = "(?:axis)?(?:list|raw|value|val)?"
+        if match := re.fullmatch(
+            rf"(?:{words})(?:axis)?([xyz]){tail}|([xyz])(?:axis)?(?:{words}){tail}", name
+        ):
+            return rank, f"{sensor}_{match[1] or match[2]}"
+    if match := re.fullmatch(r"([xyz])(?:axis)?", name):
+        return len(_AXIAL), f"{_SENSOR_BY_UNIT.get(unit or '', bare_axes)}_{match[1]}"
+    for rank, (channel, words) in enumerate(_PLAIN):
+        if re.fullmatch(words, name):
+            return rank, channel
+    return None
+
+
+def recognise(
+    names: Sequence[str], units: Sequence[str] = (), bare_axes: str = "acc"
+) -> dict[str, Column]:
+    """`bare_axes` is the sensor that plain x, y and z belong to, unless their unit says
+    otherwise."""
+    found: dict[str, tuple[int, Column]] = {}
+    twins: dict[str, str] = {}
+    for index, heading in enumerate(names):
+        name, unit = _name_and_unit(heading)
+        unit = unit or (unit_named(units[index]) if units else None)
+        if not (identity := _identify(name, unit, bare_axes)):
+            continue
+        rank, channel = identity
+        if channel not in found or rank < found[channel][0]:
+            found[channel] = (rank, Column(index, unit))
+            twins.pop(channel, None)
+        elif rank == found[channel][0] and channel not in ("time", "date", "label"):
+            twins[channel] = heading
+    for channel, heading in twins.items():
+        first = names[found[channel][1].index]
+        raise WearsplitError(
+            f"both {first!r} and {heading!r} could be {channel}; choose with --columns"
+        )
+    return {channel: column for channel, (_, column) in found.items()}
+
+
+def chosen(
+    option: str, names: Sequence[str], width: int, known: dict[str, Column]
+) -> dict[str, Column]:
+    """Apply --columns: a list names every column, and pairs amend what was recognised."""
+    items = [item.strip() for item in option.split(",")]
+    headings = [name.lower() for name in names]
+    if "=" in option:
+        places = {}
+        for channel, _, heading in (item.partition("=") for item in items):
+            if heading.lower() not in headings:
+                raise WearsplitError(
+                    f"--columns names {heading!r}, but the columns are {', '.join(names)}"
+                )
+            places[channel.strip()] = headings.index(heading.lower())
+        kept = {
+            name: column for name, column in known.items() if column.index not in places.values()
+        }
+    elif len(items) > width:
+        raise WearsplitError(f"--columns names {len(items)} columns, but there are only {width}")
+    else:
+        places, kept = {item: i for i, item in enumerate(items) if item not in ("", "-")}, {}
+    for channel, index in places.items():
+        if not re.fullmatch(r"[a-z][a-z0-9_]{0,47}", channel):
+            raise WearsplitError(f"--columns: {channel!r} is not a channel name such as acc_x")
+        kept[channel] = Column(index, _name_and_unit(names[index])[1] if names else None)
+    return kept

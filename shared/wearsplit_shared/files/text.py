@@ -1,0 +1,74 @@
+"""Bytes to text, in blocks of whole lines: gzip, encodings, line ends and limits, in one place."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, cast
+from zipfile import BadZipFile
+
+from wearsplit_shared.errors import WearsplitError
+
+MAX_LINE = 65_536
+_BLOCK = 1 << 18
+
+Opener = Callable[[], IO[bytes]]
+
+
+@contextmanager
+def unpacked(opener: Opener) -> Iterator[IO[bytes]]:
+    try:
+        with ExitStack() as stack:
+            file = stack.enter_context(opener())
+            gzipped = file.read(2) == b"\x1f\x8b"
+            file.seek(0)
+            yield cast(IO[bytes], stack.enter_context(gzip.open(file))) if gzipped else file
+    except (EOFError, zlib.error, gzip.BadGzipFile, BadZipFile) as error:
+        raise WearsplitError(f"the compressed data is damaged or cut short ({error})") from error
+
+
+def _encoding(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for zeros, others, name in ((1, 0, "utf-16-le"), (0, 1, "utf-16-be")):
+        if start[zeros::2].count(0) > 0.4 * len(start) and not start[others::2].count(0):
+            return name
+    return "utf-8-sig"
+
+
+def blocks(opener: Opener) -> Iterator[str]:
+    """Only the last block can end without a newline. Bytes that are not UTF-8 become surrogates."""
+    with unpacked(opener) as file:
+        encoding = _encoding(file.read(256))
+        file.seek(0)
+        errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
+        text = io.TextIOWrapper(file, encoding, errors)
+        while block := text.read(_BLOCK):
+            block += text.readline(MAX_LINE + 1)
+            at = 0
+            while len(block) - at > MAX_LINE:
+                newline = block.rfind("\n", at, at + MAX_LINE + 1)
+                if newline < 0:
+                    raise WearsplitError(
+                        f"a line is longer than {MAX_LINE:,} characters; this is not a table of "
+                        "samples"
+                    )
+                at = newline + 1
+            yield block
+
+
+def is_legacy(text: str) -> bool:
+    return any("\udc80" <= character <= "\udcff" for character in text)
+
+
+def as_western(text: str) -> str:
+    """Good enough for ², ° and µ in a header, where a wrong guess only fails to match."""
+    return (
+        text.encode(errors="surrogateescape").decode("cp1252", "replace")
+        if is_legacy(text)
+        else text
+    )

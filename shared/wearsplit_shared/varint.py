@@ -1,0 +1,44 @@
+"""Whole numbers in as few bytes as they need (LEB128; signed ones zigzagged first)."""
+
+
+def unsigned(number: int) -> bytes:
+    out = bytearray()
+    while number > 0x7F:
+        out.append(number & 0x7F | 0x80)
+        number >>= 7
+    out.append(number)
+    return bytes(out)
+
+
+def signed(number: int) -> bytes:
+    return unsigned(2 * number if number >= 0 else -2 * number - 1)
+
+
+class Reader:
+    """Reads fields in order, and raises ValueError where the data runs out."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self._at = 0
+
+    def take(self, count: int) -> bytes:
+        if self._at + count > len(self._data):
+            raise ValueError("it is cut short")
+        self._at += count
+        return self._data[self._at - count : self._at]
+
+    def rest(self) -> bytes:
+        return self.take(len(self._data) - self._at)
+
+    def unsigned(self) -> int:
+        number = 0
+        for shift in range(0, 56, 7):
+            byte = self.take(1)[0]
+            number |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                return number
+        raise ValueError("a number is too large")
+
+    def signed(self) -> int:
+        number = self.unsigned()
+        return -(number + 1) // 2 if number & 1 else number // 2
