@@ -1,0 +1,3 @@
+from wearsplit_edge.cli import main
+
+raise SystemExit(main())

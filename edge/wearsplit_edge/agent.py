@@ -1,0 +1,228 @@
+"""The agent's main loop: feed to recorder to spool to uplink."""
+
+import contextlib
+import logging
+import sqlite3
+import threading
+import time
+from typing import Any
+
+from wearsplit_edge.clock import SteadyClock
+from wearsplit_edge.feed import Feed
+from wearsplit_edge.recorder import Recorder
+from wearsplit_edge.spool import Spool
+from wearsplit_edge.uplink import Uplink
+from wearsplit_shared import wire
+from wearsplit_shared.device_file import DeviceFile
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.plan import Plan
+from wearsplit_shared.samples import SECOND
+from wearsplit_shared.wire import Down, Kind
+
+log = logging.getLogger("wearsplit")
+
+_REPORT_EVERY_US = 1800 * SECOND
+_FIRST_CONTACT_S = 15  # with no plan there is nothing to do, so give up and say why
+_BRIEF_CONTACT_S = 2  # a replay with a plan waits only this long for a better one
+_PLAN_DOWNLOAD_S = 120
+_GOODBYE_S = 3
+_CLOCK_TOLERANCE_MS = 2000
+
+
+class Agent:
+    def __init__(
+        self, config: DeviceFile, spool: Spool, feed: Feed, kind: Kind, clock: SteadyClock
+    ) -> None:
+        if spool.note("device", config.device) != config.device:
+            raise WearsplitError(
+                "this state folder belongs to another device; pass another --state"
+            )
+        self._config, self._spool, self._feed, self._kind = config, spool, feed, kind
+        self._clock = clock
+        self._wake = threading.Event()
+        self._stopping = False
+        self._uplink = Uplink(config, spool, self._report, self._wake.set)
+        self._plan = Plan.parse(data) if (data := spool.note("plan")) else None
+        self._offered = ""  # the plan that the cloud wants here
+        self._refused = ("", "")  # a plan's id, and why
+        self._unsaved: dict[str, Any] = {"device": config.device}
+        self._recorder: Recorder | None = None
+        self._now_us = 0
+        self._next_us = {"commit": 0, "send": 0, "report": 0}
+        self._shown: tuple[Any, ...] = ()
+
+    def stop(self) -> None:
+        """Safe in a signal handler: it takes no lock, and the loop wakes at least once a second."""
+        self._stopping = True
+
+    def run(self) -> bool:
+        """Returns whether everything was acknowledged."""
+        with self._uplink.link:
+            try:
+                if plan := self._await_plan():
+                    self._record(plan)
+            finally:
+                self._feed.close()
+                self._wind_down()
+        return self._spool.ends() is None
+
+    def _await_plan(self) -> Plan | None:
+        patience_s = _BRIEF_CONTACT_S if self._feed.recording else 0
+        began = time.monotonic()
+        while not self._stopping:
+            self._talk()
+            if self._offered in (self._plan and self._plan.id, self._refused[0] or None):
+                break
+            limit_s = patience_s if self._plan else _FIRST_CONTACT_S
+            if time.monotonic() - began >= (_PLAN_DOWNLOAD_S if self._offered else limit_s):
+                break
+            self._sleep(0.2)
+        if self._stopping:
+            return None
+        if self._plan is None:
+            raise WearsplitError(
+                self._refused[1]
+                or f"no plan yet: {self._uplink.state}. Check that `wearsplit serve` is running "
+                "and that this device is enrolled."
+            )
+        if reason := self._feed.misfit(self._plan):
+            raise WearsplitError(reason)
+        return self._plan
+
+    def _record(self, plan: Plan) -> None:
+        feed, uplink = self._feed, self._uplink
+        self._recorder = recorder = Recorder(
+            self._spool, plan, self._kind, self._clock, feed.recording
+        )
+        feed.start(plan, recorder.resume_us)
+        uplink.flush()
+        while not (self._stopping or feed.done):
+            self._talk()
+            self._show_changes()
+            # A file can wait, so its batches are as they would be live, however fast it is read.
+            if feed.recording and (uplink.busy or (recorder.trouble and not self._commit())):
+                self._sleep(0.5)
+            elif tick := feed.poll():
+                self._now_us = tick.now_us
+                recorder.push(tick)
+                if tick.now_us > (recorder.resume_us or -(2**62)):
+                    self._keep_schedule()
+            else:
+                self._sleep(feed.idle_s())
+        if feed.done or not feed.recording:
+            recorder.finish()
+        if feed.done and not uplink.answering and self._commit():
+            log.info("the recording has ended; waiting to deliver %d windows", self._spool.windows)
+        while not self._stopping and not self._deliver_all():
+            self._show_changes()
+            self._sleep(0.5)
+
+    def _keep_schedule(self) -> None:
+        send = self._due("send", round(self._config.batch_s * SECOND))
+        if self._due("commit", round(self._config.commit_s * SECOND)) or send:
+            self._commit()
+        if send:
+            self._uplink.flush()
+            if self._due("report", _REPORT_EVERY_US):  # while the radio is awake anyway
+                self._uplink.greet()
+
+    def _due(self, task: str, every_us: int) -> bool:
+        previous_us = self._next_us[task]
+        if previous_us and self._now_us < previous_us:
+            return False
+        on_time = previous_us and self._now_us < previous_us + every_us
+        self._next_us[task] = (previous_us if on_time else self._now_us) + every_us
+        return bool(previous_us)
+
+    def _commit(self) -> bool:
+        status = {**self._report(), "link": self._uplink.state, "at": time.time()}
+        if self._recorder and not self._recorder.commit({**self._unsaved, "status": status}):
+            return False
+        self._unsaved = {}
+        self._correct_times()
+        return True
+
+    def _correct_times(self) -> None:
+        if not self._feed.recording and (base_us := self._clock.true_base_us()) is not None:
+            with contextlib.suppress(sqlite3.OperationalError):  # tried again at each commit
+                self._spool.set_time(self._clock.boot, base_us, _CLOCK_TOLERANCE_MS)
+
+    def _deliver_all(self) -> bool:
+        if self._recorder and (self._recorder.pending or self._unsaved) and not self._commit():
+            self._talk()
+            return False
+        self._uplink.flush()
+        self._talk()
+        return self._spool.ends() is None
+
+    def _wind_down(self) -> None:
+        deadline = time.monotonic() + _GOODBYE_S
+        while not self._deliver_all() and self._uplink.busy and time.monotonic() < deadline:
+            self._sleep(0.1)
+        self._commit()
+        self._uplink.say_goodbye()
+
+    def _sleep(self, seconds: float) -> None:
+        self._wake.wait(min(seconds, 1.0))
+        self._wake.clear()
+
+    def _talk(self) -> None:
+        for kind, body, under_way_s in self._uplink.receive():
+            try:
+                if kind == Down.WELCOME:
+                    welcome = wire.decode_json(body)
+                    self._offered = str(welcome["plan"])
+                    if under_way_s * 1000 < _CLOCK_TOLERANCE_MS:
+                        self._clock.tell(float(welcome["time"]) + under_way_s)
+                    self._correct_times()
+                elif kind == Down.PLAN:
+                    self._consider(body)
+            except (ValueError, KeyError, TypeError, OverflowError) as error:
+                log.warning("could not use a message from the cloud: %s", error)
+        self._uplink.send(self._now_us, live=not self._feed.recording)
+
+    def _consider(self, data: bytes) -> None:
+        try:
+            plan = Plan.parse(data)
+            if self._plan and plan.id == self._plan.id:
+                return
+            if reason := self._feed.misfit(plan):
+                raise WearsplitError(reason)
+        except WearsplitError as error:
+            self._refused = (Plan.id_of(data), str(error))
+            if self._plan:
+                log.warning("keeping the old plan, because %s", error)
+        else:
+            self._plan, self._refused = plan, ("", "")
+            self._unsaved["plan"] = data
+            if self._recorder:
+                log.info("now following plan %s", plan.id)
+                self._recorder.switch(plan)
+                self._feed.start(plan, None)
+                self._commit()
+        self._uplink.greet()
+
+    def _report(self) -> dict[str, Any]:
+        report: dict[str, Any] = {
+            "plan": self._plan.id if self._plan else "",
+            "sensors": self._feed.health(),
+            "backlog": self._spool.windows,
+            "dropped": self._spool.dropped,
+        }
+        if self._refused[0]:
+            report["refused"], report["why"] = self._refused
+        if self._recorder and self._recorder.trouble:
+            report["spool"] = self._recorder.trouble
+        return report
+
+    def _show_changes(self) -> None:
+        """Log each change of link or sensor once, and keep `status` and the cloud up to date."""
+        link, sensors = self._uplink.state, self._feed.health()
+        if (link, sensors) == self._shown:
+            return
+        if self._shown and sensors != self._shown[1]:
+            self._uplink.greet()
+        if not self._shown or link != self._shown[0]:
+            log.info("%s", link if self._uplink.answering else f"{link}; spooling and trying again")
+        self._shown = (link, sensors)
+        self._commit()

@@ -1,0 +1,166 @@
+"""The `wearsplit-edge` command. It uses argparse because the edge's base install stays small."""
+
+import argparse
+import dataclasses
+import json
+import logging
+import math
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NoReturn
+
+# Before numpy loads: the windows are far too small to gain from BLAS threads, which spin when idle.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from wearsplit_edge.agent import Agent
+from wearsplit_edge.clock import SteadyClock
+from wearsplit_edge.replay import Replay
+from wearsplit_edge.spool import Spool
+from wearsplit_shared.device_file import DeviceFile
+from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.files import ReadOptions, open_recording
+from wearsplit_shared.files.options import HELP
+from wearsplit_shared.files.summary import summarise
+from wearsplit_shared.wire import Kind
+
+log = logging.getLogger("wearsplit")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise WearsplitError(f"{message}; see `{self.prog} --help`")
+
+
+def _not_negative(text: str) -> float:
+    if not 0 <= float(text) < math.inf:
+        raise argparse.ArgumentTypeError("must be 0 or more")
+    return float(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="wearsplit-edge", description="Reads a wearable and sends features to wearsplit."
+    )
+    parser.add_argument("--version", action="version", version=version("wearsplit"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(
+        function: Any, *, reads: bool = False, reports: bool = False
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(
+            function.__name__[1:], help=function.__doc__, description=function.__doc__
+        )
+        sub.set_defaults(command=function)
+        if reports:
+            sub.add_argument("--json", action="store_true", help="Print one JSON object.")
+        if reads:
+            group = sub.add_argument_group("when the data does not say")
+            for name, meaning in HELP.items():
+                group.add_argument(
+                    f"--{name.replace('_', '-')}",
+                    type=float if name == "rate" else str,
+                    help=meaning,
+                )
+        return sub
+
+    run = command(_run, reads=True)
+    run.add_argument(
+        "--config", type=Path, required=True, metavar="FILE", help="From `wearsplit enroll`."
+    )
+    run.add_argument("--source", required=True, action="append", help="replay:FILE")
+    run.add_argument(
+        "--speed",
+        type=_not_negative,
+        default=1.0,
+        metavar="X",
+        help="Of a replay: 1 is real time, 0 flat out.",
+    )
+    run.add_argument(
+        "--state",
+        type=Path,
+        metavar="DIR",
+        help="For the spool. Default: under ~/.local/state/wearsplit.",
+    )
+    run.add_argument(
+        "--mode",
+        choices=["features", "raw"],
+        default="features",
+        help="raw sends the samples themselves.",
+    )
+    run.add_argument(
+        "--batch",
+        type=_not_negative,
+        metavar="S",
+        help="Seconds between messages, in place of the file's batch_s.",
+    )
+    command(_inspect, reads=True, reports=True).add_argument("file", type=Path)
+    return parser
+
+
+def _read_options(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(**{name: getattr(args, name) for name in HELP})
+
+
+def _state_folder(args: argparse.Namespace, device: str) -> Path:
+    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    return Path(args.state or home / "wearsplit" / device)
+
+
+def _show(facts: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(facts))
+        return
+    for name, value in facts.items():
+        if isinstance(value, list):
+            value = ("\n" + " " * 16 if name == "notes" else ", ").join(value)
+        if value not in ("", None):
+            print(f"{name:<16}{value}")
+
+
+def _run(args: argparse.Namespace) -> None:
+    """Run the agent: read the source, spool its windows and send them."""
+    config = DeviceFile.load(args.config)
+    if args.batch is not None:
+        config = dataclasses.replace(config, batch_s=args.batch)
+    scheme, _, path = args.source[0].partition(":")
+    if scheme != "replay":
+        raise WearsplitError(f"unknown source {scheme!r}; use replay:FILE")
+    recording = open_recording(path, _read_options(args))
+    for note in recording.notes:
+        log.info("%s: %s", path, note)
+    feed = Replay(recording, args.speed)
+    with closing(Spool(_state_folder(args, config.device), int(config.spool_mb * 1e6))) as spool:
+        agent = Agent(config, spool, feed, Kind[args.mode.upper()], SteadyClock())
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: agent.stop())
+        if agent.run():
+            log.info("everything is acknowledged")
+        else:
+            log.info("stopped; %d windows wait in the spool for the next start", spool.windows)
+
+
+def _inspect(args: argparse.Namespace) -> None:
+    """Say how a file is understood."""
+    _show(summarise(open_recording(args.file, _read_options(args))), args.json)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    try:
+        parser = _parser()
+        args = parser.parse_args(argv)
+        if "command" in args:
+            args.command(args)
+        else:
+            parser.print_help()
+    except (WearsplitError, OSError) as error:
+        print(f"wearsplit-edge: {one_line(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,38 @@
+"""A clock that never jumps. A Pi has no clock battery: it boots in the past, then leaps forward."""
+
+import os
+import time
+from pathlib import Path
+
+from wearsplit_shared.samples import SECOND
+
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+_SYNCED_MARK = Path("/run/systemd/timesync/synchronized")
+_SINCE_BOOT = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # goes on during suspend
+
+
+class SteadyClock:
+    """Time since boot plus a fixed base. An error in the base is corrected when batches leave."""
+
+    def __init__(self) -> None:
+        try:
+            self.boot = _BOOT_ID.read_text().strip()
+        except OSError:
+            self.boot = os.urandom(8).hex()
+        self.base_us = time.time_ns() // 1000 - self._uptime_us()
+        self._told_base_us: int | None = None
+
+    def _uptime_us(self) -> int:
+        return time.clock_gettime_ns(_SINCE_BOOT) // 1000
+
+    def now_us(self) -> int:
+        return self.base_us + self._uptime_us()
+
+    def tell(self, true_time_s: float) -> None:
+        self._told_base_us = round(true_time_s * SECOND) - self._uptime_us()
+
+    def true_base_us(self) -> int | None:
+        """When the machine booted, by network time or else by the cloud's; None until known."""
+        if os.path.exists(_SYNCED_MARK):
+            return time.time_ns() // 1000 - self._uptime_us()
+        return self._told_base_us

@@ -1,0 +1,56 @@
+"""A recording as a feed, on the recording's own clock."""
+
+import hashlib
+import time
+
+from wearsplit_edge.feed import Tick
+from wearsplit_shared.files import Recording
+from wearsplit_shared.plan import Plan
+from wearsplit_shared.samples import SECOND
+
+_LONGEST_PAUSE_US = 10 * SECOND  # a gap of hours keeps its times, but nobody waits through it
+
+
+class Replay:
+    def __init__(self, recording: Recording, speed: float) -> None:
+        with recording.path.open("rb") as file:
+            self.recording: str | None = hashlib.file_digest(file, "sha256").hexdigest()[:24]
+        self.done = False
+        self._file, self._speed = recording, speed
+        self._slices = recording.slices(SECOND)
+        self._next: Tick | None = None
+        self._due = 0.0
+        self._resume_us: int | None = None
+
+    def start(self, plan: Plan, resume_us: int | None) -> None:
+        if self._next is None and not self.done:
+            self._resume_us, self._due = resume_us, time.monotonic()
+            self._advance()
+
+    def misfit(self, plan: Plan) -> str | None:
+        return self._file.misfit(plan)
+
+    def poll(self) -> Tick | None:
+        tick = self._next
+        if tick is None or self.idle_s() > 0:
+            return None
+        self._advance()
+        if self._resume_us is not None and tick.now_us <= self._resume_us:
+            self._due = time.monotonic()
+        elif self._next and self._speed:
+            pause_us = min(self._next.now_us - tick.now_us, _LONGEST_PAUSE_US)
+            self._due += pause_us / SECOND / self._speed
+        return tick
+
+    def _advance(self) -> None:
+        item = next(self._slices, None)
+        self._next, self.done = Tick(*item) if item else None, item is None
+
+    def idle_s(self) -> float:
+        return 1.0 if self.done else max(self._due - time.monotonic(), 0)
+
+    def health(self) -> dict[str, str]:
+        return {"replay": "finished" if self.done else "ok"}
+
+    def close(self) -> None:
+        pass
