@@ -1,0 +1,3 @@
+from wearsplit_cloud.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,44 @@
+"""The `wearsplit` command. Commands import what they need when they run, so that --help is
+quick."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+
+from wearsplit_shared.errors import WearsplitError, one_line
+
+_CLOUD_NEEDS = ("typer", "sqlalchemy", "onnxruntime", "sklearn")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if not all(find_spec(name) for name in _CLOUD_NEEDS):
+        return _fail(
+            "this install has only the agent, `wearsplit-edge`. For the rest, install the extra "
+            "wearsplit[cloud]; in a checkout: pip install '.[cloud]'"
+        )
+    import typer
+    from sqlalchemy.exc import DBAPIError
+
+    from wearsplit_cloud.cli import modelling, running  # noqa: F401 (they register their commands)
+    from wearsplit_cloud.cli.common import app
+
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("wearsplit").setLevel(logging.INFO)
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    try:
+        return app(arguments or ["--help"], prog_name="wearsplit", standalone_mode=False) or 0
+    except typer.TyperException as error:
+        message = getattr(error, "format_message", error.__str__)()
+        return _fail(f"{' '.join(message.split())} See --help.")
+    except DBAPIError as error:
+        return _fail(f"the database failed: {one_line(error.orig or error)}")
+    except (WearsplitError, OSError) as error:
+        return _fail(one_line(error))
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+
+
+def _fail(message: str) -> int:
+    print(f"wearsplit: {message}", file=sys.stderr)
+    return 2

@@ -1,0 +1,78 @@
+"""The application object, and the options and output that commands share."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files.options import HELP
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("wearsplit"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Activity recognition for home care. Start with `wearsplit demo`."""
+
+
+def _reading(name: str) -> Any:
+    return typer.Option(help=HELP[name], rich_help_panel="When a file does not say")
+
+
+Rate = Annotated[float | None, _reading("rate")]
+Unit = Annotated[str | None, _reading("unit")]
+Columns = Annotated[str | None, _reading("columns")]
+Timezone = Annotated[str | None, _reading("timezone")]
+DateOrder = Annotated[str | None, _reading("date_order")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Folder = Annotated[Path, typer.Option("--dir", metavar="DIR", help="The service's folder.")]
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The wearer's name.")]
+ModelName = Annotated[
+    str, typer.Option("--model", metavar="MODEL", help="A model file, or `starter`.")
+]
+
+
+def check_output(path: Path | None, *inputs: Path) -> None:
+    """Find out before the long work, not after it."""
+    if path is None:
+        return
+    if path.is_dir() or not path.parent.is_dir():
+        raise WearsplitError(f"{path}: cannot write there; name a file in a folder that exists")
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        raise WearsplitError(f"{path} is also the input; choose another name for the output")
+
+
+def show(figures: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(figures))
+        return
+    width = max(map(len, figures)) + 2
+    for name, value in figures.items():
+        print(f"{name:<{width}}{value}")
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*("" if cell is None else str(cell) for cell in row))
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.width = console.width if console.is_terminal else 200
+    console.print(table)

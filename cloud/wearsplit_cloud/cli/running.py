@@ -1,0 +1,99 @@
+"""Commands that run the service and look after its wearers."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wearsplit_cloud.cli.common import Folder, Json, Name, app, check_output, show, show_table
+from wearsplit_cloud.progress import say
+from wearsplit_shared.files.options import zone_named
+
+
+@app.command(rich_help_panel="Start here")
+def demo(
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="For its results.")] = Path(
+        "wearsplit-demo"
+    ),
+    as_json: Json = False,
+) -> None:
+    """Run the whole path on real watch recordings."""
+    from wearsplit_cloud.demo import run_demo
+
+    result = run_demo(folder)
+    figures = result.figures
+    if as_json:
+        show(figures, as_json)
+        return
+    print()
+    show_table(["at", "truth", "recognised"], result.timeline())
+    print(
+        f"\nAccuracy   {figures['accuracy']:.1%} on a person the model never saw"
+        f"\nWindows    {figures['windows_stored']} stored of {figures['windows_sent']} sent"
+        f"\nFeatures   {figures['feature_bytes']:,} bytes on the socket (both ways, with TLS and "
+        "the plan)"
+        f"\nRaw        {figures['raw_bytes']:,} bytes, packed losslessly"
+        f"\nTimeline   {figures['picture']}"
+    )
+
+
+@app.command(rich_help_panel="Service")
+def serve(
+    folder: Folder,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            "--model", metavar="MODEL", help="Default: the one in use, at first `starter`."
+        ),
+    ] = None,
+    mqtt_port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="For devices.")
+    ] = 8883,
+    http_port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="For people.")
+    ] = 8080,
+) -> None:
+    """Run the broker, the classifier and the store."""
+    from wearsplit_cloud.serving import service
+
+    service.serve(service.Options(folder, model, mqtt_port, http_port))
+
+
+@app.command(rich_help_panel="Service")
+def enroll(
+    name: Name,
+    folder: Folder,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The device file to write.")],
+    timezone: Annotated[
+        str | None,
+        typer.Option(help="The wearer's, such as Europe/London. Default: this computer's."),
+    ] = None,
+) -> None:
+    """Write the one file that a wearer's device needs. Enrolling again replaces its password."""
+    from wearsplit_cloud.serving.credentials import enrol
+    from wearsplit_cloud.store.database import open_site
+
+    check_output(out)
+    if timezone:
+        zone_named(timezone)
+    with open_site(folder, create=True).write() as connection:
+        config = enrol(connection, name, out, timezone)
+    say(f"Wrote {out}, for the broker at {config.broker}. On the device:")
+    say(f"  wearsplit-edge run --config {out.name} --source SOURCE")
+
+
+@app.command(rich_help_panel="Service")
+def export(
+    name: Name,
+    folder: Folder,
+    out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
+) -> None:
+    """Write a wearer's stored windows."""
+    from wearsplit_cloud.models.offline import write_rows
+    from wearsplit_cloud.store import wearers
+    from wearsplit_cloud.store.database import open_site
+
+    check_output(out)
+    with open_site(folder).read() as connection:
+        count = write_rows(wearers.stored_rows(connection, wearers.find(connection, name).id), out)
+    say(f"Wrote {count:,} windows to {out}.")

@@ -1,0 +1,1 @@
+"""What transmission costs in traffic, battery and latency."""

@@ -1,0 +1,22 @@
+"""Data sets, each recognised by its layout."""
+
+from pathlib import Path
+
+from wearsplit_cloud.datasets import folder, wisdm
+from wearsplit_cloud.datasets.dataset import Dataset
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files import ReadOptions
+
+_LOADERS = (wisdm.load, folder.load)
+
+
+def load_dataset(root: Path, options: ReadOptions | None = None) -> Dataset:
+    if not root.is_dir():
+        raise WearsplitError(f"{root}: a data set is a folder, and this is not one")
+    for loader in _LOADERS:
+        if dataset := loader(root, options or ReadOptions()):
+            return dataset
+    raise WearsplitError(
+        f"{root}: found no recordings. Use a folder for each person, such as {root}/ann/walk.csv, "
+        "or a public data set as its publisher ships it"
+    )

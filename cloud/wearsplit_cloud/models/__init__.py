@@ -1,0 +1,2 @@
+"""Model files, and everything that running one needs. Nothing here imports scikit-learn or
+torch."""

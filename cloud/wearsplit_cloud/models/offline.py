@@ -1,0 +1,74 @@
+"""Labelling a recording, and the CSV that `predict` and `export` share."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from wearsplit_cloud.models.labeller import Labeller, State
+from wearsplit_cloud.progress import track
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files import Recording
+from wearsplit_shared.files.dates import iso
+from wearsplit_shared.pipeline import Codes, Pipeline
+from wearsplit_shared.plan import Plan
+
+
+class Row(NamedTuple):
+    start_ms: int
+    end_ms: int
+    activity: str
+    confidence: float
+    best: str
+
+
+def encode_recording(recording: Recording, plan: Plan) -> Codes:
+    if reason := recording.misfit(plan):
+        raise WearsplitError(reason)
+    pipeline = Pipeline(plan)
+    parts = [pipeline.push(chunks) for _, chunks in track(recording.slices(), "Computing features")]
+    codes = Codes.join([*parts, pipeline.push([], final=True)])
+    if not len(codes):
+        framing = plan.framing
+        raise WearsplitError(
+            f"{recording.path}: the model needs {framing.window_ms / 1000:g} s without a gap at "
+            f"{framing.sensors[0].min_rate_hz:g} Hz or more, and there is no such stretch"
+        )
+    return codes
+
+
+def predict(codes: Codes, labeller: Labeller) -> Iterator[Row]:
+    state: State = {}
+    labels, window_ms = labeller.label(codes, state), labeller.model.plan.framing.window_ms
+    for start, *rest in zip(
+        labels.starts_ms, labels.activity, labels.confidence, labels.best, strict=True
+    ):
+        yield Row(start, start + window_ms, *rest)  # type: ignore[arg-type]
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    return (
+        f"'{cell}"
+        if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+        else cell
+    )
+
+
+def write_rows(rows: Iterable[Row], path: Path) -> int:
+    count = 0
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["start", "end", "activity", "confidence", "best"])
+        for row in rows:
+            writer.writerow(
+                [
+                    iso(row.start_ms),
+                    iso(row.end_ms),
+                    as_text(row.activity),
+                    f"{row.confidence:.3f}",
+                    as_text(row.best),
+                ]
+            )
+            count += 1
+    return count

@@ -1,0 +1,1 @@
+"""The running service: broker, workers, and the devices' way in."""

@@ -1,0 +1,242 @@
+"""Batches in, labelled windows stored. Many devices' batches share one transaction."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, bindparam, select
+
+from wearsplit_cloud.models.labeller import Labeller
+from wearsplit_cloud.models.model import Model
+from wearsplit_cloud.serving.inbox import UNKNOWN_PLAN, Message, UnusableError, put_aside
+from wearsplit_cloud.store import schema
+from wearsplit_cloud.store.database import now_ms
+from wearsplit_cloud.store.registry import Registry
+from wearsplit_shared import packing, wire
+from wearsplit_shared.pipeline import Codes, Pipeline
+from wearsplit_shared.samples import Floats
+from wearsplit_shared.wire import Ack, Batch, Kind
+
+_devices, _streams = schema.devices, schema.streams
+_LOCK_DEVICES = (
+    select(_devices.c.id, _devices.c.smoother, _devices.c.report)
+    .where(_devices.c.id.in_(bindparam("ids", expanding=True)), _devices.c.login.is_not(None))
+    .order_by(_devices.c.id)  # one order for all workers, so that none can deadlock
+    .with_for_update()
+)
+_FIND_STREAMS = select(_streams).where(
+    _streams.c.device.in_(bindparam("ids", expanding=True)),
+    _streams.c.uid.in_(bindparam("uids", expanding=True)),
+)
+_SAVE_DEVICE = _devices.update().where(_devices.c.id == bindparam("key"))
+_SAVE_STREAM = _streams.update().where(_streams.c.id == bindparam("key"))
+
+
+@dataclass
+class _Accepted:
+    message: Message
+    batch: Batch
+    model: Model
+    stream: int
+    first: int  # the number of its first new window
+    codes: Codes
+    scores: Floats | None = None
+
+
+class Ingest:
+    """One transaction's work. Its acknowledgements may be sent only after the commit."""
+
+    def __init__(self, connection: Connection, registry: Registry) -> None:
+        self._connection, self._registry = connection, registry
+        self._devices: dict[str, dict[str, Any]] = {}
+        self._streams: dict[tuple[str, str], dict[str, Any]] = {}
+
+    def run(self, messages: Sequence[Message]) -> list[tuple[str, Ack]]:
+        batches = {index: batch for index, m in enumerate(messages) if (batch := self._decode(m))}
+        ids = list({messages[index].device for index in batches})
+        self._devices = {
+            row.id: row._asdict() for row in self._connection.execute(_LOCK_DEVICES, {"ids": ids})
+        }
+        found = self._connection.execute(
+            _FIND_STREAMS, {"ids": ids, "uids": list({b.stream for b in batches.values()})}
+        )
+        self._streams = {(row.device, row.uid): row._asdict() for row in found}
+        accepted, acks = [], []
+        for index, batch in batches.items():
+            message = messages[index]
+            if message.device not in self._devices:
+                put_aside(
+                    self._connection, message, UnusableError("unknown device", "it is not enrolled")
+                )
+                continue
+            try:
+                accepted.append(self._accept(message, batch))
+            except UnusableError as problem:
+                # Acknowledged all the same, or it would block every later batch of this device.
+                put_aside(self._connection, message, problem, batch)
+                acks.append(
+                    (
+                        message.device,
+                        Ack(batch.stream, batch.end, True, self._has_news(message.device)),
+                    )
+                )
+            else:
+                acks.append(
+                    (
+                        message.device,
+                        Ack(batch.stream, batch.end, False, self._has_news(message.device)),
+                    )
+                )
+        self._store(accepted)
+        return acks
+
+    def _decode(self, message: Message) -> Batch | None:
+        try:
+            return Batch.decode(message.payload)
+        except ValueError as error:
+            put_aside(self._connection, message, UnusableError("malformed", str(error)))
+            return None
+
+    def _has_news(self, device: str) -> bool:
+        report = self._devices[device]["report"] or {}
+        return self._registry.champion.plan.id not in (report.get("plan"), report.get("refused"))
+
+    def _accept(self, message: Message, batch: Batch) -> _Accepted:
+        if message.size > wire.MAX_MESSAGE_BYTES:
+            raise UnusableError(
+                "oversized", f"{message.size:,} bytes; the limit is {wire.MAX_MESSAGE_BYTES:,}"
+            )
+        if (model := self._registry.for_plan(batch.plan)) is None:
+            raise UnusableError(UNKNOWN_PLAN, f"no model here has plan {batch.plan}")
+        key = (message.device, batch.stream)
+        stream = self._streams.get(key) or {
+            "plan": batch.plan,
+            "acknowledged": 0,
+            "windows": 0,
+            "pipeline": None,
+        }
+        try:
+            if stream["plan"] != batch.plan:
+                raise ValueError("its stream began under another plan")
+            codes, first, pipeline = _new_windows(batch, model, stream)
+        except ValueError as error:
+            raise UnusableError("malformed", str(error)) from error
+        if batch.end > stream["acknowledged"]:
+            stream |= {
+                "acknowledged": batch.end,
+                "windows": first + len(codes),
+                "pipeline": pipeline,
+            }
+        stream["clock"] = int(batch.clock)
+        if key not in self._streams:
+            insert = _streams.insert().values(device=key[0], uid=key[1], **stream)
+            stream["id"] = self._connection.scalar(insert.returning(_streams.c.id))
+            self._streams[key] = stream
+        codes = Codes(codes.starts_ms + batch.shift_ms, codes.still, codes.codes)
+        return _Accepted(message, batch, model, stream["id"], first, codes)
+
+    def _store(self, accepted: list[_Accepted]) -> None:
+        if not accepted:
+            return
+        by_model: dict[str, list[_Accepted]] = defaultdict(list)
+        for each in accepted:
+            if len(each.codes):
+                by_model[each.model.id].append(each)
+        for group in by_model.values():  # one call to the classifier for all of them
+            scores = Labeller(group[0].model).score(Codes.join([each.codes for each in group]))
+            for each, own in zip(
+                group, np.split(scores, np.cumsum([len(e.codes) for e in group])[:-1]), strict=True
+            ):
+                each.scores = own
+        if rows := [row for each in accepted for row in self._label(each)]:
+            self._connection.execute(schema.windows.insert(), rows)
+        latest = {each.message.device: each.batch for each in accepted}
+        self._connection.execute(
+            _SAVE_DEVICE,
+            [
+                {
+                    "key": device,
+                    "smoother": self._devices[device]["smoother"],
+                    "seen_ms": now_ms(),
+                    "backlog_s": batch.backlog_s,
+                }
+                for device, batch in latest.items()
+            ],
+        )
+        fields = ("acknowledged", "windows", "pipeline", "clock")
+        self._connection.execute(
+            _SAVE_STREAM,
+            [{"key": s["id"], **{f: s[f] for f in fields}} for s in self._streams.values()],
+        )
+        self._connection.execute(schema.ledger.insert(), [_ledger_row(each) for each in accepted])
+
+    def _label(self, each: _Accepted) -> list[dict[str, Any]]:
+        if not len(each.codes):
+            return []
+        device = self._devices[each.message.device]
+        device["smoother"] = device["smoother"] or {}
+        labels = Labeller(each.model).label(each.codes, device["smoother"], each.scores)
+        window_ms, still = each.model.plan.framing.window_ms, each.codes.still.tolist()
+        return [
+            {
+                "stream": each.stream,
+                "number": each.first + index,
+                "device": device["id"],
+                "start_ms": start_ms,
+                "end_ms": start_ms + window_ms,
+                "code": each.codes.codes[index].tobytes(),
+                "still": still[index],
+                "activity": labels.activity[index],
+                "confidence": labels.confidence[index],
+                "best": labels.best[index],
+            }
+            for index, start_ms in enumerate(labels.starts_ms)
+        ]
+
+
+def _new_windows(
+    batch: Batch, model: Model, stream: dict[str, Any]
+) -> tuple[Codes, int, bytes | None]:
+    """The windows not stored before, the first one's number, and a raw stream's next state."""
+    plan, state = model.plan, None
+    if batch.kind == Kind.FEATURES:
+        codes, stride_ms = wire.decode_codes(batch.body, batch.count)
+        if (codes.codes.shape[1], stride_ms) != (plan.quantiser.width, plan.framing.stride_ms):
+            raise ValueError("its windows are not those of its plan")
+        first = max(batch.first, stream["acknowledged"])
+        codes = codes[first - batch.first :]
+    else:
+        samples = packing.unpack(batch.body)
+        if any(np.abs(chunk.times_us // 1000).max() > wire.LATEST_MS for chunk in samples):
+            raise ValueError("its times are impossible")
+        pipeline = Pipeline(plan)
+        if stream["pipeline"]:
+            pipeline.restore(bytes(stream["pipeline"]))
+        # The pipeline ignores samples that it has seen, so a longer resend needs no trimming.
+        fresh = batch.end > stream["acknowledged"]
+        codes = pipeline.push(samples if fresh else [], final=fresh and batch.final)
+        first, state = stream["windows"], pipeline.save()
+    if len(codes) and np.abs(codes.starts_ms[[0, -1]] + batch.shift_ms).max() > wire.LATEST_MS:
+        raise ValueError("its times are impossible")
+    return codes, first, state
+
+
+def _ledger_row(each: _Accepted) -> dict[str, Any]:
+    starts, batch = each.codes.starts_ms, each.batch
+    return {
+        "device": each.message.device,
+        "at_ms": now_ms(),
+        "mode": batch.kind.name.lower(),
+        "model": each.model.id,
+        "bytes": each.message.size,
+        "windows": len(starts),
+        "span_ms": len(starts) * each.model.plan.framing.stride_ms,
+        # A window's latency is the sum of these three; the first is the mean over the batch.
+        "wait_ms": batch.age_ms
+        + (round(float((starts[-1] - starts).mean())) if len(starts) else 0),
+        "link_ms": batch.round_trip_ms // 2,
+        "cloud_ms": (time.monotonic() - each.message.received) * 1000,
+    }

@@ -1,0 +1,123 @@
+"""Takes messages off the broker, has them stored, and only then answers."""
+
+import logging
+import queue
+import secrets
+import threading
+import time
+from collections.abc import Sequence
+
+from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
+
+from wearsplit_cloud.serving import reports
+from wearsplit_cloud.serving.inbox import Message, UnusableError, put_aside, take_back
+from wearsplit_cloud.serving.ingest import Ingest
+from wearsplit_cloud.store.database import Database, describe
+from wearsplit_cloud.store.registry import Registry
+from wearsplit_shared import wire
+from wearsplit_shared.errors import one_line
+from wearsplit_shared.link import Broker, Link
+
+log = logging.getLogger("wearsplit")
+
+_GROUP_MESSAGES = 256
+_GROUP_BYTES = 200_000
+_QUEUE_BYTES = 64_000_000
+
+Reply = tuple[str, bytes]
+
+
+class Worker:
+    """Whatever goes unanswered here, for any reason, the device sends again."""
+
+    def __init__(self, database: Database, broker: Broker, *, shared: bool) -> None:
+        self._database, self._registry = database, Registry(database)
+        self._queue: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._bytes_in = self._bytes_out = 0  # each has one writing thread
+        self._checked_plans: set[str] = set()
+        self.trouble = ""
+        prefix = "$share/wearsplit/" if shared else ""
+        topics = [prefix + wire.topic("+", leaf) for leaf in ("up", "status")]
+        self.link = Link(
+            broker, f"worker{secrets.token_hex(8)}", topics, self._enqueue, longest_pause_s=2
+        )
+
+    def _enqueue(self, topic: str, payload: bytes) -> None:
+        if self._bytes_in - self._bytes_out < _QUEUE_BYTES:
+            message = Message.of(topic, payload)
+            self._bytes_in += len(message.payload) + 300
+            self._queue.put(message)
+
+    def _next_group(self) -> list[Message]:
+        group: list[Message] = []
+        size = 0
+        try:
+            while len(group) < _GROUP_MESSAGES and size < _GROUP_BYTES:
+                group.append(self._queue.get(block=not group, timeout=0.5))
+                size += len(group[-1].payload)
+        except queue.Empty:
+            pass
+        self._bytes_out += size + 300 * len(group)
+        return group
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            group = self._next_group()
+            try:
+                for device, payload in self.handle(group):
+                    self.link.publish(wire.topic(device, "down"), payload)
+            except DBAPIError as error:
+                if not self.trouble:
+                    log.warning(
+                        "the database is not working (%s); devices keep their data", describe(error)
+                    )
+                self.trouble = describe(error)
+                time.sleep(0.2)
+            else:
+                if self.trouble:
+                    log.info("the database is back")
+                self.trouble = ""
+
+    def handle(self, group: Sequence[Message]) -> list[Reply]:
+        """Store these messages, and return the answers that may now be sent."""
+        batches = [message for message in group if message.leaf == "up"]
+        # Another worker may have handed out a new plan a moment ago.
+        news = {wire.plan_of(message.payload) for message in batches} - self._registry.plans
+        self._registry.refresh(force=bool(self.trouble or news))
+        self._classify_waiting()
+        hellos = sorted((m for m in group if m.leaf != "up"), key=lambda message: message.device)
+        return [reply for part in (batches, hellos) if part for reply in self._guarded(part)]
+
+    def _guarded(self, messages: Sequence[Message]) -> list[Reply]:
+        try:
+            return self._commit(messages)
+        except (OperationalError, InterfaceError):
+            raise
+        except Exception as error:  # one message must not take the others down with it
+            if len(messages) > 1:
+                return [reply for message in messages for reply in self._guarded([message])]
+            log.exception("could not handle a message")
+            with self._database.write() as connection:
+                put_aside(connection, messages[0], UnusableError("error", one_line(error)))
+            return []
+
+    def _commit(self, messages: Sequence[Message]) -> list[Reply]:
+        with self._database.write() as connection:
+            if messages[0].leaf == "up":
+                return [
+                    (device, ack.encode())
+                    for device, ack in Ingest(connection, self._registry).run(messages)
+                ]
+            plan = self._registry.champion.plan
+            return [
+                (m.device, reply) for m in messages for reply in reports.answer(connection, m, plan)
+            ]
+
+    def _classify_waiting(self) -> None:
+        """Before anything newer: a stream's batches must be stored in order."""
+        while (plans := self._registry.plans) != self._checked_plans:
+            with self._database.write() as connection:
+                if waiting := take_back(connection, plans, 32):
+                    Ingest(connection, self._registry).run(waiting)
+                else:
+                    self._checked_plans = plans

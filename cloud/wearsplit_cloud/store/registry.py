@@ -1,0 +1,86 @@
+"""The models in the database: which is in use, and which one reads an older plan's batches."""
+
+import time
+from functools import lru_cache
+
+from sqlalchemy import Connection, func, select
+
+from wearsplit_cloud.models.model import Model
+from wearsplit_cloud.store.database import Database, now_ms, record, upsert
+from wearsplit_cloud.store.schema import models
+from wearsplit_shared.errors import WearsplitError
+
+_FRESH_S = 1.0
+
+
+def add(connection: Connection, model: Model) -> None:
+    row = {
+        "id": model.id,
+        "plan": model.plan.id,
+        "added_ms": now_ms(),
+        "card": model.card,
+        "file": model.data,
+    }
+    connection.execute(upsert(connection, models).values(row).on_conflict_do_nothing())
+
+
+def promote(connection: Connection, model_id: str, why: str, actor: str = "command line") -> None:
+    latest = connection.scalar(select(func.max(models.c.promoted_ms))) or 0
+    moment = max(now_ms(), latest + 1)  # the order must survive a clock that steps back
+    connection.execute(models.update().where(models.c.id == model_id).values(promoted_ms=moment))
+    record(connection, "model promoted", f"{model_id}: {why}", actor=actor)
+
+
+def ranking(connection: Connection) -> list[tuple[str, str]]:
+    """Model and plan ids, the model in use first."""
+    order = (func.coalesce(models.c.promoted_ms, 0).desc(), models.c.added_ms.desc())
+    return [
+        (row.id, row.plan)
+        for row in connection.execute(select(models.c.id, models.c.plan).order_by(*order))
+    ]
+
+
+def load(connection: Connection, model_id: str | None = None) -> Model:
+    """A stored model; by default the one in use."""
+    model_id = model_id or next((name for name, _ in ranking(connection)), None)
+    data = connection.scalar(select(models.c.file).where(models.c.id == model_id))
+    if data is None:
+        raise WearsplitError(
+            f"there is no model {model_id}; `wearsplit models` lists them"
+            if model_id
+            else "there is no model yet; start `wearsplit serve` once"
+        )
+    return Model.parse(bytes(data))
+
+
+class Registry:
+    """A worker's view of the models, at most a second old."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._ranking: list[tuple[str, str]] = []
+        self._read_at = -_FRESH_S
+        self._load = lru_cache(maxsize=8)(self._read)
+
+    def _read(self, model_id: str) -> Model:
+        with self._database.read() as connection:
+            return load(connection, model_id)
+
+    def refresh(self, *, force: bool = False) -> None:
+        if force or time.monotonic() - self._read_at > _FRESH_S:
+            with self._database.read() as connection:
+                self._ranking = ranking(connection)
+            self._read_at = time.monotonic()
+
+    @property
+    def plans(self) -> set[str]:
+        return {plan for _, plan in self._ranking}
+
+    @property
+    def champion(self) -> Model:
+        return self._load(self._ranking[0][0])
+
+    def for_plan(self, plan: str) -> Model | None:
+        return next(
+            (self._load(model) for model, its_plan in self._ranking if its_plan == plan), None
+        )

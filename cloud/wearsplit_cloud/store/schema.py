@@ -1,0 +1,133 @@
+"""The tables. Times are milliseconds since 1970, UTC. A change here needs a migration."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Float,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)  # fmt: skip
+
+metadata = MetaData()
+
+
+def _serial() -> Column[int]:
+    return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+
+
+def _device(**options: Any) -> Column[str]:
+    return Column(
+        "device", Text, ForeignKey("devices.id", ondelete="CASCADE"), nullable=False, **options
+    )
+
+
+def _required(**columns: Any) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name, kind in columns.items()]
+
+
+settings = Table(
+    "settings",
+    metadata,
+    Column("name", Text, primary_key=True),
+    *_required(value=JSON),
+)
+
+models = Table(
+    "models",
+    metadata,
+    Column("id", Text, primary_key=True),
+    *_required(plan=Text, added_ms=BigInteger, card=JSON, file=LargeBinary),
+    Column("promoted_ms", BigInteger),  # the latest is in use; so is the latest for an older plan
+)
+
+# One for each wearer.
+devices = Table(
+    "devices",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    *_required(timezone=Text, enrolled_ms=BigInteger),
+    Column("login", JSON(none_as_null=True)),  # password hashes; null once revoked
+    Column("seen_ms", BigInteger),
+    Column("report", JSON),  # what the agent last said about itself
+    Column("backlog_s", BigInteger),
+    Column("smoother", JSON),
+)
+
+streams = Table(
+    "streams",
+    metadata,
+    _serial(),
+    _device(),
+    *_required(uid=Text, plan=Text, clock=Integer, acknowledged=BigInteger, windows=BigInteger),
+    Column("pipeline", LargeBinary),  # a raw stream's unfinished window
+    UniqueConstraint("device", "uid", name="one_stream"),
+)
+
+windows = Table(
+    "windows",
+    metadata,
+    Column("stream", BigInteger, primary_key=True, autoincrement=False),
+    Column("number", BigInteger, primary_key=True, autoincrement=False),
+    *_required(
+        device=Text, start_ms=BigInteger, end_ms=BigInteger, code=LargeBinary, still=Boolean
+    ),
+    *_required(activity=Text, confidence=Float, best=Text),
+    Index("windows_by_time", "device", "start_ms"),
+    sqlite_with_rowid=False,
+)
+
+# One row for each batch received, repeats included: they cost traffic too.
+ledger = Table(
+    "ledger",
+    metadata,
+    _serial(),
+    *_required(
+        device=Text, at_ms=BigInteger, mode=Text, model=Text, bytes=Integer, windows=Integer
+    ),
+    *_required(span_ms=BigInteger, wait_ms=BigInteger, link_ms=BigInteger, cloud_ms=Float),
+    Index("ledger_by_time", "device", "at_ms"),
+)
+
+set_aside = Table(
+    "set_aside",
+    metadata,
+    _serial(),
+    *_required(
+        device=Text,
+        at_ms=BigInteger,
+        cause=Text,
+        detail=Text,
+        bytes=BigInteger,
+        message=LargeBinary,
+    ),
+    Column("batch", Text),  # plan, stream and numbers, when they could be read
+    Index("set_aside_by_device", "device", "batch"),
+)
+
+counters = Table(
+    "counters",
+    metadata,
+    Column("name", Text, primary_key=True),
+    *_required(value=BigInteger),
+)
+
+# What was done, by whom, and why.
+events = Table(
+    "events",
+    metadata,
+    _serial(),
+    *_required(at_ms=BigInteger, actor=Text, action=Text, detail=Text),
+    Column("device", Text),
+    Index("events_by_time", "at_ms"),
+)

@@ -1,0 +1,65 @@
+"""Wearers, each with one device, and their stored windows."""
+
+import secrets
+from collections.abc import Iterator
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from wearsplit_cloud.models.offline import Row
+from wearsplit_cloud.store.database import now_ms, record
+from wearsplit_cloud.store.schema import devices, windows
+from wearsplit_shared.errors import WearsplitError
+
+
+def check_name(name: str) -> str:
+    if not (0 < len(name) <= 64 and name.isprintable() and name == name.strip()):
+        raise WearsplitError(
+            "a name needs 1 to 64 printable characters, with no space at either end"
+        )
+    return name
+
+
+def find(connection: Connection, name: str) -> Any:
+    row = connection.execute(select(devices).where(devices.c.name == check_name(name))).first()
+    if row is None:
+        known = ", ".join(
+            connection.scalars(select(devices.c.name).order_by(devices.c.name).limit(12))
+        )
+        raise WearsplitError(
+            f"nobody called {name!r} is enrolled; there is {known or 'nobody yet'}"
+        )
+    return row
+
+
+def enrol(
+    connection: Connection, name: str, login: dict[str, str], timezone: str | None, home_zone: str
+) -> str:
+    """Returns the device's id. Enrolling a name again changes its password and keeps its data."""
+    device: str | None = connection.scalar(
+        select(devices.c.id).where(devices.c.name == check_name(name))
+    )
+    if device:
+        changes = {"login": login, **({"timezone": timezone} if timezone else {})}
+        connection.execute(devices.update().where(devices.c.id == device).values(changes))
+    else:
+        device = secrets.token_hex(4)  # topics carry this, so a broker never learns a name
+        row = {
+            "id": device,
+            "name": name,
+            "timezone": timezone or home_zone,
+            "enrolled_ms": now_ms(),
+            "login": login,
+        }
+        connection.execute(devices.insert().values(row))
+    record(connection, "enrolled", device=device)
+    return device
+
+
+def stored_rows(connection: Connection, device: str) -> Iterator[Row]:
+    c = windows.c
+    query = select(c.start_ms, c.end_ms, c.activity, c.confidence, c.best).where(c.device == device)
+    for row in connection.execution_options(yield_per=5000).execute(
+        query.order_by(c.start_ms, c.stream, c.number)
+    ):
+        yield Row(*row)

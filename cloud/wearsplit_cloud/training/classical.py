@@ -1,0 +1,91 @@
+"""Training on computed features: select, quantise, scale, balance, classify, export."""
+
+import warnings
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+
+from wearsplit_cloud.progress import track
+from wearsplit_cloud.training.augment import Augmenter, Variation
+from wearsplit_cloud.training.balance import BALANCERS
+from wearsplit_cloud.training.classifiers import CLASSIFIERS
+from wearsplit_cloud.training.examples import Examples
+from wearsplit_cloud.training.export import export
+from wearsplit_cloud.training.learner import Fitted
+from wearsplit_cloud.training.recipe import Recipe, blaming, part
+from wearsplit_cloud.training.selectors import SELECTORS, thin
+from wearsplit_shared.features import Extractor
+from wearsplit_shared.plan import Plan
+from wearsplit_shared.quantise import Quantiser
+from wearsplit_shared.samples import Floats, Ints
+
+_PARITY_ROWS = 1000
+
+
+class ClassicalLearner:
+    """Features depend on one window alone, so they are computed once for all folds."""
+
+    def __init__(self, recipe: Recipe, examples: Examples) -> None:
+        self._recipe, self._framing = recipe, examples.framing
+        self._people = np.unique(examples.people, return_inverse=True)[1]
+        with blaming(recipe, "features"):
+            self._blocks = recipe.blocks(examples.framing)
+            extract = Extractor(self._blocks, examples.framing, {})
+            if not extract.names:
+                raise ValueError("no feature applies to the sensors in the data")
+        with blaming(recipe, "augment"):
+            variation = Variation(**recipe.augment)
+        self._names = extract.names
+        self._table = np.empty(
+            (1 + variation.copies, len(examples), len(extract.names)), np.float32
+        )
+        augmenter = Augmenter(examples, variation)
+        for rows in track(
+            np.array_split(np.arange(len(examples)), len(examples) // 256 + 1), "Computing features"
+        ):
+            for copy in range(1 + variation.copies):
+                windows = augmenter.draw(rows) if copy else examples.windows[rows]
+                self._table[copy, rows] = [extract(window) for window in windows]
+
+    def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
+        recipe, copies = self._recipe, len(self._table)
+        x, y = self._table[:, rows].reshape(-1, len(self._names)), np.tile(labels, copies)
+        keep = np.arange(x.shape[1])
+        if recipe.select:
+            with blaming(recipe, "select"):
+                keep = np.sort(
+                    part(SELECTORS, recipe.select, x, y, np.tile(self._people[rows], copies))
+                )
+        with blaming(recipe, "code"):
+            quantiser = fit_quantiser(x[:, keep], **recipe.code)
+        codes = quantiser.encode(x[:, keep])
+        classifier = fit_classifier(recipe, quantiser.decode(codes), y)
+        plan = Plan(
+            self._framing, tuple(self._blocks), tuple(self._names[i] for i in keep), quantiser
+        )
+        return Fitted(plan, classifier, codes[: len(rows)])
+
+
+def fit_quantiser(x: Floats, *, bits: int = 8) -> Quantiser:
+    """With few bits, giving up the rarest values buys finer steps for the rest."""
+    tail = 0.002 if bits <= 8 else 0
+    low, high = np.quantile(x, [tail, 1 - tail], axis=0).astype(np.float32)
+    return Quantiser(
+        bits, low, np.maximum(high, low + np.maximum(np.abs(low), 1e-6) * np.float32(1e-3))
+    )
+
+
+def fit_classifier(recipe: Recipe, x: Floats, y: Ints) -> bytes:
+    scaler = StandardScaler().fit(x)
+    scaled, targets = scaler.transform(x), y
+    if recipe.balance:
+        with blaming(recipe, "balance"):
+            scaled, targets = part(BALANCERS, recipe.balance, scaled, y)
+    with blaming(recipe, "classifier"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # recipes stop early on purpose
+        classifier = part(CLASSIFIERS, recipe.classifier).fit(scaled, targets)
+    return export(
+        Pipeline([("scale", scaler), ("classify", classifier)]), x[thin(len(x), _PARITY_ROWS)]
+    )

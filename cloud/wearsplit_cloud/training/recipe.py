@@ -1,0 +1,156 @@
+"""A recipe: a TOML file that says how to make a model. docs/recipes.md lists every key."""
+
+import tomllib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.plan import check_framing
+from wearsplit_shared.samples import sensors_in
+from wearsplit_shared.windows import Framing, Sensor
+
+T = TypeVar("T")
+Section = Mapping[str, Any]
+
+_BUILT_IN = Path(__file__).parent.parent / "recipes"
+_ALIASES = {"accel": "acc", "acceleration": "acc", "gyroscope": "gyro", "hr": "heart_rate"}
+_FAST_SENSORS = ("acc", "gyro", "mag", "eog")
+
+
+@dataclass(frozen=True)
+class WindowSpec:
+    sensors: Sequence[str]
+    rate_hz: float
+    window_s: float
+    stride_s: float
+    still_g: float = 0.0
+    min_rate_hz: float | None = None
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    window: WindowSpec
+    classifier: Section
+    description: str = ""
+    features: Sequence[Section] = ()
+    augment: Section = field(default_factory=dict)
+    select: Section = field(default_factory=dict)
+    code: Section = field(default_factory=dict)
+    balance: Section = field(default_factory=dict)
+    smoother: Section = field(default_factory=dict)
+
+    def changed(
+        self,
+        channels: str | None = None,
+        window_s: float | None = None,
+        stride_s: float | None = None,
+    ) -> "Recipe":
+        window = self.window
+        if channels:
+            names = [name.strip().lower() for name in channels.replace("+", ",").split(",")]
+            window = replace(window, sensors=[_ALIASES.get(name, name) for name in names])
+        if window_s is not None:
+            window = replace(
+                window, window_s=window_s, stride_s=window_s * window.stride_s / window.window_s
+            )
+        if stride_s is not None:
+            window = replace(window, stride_s=stride_s)
+        return replace(self, window=window)
+
+    def framing(self, channels: Sequence[str]) -> tuple[Framing, list[str]]:
+        """The windows to cut from data with these channels, and the recipe's sensors that it
+        lacks."""
+        spec, lacking = self.window, []
+        found: dict[str, tuple[str, ...]] = {}
+        for kind in spec.sensors:
+            matches = {
+                name: axes for name, axes in sensors_in(channels).items() if is_kind(name, kind)
+            }
+            found |= matches
+            lacking += [] if matches else [kind]
+        if not found:
+            raise WearsplitError(
+                f"recipe {self.name} needs {' or '.join(spec.sensors)}, but the data has only "
+                f"{', '.join(channels)}"
+            )
+        with blaming(self, "window"):
+            fast_hz = spec.min_rate_hz or min(spec.rate_hz / 2, 10)
+            sensors = [
+                Sensor(
+                    name,
+                    tuple(sorted(axes)),
+                    float(fast_hz if name.endswith(_FAST_SENSORS) else 0.2),
+                )
+                for name, axes in found.items()
+            ]
+            framing = Framing(
+                tuple(sensors),
+                float(spec.rate_hz),
+                round(spec.window_s * 1000),
+                round(spec.stride_s * 1000),
+            )
+            check_framing(framing)
+        return framing, lacking
+
+    def blocks(self, framing: Framing) -> list[dict[str, Any]]:
+        """Each feature section, once for every sensor that it applies to."""
+        return [
+            {
+                **{key: value for key, value in section.items() if key != "sensors"},
+                "sensor": sensor.name,
+            }
+            for section in self.features
+            for sensor in framing.sensors
+            if any(is_kind(sensor.name, kind) for kind in section.get("sensors", [sensor.name]))
+        ]
+
+
+def is_kind(sensor: str, kind: str) -> bool:
+    return sensor == kind or sensor.endswith(f"_{kind}")
+
+
+def built_in() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def load_recipe(name: str) -> Recipe:
+    path = _BUILT_IN / f"{name}.toml" if name in built_in() else Path(name)
+    if not path.is_file():
+        raise WearsplitError(
+            f"there is no recipe {name!r}; use {', '.join(built_in())} or a TOML file's path"
+        )
+    try:
+        fields = tomllib.loads(path.read_text("utf-8-sig"))
+        return Recipe(path.stem, WindowSpec(**fields.pop("window", {})), **fields)
+    except (ValueError, TypeError) as error:
+        raise WearsplitError(f"{name}: not a usable recipe ({_plainly(error)})") from error
+
+
+def part(table: Mapping[str, Callable[..., T]], section: Section, *arguments: Any) -> T:
+    """Call the table's entry for the section's `kind`, with the section's other keys."""
+    settings = dict(section)
+    if (kind := settings.pop("kind", None)) not in table:
+        raise ValueError(f"kind must be one of {', '.join(table)}")
+    return table[kind](*arguments, **settings)
+
+
+@contextmanager
+def blaming(recipe: Recipe, section: str) -> Iterator[None]:
+    """A recipe is a user's input, so what a library dislikes in it is the user's to mend."""
+    try:
+        yield
+    except (ValueError, TypeError, KeyError, OverflowError) as error:
+        raise WearsplitError(f"recipe {recipe.name}, [{section}]: {_plainly(error)}") from error
+
+
+def _plainly(error: Exception) -> str:
+    if isinstance(error, KeyError):
+        return f"it lacks {error}"
+    text = one_line(error).split("() ", 1)[-1] if isinstance(error, TypeError) else one_line(error)
+    return text.replace("got an unexpected keyword argument", "there is no key").replace(
+        "required positional argument", "key"
+    )
