@@ -51,8 +51,9 @@ def site(tmp_path, model_file):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch, tmp_path):
     """Runs `wearsplit` in this process; returns its exit code, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
 
     def run(*arguments):
         capsys.readouterr()

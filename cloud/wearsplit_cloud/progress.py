@@ -1,5 +1,6 @@
 """Progress bars, always on stderr so that --json output stays clean."""
 
+import multiprocessing
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
@@ -12,7 +13,9 @@ console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 
 
 def track(items: Iterable[T], doing: str, total: int | None = None) -> Iterator[T]:
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    # Folds run in child processes, whose bars would scribble over their parent's.
+    shown = console.is_terminal and multiprocessing.parent_process() is None
+    with Progress(console=console, transient=True, disable=not shown) as bar:
         yield from bar.track(items, total, description=doing)
 
 

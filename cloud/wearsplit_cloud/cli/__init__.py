@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     import typer
     from sqlalchemy.exc import DBAPIError
 
-    from wearsplit_cloud.cli import modelling, running  # noqa: F401 (they register their commands)
+    from wearsplit_cloud.cli import modelling, running, teaching  # noqa: F401 (they register their commands)
     from wearsplit_cloud.cli.common import app
 
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")

@@ -43,6 +43,8 @@ DateOrder = Annotated[str | None, _reading("date_order")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Folder = Annotated[Path, typer.Option("--dir", metavar="DIR", help="The service's folder.")]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The wearer's name.")]
+Report = Annotated[Path, typer.Option(metavar="HTML", help="Where to write the report.")]
+Missing = Annotated[bool, typer.Option("--missing", help="Add a row for each gap between windows.")]
 ModelName = Annotated[
     str, typer.Option("--model", metavar="MODEL", help="A model file, or `starter`.")
 ]

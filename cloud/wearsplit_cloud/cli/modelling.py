@@ -9,8 +9,10 @@ from wearsplit_cloud.cli.common import (
     Columns,
     DateOrder,
     Json,
+    Missing,
     ModelName,
     Rate,
+    Report,
     Timezone,
     Unit,
     app,
@@ -103,6 +105,7 @@ def evaluate(
     channels: Channels = None,
     window: WindowLength = None,
     stride: Stride = None,
+    report: Report = Path("evaluation.html"),
     as_json: Json = False,
     rate: Rate = None,
     unit: Unit = None,
@@ -113,6 +116,7 @@ def evaluate(
     """Score a recipe or a model on people that it has never seen."""
     from wearsplit_cloud.datasets import load_dataset
     from wearsplit_cloud.models.model import load_model
+    from wearsplit_cloud.reports.evaluation import write_evaluation
     from wearsplit_cloud.training.evaluate import cross_validate, score_model
     from wearsplit_cloud.training.recipe import load_recipe
     from wearsplit_cloud.training.trainer import Trainer
@@ -120,14 +124,22 @@ def evaluate(
     if (recipe is None) == (model is None):
         raise WearsplitError("give either --recipe or --model")
     fold_count(folds, 2)
+    check_output(report)
     options = ReadOptions(
         rate=rate, unit=unit, columns=columns, timezone=timezone, date_order=date_order
     )
     if recipe:
-        trainer = Trainer(
-            load_recipe(recipe).changed(channels, window, stride), load_dataset(dataset, options)
+        chosen, data = (
+            load_recipe(recipe).changed(channels, window, stride),
+            load_dataset(dataset, options),
         )
-        outcomes, scored = cross_validate(trainer, fold_count(folds, len(trainer.people)))
+        trainer = Trainer(chosen, data)
+        count = fold_count(folds, len(trainer.people))
+        outcomes, scored = cross_validate(trainer, count)
+        protocol = (
+            f"Each person is scored by a model trained without them ({count or 'leave one out'} "
+            "folds)."
+        )
     else:
         scored = load_model(model or "")
         framing = scored.plan.framing
@@ -139,13 +151,14 @@ def evaluate(
                 "a model's window and stride are fixed; --window and --stride go with --recipe"
             )
         data = load_dataset(dataset, options)
-        if scored.card.get("data", {}).get("name") == data.name:
-            say(
-                f"This model was trained on {data.name}: for anyone it has seen, the score is "
-                "optimistic."
-            )
-        outcomes = score_model(scored, data)
-    show(outcomes.summary() | {"bytes_per_window": scored.plan.quantiser.width}, as_json)
+        outcomes, protocol = score_model(scored, data)
+        say(protocol)
+    write_evaluation(report, outcomes, scored, data, protocol)
+    show(
+        outcomes.summary()
+        | {"bytes_per_window": scored.plan.quantiser.width, "report": str(report)},
+        as_json,
+    )
 
 
 @app.command(rich_help_panel="Models")
@@ -153,6 +166,7 @@ def predict(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
     model: ModelName = "starter",
+    missing: Missing = False,
     rate: Rate = None,
     unit: Unit = None,
     columns: Columns = None,
@@ -173,7 +187,14 @@ def predict(
         ),
     )
     codes = offline.encode_recording(recording, loaded.plan)
-    count = offline.write_rows(offline.predict(codes, Labeller(loaded)), out)
+    rows = list(offline.predict(codes, Labeller(loaded)))
+    offline.write_rows(offline.with_missing(rows) if missing else rows, out)
+    missing_ms = sum(
+        row.end_ms - row.start_ms for row in offline.with_missing(rows) if not row.best
+    )
     for note in recording.notes:
         say(f"{file}: {note}")
-    say(f"Wrote {count:,} windows to {out}.")
+    say(
+        f"Wrote {len(rows):,} windows to {out}; {missing_ms / 1000:,.0f} s between them are "
+        "missing."
+    )

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import Folder, Json, Name, app, check_output, show, show_table
+from wearsplit_cloud.cli.common import (
+    Folder,
+    Json,
+    Missing,
+    Name,
+    app,
+    check_output,
+    show,
+    show_table,
+)
 from wearsplit_cloud.progress import say
 from wearsplit_shared.files.options import zone_named
 
@@ -87,13 +96,15 @@ def export(
     name: Name,
     folder: Folder,
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
+    missing: Missing = False,
 ) -> None:
     """Write a wearer's stored windows."""
-    from wearsplit_cloud.models.offline import write_rows
+    from wearsplit_cloud.models.offline import with_missing, write_rows
     from wearsplit_cloud.store import wearers
     from wearsplit_cloud.store.database import open_site
 
     check_output(out)
     with open_site(folder).read() as connection:
-        count = write_rows(wearers.stored_rows(connection, wearers.find(connection, name).id), out)
-    say(f"Wrote {count:,} windows to {out}.")
+        rows = wearers.stored_rows(connection, wearers.find(connection, name).id)
+        count = write_rows(with_missing(rows) if missing else rows, out)
+    say(f"Wrote {count:,} rows to {out}.")

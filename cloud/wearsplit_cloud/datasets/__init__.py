@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from wearsplit_cloud.datasets import folder, wisdm
+from wearsplit_cloud.datasets import bulling, casale, folder, hapt, pamap2, wisdm
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files import ReadOptions
 
-_LOADERS = (wisdm.load, folder.load)
+_LOADERS = (wisdm.load, hapt.load, bulling.load, pamap2.load, casale.load, folder.load)
 
 
 def load_dataset(root: Path, options: ReadOptions | None = None) -> Dataset:

@@ -5,7 +5,7 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import onnxruntime
 
+from wearsplit_cloud.models.smoothing import SMOOTHERS
+from wearsplit_cloud.models.space import CodeSpace
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.plan import Plan
 from wearsplit_shared.quantise import Bytes
@@ -32,6 +34,11 @@ class Exemplars:
     codes: Bytes
     labels: Ints
     classes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, codes: Bytes, names: Sequence[str]) -> "Exemplars":
+        classes, labels = np.unique(names, return_inverse=True)
+        return cls(codes, labels, tuple(classes.tolist()))
 
     def to_bytes(self) -> bytes:
         head = json.dumps({"classes": self.classes, "shape": self.codes.shape}).encode()
@@ -54,6 +61,7 @@ class Model:
     classes: tuple[str, ...]
     reference: Exemplars  # a sample of the training windows
     smoothing: Mapping[str, Any] = field(default_factory=lambda: {"kind": "none"})
+    calibration: Mapping[str, Any] = field(default_factory=dict)
     card: Mapping[str, Any] = field(default_factory=dict)
     encoder: bytes = b""  # ONNX, for native apps; the agent runs the plan's copy
 
@@ -63,7 +71,12 @@ class Model:
 
     @cached_property
     def data(self) -> bytes:
-        manifest = {"format": VERSION, "classes": self.classes, "smoothing": self.smoothing}
+        manifest = {
+            "format": VERSION,
+            "classes": self.classes,
+            "smoothing": self.smoothing,
+            "calibration": self.calibration,
+        }
         members = {
             "manifest.json": json.dumps(manifest, indent=1).encode(),
             "card.json": json.dumps(self.card, indent=1).encode(),
@@ -82,6 +95,11 @@ class Model:
     @cached_property
     def _session(self) -> Any:
         return open_onnx(self.classifier)
+
+    @cached_property
+    def space(self) -> CodeSpace:
+        features = self.plan.quantiser.decode(self.reference.codes)
+        return CodeSpace(features, self.reference.labels, len(self.classes))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -109,10 +127,13 @@ class Model:
                     tuple(manifest["classes"]),
                     Exemplars.parse(archive.read("reference.bin")),
                     manifest["smoothing"],
+                    manifest["calibration"],
                     json.loads(archive.read("card.json")),
                     archive.read("encoder.onnx") if "encoder.onnx" in archive.namelist() else b"",
                 )
             trial = model.probabilities(model.plan.quantiser.decode(model.reference.codes[:1]))
+            if model.smoothing["kind"] not in SMOOTHERS:
+                raise WearsplitError("its smoother is unknown here; upgrade wearsplit")
             if trial.shape != (1, len(model.classes)):
                 raise ValueError("its classifier does not match its classes")
         except (

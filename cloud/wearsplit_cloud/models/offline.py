@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from wearsplit_cloud.models.labeller import Labeller, State
+from wearsplit_cloud.models.labeller import MISSING, Labeller, State
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files import Recording
@@ -44,6 +44,16 @@ def predict(codes: Codes, labeller: Labeller) -> Iterator[Row]:
         labels.starts_ms, labels.activity, labels.confidence, labels.best, strict=True
     ):
         yield Row(start, start + window_ms, *rest)  # type: ignore[arg-type]
+
+
+def with_missing(rows: Iterable[Row]) -> Iterator[Row]:
+    """The same rows, and one more for each stretch of time that no window covers."""
+    covered_ms = None
+    for row in rows:
+        if covered_ms is not None and row.start_ms > covered_ms:
+            yield Row(covered_ms, row.start_ms, MISSING, 1.0, "")
+        covered_ms = max(row.end_ms, covered_ms or row.end_ms)
+        yield row
 
 
 def as_text(cell: str) -> str:

@@ -4,13 +4,14 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, select
 
-from wearsplit_cloud.models.labeller import Labeller
-from wearsplit_cloud.models.model import Model
+from wearsplit_cloud.models.labeller import NOT_WORN, Labeller
+from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.serving.inbox import UNKNOWN_PLAN, Message, UnusableError, put_aside
 from wearsplit_cloud.store import schema
 from wearsplit_cloud.store.database import now_ms
@@ -22,7 +23,13 @@ from wearsplit_shared.wire import Ack, Batch, Kind
 
 _devices, _streams = schema.devices, schema.streams
 _LOCK_DEVICES = (
-    select(_devices.c.id, _devices.c.smoother, _devices.c.report)
+    select(
+        _devices.c.id,
+        _devices.c.smoother,
+        _devices.c.report,
+        _devices.c.personal,
+        _devices.c.personal_plan,
+    )
     .where(_devices.c.id.in_(bindparam("ids", expanding=True)), _devices.c.login.is_not(None))
     .order_by(_devices.c.id)  # one order for all workers, so that none can deadlock
     .with_for_update()
@@ -33,13 +40,24 @@ _FIND_STREAMS = select(_streams).where(
 )
 _SAVE_DEVICE = _devices.update().where(_devices.c.id == bindparam("key"))
 _SAVE_STREAM = _streams.update().where(_streams.c.id == bindparam("key"))
+_MARK_UNWORN = (
+    schema.windows.update()
+    .where(schema.windows.c.device == bindparam("key"), schema.windows.c.still)
+    .where(schema.windows.c.start_ms.between(bindparam("since"), bindparam("until")))
+    .values(activity=NOT_WORN)
+)
+
+
+@lru_cache(maxsize=2048)
+def _labeller(model: Model, personal: bytes | None) -> Labeller:
+    return Labeller(model, Exemplars.parse(personal) if personal else None)
 
 
 @dataclass
 class _Accepted:
     message: Message
     batch: Batch
-    model: Model
+    labeller: Labeller
     stream: int
     first: int  # the number of its first new window
     codes: Codes
@@ -53,6 +71,7 @@ class Ingest:
         self._connection, self._registry = connection, registry
         self._devices: dict[str, dict[str, Any]] = {}
         self._streams: dict[tuple[str, str], dict[str, Any]] = {}
+        self._unworn: list[dict[str, Any]] = []
 
     def run(self, messages: Sequence[Message]) -> list[tuple[str, Ack]]:
         batches = {index: batch for index, m in enumerate(messages) if (batch := self._decode(m))}
@@ -136,23 +155,34 @@ class Ingest:
             stream["id"] = self._connection.scalar(insert.returning(_streams.c.id))
             self._streams[key] = stream
         codes = Codes(codes.starts_ms + batch.shift_ms, codes.still, codes.codes)
-        return _Accepted(message, batch, model, stream["id"], first, codes)
+        device = self._devices[message.device]
+        personal = device["personal"] if device["personal_plan"] == batch.plan else None
+        return _Accepted(
+            message,
+            batch,
+            _labeller(model, personal and bytes(personal)),
+            stream["id"],
+            first,
+            codes,
+        )
 
     def _store(self, accepted: list[_Accepted]) -> None:
         if not accepted:
             return
-        by_model: dict[str, list[_Accepted]] = defaultdict(list)
+        by_labeller: dict[Labeller, list[_Accepted]] = defaultdict(list)
         for each in accepted:
             if len(each.codes):
-                by_model[each.model.id].append(each)
-        for group in by_model.values():  # one call to the classifier for all of them
-            scores = Labeller(group[0].model).score(Codes.join([each.codes for each in group]))
+                by_labeller[each.labeller].append(each)
+        for labeller, group in by_labeller.items():  # one call to the classifier for all of them
+            scores = labeller.score(Codes.join([each.codes for each in group]))
             for each, own in zip(
                 group, np.split(scores, np.cumsum([len(e.codes) for e in group])[:-1]), strict=True
             ):
                 each.scores = own
         if rows := [row for each in accepted for row in self._label(each)]:
             self._connection.execute(schema.windows.insert(), rows)
+        if self._unworn:
+            self._connection.execute(_MARK_UNWORN, self._unworn)
         latest = {each.message.device: each.batch for each in accepted}
         self._connection.execute(
             _SAVE_DEVICE,
@@ -178,8 +208,9 @@ class Ingest:
             return []
         device = self._devices[each.message.device]
         device["smoother"] = device["smoother"] or {}
-        labels = Labeller(each.model).label(each.codes, device["smoother"], each.scores)
-        window_ms, still = each.model.plan.framing.window_ms, each.codes.still.tolist()
+        labels = each.labeller.label(each.codes, device["smoother"], each.scores)
+        self._unworn += [{"key": device["id"], "since": a, "until": b} for a, b in labels.unworn_ms]
+        window_ms, still = each.labeller.model.plan.framing.window_ms, each.codes.still.tolist()
         return [
             {
                 "stream": each.stream,
@@ -230,10 +261,10 @@ def _ledger_row(each: _Accepted) -> dict[str, Any]:
         "device": each.message.device,
         "at_ms": now_ms(),
         "mode": batch.kind.name.lower(),
-        "model": each.model.id,
+        "model": each.labeller.model.id,
         "bytes": each.message.size,
         "windows": len(starts),
-        "span_ms": len(starts) * each.model.plan.framing.stride_ms,
+        "span_ms": len(starts) * each.labeller.model.plan.framing.stride_ms,
         # A window's latency is the sum of these three; the first is the mean over the batch.
         "wait_ms": batch.age_ms
         + (round(float((starts[-1] - starts).mean())) if len(starts) else 0),

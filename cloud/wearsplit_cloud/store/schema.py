@@ -25,10 +25,8 @@ def _serial() -> Column[int]:
     return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
 
 
-def _device(**options: Any) -> Column[str]:
-    return Column(
-        "device", Text, ForeignKey("devices.id", ondelete="CASCADE"), nullable=False, **options
-    )
+def _device() -> Column[str]:
+    return Column("device", Text, ForeignKey("devices.id", ondelete="CASCADE"), nullable=False)
 
 
 def _required(**columns: Any) -> list[Column[Any]]:
@@ -62,6 +60,8 @@ devices = Table(
     Column("report", JSON),  # what the agent last said about itself
     Column("backlog_s", BigInteger),
     Column("smoother", JSON),
+    Column("personal", LargeBinary),  # the wearer's own labelled codes
+    Column("personal_plan", Text),
 )
 
 streams = Table(
@@ -85,6 +85,17 @@ windows = Table(
     *_required(activity=Text, confidence=Float, best=Text),
     Index("windows_by_time", "device", "start_ms"),
     sqlite_with_rowid=False,
+)
+
+labels = Table(
+    "labels",
+    metadata,
+    _serial(),
+    _device(),
+    *_required(
+        start_ms=BigInteger, end_ms=BigInteger, label=Text, author=Text, added_ms=BigInteger
+    ),
+    Index("labels_by_time", "device", "start_ms"),
 )
 
 # One row for each batch received, repeats included: they cost traffic too.

@@ -1,6 +1,7 @@
 """Training on computed features: select, quantise, scale, balance, classify, export."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -13,7 +14,7 @@ from wearsplit_cloud.training.balance import BALANCERS
 from wearsplit_cloud.training.classifiers import CLASSIFIERS
 from wearsplit_cloud.training.examples import Examples
 from wearsplit_cloud.training.export import export
-from wearsplit_cloud.training.learner import Fitted
+from wearsplit_cloud.training.learner import Fitted, reference_rows
 from wearsplit_cloud.training.recipe import Recipe, blaming, part
 from wearsplit_cloud.training.selectors import SELECTORS, thin
 from wearsplit_shared.features import Extractor
@@ -41,7 +42,8 @@ class ClassicalLearner:
         self._table = np.empty(
             (1 + variation.copies, len(examples), len(extract.names)), np.float32
         )
-        augmenter = Augmenter(examples, variation)
+        # Other windows are never blended in here: they could belong to a person held out later.
+        augmenter = Augmenter(examples, replace(variation, pauses=0, changes=0))
         for rows in track(
             np.array_split(np.arange(len(examples)), len(examples) // 256 + 1), "Computing features"
         ):
@@ -65,7 +67,8 @@ class ClassicalLearner:
         plan = Plan(
             self._framing, tuple(self._blocks), tuple(self._names[i] for i in keep), quantiser
         )
-        return Fitted(plan, classifier, codes[: len(rows)])
+        kept = reference_rows(y)
+        return Fitted(plan, classifier, codes[kept], y[kept])
 
 
 def fit_quantiser(x: Floats, *, bits: int = 8) -> Quantiser:

@@ -27,7 +27,27 @@ def _fold(trainer: Trainer, held: list[str]) -> tuple[Outcomes, Model]:
     return run_model(model, trainer.examples[np.isin(trainer.examples.people, held)]), model
 
 
-def score_model(model: Model, dataset: Dataset) -> Outcomes:
+def score_model(model: Model, dataset: Dataset) -> tuple[Outcomes, str]:
+    """A finished model's outcomes, and what a reader must know about them."""
     if reason := model.plan.misfit(dataset.channels, dataset.gravity):
         raise WearsplitError(f"{dataset.name}: {reason}")
-    return run_model(model, cut(dataset, model.plan.framing))
+    outcomes, notes = (
+        run_model(model, cut(dataset, model.plan.framing)),
+        ["A finished model is scored."],
+    )
+    if model.card.get("data", {}).get("name") == dataset.name:
+        notes.append(
+            f"It was trained on {dataset.name}: for anyone that it has seen, the score is "
+            "optimistic."
+        )
+    if (
+        "unspecified" not in (model.plan.position, dataset.position)
+        and model.plan.position not in dataset.position
+    ):
+        notes.append(
+            f"It was made for the {model.plan.position}, but this was worn at the "
+            f"{dataset.position}."
+        )
+    if unheard := sorted(set(outcomes.truth) - set(model.classes)):
+        notes.append(f"It does not know {', '.join(unheard)}, so those count as wrong.")
+    return outcomes, " ".join(notes)

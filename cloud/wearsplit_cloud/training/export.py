@@ -8,10 +8,10 @@ from skl2onnx import to_onnx
 from skl2onnx.common.data_types import FloatTensorType
 
 from wearsplit_cloud.models.model import open_onnx, run_classifier
+from wearsplit_cloud.training.graph import OPSET
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.samples import Floats
 
-OPSET = 17
 _TOLERANCE = 0.01
 _TIES = 0.005  # the share of windows allowed to sit on a tree's threshold or between two neighbours
 

@@ -3,20 +3,32 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from wearsplit_shared.plan import Plan
 from wearsplit_shared.quantise import Bytes
 from wearsplit_shared.samples import Ints
+
+_REFERENCE_PER_CLASS = 400
 
 
 @dataclass(frozen=True)
 class Fitted:
     plan: Plan
     classifier: bytes
-    codes: Bytes  # of the training windows
+    codes: Bytes  # of a sample of the training windows, varied ones included
+    labels: Ints
     encoder: bytes = b""
     progress: Any = None  # what a later fit can go on from
 
 
 class Learner(Protocol):
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
-        """Learn from these rows of the examples. `warm` was fitted on most of the same rows."""
+        """Learn from these rows of the examples. `warm` knows the same classes from fewer rows."""
+
+
+def reference_rows(labels: Ints, most: int = _REFERENCE_PER_CLASS) -> Ints:
+    rng = np.random.default_rng(0)
+    return np.concatenate(
+        [rng.permutation(np.flatnonzero(labels == each))[:most] for each in np.unique(labels)]
+    )

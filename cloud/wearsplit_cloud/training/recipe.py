@@ -17,6 +17,7 @@ Section = Mapping[str, Any]
 
 _BUILT_IN = Path(__file__).parent.parent / "recipes"
 _ALIASES = {"accel": "acc", "acceleration": "acc", "gyroscope": "gyro", "hr": "heart_rate"}
+_WRIST_KEYS = ("either_wrist", "other_wrist", "upside_down", "frail", "pauses")
 _FAST_SENSORS = ("acc", "gyro", "mag", "eog")
 
 
@@ -60,6 +61,19 @@ class Recipe:
         if stride_s is not None:
             window = replace(window, stride_s=stride_s)
         return replace(self, window=window)
+
+    def worn_at(self, position: str) -> "Recipe":
+        """Away from the wrist, a sensor's orientation is information and must not be shuffled."""
+        if position in ("wrist", "unspecified"):
+            return self
+
+        def fixed(section: Section) -> Section:
+            return {key: value for key, value in section.items() if key not in _WRIST_KEYS}
+
+        features = [fixed(section) for section in self.features]
+        return replace(
+            self, features=features, augment=fixed(self.augment), classifier=fixed(self.classifier)
+        )
 
     def framing(self, channels: Sequence[str]) -> tuple[Framing, list[str]]:
         """The windows to cut from data with these channels, and the recipe's sensors that it
@@ -118,16 +132,36 @@ def built_in() -> list[str]:
 
 
 def load_recipe(name: str) -> Recipe:
+    try:
+        fields = _read(name)
+        return Recipe(Path(name).stem, WindowSpec(**fields.pop("window", {})), **fields)
+    except (ValueError, TypeError) as error:
+        raise WearsplitError(f"{name}: not a usable recipe ({_plainly(error)})") from error
+
+
+def _read(name: str) -> dict[str, Any]:
     path = _BUILT_IN / f"{name}.toml" if name in built_in() else Path(name)
     if not path.is_file():
         raise WearsplitError(
             f"there is no recipe {name!r}; use {', '.join(built_in())} or a TOML file's path"
         )
-    try:
-        fields = tomllib.loads(path.read_text("utf-8-sig"))
-        return Recipe(path.stem, WindowSpec(**fields.pop("window", {})), **fields)
-    except (ValueError, TypeError) as error:
-        raise WearsplitError(f"{name}: not a usable recipe ({_plainly(error)})") from error
+    fields = tomllib.loads(path.read_text("utf-8-sig"))
+    if (base := fields.pop("based_on", None)) is None:
+        return fields
+    if base not in built_in():
+        raise ValueError(f"based_on must be one of {', '.join(built_in())}")
+    merged = _read(base)
+    for key, value in fields.items():
+        # A section adds to the base's, unless it is empty or names another kind.
+        old = merged.get(key)
+        adds = (
+            value
+            and isinstance(value, dict)
+            and isinstance(old, dict)
+            and value.get("kind") in (None, old.get("kind"))
+        )
+        merged[key] = {**merged[key], **value} if adds else value
+    return merged
 
 
 def part(table: Mapping[str, Callable[..., T]], section: Section, *arguments: Any) -> T:

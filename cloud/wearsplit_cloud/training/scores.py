@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import f1_score, recall_score
 
-from wearsplit_cloud.models.labeller import Labeller, State
-from wearsplit_cloud.models.model import Model
+from wearsplit_cloud.models.labeller import STATES, Labeller, State
+from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.training.examples import Examples, Names
 from wearsplit_shared.pipeline import Pipeline
 from wearsplit_shared.samples import Floats
@@ -37,6 +37,13 @@ class Outcomes:
         rows = {str(person): self.people == person for person in np.unique(self.people)}
         return {person: macro_f1(self.truth[own], guesses[own]) for person, own in rows.items()}
 
+    def calibration_error(self) -> float:
+        """How far confidence is from the share that is right, averaged over ten bands of it."""
+        named = ~np.isin(self.activity, STATES)
+        excess = (self.confidence - (self.activity == self.truth))[named]
+        bands = np.minimum(self.confidence[named] * 10, 9).astype(int)
+        return float(np.abs(np.bincount(bands, excess)).sum() / max(len(excess), 1))
+
     def summary(self) -> dict[str, Any]:
         def mean_f1(guesses: Names) -> float:
             return round(float(np.mean(list(self.by_person(guesses).values()))), 4)
@@ -50,6 +57,7 @@ class Outcomes:
             ),
             "smoothed_macro_f1": mean_f1(self.activity),
             "smoothed_accuracy": round(float(np.mean(self.truth == self.activity)), 4),
+            "calibration_error": round(self.calibration_error(), 4),
             "subjects": len(np.unique(self.people)),
             "windows": len(self.truth),
         }
@@ -61,9 +69,9 @@ def macro_f1(truth: Names, guesses: Names) -> float:
     )
 
 
-def run_model(model: Model, examples: Examples) -> Outcomes:
+def run_model(model: Model, examples: Examples, own: Exemplars | None = None) -> Outcomes:
     """Label each session as the live system would: quantised, through ONNX, smoothed causally."""
-    labeller, best, activity, confidence = Labeller(model), [], [], []
+    labeller, best, activity, confidence = Labeller(model, own), [], [], []
     for windows in examples.by_session():
         state: State = {}
         labels = labeller.label(Pipeline(model.plan).encode(windows), state)

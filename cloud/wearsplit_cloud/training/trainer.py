@@ -10,22 +10,25 @@ import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.models.model import Exemplars, Model
+from wearsplit_cloud.models.smoothing import SMOOTHERS
 from wearsplit_cloud.progress import say
+from wearsplit_cloud.training.calibration import UNCALIBRATED, calibrate
 from wearsplit_cloud.training.classical import ClassicalLearner
-from wearsplit_cloud.training.examples import cut, folds
+from wearsplit_cloud.training.examples import Examples, cut, folds
 from wearsplit_cloud.training.learner import Fitted, Learner
-from wearsplit_cloud.training.recipe import Recipe
+from wearsplit_cloud.training.recipe import Recipe, blaming, part
 from wearsplit_cloud.training.scores import run_model
-from wearsplit_cloud.training.selectors import thin
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan import Plan
-
-_REFERENCE_PER_CLASS = 300
 
 
 class Trainer:
     def __init__(self, recipe: Recipe, dataset: Dataset) -> None:
         self.recipe, self.together = recipe, dataset.together
+        self._smoothing = {"kind": "none", **recipe.smoother}
+        self._calibrated = self._smoothing.pop("calibrate", True)
+        with blaming(recipe, "smoother"):
+            part(SMOOTHERS, self._smoothing, np.ones((1, 2)), [1.0], {})
         framing, self.lacking = recipe.framing(dataset.channels)
         if self.lacking:
             used = ", ".join(sensor.name for sensor in framing.sensors)
@@ -41,40 +44,61 @@ class Trainer:
             "position": dataset.position,
             "gravity": dataset.gravity if has_acc else "any",
         }
-        self._learner: Learner = ClassicalLearner(recipe, self._labelled)
+        self._learner = _learner(recipe.worn_at(dataset.position), self._labelled)
 
     def train(self, people: Sequence[str], *, scored: bool = True) -> Model:
-        """A model of all these people. Its card's scores come from a first fit without some."""
-        scores, warm = None, None
-        if scored and len(people) > 1:
-            held = folds(people, min(6, len(people)))[-1]
-            try:
-                trial, warm = self._fit([person for person in people if person not in held])
-            except TooFewClassesError:
-                pass
-            else:
-                scores = run_model(
-                    trial, self.examples[np.isin(self.examples.people, held)]
-                ).summary()
-        model, _ = self._fit(people, warm)
+        """A model of all these people. A first fit without some of them gives its calibration and
+        the scores on its card."""
+        trial, scores, warm = None, None, None
+        if (scored or self._calibrated) and len(people) > 1:
+            held = folds(people, min(6, max(len(people) // 2, 3), len(people)))[-1]
+            rest = [person for person in people if person not in held]
+            if len(self._classes(rest)) > 1:
+                trial, warm = self._fit(rest)
+                unseen = self.examples[np.isin(self.examples.people, held)]
+                trial = calibrate(trial, unseen) if self._calibrated else trial
+                scores = run_model(trial, unseen).summary() if scored else None
+        model, _ = self._fit(
+            people, warm if trial and trial.classes == self._classes(people) else None
+        )
+        if trial:
+            model = replace(model, smoothing=trial.smoothing, calibration=trial.calibration)
         return replace(model, card=self._card(model, people, scores))
 
+    def _classes(self, people: Sequence[str]) -> tuple[str, ...]:
+        return tuple(
+            np.unique(self._labelled.labels[np.isin(self._labelled.people, people)]).tolist()
+        )
+
     def _fit(self, people: Sequence[str], warm: Fitted | None = None) -> tuple[Model, Fitted]:
-        rows = np.flatnonzero(np.isin(self._labelled.people, people))
-        names, labels = np.unique(self._labelled.labels[rows], return_inverse=True)
-        if len(names) < 2:
-            raise TooFewClassesError(
-                f"training needs at least two activities, but found only {', '.join(names)}"
+        rows, classes = (
+            np.flatnonzero(np.isin(self._labelled.people, people)),
+            self._classes(people),
+        )
+        if len(classes) < 2:
+            raise WearsplitError(
+                f"training needs at least two activities, but found only {', '.join(classes)}"
             )
-        fitted, classes = self._learner.fit(rows, labels, warm), tuple(names.tolist())
-        plan = replace(fitted.plan, still_g=float(self.recipe.window.still_g), **self._worn)  # type: ignore[arg-type]
-        members = (np.flatnonzero(labels == label) for label in range(len(classes)))
-        kept = np.concatenate([own[thin(len(own), _REFERENCE_PER_CLASS)] for own in members])
-        reference = Exemplars(fitted.codes[kept], labels[kept], classes)
-        # Parsing puts the plan through the checks that the edge will apply.
-        return Model(
-            Plan.parse(plan.data), fitted.classifier, classes, reference, encoder=fitted.encoder
-        ), fitted
+        fitted = self._learner.fit(
+            rows, np.searchsorted(classes, self._labelled.labels[rows]), warm
+        )
+        still_g = float(self.recipe.window.still_g)
+        plan = replace(
+            fitted.plan,
+            still_g=still_g,
+            position=self._worn["position"],
+            gravity=self._worn["gravity"],
+        )
+        model = Model(
+            Plan.parse(plan.data),  # through the checks that the edge will apply
+            fitted.classifier,
+            classes,
+            Exemplars(fitted.codes, fitted.labels, classes),
+            self._smoothing,
+            UNCALIBRATED if self._calibrated else {},
+            encoder=fitted.encoder,
+        )
+        return model, fitted
 
     def _card(
         self, model: Model, people: Sequence[str], scores: dict[str, Any] | None
@@ -93,11 +117,16 @@ class Trainer:
             "stride_s": framing.stride_ms / 1000,
             "bytes_per_window": model.plan.quantiser.width,
             "unseen_people": scores,
+            "smoothing_delay_s": model.calibration.get("delay_s"),
             "versions": {
                 name: version(name) for name in ("wearsplit", "numpy", "scikit-learn", "onnx")
             },
         }
 
 
-class TooFewClassesError(WearsplitError):
-    pass
+def _learner(recipe: Recipe, examples: Examples) -> Learner:
+    if recipe.classifier.get("kind") == "encoder":
+        from wearsplit_cloud.training.deep.learned import EncoderLearner
+
+        return EncoderLearner(recipe, examples)
+    return ClassicalLearner(recipe, examples)

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from wearsplit_shared.features.encoder import Encoder
 from wearsplit_shared.features.statistics import Statistics
 from wearsplit_shared.samples import Floats
 from wearsplit_shared.windows import Framing
@@ -23,6 +24,7 @@ class Block(Protocol):
 # A block may leave out what is not among the wanted names; None asks for everything.
 BLOCKS: dict[str, Callable[[Spec, Framing, Arrays, Collection[str] | None], Block]] = {
     "statistics": Statistics,
+    "encoder": Encoder,
 }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from wearsplit_shared.features.measures import MEASURES, WIDTHS
+from wearsplit_shared.features.mirror import Mirror
 from wearsplit_shared.features.signal import TINY, Signal
 from wearsplit_shared.samples import Floats
 from wearsplit_shared.windows import Framing
@@ -21,6 +22,7 @@ class Statistics:
         wanted: Collection[str] | None,
     ) -> None:
         self._rate_hz = framing.rate_hz
+        self._mirror = Mirror(framing, spec.get("either_wrist", False))
         self._rows = framing.rows(spec["sensor"])
         axes = [framing.channels[row] for row in self._rows]
         signals = [*axes, f"{spec['sensor']}_mag"] if len(axes) > 1 else axes
@@ -45,7 +47,7 @@ class Statistics:
         self.work = 20 * len(self._measures) * len(signals) * framing.length
 
     def __call__(self, window: Floats) -> Floats:
-        values = window[self._rows].astype(np.float64)
+        values = self._mirror(window)[self._rows].astype(np.float64)
         if len(values) > 1:
             values = np.vstack([values, np.sqrt((values * values).sum(axis=0))])
         signal = Signal(values, self._rate_hz)

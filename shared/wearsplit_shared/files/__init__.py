@@ -1,7 +1,6 @@
 """Open a recording in any supported format. Files are recognised by content, and read as
 streams."""
 
-from functools import partial
 from pathlib import Path
 
 from wearsplit_shared.errors import WearsplitError

@@ -25,6 +25,8 @@ def upgrade() -> None:
         sa.Column("report", sa.JSON(), nullable=True),
         sa.Column("backlog_s", sa.BigInteger(), nullable=True),
         sa.Column("smoother", sa.JSON(), nullable=True),
+        sa.Column("personal", sa.LargeBinary(), nullable=True),
+        sa.Column("personal_plan", sa.Text(), nullable=True),
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("name"),
     )
@@ -100,6 +102,19 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_index("windows_by_time", "windows", ["device", "start_ms"], unique=False)
+    op.create_table(
+        "labels",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("device", sa.Text(), nullable=False),
+        sa.Column("start_ms", sa.BigInteger(), nullable=False),
+        sa.Column("end_ms", sa.BigInteger(), nullable=False),
+        sa.Column("label", sa.Text(), nullable=False),
+        sa.Column("author", sa.Text(), nullable=False),
+        sa.Column("added_ms", sa.BigInteger(), nullable=False),
+        sa.ForeignKeyConstraint(["device"], ["devices.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("labels_by_time", "labels", ["device", "start_ms"], unique=False)
     op.create_table(
         "streams",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),

@@ -1,0 +1,70 @@
+"""Macro-F1 on unseen WISDM wearers in 5 folds: unsmoothed, smoothed live, and personalised."""
+
+from collections import defaultdict
+
+import numpy as np
+
+import protocols
+from protocols import excerpt, mean_of, only, shuffled_days
+from wearsplit_cloud.datasets import load_dataset
+from wearsplit_cloud.datasets.dataset import Dataset
+from wearsplit_cloud.models.model import Exemplars, Model
+from wearsplit_cloud.training.examples import cut
+from wearsplit_cloud.training.recipe import load_recipe
+from wearsplit_cloud.training.scores import Outcomes, run_model
+from wearsplit_shared.pipeline import Codes, Pipeline
+
+
+def first_half_minutes(model: Model, wearer: Dataset) -> Exemplars:
+    firsts = {session.spans[0].label: session for session in reversed(wearer.sessions)}
+    examples = cut(
+        Dataset("", [excerpt(session, 0, 30) for session in firsts.values()]), model.plan.framing
+    )
+    codes = Codes.join([Pipeline(model.plan).encode(windows) for windows in examples.by_session()])
+    return Exemplars.of(codes.codes, examples.labels.tolist())
+
+
+def main() -> None:
+    args = protocols.parser(__doc__).parse_args()
+    data, recipe = load_dataset(args.wisdm), load_recipe(args.recipe).changed("accel")
+    runs: dict[str, list[Outcomes]] = defaultdict(list)
+    delays = []
+    for number, held in enumerate(protocols.five_folds(data)):
+        others = only(data, lambda session, held=held: session.person not in held)
+        model = protocols.trained(recipe, others, args.keep, f"fold{number}")
+        framing = model.plan.framing
+        delays.append(model.calibration["delay_s"])
+        for person in held:
+            wearer = only(data, lambda session, person=person: session.person == person)
+            runs["recorded"].append(run_model(model, cut(wearer, framing)))
+            runs["shuffled"].append(run_model(model, cut(shuffled_days(wearer), framing)))
+            runs["straddling"].append(run_model(model, cut(shuffled_days(wearer), framing, 0.5)))
+            later = cut(shuffled_days(wearer, from_s=60), framing)
+            runs["personal"].append(run_model(model, later, first_half_minutes(model, wearer)))
+    recorded, shuffled, straddling, personal = (Outcomes.join(parts) for parts in runs.values())
+    unsmoothed = recorded.by_person(recorded.best)
+    protocols.report(
+        {
+            "bytes_per_window": model.plan.quantiser.width,
+            "people": len(unsmoothed),
+            "windows": len(recorded.truth),
+            "unsmoothed": mean_of(unsmoothed),
+            "unsmoothed, the ten never tuned on": mean_of(unsmoothed, protocols.NEVER_TUNED_ON),
+            "smoothed, shuffled bouts": mean_of(shuffled.by_person(shuffled.activity)),
+            "the same with windows that straddle two bouts": mean_of(
+                straddling.by_person(straddling.activity)
+            ),
+            "personalised, smoothed": mean_of(personal.by_person(personal.activity)),
+            "personalised, unsmoothed": mean_of(personal.by_person(personal.best)),
+            "smoothing_delay_s": round(float(np.mean(delays)), 1),
+            "calibration_error": shuffled.summary()["calibration_error"],
+            "called unknown": round(float(np.mean(shuffled.activity == "unknown")), 4),
+            "false walking": round(
+                float(np.mean(recorded.best[recorded.truth != "walking"] == "walking")), 4
+            ),
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Leave three WISDM classes out of training, and count what unseen people's windows are called.
+
+Each fold leaves out three other classes, drawn once with a fixed seed.
+"""
+
+import numpy as np
+
+import protocols
+from protocols import only, shuffled_days
+from wearsplit_cloud.datasets import load_dataset
+from wearsplit_cloud.training.examples import cut
+from wearsplit_cloud.training.recipe import load_recipe
+from wearsplit_cloud.training.scores import run_model
+
+
+def main() -> None:
+    args = protocols.parser(__doc__).parse_args()
+    data, recipe = load_dataset(args.wisdm), load_recipe(args.recipe).changed("accel")
+    classes = (
+        np.random.default_rng(0)
+        .permutation(sorted({s.spans[0].label for s in data.sessions}))
+        .tolist()
+    )
+    marked: dict[str, list[bool]] = {}
+    by_class = {}
+    for number, held in enumerate(protocols.five_folds(data)):
+        left_out = classes[3 * number :][:3]
+        rest = only(
+            data,
+            lambda s, held=held, out=left_out: s.person not in held and s.spans[0].label not in out,
+        )
+        model = protocols.trained(recipe, rest, args.keep, f"unknown{number}")
+        unseen = only(data, lambda session, held=held: session.person in held)
+        for order, days in (("as recorded", unseen), ("shuffled bouts", shuffled_days(unseen))):
+            outcomes = run_model(model, cut(days, model.plan.framing))
+            unknown, novel = outcomes.activity == "unknown", np.isin(outcomes.truth, left_out)
+            marked.setdefault(f"{order}: left-out windows marked unknown", []).extend(
+                unknown[novel]
+            )
+            marked.setdefault(f"{order}: known windows marked unknown", []).extend(unknown[~novel])
+        by_class |= {
+            name: round(float(unknown[outcomes.truth == name].mean()), 2) for name in left_out
+        }
+    protocols.report(
+        {name: round(float(np.mean(each)), 4) for name, each in marked.items()}
+        | {"by class, shuffled": by_class}
+    )
+
+
+if __name__ == "__main__":
+    main()

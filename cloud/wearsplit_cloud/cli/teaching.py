@@ -1,0 +1,95 @@
+"""Commands that improve the labels from what people know."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wearsplit_cloud.cli.common import DateOrder, Folder, Name, app
+from wearsplit_cloud.progress import say
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files import ReadOptions
+
+LabelFile = Annotated[
+    Path | None, typer.Option("--labels", metavar="CSV", help="Spans to add: start, end, label.")
+]
+_WHEN = "Such as 2026-03-01T08:00:30; without a zone, the wearer's."
+
+
+def _add_file(connection: Any, wearer: Any, path: Path, date_order: str | None) -> None:
+    from wearsplit_cloud.datasets.spans import read_spans
+    from wearsplit_cloud.store import labels
+
+    spans = read_spans(path, ReadOptions(timezone=wearer.timezone, date_order=date_order))
+    labels.add(connection, wearer.id, spans)
+    say(f"Added {len(spans)} spans. Times without a zone were read as {wearer.timezone}.")
+
+
+@app.command(rich_help_panel="Teaching")
+def label(
+    name: Name,
+    folder: Folder,
+    activity: Annotated[str | None, typer.Option(help="What the wearer was doing.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help=_WHEN)] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help=_WHEN)] = None,
+    file: LabelFile = None,
+    date_order: DateOrder = None,
+) -> None:
+    """Say what a wearer was really doing: one span, or a CSV of them."""
+    from wearsplit_cloud.datasets.dataset import Span
+    from wearsplit_cloud.store import labels, wearers
+    from wearsplit_cloud.store.database import open_site
+    from wearsplit_shared.files.dates import DateReader
+
+    with open_site(folder).write() as connection:
+        wearer = wearers.find(connection, name)
+        if file and not (activity or start or end):
+            _add_file(connection, wearer, file, date_order)
+        elif activity and start and end and not file:
+            options = ReadOptions(timezone=wearer.timezone, date_order=date_order)
+            dates = DateReader(options.zone(), options.date_order)
+            span = Span(dates.one(start), dates.one(end), activity)
+            if dates.dateless:
+                raise WearsplitError(f"--start and --end need a date too. {_WHEN}")
+            labels.add(connection, wearer.id, [span])
+            say(
+                f"Labelled {(span.end_us - span.start_us) / 1e6:g} s as {activity} "
+                f"({wearer.timezone})."
+            )
+        else:
+            raise WearsplitError("give either --activity, --start and --end, or --labels")
+
+
+@app.command(rich_help_panel="Teaching")
+def personalise(
+    name: Name,
+    folder: Folder,
+    file: LabelFile = None,
+    undo: Annotated[
+        bool, typer.Option("--undo", help="Go back to the common model; labels stay.")
+    ] = False,
+    date_order: DateOrder = None,
+) -> None:
+    """Adapt to one wearer from their labelled spans. A label that the model lacks becomes an
+    activity."""
+    from wearsplit_cloud.store import labels, registry, wearers
+    from wearsplit_cloud.store.database import open_site
+
+    database = open_site(folder)
+    with database.write() as connection:
+        wearer = wearers.find(connection, name)
+        if file:
+            _add_file(connection, wearer, file, date_order)
+    with database.write() as connection:
+        if undo:
+            labels.unpersonalise(connection, wearer.id)
+            say(f"{name} is back on the common model.")
+            return
+        model = registry.load(connection)
+        examples = labels.personalise(connection, wearer.id, model)
+    for index, activity in enumerate(examples.classes):
+        say(
+            f"  {activity}: {(examples.labels == index).sum()} "
+            f"windows{'' if activity in model.classes else ' (new)'}"
+        )
+    say(f"{name}'s windows are personalised from now on.")

@@ -1,0 +1,81 @@
+"""Labels kept apart from the signal: a CSV of start, end, label."""
+
+import re
+from pathlib import Path
+
+from wearsplit_cloud.datasets.dataset import Span
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files import ReadOptions, text
+from wearsplit_shared.files.dates import DateReader
+from wearsplit_shared.files.recording import naming
+from wearsplit_shared.files.table import TEXT, Table
+from wearsplit_shared.samples import SECOND
+
+MAX_SPANS = 100_000
+_HEADINGS = ("(start|begin|from)(_?time)?(_s)?", "(end|stop|to)(_?time)?(_s)?", "label|activity")
+_FIRST_EPOCH_S = 6e8  # smaller numbers count from the start of a recording
+
+
+def _columns(table: Table) -> list[int] | None:
+    names = [name.lower().replace(" ", "_") for name in table.names] or ["start", "end", "label"][
+        : table.width
+    ]
+    found = [
+        next((i for i, name in enumerate(names) if re.fullmatch(each, name)), None)
+        for each in _HEADINGS
+    ]
+    return None if None in found else [index or 0 for index in found]
+
+
+def is_span_file(path: Path) -> bool:
+    try:
+        table = Table(lambda: path.open("rb"))
+    except WearsplitError:
+        return False
+    return bool(table.names and _columns(table))
+
+
+def check_label(label: str) -> str:
+    if text.is_legacy(label):
+        raise WearsplitError(
+            f"the label {text.as_western(label)!r} is in an unknown code page; save the file as "
+            "UTF-8"
+        )
+    if not (0 < len(label := label.strip()) <= 64 and label.isprintable()):
+        raise WearsplitError("a label needs 1 to 64 printable characters")
+    return label
+
+
+def read_spans(path: Path, options: ReadOptions, origin_us: int | None = None) -> list[Span]:
+    """Times are dates or epoch seconds; with `origin_us`, also seconds from a recording's start."""
+    with naming(path):
+        table = Table(lambda: path.open("rb"))
+        if not (columns := _columns(table)):
+            raise WearsplitError("labels need the columns start, end and label")
+        dates = DateReader(options.zone(), options.date_order)
+
+        def moment(cell: str) -> int:
+            try:
+                seconds = table.number(cell)
+            except ValueError:
+                time_us = dates.one(cell)
+                if dates.dateless:
+                    raise WearsplitError(f"{cell!r} needs a date as well") from None
+                return time_us
+            if not 0 <= seconds < 7e9 or (seconds < _FIRST_EPOCH_S and origin_us is None):
+                raise WearsplitError(
+                    f"{cell!r} is not a time; use a date and time, or epoch seconds"
+                )
+            return round(seconds * SECOND) + ((origin_us or 0) if seconds < _FIRST_EPOCH_S else 0)
+
+        spans = []
+        for _, block in table.read(dict.fromkeys(columns, TEXT)):
+            for start, end, label in zip(*(block[column] for column in columns), strict=True):
+                spans.append(Span(moment(start.strip()), moment(end.strip()), check_label(label)))
+                if spans[-1].end_us <= spans[-1].start_us:
+                    raise WearsplitError(
+                        f"the span from {start} to {end} does not end after it starts"
+                    )
+            if len(spans) > MAX_SPANS:
+                raise WearsplitError(f"it has more than {MAX_SPANS:,} spans")
+        return spans

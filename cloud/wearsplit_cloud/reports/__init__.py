@@ -1,0 +1,25 @@
+"""Reports as single HTML files, with their plots inside."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib import rcParams
+from matplotlib.figure import Figure
+
+rcParams["text.parse_math"] = False  # labels are users' text
+rcParams["axes.spines.top"] = rcParams["axes.spines.right"] = False
+
+_templates = Environment(loader=PackageLoader(__name__), autoescape=True, undefined=StrictUndefined)
+
+
+def picture(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110)
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+
+
+def write_report(template: str, path: Path, **content: Any) -> None:
+    path.write_text(_templates.get_template(template).render(content), encoding="utf-8")

@@ -1,0 +1,101 @@
+"""Set temperature, smoothing, confidence and the `unknown` threshold on people held out of a
+fit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import log_softmax
+
+from wearsplit_cloud.models.labeller import Labeller, confidence_inputs
+from wearsplit_cloud.models.model import Model
+from wearsplit_cloud.training.examples import Examples
+from wearsplit_shared.pipeline import Codes, Pipeline
+from wearsplit_shared.samples import Floats, Ints
+
+UNCALIBRATED = {"unknown_above": 1.0}
+_FALSE_UNKNOWN = 0.03
+_LEAST_NOVELTY = 0.2  # to be unknown, however alike the held-out people were
+_WEIGHTS = (0.5, 0.7, 1.0, 1.4)
+
+
+def shuffled_bouts(examples: Examples, rng: np.random.Generator) -> list[Ints]:
+    """Rows in pieces of 30 to 120 s, shuffled within each person. A smoother tuned on a data set's
+    long, orderly bouts would be too slow for a real day."""
+    pieces: dict[str, list[Ints]] = {}
+    for bout in examples.bouts():
+        while len(bout):
+            size = max(round(rng.uniform(30_000, 120_000) / examples.framing.stride_ms), 1)
+            pieces.setdefault(examples.people[bout[0]], []).append(bout[:size])
+            bout = bout[size:]
+    return [own[index] for own in pieces.values() for index in rng.permutation(len(own))]
+
+
+def calibrate(model: Model, held: Examples) -> Model:
+    held = held[np.isin(held.labels, model.classes)]
+    if len(held) < 20:
+        return model
+    pieces = shuffled_bouts(held, np.random.default_rng(0))
+    order = np.concatenate(pieces)
+    codes = Codes.join([Pipeline(model.plan).encode(windows) for windows in held.by_session()])[
+        order
+    ]
+    truth = np.searchsorted(model.classes, held.labels[order])
+    starts_ms = (np.arange(len(order)) * held.framing.stride_ms).tolist()
+    temperature = _temperature(Labeller(replace(model, calibration={})).score(codes)[:, :-1], truth)
+    model = replace(model, calibration={"temperature": temperature})
+    scores = Labeller(model).score(codes)
+
+    def right(candidate: Model) -> int:
+        return int(
+            (Labeller(candidate).smooth(starts_ms, scores, {})[0].argmax(axis=1) == truth).sum()
+        )
+
+    if model.smoothing["kind"] == "hmm" and "weight" not in model.smoothing:
+        model = max(
+            (replace(model, smoothing={**model.smoothing, "weight": w}) for w in _WEIGHTS),
+            key=right,
+        )
+    beliefs, novelty, _ = Labeller(model).smooth(starts_ms, scores, {})
+    people = len(set(held.people))
+    # Fewer people say less about the next one, so leave a wider margin.
+    threshold = (
+        max(float(np.quantile(novelty, 1 - _FALSE_UNKNOWN)), _LEAST_NOVELTY) + 0.25 / people**2
+    )
+    correct, raw_correct = beliefs.argmax(axis=1) == truth, scores[:, :-1].argmax(axis=1) == truth
+    calibration: dict[str, Any] = {
+        "temperature": temperature,
+        "unknown_above": round(threshold, 4),
+        "confidence": _confidence_weights(confidence_inputs(beliefs.max(axis=1), novelty), correct),
+        "usual_novelty": round(float(scores[:, -1].mean()), 4),
+        "delay_s": round(_delay(pieces, correct, raw_correct) * held.framing.stride_ms / 1000, 1),
+    }
+    return replace(model, calibration=calibration)
+
+
+def _temperature(chances: Floats, truth: Ints) -> float:
+    def loss(temperature: float) -> float:
+        return float(
+            -log_softmax(np.log(chances) / temperature, axis=1)[np.arange(len(truth)), truth].mean()
+        )
+
+    return round(float(minimize_scalar(loss, bounds=(0.6, 8), method="bounded").x), 3)
+
+
+def _confidence_weights(inputs: Floats, correct: np.ndarray) -> list[float]:
+    """Logistic regression, drawn towards the belief as it is, so that it copes with no errors."""
+
+    def loss(weights: Floats) -> float:
+        fit = np.logaddexp(0, np.where(correct, -1, 1) * (inputs @ weights)).sum()
+        return float(fit + np.square(weights - [1, 0, 0]).sum())
+
+    return [round(float(weight), 4) for weight in minimize(loss, [1, 0, 0]).x]
+
+
+def _delay(pieces: list[Ints], smoothed: np.ndarray, unsmoothed: np.ndarray) -> float:
+    """Windows by which the smoothed label trails the unsmoothed one after a change, on average."""
+    edges = np.cumsum([len(piece) for piece in pieces])[:-1]
+    pairs = zip(np.split(smoothed, edges), np.split(unsmoothed, edges), strict=True)
+    lags = [a.argmax() - b.argmax() for a, b in pairs if a.any() and b.any()]
+    return float(np.mean(lags)) if lags else 0.0

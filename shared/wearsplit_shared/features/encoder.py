@@ -1,0 +1,81 @@
+"""The `encoder` block: a small convolutional network, run in numpy from the plan's weights."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from wearsplit_shared.features.mirror import Mirror
+from wearsplit_shared.samples import Floats
+from wearsplit_shared.windows import Framing
+
+STEP_GAIN = 20.0
+SWAY_GAIN = 10.0
+
+
+def triads(framing: Framing) -> list[list[int]]:
+    return [framing.rows(sensor.name) for sensor in framing.sensors if len(sensor.channels) == 3]
+
+
+def views(scaled: Floats, triad_rows: list[list[int]]) -> Floats:
+    """The network's input, from (..., channels, length): each channel and magnitude as it is, as
+    steps, and about its mean. asinh lets a gentle movement and a violent one both register."""
+    sizes = [
+        np.sqrt(np.square(scaled[..., rows, :]).sum(axis=-2, keepdims=True)) - 1
+        for rows in triad_rows
+    ]
+    x = np.concatenate([scaled, *sizes], axis=-2)
+    steps = np.zeros_like(x)
+    steps[..., 1:] = x[..., 1:] - x[..., :-1]
+    sway = x - x.mean(axis=-1, keepdims=True)
+    return np.concatenate(
+        [x, 0.5 * np.arcsinh(STEP_GAIN * steps), 0.5 * np.arcsinh(SWAY_GAIN * sway)], axis=-2
+    )
+
+
+class Encoder:
+    """Layer i has weights `w{i}` (kernel, in, out) and bias `b{i}`. One that keeps its input's
+    shape adds that input. The mean and maximum over time then pass through `w_code` and tanh."""
+
+    def __init__(
+        self,
+        spec: Mapping[str, Any],
+        framing: Framing,
+        arrays: Mapping[str, Floats],
+        wanted: Collection[str] | None,
+    ) -> None:
+        weights = {name: array.astype(np.float32) for name, array in arrays.items()}
+        self._mirror, self._triads = Mirror(framing, spec["either_wrist"]), triads(framing)
+        self._centre, self._gain = weights["centre"][:, None], weights["gain"][:, None]
+        self._code = weights["w_code"], weights["b_code"]
+        self._layers = []
+        self.names = [f"code{index}" for index in range(len(weights["b_code"]))]
+        self.work, length = 0, framing.length
+        for index, stride in enumerate(spec["strides"]):
+            kernel, ins, outs = weights[f"w{index}"].shape
+            if (
+                stride not in (1, 2, 3, 4)
+                or kernel % 2 == 0
+                or kernel > 15
+                or max(ins, outs) * length > 500_000
+            ):
+                raise ValueError(f"encoder layer {index} has an unusable shape")
+            taps = np.arange(0, length, stride)[:, None] + np.arange(kernel)
+            matrix = weights[f"w{index}"].reshape(-1, outs)
+            self._layers.append((kernel // 2, taps, matrix, weights[f"b{index}"]))
+            length = len(taps)
+            self.work += length * matrix.size
+
+    def __call__(self, window: Floats) -> Floats:
+        x = views((self._mirror(window) - self._centre) * self._gain, self._triads).T
+        for margin, taps, matrix, bias in self._layers:
+            padded = np.zeros((len(x) + 2 * margin, x.shape[1]), np.float32)
+            padded[margin : margin + len(x)] = x
+            y = padded.take(taps, axis=0).reshape(len(taps), -1) @ matrix
+            y += bias
+            if y.shape == x.shape:
+                y += x
+            x = np.maximum(y, 0, out=y)
+        pooled = np.concatenate([x.sum(axis=0) / len(x), x.max(axis=0)])
+        code: Floats = np.tanh(pooled @ self._code[0] + self._code[1])
+        return code
