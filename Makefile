@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint starter
 
 demo: $(VENV)/.has-demo
 	$(BIN)/wearsplit demo
@@ -21,3 +21,7 @@ $(VENV)/.has-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
+
+# Rebuilds the shipped model: make starter WISDM=path/to/wisdm-dataset
+starter: $(VENV)/.has-deep
+	$(BIN)/wearsplit train '$(WISDM)' --recipe learned --out cloud/wearsplit_cloud/models/starter.model

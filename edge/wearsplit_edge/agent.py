@@ -222,6 +222,8 @@ class Agent:
             return
         if self._shown and sensors != self._shown[1]:
             self._uplink.greet()
+            for name, state in sensors.items() - self._shown[1].items():
+                log.info("%s: %s", name, state)
         if not self._shown or link != self._shown[0]:
             log.info("%s", link if self._uplink.answering else f"{link}; spooling and trying again")
         self._shown = (link, sensors)

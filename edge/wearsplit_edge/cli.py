@@ -6,9 +6,11 @@ import json
 import logging
 import math
 import os
+import re
 import signal
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
@@ -19,8 +21,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from wearsplit_edge.agent import Agent
 from wearsplit_edge.clock import SteadyClock
+from wearsplit_edge.feed import Feed
+from wearsplit_edge.live import Live
+from wearsplit_edge.record import record
 from wearsplit_edge.replay import Replay
+from wearsplit_edge.sources import load
+from wearsplit_edge.sources.spec import Spec
 from wearsplit_edge.spool import Spool
+from wearsplit_edge.status import read_status
 from wearsplit_shared.device_file import DeviceFile
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.files import ReadOptions, open_recording
@@ -29,6 +37,12 @@ from wearsplit_shared.files.summary import summarise
 from wearsplit_shared.wire import Kind
 
 log = logging.getLogger("wearsplit")
+
+_SOURCE_HELP = (
+    "replay:FILE, polar:ADDRESS, heart-rate:ADDRESS, uart:ADDRESS, serial:PORT, stdin, "
+    "sensor-logger[:HOST:PORT], phyphox:HOST[:PORT], termux, jins[:HOST:PORT] or iio[:NAME]. "
+    "Repeat it for several live ones. docs/devices.md has each one's options."
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -72,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--config", type=Path, required=True, metavar="FILE", help="From `wearsplit enroll`."
     )
-    run.add_argument("--source", required=True, action="append", help="replay:FILE")
+    run.add_argument("--source", required=True, action="append", help=_SOURCE_HELP)
     run.add_argument(
         "--speed",
         type=_not_negative,
@@ -99,6 +113,20 @@ def _parser() -> argparse.ArgumentParser:
         help="Seconds between messages, in place of the file's batch_s.",
     )
     command(_inspect, reads=True, reports=True).add_argument("file", type=Path)
+    saving = command(_record, reads=True)
+    saving.add_argument("--label", required=True, metavar="NAME", help="What the wearer is doing.")
+    saving.add_argument("--source", required=True, action="append", help="As for `run`.")
+    saving.add_argument(
+        "--out", type=Path, metavar="CSV", help="Default: the label and the time, here."
+    )
+    saving.add_argument("--seconds", type=_not_negative, metavar="S", help="Default: until Ctrl-C.")
+    saving.add_argument("--state", type=Path, metavar="DIR", help="Keeps Sensor Logger's token.")
+    status = command(_status, reports=True).add_mutually_exclusive_group()
+    status.add_argument("--config", type=Path, metavar="FILE", help="As for `run`.")
+    status.add_argument("--state", type=Path, metavar="DIR", help="As for `run`.")
+    command(_scan, reports=True).add_argument(
+        "--seconds", type=_not_negative, default=5.0, metavar="S"
+    )
     return parser
 
 
@@ -116,10 +144,36 @@ def _show(facts: dict[str, Any], as_json: bool) -> None:
         print(json.dumps(facts))
         return
     for name, value in facts.items():
+        if isinstance(value, dict):
+            value = [f"{key}: {each}" for key, each in value.items()]
         if isinstance(value, list):
-            value = ("\n" + " " * 16 if name == "notes" else ", ").join(value)
+            value = ("\n" + " " * 17 if name == "notes" else ", ").join(value)
         if value not in ("", None):
-            print(f"{name:<16}{value}")
+            print(f"{name:<17}{value}")
+
+
+def _on_stop_signal(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())
+
+
+def _live(args: argparse.Namespace, state: Path, clock: SteadyClock) -> Live:
+    if any(source.startswith("replay:") for source in args.source):
+        raise WearsplitError(
+            "replay is for `run`, and as its only source; put several files in a folder and "
+            "replay that"
+        )
+    return Live([Spec.parse(source, _read_options(args), state) for source in args.source], clock)
+
+
+def _feed(args: argparse.Namespace, state: Path, clock: SteadyClock) -> Feed:
+    scheme, _, path = args.source[0].partition(":")
+    if scheme != "replay" or len(args.source) > 1:
+        return _live(args, state, clock)
+    recording = open_recording(path, _read_options(args))
+    for note in recording.notes:
+        log.info("%s: %s", path, note)
+    return Replay(recording, args.speed)
 
 
 def _run(args: argparse.Namespace) -> None:
@@ -127,17 +181,11 @@ def _run(args: argparse.Namespace) -> None:
     config = DeviceFile.load(args.config)
     if args.batch is not None:
         config = dataclasses.replace(config, batch_s=args.batch)
-    scheme, _, path = args.source[0].partition(":")
-    if scheme != "replay":
-        raise WearsplitError(f"unknown source {scheme!r}; use replay:FILE")
-    recording = open_recording(path, _read_options(args))
-    for note in recording.notes:
-        log.info("%s: %s", path, note)
-    feed = Replay(recording, args.speed)
-    with closing(Spool(_state_folder(args, config.device), int(config.spool_mb * 1e6))) as spool:
-        agent = Agent(config, spool, feed, Kind[args.mode.upper()], SteadyClock())
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: agent.stop())
+    state, clock = _state_folder(args, config.device), SteadyClock()
+    feed = _feed(args, state, clock)
+    with closing(Spool(state, int(config.spool_mb * 1e6))) as spool:
+        agent = Agent(config, spool, feed, Kind[args.mode.upper()], clock)
+        _on_stop_signal(agent.stop)
         if agent.run():
             log.info("everything is acknowledged")
         else:
@@ -147,6 +195,45 @@ def _run(args: argparse.Namespace) -> None:
 def _inspect(args: argparse.Namespace) -> None:
     """Say how a file is understood."""
     _show(summarise(open_recording(args.file, _read_options(args))), args.json)
+
+
+def _record(args: argparse.Namespace) -> None:
+    """Save a labelled recording in the plain format, for training."""
+    if not (args.label.strip() and args.label.isprintable() and args.label[0].isalnum()):
+        raise WearsplitError("--label must start with a letter or digit, such as walking")
+    path = args.out or Path(
+        f"{re.sub(r'[^a-zA-Z0-9_]', '_', args.label)}-{time.strftime('%Y%m%d-%H%M%S')}.csv"
+    )
+    stops: list[bool] = []
+    _on_stop_signal(lambda: stops.append(True))
+    with closing(_live(args, _state_folder(args, "record"), SteadyClock())) as feed:
+        log.info("recording %s; Ctrl-C ends it", args.label)
+        log.info(
+            "wrote %d samples to %s",
+            record(feed, path, args.label, args.seconds, lambda: bool(stops)),
+            path,
+        )
+
+
+def _status(args: argparse.Namespace) -> None:
+    """Show the sensors, the link and the backlog."""
+    folder = _state_folder(args, DeviceFile.load(args.config).device if args.config else "")
+    if not (args.config or args.state) and len(spools := list(folder.glob("*/spool.db"))) == 1:
+        folder = spools[0].parent
+    _show(read_status(folder), args.json)
+
+
+def _scan(args: argparse.Namespace) -> None:
+    """List Bluetooth devices nearby, with the --source for each."""
+    devices = load("bluetooth").scan(args.seconds)
+    if args.json:
+        print(json.dumps({"devices": devices}))
+        return
+    for device in devices:
+        use = f"--source {device['source']}" if device["source"] else device["address"]
+        print(f"{device['rssi']:>4} dBm  {device['name']:<28}{use}")
+    if not devices:
+        print("Nothing found. Wake the device, and disconnect it from any phone.")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

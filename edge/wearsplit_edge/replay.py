@@ -13,8 +13,7 @@ _LONGEST_PAUSE_US = 10 * SECOND  # a gap of hours keeps its times, but nobody wa
 
 class Replay:
     def __init__(self, recording: Recording, speed: float) -> None:
-        with recording.path.open("rb") as file:
-            self.recording: str | None = hashlib.file_digest(file, "sha256").hexdigest()[:24]
+        self.recording: str | None = _fingerprint(recording)
         self.done = False
         self._file, self._speed = recording, speed
         self._slices = recording.slices(SECOND)
@@ -54,3 +53,16 @@ class Replay:
 
     def close(self) -> None:
         pass
+
+
+def _fingerprint(recording: Recording) -> str:
+    """The content and how it is read: the same bytes in another time zone are other data."""
+    first = next((chunk for chunk in recording.chunks() if len(chunk)), None)
+    digest = hashlib.sha256(
+        first.times_us[:2].tobytes() + first.values[:2].tobytes() if first else b""
+    )
+    for path in sorted(recording.path.rglob("*")) if recording.path.is_dir() else [recording.path]:
+        if path.is_file():
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:24]

@@ -2,9 +2,10 @@
 
 import fcntl
 import json
+import os
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
@@ -56,12 +57,15 @@ class Spool:
     def __init__(self, folder: Path, limit_bytes: int) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         self._limit_bytes = limit_bytes
-        self._lock = (folder / "lock").open("w")
+        self._lock = (folder / "lock").open("a")
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError as error:
             self._lock.close()
             raise WearsplitError(f"another agent is using {folder}; give each a --state") from error
+        with suppress(OSError):  # only `status` reads it
+            os.ftruncate(self._lock.fileno(), 0)
+            os.write(self._lock.fileno(), str(os.getpid()).encode())
         path = folder / "spool.db"
         try:
             self._db = sqlite3.connect(path)
@@ -80,6 +84,7 @@ class Spool:
 
     def close(self) -> None:
         self._db.close()
+        os.ftruncate(self._lock.fileno(), 0)
         self._lock.close()
 
     def _count(self) -> None:

@@ -71,3 +71,20 @@ def test_pamap2(tmp_path):
     assert session.spans == [Span(0, 220_000, "rope_jumping")]
     assert gather(session.samples, ("heart_rate",)).times_us.tolist() == [0, 110_000]
     assert gather(session.samples, ("chest_acc_x",)).values[0, 0] == pytest.approx(21 / 9.80665)
+
+
+def test_labels_can_come_from_a_separate_file(tmp_path):
+    for name in ("a", "b"):
+        write(
+            tmp_path / f"ann/{name}.csv",
+            ["t,ax,ay,az", *(f"{1_767_600_000 + i / 10},0,0,1" for i in range(50))],
+        )
+    write(tmp_path / "ann/a.labels.csv", ["Start;End;Activity", "1,5;3;tea"])
+    write(
+        tmp_path / "ann/labels.csv",
+        ["start,end,label", "2026-01-05 09:00:03+01:00,2026-01-05 09:00:04+01:00,washing up"],
+    )
+    first, second = load_dataset(tmp_path).sessions
+    zero = 1_767_600_000 * 10**6
+    assert first.spans == [Span(zero + 1_500_000, zero + 3_000_000, "tea"), *second.spans]
+    assert second.spans == [Span(zero + 3_000_000, zero + 4_000_000, "washing up")]

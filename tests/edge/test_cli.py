@@ -34,7 +34,7 @@ def test_inspect_reports_the_files_figures(tmp_path, capsys):
         (b"time,acc_x,acc_y,acc_z\n", "no rows of numbers"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not a recording"),
         (b"price,count\n1,2\n3,4\n", "no acceleration"),
-        (b"time,acc_x,acc_y\n0,0,1\n0.1,0,1\n", "acc_z is missing"),
+        (b"time,acc_x,acc_y\n0,0,1\n0.1,0,1\n", "lacks acc_z"),
         (
             b"time,acc_x,acc_y,acc_z\n0,0,0,1\n0.1,0,oops,1\n0.2,0,0,1\n",
             "line 3: 'oops' is not a number",

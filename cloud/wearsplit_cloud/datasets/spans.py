@@ -36,12 +36,7 @@ def is_span_file(path: Path) -> bool:
 
 
 def check_label(label: str) -> str:
-    if text.is_legacy(label):
-        raise WearsplitError(
-            f"the label {text.as_western(label)!r} is in an unknown code page; save the file as "
-            "UTF-8"
-        )
-    if not (0 < len(label := label.strip()) <= 64 and label.isprintable()):
+    if not 0 < len(label := text.tidy(label)) <= 64:
         raise WearsplitError("a label needs 1 to 64 printable characters")
     return label
 

@@ -29,6 +29,7 @@ class Variation:
     pauses: float = 0  # the chance, in `gaits`, of setting off from or stopping in one of `rests`
     changes: float = 0  # the chance that up to half the window is any other activity
     gaits: Sequence[str] = ("walking",)
+    gait_weight: float = 1  # how much more often a network is shown `gaits`
     rests: Sequence[str] = ("sitting", "standing")
 
 
@@ -48,6 +49,7 @@ class Augmenter:
             for kind in ("acc", "gyro")
         )
         self._is_gait = np.isin(examples.labels, variation.gaits)
+        self.weights = np.where(self._is_gait, variation.gait_weight, 1)
         self._rests = np.flatnonzero(np.isin(examples.labels, variation.rests))
         hop = framing.stride_ms * framing.rate_hz / 1000
         pieces, size = [], 0
@@ -94,7 +96,7 @@ class Augmenter:
         if len(self._rests):
             self._blend_in(x, rng.random(count) < how.pauses * np.where(gait, 1, 0.1), self._rests)
         self._blend_in(x, rng.random(count) < how.changes, rows)
-        self._turn(x)
+        self._turn(x, frail)
         others = np.flatnonzero(rng.random(count) < how.devices)
         for axes in self._acc:
             x[others[:, None], axes] = self._other_device(x[others[:, None], axes])
@@ -125,6 +127,15 @@ class Augmenter:
         movement = movement * np.exp(
             amount * (0.3 * self._wander(count, 1, 20) + 0.25 * rng.normal(size=(count, 3, 1)))
         )
+        size = np.linalg.norm(movement, axis=1, keepdims=True)
+        peaky = movement * (size / (size.mean(axis=2, keepdims=True) + 1e-6)) ** (
+            0.5 * amount * rng.random((count, 1, 1))
+        )
+        movement = (
+            peaky
+            * movement.std(axis=(1, 2), keepdims=True)
+            / (peaky.std(axis=(1, 2), keepdims=True) + 1e-6)
+        )
         jolts = movement - _smoothed(movement)
         roughness = 1.5 * rng.random((count, 1, 1)) * jolts + 0.2 * np.abs(movement) * rng.normal(
             size=movement.shape
@@ -147,9 +158,10 @@ class Augmenter:
         ).clip(0, 1)
         x[chosen] += share * (other - x[chosen])
 
-    def _turn(self, x: Floats) -> None:
+    def _turn(self, x: Floats, frail: Ints) -> None:
         how, rng, count = self._how, self._rng, len(x)
         angles = rng.normal(0, np.radians([how.roll_deg, how.tilt_deg, how.tilt_deg]), (count, 3))
+        angles[frail] *= 1.5  # a stoop, or a hand held forward
         signs = np.ones((count, 3, 1), np.float32)
         signs[rng.random(count) < how.other_wrist, 0] *= -1
         signs[rng.random(count) < how.upside_down, :2] *= -1

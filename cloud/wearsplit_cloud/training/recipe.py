@@ -17,7 +17,7 @@ Section = Mapping[str, Any]
 
 _BUILT_IN = Path(__file__).parent.parent / "recipes"
 _ALIASES = {"accel": "acc", "acceleration": "acc", "gyroscope": "gyro", "hr": "heart_rate"}
-_WRIST_KEYS = ("either_wrist", "other_wrist", "upside_down", "frail", "pauses")
+_WRIST_KEYS = ("either_wrist", "other_wrist", "upside_down", "frail", "pauses", "gait_weight")
 _FAST_SENSORS = ("acc", "gyro", "mag", "eog")
 
 

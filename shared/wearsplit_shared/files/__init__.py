@@ -1,10 +1,14 @@
 """Open a recording in any supported format. Files are recognised by content, and read as
 streams."""
 
+from functools import partial
 from pathlib import Path
 
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files import cwa, text
+from wearsplit_shared.files.bundle import open_bundle
 from wearsplit_shared.files.dialects import hints_for
+from wearsplit_shared.files.json_files import open_json
 from wearsplit_shared.files.options import ReadOptions
 from wearsplit_shared.files.recording import Recording, naming
 from wearsplit_shared.files.table import Table
@@ -16,7 +20,19 @@ __all__ = ["ReadOptions", "Recording", "open_recording"]
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
     path, options = Path(path), options or ReadOptions()
     with naming(path):
+        if path.is_dir():
+            return open_bundle(path, options)
         if not path.is_file():
             raise WearsplitError("this is not a file" if path.exists() else "there is no such file")
-        table = Table(lambda: path.open("rb"))
+        opener = partial(text.open_bytes, path)
+        with text.unpacked(opener) as file:
+            start = file.read(256)
+        if start.startswith(b"PK"):
+            return open_bundle(path, options)
+        if start.startswith(cwa.MAGIC):
+            return cwa.open_cwa(path, opener, options)
+        opening = "".join(start.decode(text.encoding_of(start), "ignore").split())
+        if opening.startswith(("{", "[{", "[]")):
+            return open_json(path, opener)
+        table = Table(opener)
         return TableReader(path, table, hints_for(table, path.name), options).recording

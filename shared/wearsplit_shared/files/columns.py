@@ -10,7 +10,7 @@ _UNITS = {
     "g": "g|gs|gforce",
     "mg": "mg|millig",
     "m/s2": "ms2|mss|mps2|msec2",
-    "deg/s": "degs|dps|degsec|degreess|°s|°sec",
+    "deg/s": "degs|dps|ds|degsec|degreess|°s|°sec",
     "rad/s": "rads|radsec|rps",
     "uT": "ut|µt|μt|gauss",
     "s": "s|sec|secs|seconds",

@@ -42,6 +42,13 @@ class DateReader:
         self.assumed = ""
         self.dateless = False
 
+    @property
+    def note(self) -> str:
+        return (
+            self.assumed
+            and f"its times have no zone; assumed {self.assumed}. --timezone sets another"
+        )
+
     def one(self, text: str) -> int:
         self._last = None
         return int(self.read(np.array([" ".join(text.split()).encode("ascii", "replace")]))[0])

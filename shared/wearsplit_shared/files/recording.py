@@ -9,6 +9,7 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan import Plan
 from wearsplit_shared.samples import SECOND, Samples, time_slices
 
+UNDATED = "it has no date; times count from the start of 1970"
 LABEL = "label"  # a pseudo-channel: an index into Recording.labels, or NaN
 
 

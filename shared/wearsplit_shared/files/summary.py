@@ -46,8 +46,12 @@ def summarise(recording: Recording) -> dict[str, Any]:
     if rows > 1 and not steady_us:
         raise WearsplitError(f"{recording.path}: its time column never advances; pass --rate")
     median_g = round(float(np.searchsorted(np.cumsum(sizes), rows / 2)) * _BIN_G, 4)
-    if not recording.gravity:
-        recording.note("it has no acceleration, which most models need")
+    if not (recording.gravity or any("eog" in channel for channel in recording.channels)):
+        raise WearsplitError(
+            f"{recording.path}: it has no acceleration, only {', '.join(recording.channels)} "
+            f"({rows:,} rows). "
+            "Put it in one folder with the acceleration file, and name that folder"
+        )
     return {
         "format": recording.format,
         "rows": rows,

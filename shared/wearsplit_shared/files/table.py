@@ -2,9 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import closing
-from itertools import groupby
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files import text
+from wearsplit_shared.files.columns import unit_named
 
 MAX_COLUMNS = 256
 NUMBER, STAMP, TEXT = "f8", "S48", "O"
@@ -27,7 +28,7 @@ rf"\u00a0\u202f]\d{{3}})+(?:[{mark}]\d*)?") for mark, other in (".,", ",.")}  # 
 class Table:
     def __init__(self, opener: text.Opener) -> None:
         self._opener = opener
-        with closing(text.blocks(opener)) as blocks:  # type: ignore[type-var]
+        with closing(text.blocks(opener)) as blocks:
             self.head = next(blocks, "")
         self.lines = self.head.split("\n")
         filled = [line for line in self.lines if line.strip(' \t,;|"')]
@@ -49,14 +50,29 @@ class Table:
         ]
         self.names, self.units = self._find_header()
         self.decimal = self._find_decimal_mark()
+        self.headings = [name.lower() for name in self.names]
+        self.preamble = "\n".join(self.lines[: self.first_row]).replace("\0", "")
         self.cut_short = False
+
+    def says(self, pattern: str) -> str:
+        """What the lines above the data have for a pattern: its group, or else all of it."""
+        match = re.search(pattern, self.preamble, re.I)
+        return (match[match.lastindex or 0] or match[0]) if match else ""
+
+    def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
+        """These columns of the first rows, with 0 for whatever is not a number."""
+        values = np.zeros((len(self.sample), len(columns)))
+        for row, place in np.ndindex(values.shape):
+            with suppress(ValueError, IndexError):
+                values[row, place] = self.number(self.sample[row][columns[place]])
+        return np.where(np.abs(values) < 1e30, values, 0)
 
     def cells(self, line: str) -> list[str]:
         return split(line, self.delimiter)
 
     def _is_row(self, line: str) -> bool:
         cells = self.cells(line)
-        data = sum(bool(_DATUM.fullmatch(cell)) for cell in cells)
+        data = _data_in(cells)
         words = sum(bool(cell) for cell in cells) - data
         return not _is_comment(line) and data > 0 and (data >= words or data >= 3)
 
@@ -65,11 +81,9 @@ class Table:
         rows = [
             (n, self.cells(line)) for n, line in enumerate(self.lines[:600]) if self._is_row(line)
         ]
-        fewest = min((sum(map(bool, cells)) for _, cells in rows[len(rows) // 2 :][:-1]), default=1)
+        fewest = min((_data_in(cells) for _, cells in rows[len(rows) // 2 :][:-1]), default=1)
         for number, cells in rows:
-            if len(cells) >= self.width - 1 and sum(
-                bool(_DATUM.fullmatch(c)) for c in cells
-            ) >= min(fewest, 3):
+            if len(cells) >= self.width - 1 and _data_in(cells) >= min(fewest, 3):
                 # Damaged rows just above are still rows, and must be reported, not skipped.
                 while (
                     number
@@ -84,6 +98,9 @@ class Table:
         above = [text.as_western(line).lstrip("/#\ufeff") for line in self.lines[: self.first_row]]
         rows = [self.cells(line) for line in above if line.strip(' \t,;|"')]
         used = max(i for row in self.sample for i, cell in enumerate(row) if cell) + 1
+        if len(rows) > 1 and all(unit_named(cell) or cell[0] in "([" for cell in rows[-1] if cell):
+            names, units = (row + [""] * (self.width - len(row)) for row in rows[-2:])
+            return names, units
         headers = [row for row in rows[-2:] if sum(map(bool, row)) >= max(used - 1, min(used, 2))]
         if not headers or headers[-1] is not rows[-1]:
             return [], []
@@ -100,7 +117,7 @@ class Table:
                     continue
                 if not re.fullmatch(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}", cell):
                     votes[match[1]] += 1
-                elif match[1] == ",":
+                elif match[1] == "," or self.delimiter == ";":
                     doubtful = cell
         if doubtful and not any(votes.values()):
             raise WearsplitError(
@@ -122,7 +139,10 @@ class Table:
     ) -> Iterator[tuple[int, dict[int, NDArray[Any]]]]:
         """Blocks of the chosen columns, each with the number of its first line."""
         dtype = np.dtype([(str(column), kind) for column, kind in kinds.items()])
-        line, skip = 1, self.first_row + skip_rows
+        rows_at = (
+            n for n, line in enumerate(self.lines) if n >= self.first_row and self._is_row(line)
+        )
+        line, skip = 1, next(islice(rows_at, skip_rows, None), len(self.lines))
         for block in text.blocks(self._opener):
             if skip:
                 block, line, skip = "".join(block.split("\n", skip)[skip:]), line + skip, 0
@@ -158,6 +178,7 @@ class Table:
             except ValueError:
                 if attempt or (TEXT in kinds.values() and f"{d}{d}" not in block):
                     return None
+                block = re.sub(rf"(?m)^[{re.escape(d)} ]+$", "", block)
                 block = block.replace(d + d, f"{d}nan{d}").replace(d + d, f"{d}nan{d}")
                 block = block.replace(f"{d}\n", f"{d}nan\n")
             else:
@@ -220,6 +241,10 @@ def split(line: str, delimiter: str) -> list[str]:
         return [cell.strip() for cell in line.split(delimiter)]
     cells = next(csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
+
+
+def _data_in(cells: list[str]) -> int:
+    return sum(bool(_DATUM.fullmatch(cell)) for cell in cells)
 
 
 def _score(cells: list[str]) -> int:

@@ -1,10 +1,8 @@
 """The one table reader. A device's format is a few hints to it; see dialects.py."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
-from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +13,9 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files import columns, text, timing, units
 from wearsplit_shared.files.columns import Column
 from wearsplit_shared.files.dates import DateReader
+from wearsplit_shared.files.hints import Hints
 from wearsplit_shared.files.options import ReadOptions
-from wearsplit_shared.files.recording import LABEL, Recording
+from wearsplit_shared.files.recording import LABEL, UNDATED, Recording
 from wearsplit_shared.files.table import NUMBER, STAMP, TEXT, Table
 from wearsplit_shared.samples import (
     ACC,
@@ -36,28 +35,6 @@ _LATEST_US = 7.2e15  # the year 2198
 Block = dict[int, NDArray[Any]]
 
 
-@dataclass
-class Hints:
-    """What a format says about its table. Anything left unset is worked out."""
-
-    format: str = "csv"
-    names: Sequence[str] | None = None  # in place of the header's
-    bare_axes: str = "acc"
-    skip_rows: int = 0
-    scales: dict[str, float] = field(default_factory=dict)  # by sensor, to g or deg/s
-    usual: dict[str, float] = field(default_factory=dict)  # the same, unless the signal disagrees
-    sign: int = 1  # of acceleration, to make it Android's
-    rate: float | None = None  # time is then the row number, or the counter, over the rate
-    counter: str | None = None
-    start: str | None = None  # the date of time 0, or of the first row
-    start_us: int = 0
-    anchor: str | None = None  # a column whose first date is the time of the first row
-    zone: tzinfo | None = None
-    date_order: str | None = None
-    further: bool = False  # keep numeric columns that are not recognised
-    notes: list[str] = field(default_factory=list)
-
-
 class TableReader:
     def __init__(self, path: Path, table: Table, hints: Hints, options: ReadOptions) -> None:
         self._table, self._hints, self._options = table, hints, options
@@ -73,6 +50,9 @@ class TableReader:
             self._time = Column(self._index(hints.counter))
         elif self._rate and not self._holds_dates(self._time):
             self._time = None
+        self._values = dict(
+            sorted(self._values.items(), key=lambda item: (not item[0].startswith("acc_"), item[0]))
+        )
         self._check_columns()
         self._kinds = {column.index: NUMBER for column in self._values.values()}
         for column in (self._time, self._date):
@@ -87,8 +67,12 @@ class TableReader:
             _, first = next(blocks, (0, {}))
         if not first:
             raise WearsplitError("it has no samples")
+        self._pull = self._take_gravity(first)
         self._scales = self._find_scales(first)
         self._set_clock(first)
+        if hints.doubt:
+            self.recording.doubts |= dict.fromkeys(self._values, hints.doubt)
+            self.recording.note(hints.doubt)
 
     def _index(self, heading: str) -> int:
         headings = [name.lower() for name in self._names]
@@ -136,6 +120,10 @@ class TableReader:
             if not option:
                 raise
             found = {}
+        if self._hints.channels:
+            found = {
+                name: Column(self._index(heading)) for name, heading in self._hints.channels.items()
+            }
         if self._hints.further:
             taken = {column.index for column in found.values()}
             for index, heading in enumerate(self._names[: table.width]):
@@ -156,16 +144,43 @@ class TableReader:
             )
         if 0 < len(lacking := [name for name in ACC if name not in self._values]) < 3:
             raise WearsplitError(
-                f"{' and '.join(lacking)} is missing ({seen}); name it with --columns"
+                f"it lacks {' and '.join(lacking)} ({seen}); name it with --columns"
             )
+        if not lacking:  # before parsing, which would stumble on some symptom of the damage
+            units.refuse_damaged(self._table.numbers([self._values[name].index for name in ACC]))
         if self._time is None and not self._rate:
             raise WearsplitError("it has no time column and states no rate; pass --rate")
+
+    def _take_gravity(self, block: Block) -> list[int]:
+        """Where gravity has columns of its own, they are added to acceleration that lacks it."""
+        pull = [
+            self._values.pop(f"gravity_{axis}").index
+            for axis in "xyz"
+            if f"gravity_{axis}" in self._values
+        ]
+        self.recording.channels = tuple(self._values)
+        if not self._values:
+            raise WearsplitError("it holds gravity alone, and no acceleration")
+        if len(pull) < 3 or "acc_x" not in self._values:
+            return []
+        acc, gravity = (
+            np.nan_to_num([block[i] for i in each])
+            for each in ([self._values[n].index for n in ACC], pull)
+        )
+        if (acc * gravity).sum() > 0.5 * (gravity * gravity).sum():
+            return []
+        self._add_gravity(block, pull)
+        return pull
+
+    def _add_gravity(self, block: Block, pull: list[int]) -> None:
+        for name, index in zip(ACC, pull, strict=False):
+            block[self._values[name].index] = block[self._values[name].index] + block[index]
 
     def _find_scales(self, block: Block) -> Floats:
         scales = dict.fromkeys(self._values, 1.0)
         for sensor, channels in sensors_in(self._values).items():
             kind = sensor.rpartition("_")[2]
-            if kind not in ("acc", "gyro", "gravity") or len(channels) != 3:
+            if kind not in ("acc", "gyro") or len(channels) != 3:
                 continue
             values = np.stack([block[self._values[name].index] for name in channels], axis=1)
             values = values[np.isfinite(values).all(axis=1)]
@@ -182,7 +197,7 @@ class TableReader:
             elif len(values):
                 scale, note = units.acc_scale(values, stated, usual)
                 self.recording.note(note)
-                if kind == "acc" and (sensor == "acc" or not self.recording.gravity):
+                if sensor == "acc" or not self.recording.gravity:
                     self.recording.gravity = units.gravity_in(values * scale)
                 scale *= self._hints.sign
             else:
@@ -196,7 +211,7 @@ class TableReader:
 
     def _set_clock(self, block: Block) -> None:
         hints, dates = self._hints, self._dates()
-        self._unit_us, self._origin_us, first_us = 1e6, hints.start_us, 0
+        self._unit_us, self.origin_us, first_us = 1e6, hints.start_us, 0
         self._burst_rows = self._table.burst_rows() if self._time is None else 0
         if self._burst_rows:
             self.recording.note(
@@ -213,18 +228,15 @@ class TableReader:
             first_us = int(self._stamps(block, dates, 0)[0])
         start = self._cells(self._index(hints.anchor))[0] if hints.anchor else hints.start
         if start:
-            self._origin_us = dates.one(start) - first_us
+            self.origin_us = dates.one(start) - first_us
         elif self._time and self._rate:
-            self._origin_us += 0 if hints.counter else first_us
+            self.origin_us += 0 if hints.counter else first_us
         if self._rate and not hints.counter:
-            self._origin_us += first_us if start else 0
+            self.origin_us += first_us if start else 0
             self._time = None
-        if dates.assumed:
-            self.recording.note(
-                f"its times have no zone; assumed {dates.assumed}. --timezone sets another"
-            )
-        if max(first_us, 0) + self._origin_us < 6e14:
-            self.recording.note("it has no date; times count from the start of 1970")
+        self.recording.note(dates.note)
+        if max(first_us, 0) + self.origin_us < 6e14:
+            self.recording.note(UNDATED)
 
     def _stamps(self, block: Block, dates: DateReader, line: int) -> Ints:
         assert self._time
@@ -251,6 +263,7 @@ class TableReader:
         channels = (*self._values, LABEL) if self._label else tuple(self._values)
         for line, block in self._table.read(self._kinds, self._hints.skip_rows):
             count = len(next(iter(block.values())))
+            self._add_gravity(block, self._pull)
             values = np.empty((count, len(channels)), np.float32)
             with np.errstate(over="ignore"):
                 for place, column in enumerate(self._values.values()):
@@ -267,13 +280,13 @@ class TableReader:
                 times = np.rint(rows * (SECOND / (self._rate or 1))).astype(np.int64)
                 times += rows // self._burst_rows * _BURST_GAP_US if self._burst_rows else 0
             done += count
-            yield Samples(channels, times + self._origin_us, values)
+            yield Samples(channels, times + self.origin_us, values)
         if self._table.cut_short:
             self.recording.note("its last line is cut short, and was left out")
 
     def _label_numbers(self, cells: NDArray[Any]) -> Floats:
         starts = np.flatnonzero(np.concatenate(([True], cells[1:] != cells[:-1])))
-        numbers = [self._label_number(cell.strip()) for cell in cells[starts]]
+        numbers = [self._label_number(text.tidy(cell)) for cell in cells[starts]]
         return np.repeat(numbers, np.diff(starts, append=len(cells)))
 
     def _label_number(self, label: str) -> float:
@@ -281,11 +294,6 @@ class TableReader:
         if label.lower() in ("", "nan"):
             return np.nan
         if label not in labels:
-            if text.is_legacy(label):
-                raise WearsplitError(
-                    f"the label {text.as_western(label)!r} is in an unknown code page; save the "
-                    "file as UTF-8"
-                )
             if len(labels) >= MAX_LABELS:
                 raise WearsplitError(f"it has more than {MAX_LABELS:,} different labels")
             labels.append(label)

@@ -3,9 +3,11 @@
 import codecs
 import gzip
 import io
+import unicodedata
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
 from typing import IO, cast
 from zipfile import BadZipFile
 
@@ -14,7 +16,11 @@ from wearsplit_shared.errors import WearsplitError
 MAX_LINE = 65_536
 _BLOCK = 1 << 18
 
-Opener = Callable[[], IO[bytes]]
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 @contextmanager
@@ -25,11 +31,11 @@ def unpacked(opener: Opener) -> Iterator[IO[bytes]]:
             gzipped = file.read(2) == b"\x1f\x8b"
             file.seek(0)
             yield cast(IO[bytes], stack.enter_context(gzip.open(file))) if gzipped else file
-    except (EOFError, zlib.error, gzip.BadGzipFile, BadZipFile) as error:
+    except (EOFError, zlib.error, gzip.BadGzipFile, BadZipFile, NotImplementedError) as error:
         raise WearsplitError(f"the compressed data is damaged or cut short ({error})") from error
 
 
-def _encoding(start: bytes) -> str:
+def encoding_of(start: bytes) -> str:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -40,10 +46,10 @@ def _encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def blocks(opener: Opener) -> Iterator[str]:
+def blocks(opener: Opener) -> Generator[str, None, None]:
     """Only the last block can end without a newline. Bytes that are not UTF-8 become surrogates."""
     with unpacked(opener) as file:
-        encoding = _encoding(file.read(256))
+        encoding = encoding_of(file.read(256))
         file.seek(0)
         errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
         text = io.TextIOWrapper(file, encoding, errors)
@@ -72,3 +78,12 @@ def as_western(text: str) -> str:
         if is_legacy(text)
         else text
     )
+
+
+def tidy(label: str) -> str:
+    """One spelling for labels that look the same."""
+    if is_legacy(label):
+        raise WearsplitError(
+            f"the label {as_western(label)!r} is in an unknown code page; save the file as UTF-8"
+        )
+    return "".join(filter(str.isprintable, " ".join(unicodedata.normalize("NFKC", label).split())))

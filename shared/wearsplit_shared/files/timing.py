@@ -88,6 +88,7 @@ def _spread(times_us: Ints) -> tuple[Ints, int]:
     start."""
     times = np.maximum.accumulate(times_us)
     steps = np.diff(times)
+    burst_us = min(int(np.median(steps[steps > 0])), SECOND) if steps.any() else 0
     rows, knots = [0], [int(times[0])]
 
     def end_run(row: int) -> None:
@@ -97,7 +98,7 @@ def _spread(times_us: Ints) -> tuple[Ints, int]:
             knots.append(
                 max(
                     int(times[row]),
-                    min(round(knots[-1] + pace * (row - rows[-1])), int(times[row]) + SECOND),
+                    min(round(knots[-1] + pace * (row - rows[-1])), int(times[row]) + burst_us),
                 )
             )
             rows.append(row)

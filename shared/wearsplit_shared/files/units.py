@@ -25,6 +25,14 @@ def gravity_in(values_g: Floats) -> str:
     return "included" if _magnitudes(values_g)[1] > 0.45 else "removed"
 
 
+def refuse_damaged(values: Floats) -> None:
+    if (size := _magnitudes(values)[0]) > 1e7:
+        raise WearsplitError(
+            f"acceleration is about {size:.2g}, so the numbers are damaged: a spreadsheet has "
+            "probably lost their decimal marks. Use the original export"
+        )
+
+
 def acc_scale(
     values: Floats, stated: float | None, usual: float | None = None
 ) -> tuple[float, str]:
@@ -32,16 +40,9 @@ def acc_scale(
     tell."""
     size, steady = _magnitudes(values)
     if stated is not None:
-        if size * stated > 50:
+        if size * stated > 50 or steady * stated > 4:
             raise WearsplitError(
-                f"acceleration would be {size * stated:.3g} g, so the numbers are damaged (a "
-                "spreadsheet "
-                "may have lost the decimal marks). Use the original export, or pass --unit"
-            )
-        if steady * stated > 4:
-            raise WearsplitError(
-                f"acceleration would rest at {steady * stated:.3g} g, not 1 g; pass the right "
-                "--unit"
+                f"acceleration would be {size * stated:.3g} g, not about 1 g; pass the right --unit"
             )
         return stated, ""
     if steady > 0.45 * size:

@@ -139,7 +139,9 @@ class EncoderLearner:
             )
             for each in optimisers
         ]
-        chances = np.cumsum(1 / np.sqrt(np.bincount(labels)[labels]))  # half way to equal classes
+        chances = np.cumsum(
+            augmenter.weights / np.sqrt(np.bincount(labels)[labels])
+        )  # half way to equal classes
         network.train()
         for _ in track(range(steps), "Training the encoder"):
             rows = np.searchsorted(chances, rng.random(_BATCH) * chances[-1])

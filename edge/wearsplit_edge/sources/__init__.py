@@ -1,0 +1,44 @@
+"""Live sources. A new one is a file with a `source` function (see sink.py) and a line here."""
+
+from importlib import import_module
+from typing import Any
+
+from wearsplit_edge.sources.sink import Connection
+from wearsplit_edge.sources.spec import Spec
+from wearsplit_shared.errors import WearsplitError
+
+# Scheme to module, which is imported only when it is used.
+SOURCES = {
+    "polar": "polar",
+    "heart-rate": "heart_rate",
+    "uart": "uart",
+    "serial": "serial_port",
+    "stdin": "stdin",
+    "sensor-logger": "sensor_logger",
+    "phyphox": "phyphox",
+    "termux": "termux",
+    "jins": "jins",
+    "iio": "iio",
+}
+_EXTRAS = {"bleak": "ble", "serial": "serial"}
+
+
+def connection_for(spec: Spec) -> Connection:
+    if spec.scheme not in SOURCES:
+        raise WearsplitError(
+            f"there is no source {spec.scheme!r}; use replay:FILE, or one of {', '.join(SOURCES)}"
+        )
+    connection: Connection = load(SOURCES[spec.scheme]).source(spec)
+    return connection
+
+
+def load(module: str) -> Any:
+    try:
+        return import_module(f"{__name__}.{module}")
+    except ModuleNotFoundError as error:
+        if error.name not in _EXTRAS:
+            raise
+        extra = _EXTRAS[error.name]
+        raise WearsplitError(
+            f"this needs the extra wearsplit[{extra}]; in a checkout: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,85 @@
+"""What the Bluetooth sources share: a connection that is made afresh each time, and `scan`."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import bleak
+from bleak.exc import BleakError
+
+from wearsplit_edge.sources.sink import Connection, Sink
+from wearsplit_edge.sources.spec import Spec
+from wearsplit_shared.errors import WearsplitError, one_line
+
+HEART_RATE_SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
+UART_SERVICE = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"
+_STEP_S = 20  # for any one request: a sensor that loses power answers nothing
+
+
+class Session:
+    def __init__(self, client: bleak.BleakClient, sink: Sink) -> None:
+        self._client, self.sink = client, sink
+        self._failure: Exception | None = None
+
+    def has(self, characteristic: str) -> bool:
+        return self._client.services.get_characteristic(characteristic) is not None
+
+    async def subscribe(self, characteristic: str, handle: Callable[[bytes], None]) -> None:
+        def guarded(_: Any, data: bytearray) -> None:
+            try:
+                handle(bytes(data))
+            except Exception as error:  # the event loop would only print it
+                self._failure = error
+
+        await asyncio.wait_for(self._client.start_notify(characteristic, guarded), _STEP_S)
+
+    async def write(self, characteristic: str, data: bytes) -> None:
+        await asyncio.wait_for(
+            self._client.write_gatt_char(characteristic, data, response=True), _STEP_S
+        )
+
+    async def listen(self, every_moment: Callable[[], None] = lambda: None) -> None:
+        while self.sink.alive:
+            if self._failure:
+                raise self._failure
+            if not self._client.is_connected:
+                raise ConnectionError("the device disconnected")
+            every_moment()
+            await asyncio.sleep(0.25)
+
+
+def connection(spec: Spec, use: Callable[[Session], Awaitable[None]]) -> Connection:
+    address = spec.need_target("ADDRESS (`wearsplit-edge scan` lists them)")
+
+    async def connect(sink: Sink) -> None:
+        client = bleak.BleakClient(address)  # a client used twice delivers every notification twice
+        await asyncio.wait_for(client.connect(), 2 * _STEP_S)
+        try:
+            await use(Session(client, sink))
+        finally:
+            await asyncio.wait_for(client.disconnect(), _STEP_S)
+
+    return lambda sink: asyncio.run(connect(sink))
+
+
+def scan(seconds: float) -> list[dict[str, Any]]:
+    """Nearby devices, nearest first, each with the --source that would read it."""
+    try:
+        found = asyncio.run(bleak.BleakScanner.discover(seconds, return_adv=True))
+    except (BleakError, OSError) as error:
+        raise WearsplitError(
+            f"cannot scan ({one_line(error)}); check that Bluetooth is present and switched on"
+        ) from error
+    devices = []
+    for device, advert in sorted(found.values(), key=lambda pair: -pair[1].rssi):
+        name = "".join(filter(str.isprintable, advert.local_name or device.name or ""))
+        fits = {
+            "polar": name.startswith("Polar"),
+            "uart": UART_SERVICE in advert.service_uuids or name.startswith("Bangle"),
+            "heart-rate": HEART_RATE_SERVICE in advert.service_uuids,
+        }
+        source = next((f"{scheme}:{device.address}" for scheme, fit in fits.items() if fit), None)
+        devices.append(
+            {"name": name, "address": device.address, "rssi": advert.rssi, "source": source}
+        )
+    return devices

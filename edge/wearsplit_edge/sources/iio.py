@@ -1,0 +1,75 @@
+"""A sensor wired to the machine, read through Linux's industrial I/O files."""
+
+import os
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numpy as np
+
+from wearsplit_edge.sources.sink import Connection, Sink
+from wearsplit_edge.sources.spec import Spec
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, Samples
+
+_DEVICES = Path("/sys/bus/iio/devices")
+_SENSORS = {"accel": (ACC, ACC_UNITS["m/s2"]), "anglvel": (GYRO, GYRO_UNITS["rad/s"])}
+
+
+def _find(target: str) -> Path:
+    """A device's folder, from that folder or from the chip's name; by default the first."""
+    for folder in [Path(target)] if "/" in target else sorted(_DEVICES.glob("iio:device*")):
+        if (folder / "in_accel_x_raw").exists() and (
+            not target or "/" in target or (folder / "name").read_text().strip() == target
+        ):
+            return folder
+    raise WearsplitError(
+        f"found no accelerometer {f'at {target}' if target else f'under {_DEVICES}'}; is its "
+        "driver loaded?"
+    )
+
+
+def _constant(folder: Path, kind: str, axis: str, name: str, default: float) -> float:
+    for path in (folder / f"in_{kind}_{axis}_{name}", folder / f"in_{kind}_{name}"):
+        with suppress(FileNotFoundError):
+            return float(path.read_text())
+    return default
+
+
+def source(spec: Spec) -> Connection:
+    spec.allow("rate")
+    rate_hz = spec.reading.rate or 50
+
+    def connect(sink: Sink) -> None:
+        folder = _find(spec.target)
+
+        def kinds() -> list[str]:
+            return [
+                k
+                for k, (names, _) in _SENSORS.items()
+                if (folder / f"in_{k}_x_raw").exists() and (sink.wants(names) or k == "accel")
+            ]
+
+        chosen = kinds()
+        axes = [(kind, axis) for kind in chosen for axis in "xyz"]
+        channels = tuple(name for kind in chosen for name in _SENSORS[kind][0])
+        offsets = np.array([_constant(folder, *each, "offset", 0) for each in axes])
+        scales = np.array(
+            [_constant(folder, *each, "scale", 1) * _SENSORS[each[0]][1] for each in axes]
+        )
+        with ExitStack() as stack:
+            files = [
+                stack.enter_context((folder / f"in_{kind}_{axis}_raw").open("rb"))
+                for kind, axis in axes
+            ]
+            due = time.monotonic()
+            while sink.alive and kinds() == chosen:
+                times, rows = [], []
+                for _ in range(max(round(rate_hz / 2), 1)):
+                    due = max(due + 1 / rate_hz, time.monotonic())
+                    time.sleep(max(due - time.monotonic(), 0))
+                    times.append(sink.now_us())
+                    rows.append([float(os.pread(file.fileno(), 32, 0)) for file in files])
+                sink.put(Samples(channels, np.array(times), (np.array(rows) + offsets) * scales))
+
+    return connect

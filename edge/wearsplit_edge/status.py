@@ -1,0 +1,51 @@
+"""What the agent last noted about itself, read without disturbing it."""
+
+import os
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from wearsplit_edge.spool import read_note
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files.dates import iso
+
+
+def _running(folder: Path) -> bool:
+    """By the process id in the lock file: trying the lock itself could keep an agent from
+    starting."""
+    try:
+        os.kill(int((folder / "lock").read_text()), 0)
+    except PermissionError:
+        return True
+    except (OSError, ValueError):
+        return False
+    return True
+
+
+def read_status(folder: Path) -> dict[str, Any]:
+    if not (path := folder / "spool.db").exists():
+        raise WearsplitError(
+            f"no agent has run in {folder}; pass the --config or --state that it uses"
+        )
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+            status, dropped = read_note(db, "status", {}), read_note(db, "dropped", 0)
+            windows, oldest_us = db.execute(
+                "SELECT total(windows), min(end_us) FROM parts"
+            ).fetchone()
+    except sqlite3.DatabaseError as error:
+        raise WearsplitError(f"{path} cannot be read ({error})") from error
+    running = _running(folder)
+    return {
+        "running": running,
+        "sensors": status.get("sensors", {}) if running else {},
+        "link": status.get("link") if running else None,
+        "plan": status.get("plan"),
+        "plan_refused": status.get("why"),
+        "backlog_windows": int(windows),
+        "backlog_since": oldest_us and iso(oldest_us // 1000),
+        "dropped_windows": dropped,
+        "updated_s_ago": round(time.time() - status["at"]) if "at" in status else None,
+    }
