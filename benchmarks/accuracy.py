@@ -12,6 +12,7 @@ from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.training.examples import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import Outcomes, run_model
+from wearsplit_cloud.training.trainer import with_priors
 from wearsplit_shared.pipeline import Codes, Pipeline
 
 
@@ -22,6 +23,10 @@ def first_half_minutes(model: Model, wearer: Dataset) -> Exemplars:
     )
     codes = Codes.join([Pipeline(model.plan).encode(windows) for windows in examples.by_session()])
     return Exemplars.of(codes.codes, examples.labels.tolist())
+
+
+def false_walking(outcomes: Outcomes) -> float:
+    return round(float(np.mean(outcomes.best[outcomes.truth != "walking"] == "walking")), 4)
 
 
 def main() -> None:
@@ -37,11 +42,16 @@ def main() -> None:
         for person in held:
             wearer = only(data, lambda session, person=person: session.person == person)
             runs["recorded"].append(run_model(model, cut(wearer, framing)))
+            runs["starter"].append(
+                run_model(with_priors(model, load_recipe("starter")), cut(wearer, framing))
+            )
             runs["shuffled"].append(run_model(model, cut(shuffled_days(wearer), framing)))
             runs["straddling"].append(run_model(model, cut(shuffled_days(wearer), framing, 0.5)))
             later = cut(shuffled_days(wearer, from_s=60), framing)
             runs["personal"].append(run_model(model, later, first_half_minutes(model, wearer)))
-    recorded, shuffled, straddling, personal = (Outcomes.join(parts) for parts in runs.values())
+    recorded, starter, shuffled, straddling, personal = (
+        Outcomes.join(parts) for parts in runs.values()
+    )
     unsmoothed = recorded.by_person(recorded.best)
     protocols.report(
         {
@@ -59,9 +69,9 @@ def main() -> None:
             "smoothing_delay_s": round(float(np.mean(delays)), 1),
             "calibration_error": shuffled.summary()["calibration_error"],
             "called unknown": round(float(np.mean(shuffled.activity == "unknown")), 4),
-            "false walking": round(
-                float(np.mean(recorded.best[recorded.truth != "walking"] == "walking")), 4
-            ),
+            "false walking": false_walking(recorded),
+            "with the starter's priors: unsmoothed": mean_of(starter.by_person(starter.best)),
+            "with the starter's priors: false walking": false_walking(starter),
         }
     )
 

@@ -66,7 +66,7 @@ def run_demo(folder: Path) -> Demo:
     model = trainer.train(trainer.people)
     model.save(folder / "watch.model")
     recording = folder / "tenth-person.csv"
-    spans = _write_recording([s for s in dataset.sessions if s.person == wearer], recording)
+    spans = write_recording([s for s in dataset.sessions if s.person == wearer], recording)
     say("Starting the service...")
     traffic, rows = {}, {}
     with Rig(folder, folder / "watch.model") as rig:
@@ -106,7 +106,7 @@ def _clear(folder: Path) -> None:
     (folder / _MARK).touch()
 
 
-def _write_recording(sessions: list[Session], path: Path) -> list[Span]:
+def write_recording(sessions: list[Session], path: Path) -> list[Span]:
     """The person's exercises one after another, ending about now."""
     lengths = [-(-session.spans[0].end_us // SECOND) * SECOND + _PAUSE_US for session in sessions]
     at_us, spans = int(time.time()) * SECOND - sum(lengths), []

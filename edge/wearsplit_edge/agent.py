@@ -9,6 +9,8 @@ from typing import Any
 
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feed import Feed
+from wearsplit_edge.meter import Meter
+from wearsplit_edge.recent import Recent
 from wearsplit_edge.recorder import Recorder
 from wearsplit_edge.spool import Spool
 from wearsplit_edge.uplink import Uplink
@@ -17,11 +19,11 @@ from wearsplit_shared.device_file import DeviceFile
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan import Plan
 from wearsplit_shared.samples import SECOND
-from wearsplit_shared.wire import Down, Kind
+from wearsplit_shared.wire import Batch, Down, Kind
 
 log = logging.getLogger("wearsplit")
 
-_REPORT_EVERY_US = 1800 * SECOND
+_LOW_BATTERY_PERCENT = 20
 _FIRST_CONTACT_S = 15  # with no plan there is nothing to do, so give up and say why
 _BRIEF_CONTACT_S = 2  # a replay with a plan waits only this long for a better one
 _PLAN_DOWNLOAD_S = 120
@@ -31,7 +33,13 @@ _CLOCK_TOLERANCE_MS = 2000
 
 class Agent:
     def __init__(
-        self, config: DeviceFile, spool: Spool, feed: Feed, kind: Kind, clock: SteadyClock
+        self,
+        config: DeviceFile,
+        spool: Spool,
+        feed: Feed,
+        kind: Kind,
+        clock: SteadyClock,
+        meter: Meter | None = None,
     ) -> None:
         if spool.note("device", config.device) != config.device:
             raise WearsplitError(
@@ -41,13 +49,18 @@ class Agent:
         self._clock = clock
         self._wake = threading.Event()
         self._stopping = False
-        self._uplink = Uplink(config, spool, self._report, self._wake.set)
+        self._meter = meter or Meter()
+        longest_s = max(config.batch_s, config.low_battery_batch_s * self._meter.has_battery)
+        self._uplink = Uplink(config, spool, self._report, self._wake.set, longest_s)
         self._plan = Plan.parse(data) if (data := spool.note("plan")) else None
         self._offered = ""  # the plan that the cloud wants here
         self._refused = ("", "")  # a plan's id, and why
         self._unsaved: dict[str, Any] = {"device": config.device}
         self._recorder: Recorder | None = None
-        self._now_us = 0
+        self._recent = Recent(config.raw_buffer_s)
+        self._raw_refusal: list[str] = []  # a request's id, and why
+        self._now_us = self._covered_us = 0
+        self._batch_s = config.batch_s
         self._next_us = {"commit": 0, "send": 0, "report": 0}
         self._shown: tuple[Any, ...] = ()
 
@@ -95,6 +108,7 @@ class Agent:
             self._spool, plan, self._kind, self._clock, feed.recording
         )
         feed.start(plan, recorder.resume_us)
+        self._meter.begin()
         uplink.flush()
         while not (self._stopping or feed.done):
             self._talk()
@@ -103,10 +117,12 @@ class Agent:
             if feed.recording and (uplink.busy or (recorder.trouble and not self._commit())):
                 self._sleep(0.5)
             elif tick := feed.poll():
+                self._covered_us += min(abs(tick.now_us - self._now_us), 2 * SECOND)
                 self._now_us = tick.now_us
+                self._meter.sample(uplink.link.socket, time.monotonic())
                 recorder.push(tick)
-                if tick.now_us > (recorder.resume_us or -(2**62)):
-                    self._keep_schedule()
+                self._recent.push(tick)
+                self._keep_schedule()
             else:
                 self._sleep(feed.idle_s())
         if feed.done or not feed.recording:
@@ -118,12 +134,14 @@ class Agent:
             self._sleep(0.5)
 
     def _keep_schedule(self) -> None:
-        send = self._due("send", round(self._config.batch_s * SECOND))
+        send = self._due("send", round(self._batch_s * SECOND))
         if self._due("commit", round(self._config.commit_s * SECOND)) or send:
             self._commit()
         if send:
+            low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
+            self._batch_s = max(self._config.batch_s, self._config.low_battery_batch_s * low)
             self._uplink.flush()
-            if self._due("report", _REPORT_EVERY_US):  # while the radio is awake anyway
+            if self._due("report", wire.REPORT_EVERY_S * SECOND):  # while the radio is awake anyway
                 self._uplink.greet()
 
     def _due(self, task: str, every_us: int) -> bool:
@@ -135,7 +153,7 @@ class Agent:
         return bool(previous_us)
 
     def _commit(self) -> bool:
-        status = {**self._report(), "link": self._uplink.state, "at": time.time()}
+        status = {**self._state(), "link": self._uplink.state, "at": time.time()}
         if self._recorder and not self._recorder.commit({**self._unsaved, "status": status}):
             return False
         self._unsaved = {}
@@ -175,11 +193,31 @@ class Agent:
                     if under_way_s * 1000 < _CLOCK_TOLERANCE_MS:
                         self._clock.tell(float(welcome["time"]) + under_way_s)
                     self._correct_times()
+                    self._answer_raw_request(welcome.get("raw"))
                 elif kind == Down.PLAN:
                     self._consider(body)
             except (ValueError, KeyError, TypeError, OverflowError) as error:
                 log.warning("could not use a message from the cloud: %s", error)
         self._uplink.send(self._now_us, live=not self._feed.recording)
+
+    def _answer_raw_request(self, request: Any) -> None:
+        if not (request and self._plan) or self._raw_refusal[:1] == [request["id"]]:
+            self._raw_refusal = self._raw_refusal if request else []
+            return
+        base_us = None if self._feed.recording else self._clock.true_base_us()
+        shift_us = 0 if base_us is None else base_us - self._clock.base_us
+        span_ms = int(request["start_ms"]), int(request["end_ms"])
+        try:
+            body = self._recent.packed(self._plan.framing, *span_ms, shift_us)
+        except WearsplitError as error:
+            log.info("refused the cloud's request for raw samples: %s", error)
+            self._raw_refusal = [str(request["id"]), str(error)]
+            self._uplink.greet()
+        else:
+            log.info(
+                "sending %d s of raw samples, as the cloud asked", (span_ms[1] - span_ms[0]) // 1000
+            )
+            self._uplink.send_once(Batch(Kind.SPAN, request["id"], self._plan.id, 0, 0, body))
 
     def _consider(self, data: bytes) -> None:
         try:
@@ -203,6 +241,10 @@ class Agent:
         self._uplink.greet()
 
     def _report(self) -> dict[str, Any]:
+        self._meter.sample(self._uplink.link.socket, time.monotonic(), force=True)
+        return self._state() | self._meter.figures(self._covered_us / SECOND)
+
+    def _state(self) -> dict[str, Any]:
         report: dict[str, Any] = {
             "plan": self._plan.id if self._plan else "",
             "sensors": self._feed.health(),
@@ -211,6 +253,8 @@ class Agent:
         }
         if self._refused[0]:
             report["refused"], report["why"] = self._refused
+        if self._raw_refusal:
+            report["raw"], report["raw_why"] = self._raw_refusal
         if self._recorder and self._recorder.trouble:
             report["spool"] = self._recorder.trouble
         return report

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import io
 import json
 import logging
 import math
@@ -102,9 +103,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument(
         "--mode",
-        choices=["features", "raw"],
+        choices=["features", "raw", "csv"],
         default="features",
-        help="raw sends the samples themselves.",
+        help="raw sends the samples themselves, packed; csv as text.",
     )
     run.add_argument(
         "--batch",
@@ -237,6 +238,8 @@ def _scan(args: argparse.Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     try:
         parser = _parser()

@@ -20,7 +20,7 @@ class Feed(Protocol):
     done: bool
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
-        """Begin, or go on under a new plan. Up to `resume_us` there is no need to keep pace."""
+        """Begin, or go on under a new plan. A recording skips what lies before `resume_us`."""
 
     def misfit(self, plan: Plan) -> str | None:
         """Why this feed cannot serve the plan, as far as is known."""

@@ -1,5 +1,6 @@
 """Turns ticks into numbered parts, and writes them to the spool a few at a time."""
 
+import base64
 import hashlib
 import logging
 import os
@@ -11,7 +12,7 @@ from typing import Any
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feed import Tick
 from wearsplit_edge.spool import Part, Spool, Stream
-from wearsplit_shared import packing, wire
+from wearsplit_shared import raw_bodies, wire
 from wearsplit_shared.pipeline import Codes, Pipeline
 from wearsplit_shared.plan import ID_BYTES, Plan
 from wearsplit_shared.samples import Samples, advancing, gather
@@ -43,7 +44,11 @@ class Recorder:
         self._finished: bool = progress.get("finished", False)
         self._at_us = self.resume_us
         self._begin(plan)
-        if progress.get("made_with") == [plan.id, kind]:
+        if progress:
+            self._pipeline.restore(base64.b64decode(progress["pipeline"]))
+        if progress.get("made_with") != [plan.id, kind]:
+            self.switch(plan)
+        else:
             self._stream = Stream(progress["stream"], kind, plan.id, Clock.RECORDED)
             self._number = progress["number"]
 
@@ -67,34 +72,25 @@ class Recorder:
     def switch(self, plan: Plan) -> None:
         """Go on under another plan, starting with the samples that the old one had not used up."""
         self._seal()
-        unfinished = self._pipeline.unfinished()
+        old = self._pipeline
         self._latest_us.clear()
         self._begin(plan)
-        self._take(unfinished)
+        self._take(old.hand_over(self._pipeline))
 
     def push(self, tick: Tick) -> None:
-        if self.resume_us is not None and tick.now_us <= self.resume_us:
-            self._run_pipeline(tick.chunks)  # spooled before the restart; only the state is needed
-            return
         self._at_us = tick.now_us
         self._take(tick.chunks)
 
-    def _run_pipeline(self, chunks: list[Samples]) -> Codes | None:
-        if self._kind == Kind.FEATURES:
-            return self._pipeline.push(chunks)
-        self._pipeline.skip(chunks)
-        return None
-
     def _take(self, chunks: list[Samples]) -> None:
-        codes = self._run_pipeline(chunks)
-        if codes is None:
+        if self._kind != Kind.FEATURES:
+            self._pipeline.skip(chunks)
             for sensor in self.plan.framing.sensors:
                 latest_us = self._latest_us.get(sensor.channels, -(2**62))
                 if len(new := advancing(gather(chunks, sensor.channels), latest_us)):
                     self._latest_us[sensor.channels] = int(new.times_us[-1])
                     self._samples.append(new)
                     self._size += new.values.nbytes + new.times_us.nbytes
-        elif len(codes):
+        elif len(codes := self._pipeline.push(chunks)):
             self._codes.append(codes)
             self._size += codes.codes.nbytes
         if self._size > _PART_BYTES or len(self._codes) >= _PART_WINDOWS:
@@ -122,7 +118,7 @@ class Recorder:
             ends = [int(chunk.times_us[i]) for chunk in self._samples for i in (0, -1)]
             end_us = max(ends, default=self._at_us or 0)
             windows = round((end_us - min(ends, default=end_us)) / 1000 / framing.stride_ms)
-            body = packing.pack(self._samples)
+            body = raw_bodies.encode(self._kind, self._samples)
         else:
             return
         part = Part(self._stream.id, self._number, count, windows, end_us, final, body)
@@ -141,6 +137,7 @@ class Recorder:
             "finished": self._finished,
         }
         if self._recording:
+            progress["pipeline"] = base64.b64encode(self._pipeline.save()).decode()
             notes = {**notes, f"replay {self._recording}": progress}
         streams = list(dict.fromkeys(stream for stream, _ in self._unwritten))
         dropped = self._spool.dropped

@@ -19,12 +19,13 @@ class Replay:
         self._slices = recording.slices(SECOND)
         self._next: Tick | None = None
         self._due = 0.0
-        self._resume_us: int | None = None
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
         if self._next is None and not self.done:
-            self._resume_us, self._due = resume_us, time.monotonic()
             self._advance()
+            while self._next and resume_us is not None and self._next.now_us <= resume_us:
+                self._advance()
+            self._due = time.monotonic()
 
     def misfit(self, plan: Plan) -> str | None:
         return self._file.misfit(plan)
@@ -34,9 +35,7 @@ class Replay:
         if tick is None or self.idle_s() > 0:
             return None
         self._advance()
-        if self._resume_us is not None and tick.now_us <= self._resume_us:
-            self._due = time.monotonic()
-        elif self._next and self._speed:
+        if self._next and self._speed:
             pause_us = min(self._next.now_us - tick.now_us, _LONGEST_PAUSE_US)
             self._due += pause_us / SECOND / self._speed
         return tick

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wearsplit_edge.spool import Part, Spool
-from wearsplit_shared import packing, wire
+from wearsplit_shared import raw_bodies, wire
 from wearsplit_shared.device_file import DeviceFile
 from wearsplit_shared.link import Link
 from wearsplit_shared.pipeline import Codes
@@ -22,7 +22,7 @@ _BATCH_WINDOWS = 2000
 _BATCH_BYTES = 150_000
 _FIRST_WAIT_S = 2.0
 _LONGEST_WAIT_S = 60.0
-_SLOWEST_BYTES_PER_S = 10_000
+_SLOWEST_BYTES_PER_S = 4000
 _TRIES_PER_CONNECTION = 3
 
 
@@ -44,6 +44,7 @@ class Uplink:
         spool: Spool,
         report: Callable[[], dict[str, Any]],
         wake: Callable[[], None],
+        longest_batch_s: float,
     ) -> None:
         self._device, self._spool, self._report, self._wake = config.device, spool, report, wake
         self._inbox: deque[bytes | None] = deque(maxlen=64)  # None: the connection changed
@@ -60,7 +61,8 @@ class Uplink:
             [wire.topic(config.device, "down")],
             lambda _, message: self._post(message),
             lambda _: self._post(None),
-            keepalive_s=int(min(max(300, 2 * config.batch_s), 3600)),
+            # Longer than the batches, so that no ping ever has to wake the radio.
+            keepalive_s=int(min(max(300, 2 * longest_batch_s), 7200)),
             will=(wire.topic(config.device, "status"), wire.encode_json(online=False)),
         )
 
@@ -87,6 +89,10 @@ class Uplink:
     def greet(self) -> None:
         """Report the agent's state at the next chance."""
         self._greet = True
+
+    def send_once(self, batch: Batch) -> None:
+        """For an answer: if it is lost, the cloud asks again."""
+        self.link.publish(self._topic("up"), batch.encode())
 
     def say_goodbye(self) -> None:
         self.link.publish(self._topic("status"), wire.encode_json(online=False, **self._report()))
@@ -160,7 +166,7 @@ class Uplink:
             stream.shift_ms,
             age_ms=max((now_us - parts[-1].end_us) // 1000, 0) if same_clock else 0,
             round_trip_ms=round(self._round_trip_s * 1000),
-            backlog_s=max((newest_us - parts[-1].end_us) // 1_000_000, 0),
+            backlog_s=max(-((parts[-1].end_us - newest_us) // 1_000_000), 0),
         )
         self._launch("up", batch.encode(), stream.id, batch.end, last_row)
 
@@ -180,4 +186,6 @@ def _merge(kind: Kind, parts: list[Part]) -> bytes:
     if kind == Kind.FEATURES:
         decoded = [wire.decode_codes(part.body, part.count) for part in parts]
         return wire.encode_codes(Codes.join([codes for codes, _ in decoded]), decoded[0][1])
-    return packing.pack([chunk for part in parts for chunk in packing.unpack(part.body)])
+    return raw_bodies.encode(
+        kind, [chunk for part in parts for chunk in raw_bodies.decode(kind, part.body)]
+    )

@@ -16,7 +16,13 @@ VERSION = 1
 # name: (lowest, highest, what the file says about it)
 _NUMBERS = {
     "batch_s": (0, 86_400, "Seconds between messages. Longer saves battery; labels arrive later."),
+    "low_battery_batch_s": (0, 86_400, "The same while a battery is under 20% and not charging."),
     "commit_s": (0, 600, "Seconds between writes to the spool: the most that a power cut loses."),
+    "raw_buffer_s": (
+        0,
+        1800,
+        "Seconds of raw samples that the cloud may ask for. 0 refuses every request.",
+    ),
     "spool_mb": (0.01, 100_000, "When the spool grows past this, its oldest windows are dropped."),
 }
 
@@ -26,8 +32,10 @@ class DeviceFile:
     device: str
     broker: Broker
     batch_s: float = 60
+    low_battery_batch_s: float = 600
     commit_s: float = 20
     spool_mb: float = 200
+    raw_buffer_s: float = 0
 
     def save(self, path: Path) -> None:
         lines = [

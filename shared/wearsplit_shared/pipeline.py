@@ -84,12 +84,14 @@ class Pipeline:
             return False
         return bool(values[self._acc_rows].std(axis=1).max() < self.plan.still_g)
 
-    def unfinished(self) -> list[Samples]:
-        """The samples that the next window will begin with."""
+    def hand_over(self, successor: "Pipeline") -> list[Samples]:
+        """Make another pipeline's first window start where this one's next would have. Returns the
+        samples from there on, which it has yet to be given."""
+        successor._windower.start_ms = self._windower.start_ms
         return self._windower.unfinished()
 
     def save(self) -> bytes:
-        """The state, so that any worker can go on with a raw stream."""
+        """The state, so that a replay can resume, or any worker go on with a raw stream."""
         start_ms = self._windower.start_ms
         head = unsigned(start_ms is not None) + signed(start_ms or 0) + signed(self._next_ms)
         held = unsigned(self._quiet_ms) + unsigned(len(self._held)) + self._held

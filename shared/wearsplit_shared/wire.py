@@ -14,6 +14,8 @@ from wearsplit_shared.varint import Reader, signed, unsigned
 VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_WINDOWS = 4096
+REPORT_EVERY_S = 1800
+MAX_SPAN_MS = 600_000
 LATEST_MS = 7_258_118_400_000  # the year 2200
 
 
@@ -25,6 +27,8 @@ def topic(device: str, leaf: str) -> str:
 class Kind(IntEnum):
     FEATURES = 0
     RAW = 1
+    SPAN = 2  # raw samples that the cloud asked for; the stream is the request's id
+    CSV = 3
 
 
 class Clock(IntEnum):

@@ -24,7 +24,7 @@ def test_torch_numpy_and_onnx_agree_on_a_trained_encoder():
     recipe = load_recipe("learned")
     small = {"widths": [8, 12, 12], "strides": [2, 2, 1], "epochs": 1, "min_steps": 100}
     trainer = Trainer(replace(recipe, classifier=recipe.classifier | small), make_dataset())
-    model, fitted = trainer._fit(["p0", "p1", "p2"])
+    model, fitted = trainer.fit(trainer.labelled.people != "p3")
     unseen = trainer.examples[trainer.examples.people == "p3"]
     framing, (network, _) = model.plan.framing, fitted.progress
     in_numpy = np.array([model.plan.extractor(window) for window in unseen.windows])

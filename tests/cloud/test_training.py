@@ -79,7 +79,9 @@ def test_folds_part_the_people_and_keep_lookalikes_together():
 
 def test_a_persons_macro_f1_covers_the_classes_that_they_performed():
     people, truth, best = (np.array(list(text)) for text in ("ppppqq", "aabbcc", "abbzcc"))
-    scores = Outcomes(people, truth, best, best, np.ones(6)).summary()
+    scores = Outcomes(
+        people, truth, best, best, *np.ones((3, 6)), np.ones((6, 1)), ("a",)
+    ).summary()
     assert scores["macro_f1"] == pytest.approx(((2 / 3 + 1 / 2) / 2 + 1) / 2, abs=1e-4)
 
 

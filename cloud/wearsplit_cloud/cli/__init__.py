@@ -1,6 +1,7 @@
 """The `wearsplit` command. Commands import what they need when they run, so that --help is
 quick."""
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -20,9 +21,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     import typer
     from sqlalchemy.exc import DBAPIError
 
-    from wearsplit_cloud.cli import modelling, running, teaching  # noqa: F401 (they register their commands)
+    from wearsplit_cloud.cli import measuring, modelling, running, scoring, teaching, upkeep  # noqa: F401 (they register their commands)
     from wearsplit_cloud.cli.common import app
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("wearsplit").setLevel(logging.INFO)
     arguments = list(sys.argv[1:] if argv is None else argv)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 
 class Passage(NamedTuple):
-    at: float  # time.monotonic() when the bytes entered the link
     up: bool  # from the client to the server
-    data: bytes
+    size: int
+    enters: float  # by time.monotonic()
+    arrives: float
 
 
 class Relay:
@@ -37,7 +38,7 @@ class Relay:
 
     @property
     def total_bytes(self) -> int:
-        return sum(len(passage.data) for passage in self.passages)
+        return sum(passage.size for passage in self.passages)
 
     def cut(self) -> None:
         sockets, self._sockets = self._sockets, []
@@ -72,10 +73,10 @@ class Relay:
             while data := source.recv(1 << 16):
                 now = time.monotonic()
                 if not self.silent:
-                    self.passages.append(Passage(now, up, data))
                     free_at = max(now, free_at) + (
                         8 * len(data) / self._bit_s[up] if self._bit_s[up] else 0
                     )
+                    self.passages.append(Passage(up, len(data), now, free_at + self._delay_s))
                     line.put((free_at + self._delay_s, data))
         line.put((0, b""))
 

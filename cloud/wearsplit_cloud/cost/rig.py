@@ -9,10 +9,13 @@ from dataclasses import replace
 from http.client import HTTPConnection
 from pathlib import Path
 
+from sqlalchemy import select
+
 from wearsplit_cloud.cost.relay import Relay
 from wearsplit_cloud.serving.credentials import enrol
 from wearsplit_cloud.serving.tether import tethered
 from wearsplit_cloud.store.database import open_site
+from wearsplit_cloud.store.schema import devices
 from wearsplit_shared.errors import WearsplitError
 
 _START_S = 60
@@ -101,4 +104,10 @@ class Rig:
                         agent.kill()
         if agent.returncode:
             raise WearsplitError(f"the agent failed: {said[-400:]}")
+        mine = select(devices.c.report).where(devices.c.id == config.device)
+        for _ in range(100):  # its last report is still on its way through the link
+            with self.database.read() as connection:
+                if not (connection.scalar(mine) or {}).get("online"):
+                    break
+            time.sleep(0.05)
         return config.device

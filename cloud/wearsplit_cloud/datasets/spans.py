@@ -18,7 +18,7 @@ _FIRST_EPOCH_S = 6e8  # smaller numbers count from the start of a recording
 
 def _columns(table: Table) -> list[int] | None:
     names = [name.lower().replace(" ", "_") for name in table.names] or ["start", "end", "label"][
-        : table.width
+        : table.used
     ]
     found = [
         next((i for i, name in enumerate(names) if re.fullmatch(each, name)), None)
@@ -66,6 +66,8 @@ def read_spans(path: Path, options: ReadOptions, origin_us: int | None = None) -
         spans = []
         for _, block in table.read(dict.fromkeys(columns, TEXT)):
             for start, end, label in zip(*(block[column] for column in columns), strict=True):
+                if not (start + end + label).strip():
+                    continue
                 spans.append(Span(moment(start.strip()), moment(end.strip()), check_label(label)))
                 if spans[-1].end_us <= spans[-1].start_us:
                     raise WearsplitError(

@@ -33,6 +33,9 @@ class Labels:
 class Labeller:
     def __init__(self, model: Model, examples: Exemplars | None = None) -> None:
         self.model = model
+        self._log_priors = np.array(
+            [model.calibration.get("log_priors", {}).get(name, 0.0) for name in model.classes]
+        )
         self._personal = Personal(model, examples) if examples else None
         self.classes = self._personal.classes if self._personal else model.classes
 
@@ -49,7 +52,10 @@ class Labeller:
             logs, own_novelty = self._personal.adapt(chances, places, distances)
             novelty = np.minimum(novelty, own_novelty)
         else:
-            logs = np.log(chances.clip(1e-9)) / model.calibration.get("temperature", 1.0)
+            logs = (
+                np.log(chances.clip(1e-9)) / model.calibration.get("temperature", 1.0)
+                + self._log_priors
+            )
         chances = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
         return np.column_stack([chances / chances.sum(axis=1, keepdims=True), novelty])
 

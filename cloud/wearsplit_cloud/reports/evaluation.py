@@ -1,8 +1,6 @@
 """The report of `evaluate`."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,8 +10,7 @@ from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.models.model import Model
 from wearsplit_cloud.reports import picture, write_report
 from wearsplit_cloud.training.scores import Outcomes
-
-Study = tuple[str, Sequence[str], Sequence[Sequence[Any]]]  # heading, columns, rows
+from wearsplit_cloud.training.studies import Studies
 
 
 def write_evaluation(
@@ -22,7 +19,7 @@ def write_evaluation(
     model: Model,
     dataset: Dataset,
     protocol: str,
-    studies: Sequence[Study] = (),
+    studies: Studies,
 ) -> None:
     names = np.unique(outcomes.truth)
     plain, smoothed = (
@@ -48,7 +45,14 @@ def write_evaluation(
             for p in sorted(by_person, key=by_person.__getitem__)
         ],
         confusion=picture(_confusion(outcomes)),
-        studies=studies,
+        studies=[
+            (
+                name.replace("_", " ").capitalize(),
+                list(rows[0]),
+                [list(row.values()) for row in rows],
+            )
+            for name, rows in studies.items()
+        ],
     )
 
 

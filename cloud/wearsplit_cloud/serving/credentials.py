@@ -4,6 +4,7 @@ import base64
 import hashlib
 import os
 import secrets
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ from wearsplit_shared.device_file import DeviceFile
 from wearsplit_shared.link import Broker
 
 CLOUD_USER = "cloud"
+HOME_USER = "home"  # Home Assistant, or whatever else runs the house
+HOME_READS = ("homeassistant/#", "wearsplit-home/+/activity", "wearsplit-home/+/alert")
+HOME_WRITES = ("homeassistant/status", "wearsplit-home/+/sensor/+")
 MQTT_PORT = 8883
 
 
@@ -40,13 +44,30 @@ def site_secrets(connection: Connection) -> Any:
     return put_setting(connection, "secrets", made, replace=False)
 
 
-def device_logins(connection: Connection) -> dict[str, dict[str, str]]:
-    query = (
-        select(devices.c.id, devices.c.login)
-        .where(devices.c.login.is_not(None))
-        .order_by(devices.c.id)
+def logins(connection: Connection) -> dict[str, dict[str, str]]:
+    """Everyone who may use the broker."""
+    query = select(devices.c.id, devices.c.login).where(devices.c.login.is_not(None))
+    found = {row.id: row.login for row in connection.execute(query.order_by(devices.c.id))}
+    if home := setting(connection, "home login"):
+        found[HOME_USER] = home
+    return {CLOUD_USER: site_secrets(connection)["login"], **found}
+
+
+def cloud_login(connection: Connection) -> Broker:
+    """The workers' login at the site's own broker, wherever that turns out to be."""
+    site = site_secrets(connection)
+    return Broker(
+        "127.0.0.1", MQTT_PORT, CLOUD_USER, site["password"], ca=site["authority"]["certificate"]
     )
-    return {row.id: row.login for row in connection.execute(query)}
+
+
+def announce(connection: Connection, broker: Broker) -> None:
+    """Say where devices that are enrolled from now on will find the broker."""
+    put_setting(
+        connection,
+        "endpoint",
+        {"host": broker.host, "port": broker.port, "tls": broker.tls, "ca": broker.ca},
+    )
 
 
 def home_zone() -> str:
@@ -57,14 +78,12 @@ def home_zone() -> str:
 
 def broker_for(connection: Connection, username: str, password: str) -> Broker:
     """The broker as a device reaches it: what `serve` last announced, or else its defaults."""
-    ca = site_secrets(connection)["authority"]["certificate"]
-    endpoint = setting(connection, "endpoint") or {
-        "host": "127.0.0.1",
-        "port": MQTT_PORT,
-        "tls": True,
-        "ca": ca,
-    }
-    return Broker(username=username, password=password, **endpoint)
+    return replace(
+        cloud_login(connection),
+        username=username,
+        password=password,
+        **setting(connection, "endpoint") or {},
+    )
 
 
 def enrol(connection: Connection, name: str, out: Path, timezone: str | None = None) -> DeviceFile:

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,10 +13,10 @@ from sqlalchemy import Connection, bindparam, select
 from wearsplit_cloud.models.labeller import NOT_WORN, Labeller
 from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.serving.inbox import UNKNOWN_PLAN, Message, UnusableError, put_aside
-from wearsplit_cloud.store import schema
+from wearsplit_cloud.store import raw_requests, schema
 from wearsplit_cloud.store.database import now_ms
 from wearsplit_cloud.store.registry import Registry
-from wearsplit_shared import packing, wire
+from wearsplit_shared import packing, raw_bodies, wire
 from wearsplit_shared.pipeline import Codes, Pipeline
 from wearsplit_shared.samples import Floats
 from wearsplit_shared.wire import Ack, Batch, Kind
@@ -29,6 +29,7 @@ _LOCK_DEVICES = (
         _devices.c.report,
         _devices.c.personal,
         _devices.c.personal_plan,
+        _devices.c.raw_request,
     )
     .where(_devices.c.id.in_(bindparam("ids", expanding=True)), _devices.c.login.is_not(None))
     .order_by(_devices.c.id)  # one order for all workers, so that none can deadlock
@@ -71,6 +72,7 @@ class Ingest:
         self._connection, self._registry = connection, registry
         self._devices: dict[str, dict[str, Any]] = {}
         self._streams: dict[tuple[str, str], dict[str, Any]] = {}
+        self.ledger: list[dict[str, Any]] = []
         self._unworn: list[dict[str, Any]] = []
 
     def run(self, messages: Sequence[Message]) -> list[tuple[str, Ack]]:
@@ -90,6 +92,9 @@ class Ingest:
                 put_aside(
                     self._connection, message, UnusableError("unknown device", "it is not enrolled")
                 )
+                continue
+            if batch.kind == Kind.SPAN:
+                self._take_span(message, batch)
                 continue
             try:
                 accepted.append(self._accept(message, batch))
@@ -121,7 +126,17 @@ class Ingest:
 
     def _has_news(self, device: str) -> bool:
         report = self._devices[device]["report"] or {}
-        return self._registry.champion.plan.id not in (report.get("plan"), report.get("refused"))
+        has_plan = self._registry.champion.plan.id in (report.get("plan"), report.get("refused"))
+        return not has_plan or bool(self._devices[device]["raw_request"])
+
+    def _take_span(self, message: Message, batch: Batch) -> None:
+        try:
+            if not packing.unpack(batch.body):
+                raise ValueError("it holds no samples")
+        except ValueError as error:
+            put_aside(self._connection, message, UnusableError("malformed", str(error)))
+        else:
+            raw_requests.settle(self._connection, message.device, batch.stream, samples=batch.body)
 
     def _accept(self, message: Message, batch: Batch) -> _Accepted:
         if message.size > wire.MAX_MESSAGE_BYTES:
@@ -140,7 +155,7 @@ class Ingest:
         try:
             if stream["plan"] != batch.plan:
                 raise ValueError("its stream began under another plan")
-            codes, first, pipeline = _new_windows(batch, model, stream)
+            codes, first, pipeline, lag_ms = _new_windows(batch, model, stream)
         except ValueError as error:
             raise UnusableError("malformed", str(error)) from error
         if batch.end > stream["acknowledged"]:
@@ -159,7 +174,7 @@ class Ingest:
         personal = device["personal"] if device["personal_plan"] == batch.plan else None
         return _Accepted(
             message,
-            batch,
+            replace(batch, age_ms=batch.age_ms + lag_ms) if lag_ms else batch,
             _labeller(model, personal and bytes(personal)),
             stream["id"],
             first,
@@ -201,7 +216,8 @@ class Ingest:
             _SAVE_STREAM,
             [{"key": s["id"], **{f: s[f] for f in fields}} for s in self._streams.values()],
         )
-        self._connection.execute(schema.ledger.insert(), [_ledger_row(each) for each in accepted])
+        self.ledger = [_ledger_row(each) for each in accepted]
+        self._connection.execute(schema.ledger.insert(), self.ledger)
 
     def _label(self, each: _Accepted) -> list[dict[str, Any]]:
         if not len(each.codes):
@@ -230,9 +246,10 @@ class Ingest:
 
 def _new_windows(
     batch: Batch, model: Model, stream: dict[str, Any]
-) -> tuple[Codes, int, bytes | None]:
-    """The windows not stored before, the first one's number, and a raw stream's next state."""
-    plan, state = model.plan, None
+) -> tuple[Codes, int, bytes | None, int]:
+    """The windows not stored before, the first one's number, and for a raw stream its next
+    state and how far its samples reach beyond the last window."""
+    plan, state, lag_ms = model.plan, None, 0
     if batch.kind == Kind.FEATURES:
         codes, stride_ms = wire.decode_codes(batch.body, batch.count)
         if (codes.codes.shape[1], stride_ms) != (plan.quantiser.width, plan.framing.stride_ms):
@@ -240,7 +257,7 @@ def _new_windows(
         first = max(batch.first, stream["acknowledged"])
         codes = codes[first - batch.first :]
     else:
-        samples = packing.unpack(batch.body)
+        samples = raw_bodies.decode(batch.kind, batch.body)
         if any(np.abs(chunk.times_us // 1000).max() > wire.LATEST_MS for chunk in samples):
             raise ValueError("its times are impossible")
         pipeline = Pipeline(plan)
@@ -250,9 +267,12 @@ def _new_windows(
         fresh = batch.end > stream["acknowledged"]
         codes = pipeline.push(samples if fresh else [], final=fresh and batch.final)
         first, state = stream["windows"], pipeline.save()
+        if len(codes) and samples:
+            newest_ms = max(int(chunk.times_us[-1]) for chunk in samples) // 1000
+            lag_ms = max(newest_ms - int(codes.starts_ms[-1]) - plan.framing.window_ms, 0)
     if len(codes) and np.abs(codes.starts_ms[[0, -1]] + batch.shift_ms).max() > wire.LATEST_MS:
         raise ValueError("its times are impossible")
-    return codes, first, state
+    return codes, first, state, lag_ms
 
 
 def _ledger_row(each: _Accepted) -> dict[str, Any]:
@@ -265,6 +285,7 @@ def _ledger_row(each: _Accepted) -> dict[str, Any]:
         "bytes": each.message.size,
         "windows": len(starts),
         "span_ms": len(starts) * each.labeller.model.plan.framing.stride_ms,
+        "backlog_s": batch.backlog_s,
         # A window's latency is the sum of these three; the first is the mean over the batch.
         "wait_ms": batch.age_ms
         + (round(float((starts[-1] - starts).mean())) if len(starts) else 0),

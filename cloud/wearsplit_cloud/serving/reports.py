@@ -6,14 +6,15 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from wearsplit_cloud.serving.inbox import Message, UnusableError, put_aside
+from wearsplit_cloud.store import raw_requests
 from wearsplit_cloud.store.database import now_ms, record
-from wearsplit_cloud.store.schema import devices
+from wearsplit_cloud.store.schema import devices, meters
 from wearsplit_shared import wire
 from wearsplit_shared.plan import Plan
 from wearsplit_shared.wire import Down
 
-_TEXTS = ("plan", "refused", "why", "spool")
-_NUMBERS = ("backlog", "dropped")
+_TEXTS = ("plan", "refused", "why", "spool", "raw", "raw_why", "run")
+_NUMBERS = ("backlog", "dropped", "s", "cpu_s", "bytes", "watts", "battery")
 
 
 def _text(value: Any) -> str:
@@ -36,7 +37,9 @@ def _known_fields(fields: dict[str, Any]) -> dict[str, Any]:
 def answer(connection: Connection, message: Message, plan: Plan) -> list[bytes]:
     mine = (devices.c.id == message.device) & devices.c.login.is_not(None)
     try:
-        row = connection.execute(select(devices.c.report).where(mine).with_for_update()).first()
+        row = connection.execute(
+            select(devices.c.report, devices.c.raw_request).where(mine).with_for_update()
+        ).first()
         if row is None:
             raise UnusableError("unknown device", "it is not enrolled")
         try:
@@ -56,6 +59,7 @@ def answer(connection: Connection, message: Message, plan: Plan) -> list[bytes]:
         **({} if report.get("backlog") else {"backlog_s": 0}),
     }
     connection.execute(devices.update().where(mine).values(changes))
+    _log_usage(connection, message.device, report, before)
     if report.get("refused") not in (None, before.get("refused")):
         record(
             connection,
@@ -68,9 +72,38 @@ def answer(connection: Connection, message: Message, plan: Plan) -> list[bytes]:
         record(
             connection, "windows dropped", f"{dropped} from a full spool", message.device, "device"
         )
+    request = {"raw": row.raw_request} if row.raw_request else {}
+    if request and report.get("raw") == row.raw_request["id"]:
+        raw_requests.settle(
+            connection, message.device, report["raw"], refusal=report.get("raw_why") or "refused"
+        )
+        request = {}
     if not report["online"]:
         return []
-    replies = [wire.down(Down.WELCOME, wire.encode_json(time=round(time.time(), 3), plan=plan.id))]
+    replies = [
+        wire.down(
+            Down.WELCOME, wire.encode_json(time=round(time.time(), 3), plan=plan.id, **request)
+        )
+    ]
     if plan.id not in (report["plan"], report.get("refused")):
         replies.append(wire.down(Down.PLAN, plan.data))
     return replies
+
+
+def _log_usage(
+    connection: Connection, device: str, report: dict[str, Any], before: dict[str, Any]
+) -> None:
+    """Reports hold totals for the agent's run, so one that is lost costs nothing."""
+    earlier = before if before.get("run") == report.get("run") else {}
+    seconds, cpu_s, size = (
+        max(report.get(name, 0) - earlier.get(name, 0), 0) for name in ("s", "cpu_s", "bytes")
+    )
+    if seconds:
+        usage = {
+            "seconds": seconds,
+            "cpu_s": cpu_s,
+            "bytes": int(size),
+            "watts": report.get("watts"),
+            "battery": report.get("battery"),
+        }
+        connection.execute(meters.insert().values(device=device, at_ms=now_ms(), **usage))

@@ -1,25 +1,24 @@
-"""`serve`: starts the broker, a worker and the web server, and keeps them running."""
+"""`serve` and `broker`: start the parts, and keep them running until told to stop."""
 
 import fcntl
 import logging
 import signal
-import socket
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import uvicorn
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from wearsplit_cloud.models.model import Model, load_model
-from wearsplit_cloud.serving import credentials
+from wearsplit_cloud.serving import credentials, mosquitto, nats
+from wearsplit_cloud.serving.address import is_loopback, parse_broker
 from wearsplit_cloud.serving.certificates import server_pair
-from wearsplit_cloud.serving.nats import EmbeddedBroker, Logins, reachable
+from wearsplit_cloud.serving.child import ChildBroker, Configure, Place, bind, reachable
 from wearsplit_cloud.serving.worker import Worker
 from wearsplit_cloud.store import registry
 from wearsplit_cloud.store.database import Database, create_site, put_setting, setting
@@ -32,49 +31,60 @@ log = logging.getLogger("wearsplit")
 _FIRST_CONTACT_S = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     folder: Path
     model: str | None = None
     mqtt_port: int = credentials.MQTT_PORT
     http_port: int = 8080
     listen: str = "127.0.0.1"
+    names: Sequence[str] = ()  # by which others reach this machine; devices get the first
+    broker: str | None = None
+    db: str | None = None
+
+    @property
+    def hosts(self) -> list[str]:
+        if not self.names and reachable(self.listen) != self.listen:
+            raise WearsplitError(
+                f"with --listen {self.listen}, add --name with the host name or address that "
+                "devices will use"
+            )
+        return [*self.names, reachable(self.listen)]
 
 
 def serve(options: Options) -> None:
-    model = load_model(options.model) if options.model else None
+    model, hosts = load_model(options.model) if options.model else None, options.hosts
     with ExitStack() as stack:
-        http = stack.enter_context(_bind(options.listen, options.http_port, "--http-port"))
-        database = create_site(options.folder, None)
-        with database.write() as connection:
-            site = credentials.site_secrets(connection)
-        embedded, broker = _embedded_broker(options, site, stack)
+        http = stack.enter_context(bind(options.listen, options.http_port, "--http-port"))
+        database = create_site(options.folder, options.db)
+        broker, tend = (
+            _outside_broker(options, database)
+            if options.broker
+            else _own_broker(options, database, nats.configure, stack)
+        )
         with database.write() as connection:
             _install(connection, model)
-            endpoint = {
-                "host": broker.host,
-                "port": broker.port,
-                "tls": broker.tls,
-                "ca": broker.ca,
-            }
-            put_setting(connection, "endpoint", endpoint)
-        embedded.keep_running(_logins(database, site))
-        worker = Worker(database, broker, shared=False)
+        worker = Worker(database, broker, shared=bool(options.broker))
         stack.enter_context(worker.link)
         _await_broker(worker)
-
-        def trouble() -> str:
-            return "no database" if worker.trouble else "" if worker.link.up else "no broker"
-
-        stop = threading.Event()
+        stop, local = threading.Event(), is_loopback(options.listen)
         config = uvicorn.Config(
-            create_app(database, trouble), log_level="warning", timeout_graceful_shutdown=2
+            create_app(database, worker, local=local),
+            log_level="warning",
+            timeout_graceful_shutdown=2,
         )
         web = uvicorn.Server(config)
         threads = [_start(lambda: worker.run(stop)), _start(lambda: web.run([http]))]
-        log.info("ready: MQTT at %s, http://%s:%d", broker, options.listen, http.getsockname()[1])
+        log.info(
+            "ready: MQTT at %s, pages at http://%s:%d", broker, hosts[0], http.getsockname()[1]
+        )
+        problem = ""
         try:
-            _supervise(threads, worker, lambda: embedded.keep_running(_logins(database, site)))
+            for _ in _until_signalled(tend):
+                if not all(thread.is_alive() for thread in threads):
+                    raise RuntimeError("a part of the service has stopped")
+                if worker.link.problem != problem:
+                    log.info("%s", (problem := worker.link.problem) or "the broker is back")
         finally:
             stop.set()
             web.should_exit = True
@@ -82,35 +92,62 @@ def serve(options: Options) -> None:
                 thread.join(10)
 
 
-def _bind(host: str, port: int, flag: str) -> socket.socket:
-    try:
-        return socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+def run_mosquitto(options: Options) -> None:
+    mosquitto.program()
+    with ExitStack() as stack:
+        broker, tend = _own_broker(
+            options, create_site(options.folder, options.db), mosquitto.configure, stack
         )
-    except OSError as error:
-        cause = one_line(error).partition(" (")[0]
-        raise WearsplitError(
-            f"cannot listen on {host} port {port}: {cause}; choose another with {flag}"
-        ) from error
+        log.info("ready: start workers with --broker mqtts://%s:%d", options.hosts[0], broker.port)
+        for _ in _until_signalled(tend):
+            pass
 
 
-def _embedded_broker(
-    options: Options, site: Any, stack: ExitStack
-) -> tuple[EmbeddedBroker, Broker]:
+def _own_broker(
+    options: Options, database: Database, configure: Configure, stack: ExitStack
+) -> tuple[Broker, Callable[[], None]]:
+    """The broker as a worker here reaches it, and what keeps it running."""
     lock = stack.enter_context((options.folder / "lock").open("w"))
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError as error:
-        raise WearsplitError(f"another `wearsplit serve` is using {options.folder}") from error
-    with _bind(options.listen, options.mqtt_port, "--mqtt-port") as probe:
-        port = probe.getsockname()[1]
-    tls = server_pair(site["authority"], [reachable(options.listen)])
-    embedded = EmbeddedBroker(options.folder / "broker", options.listen, port, tls)
-    stack.callback(embedded.stop)
-    ca = site["authority"]["certificate"]
-    return embedded, Broker(
-        reachable(options.listen), port, credentials.CLOUD_USER, site["password"], ca=ca
-    )
+        raise WearsplitError(
+            f"another wearsplit is running a broker in {options.folder}"
+        ) from error
+    with bind(options.listen, options.mqtt_port, "--mqtt-port") as probe:
+        place = Place((options.folder / "broker").resolve(), options.listen, probe.getsockname()[1])
+    with database.write() as connection:
+        tls = server_pair(credentials.site_secrets(connection)["authority"], options.hosts)
+        broker = replace(
+            credentials.cloud_login(connection), host=reachable(options.listen), port=place.port
+        )
+        credentials.announce(connection, replace(broker, host=options.hosts[0]))
+        logins = credentials.logins(connection)
+    child = ChildBroker(configure, place, tls)
+    stack.callback(child.stop)
+    child.keep_running(logins)
+
+    def tend() -> None:
+        current = None
+        with suppress(DBAPIError), database.read() as connection:
+            current = credentials.logins(connection)
+        child.keep_running(current)
+
+    return broker, tend
+
+
+def _outside_broker(options: Options, database: Database) -> tuple[Broker, Callable[[], None]]:
+    with database.write() as connection:
+        broker = parse_broker(options.broker or "", credentials.cloud_login(connection))
+        known = setting(connection, "endpoint") or {}
+        # `wearsplit broker` knows better than a worker what devices call it.
+        if (
+            options.names
+            or not broker.tls
+            or (known.get("port"), known.get("ca")) != (broker.port, broker.ca)
+        ):
+            credentials.announce(connection, replace(broker, host=[*options.names, broker.host][0]))
+    return broker, lambda: None
 
 
 def _install(connection: Connection, model: Model | None) -> None:
@@ -121,12 +158,6 @@ def _install(connection: Connection, model: Model | None) -> None:
         registry.add(connection, model)
         registry.promote(connection, model.id, "given to serve")
         put_setting(connection, "served model", model.id)
-
-
-def _logins(database: Database, site: Any) -> Logins | None:
-    with suppress(DBAPIError), database.read() as connection:
-        return {credentials.CLOUD_USER: site["login"], **credentials.device_logins(connection)}
-    return None
 
 
 def _await_broker(worker: Worker) -> None:
@@ -145,20 +176,15 @@ def _start(task: Callable[[], None]) -> threading.Thread:
     return thread
 
 
-def _supervise(threads: list[threading.Thread], worker: Worker, tend: Callable[[], None]) -> None:
+def _until_signalled(tend: Callable[[], None]) -> Iterator[None]:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: signals.append(number))
-    problem = ""
     while not signals:
-        if not all(thread.is_alive() for thread in threads):
-            raise RuntimeError("a part of the service has stopped")
         try:
             tend()
         except OSError as error:  # a full disk must not take down what still works
             log.warning("could not update the broker: %s", one_line(error))
             time.sleep(5)
-        if worker.link.problem != problem:
-            problem = worker.link.problem
-            log.info("%s", problem or "the broker is back")
+        yield
         time.sleep(0.25)

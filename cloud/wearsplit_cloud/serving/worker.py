@@ -12,6 +12,7 @@ from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 from wearsplit_cloud.serving import reports
 from wearsplit_cloud.serving.inbox import Message, UnusableError, put_aside, take_back
 from wearsplit_cloud.serving.ingest import Ingest
+from wearsplit_cloud.serving.metrics import Metrics
 from wearsplit_cloud.store.database import Database, describe
 from wearsplit_cloud.store.registry import Registry
 from wearsplit_shared import wire
@@ -36,6 +37,7 @@ class Worker:
         self._bytes_in = self._bytes_out = 0  # each has one writing thread
         self._checked_plans: set[str] = set()
         self.trouble = ""
+        self.metrics = Metrics(database)
         prefix = "$share/wearsplit/" if shared else ""
         topics = [prefix + wire.topic("+", leaf) for leaf in ("up", "status")]
         self.link = Link(
@@ -103,15 +105,17 @@ class Worker:
 
     def _commit(self, messages: Sequence[Message]) -> list[Reply]:
         with self._database.write() as connection:
-            if messages[0].leaf == "up":
+            if messages[0].leaf != "up":
+                plan = self._registry.champion.plan
                 return [
-                    (device, ack.encode())
-                    for device, ack in Ingest(connection, self._registry).run(messages)
+                    (m.device, reply)
+                    for m in messages
+                    for reply in reports.answer(connection, m, plan)
                 ]
-            plan = self._registry.champion.plan
-            return [
-                (m.device, reply) for m in messages for reply in reports.answer(connection, m, plan)
-            ]
+            ingest = Ingest(connection, self._registry)
+            acks = ingest.run(messages)
+        self.metrics.committed(ingest.ledger)
+        return [(device, ack.encode()) for device, ack in acks]
 
     def _classify_waiting(self) -> None:
         """Before anything newer: a stream's batches must be stored in order."""

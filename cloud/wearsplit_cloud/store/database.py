@@ -16,6 +16,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from wearsplit_cloud.store import schema
 from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.files.dates import iso
 from wearsplit_shared.storage import write_atomically
 
 FILE_NAME = "wearsplit.db"
@@ -32,7 +33,11 @@ class Database:
                 self.url = self.url.set(drivername="postgresql+psycopg")
             elif not self.is_sqlite and self.url.get_backend_name() != "postgresql":
                 raise ValueError(url)
-            waits = {"timeout": 20} if self.is_sqlite else {"connect_timeout": 5}
+            waits = (
+                {"timeout": 20}
+                if self.is_sqlite
+                else {"connect_timeout": 5, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+            )
             self.engine = create_engine(
                 self.url, connect_args=waits, hide_parameters=True, pool_pre_ping=not self.is_sqlite
             )
@@ -173,3 +178,22 @@ def record(
             at_ms=now_ms(), actor=actor, action=action, detail=detail, device=device
         )
     )
+
+
+def recent_events(connection: Connection, most: int, *conditions: Any) -> list[dict[str, Any]]:
+    """The newest first."""
+    c, devices = schema.events.c, schema.devices
+    query = select(c.at_ms, c.actor, c.action, devices.c.name, c.detail).outerjoin(
+        devices, devices.c.id == c.device
+    )
+    rows = connection.execute(query.where(*conditions).order_by(c.id.desc()).limit(most))
+    return [
+        {
+            "at": iso(r.at_ms),
+            "actor": r.actor,
+            "action": r.action,
+            "wearer": r.name,
+            "detail": r.detail,
+        }
+        for r in rows
+    ]

@@ -87,9 +87,12 @@ def personalise(
         )
     kept = reference_rows(found.labels, _EXAMPLES_PER_CLASS)
     examples = Exemplars(found.codes[kept], found.labels[kept], found.classes)
-    changes = {"personal": examples.to_bytes(), "personal_plan": model.plan.id}
-    connection.execute(devices.update().where(devices.c.id == device).values(changes))
-    record(connection, "personalised", f"{len(kept)} windows", device, actor)
+    data, mine = examples.to_bytes(), devices.c.id == device
+    if connection.scalar(select(devices.c.personal).where(mine)) != data:
+        connection.execute(
+            devices.update().where(mine).values(personal=data, personal_plan=model.plan.id)
+        )
+        record(connection, "personalised", f"{len(kept)} windows", device, actor)
     return examples
 
 

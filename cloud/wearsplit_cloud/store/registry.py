@@ -2,13 +2,15 @@
 
 import time
 from functools import lru_cache
+from typing import Any
 
 from sqlalchemy import Connection, func, select
 
 from wearsplit_cloud.models.model import Model
 from wearsplit_cloud.store.database import Database, now_ms, record, upsert
-from wearsplit_cloud.store.schema import models
+from wearsplit_cloud.store.schema import devices, models
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files.dates import iso
 
 _FRESH_S = 1.0
 
@@ -38,6 +40,41 @@ def ranking(connection: Connection) -> list[tuple[str, str]]:
         (row.id, row.plan)
         for row in connection.execute(select(models.c.id, models.c.plan).order_by(*order))
     ]
+
+
+def listing(connection: Connection) -> list[dict[str, Any]]:
+    c, order = models.c, ranking(connection)
+    rows = {
+        row.id: row
+        for row in connection.execute(select(c.id, c.plan, c.added_ms, c.promoted_ms, c.card))
+    }
+    return [
+        {"id": name, "plan": plan, "added": iso(rows[name].added_ms), "card": rows[name].card}
+        | {"state": "in use" if not place else "earlier" if rows[name].promoted_ms else "not used"}
+        for place, (name, plan) in enumerate(order)
+    ]
+
+
+def roll_back(connection: Connection) -> str:
+    """Go back to the model that was in use before. Returns its id."""
+    used = [model["id"] for model in listing(connection) if model["state"] != "not used"]
+    if len(used) < 2:
+        raise WearsplitError("no other model has been in use")
+    connection.execute(models.update().where(models.c.id == used[0]).values(promoted_ms=None))
+    record(connection, "model rolled back", f"from {used[0]} to {used[1]}")
+    return str(used[1])
+
+
+def remove(connection: Connection, model_id: str) -> None:
+    plan, order = load(connection, model_id).plan.id, ranking(connection)
+    if order[0][0] == model_id:
+        raise WearsplitError("this model is in use; promote another or roll back first")
+    if [p for _, p in order].count(plan) == 1 and any(
+        (r or {}).get("plan") == plan for r in connection.scalars(select(devices.c.report))
+    ):
+        raise WearsplitError("a device still follows this model's plan")
+    connection.execute(models.delete().where(models.c.id == model_id))
+    record(connection, "model removed", model_id)
 
 
 def load(connection: Connection, model_id: str | None = None) -> Model:

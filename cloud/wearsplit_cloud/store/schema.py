@@ -62,6 +62,8 @@ devices = Table(
     Column("smoother", JSON),
     Column("personal", LargeBinary),  # the wearer's own labelled codes
     Column("personal_plan", Text),
+    Column("drift", Text),
+    Column("raw_request", JSON(none_as_null=True)),
 )
 
 streams = Table(
@@ -106,8 +108,26 @@ ledger = Table(
     *_required(
         device=Text, at_ms=BigInteger, mode=Text, model=Text, bytes=Integer, windows=Integer
     ),
-    *_required(span_ms=BigInteger, wait_ms=BigInteger, link_ms=BigInteger, cloud_ms=Float),
+    *_required(
+        span_ms=BigInteger,
+        backlog_s=BigInteger,
+        wait_ms=BigInteger,
+        link_ms=BigInteger,
+        cloud_ms=Float,
+    ),
     Index("ledger_by_time", "device", "at_ms"),
+)
+
+# What an agent says that it has used since its report before.
+meters = Table(
+    "meters",
+    metadata,
+    _serial(),
+    _device(),
+    *_required(at_ms=BigInteger, seconds=Float, cpu_s=Float, bytes=BigInteger),
+    Column("watts", Float),
+    Column("battery", Float),
+    Index("meters_by_time", "device", "at_ms"),
 )
 
 set_aside = Table(
@@ -124,6 +144,16 @@ set_aside = Table(
     ),
     Column("batch", Text),  # plan, stream and numbers, when they could be read
     Index("set_aside_by_device", "device", "batch"),
+)
+
+# Answers to requests for raw samples, until they are collected.
+raw_spans = Table(
+    "raw_spans",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _device(),
+    *_required(at_ms=BigInteger, refusal=Text),
+    Column("samples", LargeBinary),
 )
 
 counters = Table(

@@ -4,12 +4,14 @@ import secrets
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from wearsplit_cloud.models.offline import Row
 from wearsplit_cloud.store.database import now_ms, record
-from wearsplit_cloud.store.schema import devices, windows
+from wearsplit_cloud.store.schema import devices, streams, windows
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.files.dates import iso
+from wearsplit_shared.wire import Clock
 
 
 def check_name(name: str) -> str:
@@ -54,6 +56,45 @@ def enrol(
         connection.execute(devices.insert().values(row))
     record(connection, "enrolled", device=device)
     return device
+
+
+def revoke(connection: Connection, device: str) -> None:
+    connection.execute(devices.update().where(devices.c.id == device).values(login=None))
+    record(connection, "revoked", device=device)
+
+
+def condition(connection: Connection, wearer: Any) -> dict[str, Any]:
+    """How a wearer's device is doing, with a note for whatever needs attention."""
+    report = wearer.report or {}
+    unsynced = connection.scalar(
+        select(func.sum(streams.c.windows)).where(
+            streams.c.device == wearer.id, streams.c.clock == Clock.UNSYNCED
+        )
+    )
+    notes = [
+        f"{name}: {state}"
+        for name, state in report.get("sensors", {}).items()
+        if state not in ("ok", "finished")
+    ]
+    notes += [f"kept its old plan: {report.get('why')}"] if report.get("refused") else []
+    notes += [f"cannot write its spool: {report['spool']}"] if report.get("spool") else []
+    notes += [f"{unsynced} windows were made before the device knew the time"] if unsynced else []
+    notes += [f"drift: {wearer.drift}"] if wearer.drift else []
+    return {
+        "id": wearer.id,
+        "name": wearer.name,
+        "timezone": wearer.timezone,
+        "last_contact": wearer.seen_ms and iso(wearer.seen_ms),
+        "link": "revoked"
+        if wearer.login is None
+        else "online"
+        if report.get("online")
+        else "offline",
+        "battery": report.get("battery"),
+        "backlog_windows": report.get("backlog", 0) if wearer.backlog_s else 0,
+        "dropped_windows": report.get("dropped", 0),
+        "notes": notes,
+    }
 
 
 def stored_rows(connection: Connection, device: str) -> Iterator[Row]:

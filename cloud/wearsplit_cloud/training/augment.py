@@ -29,6 +29,7 @@ class Variation:
     pauses: float = 0  # the chance, in `gaits`, of setting off from or stopping in one of `rests`
     changes: float = 0  # the chance that up to half the window is any other activity
     gaits: Sequence[str] = ("walking",)
+    fidgets: float = 0  # other movement added to a frail step, up to this many times its size
     gait_weight: float = 1  # how much more often a network is shown `gaits`
     rests: Sequence[str] = ("sitting", "standing")
 
@@ -51,6 +52,11 @@ class Augmenter:
         self._is_gait = np.isin(examples.labels, variation.gaits)
         self.weights = np.where(self._is_gait, variation.gait_weight, 1)
         self._rests = np.flatnonzero(np.isin(examples.labels, variation.rests))
+        self._upright = np.empty(0, np.intp)
+        if variation.fidgets and self._acc and self._is_gait.any():
+            posture = np.abs(examples.windows[:, self._acc[0]].mean(axis=2))
+            apart = np.linalg.norm(posture - np.median(posture[self._is_gait], axis=0), axis=1)
+            self._upright = np.flatnonzero(~self._is_gait & (apart < 0.35))
         hop = framing.stride_ms * framing.rate_hz / 1000
         pieces, size = [], 0
         self._first, self._size = np.zeros((2, len(examples)), np.int64)
@@ -90,6 +96,7 @@ class Augmenter:
             )
             movement = (x[:, axes] - mean) * scale
             movement[frail] = self._uneven(movement[frail], unsteadiness)
+            movement[frail] += self._fidgets(movement[frail], axes)
             x[:, axes] = calmer + movement
         for axes in self._gyro:
             x[:, axes] *= scale
@@ -142,6 +149,22 @@ class Augmenter:
         )
         uneven: Floats = movement + amount * (roughness + 0.05 * self._wander(count, 3, 5))
         return uneven
+
+    def _fidgets(self, steps: Floats, axes: list[int]) -> Floats:
+        """Real movements of an arm that hangs as in walking. Without them, a network learns that
+        any steps with real irregularity must be something else, such as kicking a ball."""
+        if not len(self._upright):
+            return np.zeros_like(steps)
+        other = self._windows[self._rng.choice(self._upright, len(steps))][:, axes]
+        other = other - other.mean(axis=2, keepdims=True)
+        share = self._how.fidgets * self._rng.random((len(steps), 1, 1))
+        fidgets: Floats = (
+            other
+            * share
+            * steps.std(axis=(1, 2), keepdims=True)
+            / (other.std(axis=(1, 2), keepdims=True) + 0.01)
+        )
+        return fidgets
 
     def _blend_in(self, x: Floats, chosen: np.ndarray, donors: Ints) -> None:
         """Fade from or to another window, which stays the smaller part."""

@@ -5,11 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from imblearn.over_sampling import SMOTE
 
+from wearsplit_cloud.training.learner import reference_rows
 from wearsplit_shared.samples import Floats, Ints
 
 
-def smote(x: Floats, y: Ints, *, cap: int | None = None) -> tuple[Floats, Ints]:
-    """Raise each class to the size of the largest, or to `cap`."""
+def smote(
+    x: Floats, y: Ints, *, cap: int | None = None, most: int | None = None
+) -> tuple[Floats, Ints]:
+    """Raise each class to the size of the largest, or to `cap`. First thin any above `most`."""
+    if most:
+        rows = np.sort(reference_rows(y, most))
+        x, y = x[rows], y[rows]
     classes, counts = np.unique(y, return_counts=True)
     goal = min(cap or counts.max(), counts.max())
     xs, ys = [x], [y]

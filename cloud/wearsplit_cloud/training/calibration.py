@@ -43,7 +43,9 @@ def calibrate(model: Model, held: Examples) -> Model:
     ]
     truth = np.searchsorted(model.classes, held.labels[order])
     starts_ms = (np.arange(len(order)) * held.framing.stride_ms).tolist()
-    temperature = _temperature(Labeller(replace(model, calibration={})).score(codes)[:, :-1], truth)
+    temperature = fit_temperature(
+        Labeller(replace(model, calibration={})).score(codes)[:, :-1], truth
+    )
     model = replace(model, calibration={"temperature": temperature})
     scores = Labeller(model).score(codes)
 
@@ -74,10 +76,12 @@ def calibrate(model: Model, held: Examples) -> Model:
     return replace(model, calibration=calibration)
 
 
-def _temperature(chances: Floats, truth: Ints) -> float:
+def fit_temperature(chances: Floats, truth: Ints) -> float:
     def loss(temperature: float) -> float:
         return float(
-            -log_softmax(np.log(chances) / temperature, axis=1)[np.arange(len(truth)), truth].mean()
+            -log_softmax(np.log(chances.clip(1e-30)) / temperature, axis=1)[
+                np.arange(len(truth)), truth
+            ].mean()
         )
 
     return round(float(minimize_scalar(loss, bounds=(0.6, 8), method="bounded").x), 3)

@@ -4,8 +4,6 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from wearsplit_cloud.progress import track
@@ -43,7 +41,7 @@ class ClassicalLearner:
             (1 + variation.copies, len(examples), len(extract.names)), np.float32
         )
         # Other windows are never blended in here: they could belong to a person held out later.
-        augmenter = Augmenter(examples, replace(variation, pauses=0, changes=0))
+        augmenter = Augmenter(examples, replace(variation, pauses=0, changes=0, fidgets=0))
         for rows in track(
             np.array_split(np.arange(len(examples)), len(examples) // 256 + 1), "Computing features"
         ):
@@ -56,17 +54,17 @@ class ClassicalLearner:
         x, y = self._table[:, rows].reshape(-1, len(self._names)), np.tile(labels, copies)
         keep = np.arange(x.shape[1])
         if recipe.select:
-            with blaming(recipe, "select"):
+            with blaming(recipe, "select"), warnings.catch_warnings(action="ignore"):
                 keep = np.sort(
                     part(SELECTORS, recipe.select, x, y, np.tile(self._people[rows], copies))
                 )
         with blaming(recipe, "code"):
             quantiser = fit_quantiser(x[:, keep], **recipe.code)
         codes = quantiser.encode(x[:, keep])
-        classifier = fit_classifier(recipe, quantiser.decode(codes), y)
-        plan = Plan(
-            self._framing, tuple(self._blocks), tuple(self._names[i] for i in keep), quantiser
-        )
+        names = tuple(self._names[i] for i in keep)
+        signals = len({name.partition(".")[0] for name in names})
+        classifier = fit_classifier(recipe, quantiser.decode(codes), y, signals)
+        plan = Plan(self._framing, tuple(self._blocks), names, quantiser)
         kept = reference_rows(y)
         return Fitted(plan, classifier, codes[kept], y[kept])
 
@@ -80,15 +78,18 @@ def fit_quantiser(x: Floats, *, bits: int = 8) -> Quantiser:
     )
 
 
-def fit_classifier(recipe: Recipe, x: Floats, y: Ints) -> bytes:
+def fit_classifier(recipe: Recipe, x: Floats, y: Ints, signals: int = 1) -> bytes:
     scaler = StandardScaler().fit(x)
     scaled, targets = scaler.transform(x), y
     if recipe.balance:
         with blaming(recipe, "balance"):
             scaled, targets = part(BALANCERS, recipe.balance, scaled, y)
-    with blaming(recipe, "classifier"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # recipes stop early on purpose
-        classifier = part(CLASSIFIERS, recipe.classifier).fit(scaled, targets)
-    return export(
-        Pipeline([("scale", scaler), ("classify", classifier)]), x[thin(len(x), _PARITY_ROWS)]
-    )
+    with (
+        blaming(recipe, "classifier"),
+        warnings.catch_warnings(action="ignore"),
+    ):  # recipes stop early on purpose
+        classifier = part(CLASSIFIERS, recipe.classifier)
+        if hasattr(classifier, "channels"):
+            classifier.channels = signals if x.shape[1] % signals == 0 else 1
+        classifier.fit(scaled, targets)
+    return export(scaler, classifier, x[thin(len(x), _PARITY_ROWS)])

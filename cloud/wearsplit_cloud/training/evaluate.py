@@ -1,4 +1,9 @@
-"""Scoring on people that the model never saw."""
+"""Scoring a recipe or a finished model."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 
 import joblib
 import numpy as np
@@ -8,23 +13,111 @@ from wearsplit_cloud.models.model import Model
 from wearsplit_cloud.progress import track
 from wearsplit_cloud.training.examples import cut, folds
 from wearsplit_cloud.training.scores import Outcomes, run_model
+from wearsplit_cloud.training.splits import OPTIMISTIC, first_seconds
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.samples import Bools
+
+Result = tuple[Outcomes, Model]
 
 
-def cross_validate(trainer: Trainer, count: int | None) -> tuple[Outcomes, Model]:
-    """Every person's outcomes from a model trained without them, and one of those models."""
-    groups = folds(trainer.people, count, trainer.together)
-    jobs = joblib.Parallel(-1, return_as="generator")(
-        joblib.delayed(_fold)(trainer, held) for held in groups
+@dataclass(frozen=True)
+class Protocol:
+    folds: str | None = None  # a number, or loso
+    split: str = "people"
+
+    def __post_init__(self) -> None:
+        if self.split not in ("people", *OPTIMISTIC):
+            raise WearsplitError(f"--split must be one of people, {', '.join(OPTIMISTIC)}")
+        if self.folds is not None and not (
+            (self.folds.isdecimal() and int(self.folds) > 1)
+            or (self.folds, self.split) == ("loso", "people")
+        ):
+            raise WearsplitError(
+                "--folds must be a number from 2 up, or loso when splitting by people"
+            )
+
+    def groups(self, trainer: Trainer) -> list[list[str]]:
+        count = (
+            None if self.folds == "loso" else int(self.folds or max(min(5, len(trainer.people)), 2))
+        )
+        return folds(trainer.people, count, trainer.together)
+
+    def __str__(self) -> str:
+        if self.split == "people":
+            return "Each person is scored by a model that was trained without them."
+        return (
+            f"OPTIMISTIC: under the {self.split} split, the model has seen the people that it is "
+            "scored on."
+        )
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Within this, folds run on the Dask scheduler at `address`; without one, on this machine."""
+    if address is None:
+        with joblib.parallel_config(n_jobs=-1):
+            yield
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise WearsplitError(
+            "--dask needs the dask extra: pip install 'dask[distributed]'"
+        ) from error
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise WearsplitError(f"cannot reach a Dask scheduler at {address}") from error
+    # With one job, joblib would quietly do the work here.
+    jobs = max(sum(client.nthreads().values()), 2)
+    with client, joblib.parallel_config(backend="dask", n_jobs=jobs):
+        yield
+
+
+def _run(jobs: Sequence[Callable[[], Result]]) -> Result:
+    """All the outcomes, and one of the models."""
+    results = iter(
+        track(
+            joblib.Parallel(return_as="generator")(joblib.delayed(job)() for job in jobs),
+            "Training folds",
+            len(jobs),
+        )
     )
-    results = list(track(jobs, "Training folds", len(groups)))
-    return Outcomes.join([outcomes for outcomes, _ in results]), results[0][1]
+    first, model = next(results)
+    return Outcomes.join([first, *(outcomes for outcomes, _ in results)]), model
 
 
-def _fold(trainer: Trainer, held: list[str]) -> tuple[Outcomes, Model]:
+def _on_people(trainer: Trainer, held: list[str]) -> Result:
     model = trainer.train([person for person in trainer.people if person not in held], scored=False)
     return run_model(model, trainer.examples[np.isin(trainer.examples.people, held)]), model
+
+
+def _on_rows(trainer: Trainer, train: Bools, test: Bools) -> Result:
+    model, _ = trainer.fit(train)
+    return run_model(model, trainer.labelled[test]), model
+
+
+def cross_validate(trainer: Trainer, protocol: Protocol) -> Result:
+    if protocol.split == "people":
+        return _run([partial(_on_people, trainer, held) for held in protocol.groups(trainer)])
+    splits = OPTIMISTIC[protocol.split](trainer.labelled, int(protocol.folds or 5))
+    return _run([partial(_on_rows, trainer, *split) for split in splits])
+
+
+def with_own_data(trainer: Trainer, protocol: Protocol, seconds: float) -> list[Outcomes]:
+    """The same later windows of the held-out people, without and with their first seconds of each
+    activity in training."""
+    early, late = first_seconds(trainer.labelled, seconds)
+    held = [np.isin(trainer.labelled.people, group) for group in protocol.groups(trainer)]
+    if not all((own & late).any() for own in held):
+        raise WearsplitError(
+            f"--own-data {seconds:g} leaves too little to test on; give fewer seconds"
+        )
+    return [
+        _run([partial(_on_rows, trainer, ~own | (early & add), own & late) for own in held])[0]
+        for add in (False, True)
+    ]
 
 
 def score_model(model: Model, dataset: Dataset) -> tuple[Outcomes, str]:

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-import onnx
 from skl2onnx import to_onnx
 from skl2onnx.common.data_types import FloatTensorType
+from sklearn.pipeline import make_pipeline
 
 from wearsplit_cloud.models.model import open_onnx, run_classifier
-from wearsplit_cloud.training.graph import OPSET
+from wearsplit_cloud.training.graph import OPSET, Graph
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.samples import Floats
 
@@ -16,18 +16,29 @@ _TOLERANCE = 0.01
 _TIES = 0.005  # the share of windows allowed to sit on a tree's threshold or between two neighbours
 
 
-def export(pipeline: Any, features: Floats) -> bytes:
-    inputs = [("features", FloatTensorType([None, features.shape[1]]))]
-    graph = to_onnx(
-        pipeline,
-        initial_types=inputs,
-        name="classifier",
-        options={id(pipeline): {"zipmap": False}},
-        target_opset={"": OPSET, "ai.onnx.ml": 3},
-    )
-    onnx.checker.check_model(graph)
-    data: bytes = graph.SerializeToString()
-    check_parity(data, features, pipeline.predict_proba(features))
+def export(scaler: Any, classifier: Any, features: Floats) -> bytes:
+    """`features` are real windows, on which the export must agree with the classifier."""
+    expected = classifier.predict_proba(scaler.transform(features))
+    if hasattr(classifier, "write"):
+        graph = Graph()
+        scaled = graph.op("Div", graph.op("Sub", "features", scaler.mean_), scaler.scale_)
+        data = graph.finish(
+            classifier.write(graph, scaled),
+            ("features", features.shape[1:]),
+            ("probabilities", expected.shape[1:]),
+        )
+    else:
+        steps = [step for _, step in getattr(classifier, "steps", [("", classifier)])]
+        inputs = [("features", FloatTensorType([None, features.shape[1]]))]
+        options, opsets = {id(steps[-1]): {"zipmap": False}}, {"": OPSET, "ai.onnx.ml": 3}
+        data = to_onnx(
+            make_pipeline(scaler, *steps),
+            initial_types=inputs,
+            name="classifier",
+            options=options,
+            target_opset=opsets,
+        ).SerializeToString()
+    check_parity(data, features, expected)
     return data
 
 

@@ -24,6 +24,21 @@ class Graph:
         self._nodes.append(helper.make_node(kind, names, [output], **attributes))
         return output
 
+    def smallest(self, values: str, count: int) -> str:
+        """The places of the `count` smallest values in each row."""
+        self.op("TopK", values, [count], largest=0)
+        self._nodes[-1].output.append(places := f"places{len(self._nodes)}")
+        return places
+
+    def include(self, other: onnx.GraphProto, argument: str) -> str:
+        """Feed `argument` through a whole graph of one input and one output."""
+        self._nodes += [
+            helper.make_node("Identity", [argument], [other.input[0].name]),
+            *other.node,
+        ]
+        self._constants += other.initializer
+        return str(other.output[0].name)
+
     def _constant(self, value: Any) -> str:
         array, name = np.asarray(value), f"c{len(self._constants)}"
         if array.dtype == np.float64:

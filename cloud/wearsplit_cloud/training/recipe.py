@@ -1,5 +1,6 @@
 """A recipe: a TOML file that says how to make a model. docs/recipes.md lists every key."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -29,6 +30,7 @@ class WindowSpec:
     stride_s: float
     still_g: float = 0.0
     min_rate_hz: float | None = None
+    min_class_windows: int = 0
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Recipe:
     select: Section = field(default_factory=dict)
     code: Section = field(default_factory=dict)
     balance: Section = field(default_factory=dict)
+    priors: Section = field(default_factory=dict)
     smoother: Section = field(default_factory=dict)
 
     def changed(
@@ -131,7 +134,26 @@ def built_in() -> list[str]:
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
-def load_recipe(name: str) -> Recipe:
+def load_recipes(text: str) -> list[Recipe]:
+    """NAME, or NAME:SECTION=KIND,KIND... for the same recipe with each of those parts in turn."""
+    if not (match := re.fullmatch(r"(.+):(select|balance|classifier|smoother)=([\w,]+)", text)):
+        return [_load(text)]
+    base, section = _load(match[1]), match[2]
+    own, recipes = getattr(base, section), []
+    for kind in match[3].split(","):
+        settings: Any = own if own.get("kind") == kind else {} if kind == "none" else {"kind": kind}
+        recipes.append(replace(base, name=f"{base.name}:{kind}", **{section: settings}))
+    return recipes
+
+
+def load_recipe(text: str) -> Recipe:
+    recipe, *more = load_recipes(text)
+    if more:
+        raise WearsplitError("that names several recipes; `wearsplit compare` takes them")
+    return recipe
+
+
+def _load(name: str) -> Recipe:
     try:
         fields = _read(name)
         return Recipe(Path(name).stem, WindowSpec(**fields.pop("window", {})), **fields)

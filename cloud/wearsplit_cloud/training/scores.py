@@ -1,16 +1,27 @@
 """Scores that weigh every person alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import f1_score, recall_score
+from sklearn.metrics import auc, f1_score, recall_score, roc_curve
 
-from wearsplit_cloud.models.labeller import STATES, Labeller, State
+from wearsplit_cloud.models.labeller import STATES, Labeller
 from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.training.examples import Examples, Names
 from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.samples import Floats
+from wearsplit_shared.samples import Floats, Ints
+
+_COLUMNS = (
+    "people",
+    "truth",
+    "best",
+    "activity",
+    "confidence",
+    "sessions",
+    "middles_ms",
+    "chances",
+)
 
 
 @dataclass(frozen=True)
@@ -22,14 +33,40 @@ class Outcomes:
     best: Names
     activity: Names
     confidence: Floats
+    sessions: Ints
+    middles_ms: Ints
+    chances: Floats  # unsmoothed, with a column for each of `classes`
+    classes: tuple[str, ...]
+
+    def __getitem__(self, rows: Ints) -> "Outcomes":
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    def _chances_of(self, classes: tuple[str, ...]) -> Floats:
+        chances: Floats = self.chances @ np.equal.outer(self.classes, classes).astype(np.float32)
+        return chances
+
+    def roc(self) -> tuple[Floats, Floats, float]:
+        """Each class against the rest, averaged: false positive rates, sensitivities, and the
+        area."""
+        classes, grid = tuple(np.unique(self.truth)), np.linspace(0, 1, 201)
+        curves = [
+            roc_curve(self.truth == name, column)[:2]
+            for name, column in zip(classes, self._chances_of(classes).T, strict=True)
+        ]
+        return (
+            grid,
+            np.mean([np.interp(grid, *each) for each in curves], axis=0),
+            float(np.mean([auc(*each) for each in curves])),
+        )
 
     @staticmethod
     def join(parts: list["Outcomes"]) -> "Outcomes":
-        return Outcomes(
-            *(
-                np.concatenate([getattr(p, name) for p in parts])
-                for name in Outcomes.__dataclass_fields__
-            )
+        classes = tuple(sorted({name for part in parts for name in part.classes}))
+        parts = [replace(part, chances=part._chances_of(classes)) for part in parts]
+        return replace(
+            parts[0],
+            classes=classes,
+            **{name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS},
         )
 
     def by_person(self, guesses: Names) -> dict[str, float]:
@@ -71,13 +108,24 @@ def macro_f1(truth: Names, guesses: Names) -> float:
 
 def run_model(model: Model, examples: Examples, own: Exemplars | None = None) -> Outcomes:
     """Label each session as the live system would: quantised, through ONNX, smoothed causally."""
-    labeller, best, activity, confidence = Labeller(model, own), [], [], []
+    labeller, best, activity, confidence, chances = Labeller(model, own), [], [], [], []
     for windows in examples.by_session():
-        state: State = {}
-        labels = labeller.label(Pipeline(model.plan).encode(windows), state)
+        scores = labeller.score(codes := Pipeline(model.plan).encode(windows))
+        labels = labeller.label(codes, {}, scores)
         best += labels.best
         activity += labels.activity
         confidence += labels.confidence
-    known = examples.labels != ""
-    columns = (examples.people, examples.labels, best, activity, confidence)
-    return Outcomes(*(np.asarray(column)[known] for column in columns))
+        chances.append(scores[:, :-1].astype(np.float32))
+    middles_ms = examples.starts_ms + examples.framing.window_ms // 2
+    guesses = map(np.array, (best, activity, confidence))
+    columns = (
+        examples.people,
+        examples.labels,
+        *guesses,
+        examples.sessions,
+        middles_ms,
+        np.concatenate(chances),
+    )
+    return Outcomes(**dict(zip(_COLUMNS, columns, strict=True)), classes=labeller.classes)[
+        np.flatnonzero(examples.labels != "")
+    ]

@@ -5,7 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from wearsplit_shared.features.between import BetweenSensors
 from wearsplit_shared.features.encoder import Encoder
+from wearsplit_shared.features.event_blocks import EyeEvents, HeadEvents
+from wearsplit_shared.features.spectrum import Spectrum
 from wearsplit_shared.features.statistics import Statistics
 from wearsplit_shared.samples import Floats
 from wearsplit_shared.windows import Framing
@@ -25,6 +28,10 @@ class Block(Protocol):
 BLOCKS: dict[str, Callable[[Spec, Framing, Arrays, Collection[str] | None], Block]] = {
     "statistics": Statistics,
     "encoder": Encoder,
+    "spectrum": Spectrum,
+    "between_sensors": BetweenSensors,
+    "eye_events": EyeEvents,
+    "head_events": HeadEvents,
 }
 
 
@@ -43,9 +50,11 @@ class Extractor:
             if spec["kind"] not in BLOCKS:
                 raise ValueError(f"no feature block is called {spec['kind']!r}")
         blocks = [BLOCKS[spec["kind"]](spec, framing, arrays, wanted) for spec in specs]
-        self._blocks = [block for block in blocks if block.names]
+        self._blocks = [b for b in blocks if b.names and (wanted is None or wanted & set(b.names))]
         made = [name for block in self._blocks for name in block.names]
         places = {name: index for index, name in enumerate(made)}
+        if len(places) < len(made):
+            raise ValueError("two blocks give a feature the same name; give one of them a tag")
         self.names = list(places if names is None else names)
         self._keep = np.array([places[name] for name in self.names], np.intp)
         self.work = sum(block.work for block in self._blocks)

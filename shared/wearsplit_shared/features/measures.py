@@ -45,6 +45,24 @@ def _kurtosis(s: Signal) -> Floats:
     return s.average(s.squares * s.squares) / (s.variance**2 + TINY**2)
 
 
+def _within(s: Signal, low_hz: float, high_hz: float) -> Floats:
+    return s.power[:, (s.frequencies >= low_hz) & (s.frequencies <= high_hz)]
+
+
+def _dyadic(s: Signal) -> Floats:
+    """Log energy in five octaves up to half the rate; the lowest takes all that is below it."""
+    edges = np.append(0, (s.length // 2 >> np.arange(4, 0, -1)) + 1)
+    return np.asarray(np.log(np.add.reduceat(s.power, edges, axis=1) + _FLOOR**2))
+
+
+def _mode(s: Signal) -> Floats:
+    """The middle of the narrowest stretch that holds a tenth of the samples."""
+    reach = max(s.length // 10, 1)
+    start = (s.ordered[:, reach:] - s.ordered[:, :-reach]).argmin(axis=1)
+    middles: Floats = s.ordered[np.arange(len(start)), start + reach // 2]
+    return middles
+
+
 MEASURES: dict[str, Callable[[Signal], Floats]] = {
     "mean": lambda s: s.mean,
     "log_std": lambda s: np.log(np.sqrt(s.variance) + _FLOOR),
@@ -65,8 +83,22 @@ MEASURES: dict[str, Callable[[Signal], Floats]] = {
     "rhythm": _rhythm,
     "spectral_entropy": lambda s: -(s.power_share * np.log2(s.power_share + TINY)).sum(axis=1),
     "peak_hz": lambda s: s.frequencies[s.power.argmax(axis=1)],
+    "std": lambda s: np.sqrt(s.variance),
+    "variance": lambda s: s.variance,
+    "rms": lambda s: np.sqrt(s.variance + s.mean**2),
+    "kurtosis": _kurtosis,
+    "range": lambda s: s.ordered[:, -1] - s.ordered[:, 0],
+    "iqr": lambda s: s.quantile(0.75) - s.quantile(0.25),
+    "mode": _mode,
+    "intensity": lambda s: s.average(np.abs(s.centred)),
+    "difference": lambda s: s.average(np.abs(s.steps)),
+    "energy": lambda s: s.power.sum(axis=1),
+    "band_energy": lambda s: _within(s, 0.3, 6).sum(axis=1),
+    "key_coefficient": lambda s: np.sqrt(_within(s, 0.5, 3)).sum(axis=1),
+    "dyadic": _dyadic,
+    "median_hz": lambda s: s.frequencies[(s.power_share.cumsum(axis=1) >= 0.5).argmax(axis=1)],
     "centroid_hz": lambda s: s.power_share @ s.frequencies,
 }
 
 # The measures that give more than one value for each signal.
-WIDTHS = {"bands": _BANDS, "rhythm": 2}
+WIDTHS = {"bands": _BANDS, "rhythm": 2, "dyadic": 5}

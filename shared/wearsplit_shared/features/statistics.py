@@ -1,11 +1,12 @@
 """The `statistics` block: chosen measures on each axis of a sensor and on its magnitude."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from wearsplit_shared.features.filters import sensor_reader
 from wearsplit_shared.features.measures import MEASURES, WIDTHS
 from wearsplit_shared.features.mirror import Mirror
 from wearsplit_shared.features.signal import TINY, Signal
@@ -21,37 +22,39 @@ class Statistics:
         arrays: Mapping[str, Floats],
         wanted: Collection[str] | None,
     ) -> None:
-        self._rate_hz = framing.rate_hz
+        self._rate_hz, self._read = framing.rate_hz, sensor_reader(spec, framing)
         self._mirror = Mirror(framing, spec.get("either_wrist", False))
-        self._rows = framing.rows(spec["sensor"])
-        axes = [framing.channels[row] for row in self._rows]
-        signals = [*axes, f"{spec['sensor']}_mag"] if len(axes) > 1 else axes
+        axes = [framing.channels[row] for row in framing.rows(spec["sensor"])]
+        choices = {"axes": slice(len(axes)), "magnitude": slice(-1, None), "both": slice(None)}
+        if (on := spec.get("on", "both")) not in choices:
+            raise ValueError("on must be axes, magnitude or both")
+        self._with_magnitude, self._signals = len(axes) > 1 and on != "axes", choices[on]
+        signals = [*axes, *[f"{spec['sensor']}_mag"] * self._with_magnitude][self._signals]
+        axes, tag = [name for name in signals if name in axes], spec.get("tag", "")
         self._pairs = np.triu_indices(len(axes), 1)
-        self._measures = []
+        self._measures: list[Callable[[Signal], Floats]] = []
         self.names: list[str] = []
         for measure in spec["measures"]:
             if measure == "correlation":
-                compute, names = (
-                    self._correlation,
-                    [f"{a}.{b}.corr" for a, b in combinations(axes, 2)],
-                )
+                names = [f"{a}.{b}.{tag}corr" for a, b in combinations(axes, 2)]
             elif measure in MEASURES:
                 parts = [str(i) for i in range(WIDTHS[measure])] if measure in WIDTHS else [""]
-                names = [f"{signal}.{measure}{part}" for signal in signals for part in parts]
-                compute = MEASURES[measure]
+                names = [f"{signal}.{tag}{measure}{part}" for signal in signals for part in parts]
             else:
                 raise ValueError(f"no measure is called {measure!r}")
             if wanted is None or any(name in wanted for name in names):
-                self._measures.append(compute)
+                self._measures.append(MEASURES.get(measure, self._correlation))
                 self.names += names
-        self.work = 20 * len(self._measures) * len(signals) * framing.length
+        self.work = (
+            (20 * len(self._measures) + 100 * ("filter" in spec)) * len(signals) * framing.length
+        )
 
     def __call__(self, window: Floats) -> Floats:
-        values = self._mirror(window)[self._rows].astype(np.float64)
-        if len(values) > 1:
-            values = np.vstack([values, np.sqrt((values * values).sum(axis=0))])
-        signal = Signal(values, self._rate_hz)
-        return np.concatenate([measure(signal).ravel() for measure in self._measures])
+        values = self._read(self._mirror(window))
+        if self._with_magnitude:
+            values = np.concatenate([values, np.sqrt((values * values).sum(axis=0, keepdims=True))])
+        signal = Signal(values[self._signals], self._rate_hz)
+        return np.concatenate([measure(signal) for measure in self._measures], axis=None)
 
     def _correlation(self, s: Signal, /) -> Floats:
         a, b = self._pairs

@@ -46,8 +46,8 @@ def _actigraph(table: Table, name: str) -> Hints | None:
     order = {"d": "dmy", "m": "mdy"}.get(table.says(r"date format (.)").lower())
     hints = Hints("actigraph", scales={"acc": 1}, date_order=order)
     if not any("accel" in heading for heading in table.headings):
-        hints.names = ("time", *ACC)[-table.width :]
-    if table.width == 3 or not any("time" in heading for heading in hints.names or table.headings):
+        hints.names = ("time", *ACC)[-table.used :]
+    if table.used == 3 or not any("time" in heading for heading in hints.names or table.headings):
         day, time = table.says(r"start date\W+([\w./-]+)"), table.says(r"start time\W+([\d:]+)")
         hints.rate, hints.start = float(rate), f"{day} {time}"
     return hints
@@ -122,12 +122,12 @@ def _plain(table: Table, name: str) -> Hints | None:
 
 
 def _empatica(table: Table, name: str) -> Hints | None:
-    rows = table.numbers(range(table.width))[:2]
+    rows = table.numbers(range(table.used))[:2]
     if table.names or len(rows) < 2 or not (rows == rows[:, :1]).all():
         return None
     if not (1e9 < rows[0, 0] < 4e9 and 1 <= rows[1, 0] <= 128 and rows[1, 0] % 1 == 0):
         return None
-    if table.width != 3:
+    if table.used != 3:
         raise WearsplitError("this Empatica file has no acceleration; use ACC.csv")
     start_us = round(rows[0, 0] * SECOND)
     return Hints(
@@ -147,15 +147,11 @@ def _headerless(table: Table, name: str) -> Hints | None:
         raise WearsplitError(
             "its rows have more cells than its header; were decimal commas saved between commas?"
         )
-    if table.names or table.width not in (3, 4, 7):
+    if table.names or table.used not in (3, 4, 7):
         return None
-    names = ACC if table.width == 3 else ("time", *ACC, *GYRO)[: table.width]
+    names = ACC if table.used == 3 else ("time", *ACC, *GYRO)[: table.used]
     counts = table.numbers(range(1, 4)) * 16_384
-    if (
-        table.width > 3
-        and np.abs(counts - np.rint(counts)).max() < 0.01
-        and (counts % 16_384).any()
-    ):
+    if table.used > 3 and np.abs(counts - np.rint(counts)).max() < 0.01 and (counts % 16_384).any():
         return Hints("axivity", names, usual={"acc": 1.0, "gyro": 1.0})
     return Hints(
         "csv",

@@ -16,7 +16,7 @@ from wearsplit_shared.files.columns import unit_named
 
 MAX_COLUMNS = 256
 NUMBER, STAMP, TEXT = "f8", "S48", "O"
-_DELIMITERS = (",", ";", "\t", "|", " ")
+_DELIMITERS = (",", ";", "\t", "|")
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
 _DATUM = re.compile(
     r"[-+\u2212(]?[.,]?\d[\d.,'\u00a0\u202f ]*(?:[eE][-+\u2212]?\d+)?|.*\d:\d\d.*|\d{8}T\d{6}.*"
@@ -38,6 +38,12 @@ class Table:
         self.delimiter = max(
             _DELIMITERS, key=lambda d: sum(_score(split(line, d)) for line in tail)
         )
+        if (
+            sum(_data_in(self.cells(line)) for line in tail)
+            <= len(tail)
+            < sum(_data_in(split(line, " ")) for line in tail)
+        ):
+            self.delimiter = " "
         shapes = [len(cells) for line in tail if _score(cells := self.cells(line)) > -len(cells)]
         if not shapes:
             raise WearsplitError("there are no rows of numbers in it; this is not a recording")
@@ -48,6 +54,7 @@ class Table:
         self.sample = [
             self.cells(line) for line in self.lines[self.first_row :][:400] if self._is_row(line)
         ]
+        self.used = max(i for row in self.sample for i, cell in enumerate(row) if cell) + 1
         self.names, self.units = self._find_header()
         self.decimal = self._find_decimal_mark()
         self.headings = [name.lower() for name in self.names]
@@ -97,11 +104,12 @@ class Table:
     def _find_header(self) -> tuple[list[str], list[str]]:
         above = [text.as_western(line).lstrip("/#\ufeff") for line in self.lines[: self.first_row]]
         rows = [self.cells(line) for line in above if line.strip(' \t,;|"')]
-        used = max(i for row in self.sample for i, cell in enumerate(row) if cell) + 1
         if len(rows) > 1 and all(unit_named(cell) or cell[0] in "([" for cell in rows[-1] if cell):
             names, units = (row + [""] * (self.width - len(row)) for row in rows[-2:])
             return names, units
-        headers = [row for row in rows[-2:] if sum(map(bool, row)) >= max(used - 1, min(used, 2))]
+        headers = [
+            row for row in rows[-2:] if sum(map(bool, row)) >= max(self.used - 1, min(self.used, 2))
+        ]
         if not headers or headers[-1] is not rows[-1]:
             return [], []
         headers = [row + [""] * (self.width - len(row)) for row in headers]
@@ -121,8 +129,8 @@ class Table:
                     doubtful = cell
         if doubtful and not any(votes.values()):
             raise WearsplitError(
-                f"{doubtful} could be a decimal or a thousand; save it without thousands "
-                "separators, with decimal points"
+                f"{doubtful} could be a decimal or a thousand; save it with commas between cells "
+                "and no thousands separators"
             )
         return "," if votes[","] > votes["."] else "."
 

@@ -10,7 +10,8 @@ from wearsplit_shared.samples import SECOND, Floats, Ints, Samples, join
 
 TIME_UNITS_US = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 _JITTER_US = 2 * SECOND  # stamps may be this far out of order
-_HELD_ROWS = 4000
+_HELD_ROWS = 10_000
+_PACE_US = 10 * SECOND  # long enough to average out when each burst happened to arrive
 
 
 def time_unit(stamps: Floats, of_motion: bool) -> str:
@@ -84,7 +85,7 @@ def _is_bursty(times_us: Ints) -> bool:
 
 
 def _spread(times_us: Ints) -> tuple[Ints, int]:
-    """Even times between the starts of bursts about 2 s apart, and the row of the last such
+    """Even times between the starts of bursts some seconds apart, and the row of the last such
     start."""
     times = np.maximum.accumulate(times_us)
     steps = np.diff(times)
@@ -109,7 +110,7 @@ def _spread(times_us: Ints) -> tuple[Ints, int]:
         gap = steps[row - 1] > 1.5 * SECOND
         if gap:
             end_run(row - 1)
-        if gap or times[row] - knots[-1] >= 2 * SECOND:
+        if gap or times[row] - knots[-1] >= _PACE_US:
             rows.append(row)
             knots.append(int(times[row]))
     cut = rows[-2] if len(rows) > 1 else 0

@@ -27,6 +27,8 @@ def upgrade() -> None:
         sa.Column("smoother", sa.JSON(), nullable=True),
         sa.Column("personal", sa.LargeBinary(), nullable=True),
         sa.Column("personal_plan", sa.Text(), nullable=True),
+        sa.Column("drift", sa.Text(), nullable=True),
+        sa.Column("raw_request", sa.JSON(none_as_null=True), nullable=True),
         sa.PrimaryKeyConstraint("id"),
         sa.UniqueConstraint("name"),
     )
@@ -51,6 +53,7 @@ def upgrade() -> None:
         sa.Column("bytes", sa.Integer(), nullable=False),
         sa.Column("windows", sa.Integer(), nullable=False),
         sa.Column("span_ms", sa.BigInteger(), nullable=False),
+        sa.Column("backlog_s", sa.BigInteger(), nullable=False),
         sa.Column("wait_ms", sa.BigInteger(), nullable=False),
         sa.Column("link_ms", sa.BigInteger(), nullable=False),
         sa.Column("cloud_ms", sa.Float(), nullable=False),
@@ -115,6 +118,30 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("labels_by_time", "labels", ["device", "start_ms"], unique=False)
+    op.create_table(
+        "meters",
+        sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
+        sa.Column("device", sa.Text(), nullable=False),
+        sa.Column("at_ms", sa.BigInteger(), nullable=False),
+        sa.Column("seconds", sa.Float(), nullable=False),
+        sa.Column("cpu_s", sa.Float(), nullable=False),
+        sa.Column("bytes", sa.BigInteger(), nullable=False),
+        sa.Column("watts", sa.Float(), nullable=True),
+        sa.Column("battery", sa.Float(), nullable=True),
+        sa.ForeignKeyConstraint(["device"], ["devices.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("meters_by_time", "meters", ["device", "at_ms"], unique=False)
+    op.create_table(
+        "raw_spans",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("device", sa.Text(), nullable=False),
+        sa.Column("at_ms", sa.BigInteger(), nullable=False),
+        sa.Column("refusal", sa.Text(), nullable=False),
+        sa.Column("samples", sa.LargeBinary(), nullable=True),
+        sa.ForeignKeyConstraint(["device"], ["devices.id"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id"),
+    )
     op.create_table(
         "streams",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),

@@ -1,0 +1,24 @@
+"""Real signal for the speed and cost benchmarks."""
+
+import sys
+from pathlib import Path
+
+from protocols import only, shuffled_days
+from wearsplit_cloud.datasets import load_dataset
+from wearsplit_shared.files.plain import PlainWriter
+from wearsplit_shared.samples import ACC
+
+# The fault and load benchmarks run the tests' own rigs, at full size.
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+
+def active_wearer(wisdm: Path, path: Path, person: str = "1600") -> Path:
+    """Nearly an hour of one WISDM wearer's 18 activities, without a pause, as a plain file."""
+    (day,) = shuffled_days(
+        only(load_dataset(wisdm), lambda session: session.person == person)
+    ).sessions
+    with path.open("w", newline="") as file:
+        writer = PlainWriter(file, ACC, labelled=True)
+        for chunk, span in zip(day.samples, day.spans, strict=True):
+            writer.write([chunk.shifted(1_767_600_000_000_000)], span.label)
+    return path

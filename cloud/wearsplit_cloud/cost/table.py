@@ -1,0 +1,34 @@
+"""The cost figures in words and units, a column for each mode."""
+
+from typing import Any
+
+_ROWS = (
+    ("Traffic, MB a day, both ways", "bytes_per_day", 1e-6, ".3f"),
+    ("  TCP/IP headers on top (estimated)", "tcp_ip_bytes_per_day", 1e-6, ".3f"),
+    ("  Handshake and plan, kB, once", "handshake_bytes", 1e-3, ".1f"),
+    ("Latency, s: median", "latency_p50_s", 1, ".2f"),
+    ("  95th percentile", "latency_p95_s", 1, ".2f"),
+    ("  99th percentile", "latency_p99_s", 1, ".2f"),
+    ("  Median batching wait, s", "wait_p50_s", 1, ".2f"),
+    ("  Median compute, ms", "compute_p50_s", 1e3, ".1f"),
+    ("  Median link, ms", "link_p50_s", 1e3, ".1f"),
+    ("  Median cloud, ms", "cloud_p50_s", 1e3, ".1f"),
+    ("Agent CPU, s a day", "cpu_s_per_day", 1, ".1f"),
+    ("Radio, J a day (modelled)", "radio_joules_per_day", 1, ",.0f"),
+    ("  mAh a day", "radio_mah_per_day", 1, ",.1f"),
+    ("  Days on the battery, radio alone", "radio_battery_days", 1, ",.1f"),
+    ("Whole device, J a day (modelled)", "device_joules_per_day", 1, ",.0f"),
+    ("  mAh a day", "device_mah_per_day", 1, ",.0f"),
+    ("  Days on the battery", "device_battery_days", 1, ",.2f"),
+    ("Power, W (measured)", "measured_watts", 1, ".2f"),
+    ("Accuracy", "accuracy", 1, ".3f"),
+)
+
+
+def cost_table(modes: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    rows = [
+        [label, *(format(figures[key] * scale, form) for figures in modes.values())]
+        for label, key, scale, form in _ROWS
+        if modes and all(figures.get(key) is not None for figures in modes.values())
+    ]
+    return ["", *modes], rows

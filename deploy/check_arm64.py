@@ -1,0 +1,143 @@
+"""Run the agent on emulated aarch64, and compare what it sends with this machine's codes.
+
+Needs Debian 12 with qemu-user-static, and the demo extra. It downloads Debian's arm64 Python and
+the aarch64 numpy wheel into a scratch folder, and changes nothing else.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from sqlalchemy import select
+
+from wearsplit_cloud.cost.rig import Rig
+from wearsplit_cloud.datasets import watch
+from wearsplit_cloud.demo import write_recording
+from wearsplit_cloud.models.labeller import Labeller
+from wearsplit_cloud.models.model import load_model
+from wearsplit_cloud.models.offline import encode_recording
+from wearsplit_cloud.serving.credentials import enrol
+from wearsplit_cloud.store.schema import windows
+from wearsplit_shared.files import open_recording
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+
+
+def unpack_python(root: Path) -> None:
+    """With apt's state in the scratch folder, so that the system gains no second architecture."""
+    for folder in ("lists/partial", "cache/archives/partial"):
+        (root / folder).mkdir(parents=True)
+    (root / "status").touch()
+    settings = {
+        "APT::Architecture": "arm64",
+        "APT::Architectures": "arm64",
+        "Dir::State::Lists": root / "lists",
+        "Dir::State::Status": root / "status",
+        "Dir::Cache": root / "cache",
+        "Debug::NoLocking": "true",
+        "APT::Update::Post-Invoke::": "true",
+    }
+    apt = ["apt-get", "-qq", *(f"-o{name}={value}" for name, value in settings.items())]
+    subprocess.run([*apt, "update"], check=True)
+    subprocess.run(
+        [
+            *apt,
+            "install",
+            "--download-only",
+            "--no-install-recommends",
+            "-y",
+            "python3.11",
+            "libstdc++6",
+        ],
+        check=True,
+    )
+    for package in (root / "cache/archives").glob("*.deb"):
+        subprocess.run(["dpkg-deb", "-x", package, root], check=True)
+    wheels = [
+        "--platform=manylinux_2_28_aarch64",
+        "--python-version=3.11",
+        "--only-binary=:all:",
+        f"--target={root / 'site'}",
+    ]
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "pip",
+            "install",
+            "-q",
+            *wheels,
+            f"numpy=={version('numpy')}",
+            "paho-mqtt",
+        ],
+        check=True,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", default="starter")
+    model = load_model(parser.parse_args().model)
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(scratch)
+        unpack_python(root)
+        model.save(root / "model")
+        write_recording(watch.load().sessions[:40], root / "watch.csv")
+        python = ["qemu-aarch64-static", "-L", root, root / "usr/bin/python3.11"]
+        paths = [root / "site", CHECKOUT / "shared", CHECKOUT / "edge"]
+        environment = {
+            "PYTHONHOME": f"{root}/usr",
+            "PYTHONPATH": ":".join(map(str, paths)),
+            "PATH": "/usr/bin",
+            "PYTHONDONTWRITEBYTECODE": "1",
+        }
+        machine = subprocess.check_output(
+            [*python, "-c", "import os; print(os.uname().machine)"], env=environment, text=True
+        )
+        with Rig(root / "cloud", root / "model") as rig:
+            with rig.database.write() as connection:
+                enrol(connection, "arm", root / "arm.toml")
+            agent = [
+                "-m",
+                "wearsplit_edge",
+                "run",
+                "--config",
+                root / "arm.toml",
+                "--state",
+                root / "state",
+            ]
+            subprocess.run(
+                [*python, *agent, "--source", f"replay:{root}/watch.csv", "--speed", "0"],
+                env=environment,
+                check=True,
+                timeout=900,
+            )
+            with rig.database.read() as connection:
+                rows = connection.execute(select(windows).order_by(windows.c.start_ms)).all()
+        here = encode_recording(open_recording(root / "watch.csv"), model.plan)
+    same_codes = np.mean(
+        [row.code == code.tobytes() for row, code in zip(rows, here.codes, strict=True)]
+    )
+    same_labels = np.mean(
+        np.equal([row.activity for row in rows], Labeller(model).label(here, {}).activity)
+    )
+    print(
+        json.dumps(
+            {
+                "machine": machine.strip(),
+                "windows": len(rows),
+                "same_codes": same_codes,
+                "same_labels": same_labels,
+            }
+        )
+    )
+    raise SystemExit(bool(min(same_codes, same_labels) < 0.99))
+
+
+if __name__ == "__main__":
+    main()

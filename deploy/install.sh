@@ -1,0 +1,60 @@
+#!/bin/sh
+# Installs wearsplit from this checkout as a system service, on Raspberry Pi OS or Debian 12 or later.
+#
+#   sudo deploy/install.sh edge DEVICE_FILE SOURCE [SOURCE...]
+#   sudo deploy/install.sh cloud [SERVE_OPTION...]
+#
+# Run it again to upgrade. With DESTDIR set it only lays out the files there, for an image or a test.
+set -eu
+
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+root=${DESTDIR:-}
+fail() { echo "install.sh: $1" >&2; exit 2; }
+
+role=${1:-}
+case $role in
+edge)
+    [ $# -ge 3 ] || fail "usage: install.sh edge DEVICE_FILE SOURCE [SOURCE...]"
+    [ -f "$2" ] || fail "$2: no such file; \`wearsplit enroll\` writes it"
+    device_file=$2; shift 2
+    user=wearsplit-edge extras=ble,serial variable=SOURCES prefix="--source "
+    units="wearsplit-edge.service" start=$units ;;
+cloud)
+    shift
+    user=wearsplit extras=cloud variable=OPTIONS prefix=
+    units="wearsplit.service wearsplit-retrain.service wearsplit-retrain.timer"
+    start="wearsplit.service wearsplit-retrain.timer" ;;
+*) fail "the first argument must be edge or cloud" ;;
+esac
+words=
+for word in "$@"; do
+    case $word in *[[:space:]\'\"\\]*) fail "arguments cannot hold spaces, quotes or backslashes" ;; esac
+    words="$words $prefix$word"
+done
+[ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this with sudo"
+
+install -d -m 700 "$root/etc/wearsplit"
+if [ $# -gt 0 ]; then echo "$variable='${words# }'" > "$root/etc/wearsplit/$role.env"; fi
+if [ "$role" = edge ] && ! cmp -s "$device_file" "$root/etc/wearsplit/device.toml"; then
+    install -m 600 "$device_file" "$root/etc/wearsplit/device.toml"
+fi
+for unit in $units; do
+    install -D -m 644 "$checkout/deploy/systemd/$unit" "$root/etc/systemd/system/$unit"
+done
+[ -z "$root" ] || exit 0
+
+apt-get update -qq
+apt-get install -y -qq python3-venv libopenblas0
+python3 -m venv /opt/wearsplit
+/opt/wearsplit/bin/pip install --quiet --prefer-binary "${checkout}[$extras]"
+ln -sf /opt/wearsplit/bin/wearsplit /opt/wearsplit/bin/wearsplit-edge /usr/local/bin/
+id "$user" >/dev/null 2>&1 || useradd --system --no-create-home --shell /usr/sbin/nologin "$user"
+if [ "$role" = edge ]; then
+    for group in dialout bluetooth; do
+        if getent group "$group" >/dev/null; then usermod -aG "$group" "$user"; fi
+    done
+fi
+systemctl daemon-reload
+# shellcheck disable=SC2086
+systemctl enable $start && systemctl restart $start
+echo "Installed. Follow it with: journalctl -fu ${units%% *}"

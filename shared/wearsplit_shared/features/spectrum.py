@@ -1,0 +1,32 @@
+"""The `spectrum` block: each channel's FFT magnitudes, scaled to unit length."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from wearsplit_shared.features.filters import sensor_reader
+from wearsplit_shared.features.signal import TINY
+from wearsplit_shared.samples import Floats
+from wearsplit_shared.windows import Framing
+
+
+class Spectrum:
+    def __init__(
+        self,
+        spec: Mapping[str, Any],
+        framing: Framing,
+        arrays: Mapping[str, Floats],
+        wanted: Collection[str] | None,
+    ) -> None:
+        self._read, self._bins = sensor_reader(spec, framing), framing.length // 2
+        channels = [framing.channels[row] for row in framing.rows(spec["sensor"])]
+        self.names = [
+            f"{channel}.bin{index}" for channel in channels for index in range(self._bins)
+        ]
+        self.work = 100 * len(channels) * framing.length
+
+    def __call__(self, window: Floats) -> Floats:
+        sizes = np.abs(np.fft.rfft(self._read(window)))[:, : self._bins]
+        scaled: Floats = sizes / (np.linalg.norm(sizes, axis=1, keepdims=True) + TINY)
+        return scaled.ravel()

@@ -1,0 +1,52 @@
+import os
+import subprocess
+
+from desk import Desk
+from faults import KINDS, Trial
+from scale import compare_with_one_worker
+from servers import Postgres, needs_servers
+from signals import T0, movement
+from wearsplit_cloud.datasets.dataset import Span
+from wearsplit_cloud.store import labels
+
+pytestmark = needs_servers
+
+
+def test_one_of_each_fault_loses_nothing_and_doubles_nothing(tmp_path):
+    result = Trial(tmp_path, agents=2, windows_each=1000, seconds=25, seed=0).run(len(KINDS))
+    assert (result["lost"], result["stored_twice"], result["set_aside"]) == (0, 0, 0)
+    assert result["windows"] > 1900
+    assert abs(result["live_windows"] - result["live_windows_expected"]) <= 3
+    assert result["live_clock_error_s"] < 10  # the wall clock is off by years
+    assert not any("hush-hush" in log.read_text() for log in tmp_path.glob("*.log"))
+
+
+def test_two_workers_with_one_killed_give_the_labels_of_one(tmp_path, model):
+    result = compare_with_one_worker(tmp_path, model, devices=20, batches=8)
+    assert (result["same_labels"], result["windows"]) == (20, 20 * 8 * 12)
+    assert min(result["batches_by_worker_before_the_kill"]) > 0
+
+
+def test_upkeep_works_on_postgresql(tmp_path, model, cli):
+    with Postgres() as postgres:
+        desk = Desk(tmp_path, model, postgres.url)
+        desk.live(ann := desk.enrol(), [movement("waving", 600)])
+        with desk.database.write() as connection:
+            labels.add(connection, ann, [Span(T0, T0 + 10**8, "waving")])
+        for command in (
+            ["personalise", "ann"],
+            ["retrain"],
+            ["status"],
+            ["models"],
+            ["log"],
+            ["backup", "--out", "copy"],
+            ["prune", "--days", 36_500],
+        ):
+            assert cli(*command, "--dir", desk.folder)[0] == 0, command
+        dump = subprocess.run(
+            ["pg_restore", "-f", "-", tmp_path / "copy"], capture_output=True, text=True, check=True
+        ).stdout
+        assert dump.count(f"\t{ann}\t") >= len(desk.rows(ann)) == 119
+        assert os.stat(tmp_path / "copy").st_mode & 0o077 == 0
+        assert cli("forget", "ann", "--yes", "--dir", desk.folder)[0] == 0
+        assert desk.rows(ann) == []

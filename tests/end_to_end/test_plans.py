@@ -1,0 +1,46 @@
+from dataclasses import replace
+
+from sqlalchemy import select
+
+from processes import wait_for
+from signals import T0, make_dataset, small_recipe, write_recording
+from wearsplit_cloud.store import schema
+from wearsplit_cloud.training.trainer import Trainer
+from wearsplit_shared.plan import Plan
+from wearsplit_shared.windows import Sensor
+
+
+def test_a_running_device_takes_a_plan_that_fits_and_keeps_its_own_otherwise(
+    site, model, cli, tmp_path
+):
+    sensors = (*model.plan.framing.sensors, Sensor("heart_rate", ("heart_rate",), 0.2))
+    needy = replace(
+        model,
+        plan=Plan.parse(
+            replace(model.plan, framing=replace(model.plan.framing, sensors=sensors)).data
+        ),
+    )
+    finer = Trainer(small_recipe(code={"bits": 8}), make_dataset(1)).train(["p0"])
+    site.enrol()
+    agent = site.agent(
+        f"replay:{write_recording(tmp_path / 'a.csv', [('walking', 7200)])}", "--speed", 100
+    )
+    wait_for(site.stored)
+    for candidate, key in ((needy, "refused"), (finer, "plan")):
+        candidate.save(tmp_path / "next.model")
+        assert cli("models", "--dir", site.folder, "--promote", tmp_path / "next.model")[0] == 0
+        wait_for(
+            lambda candidate=candidate, key=key: site.device().report.get(key) == candidate.plan.id
+        )
+        before = site.stored()
+        wait_for(lambda before=before: site.stored() > before + 12)
+    agent.terminate()
+    assert agent.wait(20) == 0
+    assert "needs heart_rate" in site.log("ann")
+    assert [row.plan for row in site.query(select(schema.streams).order_by("id"))] == [
+        model.plan.id,
+        finer.plan.id,
+    ]
+    assert [row.start_ms for row in site.rows()] == [
+        T0 // 1000 + 5000 * n for n in range(site.stored())
+    ]
