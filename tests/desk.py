@@ -2,6 +2,7 @@
 
 from sqlalchemy import select
 
+from wearsplit_cloud.care.meanings import MeaningsFile
 from wearsplit_cloud.serving.credentials import enrol
 from wearsplit_cloud.serving.inbox import Message
 from wearsplit_cloud.serving.worker import Worker
@@ -31,7 +32,9 @@ class Desk:
         self.restart()
 
     def restart(self):
-        self.worker = Worker(self.database, Broker("127.0.0.1", 1, tls=False), shared=False)
+        self.worker = Worker(
+            self.database, Broker("127.0.0.1", 1, tls=False), MeaningsFile(), shared=False
+        )
 
     def enrol(self, name="ann", timezone="UTC"):
         with self.database.write() as connection:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from sqlalchemy import select
 
 from wearsplit_cloud.cost.relay import Relay
 from wearsplit_cloud.cost.rig import Rig
@@ -17,6 +18,8 @@ from wearsplit_cloud.datasets import watch
 from wearsplit_cloud.datasets.dataset import Session, Span
 from wearsplit_cloud.models.offline import Row, encode_recording
 from wearsplit_cloud.progress import say
+from wearsplit_cloud.store import accounts, consent
+from wearsplit_cloud.store.schema import devices
 from wearsplit_cloud.store.wearers import stored_rows
 from wearsplit_cloud.training.examples import label_windows
 from wearsplit_cloud.training.recipe import load_recipe
@@ -35,6 +38,7 @@ class Demo:
     figures: dict[str, Any]
     spans: list[Span]
     rows: list[Row]
+    invitation: str
 
     def timeline(self) -> list[tuple[str, str, str]]:
         """For each exercise: when, what it was, and what its windows were called."""
@@ -77,6 +81,18 @@ def run_demo(folder: Path) -> Demo:
             traffic[mode] = relay.total_bytes
             with rig.database.read() as connection:
                 rows[mode] = list(stored_rows(connection, device))
+        with rig.database.write() as connection:
+            accounts.remove(connection, "admin")
+            invitation = accounts.invite(connection, "demo", "administrator")
+            for wearer in connection.scalars(select(devices.c.id)).all():
+                consent.set_consent(
+                    connection,
+                    wearer,
+                    accounts.named(connection, "demo"),
+                    "everything",
+                    "the demo",
+                    "public recordings",
+                )
     stored = rows["features"]
     truth = label_windows(
         np.array([row.start_ms for row in stored]), model.plan.framing.window_ms, spans, 0.5
@@ -90,7 +106,7 @@ def run_demo(folder: Path) -> Demo:
         "raw_labels_agree": [r.activity for r in rows["raw"]] == [r.activity for r in stored],
         "picture": str(folder / "timeline.png"),
     }
-    demo = Demo(figures, spans, stored)
+    demo = Demo(figures, spans, stored, invitation)
     _draw(demo, model.plan.framing.stride_ms, folder / "timeline.png")
     return demo
 

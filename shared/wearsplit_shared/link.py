@@ -124,6 +124,8 @@ class Link:
         self.problem = f"cannot reach the broker at {self.broker} ({one_line(cause or OSError())})"
 
     def _received(self, client: Any, _: Any, message: mqtt.MQTTMessage) -> None:
+        if message.retain:  # from who knows when; nothing here is meant to outlive its moment
+            return
         try:
             self._deliver(message.topic, bytes(message.payload))
         except Exception:  # an exception here would end the network thread

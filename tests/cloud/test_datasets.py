@@ -58,7 +58,7 @@ def test_bulling(tmp_path):
     )
     (session,) = load_dataset(tmp_path).sessions
     assert (session.person, session.spans) == ("3", [Span(10_000_000, 10_024_000, "read")])
-    assert gather(session.samples, ("eog_h", "eog_v")).values[0].tolist() == [5, 6]
+    assert gather(session.samples, ("eog_h", "eog_v")).values[0].tolist() == [-5, -6]
 
 
 def test_pamap2(tmp_path):

@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     import typer
     from sqlalchemy.exc import DBAPIError
 
-    from wearsplit_cloud.cli import measuring, modelling, running, scoring, teaching, upkeep  # noqa: F401 (they register their commands)
+    from wearsplit_cloud.cli import measuring, modelling, people, running, scoring, teaching, upkeep  # noqa: F401 (they register their commands)
     from wearsplit_cloud.cli.common import app
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal

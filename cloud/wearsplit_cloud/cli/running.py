@@ -1,5 +1,8 @@
 """Commands that run the service and look after its wearers."""
 
+import shlex
+import shutil
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -34,6 +37,11 @@ def demo(
     if as_json:
         show(figures, as_json)
         return
+    command = (
+        "wearsplit"
+        if shutil.which("wearsplit")
+        else f"{shlex.quote(sys.executable)} -m wearsplit_cloud"
+    )
     print()
     show_table(["at", "truth", "recognised"], result.timeline())
     print(
@@ -43,6 +51,8 @@ def demo(
         "the plan)"
         f"\nRaw        {figures['raw_bytes']:,} bytes, packed losslessly"
         f"\nTimeline   {figures['picture']}"
+        f"\n\nTo see the carer's pages, run\n  {command} serve --dir {shlex.quote(str(folder))}"
+        f"\nand open\n  http://127.0.0.1:8080/welcome/{result.invitation}"
     )
 
 
@@ -86,6 +96,13 @@ def serve(
         ),
     ] = None,
     db: DatabaseUrl = None,
+    webhook: Annotated[
+        str | None,
+        typer.Option(metavar="URL", envvar="WEARSPLIT_WEBHOOK", help="Gets each alert as JSON."),
+    ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(metavar="PEM", help="Your own chain and key for the pages.")
+    ] = None,
 ) -> None:
     """Run the broker, the classifier, the store and the pages."""
     from wearsplit_cloud.serving import service
@@ -100,6 +117,8 @@ def serve(
             names=names or (),
             broker=broker,
             db=db,
+            webhook=webhook,
+            certificate=certificate,
         )
     )
 

@@ -29,7 +29,7 @@ class Message:
 
     @classmethod
     def of(cls, topic: str, payload: bytes) -> "Message":
-        _, device, leaf = topic.split("/")
+        _, device, leaf = topic.split("/", 2)
         kept = payload if len(payload) <= wire.MAX_MESSAGE_BYTES else payload[:_KEPT_BYTES]
         return cls(device[:32], leaf, kept, len(payload))
 

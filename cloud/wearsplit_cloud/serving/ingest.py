@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, bindparam, select
 
+from wearsplit_cloud.care import home
+from wearsplit_cloud.care.meanings import Meanings
 from wearsplit_cloud.models.labeller import NOT_WORN, Labeller
 from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.serving.inbox import UNKNOWN_PLAN, Message, UnusableError, put_aside
@@ -30,6 +32,8 @@ _LOCK_DEVICES = (
         _devices.c.personal,
         _devices.c.personal_plan,
         _devices.c.raw_request,
+        _devices.c.care,
+        _devices.c.home,
     )
     .where(_devices.c.id.in_(bindparam("ids", expanding=True)), _devices.c.login.is_not(None))
     .order_by(_devices.c.id)  # one order for all workers, so that none can deadlock
@@ -68,8 +72,9 @@ class _Accepted:
 class Ingest:
     """One transaction's work. Its acknowledgements may be sent only after the commit."""
 
-    def __init__(self, connection: Connection, registry: Registry) -> None:
-        self._connection, self._registry = connection, registry
+    def __init__(self, connection: Connection, registry: Registry, meanings: Meanings) -> None:
+        self._connection, self._registry, self._meanings = connection, registry, meanings
+        self.for_the_house: dict[str, str] = {}  # the current activity of wearers who share it
         self._devices: dict[str, dict[str, Any]] = {}
         self._streams: dict[tuple[str, str], dict[str, Any]] = {}
         self.ledger: list[dict[str, Any]] = []
@@ -224,9 +229,19 @@ class Ingest:
             return []
         device = self._devices[each.message.device]
         device["smoother"] = device["smoother"] or {}
-        labels = each.labeller.label(each.codes, device["smoother"], each.scores)
+        window_ms, scores = each.labeller.model.plan.framing.window_ms, each.scores
+        if device["home"] and scores is not None:
+            middles_ms = (each.codes.starts_ms + window_ms // 2).tolist()
+            scores = home.narrowed(
+                scores, middles_ms, each.labeller.classes, device["home"], self._meanings
+            )
+        labels = each.labeller.label(each.codes, device["smoother"], scores)
+        if (device["care"] or {}).get("home_assistant") and now_ms() - labels.starts_ms[
+            -1
+        ] < 1000 * home.EXPIRES_S:
+            self.for_the_house[device["id"]] = labels.activity[-1]
         self._unworn += [{"key": device["id"], "since": a, "until": b} for a, b in labels.unworn_ms]
-        window_ms, still = each.labeller.model.plan.framing.window_ms, each.codes.still.tolist()
+        still = each.codes.still.tolist()
         return [
             {
                 "stream": each.stream,

@@ -2,6 +2,7 @@
 
 import fcntl
 import logging
+import shutil
 import signal
 import threading
 import time
@@ -10,10 +11,11 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import uvicorn
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
+from wearsplit_cloud.care.meanings import BUILT_IN, MeaningsFile
+from wearsplit_cloud.care.watchman import Watchman, Webhook
 from wearsplit_cloud.models.model import Model, load_model
 from wearsplit_cloud.serving import credentials, mosquitto, nats
 from wearsplit_cloud.serving.address import is_loopback, parse_broker
@@ -23,6 +25,8 @@ from wearsplit_cloud.serving.worker import Worker
 from wearsplit_cloud.store import registry
 from wearsplit_cloud.store.database import Database, create_site, put_setting, setting
 from wearsplit_cloud.web.app import create_app
+from wearsplit_cloud.web.server import open_first_door, own_certificate, web_server
+from wearsplit_cloud.web.visit import Site
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.link import Broker
 
@@ -41,6 +45,8 @@ class Options:
     names: Sequence[str] = ()  # by which others reach this machine; devices get the first
     broker: str | None = None
     db: str | None = None
+    webhook: str | None = None
+    certificate: Path | None = None
 
     @property
     def hosts(self) -> list[str]:
@@ -54,6 +60,7 @@ class Options:
 
 def serve(options: Options) -> None:
     model, hosts = load_model(options.model) if options.model else None, options.hosts
+    webhook = Webhook(options.webhook) if options.webhook else None
     with ExitStack() as stack:
         http = stack.enter_context(bind(options.listen, options.http_port, "--http-port"))
         database = create_site(options.folder, options.db)
@@ -64,20 +71,28 @@ def serve(options: Options) -> None:
         )
         with database.write() as connection:
             _install(connection, model)
-        worker = Worker(database, broker, shared=bool(options.broker))
+        if not (activities := options.folder / "activities.toml").exists():
+            shutil.copyfile(BUILT_IN, activities)
+        meanings = MeaningsFile(activities)
+        worker = Worker(database, broker, meanings, shared=bool(options.broker))
         stack.enter_context(worker.link)
         _await_broker(worker)
         stop, local = threading.Event(), is_loopback(options.listen)
-        config = uvicorn.Config(
-            create_app(database, worker, local=local),
-            log_level="warning",
-            timeout_graceful_shutdown=2,
+        certificate = options.certificate or (
+            None if local else own_certificate(database, options.folder, hosts)
         )
-        web = uvicorn.Server(config)
-        threads = [_start(lambda: worker.run(stop)), _start(lambda: web.run([http]))]
-        log.info(
-            "ready: MQTT at %s, pages at http://%s:%d", broker, hosts[0], http.getsockname()[1]
-        )
+        web = web_server(create_app(Site(database, meanings), worker, local=local), certificate)
+        host = hosts[-1] if local else hosts[0]
+        host = f"[{host}]" if ":" in host else host
+        url = f"{'https' if certificate else 'http'}://{host}:{http.getsockname()[1]}"
+        open_first_door(database, options.folder, url)
+        watchman = Watchman(database, worker.link, meanings, webhook)
+        threads = [
+            _start(lambda: worker.run(stop)),
+            _start(lambda: web.run([http])),
+            _start(lambda: watchman.run(stop)),
+        ]
+        log.info("ready: MQTT at %s, pages at %s", broker, url)
         problem = ""
         try:
             for _ in _until_signalled(tend):

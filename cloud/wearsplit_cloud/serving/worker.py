@@ -7,13 +7,16 @@ import threading
 import time
 from collections.abc import Sequence
 
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError, InterfaceError, OperationalError
 
+from wearsplit_cloud.care import home
+from wearsplit_cloud.care.meanings import MeaningsFile
 from wearsplit_cloud.serving import reports
 from wearsplit_cloud.serving.inbox import Message, UnusableError, put_aside, take_back
 from wearsplit_cloud.serving.ingest import Ingest
 from wearsplit_cloud.serving.metrics import Metrics
-from wearsplit_cloud.store.database import Database, describe
+from wearsplit_cloud.store.database import Database, describe, now_ms
 from wearsplit_cloud.store.registry import Registry
 from wearsplit_shared import wire
 from wearsplit_shared.errors import one_line
@@ -25,21 +28,27 @@ _GROUP_MESSAGES = 256
 _GROUP_BYTES = 200_000
 _QUEUE_BYTES = 64_000_000
 
-Reply = tuple[str, bytes]
+Reply = tuple[str, bytes]  # topic and payload
 
 
 class Worker:
     """Whatever goes unanswered here, for any reason, the device sends again."""
 
-    def __init__(self, database: Database, broker: Broker, *, shared: bool) -> None:
+    def __init__(
+        self, database: Database, broker: Broker, meanings: MeaningsFile, *, shared: bool
+    ) -> None:
         self._database, self._registry = database, Registry(database)
         self._queue: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._bytes_in = self._bytes_out = 0  # each has one writing thread
+        self._meanings = meanings
         self._checked_plans: set[str] = set()
         self.trouble = ""
         self.metrics = Metrics(database)
         prefix = "$share/wearsplit/" if shared else ""
-        topics = [prefix + wire.topic("+", leaf) for leaf in ("up", "status")]
+        topics = [
+            prefix + each
+            for each in (wire.topic("+", "up"), wire.topic("+", "status"), home.SENSOR_TOPICS)
+        ]
         self.link = Link(
             broker, f"worker{secrets.token_hex(8)}", topics, self._enqueue, longest_pause_s=2
         )
@@ -66,8 +75,8 @@ class Worker:
         while not stop.is_set():
             group = self._next_group()
             try:
-                for device, payload in self.handle(group):
-                    self.link.publish(wire.topic(device, "down"), payload)
+                for topic, payload in self.handle(group):
+                    self.link.publish(topic, payload)
             except DBAPIError as error:
                 if not self.trouble:
                     log.warning(
@@ -83,12 +92,13 @@ class Worker:
     def handle(self, group: Sequence[Message]) -> list[Reply]:
         """Store these messages, and return the answers that may now be sent."""
         batches = [message for message in group if message.leaf == "up"]
-        # Another worker may have handed out a new plan a moment ago.
+        # Another worker may have handed out a new plan a moment ago, and a hello asks for the
+        # latest.
         news = {wire.plan_of(message.payload) for message in batches} - self._registry.plans
-        self._registry.refresh(force=bool(self.trouble or news))
+        self._registry.refresh(force=bool(self.trouble or news or len(batches) < len(group)))
         self._classify_waiting()
-        hellos = sorted((m for m in group if m.leaf != "up"), key=lambda message: message.device)
-        return [reply for part in (batches, hellos) if part for reply in self._guarded(part)]
+        others = sorted((m for m in group if m.leaf != "up"), key=lambda message: message.device)
+        return [reply for part in (others, batches) if part for reply in self._guarded(part)]
 
     def _guarded(self, messages: Sequence[Message]) -> list[Reply]:
         try:
@@ -106,22 +116,40 @@ class Worker:
     def _commit(self, messages: Sequence[Message]) -> list[Reply]:
         with self._database.write() as connection:
             if messages[0].leaf != "up":
-                plan = self._registry.champion.plan
                 return [
-                    (m.device, reply)
+                    (wire.topic(m.device, "down"), reply)
                     for m in messages
-                    for reply in reports.answer(connection, m, plan)
+                    for reply in self._answer(connection, m)
                 ]
-            ingest = Ingest(connection, self._registry)
+            ingest = Ingest(connection, self._registry, self._meanings())
             acks = ingest.run(messages)
         self.metrics.committed(ingest.ledger)
-        return [(device, ack.encode()) for device, ack in acks]
+        shared = [
+            (home.topic(device, "activity"), name.encode())
+            for device, name in ingest.for_the_house.items()
+        ]
+        return [(wire.topic(device, "down"), ack.encode()) for device, ack in acks] + shared
+
+    def _answer(self, connection: Connection, message: Message) -> list[bytes]:
+        if message.leaf == "status":
+            return reports.answer(connection, message, self._registry.champion.plan)
+        try:
+            home.note_reading(
+                connection,
+                message.device,
+                message.leaf.removeprefix("sensor/"),
+                message.payload,
+                now_ms(),
+            )
+        except ValueError as error:
+            put_aside(connection, message, UnusableError("malformed", str(error)))
+        return []
 
     def _classify_waiting(self) -> None:
         """Before anything newer: a stream's batches must be stored in order."""
         while (plans := self._registry.plans) != self._checked_plans:
             with self._database.write() as connection:
                 if waiting := take_back(connection, plans, 32):
-                    Ingest(connection, self._registry).run(waiting)
+                    Ingest(connection, self._registry, self._meanings()).run(waiting)
                 else:
                     self._checked_plans = plans

@@ -13,6 +13,7 @@ from sqlalchemy import (
     Integer,
     LargeBinary,
     MetaData,
+    PrimaryKeyConstraint,
     Table,
     Text,
     UniqueConstraint,
@@ -27,6 +28,10 @@ def _serial() -> Column[int]:
 
 def _device() -> Column[str]:
     return Column("device", Text, ForeignKey("devices.id", ondelete="CASCADE"), nullable=False)
+
+
+def _user() -> Column[int]:
+    return Column("user", BigInteger, ForeignKey("users.id", ondelete="CASCADE"), nullable=False)
 
 
 def _required(**columns: Any) -> list[Column[Any]]:
@@ -63,6 +68,10 @@ devices = Table(
     Column("personal", LargeBinary),  # the wearer's own labelled codes
     Column("personal_plan", Text),
     Column("drift", Text),
+    Column("care", JSON(none_as_null=True)),  # reminders, and whether to share with the house
+    Column("home", JSON),  # recent readings of the house's sensors
+    Column("checked_ms", BigInteger),  # for alerts
+    Column("judged_day", Text),
     Column("raw_request", JSON(none_as_null=True)),
 )
 
@@ -171,4 +180,61 @@ events = Table(
     *_required(at_ms=BigInteger, actor=Text, action=Text, detail=Text),
     Column("device", Text),
     Index("events_by_time", "at_ms"),
+)
+
+# Each past day's windows, summed up into stretches. It can always be made again.
+days = Table(
+    "days",
+    metadata,
+    _device(),
+    *_required(day=Text, at_ms=BigInteger, stamp=Text, stretches=JSON),
+    PrimaryKeyConstraint("device", "day"),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    _serial(),
+    _device(),
+    *_required(
+        at_ms=BigInteger, kind=Text, key=Text, text=Text, sent_mqtt=Boolean, sent_webhook=Boolean
+    ),
+    Column("acknowledged_ms", BigInteger),
+    Column("acknowledged_by", Text),
+    UniqueConstraint("device", "kind", "key", name="one_alert"),
+    Index("alerts_by_time", "at_ms"),
+)
+
+users = Table(
+    "users",
+    metadata,
+    _serial(),
+    *_required(name=Text, role=Text),
+    Column("key", Text, nullable=False, unique=True),  # the name without its case
+    Column("password", Text),
+    Column("device", Text, ForeignKey("devices.id", ondelete="CASCADE")),  # a wearer's own
+)
+
+# Sessions, API tokens and invitations.
+tokens = Table(
+    "tokens",
+    metadata,
+    _serial(),
+    _user(),
+    Column("digest", Text, nullable=False, unique=True),
+    *_required(kind=Text, label=Text, expires_ms=BigInteger),
+)
+
+consents = Table(
+    "consents",
+    metadata,
+    _device(),
+    _user(),
+    *_required(scope=Text, given_ms=BigInteger, recorded_by=Text, basis=Text),
+    PrimaryKeyConstraint("device", "user"),
+)
+
+# Recent tries at signing in that did not succeed.
+attempts = Table(
+    "attempts", metadata, _serial(), *_required(name=Text, address=Text, at_ms=BigInteger)
 )

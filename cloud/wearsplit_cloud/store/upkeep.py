@@ -14,7 +14,15 @@ from wearsplit_cloud.store.database import Database, record
 from wearsplit_shared.errors import WearsplitError
 
 _STEP_MS = 7 * 86_400_000  # deleted in one transaction, so that live batches are not kept waiting
-_DATED = (schema.ledger, schema.meters, schema.set_aside, schema.raw_spans, schema.events)
+_DATED = (
+    schema.ledger,
+    schema.meters,
+    schema.days,
+    schema.alerts,
+    schema.set_aside,
+    schema.raw_spans,
+    schema.events,
+)
 
 
 def prune(database: Database, before_ms: int) -> int:

@@ -58,6 +58,21 @@ def enrol(
     return device
 
 
+def change_care(connection: Connection, device: str, actor: str, **changes: Any) -> None:
+    care = (
+        connection.scalar(select(devices.c.care).where(devices.c.id == device).with_for_update())
+        or {}
+    )
+    connection.execute(devices.update().where(devices.c.id == device).values(care=care | changes))
+    record(
+        connection,
+        "settings changed",
+        ", ".join(f"{name} {value}" for name, value in changes.items()),
+        device,
+        actor,
+    )
+
+
 def revoke(connection: Connection, device: str) -> None:
     connection.execute(devices.update().where(devices.c.id == device).values(login=None))
     record(connection, "revoked", device=device)
@@ -71,11 +86,12 @@ def condition(connection: Connection, wearer: Any) -> dict[str, Any]:
             streams.c.device == wearer.id, streams.c.clock == Clock.UNSYNCED
         )
     )
-    notes = [
+    faults = [
         f"{name}: {state}"
         for name, state in report.get("sensors", {}).items()
         if state not in ("ok", "finished")
     ]
+    notes = faults.copy()
     notes += [f"kept its old plan: {report.get('why')}"] if report.get("refused") else []
     notes += [f"cannot write its spool: {report['spool']}"] if report.get("spool") else []
     notes += [f"{unsynced} windows were made before the device knew the time"] if unsynced else []
@@ -90,6 +106,11 @@ def condition(connection: Connection, wearer: Any) -> dict[str, Any]:
         else "online"
         if report.get("online")
         else "offline",
+        "sensor": "not reporting"
+        if not report.get("online")
+        else "needs attention"
+        if faults
+        else "working",
         "battery": report.get("battery"),
         "backlog_windows": report.get("backlog", 0) if wearer.backlog_s else 0,
         "dropped_windows": report.get("dropped", 0),

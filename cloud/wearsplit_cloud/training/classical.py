@@ -15,6 +15,7 @@ from wearsplit_cloud.training.export import export
 from wearsplit_cloud.training.learner import Fitted, reference_rows
 from wearsplit_cloud.training.recipe import Recipe, blaming, part
 from wearsplit_cloud.training.selectors import SELECTORS, thin
+from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.features import Extractor
 from wearsplit_shared.plan import Plan
 from wearsplit_shared.quantise import Quantiser
@@ -52,6 +53,8 @@ class ClassicalLearner:
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
         recipe, copies = self._recipe, len(self._table)
         x, y = self._table[:, rows].reshape(-1, len(self._names)), np.tile(labels, copies)
+        if not np.ptp(x, axis=0).any():
+            raise WearsplitError("every window has the same features, so there is nothing to learn")
         keep = np.arange(x.shape[1])
         if recipe.select:
             with blaming(recipe, "select"), warnings.catch_warnings(action="ignore"):

@@ -17,6 +17,7 @@ from wearsplit_shared.samples import Floats, Ints
 Selector = Callable[..., Ints]
 
 _BINS = 10
+_CHANCE = 0.005  # a change of accuracy this small is taken for luck
 
 
 def thin(count: int, most: int) -> Ints:
@@ -145,8 +146,8 @@ def fc(x: Floats, y: Ints, people: Ints, count: int) -> Ints:
             chosen, level = [*chosen, column], found
     for column in list(chosen):
         rest = [other for other in chosen if other != column]
-        if rest and (found := accuracy(rest)) >= level:
-            chosen, level = rest, found
+        if rest and (found := accuracy(rest)) >= level - _CHANCE:
+            chosen, level = rest, max(found, level)
     return np.array(chosen)
 
 

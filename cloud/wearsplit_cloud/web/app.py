@@ -1,14 +1,96 @@
-"""The web application."""
+"""The web application: its routes, and what holds for every answer."""
 
-from fastapi import FastAPI, Response
-from fastapi.responses import JSONResponse
+import secrets
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, RedirectResponse
+from fastapi.staticfiles import StaticFiles
+from sqlalchemy.exc import DBAPIError
+from starlette.exceptions import HTTPException
+from starlette.middleware.sessions import SessionMiddleware
 
 from wearsplit_cloud.serving.worker import Worker
-from wearsplit_cloud.store.database import Database
+from wearsplit_cloud.store import accounts
+from wearsplit_cloud.store.database import put_setting
+from wearsplit_cloud.web import access_pages, admin_pages, api, care_pages
+from wearsplit_cloud.web.render import page, words
+from wearsplit_cloud.web.visit import Anyone, Site, administrator, is_api, signed_in
+from wearsplit_shared.errors import WearsplitError
+
+MAX_BODY_BYTES = 16_384
+ROUTERS = (api.router, care_pages.router, access_pages.router, admin_pages.router)
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; form-action 'self'; "
+    "base-uri "
+    "'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+}
 
 
-def create_app(database: Database, worker: Worker, *, local: bool) -> FastAPI:
+def _problem(request: Request, status: int, text: str) -> Response:
+    if is_api(request):
+        return JSONResponse(
+            {"error": text}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+        )
+    return (
+        RedirectResponse("/sign-in", 303)
+        if status == 401
+        else page("problem", None, status, problem=text)
+    )
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _problem(request, error.status_code, error.detail)
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        return _problem(request, 400, f"{first['loc'][-1]}: {first['msg']}")
+    if isinstance(error, DBAPIError):
+        return _problem(request, 503, "The database is not answering. Try again shortly.")
+    return _problem(request, 400, f"{words(str(error)[:1])}{str(error)[1:]}.")
+
+
+async def _guard(request: Request, proceed: Callable[[Request], Awaitable[Response]]) -> Response:
+    length = request.headers.get("Content-Length", "0")
+    if "Transfer-Encoding" in request.headers or not (
+        length.isdecimal() and int(length[:12]) <= MAX_BODY_BYTES
+    ):
+        response = _problem(
+            request, 413, f"A request needs a length, of at most {MAX_BODY_BYTES} bytes."
+        )
+    else:
+        response = await proceed(request)
+    response.headers.update(_HEADERS)
+    response.headers["Cache-Control"] = (
+        "no-cache" if request.url.path.startswith("/static/") else "no-store"
+    )
+    return response
+
+
+def create_app(site: Site, worker: Worker, *, local: bool) -> FastAPI:
+    """`local` says that it listens on loopback alone, and so without HTTPS."""
     app = FastAPI(title="wearsplit", docs_url=None, redoc_url=None, openapi_url=None)
+    app.state.site = site
+    with site.database.write() as connection:
+        key = put_setting(connection, "cookie key", secrets.token_hex(32), replace=False)
+    life_s = accounts.LIFE_DAYS[accounts.SESSION] * 86_400
+    app.add_middleware(
+        SessionMiddleware,
+        secret_key=key,
+        session_cookie="wearsplit",
+        max_age=life_s,
+        https_only=not local,
+    )
+    app.middleware("http")(_guard)
+    for kind in (HTTPException, RequestValidationError, DBAPIError, WearsplitError):
+        app.add_exception_handler(kind, _explain)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    for router in ROUTERS:
+        app.include_router(router)
 
     @app.get("/healthz")
     def health() -> JSONResponse:
@@ -16,7 +98,9 @@ def create_app(database: Database, worker: Worker, *, local: bool) -> FastAPI:
         return JSONResponse({"status": problem or "ok"}, 503 if problem else 200)
 
     @app.get("/metrics")
-    def metrics() -> Response:
+    def metrics(visit: Anyone) -> Response:
+        if not local or "X-Forwarded-For" in visit.request.headers:
+            administrator(signed_in(visit))
         return Response(worker.metrics.text(), media_type="text/plain; version=0.0.4")
 
     return app

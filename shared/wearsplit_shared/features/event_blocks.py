@@ -67,17 +67,21 @@ class EyeEvents:
                 f"{a}_then_{b}" for a, b in product(_SACCADES, repeat=2)
             ]
             names += ["rightward_share", "leftward_size_ratio"]
-        self.names = [f"{sensor}.{name}" for name in names]
+        self.names = [f"{sensor}.{spec.get('tag', '')}{name}" for name in names]
         self.work = 1000 * framing.length
 
     def detect(self, window: Floats) -> tuple[list[Event], float]:
         speeds = self._to_speed(window[self._rows].astype(np.float64))
-        limit = (
-            _JINS_CONTACT_COUNTS
-            if self._is_speed
-            else _CONTACT_NOISE_TIMES * max(map(noise_level, speeds))
-        )
+        limit = _JINS_CONTACT_COUNTS if self._is_speed else self._far_beyond_usual(speeds)
         return eye_events(speeds, self._rate_hz, self._noise_times, limit)
+
+    def _far_beyond_usual(self, speeds: Floats) -> float:
+        """Position EOG has no standard unit, so its own movements set the scale."""
+        noise = max(map(noise_level, speeds))
+        peaks = [
+            e.peak for row in speeds for e in movements(row, self._rate_hz, 10 * noise, ("", ""))
+        ]
+        return max(_CONTACT_NOISE_TIMES * noise, 10 * float(np.median(peaks or [0])))
 
     def __call__(self, window: Floats) -> Floats:
         events, interference = self.detect(window)

@@ -8,7 +8,7 @@ from wearsplit_shared.samples import Floats
 
 EYE_KINDS = ("blink", "left", "right", "up", "down")
 _BASELINE_S = (0.07, 0.02)  # before a movement's start
-_BLINK_RETURN_S = 0.25  # the eyelid's way back starts within this time
+_BLINK_RETURN_S = 0.35  # the eyelid's way back starts within this time of its setting off
 _BLINK_DV = 0.6  # Dv over the peak; a saccade has almost no dip after its peak, a blink a large one
 _INTERFERENCE_S = 0.15  # ignored on either side of a loss of contact
 
@@ -69,7 +69,7 @@ def eye_events(
         if (
             rise
             and (rise.kind, event.kind) == ("up", "down")
-            and event.start - rise.end <= _BLINK_RETURN_S * rate_hz
+            and event.start - rise.start <= _BLINK_RETURN_S * rate_hz
         ):
             highest, lowest = rise.peak, -event.peak
             if highest - lowest - abs(highest + lowest) > _BLINK_DV * highest:

@@ -33,7 +33,7 @@ def butterworth(
 def _convolved(weights: Floats, before: int) -> Filter:
     weights = weights / weights.sum()
     margins = (before, len(weights) - 1 - before)
-    return lambda x: np.array([np.correlate(np.pad(row, margins, "edge"), weights) for row in x])
+    return lambda x: np.array([np.correlate(np.pad(row, margins, "reflect"), weights) for row in x])
 
 
 def weighted_average(framing: Framing, *, samples: int = 5) -> Filter:

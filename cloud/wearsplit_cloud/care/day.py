@@ -1,0 +1,146 @@
+"""A wearer's local day as unbroken stretches, and what they add up to."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from wearsplit_cloud.care.meanings import LATER, UNOBSERVED, Meanings
+from wearsplit_cloud.models.labeller import MISSING
+
+PARTS = ("active", "sedentary", "other", "still", "unknown", "not_worn", "missing", LATER)
+_ALWAYS = (-(2**62), 2**62)
+
+
+class Stretch(NamedTuple):
+    start_ms: int
+    end_ms: int
+    activity: str
+
+
+class Occasion(NamedTuple):
+    start_ms: int
+    end_ms: int
+    seconds: float  # spent on it, without the pauses
+
+
+def local_ms(day: date, zone: tzinfo, at: time = time()) -> int:
+    return round(datetime.combine(day, at, zone).timestamp() * 1000)
+
+
+def local_date(at_ms: int, zone: tzinfo) -> date:
+    return datetime.fromtimestamp(at_ms / 1000, zone).date()
+
+
+def from_windows(windows: Sequence[tuple[int, int, str]]) -> list[Stretch]:
+    """Windows in order of their start. Where two overlap, each gets the nearer half."""
+    if not windows:
+        return []
+    starts, ends, names = (np.array(column) for column in zip(*windows, strict=True))
+    ends = np.maximum.accumulate(ends)
+    touching = starts[1:] <= ends[:-1]
+    middles = (starts[1:] + ends[:-1]) // 2
+    starts[1:], ends[:-1] = (
+        np.where(touching, middles, starts[1:]),
+        np.where(touching, middles, ends[:-1]),
+    )
+    firsts = np.flatnonzero(np.append(True, ~touching | (names[1:] != names[:-1])))
+    lasts = np.append(firsts[1:], len(names)) - 1
+    return list(map(Stretch, starts[firsts].tolist(), ends[lasts].tolist(), names[firsts].tolist()))
+
+
+def clipped(stretches: Sequence[Stretch], start_ms: int, end_ms: int) -> list[Stretch]:
+    """What lies between these times, of stretches that are in order and do not overlap."""
+    first = bisect_right(stretches, start_ms, key=lambda each: each.end_ms)
+    inside = list(stretches[first : bisect_left(stretches, end_ms, key=lambda each: each.start_ms)])
+    if not inside or end_ms <= start_ms:
+        return []
+    inside[0] = inside[0]._replace(start_ms=max(inside[0].start_ms, start_ms))
+    inside[-1] = inside[-1]._replace(end_ms=min(inside[-1].end_ms, end_ms))
+    return inside
+
+
+def laid_over(
+    below: Sequence[Stretch], above: Sequence[Stretch], start_ms: int, end_ms: int
+) -> list[Stretch]:
+    """From start to end: `above` wherever it has something, and `below` in between."""
+    result: list[Stretch] = []
+    for top in clipped(above, start_ms, end_ms):
+        if top.start_ms > start_ms:
+            result += clipped(below, start_ms, top.start_ms)
+        result.append(top)
+        start_ms = top.end_ms
+    return result + clipped(below, start_ms, end_ms)
+
+
+@dataclass(frozen=True)
+class Day:
+    on: date
+    zone: tzinfo
+    stretches: list[Stretch]  # from midnight to midnight, without a gap
+
+    @classmethod
+    def of(cls, day: date, zone: tzinfo, known: Sequence[Stretch], now_ms: int) -> "Day":
+        start_ms, end_ms = local_ms(day, zone), local_ms(day + timedelta(1), zone)
+        blank = [Stretch(_ALWAYS[0], now_ms, MISSING), Stretch(now_ms, _ALWAYS[1], LATER)]
+        return cls(day, zone, laid_over(blank, known, start_ms, end_ms))
+
+    def at(self, hour: float) -> int:
+        return local_ms(self.on, self.zone, time(int(hour), round(hour % 1 * 60)))
+
+    def seconds(self, start_ms: int | None = None, end_ms: int | None = None) -> dict[str, float]:
+        totals: dict[str, int] = defaultdict(int)
+        for a, b, activity in (
+            self.stretches
+            if start_ms is None or end_ms is None
+            else clipped(self.stretches, start_ms, end_ms)
+        ):
+            totals[activity] += b - a
+        return {activity: ms / 1000 for activity, ms in totals.items()}
+
+    def parts(self, meanings: Meanings) -> dict[str, float]:
+        parts = dict.fromkeys(PARTS, 0.0)
+        for activity, seconds in self.seconds().items():
+            parts[meanings.kind(activity)] += seconds
+        return parts
+
+    def met_hours(self, meanings: Meanings) -> float:
+        """Over the time for which the activity is known."""
+        return (
+            sum(
+                seconds * (meanings.of(activity).met or 0)
+                for activity, seconds in self.seconds().items()
+            )
+            / 3600
+        )
+
+    def observed(self, start_ms: int, end_ms: int) -> float:
+        """The share of this time for which the device was worn and heard."""
+        seconds = self.seconds(start_ms, end_ms)
+        return (
+            sum(s for activity, s in seconds.items() if activity not in UNOBSERVED)
+            * 1000
+            / (end_ms - start_ms)
+        )
+
+    def occasions(
+        self, habit: str, meanings: Meanings, between: tuple[int, int] = _ALWAYS
+    ) -> list[Occasion]:
+        rule, found = meanings.habits[habit], list[Occasion]()
+        own = {
+            habit,
+            *(name for name, meaning in meanings.activities.items() if meaning.habit == habit),
+        }
+        for start_ms, end_ms, _ in (
+            s for s in clipped(self.stretches, *between) if s.activity in own
+        ):
+            seconds = (end_ms - start_ms) / 1000
+            if found and start_ms - found[-1].end_ms <= 1000 * rule.join_s:
+                found[-1] = Occasion(found[-1].start_ms, end_ms, found[-1].seconds + seconds)
+            else:
+                found.append(Occasion(start_ms, end_ms, seconds))
+        return [occasion for occasion in found if occasion.seconds >= rule.least_s]

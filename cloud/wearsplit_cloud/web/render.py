@@ -1,0 +1,69 @@
+"""Templates, and the words in which they give times and labels."""
+
+from datetime import datetime
+from typing import Any
+
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from wearsplit_cloud.store.database import now_ms
+from wearsplit_cloud.web.visit import Visit
+
+_WORDS = {"later": "still to come", "other": "other activities", "missing": "no data"}
+
+
+def duration(seconds: float) -> str:
+    if 0 < seconds < 59.5:
+        return f"{max(seconds, 1):.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
+
+
+def ago(moment: str | None) -> str:
+    if not moment:
+        return "never"
+    seconds = now_ms() / 1000 - datetime.fromisoformat(moment).timestamp()
+    return (
+        "just now"
+        if seconds < 60
+        else f"{seconds // 86_400:.0f} days ago"
+        if seconds > 172_800
+        else f"{duration(seconds)} ago"
+    )
+
+
+def words(label: str) -> str:
+    text = _WORDS.get(label, label).replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+_templates = Environment(
+    loader=PackageLoader("wearsplit_cloud.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters |= {
+    "duration": duration,
+    "ago": ago,
+    "words": words,
+    "clock": lambda moment: moment[11:16],
+    "stamp": lambda moment: f"{moment[:10]} {moment[11:16]}",
+}
+
+
+def page(template: str, visit: Visit | None, status: int = 200, **content: Any) -> HTMLResponse:
+    notice = visit.request.session.pop("notice", "") if visit else ""
+    return HTMLResponse(
+        _templates.get_template(f"{template}.html").render(
+            content, visit=visit, notice=notice, page=template
+        ),
+        status,
+    )
+
+
+def go(visit: Visit, path: str, notice: str = "") -> RedirectResponse:
+    if notice:
+        visit.request.session["notice"] = notice
+    return RedirectResponse(path, 303)

@@ -1,0 +1,75 @@
+"""Putting the application on the network: with HTTPS beyond loopback, and a way in the first
+time."""
+
+import logging
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI
+from sqlalchemy import select
+
+from wearsplit_cloud.serving.certificates import server_pair
+from wearsplit_cloud.serving.credentials import site_secrets
+from wearsplit_cloud.store import accounts
+from wearsplit_cloud.store.database import Database, put_setting, upsert
+from wearsplit_cloud.store.schema import users
+from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.storage import write_atomically
+
+log = logging.getLogger("wearsplit")
+
+FIRST_LINK = "first-sign-in.txt"
+
+
+def own_certificate(database: Database, folder: Path, hosts: Sequence[str]) -> Path:
+    with database.write() as connection:
+        authority = site_secrets(connection)["authority"]
+    # Phones refuse a certificate that lasts over 825 days; each start makes a new one.
+    pair = server_pair(authority, hosts, datetime.now(UTC) - timedelta(2), timedelta(800))
+    write_atomically(folder / "ca.pem", authority["certificate"].encode(), private=False)
+    write_atomically(folder / "https.pem", (pair["certificate"] + pair["key"]).encode())
+    return folder / "https.pem"
+
+
+def web_server(app: FastAPI, certificate: Path | None) -> uvicorn.Server:
+    # No access log: an invitation's path is a secret.
+    config = uvicorn.Config(
+        app,
+        log_level="warning",
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=2,
+        ssl_certfile=certificate,
+    )
+    try:
+        config.load()
+    except OSError as error:
+        raise WearsplitError(
+            f"{certificate}: it must hold a certificate chain and its key, as PEM "
+            f"({one_line(error)})"
+        ) from error
+    return uvicorn.Server(config)
+
+
+def open_first_door(database: Database, folder: Path, url: str) -> None:
+    """While there is no administrator, leave a link that makes one where only the owner can read
+    it."""
+    with database.write() as connection:
+        put_setting(connection, "pages", url)
+        found = connection.execute(select(users).where(users.c.role == "administrator")).all()
+        if any(user.password or user.key != "admin" for user in found):
+            (folder / FIRST_LINK).unlink(missing_ok=True)
+            return
+        if not found:  # workers may start together
+            connection.execute(
+                upsert(connection, users)
+                .values(name="admin", key="admin", role="administrator")
+                .on_conflict_do_nothing()
+            )
+        token = accounts.issue(
+            connection, accounts.named(connection, "admin").id, accounts.INVITATION
+        )
+    write_atomically(folder / FIRST_LINK, f"{url}/welcome/{token}\n".encode())
+    log.info("to choose the administrator's password, open the link in %s", folder / FIRST_LINK)

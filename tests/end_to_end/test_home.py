@@ -1,0 +1,62 @@
+import json
+from types import SimpleNamespace
+
+from desk import batch_of
+from processes import client, wait_for
+from signals import movement
+from wearsplit_cloud.store import schema, wearers
+from wearsplit_cloud.store.database import now_ms
+from wearsplit_shared import wire
+from wearsplit_shared.link import Broker
+from wearsplit_shared.pipeline import Pipeline
+
+
+def test_the_house_hears_alerts_and_only_the_activity_of_those_who_opt_in(
+    site, model, cli, tmp_path
+):
+    ann, bob = site.enrol("Ann"), site.enrol("Bob")
+    assert cli("home", "--dir", site.folder, "--out", "home.json")[0] == 0
+    house = SimpleNamespace(
+        broker=Broker(**json.loads((tmp_path / "home.json").read_text())["broker"])
+    )
+    batch = batch_of(
+        Pipeline(model.plan).push([movement("walking", 30, now_ms() * 1000 - 30_000_000)]),
+        model.plan,
+    )
+
+    def share(wanted):
+        with site.database.write() as connection:
+            wearers.change_care(connection, ann.device, "test", home_assistant=wanted)
+
+    with client(
+        house, ["homeassistant/#", "wearsplit-home/+/activity", "wearsplit-home/+/alert"]
+    ) as (link, heard):
+        wait_for(lambda: link.up)
+        share(True)
+        config = json.loads(heard.get(timeout=20))
+        assert (config["device"]["name"], config["state_topic"]) == (
+            "Ann",
+            f"wearsplit-home/{ann.device}/activity",
+        )
+        link.publish(f"wearsplit-home/{ann.device}/sensor/bathroom", b"ON")
+        assert wait_for(lambda: site.device("Ann").home)[0][1:] == ["bathroom", True]
+        for device in (bob, ann):
+            with client(device) as (own, acks):
+                wait_for(lambda own=own: own.up)
+                own.publish(wire.topic(device.device, "up"), batch.encode())
+                acks.get(timeout=20)
+        assert heard.get(timeout=20) == b"walking"
+        with site.database.write() as connection:
+            alert = {
+                "kind": "reminder",
+                "key": "1",
+                "text": "why",
+                "sent_mqtt": False,
+                "sent_webhook": False,
+            }
+            connection.execute(
+                schema.alerts.insert().values(device=bob.device, at_ms=now_ms(), **alert)
+            )
+        assert json.loads(heard.get(timeout=20))["wearer"] == "Bob"
+        share(False)
+        assert heard.get(timeout=20) == b""
