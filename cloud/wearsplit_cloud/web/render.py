@@ -1,6 +1,7 @@
 """Templates, and the words in which they give times and labels."""
 
 from datetime import datetime
+from itertools import accumulate, pairwise
 from typing import Any
 
 from fastapi.responses import HTMLResponse, RedirectResponse
@@ -17,6 +18,12 @@ def duration(seconds: float) -> str:
         return f"{max(seconds, 1):.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
+
+
+def whole_minutes(parts: dict[str, float]) -> dict[str, int]:
+    """Round seconds to minutes so that they still add up to the same."""
+    marks = [0, *(60 * round(total / 60) for total in accumulate(parts.values()))]
+    return {name: b - a for name, (a, b) in zip(parts, pairwise(marks), strict=True)}
 
 
 def ago(moment: str | None) -> str:
@@ -47,6 +54,7 @@ _templates = Environment(
 _templates.filters |= {
     "duration": duration,
     "ago": ago,
+    "whole_minutes": whole_minutes,
     "words": words,
     "clock": lambda moment: moment[11:16],
     "stamp": lambda moment: f"{moment[:10]} {moment[11:16]}",

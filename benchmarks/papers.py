@@ -1,0 +1,63 @@
+"""All seven recipes on WISDM's acceleration: on unseen people, and under each paper's own split."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+import protocols
+from protocols import only
+from wearsplit_cloud.datasets import load_dataset
+from wearsplit_cloud.datasets.dataset import Dataset
+from wearsplit_cloud.training.compare import Entry, comparison, on_common_grid, run_recipes
+from wearsplit_cloud.training.evaluate import Protocol, cross_validate
+from wearsplit_cloud.training.examples import cut
+from wearsplit_cloud.training.recipe import load_recipe
+from wearsplit_cloud.training.scores import Outcomes, run_model
+from wearsplit_cloud.training.trainer import Trainer
+
+OWN_SPLITS = {
+    "diaz2018": "within-person",
+    "min-gmm": "trials",
+    "dobbins2017": "holdout",
+    "chernbumroong": "random",
+    "newman2025": "random",
+}
+OWN_SPLIT_PEOPLE = 8
+
+
+def from_kept_folds(name: str, data: Dataset, keep: Path | None) -> Entry:
+    recipe, parts, began = load_recipe(name).changed("accel"), [], time.monotonic()
+    examples = cut(data, recipe.framing(data.channels)[0])
+    for number, held in enumerate(protocols.five_folds(data)):
+        others = only(data, lambda session, held=held: session.person not in held)
+        model = protocols.trained(recipe, others, keep, f"fold{number}")
+        parts.append(run_model(model, examples[np.isin(examples.people, held)]))
+    return Entry(name, Outcomes.join(parts), model, time.monotonic() - began)
+
+
+def main() -> None:
+    args = protocols.parser(__doc__).parse_args()
+    data, entries = load_dataset(args.wisdm), []
+    few = sorted({session.person for session in data.sessions})[:OWN_SPLIT_PEOPLE]
+    for name, split in OWN_SPLITS.items():
+        recipe = load_recipe(name).changed("accel")
+        entries += run_recipes(data, [recipe], Protocol("5"))
+        own = cross_validate(
+            Trainer(recipe, only(data, lambda s: s.person in few)), Protocol("5", split)
+        )[0]
+        print(
+            name,
+            "on its own windows:",
+            entries[-1].outcomes.summary(),
+            f"\n  {split} (optimistic):",
+            own.summary(),
+            flush=True,
+        )
+    entries += [from_kept_folds(name, data, args.keep) for name in ("compact", "learned")]
+    for row in comparison(on_common_grid(entries), data):
+        print(row)
+
+
+if __name__ == "__main__":
+    main()
