@@ -12,7 +12,6 @@ from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.training.examples import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import Outcomes, run_model
-from wearsplit_cloud.training.trainer import with_priors
 from wearsplit_shared.pipeline import Codes, Pipeline
 
 
@@ -42,16 +41,11 @@ def main() -> None:
         for person in held:
             wearer = only(data, lambda session, person=person: session.person == person)
             runs["recorded"].append(run_model(model, cut(wearer, framing)))
-            runs["starter"].append(
-                run_model(with_priors(model, load_recipe("starter")), cut(wearer, framing))
-            )
             runs["shuffled"].append(run_model(model, cut(shuffled_days(wearer), framing)))
             runs["straddling"].append(run_model(model, cut(shuffled_days(wearer), framing, 0.5)))
             later = cut(shuffled_days(wearer, from_s=60), framing)
             runs["personal"].append(run_model(model, later, first_half_minutes(model, wearer)))
-    recorded, starter, shuffled, straddling, personal = (
-        Outcomes.join(parts) for parts in runs.values()
-    )
+    recorded, shuffled, straddling, personal = (Outcomes.join(parts) for parts in runs.values())
     unsmoothed = recorded.by_person(recorded.best)
     protocols.report(
         {
@@ -70,8 +64,6 @@ def main() -> None:
             "calibration_error": shuffled.summary()["calibration_error"],
             "called unknown": round(float(np.mean(shuffled.activity == "unknown")), 4),
             "false walking": false_walking(recorded),
-            "with the starter's priors: unsmoothed": mean_of(starter.by_person(starter.best)),
-            "with the starter's priors: false walking": false_walking(starter),
         }
     )
 

@@ -23,7 +23,7 @@ OWN_SPLITS = {
     "chernbumroong": "random",
     "newman2025": "random",
 }
-OWN_SPLIT_PEOPLE = 8
+OWN_SPLIT_PEOPLE = 6
 
 
 def from_kept_folds(name: str, data: Dataset, keep: Path | None) -> Entry:

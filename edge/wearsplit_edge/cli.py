@@ -13,7 +13,6 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -61,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="wearsplit-edge", description="Reads a wearable and sends features to wearsplit."
     )
-    parser.add_argument("--version", action="version", version=version("wearsplit"))
+    parser.add_argument("--version", action="store_true", help="Show the version.")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
 
     def command(
@@ -244,7 +243,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         parser = _parser()
         args = parser.parse_args(argv)
-        if "command" in args:
+        if args.version:
+            from importlib.metadata import version  # too heavy to load for every run
+
+            print(version("wearsplit"))
+        elif "command" in args:
             args.command(args)
         else:
             parser.print_help()

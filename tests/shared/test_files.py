@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.files import ReadOptions, open_recording
+from wearsplit_shared.files import ReadOptions, open_recording, quick
 from wearsplit_shared.files.summary import summarise
 from wearsplit_shared.samples import ACC, GYRO, gather
 
@@ -324,3 +324,33 @@ def test_truncated_or_damaged_input_is_read_or_refused_but_never_crashes(read, n
         content[at : at + length] = junk
     with suppress(WearsplitError):
         assert summarise(read(bytes(content[: data.draw(place | st.none())])))["rows"] > 0
+
+
+@given(
+    st.lists(
+        st.lists(
+            st.sampled_from(["", "-", ".", "nan", " 1", "1e-5", "+2", "x", "1.2.3"])
+            | st.from_regex(r"-?[0-9]{0,20}(\.[0-9]{0,18})?", fullmatch=True),
+            min_size=2,
+            max_size=2,
+        ),
+        min_size=1,
+        max_size=4,
+    )
+)
+@settings(max_examples=200)
+def test_the_quick_parser_agrees_with_python_or_steps_aside(table):
+    columns = quick.parse(
+        "".join(f"{a},{b},é\n" for a, b in table),
+        ",",
+        ".",
+        3,
+        {0: quick.NUMBER, 1: quick.NUMBER, 2: quick.TEXT},
+    )
+    try:
+        expected = [[float(cell or "nan") for cell in row] for row in table]
+    except ValueError:
+        assert columns is None
+    else:
+        np.testing.assert_allclose(np.column_stack([columns[0], columns[1]]), expected, rtol=1e-15)
+        assert columns[2].tolist() == ["é"] * len(table)

@@ -7,8 +7,9 @@ from wearsplit_cloud.datasets.dataset import Span
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files import ReadOptions, text
 from wearsplit_shared.files.dates import DateReader
+from wearsplit_shared.files.quick import TEXT
 from wearsplit_shared.files.recording import naming
-from wearsplit_shared.files.table import TEXT, Table
+from wearsplit_shared.files.table import Table
 from wearsplit_shared.samples import SECOND
 
 MAX_SPANS = 100_000

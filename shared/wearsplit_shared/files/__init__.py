@@ -6,7 +6,6 @@ from pathlib import Path
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files import cwa, text
-from wearsplit_shared.files.bundle import open_bundle
 from wearsplit_shared.files.dialects import hints_for
 from wearsplit_shared.files.json_files import open_json
 from wearsplit_shared.files.options import ReadOptions
@@ -21,14 +20,14 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
     path, options = Path(path), options or ReadOptions()
     with naming(path):
         if path.is_dir():
-            return open_bundle(path, options)
+            return _open_bundle(path, options)
         if not path.is_file():
             raise WearsplitError("this is not a file" if path.exists() else "there is no such file")
         opener = partial(text.open_bytes, path)
         with text.unpacked(opener) as file:
             start = file.read(256)
         if start.startswith(b"PK"):
-            return open_bundle(path, options)
+            return _open_bundle(path, options)
         if start.startswith(cwa.MAGIC):
             return cwa.open_cwa(path, opener, options)
         opening = "".join(start.decode(text.encoding_of(start), "ignore").split())
@@ -36,3 +35,9 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
             return open_json(path, opener)
         table = Table(opener)
         return TableReader(path, table, hints_for(table, path.name), options).recording
+
+
+def _open_bundle(path: Path, options: ReadOptions) -> Recording:
+    from wearsplit_shared.files.bundle import open_bundle  # zipfile would cost every agent 1.5 MB
+
+    return open_bundle(path, options)

@@ -16,8 +16,9 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files import sensor_logger, text
 from wearsplit_shared.files.dialects import hints_for
 from wearsplit_shared.files.options import ReadOptions
+from wearsplit_shared.files.quick import NUMBER, TEXT
 from wearsplit_shared.files.recording import UNDATED, Recording, naming
-from wearsplit_shared.files.table import NUMBER, TEXT, Table
+from wearsplit_shared.files.table import Table
 from wearsplit_shared.files.tabular import TableReader
 from wearsplit_shared.samples import ACC, SECOND, Samples, gather, time_slices
 
@@ -30,13 +31,11 @@ Members = dict[str, text.Opener]
 
 @contextmanager
 def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
-    with zipfile.ZipFile(path) as archive:
-        try:
-            file = archive.open(name)
-        except (OSError, ValueError) as error:
-            raise zipfile.BadZipFile(name) from error
-        with file:
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(name) as file:
             yield file
+    except (OSError, UnicodeError, zipfile.BadZipFile, NotImplementedError) as error:
+        raise WearsplitError(f"{name} is damaged in the zip; export it again") from error
 
 
 def _zip_members(path: Path) -> Members:

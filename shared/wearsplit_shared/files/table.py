@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import text
+from wearsplit_shared.files import quick, text
 from wearsplit_shared.files.columns import unit_named
+from wearsplit_shared.files.quick import NUMBER, TEXT
 
 MAX_COLUMNS = 256
-NUMBER, STAMP, TEXT = "f8", "S48", "O"
+_HEAD_LINES = 1000
 _DELIMITERS = (",", ";", "\t", "|")
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
 _DATUM = re.compile(
@@ -29,8 +30,7 @@ class Table:
     def __init__(self, opener: text.Opener) -> None:
         self._opener = opener
         with closing(text.blocks(opener)) as blocks:
-            self.head = next(blocks, "")
-        self.lines = self.head.split("\n")
+            self.lines = next(blocks, "").split("\n", _HEAD_LINES)[:_HEAD_LINES]
         filled = [line for line in self.lines if line.strip(' \t,;|"')]
         if not filled:
             raise WearsplitError("the file is empty")
@@ -154,44 +154,14 @@ class Table:
         for block in text.blocks(self._opener):
             if skip:
                 block, line, skip = "".join(block.split("\n", skip)[skip:]), line + skip, 0
-            rows = self._read_quickly(block, kinds, dtype)
-            if rows is None:
-                rows = np.array(list(self._read_with_care(block, line, kinds)), dtype)
-            if len(rows):
+            columns = quick.parse(block, self.delimiter, self.decimal, self.width, kinds)
+            if columns is not None:
+                yield line, columns
+                line += len(next(iter(columns.values())))
+                continue
+            if len(rows := np.array(list(self._read_with_care(block, line, kinds)), dtype)):
                 yield line, {column: rows[str(column)] for column in kinds}
             line += block.count("\n")
-
-    def _read_quickly(
-        self, block: str, kinds: Mapping[int, str], dtype: Any
-    ) -> NDArray[Any] | None:
-        d = self.delimiter
-        if d == " " and TEXT in kinds.values():
-            return None
-        if '"' in block or not block.strip() or not block.endswith("\n"):
-            return None
-        if self.decimal == ",":
-            if d == "," or TEXT in kinds.values() or (STAMP not in kinds.values() and "." in block):
-                return None
-            block = block.replace(",", ".")
-        for attempt in range(2):
-            try:
-                rows = np.loadtxt(
-                    block.split("\n"),
-                    dtype,
-                    None,
-                    d.strip(" ") or None,
-                    usecols=list(kinds),
-                    ndmin=1,
-                )
-            except ValueError:
-                if attempt or (TEXT in kinds.values() and f"{d}{d}" not in block):
-                    return None
-                block = re.sub(rf"(?m)^[{re.escape(d)} ]+$", "", block)
-                block = block.replace(d + d, f"{d}nan{d}").replace(d + d, f"{d}nan{d}")
-                block = block.replace(f"{d}\n", f"{d}nan\n")
-            else:
-                return rows if d == " " or block.count(d) == len(rows) * (self.width - 1) else None
-        return None
 
     def _read_with_care(
         self, block: str, first: int, kinds: Mapping[int, str]

@@ -15,8 +15,9 @@ from wearsplit_shared.files.columns import Column
 from wearsplit_shared.files.dates import DateReader
 from wearsplit_shared.files.hints import Hints
 from wearsplit_shared.files.options import ReadOptions
+from wearsplit_shared.files.quick import NUMBER, STAMP, TEXT
 from wearsplit_shared.files.recording import LABEL, UNDATED, Recording
-from wearsplit_shared.files.table import NUMBER, STAMP, TEXT, Table
+from wearsplit_shared.files.table import Table
 from wearsplit_shared.samples import (
     ACC,
     ACC_UNITS,

@@ -9,12 +9,11 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, cast
-from zipfile import BadZipFile
 
 from wearsplit_shared.errors import WearsplitError
 
 MAX_LINE = 65_536
-_BLOCK = 1 << 18
+_BLOCK = 1 << 17
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -31,7 +30,7 @@ def unpacked(opener: Opener) -> Iterator[IO[bytes]]:
             gzipped = file.read(2) == b"\x1f\x8b"
             file.seek(0)
             yield cast(IO[bytes], stack.enter_context(gzip.open(file))) if gzipped else file
-    except (EOFError, zlib.error, gzip.BadGzipFile, BadZipFile, NotImplementedError) as error:
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise WearsplitError(f"the compressed data is damaged or cut short ({error})") from error
 
 
