@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from paho.mqtt import client as mqtt
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from wearsplit_shared.errors import WearsplitError, one_line
 
@@ -28,6 +28,17 @@ class Broker:
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
+
+
+class _Client(mqtt.Client):
+    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        """Take every message that TLS has already decrypted, not one for each turn of the loop."""
+        while (result := super().loop_read(max_packets)) == 0:
+            if not (
+                isinstance(connection := self.socket(), ssl.SSLSocket) and connection.pending()
+            ):
+                break
+        return result
 
 
 class Link:
@@ -51,7 +62,7 @@ class Link:
         self.problem = ""
         self._topics, self._deliver, self._on_change = topics, on_message, on_change
         self._closing = False
-        self._client = client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id)
+        self._client = client = _Client(CallbackAPIVersion.VERSION2, client_id)
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         if broker.tls:

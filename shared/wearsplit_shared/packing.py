@@ -109,7 +109,8 @@ def _from_fine(fine: Ints, digits: int) -> Floats:
 
 def _converter_scale(column: Floats) -> tuple[float, float] | None:
     """The offset and step of an even grid that the values seem to lie on."""
-    levels = np.unique(column)
+    levels = np.sort(column)
+    levels = levels[np.append(True, levels[1:] != levels[:-1])]
     gaps = np.diff(levels)
     if len(gaps) < 8 or gaps.min() * 2**24 < levels[-1] - levels[0]:
         return None

@@ -13,7 +13,7 @@ from wearsplit_shared.varint import Reader, signed, unsigned
 from wearsplit_shared.windows import Window, Windower
 
 
-@dataclass(frozen=True)
+@dataclass
 class Codes:
     """Quantised windows in time order. Within a still run, every window repeats the first's
     code."""
@@ -30,6 +30,8 @@ class Codes:
 
     @staticmethod
     def join(parts: Sequence["Codes"]) -> "Codes":
+        if len(parts) == 1:
+            return parts[0]
         return Codes(
             np.concatenate([part.starts_ms for part in parts]),
             np.concatenate([part.still for part in parts]),

@@ -31,12 +31,16 @@ class Reader:
         return self.take(len(self._data) - self._at)
 
     def unsigned(self) -> int:
+        if self._at < len(self._data) and (number := self._data[self._at]) < 0x80:
+            self._at += 1
+            return number
         number = 0
-        for shift in range(0, 56, 7):
-            byte = self.take(1)[0]
-            number |= (byte & 0x7F) << shift
+        for place, byte in enumerate(self._data[self._at : self._at + 8]):
+            number |= (byte & 0x7F) << 7 * place
             if byte < 0x80:
+                self._at += place + 1
                 return number
+        self.take(8)
         raise ValueError("a number is too large")
 
     def signed(self) -> int:

@@ -37,7 +37,7 @@ class Clock(IntEnum):
     UNSYNCED = 2  # made before the device ever learned the time
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Batch:
     """Numbers `first` to `first + count` of a stream. They count windows, or samples if raw."""
 
@@ -119,8 +119,10 @@ def decode_codes(body: bytes, count: int) -> tuple[Codes, int]:
         table = np.frombuffer(reader.take(width * (1 if still else run)), np.uint8).reshape(
             -1, width
         )
-        starts = start + stride_ms * np.arange(run, dtype=np.int64)
-        parts.append(Codes(starts, np.full(run, bool(still)), np.broadcast_to(table, (run, width))))
+        starts = np.arange(start, start + run * stride_ms, stride_ms, dtype=np.int64)
+        parts.append(
+            Codes(starts, np.full(run, bool(still)), table.repeat(run, axis=0) if still else table)
+        )
         expected, count = start + run * stride_ms, count - run
     if reader.rest():
         raise ValueError("it has bytes left over")
@@ -135,7 +137,7 @@ class Down(IntEnum):
     PLAN = 2
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Ack:
     """The cloud has committed this stream up to, but not including, number `end`."""
 

@@ -1,10 +1,12 @@
 """Codes to labels, the same way live and offline."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import expit, logit
 
 from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.models.personal import Personal
@@ -89,11 +91,11 @@ class Labeller:
         beliefs, novelty, steps_s = self.smooth(starts_ms, scores, state)
         confidence = beliefs.max(axis=1)
         if weights := calibration.get("confidence"):
-            confidence = 1 / (1 + np.exp(-(confidence_inputs(confidence, novelty) @ weights)))
+            confidence = calibrated(confidence, novelty, weights)
         activity = [self.classes[index] for index in beliefs.argmax(axis=1).tolist()]
         best = [self.classes[index] for index in scores[:, :-1].argmax(axis=1).tolist()]
         labels = Labels(starts_ms, activity, confidence.round(3).tolist(), best, [])
-        for row in np.flatnonzero(novelty > calibration.get("unknown_above", math.inf)):
+        for row in (novelty > calibration.get("unknown_above", math.inf)).nonzero()[0].tolist():
             labels.activity[row], labels.confidence[row] = UNKNOWN, 0.0
         self._mark_stillness(labels, codes.still.tolist(), steps_s, state)
         return labels
@@ -118,8 +120,8 @@ class Labeller:
             state["still"] = (since_ms, unworn)
 
 
-def confidence_inputs(belief: Floats, novelty: Floats) -> Floats:
-    belief = belief.clip(1e-4, 1 - 1e-4)
-    return np.column_stack(
-        [np.log(belief / (1 - belief)), novelty.clip(-3, 3), np.ones(len(belief))]
-    )
+def calibrated(belief: Floats, novelty: Floats, weights: Sequence[float]) -> Floats:
+    """The chance of being right: logistic in the belief's log odds and the novelty."""
+    log_odds = logit(np.minimum(belief, 1 - 1e-4))
+    chance: Floats = expit(weights[0] * log_odds + weights[1] * np.minimum(novelty, 3) + weights[2])
+    return chance

@@ -3,6 +3,7 @@ after."""
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from wearsplit_shared.samples import Floats
 # (probabilities, seconds since the window before or infinity after a gap, memory) -> beliefs.
 # The memory is JSON, and is updated in place.
 Smoother = Callable[..., Floats]
+_RUN = 12  # windows between normalisations, too few for the numbers to underflow
 
 
 def hmm(
@@ -27,13 +29,23 @@ def hmm(
     Neighbouring windows overlap and so err together; `weight` discounts each one's evidence.
     """
     beliefs, classes = np.empty_like(chances), chances.shape[1]
-    belief = np.array(memory.get("belief", np.full(classes, 1 / classes)))
-    for row, (evidence, step_s) in enumerate(zip(chances**weight, steps_s, strict=True)):
-        stay = math.exp(-step_s / dwell_s)
-        belief = (stay * belief + (1 - stay) / classes) * evidence
-        beliefs[row] = belief = belief / belief.sum()
-    memory["belief"] = belief.tolist()
+    # As bytes, because JSON takes longer over the floats than the smoothing does.
+    belief = np.frombuffer(bytes.fromhex(memory["belief"]), "<f8") if memory else np.ones(classes)
+    for first in range(0, len(chances), _RUN):
+        rows = slice(first, first + _RUN)
+        steps = np.array([_transition(step_s / dwell_s, classes) for step_s in steps_s[rows]])
+        steps *= chances[rows, :, None] ** weight
+        for step, result in zip(steps, beliefs[rows], strict=True):
+            belief = step.dot(belief, result)
+        beliefs[rows] /= np.add.reduce(beliefs[rows], axis=1, keepdims=True)
+    memory["belief"] = belief.astype("<f8").tobytes().hex()
     return beliefs
+
+
+@lru_cache(maxsize=64)
+def _transition(dwells: float, classes: int) -> Floats:
+    """An activity either goes on, or is drawn afresh."""
+    return np.eye(classes) * math.exp(-dwells) - math.expm1(-dwells) / classes
 
 
 def vote(

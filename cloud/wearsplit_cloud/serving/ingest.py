@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, Executable, bindparam, select
 
 from wearsplit_cloud.care import home
 from wearsplit_cloud.care.meanings import Meanings
@@ -16,7 +16,7 @@ from wearsplit_cloud.models.labeller import NOT_WORN, Labeller
 from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.serving.inbox import UNKNOWN_PLAN, Message, UnusableError, put_aside
 from wearsplit_cloud.store import raw_requests, schema
-from wearsplit_cloud.store.database import now_ms
+from wearsplit_cloud.store.database import insert_rows, now_ms
 from wearsplit_cloud.store.registry import Registry
 from wearsplit_shared import packing, raw_bodies, wire
 from wearsplit_shared.pipeline import Codes, Pipeline
@@ -83,13 +83,11 @@ class Ingest:
     def run(self, messages: Sequence[Message]) -> list[tuple[str, Ack]]:
         batches = {index: batch for index, m in enumerate(messages) if (batch := self._decode(m))}
         ids = list({messages[index].device for index in batches})
-        self._devices = {
-            row.id: row._asdict() for row in self._connection.execute(_LOCK_DEVICES, {"ids": ids})
+        keys = {"ids": ids, "uids": list({batch.stream for batch in batches.values()})}
+        self._devices = {row["id"]: row for row in self._rows(_LOCK_DEVICES, {"ids": ids})}
+        self._streams = {
+            (row["device"], row["uid"]): row for row in self._rows(_FIND_STREAMS, keys)
         }
-        found = self._connection.execute(
-            _FIND_STREAMS, {"ids": ids, "uids": list({b.stream for b in batches.values()})}
-        )
-        self._streams = {(row.device, row.uid): row._asdict() for row in found}
         accepted, acks = [], []
         for index, batch in batches.items():
             message = messages[index]
@@ -121,6 +119,11 @@ class Ingest:
                 )
         self._store(accepted)
         return acks
+
+    def _rows(self, query: Executable, keys: dict[str, Any]) -> list[dict[str, Any]]:
+        result = self._connection.execute(query, keys)
+        names = list(result.keys())
+        return [dict(zip(names, row, strict=True)) for row in result.all()]
 
     def _decode(self, message: Message) -> Batch | None:
         try:
@@ -174,7 +177,8 @@ class Ingest:
             insert = _streams.insert().values(device=key[0], uid=key[1], **stream)
             stream["id"] = self._connection.scalar(insert.returning(_streams.c.id))
             self._streams[key] = stream
-        codes = Codes(codes.starts_ms + batch.shift_ms, codes.still, codes.codes)
+        if batch.shift_ms:
+            codes = replace(codes, starts_ms=codes.starts_ms + batch.shift_ms)
         device = self._devices[message.device]
         personal = device["personal"] if device["personal_plan"] == batch.plan else None
         return _Accepted(
@@ -200,7 +204,7 @@ class Ingest:
             ):
                 each.scores = own
         if rows := [row for each in accepted for row in self._label(each)]:
-            self._connection.execute(schema.windows.insert(), rows)
+            insert_rows(self._connection, schema.windows, rows)
         if self._unworn:
             self._connection.execute(_MARK_UNWORN, self._unworn)
         latest = {each.message.device: each.batch for each in accepted}
@@ -224,7 +228,7 @@ class Ingest:
         self.ledger = [_ledger_row(each) for each in accepted]
         self._connection.execute(schema.ledger.insert(), self.ledger)
 
-    def _label(self, each: _Accepted) -> list[dict[str, Any]]:
+    def _label(self, each: _Accepted) -> list[tuple[Any, ...]]:
         if not len(each.codes):
             return []
         device = self._devices[each.message.device]
@@ -241,22 +245,21 @@ class Ingest:
         ] < 1000 * home.EXPIRES_S:
             self.for_the_house[device["id"]] = labels.activity[-1]
         self._unworn += [{"key": device["id"], "since": a, "until": b} for a, b in labels.unworn_ms]
-        still = each.codes.still.tolist()
-        return [
-            {
-                "stream": each.stream,
-                "number": each.first + index,
-                "device": device["id"],
-                "start_ms": start_ms,
-                "end_ms": start_ms + window_ms,
-                "code": each.codes.codes[index].tobytes(),
-                "still": still[index],
-                "activity": labels.activity[index],
-                "confidence": labels.confidence[index],
-                "best": labels.best[index],
-            }
-            for index, start_ms in enumerate(labels.starts_ms)
-        ]
+        count, width = each.codes.codes.shape
+        codes = each.codes.codes.tobytes()
+        columns = (  # in the table's order
+            [each.stream] * count,
+            range(each.first, each.first + count),
+            [device["id"]] * count,
+            labels.starts_ms,
+            [start_ms + window_ms for start_ms in labels.starts_ms],
+            [codes[at : at + width] for at in range(0, len(codes), width)],
+            each.codes.still.tolist(),
+            labels.activity,
+            labels.confidence,
+            labels.best,
+        )
+        return list(zip(*columns, strict=True))
 
 
 def _new_windows(
@@ -270,7 +273,7 @@ def _new_windows(
         if (codes.codes.shape[1], stride_ms) != (plan.quantiser.width, plan.framing.stride_ms):
             raise ValueError("its windows are not those of its plan")
         first = max(batch.first, stream["acknowledged"])
-        codes = codes[first - batch.first :]
+        codes = codes[first - batch.first :] if first > batch.first else codes
     else:
         samples = raw_bodies.decode(batch.kind, batch.body)
         if any(np.abs(chunk.times_us // 1000).max() > wire.LATEST_MS for chunk in samples):
@@ -285,13 +288,16 @@ def _new_windows(
         if len(codes) and samples:
             newest_ms = max(int(chunk.times_us[-1]) for chunk in samples) // 1000
             lag_ms = max(newest_ms - int(codes.starts_ms[-1]) - plan.framing.window_ms, 0)
-    if len(codes) and np.abs(codes.starts_ms[[0, -1]] + batch.shift_ms).max() > wire.LATEST_MS:
+    if (
+        len(codes)
+        and max(abs(int(codes.starts_ms[i]) + batch.shift_ms) for i in (0, -1)) > wire.LATEST_MS
+    ):
         raise ValueError("its times are impossible")
     return codes, first, state, lag_ms
 
 
 def _ledger_row(each: _Accepted) -> dict[str, Any]:
-    starts, batch = each.codes.starts_ms, each.batch
+    starts, batch = each.codes.starts_ms.tolist(), each.batch
     return {
         "device": each.message.device,
         "at_ms": now_ms(),
@@ -302,8 +308,7 @@ def _ledger_row(each: _Accepted) -> dict[str, Any]:
         "span_ms": len(starts) * each.labeller.model.plan.framing.stride_ms,
         "backlog_s": batch.backlog_s,
         # A window's latency is the sum of these three; the first is the mean over the batch.
-        "wait_ms": batch.age_ms
-        + (round(float((starts[-1] - starts).mean())) if len(starts) else 0),
+        "wait_ms": batch.age_ms + (starts[-1] - sum(starts) // len(starts) if len(starts) else 0),
         "link_ms": batch.round_trip_ms // 2,
         "cloud_ms": (time.monotonic() - each.message.received) * 1000,
     }

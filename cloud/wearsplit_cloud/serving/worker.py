@@ -24,7 +24,8 @@ from wearsplit_shared.link import Broker, Link
 
 log = logging.getLogger("wearsplit")
 
-_GROUP_MESSAGES = 256
+_GATHER_S, _LONGEST_GATHER_S = 0.002, 0.03
+_GROUP_MESSAGES = 512
 _GROUP_BYTES = 200_000
 _QUEUE_BYTES = 64_000_000
 
@@ -64,8 +65,11 @@ class Worker:
         size = 0
         try:
             while len(group) < _GROUP_MESSAGES and size < _GROUP_BYTES:
-                group.append(self._queue.get(block=not group, timeout=0.5))
+                # Under load a moment's wait fills the group, and one commit then serves many.
+                group.append(self._queue.get(timeout=_GATHER_S if group else 0.5))
                 size += len(group[-1].payload)
+                if time.monotonic() > group[0].received + _LONGEST_GATHER_S and self._queue.empty():
+                    break
         except queue.Empty:
             pass
         self._bytes_out += size + 300 * len(group)

@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from wearsplit_shared.storage import write_atomically
 
 FILE_NAME = "wearsplit.db"
 _POINTER = "database.json"  # where `serve --db` keeps this folder's data
+_ROWS_AT_ONCE = 240
 _MIGRATION_LOCK = 0x77656172
 
 
@@ -97,10 +99,14 @@ def migration_config(connection: Connection) -> Config:
 def _prepare_sqlite(connection: Any, _: Any) -> None:
     connection.isolation_level = None
     # FULL, because the device deletes its copy as soon as a commit is acknowledged.
-    connection.executescript(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA "
-        "secure_delete = ON"
+    settings = (
+        "journal_mode = WAL",
+        "synchronous = FULL",
+        "foreign_keys = ON",
+        "secure_delete = ON",
     )
+    for each in (*settings, "cache_size = -16000", "wal_autocheckpoint = 8000"):
+        connection.execute(f"PRAGMA {each}")
 
 
 def create_site(folder: Path, url: str | None) -> Database:
@@ -137,6 +143,18 @@ def now_ms() -> int:
 
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
     return (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)  # type: ignore[no-any-return]
+
+
+def insert_rows(connection: Connection, table: Table, rows: list[tuple[Any, ...]]) -> None:
+    """Whole rows, straight to the driver: binding each by name would cost more than storing it."""
+    marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(table.c))
+    names = ", ".join(f'"{column.name}"' for column in table.c)
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        some = rows[first : first + _ROWS_AT_ONCE]
+        values = ", ".join([f"({marks})"] * len(some))
+        connection.exec_driver_sql(
+            f"INSERT INTO {table.name} ({names}) VALUES {values}", tuple(chain.from_iterable(some))
+        )
 
 
 def setting(connection: Connection, name: str) -> Any:

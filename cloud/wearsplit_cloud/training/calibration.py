@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax
 
-from wearsplit_cloud.models.labeller import Labeller, confidence_inputs
+from wearsplit_cloud.models.labeller import Labeller, calibrated
 from wearsplit_cloud.models.model import Model
 from wearsplit_cloud.training.examples import Examples
 from wearsplit_shared.pipeline import Codes, Pipeline
@@ -69,7 +69,7 @@ def calibrate(model: Model, held: Examples) -> Model:
     calibration: dict[str, Any] = {
         "temperature": temperature,
         "unknown_above": round(threshold, 4),
-        "confidence": _confidence_weights(confidence_inputs(beliefs.max(axis=1), novelty), correct),
+        "confidence": _confidence_weights(beliefs.max(axis=1), novelty, correct),
         "usual_novelty": round(float(scores[:, -1].mean()), 4),
         "delay_s": round(_delay(pieces, correct, raw_correct) * held.framing.stride_ms / 1000, 1),
     }
@@ -87,11 +87,12 @@ def fit_temperature(chances: Floats, truth: Ints) -> float:
     return round(float(minimize_scalar(loss, bounds=(0.6, 8), method="bounded").x), 3)
 
 
-def _confidence_weights(inputs: Floats, correct: np.ndarray) -> list[float]:
+def _confidence_weights(belief: Floats, novelty: Floats, correct: np.ndarray) -> list[float]:
     """Logistic regression, drawn towards the belief as it is, so that it copes with no errors."""
 
     def loss(weights: Floats) -> float:
-        fit = np.logaddexp(0, np.where(correct, -1, 1) * (inputs @ weights)).sum()
+        chance = calibrated(belief, novelty, weights.tolist())
+        fit = -np.log(np.where(correct, chance, 1 - chance) + 1e-12).sum()
         return float(fit + np.square(weights - [1, 0, 0]).sum())
 
     return [round(float(weight), 4) for weight in minimize(loss, [1, 0, 0]).x]

@@ -9,6 +9,7 @@ import numpy as np
 
 from wearsplit_shared.features import filters
 from wearsplit_shared.features.events import EYE_KINDS, Event, eye_events, movements, noise_level
+from wearsplit_shared.order import median, quantile
 from wearsplit_shared.samples import Floats
 from wearsplit_shared.windows import Framing
 
@@ -81,7 +82,7 @@ class EyeEvents:
         peaks = [
             e.peak for row in speeds for e in movements(row, self._rate_hz, 10 * noise, ("", ""))
         ]
-        return max(_CONTACT_NOISE_TIMES * noise, 10 * float(np.median(peaks or [0])))
+        return max(_CONTACT_NOISE_TIMES * noise, 10 * median(peaks or [0]))
 
     def __call__(self, window: Floats) -> Floats:
         events, interference = self.detect(window)
@@ -92,12 +93,14 @@ class EyeEvents:
     def _pattern_figures(self, saccades: list[Event]) -> list[float]:
         """Reading, for one, is many small steps to the right and then a long one back."""
         total = max(len(saccades), 1)
-        usual = float(np.median([event.size for event in saccades] or [1])) + 1e-9
+        usual = median([event.size for event in saccades] or [1]) + 1e-9
         sizes = {kind: np.array([e.size for e in saccades if e.kind == kind]) for kind in _SACCADES}
         figures: list[float] = []
         for own in sizes.values():
             figures += (np.histogram(own / usual, _SIZE_EDGES)[0] / total).tolist()
-            figures += np.log1p(np.quantile(own if len(own) else [0], _QUANTILES)).tolist()
+            figures += np.log1p(
+                [quantile(own if len(own) else [0], share) for share in _QUANTILES]
+            ).tolist()
         pauses = [max(b.start - a.end, 0) / self._rate_hz for a, b in pairwise(saccades)]
         figures += (np.histogram(pauses, _PAUSE_EDGES_S)[0] / total).tolist()
         pairs = [(a.kind, b.kind) for a, b in pairwise(saccades)]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wearsplit_shared.order import median, quantile
 from wearsplit_shared.samples import Floats
 
 EYE_KINDS = ("blink", "left", "right", "up", "down")
@@ -25,7 +26,7 @@ def movements(
     speed: Floats, rate_hz: float, threshold: float, kinds: tuple[str, str]
 ) -> list[Event]:
     """Each stretch faster than the threshold, of the first kind if negative and else the second."""
-    speed = speed - np.median(speed)
+    speed = speed - median(speed)
     signs = np.sign(speed) * (np.abs(speed) > threshold / 2)
     edges = np.flatnonzero(np.diff(signs, prepend=0, append=0))
     if len(edges) < 2:
@@ -49,7 +50,7 @@ def movements(
 
 def noise_level(speed: Floats) -> float:
     """The standard deviation of the quiet part: the eyes are at rest most of the time."""
-    return float(np.quantile(np.abs(speed - np.median(speed)), 0.4)) / 0.524 + 1e-9
+    return quantile(np.abs(speed - median(speed)), 0.4) / 0.524 + 1e-9
 
 
 def eye_events(
@@ -57,7 +58,9 @@ def eye_events(
 ) -> tuple[list[Event], float]:
     """From horizontal and vertical speed: the events in time order, and the share of time without
     contact. Blinks, upward and rightward movements must be positive."""
-    wild = (np.abs(speeds - np.median(speeds, axis=1, keepdims=True)) > contact_limit).any(axis=0)
+    wild = (np.abs(speeds - np.array([[median(row)] for row in speeds])) > contact_limit).any(
+        axis=0
+    )
     margin, spoiled = round(_INTERFERENCE_S * rate_hz), np.concatenate(([0], np.cumsum(wild)))
     across, vertical = (
         movements(speed, rate_hz, noise_times * noise_level(speed), kinds)

@@ -14,6 +14,7 @@ import numpy as np
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.files import sensor_logger, text, timing, units
 from wearsplit_shared.files.recording import UNDATED, Recording
+from wearsplit_shared.order import median
 from wearsplit_shared.samples import ACC, GYRO, G, Samples
 
 MAX_BYTES = 64_000_000
@@ -82,7 +83,7 @@ def _movesense(objects: list[dict[str, Any]]) -> list[Samples]:
         if len(found) < 2 or not counts.all() or not (np.abs(starts_us) < 7e15).all():
             raise ValueError("it needs two or more packets, each with samples and a time")
         steps_us = np.diff(starts_us) / counts[:-1]
-        usual_us = steps_us[steps_us <= 1.5 * abs(np.median(steps_us))].mean()
+        usual_us = steps_us[steps_us <= 1.5 * abs(median(steps_us))].mean()
         steps_us = np.append(np.where(steps_us <= 1.5 * usual_us, steps_us, usual_us), usual_us)
         times = np.concatenate(
             [

@@ -12,6 +12,7 @@ import numpy as np
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files.hints import Hints
 from wearsplit_shared.files.table import Table
+from wearsplit_shared.order import median
 from wearsplit_shared.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, G, Samples
 
 FORMAT = "sensor_logger"
@@ -42,9 +43,9 @@ def table_hints(table: Table, name: str) -> Hints | None:
         in_g = (
             name.lower() != "accelerometer.csv"
             and 0.6 < np.linalg.norm(values.mean(axis=0)) < 1.6
-            and np.median(size) < 2
+            and median(size) < 2
         )
-        in_g = in_g or ("uncalibrated" in name.lower() and np.median(size) < 4)
+        in_g = in_g or ("uncalibrated" in name.lower() and median(size) < 4)
         hints.scales["acc"], hints.sign = (1.0, -1) if in_g else (ACC_UNITS["m/s2"], 1)
         if "x" in table.headings and (
             name.lower() == "gravity.csv"
@@ -129,7 +130,7 @@ class Converter:
             self._scale = (-1 if self._platform == "ios" else 1) / G
         else:
             self._scale = (
-                -1 if np.median(np.linalg.norm(found[self._way[0]].values, axis=1)) < 4 else 1 / G
+                -1 if median(np.linalg.norm(found[self._way[0]].values, axis=1)) < 4 else 1 / G
             )
 
 

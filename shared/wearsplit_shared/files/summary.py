@@ -7,6 +7,7 @@ import numpy as np
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files.dates import iso
 from wearsplit_shared.files.recording import Recording
+from wearsplit_shared.order import median
 from wearsplit_shared.samples import ACC, SECOND, sensors_in
 
 _BIN_G = 0.0005
@@ -32,7 +33,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         times = samples.times_us
         steps = np.diff(times) if last_us is None else np.diff(times, prepend=last_us)
         if len(steps) and not gap_us:
-            gap_us = max(SECOND / 2, 10 * float(np.median(steps)))
+            gap_us = max(SECOND / 2, 10 * median(steps))
         # The mean step over spans without gaps; a median would turn 80 Hz in whole ms into 83 Hz.
         steady = steps[steps <= gap_us]
         steady_steps, steady_us = steady_steps + len(steady), steady_us + int(steady.sum())

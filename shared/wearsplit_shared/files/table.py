@@ -52,7 +52,7 @@ class Table:
             raise WearsplitError(f"it has {self.width:,} columns, and the limit is {MAX_COLUMNS}")
         self.first_row = self._find_first_row()
         self.sample = [
-            self.cells(line) for line in self.lines[self.first_row :][:400] if self._is_row(line)
+            self.cells(line) for line in self.lines[self.first_row :][:200] if self._is_row(line)
         ]
         self.used = max(i for row in self.sample for i, cell in enumerate(row) if cell) + 1
         self.names, self.units = self._find_header()

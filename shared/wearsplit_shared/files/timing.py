@@ -6,6 +6,7 @@ import numpy as np
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files.dates import iso
+from wearsplit_shared.order import median
 from wearsplit_shared.samples import SECOND, Floats, Ints, Samples, join
 
 TIME_UNITS_US = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
@@ -20,7 +21,7 @@ def time_unit(stamps: Floats, of_motion: bool) -> str:
     if not len(stamps):
         raise WearsplitError("the time column is empty; pass --rate")
     reach = min(20, len(stamps) - 1)
-    step = float(np.median(np.abs(stamps[reach:] - stamps[: len(stamps) - reach]))) / max(reach, 1)
+    step = median(np.abs(stamps[reach:] - stamps[: len(stamps) - reach])) / max(reach, 1)
     step = step or float(np.ptp(stamps)) / len(stamps)
     for unit, scale in TIME_UNITS_US.items():
         if 9e14 < stamps[0] * scale < 4e15 and (step * scale >= 100 or not step):
@@ -80,7 +81,7 @@ def _is_bursty(times_us: Ints) -> bool:
     """Most of the rows share a stamp, or nearly, with the row before."""
     if len(times_us) < 40 or times_us[-1] == times_us[0]:
         return False
-    usual = np.median(times_us[30:] - times_us[:-30]) / 30 or np.ptp(times_us) / len(times_us)
+    usual = median(times_us[30:] - times_us[:-30]) / 30 or np.ptp(times_us) / len(times_us)
     return bool((np.diff(times_us) < 0.3 * usual).mean() > 0.55)
 
 
@@ -89,7 +90,7 @@ def _spread(times_us: Ints) -> tuple[Ints, int]:
     start."""
     times = np.maximum.accumulate(times_us)
     steps = np.diff(times)
-    burst_us = min(int(np.median(steps[steps > 0])), SECOND) if steps.any() else 0
+    burst_us = min(int(median(steps[steps > 0])), SECOND) if steps.any() else 0
     rows, knots = [0], [int(times[0])]
 
     def end_run(row: int) -> None:

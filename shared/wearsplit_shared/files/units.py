@@ -3,6 +3,7 @@
 import numpy as np
 
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.order import median
 from wearsplit_shared.samples import ACC_UNITS, Floats
 
 _SPAN_ROWS = 50
@@ -17,7 +18,7 @@ def _magnitudes(values: Floats) -> tuple[float, float]:
         -1, _SPAN_ROWS, values.shape[1]
     )
     steady = spans.mean(axis=1) if len(spans) else values.mean(axis=0, keepdims=True)
-    size, steady_size = (float(np.median(np.linalg.norm(v, axis=1))) for v in (values, steady))
+    size, steady_size = (median(np.linalg.norm(v, axis=1)) for v in (values, steady))
     return size, steady_size
 
 
