@@ -89,7 +89,7 @@ class Labeller:
         scores = self.score(codes) if scores is None else scores
         starts_ms, calibration = codes.starts_ms.tolist(), self.model.calibration
         beliefs, novelty, steps_s = self.smooth(starts_ms, scores, state)
-        confidence = beliefs.max(axis=1)
+        confidence = np.maximum.reduce(beliefs, axis=1)
         if weights := calibration.get("confidence"):
             confidence = calibrated(confidence, novelty, weights)
         activity = [self.classes[index] for index in beliefs.argmax(axis=1).tolist()]
@@ -104,6 +104,8 @@ class Labeller:
         self, labels: Labels, still: list[bool], steps_s: list[float], state: State
     ) -> None:
         since_ms, unworn = state.pop("still", (None, False))
+        if not any(still):
+            return
         for row, start_ms in enumerate(labels.starts_ms):
             if not still[row]:
                 since_ms = None

@@ -226,7 +226,12 @@ class Ingest:
             [{"key": s["id"], **{f: s[f] for f in fields}} for s in self._streams.values()],
         )
         self.ledger = [_ledger_row(each) for each in accepted]
-        self._connection.execute(schema.ledger.insert(), self.ledger)
+        insert_rows(
+            self._connection,
+            schema.ledger,
+            [tuple(row.values()) for row in self.ledger],
+            self.ledger[0],
+        )
 
     def _label(self, each: _Accepted) -> list[tuple[Any, ...]]:
         if not len(each.codes):

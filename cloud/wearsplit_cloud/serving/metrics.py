@@ -22,7 +22,7 @@ class Metrics:
         self._windows = Counter("windows", "Windows stored by this worker.", **own)
         self._bytes = Counter("payload_bytes", "Bytes of the batches.", **own)
         self._cloud = Histogram(
-            "cloud_seconds", "From a batch's arrival until it is stored.", **own
+            "cloud_seconds", "For each commit, how long its oldest batch had been here.", **own
         )
         self._registry.register(self)
 
@@ -30,8 +30,8 @@ class Metrics:
         self._batches.inc(len(ledger))
         self._windows.inc(sum(row["windows"] for row in ledger))
         self._bytes.inc(sum(row["bytes"] for row in ledger))
-        for row in ledger:
-            self._cloud.observe(row["cloud_ms"] / 1000)
+        if ledger:
+            self._cloud.observe(ledger[0]["cloud_ms"] / 1000)
 
     def collect(self) -> Iterator[Metric]:
         try:

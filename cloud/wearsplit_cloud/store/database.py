@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -145,10 +145,13 @@ def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.I
     return (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(table)  # type: ignore[no-any-return]
 
 
-def insert_rows(connection: Connection, table: Table, rows: list[tuple[Any, ...]]) -> None:
+def insert_rows(
+    connection: Connection, table: Table, rows: list[tuple[Any, ...]], columns: Collection[str] = ()
+) -> None:
     """Whole rows, straight to the driver: binding each by name would cost more than storing it."""
-    marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(table.c))
-    names = ", ".join(f'"{column.name}"' for column in table.c)
+    columns = columns or table.c.keys()
+    marks = ", ".join(["?" if connection.dialect.name == "sqlite" else "%s"] * len(columns))
+    names = ", ".join(f'"{column}"' for column in columns)
     for first in range(0, len(rows), _ROWS_AT_ONCE):
         some = rows[first : first + _ROWS_AT_ONCE]
         values = ", ".join([f"({marks})"] * len(some))
