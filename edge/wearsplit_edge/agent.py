@@ -226,6 +226,12 @@ class Agent:
                 return
             if reason := self._feed.misfit(plan):
                 raise WearsplitError(reason)
+            if (
+                self._plan
+                and self._feed.channels is None
+                and plan.misfit(self._plan.framing.channels, self._plan.gravity)
+            ):
+                return  # too early to tell whether it fits; the cloud will offer it again
         except WearsplitError as error:
             self._refused = (Plan.id_of(data), str(error))
             if self._plan:

@@ -1,5 +1,6 @@
 """What the agent needs from whatever supplies its samples."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -21,6 +22,10 @@ class Feed(Protocol):
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
         """Begin, or go on under a new plan. A recording skips what lies before `resume_us`."""
+
+    @property
+    def channels(self) -> Collection[str] | None:
+        """What it has to offer; None until every source has been heard."""
 
     def misfit(self, plan: Plan) -> str | None:
         """Why this feed cannot serve the plan, as far as is known."""

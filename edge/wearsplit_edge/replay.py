@@ -14,7 +14,7 @@ _LONGEST_PAUSE_US = 10 * SECOND  # a gap of hours keeps its times, but nobody wa
 class Replay:
     def __init__(self, recording: Recording, speed: float) -> None:
         self.recording: str | None = _fingerprint(recording)
-        self.done = False
+        self.done, self.channels = False, recording.channels
         self._file, self._speed = recording, speed
         self._slices = recording.slices(SECOND)
         self._next: Tick | None = None

@@ -174,15 +174,13 @@ class Spool:
         """Correct every live stream of this boot, now that the moment of booting is known."""
         with self._writing():
             self._db.execute(
-                "UPDATE streams SET clock = :synced, shift_ms = CASE"
-                " WHEN abs((:base - base_us) / 1000 - shift_ms) > :tolerance"
-                " THEN (:base - base_us) / 1000 ELSE shift_ms END WHERE boot = :boot",
-                {
-                    "synced": Clock.SYNCED,
-                    "base": true_base_us,
-                    "tolerance": tolerance_ms,
-                    "boot": boot,
-                },
+                "UPDATE streams SET shift_ms = (:base - base_us) / 1000 WHERE boot = :boot"
+                " AND abs((:base - base_us) / 1000 - shift_ms) > :tolerance",
+                {"base": true_base_us, "tolerance": tolerance_ms, "boot": boot},
+            )
+            self._db.execute(
+                "UPDATE streams SET clock = :synced WHERE boot = :boot AND clock != :synced",
+                {"synced": Clock.SYNCED, "boot": boot},
             )
 
 

@@ -1,3 +1,5 @@
+import subprocess
+import time
 from dataclasses import replace
 
 from sqlalchemy import select
@@ -10,23 +12,26 @@ from wearsplit_shared.plan import Plan
 from wearsplit_shared.windows import Sensor
 
 
-def test_a_running_device_takes_a_plan_that_fits_and_keeps_its_own_otherwise(
-    site, model, cli, tmp_path
-):
+def needing_pulse(model):
     sensors = (*model.plan.framing.sensors, Sensor("heart_rate", ("heart_rate",), 0.2))
-    needy = replace(
+    return replace(
         model,
         plan=Plan.parse(
             replace(model.plan, framing=replace(model.plan.framing, sensors=sensors)).data
         ),
     )
+
+
+def test_a_running_device_takes_a_plan_that_fits_and_keeps_its_own_otherwise(
+    site, model, cli, tmp_path
+):
     finer = Trainer(small_recipe(code={"bits": 8}), make_dataset(1)).train(["p0"])
     site.enrol()
     agent = site.agent(
         f"replay:{write_recording(tmp_path / 'a.csv', [('walking', 7200)])}", "--speed", 100
     )
     wait_for(site.stored)
-    for candidate, key in ((needy, "refused"), (finer, "plan")):
+    for candidate, key in ((needing_pulse(model), "refused"), (finer, "plan")):
         candidate.save(tmp_path / "next.model")
         assert cli("models", "--dir", site.folder, "--promote", tmp_path / "next.model")[0] == 0
         wait_for(
@@ -44,3 +49,17 @@ def test_a_running_device_takes_a_plan_that_fits_and_keeps_its_own_otherwise(
     assert [row.start_ms for row in site.rows()] == [
         T0 // 1000 + 5000 * n for n in range(site.stored())
     ]
+
+
+def test_a_plan_that_comes_before_the_sensor_is_heard_does_not_replace_a_working_one(
+    site, model, cli, tmp_path
+):
+    site.enrol()
+    site.replay(write_recording(tmp_path / "a.csv", [("walking", 10)], start_us=10**15))
+    needing_pulse(model).save(tmp_path / "next.model")
+    cli("models", "--dir", site.folder, "--promote", tmp_path / "next.model")
+    agent = site.agent("stdin?rate=25", stdin=subprocess.PIPE)
+    wait_for(lambda: "stdin" in site.device().report["sensors"])
+    time.sleep(0.5)  # for the plan to arrive
+    agent.communicate(b"0,0,1\n" * 500, timeout=30)
+    assert (agent.returncode, site.stored()) == (0, 1 + 3)

@@ -9,6 +9,7 @@ from importlib.util import find_spec
 
 from wearsplit_shared.errors import WearsplitError, one_line
 
+_PANELS = ("Start here", "Service", "People", "Models", "Teaching", "Upkeep")
 _CLOUD_NEEDS = ("typer", "sqlalchemy", "onnxruntime", "sklearn")
 
 
@@ -28,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("wearsplit").setLevel(logging.INFO)
+    app.registered_commands.sort(key=lambda command: _PANELS.index(str(command.rich_help_panel)))
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
         return app(arguments or ["--help"], prog_name="wearsplit", standalone_mode=False) or 0

@@ -1,8 +1,11 @@
 """The application object, and the options and output that commands share."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import wraps
 from importlib.metadata import version
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +14,7 @@ from rich.console import Console
 from rich.table import Table
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.options import HELP
+from wearsplit_shared.files.options import HELP, ReadOptions
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -32,14 +35,30 @@ def _root(
 
 
 def _reading(name: str) -> Any:
-    return typer.Option(help=HELP[name], rich_help_panel="When a file does not say")
+    kind = float | None if name == "rate" else str | None
+    return Annotated[
+        kind, typer.Option(help=HELP[name], rich_help_panel="When a file does not say")
+    ]
 
 
-Rate = Annotated[float | None, _reading("rate")]
-Unit = Annotated[str | None, _reading("unit")]
-Columns = Annotated[str | None, _reading("columns")]
-Timezone = Annotated[str | None, _reading("timezone")]
-DateOrder = Annotated[str | None, _reading("date_order")]
+def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command --rate, --unit and the rest. It receives them as its first argument."""
+
+    @wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        command(ReadOptions(**{name: arguments.pop(name) for name in HELP}), **arguments)
+
+    flags = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=_reading(name))
+        for name in HELP
+    ]
+    parameters = [*list(signature(command).parameters.values())[1:], *flags]
+    with_flags.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags
+
+
+DateOrder = Annotated[str | None, typer.Option(help=HELP["date_order"])]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Folder = Annotated[Path, typer.Option("--dir", metavar="DIR", help="The service's folder.")]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The wearer's name.")]
@@ -54,8 +73,14 @@ def check_output(path: Path | None, *inputs: Path) -> None:
     """Find out before the long work, not after it."""
     if path is None:
         return
-    if path.is_dir() or not path.parent.is_dir():
-        raise WearsplitError(f"{path}: cannot write there; name a file in a folder that exists")
+    if (
+        path.is_dir()
+        or not path.parent.is_dir()
+        or not os.access(path if path.exists() else path.parent, os.W_OK)
+    ):
+        raise WearsplitError(
+            f"{path}: cannot write there; name a file in a folder that you can write to"
+        )
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         raise WearsplitError(f"{path} is also the input; choose another name for the output")
 

@@ -6,16 +6,12 @@ from typing import Annotated
 import typer
 
 from wearsplit_cloud.cli.common import (
-    Columns,
-    DateOrder,
     Json,
     ModelName,
-    Rate,
     Report,
-    Timezone,
-    Unit,
     app,
     check_output,
+    reads_files,
     show,
     show_table,
 )
@@ -25,7 +21,9 @@ from wearsplit_shared.files import ReadOptions, open_recording
 
 
 @app.command(rich_help_panel="Models")
+@reads_files
 def cost(
+    options: ReadOptions,
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A recording.")] = None,
     model: ModelName = "starter",
     device: Annotated[
@@ -57,11 +55,6 @@ def cost(
         Path | None, typer.Option("--csv", metavar="CSV", help="Also write a row for each mode.")
     ] = None,
     as_json: Json = False,
-    rate: Rate = None,
-    unit: Unit = None,
-    columns: Columns = None,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
 ) -> None:
     """Measure raw against feature transmission: traffic, latency, battery and accuracy."""
     from wearsplit_cloud.cost.energy import load_setting
@@ -78,9 +71,6 @@ def cost(
     for output in (report, csv):
         check_output(output, *filter(None, [file]))
     if file and not device:
-        options = ReadOptions(
-            rate=rate, unit=unit, columns=columns, timezone=timezone, date_order=date_order
-        )
         result = study(open_recording(file, options), load_model(model), setting, batch, minutes)
     elif device and folder and not file:
         with open_site(folder).read() as connection:

@@ -6,16 +6,12 @@ from typing import Annotated
 import typer
 
 from wearsplit_cloud.cli.common import (
-    Columns,
-    DateOrder,
     Json,
     Missing,
     ModelName,
-    Rate,
-    Timezone,
-    Unit,
     app,
     check_output,
+    reads_files,
     show,
 )
 from wearsplit_cloud.progress import say
@@ -38,7 +34,9 @@ RECIPE_HELP = "A built-in recipe (docs/recipes.md), or a TOML file."
 
 
 @app.command(rich_help_panel="Models")
+@reads_files
 def train(
+    options: ReadOptions,
     dataset: DatasetPath,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The model file to write.")],
     recipe: Annotated[str, typer.Option(metavar="NAME", help=RECIPE_HELP)] = "compact",
@@ -46,11 +44,6 @@ def train(
     window: WindowLength = None,
     stride: Stride = None,
     as_json: Json = False,
-    rate: Rate = None,
-    unit: Unit = None,
-    columns: Columns = None,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
 ) -> None:
     """Train a model and export it to ONNX."""
     from wearsplit_cloud.datasets import load_dataset
@@ -58,9 +51,6 @@ def train(
     from wearsplit_cloud.training.trainer import Trainer
 
     check_output(out)
-    options = ReadOptions(
-        rate=rate, unit=unit, columns=columns, timezone=timezone, date_order=date_order
-    )
     trainer = Trainer(
         load_recipe(recipe).changed(channels, window, stride), load_dataset(dataset, options)
     )
@@ -81,16 +71,13 @@ def train(
 
 
 @app.command(rich_help_panel="Models")
+@reads_files
 def predict(
+    options: ReadOptions,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
     model: ModelName = "starter",
     missing: Missing = False,
-    rate: Rate = None,
-    unit: Unit = None,
-    columns: Columns = None,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
 ) -> None:
     """Label a recording, exactly as the live service would."""
     from wearsplit_cloud.models import offline
@@ -101,9 +88,7 @@ def predict(
     loaded = load_model(model)
     recording = open_recording(
         file,
-        ReadOptions(
-            rate=rate, unit=unit, columns=columns, timezone=timezone, date_order=date_order
-        ),
+        options,
     )
     codes = offline.encode_recording(recording, loaded.plan)
     rows = list(offline.predict(codes, Labeller(loaded)))

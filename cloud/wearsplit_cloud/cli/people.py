@@ -9,7 +9,7 @@ from wearsplit_cloud.cli.common import Folder, app, check_output
 from wearsplit_cloud.progress import say
 
 
-@app.command(rich_help_panel="Service")
+@app.command(rich_help_panel="People")
 def invite(
     name: Annotated[
         str, typer.Argument(metavar="NAME", help="The name that they will sign in with.")
@@ -34,15 +34,14 @@ def invite(
     say("It works once, within a week.")
 
 
-@app.command(rich_help_panel="Service")
+@app.command(rich_help_panel="People")
 def home(
     folder: Folder,
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="For the login and the wearers' topics.")
     ],
 ) -> None:
-    """Make the broker login for Home Assistant or other home automation. It replaces any earlier
-    one."""
+    """Make the broker login for Home Assistant or the like, replacing any earlier one."""
     import json
     from dataclasses import asdict
 

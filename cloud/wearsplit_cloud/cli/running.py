@@ -1,5 +1,6 @@
 """Commands that run the service and look after its wearers."""
 
+import os
 import shlex
 import shutil
 import sys
@@ -40,7 +41,7 @@ def demo(
     command = (
         "wearsplit"
         if shutil.which("wearsplit")
-        else f"{shlex.quote(sys.executable)} -m wearsplit_cloud"
+        else shlex.quote(os.path.relpath(Path(sys.executable).with_name("wearsplit")))
     )
     print()
     show_table(["at", "truth", "recognised"], result.timeline())

@@ -6,15 +6,11 @@ from typing import Annotated, Any
 import typer
 
 from wearsplit_cloud.cli.common import (
-    Columns,
-    DateOrder,
     Json,
-    Rate,
     Report,
-    Timezone,
-    Unit,
     app,
     check_output,
+    reads_files,
     show,
     show_table,
 )
@@ -36,7 +32,9 @@ Dask = Annotated[
 
 
 @app.command(rich_help_panel="Models")
+@reads_files
 def evaluate(
+    options: ReadOptions,
     dataset: DatasetPath,
     recipe: Annotated[str | None, typer.Option(metavar="NAME", help=RECIPE_HELP)] = None,
     model: Annotated[
@@ -65,11 +63,6 @@ def evaluate(
     report: Report = Path("evaluation.html"),
     dask: Dask = None,
     as_json: Json = False,
-    rate: Rate = None,
-    unit: Unit = None,
-    columns: Columns = None,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
 ) -> None:
     """Score a recipe or a model on people that it has never seen."""
     from wearsplit_cloud.datasets import load_dataset
@@ -84,9 +77,6 @@ def evaluate(
         raise WearsplitError("give either --recipe or --model")
     protocol, studies = scoring.Protocol(folds, split), {}
     check_output(report)
-    options = ReadOptions(
-        rate=rate, unit=unit, columns=columns, timezone=timezone, date_order=date_order
-    )
     if recipe:
         chosen, data = (
             load_recipe(recipe).changed(channels, window, stride),
@@ -126,7 +116,9 @@ def evaluate(
 
 
 @app.command(rich_help_panel="Models")
+@reads_files
 def compare(
+    options: ReadOptions,
     dataset: DatasetPath,
     recipes: Annotated[
         list[str],
@@ -140,11 +132,6 @@ def compare(
     report: Report = Path("comparison.html"),
     dask: Dask = None,
     as_json: Json = False,
-    rate: Rate = None,
-    unit: Unit = None,
-    columns: Columns = None,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
 ) -> None:
     """Score recipes on the same people at the same moments, and test their differences."""
     from wearsplit_cloud.datasets import load_dataset
@@ -162,9 +149,7 @@ def compare(
     check_output(report)
     data = load_dataset(
         dataset,
-        ReadOptions(
-            rate=rate, unit=unit, columns=columns, timezone=timezone, date_order=date_order
-        ),
+        options,
     )
     with cluster(dask):
         entries = on_common_grid(run_recipes(data, chosen, protocol))

@@ -5,7 +5,16 @@ from typing import Annotated, Any
 
 import typer
 
-from wearsplit_cloud.cli.common import DateOrder, Folder, Json, Name, app, show, show_table
+from wearsplit_cloud.cli.common import (
+    DateOrder,
+    Folder,
+    Json,
+    Name,
+    app,
+    reads_files,
+    show,
+    show_table,
+)
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.files import ReadOptions
@@ -70,8 +79,7 @@ def personalise(
     ] = False,
     date_order: DateOrder = None,
 ) -> None:
-    """Adapt to one wearer from their labelled spans. A label that the model lacks becomes an
-    activity."""
+    """Adapt to one wearer from their labelled spans, which may add new activities."""
     from wearsplit_cloud.store import labels, registry, wearers
     from wearsplit_cloud.store.database import open_site
 
@@ -96,7 +104,9 @@ def personalise(
 
 
 @app.command(rich_help_panel="Teaching")
+@reads_files
 def retrain(
+    options: ReadOptions,
     folder: Folder,
     recordings: Annotated[
         Path | None, typer.Option(metavar="DATASET", help="Learn from these too.")
@@ -107,8 +117,7 @@ def retrain(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Train a challenger from the labels, and use it if it is better on held-out people. Made
-    for a timer."""
+    """Train on the labels, and use the result if it is better on held-out people."""
     from wearsplit_cloud.datasets import load_dataset
     from wearsplit_cloud.store.database import open_site
     from wearsplit_cloud.training import retrain as job
@@ -117,7 +126,9 @@ def retrain(
     if recipe and not recordings:
         raise WearsplitError("a new plan cannot be learned from stored features; add --recordings")
     database, chosen = open_site(folder), load_recipe(recipe) if recipe else None
-    result = job.retrain(database, load_dataset(recordings) if recordings else None, chosen)
+    result = job.retrain(
+        database, load_dataset(recordings, options) if recordings else None, chosen
+    )
     if as_json:
         show(result, as_json)
         return

@@ -46,7 +46,8 @@ def drift_of(connection: Connection, device: str, model: Model) -> str:
     ) > _FURTHER:
         reasons.append(f"features lie {further:.1f} times as far from the training data as usual")
     # Confidence is calibrated, so on people like those in training its mean is the accuracy.
-    usual = (model.card.get("unseen_people") or {}).get("smoothed_accuracy", 0)
+    scores = model.card.get("unseen_people") or {}
+    usual = scores.get("smoothed_accuracy", scores.get("macro_f1", 0))
     named = [row.confidence for row in rows if row.activity not in STATES]
     if len(named) >= _ENOUGH_WINDOWS and np.mean(named) < usual - _LESS_SURE:
         reasons.append(f"confidence averages {np.mean(named):.2f}, where {usual:.2f} is usual")

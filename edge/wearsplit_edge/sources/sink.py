@@ -42,7 +42,7 @@ class Sink:
         self._device_us: dict[tuple[str, ...], int] = {}
         self._latest_us: dict[tuple[str, ...], int] = {}
         self._deadline = self._heard = time.monotonic()
-        self._pulls = 0.0
+        self._pulled = 0.0
         self.wanted: Collection[str] | None = None  # None takes every channel
         self.offered: frozenset[str] = frozenset()
         self.gravity: str | None = None
@@ -105,9 +105,10 @@ class Sink:
     def _deliver(self, samples: Samples) -> None:
         self._heard, self.problem = time.monotonic(), ""
         self._deadline = self._heard + SILENCE_S
-        if self._pulls < 1000 and len(acc := samples.pick(ACC)):
-            self._pulls += len(acc)
-            self.gravity = "included" if self.gravity == "included" else gravity_in(acc.values)
+        if len(acc := samples.pick(ACC)):  # averaged, because a spin can hide gravity for a moment
+            pulled = float(gravity_in(acc.values) == "included")
+            self._pulled += (pulled - self._pulled) * (0.05 if self.gravity else 1)
+            self.gravity = "included" if self._pulled > 0.2 else "removed"
         kept = [
             name
             for axes in sensors_in(samples.channels).values()
