@@ -66,7 +66,7 @@ def main() -> None:
         "windows stored": [count for _, _, count in sites],
         "first view, s": first.round(2).tolist(),
         "later views, s": later.round(3).tolist(),
-        "year over month": [round(pair[1] / pair[0], 2) for pair in (first, later)],
+        "year over month": [round(float(pair[1] / pair[0]), 2) for pair in (first, later)],
     }
     report(
         {name: str(value) for name, value in pages.items()}

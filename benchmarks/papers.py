@@ -10,7 +10,7 @@ from protocols import only
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.training.compare import Entry, comparison, on_common_grid, run_recipes
-from wearsplit_cloud.training.evaluate import Protocol, cross_validate
+from wearsplit_cloud.training.evaluate import Protocol, cluster, cross_validate
 from wearsplit_cloud.training.examples import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import Outcomes, run_model
@@ -60,4 +60,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with cluster(None):
+        main()

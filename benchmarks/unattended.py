@@ -85,7 +85,7 @@ def main() -> None:
         if args.part == "faults":
             report(
                 result := Trial(
-                    root, agents=3, windows_each=50_000, seconds=380, seed=args.seed
+                    root, agents=3, windows_each=50_000, seconds=250, seed=args.seed
                 ).run(200)
             )
             raise SystemExit(bool(result["lost"] or result["stored_twice"]))
