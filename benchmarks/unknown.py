@@ -14,7 +14,9 @@ from wearsplit_cloud.training.scores import run_model
 
 
 def main() -> None:
-    args = protocols.parser(__doc__).parse_args()
+    parser = protocols.parser(__doc__)
+    parser.add_argument("--folds", type=int, default=3, help="how many of the five to run")
+    args = parser.parse_args()
     data, recipe = load_dataset(args.wisdm), load_recipe(args.recipe).changed("accel")
     classes = (
         np.random.default_rng(0)
@@ -23,7 +25,7 @@ def main() -> None:
     )
     marked: dict[str, list[bool]] = {}
     by_class = {}
-    for number, held in enumerate(protocols.five_folds(data)):
+    for number, held in enumerate(protocols.five_folds(data)[: args.folds]):
         left_out = classes[3 * number :][:3]
         rest = only(
             data,

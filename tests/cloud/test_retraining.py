@@ -133,7 +133,7 @@ def test_folds_run_on_a_dask_cluster_with_the_same_result(tmp_path, cli):
     command = ["evaluate", write_dataset(tmp_path / "d"), "--recipe", "compact", "--json"]
     with LocalCluster(
         n_workers=1,
-        threads_per_worker=1,
+        threads_per_worker=2,
         host="127.0.0.1",
         dashboard_address=None,
         worker_dashboard_address="127.0.0.1:0",

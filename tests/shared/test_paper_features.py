@@ -36,9 +36,9 @@ def test_butterworth_is_scipys_forward_and_backward(settings, kind, hz):
 
 
 def test_a_weighted_average_favours_the_newest():
-    assert filters.weighted_average(None, samples=3)(np.array([[0, 0, 6, 0, 0, 0]]))[
+    assert filters.weighted_average(None, samples=3)(np.array([[0, 0, 0, 6, 0, 0]]))[
         0
-    ] == pytest.approx([0, 0, 3, 2, 1, 0])
+    ] == pytest.approx([0, 0, 0, 3, 2, 1])
 
 
 def test_measures_of_two_tones_worked_out_on_paper():

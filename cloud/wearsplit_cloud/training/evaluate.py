@@ -69,17 +69,23 @@ def cluster(address: str | None) -> Iterator[None]:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise WearsplitError(f"cannot reach a Dask scheduler at {address}") from error
-    # With one job, joblib would quietly do the work here.
-    jobs = max(sum(client.nthreads().values()), 2)
-    with client, joblib.parallel_config(backend="dask", n_jobs=jobs):
-        yield
+    with client:
+        if sum(client.nthreads().values()) < 2:  # joblib would quietly do the work here instead
+            raise WearsplitError(f"the cluster at {address} has fewer than two worker threads")
+        with joblib.parallel_config(backend="dask", n_jobs=-1):
+            yield
+
+
+def _alone(job: Callable[[], Result]) -> Result:
+    with joblib.parallel_config(backend="sequential"):  # or a forest would send off each tree
+        return job()
 
 
 def _run(jobs: Sequence[Callable[[], Result]]) -> Result:
     """All the outcomes, and one of the models."""
     results = iter(
         track(
-            joblib.Parallel(return_as="generator")(joblib.delayed(job)() for job in jobs),
+            joblib.Parallel(return_as="generator")(joblib.delayed(_alone)(job) for job in jobs),
             "Training folds",
             len(jobs),
         )
