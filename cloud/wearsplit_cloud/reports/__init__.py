@@ -7,12 +7,19 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rcParams
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 rcParams["text.parse_math"] = False  # labels are users' text
 rcParams["axes.spines.top"] = rcParams["axes.spines.right"] = False
 
 _templates = Environment(loader=PackageLoader(__name__), autoescape=True, undefined=StrictUndefined)
+
+
+def plain_numbers(axis: Axis) -> None:
+    """For a logarithmic axis, whose own labels are written as mathematics."""
+    axis.set_major_formatter("{x:,g}")
+    axis.set_minor_formatter("")
 
 
 def picture(figure: Figure) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from wearsplit_cloud.reports import picture, write_report
+from wearsplit_cloud.reports import picture, plain_numbers, write_report
 from wearsplit_cloud.training.compare import Entry
 
 
@@ -27,6 +27,7 @@ def write_comparison(
     cost.set_xlim(
         min(row["bytes_per_s"] for row in rows) / 4, max(row["bytes_per_s"] for row in rows) * 4
     )
+    plain_numbers(cost.xaxis)
     roc.set(
         xlabel="false positive rate",
         ylabel="sensitivity",

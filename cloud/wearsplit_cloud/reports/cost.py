@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wearsplit_cloud.cost.energy import Setting
 from wearsplit_cloud.cost.table import cost_table
-from wearsplit_cloud.reports import picture, write_report
+from wearsplit_cloud.reports import picture, plain_numbers, write_report
 
 
 def write_csv(path: Path, result: dict[str, Any]) -> None:
@@ -80,6 +80,7 @@ def _sweep(sweeps: dict[str, list[dict[str, Any]]]) -> Figure:
         [f"{r['latency_p50_s']:.0f}\n({r['batch_s']})" for r in rows],
     )
     axes.set_xticks([], minor=True)
+    plain_numbers(axes.yaxis)
     axes.set(
         xlabel="median latency in seconds (batch interval)", ylabel="radio joules a day (modelled)"
     )

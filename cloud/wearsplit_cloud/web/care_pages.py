@@ -85,7 +85,7 @@ def correct(visit: Corrects) -> Response:
 def watch(visit: SeesDays, on: date | None = None) -> Response:
     on = on or views.today(visit)
     (found,), _ = views.load(visit, on, on)
-    hours = [row for row in timeline.rows(found, visit.meanings, 1) if row["main"] != "later"]
+    hours = timeline.rows(found, visit.meanings, 1)
     return page("watch", visit, on=on, hours=hours[::-1], parts=found.parts(visit.meanings))
 
 

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from wearsplit_cloud.care.day import Day, Stretch, clipped
-from wearsplit_cloud.care.meanings import Meanings
+from wearsplit_cloud.care.meanings import LATER, Meanings
 
 _MOST_BLOCKS = 200  # in a row; beyond that each minute shows what filled most of it
 _COLOURED = ("eating", "drinking", "brushing_teeth", "walking")
@@ -40,7 +40,8 @@ def rows(day: Day, meanings: Meanings, hours: int) -> list[dict[str, Any]]:
     edges, result = [*(day.at(hour) for hour in range(0, 24, hours)), day.stretches[-1].end_ms], []
     for start_ms, end_ms in ((a, b) for a, b in zip(edges, edges[1:], strict=False) if b > a):
         stretches, scale = clipped(day.stretches, start_ms, end_ms), 100 / (end_ms - start_ms)
-        seconds = day.seconds(start_ms, end_ms)
+        if set(seconds := day.seconds(start_ms, end_ms)) == {LATER}:
+            break
         blocks = [
             {
                 "x": round((a - start_ms) * scale, 3),
@@ -67,7 +68,7 @@ def rows(day: Day, meanings: Meanings, hours: int) -> list[dict[str, Any]]:
             {
                 "blocks": blocks,
                 "ticks": ticks,
-                "main": max(notable or seconds, key=seconds.__getitem__),
+                "main": max(notable or seconds.keys() - {LATER}, key=seconds.__getitem__),
             }
         )
     return result
