@@ -70,7 +70,7 @@ class Spool:
         try:
             self._db = sqlite3.connect(path)
             self._db.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -512"
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -128"
             )
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version == 0:

@@ -1,6 +1,7 @@
 """A byte stream with one sample a line, as Arduino sketches and Edge Impulse's forwarder print."""
 
 import re
+import time
 from collections import Counter
 from collections.abc import Callable
 
@@ -14,6 +15,7 @@ from wearsplit_shared.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, SECOND, F
 OPTIONS = ("rate", "unit", "columns")
 MAX_LINE = 4096
 _LEARNING_ROWS = 25  # seen before deciding on columns and units
+_BYTES_PER_WAKE = 2000  # half of what a serial port can hold
 _GATHER_US = SECOND // 2
 _PAUSE_US = 2 * SECOND
 _BY_COUNT = {3: ACC, 4: ("time", *ACC), 6: ACC + GYRO, 7: ("time", *ACC, *GYRO)}
@@ -148,12 +150,14 @@ class LineReader:
 
 def pump(read: Callable[[], bytes], sink: Sink, options: ReadOptions) -> None:
     """`read` returns what has arrived, waiting a moment if nothing has."""
-    reader = LineReader(sink, options)
+    reader, before = LineReader(sink, options), time.monotonic()
     try:
         while sink.alive:
             reader.feed(data := read())
-            if 0 < len(data) < 2048:  # waking for every line would cost more than all the rest
-                sink.wait(0.1)
+            # Waking for every line would cost more than all the rest.
+            elapsed_s, before = time.monotonic() - before, time.monotonic()
+            if data:
+                sink.wait(min(0.5, elapsed_s * _BYTES_PER_WAKE / len(data)))
     except EndOfInputError:
         reader.feed(b"\n")
         reader.flush()

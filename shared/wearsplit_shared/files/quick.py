@@ -76,22 +76,23 @@ def parse(
     ):
         return None
     data = bytes(_PAD) + block.encode(errors="surrogateescape") + bytes(_PAD)
-    text, words = (
-        np.frombuffer(data, np.uint8),
-        np.ndarray((len(data) - 7,), "<u8", data, strides=(1,)),
-    )
+    if (places := _cells(np.frombuffer(data, np.uint8), delimiter, mark, width)) is None:
+        return None
+    words = np.ndarray((len(data) - 7,), "<u8", data, strides=(1,))
+    return _columns(data, words, mark, kinds, *places)
+
+
+def _cells(text: NDArray[np.uint8], delimiter: str, mark: str, width: int) -> list[Ints] | None:
+    """Where each cell starts, has its decimal mark and ends, as (columns, rows)."""
     stops = np.flatnonzero((text == ord(delimiter)) | (text == ord("\n")) | (text == ord(mark)))
     stopped_by = text[stops]
     borders = np.flatnonzero(stopped_by != ord(mark))
     newlines = stopped_by[borders] == ord("\n")
     if len(borders) != width * np.count_nonzero(newlines) or not newlines[width - 1 :: width].all():
         return None
-    ends, before = stops[borders], stops[borders - 1]
-    starts = np.append(_PAD, ends[:-1] + 1)
-    marks = np.where(stopped_by[borders - 1] == ord(mark), before, ends)
-    return _columns(
-        data, words, mark, kinds, *(each.reshape(-1, width).T for each in (starts, marks, ends))
-    )
+    ends = stops[borders]
+    marks = np.where(stopped_by[borders - 1] == ord(mark), stops[borders - 1], ends)
+    return [each.reshape(-1, width).T for each in (np.append(_PAD, ends[:-1] + 1), marks, ends)]
 
 
 def _columns(
@@ -137,7 +138,10 @@ def _numbers(
         _digits(words, ends, after),
         _POWERS[after],
     )
-    values = (values * scale + fraction) / scale * (1 - 2 * negative.view(np.int8))
+    values *= scale
+    values += fraction
+    values /= scale
+    values *= 1 - 2 * negative.view(np.int8)
     values[starts == ends] = np.nan
     odd = np.flatnonzero(wrong | wrong_too | ((before + after == 0) & (starts < ends)))
     try:  # exponents, spaces, "nan"

@@ -13,7 +13,7 @@ from typing import IO, cast
 from wearsplit_shared.errors import WearsplitError
 
 MAX_LINE = 65_536
-_BLOCK = 1 << 17
+_BLOCK = 112 * 1024  # larger is a little faster, and costs the agent memory
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
