@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.preprocessing import StandardScaler
 
 from signals import KNOWN, make_dataset, small_recipe, write_dataset, write_recording
+from wearsplit_cloud.models.model import open_onnx, run_classifier
 from wearsplit_cloud.models.offline import as_text
 from wearsplit_cloud.training.balance import smote
 from wearsplit_cloud.training.examples import folds
-from wearsplit_cloud.training.export import check_parity
+from wearsplit_cloud.training.export import check_parity, export
 from wearsplit_cloud.training.scores import Outcomes
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared import WearsplitError
@@ -126,3 +129,12 @@ def test_mistakes_get_one_line(tmp_path, refused, model_file):
 
 def test_labels_stay_text_in_a_spreadsheet():
     assert [as_text(each) for each in ("=1+1", "@x", "walking")] == ["'=1+1", "'@x", "walking"]
+
+
+def test_a_forest_on_counts_exports_although_its_thresholds_fall_on_values():
+    rng = np.random.default_rng(0)
+    counts = (rng.integers(0, 40, (1000, 8)) * 0.37).astype(np.float32)
+    scaler, labels = StandardScaler().fit(counts), rng.integers(0, 3, len(counts))
+    forest = RandomForestClassifier(20, random_state=0).fit(scaler.transform(counts), labels)
+    chances = run_classifier(open_onnx(export(scaler, forest, counts)), counts)
+    assert np.mean(chances.argmax(axis=1) == labels) > 0.99

@@ -18,8 +18,8 @@ _TIES = 0.005  # the share of windows allowed to sit on a tree's threshold or be
 
 def export(scaler: Any, classifier: Any, features: Floats) -> bytes:
     """`features` are real windows, on which the export must agree with the classifier."""
-    expected = classifier.predict_proba(scaler.transform(features))
     if hasattr(classifier, "write"):
+        expected = classifier.predict_proba(scaler.transform(features))
         graph = Graph()
         scaled = graph.op("Div", graph.op("Sub", "features", scaler.mean_), scaler.scale_)
         data = graph.finish(
@@ -28,6 +28,10 @@ def export(scaler: Any, classifier: Any, features: Floats) -> bytes:
             ("probabilities", expected.shape[1:]),
         )
     else:
+        # Rounded as ONNX's Scaler rounds: a tree's threshold, halfway between two counts, can be a
+        # third count, and then the last bit decides the branch.
+        centred = features.astype(np.float32) - scaler.mean_.astype(np.float32)
+        expected = classifier.predict_proba(centred * (1 / scaler.scale_).astype(np.float32))
         steps = [step for _, step in getattr(classifier, "steps", [("", classifier)])]
         inputs = [("features", FloatTensorType([None, features.shape[1]]))]
         options, opsets = {id(steps[-1]): {"zipmap": False}}, {"": OPSET, "ai.onnx.ml": 3}
