@@ -74,13 +74,16 @@ class Site:
     def log(self, name):
         return (self.root / f"{name}.log").read_text()
 
-    def start(self):
+    def start(self, **options):
         ports = ["--mqtt-port", self.mqtt_port, "--http-port", self.http_port]
-        self.service = self.spawn(
-            "serve", "wearsplit_cloud", "serve", "--dir", self.folder, *ports, *self.flags
-        )
+        flags = ["--dir", self.folder, *ports, *self.flags]
+        self.service = self.spawn("serve", "wearsplit_cloud", "serve", *flags, **options)
         wait_for(lambda: self.service.poll() is not None or healthy(self.http_port))
         assert self.service.poll() is None, self.log("serve")
+
+    def stop(self):
+        self.service.terminate()
+        assert self.service.wait(20) == 0
 
     def kill(self):
         self.service.kill()

@@ -7,6 +7,7 @@ import pytest
 
 from desk import batch_of
 from signals import movement, write_recording
+from support.release import lost_keys
 from wearsplit_cloud.cost.energy import Exchange, battery_figures, load_setting, radio_joules
 from wearsplit_cloud.cost.relay import Relay
 from wearsplit_shared import WearsplitError
@@ -76,6 +77,7 @@ def test_cost_of_a_recording_in_every_mode(tmp_path, cli, model_file):
     )
     assert code == 0, err
     result = json.loads(out)
+    assert lost_keys("cost", result) == []
     modes, features = result["modes"], result["modes"]["features"]
     assert sorted(modes, key=lambda m: modes[m]["bytes_per_day"]) == [
         "features",

@@ -7,6 +7,7 @@ from scipy import stats
 
 from processes import labels_of, predicted
 from signals import make_dataset, small_recipe, write_dataset, write_recording
+from support.release import lost_keys
 from wearsplit_cloud.models.model import open_onnx, run_classifier
 from wearsplit_cloud.training import selectors
 from wearsplit_cloud.training.balance import smote
@@ -157,6 +158,7 @@ def test_compare_scores_recipes_with_different_windows_side_by_side(tmp_path, cl
         "--json",
     )
     assert code == 0, err
+    assert lost_keys("compare", json.loads(out)) == []
     rows = {row["recipe"]: row for row in json.loads(out)["recipes"]}
     assert {name: row["bytes_per_s"] for name, row in rows.items()} == {
         "min-gmm": 37.5,
@@ -194,6 +196,7 @@ def test_ablation_sweep_and_own_data(tmp_path, cli):
     code, out, err = cli("evaluate", data, *flags)
     assert code == 0, err
     result = json.loads(out)
+    assert lost_keys("evaluate", result) == []
     without = {row["without"]: row["macro_f1"] for row in result["ablation"]}
     assert without["acc"] < 0.4 < 0.8 < without["heart_rate"]
     assert result["sweep"][0]["windows"] > 3 * result["sweep"][1]["windows"]

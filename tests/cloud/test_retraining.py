@@ -7,6 +7,7 @@ from distributed import LocalCluster
 from sqlalchemy import func, select
 
 from signals import KNOWN, T0, movement, routine, write_dataset
+from support.release import lost_keys
 from wearsplit_cloud.store import labels, registry, schema
 from wearsplit_cloud.store.database import now_ms
 from wearsplit_cloud.training import challenge
@@ -35,6 +36,7 @@ def test_a_better_model_is_promoted_once_keeps_old_classes_and_can_be_rolled_bac
     teach(desk, ["waving", "walking"])
     first = run("retrain")
     assert first["promoted"]
+    assert lost_keys("retrain", first) == []
     assert any(first["why"] in e["detail"] for e in run("log")["events"])
     assert run("retrain") | {"drifting": 0} == {
         "promoted": False,

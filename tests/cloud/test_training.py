@@ -8,6 +8,7 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.preprocessing import StandardScaler
 
 from signals import KNOWN, make_dataset, small_recipe, write_dataset, write_recording
+from support.release import lost_keys
 from wearsplit_cloud.models.model import open_onnx, run_classifier
 from wearsplit_cloud.models.offline import as_text
 from wearsplit_cloud.training.balance import smote
@@ -21,7 +22,8 @@ from wearsplit_shared.samples import Samples
 
 def test_train_evaluate_and_predict_from_a_folder(tmp_path, cli):
     data, out = write_dataset(tmp_path / "data"), tmp_path / "m.model"
-    assert cli("train", data, "--recipe", "compact", "--out", out)[0] == 0
+    card = json.loads(cli("train", data, "--recipe", "compact", "--out", out, "--json")[1])
+    assert lost_keys("train", card) == []
     scores = json.loads(
         cli("evaluate", write_dataset(tmp_path / "again"), "--model", out, "--json")[1]
     )

@@ -6,6 +6,7 @@ from importlib.metadata import requires
 import pytest
 
 from signals import write_recording
+from support.release import lost_keys
 from wearsplit_cloud.cost.rig import free_port
 from wearsplit_edge import agent
 from wearsplit_edge.cli import main
@@ -17,6 +18,7 @@ def test_inspect_reports_the_files_figures(tmp_path, capsys):
     path = write_recording(tmp_path / "a.csv", [("resting", 20), (None, 100), ("resting", 20)])
     assert main(["inspect", str(path), "--json"]) == 0
     facts = json.loads(capsys.readouterr().out)
+    assert lost_keys("inspect", facts) == []
     assert (facts["format"], facts["rows"], facts["rate_hz"], facts["duration_s"]) == (
         "plain",
         1000,

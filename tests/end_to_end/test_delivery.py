@@ -49,8 +49,7 @@ def test_an_agent_starts_offline_on_its_kept_plan_and_catches_up_in_one_batch(
 ):
     site.enrol()
     site.replay(first := write_recording(tmp_path / "a.csv", [("walking", 20)], start_us=10**15))
-    site.service.terminate()
-    assert site.service.wait(20) == 0
+    site.stop()
     agent = site.agent(f"replay:{recording}", "--speed", 0)
     wait_for(lambda: "the recording has ended" in site.log("ann"))
     agent.terminate()

@@ -10,6 +10,8 @@ import numpy
 import paho
 import pytest
 
+from support.release import lost_keys
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -38,6 +40,7 @@ def test_the_demo_runs_from_the_wheel_outside_the_checkout(unpacked_wheel, tmp_p
     )
     assert run.returncode == 0, run.stderr
     figures = json.loads(run.stdout)
+    assert lost_keys("demo", figures) == []
     assert figures["windows_sent"] == figures["windows_stored"] > 80
     assert figures["accuracy"] > 0.75
     assert figures["raw_labels_agree"]

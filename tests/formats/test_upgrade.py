@@ -1,0 +1,142 @@
+"""The first release makes a site and runs it. Then this release takes over."""
+
+import csv
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import pytest
+
+from desk import batch_of
+from processes import Site, client, wait_for
+from servers import Postgres, needs_servers
+from signals import movement, write_recording
+from support.release import changes, first_release, needs_history, run_script
+from visitors import PASSWORD, Visitor
+from wearsplit_cloud.datasets import watch
+from wearsplit_cloud.demo import write_recording as write_watch
+from wearsplit_cloud.models.model import load_model
+from wearsplit_shared import wire
+from wearsplit_shared.device_file import DeviceFile
+from wearsplit_shared.pipeline import Pipeline
+from wearsplit_shared.samples import SECOND
+
+pytestmark = needs_history
+
+OLD_MODEL = Path(__file__).parent / "1/small.model"
+BACKLOG = [("walking", 200), ("resting", 150), (None, 30), ("brushing", 100)]
+
+
+def browser(site):
+    return httpx.Client(base_url=f"http://127.0.0.1:{site.http_port}", trust_env=False)
+
+
+def api_answers(site, facts):
+    paths = ["wearers", "costs", "models"]
+    for name in ("Ann", "Di"):
+        leaves = ["days/2026-01-05", "trends?first=2026-01-04&last=2026-01-08", "alerts"]
+        paths += [f"wearers/{facts['ids'][name]}/{leaf}" for leaf in leaves]
+    answers = {}
+    with browser(site) as web:
+        for name, token in facts["tokens"].items():
+            for path in paths:
+                answer = web.get(f"/api/v1/{path}", headers={"Authorization": f"Bearer {token}"})
+                answers[f"{name} {path}"] = [answer.status_code, answer.json()]
+    return answers
+
+
+def start_agents(site, recording, env):
+    source = f"replay:{recording}"
+    return {name: site.agent(source, "--speed", 0, name=name, env=env) for name in ("Eve", "Flo")}
+
+
+def greet(site, old):
+    """Two agents get their plan from the service."""
+    for path in site.root.glob("*.toml"):
+        path.write_text(path.read_text().replace("port = 8883", f"port = {site.mqtt_port}"))
+    hello = write_recording(site.root / "hello.csv", [("walking", 10)], start_us=10**15)
+    assert [agent.wait(60) for agent in start_agents(site, hello, old).values()] == [0, 0]
+
+
+def leave_backlogs(site, old, recording):
+    """They spool a recording while the service is down."""
+    for name, agent in start_agents(site, recording, old).items():
+        wait_for(lambda name=name: "the recording has ended" in site.log(name))
+        agent.terminate()
+        assert agent.wait(20) == 0
+
+
+def send_as(site, name, message):
+    config = DeviceFile.load(site.root / f"{name}.toml")
+    with client(config) as (link, heard):
+        wait_for(lambda: link.up)
+        link.publish(wire.topic(config.device, "up"), message)
+        assert not wire.Ack.decode(heard.get(timeout=30)[2:]).set_aside
+
+
+@pytest.mark.parametrize("kind", ["sqlite", pytest.param("postgresql", marks=needs_servers)])
+def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path, cli, kind):
+    def exported(name):
+        assert cli("export", name, "--dir", site.folder, "--out", "out.csv")[0] == 0
+        return [row[:5] for row in csv.reader((tmp_path / "out.csv").read_text().splitlines())]
+
+    with ExitStack() as stack:
+        url = stack.enter_context(Postgres()).url if kind == "postgresql" else ""
+        old = first_release(tmp_path / "release")
+        facts = run_script("make_site.py", tmp_path, OLD_MODEL, url, env=old)
+        site = Site(tmp_path, None, *(["--db", url] if url else []))
+        stack.push(site)
+        backlog = write_recording(tmp_path / "backlog.csv", BACKLOG)
+        site.start(env=old)
+        greet(site, old)
+        time.sleep(1)  # for their last reports to be stored
+        api_before = api_answers(site, facts)
+        site.stop()
+        leave_backlogs(site, old, backlog)
+        before = run_script("ask_commands.py", tmp_path, env=old)
+        assert (len(before["wearsplit"]), len(before["wearsplit-edge"])) == (24, 6)
+        assert {"--batch", "--dir", "--rate"} <= set(before["wearsplit"]["cost"])
+        assert before["spool"]["backlog_windows"] > 80
+
+        assert changes(before, run_script("ask_commands.py", tmp_path)) == []
+        site.start()
+        assert changes(api_before, api_answers(site, facts)) == []
+        assert sum(status == 200 for status, _ in api_before.values()) == 12
+
+        with browser(site) as web:
+            for route in facts["routes"]:
+                fields = {"day": "2026-01-05", "alert": 1, "token": 1, "invitation": "x"}
+                answer = web.request(*route.format(wearer=facts["ids"]["Ann"], **fields).split())
+                assert answer.status_code not in (404, 405), route
+            signed_in = Visitor(web).post("/sign-in", name="Tom", password=PASSWORD)
+            assert signed_in.headers["Location"] == "/"
+            assert 'value="13:00"' in web.get(f"/wearers/{facts['ids']['Ann']}/alerts").text
+            assert web.get(f"/welcome/{facts['invitation']}").status_code == 200
+
+        agents = [
+            site.agent(f"replay:{backlog}", "--speed", 0, name="Eve", env=old),
+            site.agent(f"replay:{backlog}", "--speed", 0, name="Flo"),
+        ]
+        assert [agent.wait(60) for agent in agents] == [0, 0]
+        send_as(site, "Bob", bytes.fromhex(facts["unsent"]))
+        backlog_rows, bob_rows = run_script(
+            "predict.py", backlog, OLD_MODEL, tmp_path / "bob.csv", OLD_MODEL, env=old
+        )
+        assert exported("Eve")[2:] == exported("Flo")[2:] == backlog_rows[1:]
+        assert exported("Bob") == bob_rows
+        assert sum(row[2] == "not_worn" for row in bob_rows) > 1100
+
+        model = load_model(OLD_MODEL)
+        waving = Pipeline(model.plan).push([movement("waving", 50).shifted(10**4 * SECOND)])
+        send_as(site, "Ann", batch_of(waving, model.plan, stream="d" * 12).encode())
+        assert exported("Ann")[-1][2] == "waving"  # which only she has taught it
+
+
+def test_the_starter_gives_the_labels_of_the_first_release(tmp_path):
+    recording = tmp_path / "watch.csv"
+    write_watch([each for each in watch.load().sessions if each.person == "01"], recording)
+    old = first_release(tmp_path / "release")
+    before = run_script("predict.py", recording, "starter", env=old)
+    assert len({row[4] for row in before[0]}) > 3
+    assert run_script("predict.py", recording, "starter") == before
