@@ -12,7 +12,7 @@ from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.training.examples import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import Outcomes, run_model
-from wearsplit_shared.pipeline import Codes, Pipeline
+from wearsplit_shared.plan.pipeline import Codes, Pipeline
 
 
 def first_half_minutes(model: Model, wearer: Dataset) -> Exemplars:

@@ -7,8 +7,8 @@ import zipfile
 from pathlib import Path
 
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.files import open_recording
-from wearsplit_shared.files.summary import summarise
+from wearsplit_shared.readers import open_recording
+from wearsplit_shared.readers.summary import summarise
 
 
 def main() -> None:

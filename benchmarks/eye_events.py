@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from wearsplit_shared.features.event_blocks import EyeEvents
-from wearsplit_shared.features.events import EYE_KINDS
-from wearsplit_shared.files import open_recording
-from wearsplit_shared.samples import Samples, sensors_in
-from wearsplit_shared.windows import Framing, Sensor, Windower
+from wearsplit_shared.features.eye_head import EYE_KINDS, EyeEvents
+from wearsplit_shared.readers import open_recording
+from wearsplit_shared.signal.samples import Samples, sensors_in
+from wearsplit_shared.signal.windows import Framing, Sensor, Windower
 
 
 def plot(chunks: list[Samples], seconds: int, out: Path) -> None:

@@ -21,7 +21,7 @@ from wearsplit_cloud.training.examples import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import macro_f1
 from wearsplit_cloud.training.trainer import Trainer
-from wearsplit_shared.samples import Floats
+from wearsplit_shared.signal.samples import Floats
 
 Extract = Callable[[Floats], Floats]
 TSFEL_SET = tsfel.get_features_by_domain(["statistical", "temporal", "spectral"])

@@ -10,8 +10,8 @@ from protocols import report
 from wearsplit_cloud.models.labeller import Labeller
 from wearsplit_cloud.models.model import load_model
 from wearsplit_cloud.models.offline import predict
-from wearsplit_shared.files import open_recording
-from wearsplit_shared.pipeline import Pipeline
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.readers import open_recording
 
 NEVER_TUNED_ON = (23, 27)  # the augmentation was designed while looking at the other three
 

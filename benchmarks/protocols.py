@@ -14,7 +14,7 @@ from wearsplit_cloud.models.model import Model, load_model
 from wearsplit_cloud.training.examples import folds
 from wearsplit_cloud.training.recipe import Recipe
 from wearsplit_cloud.training.trainer import Trainer
-from wearsplit_shared.samples import ACC, SECOND, gather
+from wearsplit_shared.signal.samples import ACC, SECOND, gather
 
 # No choice of architecture or augmentation was scored on these ten.
 NEVER_TUNED_ON = ["1601", "1605", "1610", "1614", "1618", "1622", "1628", "1633", "1644", "1650"]

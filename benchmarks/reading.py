@@ -10,7 +10,7 @@ import numpy as np
 import pandas
 
 from protocols import report
-from wearsplit_shared.files import open_recording
+from wearsplit_shared.readers import open_recording
 
 
 def write(path: Path, rows: int) -> Path:

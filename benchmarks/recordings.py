@@ -5,8 +5,8 @@ from pathlib import Path
 
 from protocols import only, shuffled_days
 from wearsplit_cloud.datasets import load_dataset
-from wearsplit_shared.files.plain import PlainWriter
-from wearsplit_shared.samples import ACC
+from wearsplit_shared.readers.plain import PlainWriter
+from wearsplit_shared.signal.samples import ACC
 
 # The fault and load benchmarks run the tests' own rigs, at full size.
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

@@ -23,9 +23,8 @@ from protocols import report
 from wearsplit_cloud.models.model import Model, load_model
 from wearsplit_cloud.serving.credentials import broker_for, cloud_login
 from wearsplit_cloud.store.schema import streams
-from wearsplit_shared import wire
-from wearsplit_shared.link import Broker, Link
-from wearsplit_shared.pipeline import Codes
+from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.protocol.mqtt import Broker, Link
 
 DEVICES, BATCHES, SIZE = 200, 20, 12
 
@@ -41,7 +40,7 @@ def baseline(broker: Broker, sender: Link, model: Model, path: Path, count: int 
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE IF NOT EXISTS w "
         "(device, start, label, UNIQUE (device, start))"
     )
-    messages = [
+    outgoing = [
         json.dumps(
             {
                 "device": str(n % DEVICES),
@@ -54,7 +53,7 @@ def baseline(broker: Broker, sender: Link, model: Model, path: Path, count: int 
     with Link(broker, "baseline", ["baseline"], lambda _, payload: inbox.put(payload)) as link:
         wait_for(lambda: link.up)
         began = time.monotonic()
-        for message in messages:
+        for message in outgoing:
             sender.publish("baseline", message)
         for _ in range(count):
             window = json.loads(inbox.get(timeout=30))
@@ -74,19 +73,19 @@ def worker(site: Site, sender: Link, model: Model, devices: list[str], turn: int
     def done() -> int:
         return site.query(select(func.coalesce(func.sum(streams.c.windows), 0)))[0][0]
 
-    rng, messages = np.random.default_rng(turn), []
+    rng, outgoing = np.random.default_rng(turn), []
     for number in range(turn * BATCHES * SIZE, (turn + 1) * BATCHES * SIZE, SIZE):
         starts = 1_800_000_000_000 + 5000 * np.arange(number, number + SIZE)
         for device in devices:
             codes = Codes(starts, np.zeros(SIZE, bool), rng.choice(model.reference.codes, SIZE))
-            messages.append(
-                (wire.topic(device, "up"), batch_of(codes, model.plan, number).encode())
+            outgoing.append(
+                (messages.topic(device, "up"), batch_of(codes, model.plan, number).encode())
             )
-    goal, began = done() + len(messages) * SIZE, time.monotonic()
-    for message in messages:
+    goal, began = done() + len(outgoing) * SIZE, time.monotonic()
+    for message in outgoing:
         sender.publish(*message)
     wait_for(lambda: done() >= goal, 120)
-    return len(messages) * SIZE / (time.monotonic() - began)
+    return len(outgoing) * SIZE / (time.monotonic() - began)
 
 
 def fill(site: Site, devices: list[str], rows: int) -> None:

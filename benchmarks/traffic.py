@@ -14,7 +14,7 @@ from wearsplit_cloud.cost.relay import Relay
 from wearsplit_cloud.cost.rig import Rig
 from wearsplit_cloud.cost.study import study
 from wearsplit_cloud.models.model import STARTER, load_model
-from wearsplit_shared.files import open_recording
+from wearsplit_shared.readers import open_recording
 
 
 def against_tshark(folder: Path, recording: Path) -> dict[str, int]:

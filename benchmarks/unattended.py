@@ -18,9 +18,9 @@ from protocols import report
 from scale import compare_with_one_worker
 from signals import write_recording
 from wearsplit_cloud.models.model import Model, load_model
-from wearsplit_edge.spool import Part, Spool, Stream
-from wearsplit_shared import wire
-from wearsplit_shared.pipeline import Codes
+from wearsplit_edge.delivery.spool import Part, Spool, Stream
+from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.protocol import messages
 
 
 def some_codes(model: Model, first: int, count: int) -> Codes:
@@ -36,12 +36,12 @@ def drain(site: Site, model: Model, days: int) -> dict[str, Any]:
     """An agent empties a spool of so many days, while another wearer's batches are timed."""
     name, stream = (
         f"away{days}",
-        Stream("a" * 12, wire.Kind.FEATURES, model.plan.id, wire.Clock.RECORDED),
+        Stream("a" * 12, messages.Kind.FEATURES, model.plan.id, messages.Clock.RECORDED),
     )
     site.enrol(name)
     with closing(Spool(site.root / f"{name}-state", 10**9)) as spool:
         parts = [
-            Part(stream.id, n, 4, 4, n, False, wire.encode_codes(some_codes(model, n, 4), 5000))
+            Part(stream.id, n, 4, 4, n, False, messages.encode_codes(some_codes(model, n, 4), 5000))
             for n in range(0, days * 17_280, 4)
         ]
         spool.write({}, [stream], parts)
@@ -58,7 +58,7 @@ def drain(site: Site, model: Model, days: int) -> dict[str, Any]:
         while agent.poll() is None:
             peak, sent = max(peak, memory_mib(agent.pid, "VmHWM")), time.monotonic()
             link.publish(
-                wire.topic(other.device, "up"),
+                messages.topic(other.device, "up"),
                 batch_of(
                     some_codes(model, 12 * len(waits), 12), model.plan, 12 * len(waits)
                 ).encode(),

@@ -23,7 +23,7 @@ from wearsplit_cloud.models.model import load_model
 from wearsplit_cloud.models.offline import encode_recording
 from wearsplit_cloud.serving.credentials import enrol
 from wearsplit_cloud.store.schema import windows
-from wearsplit_shared.files import open_recording
+from wearsplit_shared.readers import open_recording
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 

@@ -8,14 +8,14 @@ from wearsplit_cloud.serving.inbox import Message
 from wearsplit_cloud.serving.worker import Worker
 from wearsplit_cloud.store import registry, schema, wearers
 from wearsplit_cloud.store.database import create_site
-from wearsplit_shared import wire
-from wearsplit_shared.link import Broker
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.wire import Ack, Batch, Kind
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.messages import Ack, Batch, Kind
+from wearsplit_shared.protocol.mqtt import Broker
 
 
 def batch_of(codes, plan, first=0, stream="a" * 12, **fields):
-    body = wire.encode_codes(codes, plan.framing.stride_ms)
+    body = messages.encode_codes(codes, plan.framing.stride_ms)
     return Batch(Kind.FEATURES, stream, plan.id, first, len(codes), body, **fields)
 
 
@@ -40,16 +40,18 @@ class Desk:
         with self.database.write() as connection:
             return enrol(connection, name, self.root / "device.toml", timezone).device
 
-    def send(self, device, *messages):
-        payloads = [each.encode() if isinstance(each, Batch) else each for each in messages]
+    def send(self, device, *sent):
+        payloads = [each.encode() if isinstance(each, Batch) else each for each in sent]
         replies = self.worker.handle(
-            [Message.of(wire.topic(device, "up"), each) for each in payloads]
+            [Message.of(messages.topic(device, "up"), each) for each in payloads]
         )
-        return [Ack.decode(wire.split_down(reply)[1]) for _, reply in replies]
+        return [Ack.decode(messages.split_down(reply)[1]) for _, reply in replies]
 
     def report(self, device, **fields):
-        message = Message.of(wire.topic(device, "status"), wire.encode_json(online=True, **fields))
-        return [wire.split_down(reply) for _, reply in self.worker.handle([message])]
+        message = Message.of(
+            messages.topic(device, "status"), messages.encode_json(online=True, **fields)
+        )
+        return [messages.split_down(reply) for _, reply in self.worker.handle([message])]
 
     def live(self, device, chunks, stream="a" * 12):
         self.send(

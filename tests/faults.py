@@ -22,7 +22,7 @@ from wearsplit_cloud.cost.rig import healthy
 from wearsplit_cloud.models.offline import encode_recording
 from wearsplit_cloud.store import registry, schema
 from wearsplit_cloud.training.trainer import Trainer
-from wearsplit_shared.files import open_recording
+from wearsplit_shared.readers import open_recording
 
 KINDS = (
     "kill agent",

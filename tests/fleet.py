@@ -9,8 +9,8 @@ from paho.mqtt import client as mqtt
 
 from desk import batch_of
 from signals import KNOWN, routine
-from wearsplit_shared import wire
-from wearsplit_shared.pipeline import Pipeline
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.protocol import messages
 
 
 def day_of_batches(model, seed, count, size=12):
@@ -31,7 +31,9 @@ class Device:
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, config.device)
         self.client.username_pw_set(config.broker.username, config.broker.password)
         self.client.tls_set_context(context)
-        self.client.on_connect = lambda *_: self.client.subscribe(wire.topic(config.device, "down"))
+        self.client.on_connect = lambda *_: self.client.subscribe(
+            messages.topic(config.device, "down")
+        )
         self.client.on_subscribe = lambda *_: self.send()
         self.client.on_message = self.hear
         self.client.connect(config.broker.host, config.broker.port, 600)
@@ -39,10 +41,10 @@ class Device:
     def send(self):
         self.sent_at = time.monotonic() if self.waiting else None
         if self.waiting:
-            self.client.publish(wire.topic(self.config.device, "up"), self.waiting[0].encode())
+            self.client.publish(messages.topic(self.config.device, "up"), self.waiting[0].encode())
 
     def hear(self, client, _, message):
-        if self.waiting and wire.Ack.decode(message.payload[2:]).end == self.waiting[0].end:
+        if self.waiting and messages.Ack.decode(message.payload[2:]).end == self.waiting[0].end:
             self.waiting.pop(0)
             self.send()
 

@@ -17,9 +17,9 @@ from wearsplit_cloud.serving.credentials import enrol
 from wearsplit_cloud.serving.tether import tethered
 from wearsplit_cloud.store import schema, wearers
 from wearsplit_cloud.store.database import open_site
-from wearsplit_shared import wire
-from wearsplit_shared.files import open_recording
-from wearsplit_shared.link import Link
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.mqtt import Link
+from wearsplit_shared.readers import open_recording
 
 
 def wait_for(condition, seconds=60):
@@ -127,7 +127,7 @@ class Site:
 def client(config, topics=None):
     """An MQTT client with a device's login; gives its link and a queue of what it hears."""
     heard = queue.SimpleQueue()
-    topics = topics or [wire.topic(config.device, "down")]
+    topics = topics or [messages.topic(config.device, "down")]
     with Link(
         config.broker,
         os.urandom(8).hex(),

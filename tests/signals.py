@@ -6,8 +6,8 @@ import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset, Session, Span
 from wearsplit_cloud.training.recipe import load_recipe
-from wearsplit_shared.files.plain import PlainWriter
-from wearsplit_shared.samples import ACC, SECOND, Samples
+from wearsplit_shared.readers.plain import PlainWriter
+from wearsplit_shared.signal.samples import ACC, SECOND, Samples
 
 T0 = 1_767_600_000 * SECOND  # 2026-01-05 08:00 UTC
 MOVES = {

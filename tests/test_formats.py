@@ -8,11 +8,11 @@ from desk import Desk
 from signals import T0, movement
 from wearsplit_cloud.models.labeller import Labeller
 from wearsplit_cloud.models.model import load_model
-from wearsplit_edge.spool import Spool
-from wearsplit_shared.device_file import DeviceFile
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.wire import Batch
+from wearsplit_edge.delivery.spool import Spool
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.protocol.device_file import DeviceFile
+from wearsplit_shared.protocol.messages import Batch
 
 OLD = Path(__file__).parent / "formats/1"
 

@@ -25,9 +25,9 @@ from wearsplit_cloud.training.examples import label_windows
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import open_recording
-from wearsplit_shared.files.plain import PlainWriter
-from wearsplit_shared.samples import SECOND
+from wearsplit_shared.readers import open_recording
+from wearsplit_shared.readers.plain import PlainWriter
+from wearsplit_shared.signal.samples import SECOND
 
 _MARK = ".wearsplit-demo"
 _PAUSE_US = 10 * SECOND  # between exercises, which were recorded separately

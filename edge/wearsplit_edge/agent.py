@@ -1,4 +1,4 @@
-"""The agent's main loop: feed to recorder to spool to uplink."""
+"""The agent's main loop: feed to spooler to spool to uplink."""
 
 import contextlib
 import logging
@@ -8,18 +8,18 @@ import time
 from typing import Any
 
 from wearsplit_edge.clock import SteadyClock
-from wearsplit_edge.feed import Feed
-from wearsplit_edge.meter import Meter
-from wearsplit_edge.recent import Recent
-from wearsplit_edge.recorder import Recorder
-from wearsplit_edge.spool import Spool
-from wearsplit_edge.uplink import Uplink
-from wearsplit_shared import wire
-from wearsplit_shared.device_file import DeviceFile
+from wearsplit_edge.delivery.raw_buffer import RawBuffer
+from wearsplit_edge.delivery.spool import Spool
+from wearsplit_edge.delivery.spooler import Spooler
+from wearsplit_edge.delivery.uplink import Uplink
+from wearsplit_edge.feeds.base import Feed
+from wearsplit_edge.usage import Meter
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.samples import SECOND
-from wearsplit_shared.wire import Batch, Down, Kind
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.device_file import DeviceFile
+from wearsplit_shared.protocol.messages import Batch, Down, Kind
+from wearsplit_shared.signal.samples import SECOND
 
 log = logging.getLogger("wearsplit")
 
@@ -56,8 +56,8 @@ class Agent:
         self._offered = ""  # the plan that the cloud wants here
         self._refused = ("", "")  # a plan's id, and why
         self._unsaved: dict[str, Any] = {"device": config.device}
-        self._recorder: Recorder | None = None
-        self._recent = Recent(config.raw_buffer_s)
+        self._spooler: Spooler | None = None
+        self._raw_buffer = RawBuffer(config.raw_buffer_s)
         self._raw_refusal: list[str] = []  # a request's id, and why
         self._now_us = self._covered_us = 0
         self._batch_s = config.batch_s
@@ -104,29 +104,29 @@ class Agent:
 
     def _record(self, plan: Plan) -> None:
         feed, uplink = self._feed, self._uplink
-        self._recorder = recorder = Recorder(
+        self._spooler = spooler = Spooler(
             self._spool, plan, self._kind, self._clock, feed.recording
         )
-        feed.start(plan, recorder.resume_us)
+        feed.start(plan, spooler.resume_us)
         self._meter.begin()
         uplink.flush()
         while not (self._stopping or feed.done):
             self._talk()
             self._show_changes()
             # A file can wait, so its batches are as they would be live, however fast it is read.
-            if feed.recording and (uplink.busy or (recorder.trouble and not self._commit())):
+            if feed.recording and (uplink.busy or (spooler.trouble and not self._commit())):
                 self._sleep(0.5)
             elif tick := feed.poll():
                 self._covered_us += min(abs(tick.now_us - self._now_us), 2 * SECOND)
                 self._now_us = tick.now_us
                 self._meter.sample(uplink.link.socket, time.monotonic())
-                recorder.push(tick)
-                self._recent.push(tick)
+                spooler.push(tick)
+                self._raw_buffer.push(tick)
                 self._keep_schedule()
             else:
                 self._sleep(feed.idle_s())
         if feed.done or not feed.recording:
-            recorder.finish()
+            spooler.finish()
         if feed.done and not uplink.answering and self._commit():
             log.info("the recording has ended; waiting to deliver %d windows", self._spool.windows)
         while not self._stopping and not self._deliver_all():
@@ -141,7 +141,9 @@ class Agent:
             low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
             self._batch_s = max(self._config.batch_s, self._config.low_battery_batch_s * low)
             self._uplink.flush()
-            if self._due("report", wire.REPORT_EVERY_S * SECOND):  # while the radio is awake anyway
+            if self._due(
+                "report", messages.REPORT_EVERY_S * SECOND
+            ):  # while the radio is awake anyway
                 self._uplink.greet()
 
     def _due(self, task: str, every_us: int) -> bool:
@@ -154,7 +156,7 @@ class Agent:
 
     def _commit(self) -> bool:
         status = {**self._state(), "link": self._uplink.state, "at": time.time()}
-        if self._recorder and not self._recorder.commit({**self._unsaved, "status": status}):
+        if self._spooler and not self._spooler.commit({**self._unsaved, "status": status}):
             return False
         self._unsaved = {}
         self._correct_times()
@@ -166,7 +168,7 @@ class Agent:
                 self._spool.set_time(self._clock.boot, base_us, _CLOCK_TOLERANCE_MS)
 
     def _deliver_all(self) -> bool:
-        if self._recorder and (self._recorder.pending or self._unsaved) and not self._commit():
+        if self._spooler and (self._spooler.pending or self._unsaved) and not self._commit():
             self._talk()
             return False
         self._uplink.flush()
@@ -188,7 +190,7 @@ class Agent:
         for kind, body, under_way_s in self._uplink.receive():
             try:
                 if kind == Down.WELCOME:
-                    welcome = wire.decode_json(body)
+                    welcome = messages.decode_json(body)
                     self._offered = str(welcome["plan"])
                     if under_way_s * 1000 < _CLOCK_TOLERANCE_MS:
                         self._clock.tell(float(welcome["time"]) + under_way_s)
@@ -208,7 +210,7 @@ class Agent:
         shift_us = 0 if base_us is None else base_us - self._clock.base_us
         span_ms = int(request["start_ms"]), int(request["end_ms"])
         try:
-            body = self._recent.packed(self._plan.framing, *span_ms, shift_us)
+            body = self._raw_buffer.packed(self._plan.framing, *span_ms, shift_us)
         except WearsplitError as error:
             log.info("refused the cloud's request for raw samples: %s", error)
             self._raw_refusal = [str(request["id"]), str(error)]
@@ -217,7 +219,7 @@ class Agent:
             log.info(
                 "sending %d s of raw samples, as the cloud asked", (span_ms[1] - span_ms[0]) // 1000
             )
-            self._uplink.send_once(Batch(Kind.SPAN, request["id"], self._plan.id, 0, 0, body))
+            self._uplink.send_once(Batch(Kind.REQUESTED, request["id"], self._plan.id, 0, 0, body))
 
     def _consider(self, data: bytes) -> None:
         try:
@@ -239,9 +241,9 @@ class Agent:
         else:
             self._plan, self._refused = plan, ("", "")
             self._unsaved["plan"] = data
-            if self._recorder:
+            if self._spooler:
                 log.info("now following plan %s", plan.id)
-                self._recorder.switch(plan)
+                self._spooler.switch(plan)
                 self._feed.start(plan, None)
                 self._commit()
         self._uplink.greet()
@@ -261,8 +263,8 @@ class Agent:
             report["refused"], report["why"] = self._refused
         if self._raw_refusal:
             report["raw"], report["raw_why"] = self._raw_refusal
-        if self._recorder and self._recorder.trouble:
-            report["spool"] = self._recorder.trouble
+        if self._spooler and self._spooler.trouble:
+            report["spool"] = self._spooler.trouble
         return report
 
     def _show_changes(self) -> None:

@@ -20,21 +20,21 @@ from typing import Any, NoReturn
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from wearsplit_edge.agent import Agent
+from wearsplit_edge.capture import record
 from wearsplit_edge.clock import SteadyClock
-from wearsplit_edge.feed import Feed
-from wearsplit_edge.live import Live
-from wearsplit_edge.record import record
-from wearsplit_edge.replay import Replay
+from wearsplit_edge.delivery.spool import Spool
+from wearsplit_edge.feeds.base import Feed
+from wearsplit_edge.feeds.live import Live
+from wearsplit_edge.feeds.replay import Replay
 from wearsplit_edge.sources import load
-from wearsplit_edge.sources.spec import Spec
-from wearsplit_edge.spool import Spool
+from wearsplit_edge.sources.base import Spec
 from wearsplit_edge.status import read_status
-from wearsplit_shared.device_file import DeviceFile
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.files import ReadOptions, open_recording
-from wearsplit_shared.files.options import HELP
-from wearsplit_shared.files.summary import summarise
-from wearsplit_shared.wire import Kind
+from wearsplit_shared.protocol.device_file import DeviceFile
+from wearsplit_shared.protocol.messages import Kind
+from wearsplit_shared.readers import ReadOptions, open_recording
+from wearsplit_shared.readers.options import HELP
+from wearsplit_shared.readers.summary import summarise
 
 log = logging.getLogger("wearsplit")
 

@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-from wearsplit_shared.samples import SECOND
+from wearsplit_shared.signal.samples import SECOND
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 _SYNCED_MARK = Path("/run/systemd/timesync/synchronized")

@@ -7,9 +7,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from wearsplit_edge.spool import read_note
+from wearsplit_edge.delivery.spool import read_note
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.dates import iso
+from wearsplit_shared.times import iso
 
 
 def _running(folder: Path) -> bool:

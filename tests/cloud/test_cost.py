@@ -11,7 +11,7 @@ from support.release import lost_keys
 from wearsplit_cloud.cost.energy import Exchange, battery_figures, load_setting, radio_joules
 from wearsplit_cloud.cost.relay import Relay
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.pipeline import Pipeline
+from wearsplit_shared.plan.pipeline import Pipeline
 
 LTE = load_setting("lte", "pi-zero-2w")
 

@@ -6,7 +6,7 @@ from scipy.io import savemat
 
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Span
-from wearsplit_shared.samples import ACC, GYRO, gather
+from wearsplit_shared.signal.samples import ACC, GYRO, gather
 
 
 def write(path, lines):

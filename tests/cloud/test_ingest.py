@@ -14,11 +14,13 @@ from processes import labels_of, predicted
 from signals import routine, write_recording
 from wearsplit_cloud.store import schema
 from wearsplit_cloud.store.database import open_site
-from wearsplit_shared import WearsplitError, packing, wire
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.samples import join
-from wearsplit_shared.wire import Batch, Down, Kind
+from wearsplit_shared import WearsplitError
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.messages import Batch, Down, Kind
+from wearsplit_shared.signal import packing
+from wearsplit_shared.signal.samples import join
 
 STEPS = [
     ("walking", 40),
@@ -115,7 +117,7 @@ def test_bad_messages_are_counted_and_set_aside_and_the_rest_goes_on(desk, model
         b"",
         b"\x09" + good.encode()[1:],
         replace(good, stream="c" * 12, body=good.body[:-1]),
-        replace(good, stream="d" * 12, body=bytes(wire.MAX_MESSAGE_BYTES)),
+        replace(good, stream="d" * 12, body=bytes(messages.MAX_MESSAGE_BYTES)),
         replace(good, stream="e" * 12, plan="f" * 12),
         good,
     )

@@ -11,9 +11,9 @@ from signals import T0, movement, routine
 from wearsplit_cloud.models import offline
 from wearsplit_cloud.models.labeller import Labeller
 from wearsplit_cloud.models.smoothing import hmm, vote
-from wearsplit_shared.files.dates import iso
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.samples import SECOND
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.signal.samples import SECOND
+from wearsplit_shared.times import iso
 
 
 def codes_of(model, steps):

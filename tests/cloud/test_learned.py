@@ -14,8 +14,8 @@ from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import run_model
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.features.encoder import triads, views
-from wearsplit_shared.features.mirror import Mirror
-from wearsplit_shared.windows import Windower
+from wearsplit_shared.signal.mounting import Mirror
+from wearsplit_shared.signal.windows import Windower
 
 
 def test_torch_numpy_and_onnx_agree_on_a_trained_encoder():

@@ -11,7 +11,7 @@ from support.release import lost_keys
 from wearsplit_cloud.store import labels, registry, schema
 from wearsplit_cloud.store.database import now_ms
 from wearsplit_cloud.training import challenge
-from wearsplit_shared.samples import SECOND
+from wearsplit_shared.signal.samples import SECOND
 
 
 def teach(desk, names, people=3):

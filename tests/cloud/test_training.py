@@ -17,7 +17,7 @@ from wearsplit_cloud.training.export import check_parity, export
 from wearsplit_cloud.training.scores import Outcomes
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.samples import Samples
+from wearsplit_shared.signal.samples import Samples
 
 
 def test_train_evaluate_and_predict_from_a_folder(tmp_path, cli):

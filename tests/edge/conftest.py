@@ -3,11 +3,11 @@ import time
 import pytest
 
 from processes import wait_for
-from wearsplit_edge import live
 from wearsplit_edge.clock import SteadyClock
-from wearsplit_edge.sources.spec import Spec
-from wearsplit_shared.files import ReadOptions
-from wearsplit_shared.samples import ACC, gather
+from wearsplit_edge.feeds import live
+from wearsplit_edge.sources.base import Spec
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.signal.samples import ACC, gather
 
 
 class Listener:

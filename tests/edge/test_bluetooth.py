@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from processes import wait_for
 from virtual_bluetooth import ADDRESS, Peripheral, backend_for
 from wearsplit_edge.cli import main
-from wearsplit_edge.sources import bluetooth, heart_rate, polar, sink, uart
+from wearsplit_edge.sources import base, bluetooth, heart_rate, polar, uart
 from wearsplit_edge.sources.polar_frames import read_frame
-from wearsplit_shared.samples import ACC, GYRO
+from wearsplit_shared.signal.samples import ACC, GYRO
 
 
 @pytest.fixture
@@ -113,7 +113,7 @@ class VeritySense(Peripheral):
 
 
 def test_polar_streams_reports_silence_reconnects_and_never_doubles(listen, nearby, monkeypatch):
-    monkeypatch.setattr(sink, "SILENCE_S", 1)
+    monkeypatch.setattr(base, "SILENCE_S", 1)
     sensor = nearby(VeritySense())
     heard = listen(f"polar:{ADDRESS}")
     first = heard.until(4)[:4]

@@ -10,8 +10,8 @@ from support.release import lost_keys
 from wearsplit_cloud.cost.rig import free_port
 from wearsplit_edge import agent
 from wearsplit_edge.cli import main
-from wearsplit_shared.device_file import DeviceFile
-from wearsplit_shared.link import Broker
+from wearsplit_shared.protocol.device_file import DeviceFile
+from wearsplit_shared.protocol.mqtt import Broker
 
 
 def test_inspect_reports_the_files_figures(tmp_path, capsys):

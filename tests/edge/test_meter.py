@@ -8,11 +8,11 @@ from signals import write_recording
 from wearsplit_cloud.store.schema import ledger
 from wearsplit_edge.agent import Agent
 from wearsplit_edge.clock import SteadyClock
-from wearsplit_edge.meter import Meter
-from wearsplit_edge.replay import Replay
-from wearsplit_edge.spool import Spool
-from wearsplit_shared.files import open_recording
-from wearsplit_shared.wire import Kind
+from wearsplit_edge.delivery.spool import Spool
+from wearsplit_edge.feeds.replay import Replay
+from wearsplit_edge.usage import Meter
+from wearsplit_shared.protocol.messages import Kind
+from wearsplit_shared.readers import open_recording
 
 BATTERY = {
     "type": "Battery",

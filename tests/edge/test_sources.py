@@ -18,11 +18,11 @@ from hypothesis import strategies as st
 
 from processes import wait_for
 from wearsplit_cloud.cost.rig import free_port
-from wearsplit_edge.sources import sensor_logger, sink
+from wearsplit_edge.sources import base, sensor_logger
 from wearsplit_edge.sources.align import Aligner
 from wearsplit_edge.sources.lines import Splitter
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.samples import ACC, GYRO, SECOND
+from wearsplit_shared.signal.samples import ACC, GYRO, SECOND
 
 TILTED = pytest.approx(np.array([0, 0.6, 0.8]), abs=0.001)
 
@@ -64,7 +64,7 @@ def test_serial_lines_with_a_clock_survive_noise_and_being_unplugged(listen, tmp
 
 
 def test_two_sources_at_different_rates_and_places(listen, tmp_path, monkeypatch):
-    monkeypatch.setattr(sink, "SILENCE_S", 1.5)
+    monkeypatch.setattr(base, "SILENCE_S", 1.5)
     plugs = [plug_in(tmp_path / name, ["aX:0 aY:0.6 aZ:0.8\n"] * 150) for name in "ab"]
     heard = listen(f"serial:{tmp_path}/a?rate=100", f"serial:{tmp_path}/b?rate=50&as=chest")
     chest = heard.until(30, ("chest_acc_x", "chest_acc_y", "chest_acc_z"))

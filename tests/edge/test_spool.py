@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
-from wearsplit_edge.spool import Part, Spool, Stream
+from wearsplit_edge.delivery.spool import Part, Spool, Stream
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.wire import Clock, Kind
+from wearsplit_shared.protocol.messages import Clock, Kind
 
 
 def add(spool, stream, firsts, **more):

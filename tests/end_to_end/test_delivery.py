@@ -8,8 +8,8 @@ from desk import batch_of
 from processes import client, labels_of, predicted, wait_for
 from signals import movement, write_recording
 from wearsplit_cloud.store import schema
-from wearsplit_shared import wire
-from wearsplit_shared.pipeline import Pipeline
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.protocol import messages
 
 HOUR = [("walking", 200), ("resting", 150), ("brushing", 100), (None, 30), ("sitting", 120)] * 6
 
@@ -91,10 +91,10 @@ def test_the_service_outlives_bad_messages(site, model):
     good = batch_of(Pipeline(model.plan).push([movement("walking", 30)]), model.plan)
     with client(config) as (link, heard):
         wait_for(lambda: link.up)
-        link.publish(wire.topic(config.device, "status"), b"[" * 9000)
+        link.publish(messages.topic(config.device, "status"), b"[" * 9000)
         for payload in (b"nonsense", good.encode() + bytes(2_000_000), good.encode()):
-            link.publish(wire.topic(config.device, "up"), payload)
-        acks = [wire.Ack.decode(heard.get(timeout=30)[2:]) for _ in range(2)]
+            link.publish(messages.topic(config.device, "up"), payload)
+        acks = [messages.Ack.decode(heard.get(timeout=30)[2:]) for _ in range(2)]
     assert [ack.set_aside for ack in acks] == [True, False]
     wait_for(
         lambda: (

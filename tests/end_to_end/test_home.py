@@ -6,9 +6,9 @@ from processes import client, wait_for
 from signals import movement
 from wearsplit_cloud.store import schema, wearers
 from wearsplit_cloud.store.database import now_ms
-from wearsplit_shared import wire
-from wearsplit_shared.link import Broker
-from wearsplit_shared.pipeline import Pipeline
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.mqtt import Broker
 
 
 def test_the_house_hears_alerts_and_only_the_activity_of_those_who_opt_in(
@@ -43,7 +43,7 @@ def test_the_house_hears_alerts_and_only_the_activity_of_those_who_opt_in(
         for device in (bob, ann):
             with client(device) as (own, acks):
                 wait_for(lambda own=own: own.up)
-                own.publish(wire.topic(device.device, "up"), batch.encode())
+                own.publish(messages.topic(device.device, "up"), batch.encode())
                 acks.get(timeout=20)
         assert heard.get(timeout=20) == b"walking"
         with site.database.write() as connection:

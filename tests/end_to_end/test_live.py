@@ -9,7 +9,7 @@ from processes import wait_for
 from signals import movement
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_edge.cli import main
-from wearsplit_shared.samples import ACC, gather
+from wearsplit_shared.signal.samples import ACC, gather
 
 
 def as_lines(samples):

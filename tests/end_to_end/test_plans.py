@@ -8,8 +8,8 @@ from processes import wait_for
 from signals import T0, make_dataset, small_recipe, write_recording
 from wearsplit_cloud.store import schema
 from wearsplit_cloud.training.trainer import Trainer
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.windows import Sensor
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.signal.windows import Sensor
 
 
 def needing_pulse(model):

@@ -12,11 +12,11 @@ from signals import T0, movement, write_recording
 from wearsplit_cloud.cost.relay import Relay
 from wearsplit_cloud.cost.rig import free_port
 from wearsplit_cloud.serving.certificates import new_authority
-from wearsplit_shared import wire
-from wearsplit_shared.files import open_recording
-from wearsplit_shared.files.dates import iso
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.samples import ACC, gather
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.readers import open_recording
+from wearsplit_shared.signal.samples import ACC, gather
+from wearsplit_shared.times import iso
 
 
 @pytest.fixture(params=["embedded", pytest.param("mosquitto", marks=needs_servers)])
@@ -35,10 +35,10 @@ def test_a_device_reaches_only_its_own_topics_and_only_until_revoked(any_site, m
 
     def store_for_ann(number):
         own.publish(
-            wire.topic(ann.device, "up"),
+            messages.topic(ann.device, "up"),
             batch_of(codes[number : number + 1], model.plan, number).encode(),
         )
-        assert wire.Ack.decode(acks.get(timeout=20)[2:]).end == number + 1
+        assert messages.Ack.decode(acks.get(timeout=20)[2:]).end == number + 1
 
     with client(ann) as (own, acks), client(bob) as (other, _):
         wait_for(lambda: own.up and other.up)
@@ -52,14 +52,15 @@ def test_a_device_reaches_only_its_own_topics_and_only_until_revoked(any_site, m
                 assert cause in wait_for(lambda link=link: link.problem)
                 assert not link.up
         with (
-            client(bob, [wire.topic(ann.device, "down")]) as (spy, overheard),
+            client(bob, [messages.topic(ann.device, "down")]) as (spy, overheard),
             client(bob, ["#"]) as (wild, swept),
         ):
             wait_for(lambda: all(each.up or each.problem for each in (spy, wild)))
             other.publish(
-                wire.topic(ann.device, "up"), batch_of(codes, model.plan, stream="b" * 12).encode()
+                messages.topic(ann.device, "up"),
+                batch_of(codes, model.plan, stream="b" * 12).encode(),
             )
-            other.publish(wire.topic(ann.device, "down"), wire.Ack("a" * 12, 99).encode())
+            other.publish(messages.topic(ann.device, "down"), messages.Ack("a" * 12, 99).encode())
             store_for_ann(0)
             store_for_ann(1)
             for heard in (overheard, swept):

@@ -17,10 +17,10 @@ from visitors import PASSWORD, Visitor
 from wearsplit_cloud.datasets import watch
 from wearsplit_cloud.demo import write_recording as write_watch
 from wearsplit_cloud.models.model import load_model
-from wearsplit_shared import wire
-from wearsplit_shared.device_file import DeviceFile
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.samples import SECOND
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.device_file import DeviceFile
+from wearsplit_shared.signal.samples import SECOND
 
 pytestmark = needs_history
 
@@ -71,8 +71,8 @@ def send_as(site, name, message):
     config = DeviceFile.load(site.root / f"{name}.toml")
     with client(config) as (link, heard):
         wait_for(lambda: link.up)
-        link.publish(wire.topic(config.device, "up"), message)
-        assert not wire.Ack.decode(heard.get(timeout=30)[2:]).set_aside
+        link.publish(messages.topic(config.device, "up"), message)
+        assert not messages.Ack.decode(heard.get(timeout=30)[2:]).set_aside
 
 
 @pytest.mark.parametrize("kind", ["sqlite", pytest.param("postgresql", marks=needs_servers)])

@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 
 from wearsplit_shared.features import Extractor
-from wearsplit_shared.features.measures import MEASURES
-from wearsplit_shared.samples import ACC
-from wearsplit_shared.windows import Framing, Sensor
+from wearsplit_shared.features.formulas import FORMULAS
+from wearsplit_shared.signal.samples import ACC
+from wearsplit_shared.signal.windows import Framing, Sensor
 
 FRAMING = Framing((Sensor("acc", ACC, 10),), 20, 10_000, 5000)
-BLOCK = {"kind": "statistics", "sensor": "acc", "measures": [*MEASURES, "correlation"]}
+BLOCK = {"kind": "statistics", "sensor": "acc", "measures": [*FORMULAS, "correlation"]}
 T = np.arange(200) / 20
 
 

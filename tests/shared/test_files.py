@@ -16,9 +16,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.files import ReadOptions, open_recording, quick
-from wearsplit_shared.files.summary import summarise
-from wearsplit_shared.samples import ACC, GYRO, gather
+from wearsplit_shared.readers import ReadOptions, open_recording
+from wearsplit_shared.readers.delimited import numbers
+from wearsplit_shared.readers.summary import summarise
+from wearsplit_shared.signal.samples import ACC, GYRO, gather
 
 START = datetime(2026, 1, 25, 8, tzinfo=UTC)
 EPOCH = int(START.timestamp())
@@ -340,12 +341,12 @@ def test_truncated_or_damaged_input_is_read_or_refused_but_never_crashes(read, n
 )
 @settings(max_examples=200)
 def test_the_quick_parser_agrees_with_python_or_steps_aside(table):
-    columns = quick.parse(
+    columns = numbers.parse(
         "".join(f"{a},{b},é\n" for a, b in table),
         ",",
         ".",
         3,
-        {0: quick.NUMBER, 1: quick.NUMBER, 2: quick.TEXT},
+        {0: numbers.NUMBER, 1: numbers.NUMBER, 2: numbers.TEXT},
     )
     try:
         expected = [[float(cell or "nan") for cell in row] for row in table]

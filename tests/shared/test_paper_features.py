@@ -3,9 +3,9 @@ import pytest
 from scipy import signal, stats
 
 from wearsplit_shared.features import Extractor, filters
-from wearsplit_shared.features.event_blocks import EyeEvents
-from wearsplit_shared.samples import ACC, GYRO
-from wearsplit_shared.windows import Framing, Sensor
+from wearsplit_shared.features.eye_head import EyeEvents
+from wearsplit_shared.signal.samples import ACC, GYRO
+from wearsplit_shared.signal.windows import Framing, Sensor
 
 T = np.arange(1000) / 100
 NOISE = np.random.default_rng(0).normal(size=(6, 1000))

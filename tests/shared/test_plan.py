@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.plan import MAX_BYTES, Plan
-from wearsplit_shared.quantise import Quantiser
+from wearsplit_shared.plan.plan import MAX_BYTES, Plan
+from wearsplit_shared.plan.quantise import Quantiser
 
 
 def test_four_bit_levels_are_packed_high_nibble_first():

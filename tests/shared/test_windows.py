@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from signals import T0, movement
-from wearsplit_shared.samples import ACC, SECOND, Samples, time_slices
-from wearsplit_shared.windows import Framing, Sensor, Windower
+from wearsplit_shared.signal.samples import ACC, SECOND, Samples, time_slices
+from wearsplit_shared.signal.windows import Framing, Sensor, Windower
 
 FRAMING = Framing((Sensor("acc", ACC, 10),), 20, 10_000, 5000)
 WITH_PULSE = Framing(

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from signals import T0, movement
-from wearsplit_shared import packing, wire
-from wearsplit_shared.pipeline import Codes
-from wearsplit_shared.samples import ACC, G, Samples
-from wearsplit_shared.wire import Ack, Batch, Clock, Kind
+from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.messages import Ack, Batch, Clock, Kind
+from wearsplit_shared.signal import packing
+from wearsplit_shared.signal.samples import ACC, G, Samples
 
 # Written out by hand from docs/mqtt.md.
 EXAMPLE = bytes.fromhex(
@@ -28,11 +29,11 @@ def test_the_documented_batch_is_read_and_written_byte_for_byte():
         5,
     )
     assert (batch.age_ms, batch.round_trip_ms, batch.shift_ms) == (7, 80, -2)
-    codes, stride_ms = wire.decode_codes(batch.body, batch.count)
+    codes, stride_ms = messages.decode_codes(batch.body, batch.count)
     assert codes.starts_ms.tolist() == [1000, 6000, 11_000, 16_000, 21_000]
     assert codes.still.tolist() == [False, False, True, True, True]
     assert codes.codes.tolist() == [[1, 2], [3, 4], [5, 6], [5, 6], [5, 6]]
-    assert wire.encode_codes(codes, stride_ms) == batch.body
+    assert messages.encode_codes(codes, stride_ms) == batch.body
     assert batch.encode() == EXAMPLE
 
 
@@ -49,7 +50,7 @@ def test_the_documented_acknowledgement():
 def test_any_windows_survive_the_wire(windows):
     steps, still, values = map(np.array, zip(*windows, strict=True))
     codes = Codes(np.cumsum(steps), still, np.tile(values[:, None], 3).astype(np.uint8))
-    back, _ = wire.decode_codes(wire.encode_codes(codes, 5000), len(codes))
+    back, _ = messages.decode_codes(messages.encode_codes(codes, 5000), len(codes))
     assert all(np.array_equal(getattr(back, name), getattr(codes, name)) for name in vars(codes))
 
 
@@ -57,7 +58,7 @@ def test_any_windows_survive_the_wire(windows):
 def test_a_truncated_batch_is_refused(length):
     with pytest.raises(ValueError, match="cut short"):
         batch = Batch.decode(EXAMPLE[:length])
-        wire.decode_codes(batch.body, batch.count)
+        messages.decode_codes(batch.body, batch.count)
 
 
 @given(

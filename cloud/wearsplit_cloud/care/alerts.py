@@ -12,8 +12,7 @@ from wearsplit_cloud.care.meanings import Meanings
 from wearsplit_cloud.care.rules import Finding
 from wearsplit_cloud.store.database import Database, now_ms, record, upsert
 from wearsplit_cloud.store.schema import alerts, devices
-from wearsplit_shared.files.dates import iso
-from wearsplit_shared.files.options import zone_named
+from wearsplit_shared.times import iso, zone_named
 
 CHECK_EVERY_MS = 5 * 60_000
 SITTING_MINUTES = 120

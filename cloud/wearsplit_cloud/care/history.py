@@ -14,7 +14,7 @@ from wearsplit_cloud.store import registry
 from wearsplit_cloud.store.database import Database, upsert
 from wearsplit_cloud.store.labels import MAX_SPAN_MS
 from wearsplit_cloud.store.schema import days, labels, models, windows
-from wearsplit_shared.files.options import zone_named
+from wearsplit_shared.times import zone_named
 
 _LONGEST_WINDOW_MS = 300_000
 _w, _l = windows.c, labels.c

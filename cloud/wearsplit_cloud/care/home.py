@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 
 from wearsplit_cloud.care.meanings import Meanings
 from wearsplit_cloud.store.schema import devices
-from wearsplit_shared.samples import Bools, Floats
+from wearsplit_shared.signal.samples import Bools, Floats
 
 SENSOR_TOPICS = "wearsplit-home/+/sensor/+"
 EXPIRES_S = 1500  # longer than a batch on low battery

@@ -7,7 +7,7 @@ from typing import Any
 from wearsplit_cloud.care.day import Day
 from wearsplit_cloud.care.meanings import ITEMS, LATER, Meanings
 from wearsplit_cloud.models.labeller import STATES
-from wearsplit_shared.files.dates import iso
+from wearsplit_shared.times import iso
 
 
 def _activities(seconds: dict[str, float], meanings: Meanings) -> list[dict[str, Any]]:

@@ -18,7 +18,7 @@ from wearsplit_cloud.care.meanings import MeaningsFile
 from wearsplit_cloud.store import schema
 from wearsplit_cloud.store.database import Database, now_ms
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.link import Link
+from wearsplit_shared.protocol.mqtt import Link
 
 log = logging.getLogger("wearsplit")
 

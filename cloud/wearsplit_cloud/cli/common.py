@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.table import Table
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.options import HELP, ReadOptions
+from wearsplit_shared.readers.options import HELP, ReadOptions
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 

@@ -17,7 +17,7 @@ from wearsplit_cloud.cli.common import (
 )
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import ReadOptions, open_recording
+from wearsplit_shared.readers import ReadOptions, open_recording
 
 
 @app.command(rich_help_panel="Models")

@@ -15,7 +15,7 @@ from wearsplit_cloud.cli.common import (
     show,
 )
 from wearsplit_cloud.progress import say
-from wearsplit_shared.files import ReadOptions, open_recording
+from wearsplit_shared.readers import ReadOptions, open_recording
 
 DatasetPath = Annotated[
     Path,

@@ -20,7 +20,7 @@ from wearsplit_cloud.cli.common import (
     show_table,
 )
 from wearsplit_cloud.progress import say
-from wearsplit_shared.files.options import zone_named
+from wearsplit_shared.times import zone_named
 
 
 @app.command(rich_help_panel="Start here")

@@ -17,7 +17,7 @@ from wearsplit_cloud.cli.common import (
 from wearsplit_cloud.cli.modelling import RECIPE_HELP, Channels, DatasetPath, Stride, WindowLength
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import ReadOptions
+from wearsplit_shared.readers import ReadOptions
 
 Folds = Annotated[
     str | None,

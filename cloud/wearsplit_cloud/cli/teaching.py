@@ -17,7 +17,7 @@ from wearsplit_cloud.cli.common import (
 )
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import ReadOptions
+from wearsplit_shared.readers import ReadOptions
 
 LabelFile = Annotated[
     Path | None, typer.Option("--labels", metavar="CSV", help="Spans to add: start, end, label.")
@@ -48,7 +48,7 @@ def label(
     from wearsplit_cloud.datasets.dataset import Span
     from wearsplit_cloud.store import labels, wearers
     from wearsplit_cloud.store.database import open_site
-    from wearsplit_shared.files.dates import DateReader
+    from wearsplit_shared.readers.delimited.dates import DateReader
 
     with open_site(folder).write() as connection:
         wearer = wearers.find(connection, name)

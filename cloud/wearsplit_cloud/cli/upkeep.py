@@ -9,7 +9,7 @@ import typer
 from wearsplit_cloud.cli.common import Folder, Json, Name, app, check_output, show, show_table
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.dates import iso
+from wearsplit_shared.times import iso
 
 PANEL = "Upkeep"
 
@@ -86,10 +86,10 @@ def request_raw(
     """Ask a device for recent raw samples. It sends them only if its own file allows that."""
     from wearsplit_cloud.store import raw_requests, wearers
     from wearsplit_cloud.store.database import now_ms, open_site
-    from wearsplit_shared import packing
-    from wearsplit_shared.files.dates import DateReader
-    from wearsplit_shared.files.options import zone_named
-    from wearsplit_shared.files.plain import PlainWriter
+    from wearsplit_shared.readers.delimited.dates import DateReader
+    from wearsplit_shared.readers.plain import PlainWriter
+    from wearsplit_shared.signal import packing
+    from wearsplit_shared.times import zone_named
 
     check_output(out)
     database, deadline = open_site(folder), time.monotonic() + wait

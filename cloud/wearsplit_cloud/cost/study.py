@@ -20,12 +20,12 @@ from wearsplit_cloud.progress import track
 from wearsplit_cloud.store import registry, schema
 from wearsplit_cloud.store.wearers import stored_rows
 from wearsplit_cloud.training.examples import label_windows
-from wearsplit_shared import wire
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import Recording, open_recording
-from wearsplit_shared.files.plain import PlainWriter
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.samples import SECOND, gather, join
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.readers import Recording, open_recording
+from wearsplit_shared.readers.plain import PlainWriter
+from wearsplit_shared.signal.samples import SECOND, gather, join
 
 MODES = {"raw_csv": "csv", "raw": "raw", "float32": "features", "features": "features"}
 # TLS hides what a message is, but of all the cloud's answers only an acknowledgement has this size.
@@ -168,7 +168,7 @@ def _run(
         if keep
     ]
     hello = turns[turns.index(batches[0]) - 1]  # the same exchange recurs as the agent's report
-    reports_bytes = sum(hello.sizes()) * DAY_S / max(wire.REPORT_EVERY_S, batch_s)
+    reports_bytes = sum(hello.sizes()) * DAY_S / max(messages.REPORT_EVERY_S, batch_s)
     covered_s = seconds if kept.all() else full * batch_s
     figures = day_figures(
         trips,

@@ -5,7 +5,7 @@ from pathlib import Path
 from wearsplit_cloud.datasets import bulling, casale, folder, hapt, pamap2, wisdm
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import ReadOptions
+from wearsplit_shared.readers import ReadOptions
 
 _LOADERS = (wisdm.load, hapt.load, bulling.load, pamap2.load, casale.load, folder.load)
 

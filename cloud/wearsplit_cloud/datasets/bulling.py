@@ -9,8 +9,8 @@ from scipy.io.matlab import MatReadError
 from wearsplit_cloud.datasets.dataset import Dataset, Session, even_times, spans_of
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.files import ReadOptions
-from wearsplit_shared.samples import SECOND, Samples
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.signal.samples import SECOND, Samples
 
 _CREDIT = "Recorded and labelled by Bulling, Ward, Gellersen and Tröster (2009, 2011); CC BY-NC 3.0"
 _ACTIVITIES = dict(enumerate(["null", "read", "browse", "write", "video", "copy"], 1))

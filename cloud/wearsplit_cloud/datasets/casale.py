@@ -7,8 +7,8 @@ import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset, Session, even_times, read_numbers, spans_of
 from wearsplit_cloud.progress import track
-from wearsplit_shared.files import ReadOptions
-from wearsplit_shared.samples import ACC, Samples
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.signal.samples import ACC, Samples
 
 _CREDIT = "Recorded and labelled by Casale, Pujol and Radeva (2012), UCI 287"
 _ACTIVITIES = dict(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.samples import SECOND, Floats, Ints, Samples
+from wearsplit_shared.signal.samples import SECOND, Floats, Ints, Samples
 
 
 class Span(NamedTuple):

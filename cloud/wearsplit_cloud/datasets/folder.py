@@ -14,9 +14,9 @@ from wearsplit_cloud.datasets.dataset import Dataset, Session, spans_of
 from wearsplit_cloud.datasets.spans import is_span_file, read_spans
 from wearsplit_cloud.progress import say, track
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import ReadOptions, Recording, open_recording
-from wearsplit_shared.files.recording import LABEL
-from wearsplit_shared.samples import Samples, join
+from wearsplit_shared.readers import ReadOptions, Recording, open_recording
+from wearsplit_shared.readers.recording import LABEL
+from wearsplit_shared.signal.samples import Samples, join
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".cwa", ".json")
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset, Session, Span, even_times, read_numbers
 from wearsplit_cloud.progress import track
-from wearsplit_shared.files import ReadOptions
-from wearsplit_shared.samples import ACC, GYRO, GYRO_UNITS, SECOND, Samples
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.signal.samples import ACC, GYRO, GYRO_UNITS, SECOND, Samples
 
 _CREDIT = (
     "Recorded and labelled by Reyes-Ortiz, Oneto, Samà, Parra and Anguita (2015), UCI 341; "

@@ -7,8 +7,8 @@ import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset, Session, read_numbers, spans_of
 from wearsplit_cloud.progress import track
-from wearsplit_shared.files import ReadOptions
-from wearsplit_shared.samples import ACC_UNITS, GYRO_UNITS, SECOND, Samples
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.signal.samples import ACC_UNITS, GYRO_UNITS, SECOND, Samples
 
 _CREDIT = "Recorded and labelled by Reiss and Stricker (2012), UCI 231"
 _ACTIVITIES = {

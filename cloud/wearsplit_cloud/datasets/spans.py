@@ -5,12 +5,13 @@ from pathlib import Path
 
 from wearsplit_cloud.datasets.dataset import Span
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import ReadOptions, text
-from wearsplit_shared.files.dates import DateReader
-from wearsplit_shared.files.quick import TEXT
-from wearsplit_shared.files.recording import naming
-from wearsplit_shared.files.table import Table
-from wearsplit_shared.samples import SECOND
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.readers.delimited import text
+from wearsplit_shared.readers.delimited.dates import DateReader
+from wearsplit_shared.readers.delimited.layout import Table
+from wearsplit_shared.readers.delimited.numbers import TEXT
+from wearsplit_shared.readers.recording import naming
+from wearsplit_shared.signal.samples import SECOND
 
 MAX_SPANS = 100_000
 _HEADINGS = ("(start|begin|from)(_?time)?(_s)?", "(end|stop|to)(_?time)?(_s)?", "label|activity")

@@ -9,7 +9,7 @@ import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset, Session, Span, even_times
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import ACC, GYRO, GYRO_UNITS, SECOND, Samples
+from wearsplit_shared.signal.samples import ACC, GYRO, GYRO_UNITS, SECOND, Samples
 
 _SHA256 = "eb122f23cdf06ef6bd6c6c5312958ec5cf9d038e2e6d457b8081662c75a42537"
 _CREDIT = (

@@ -7,8 +7,8 @@ import numpy as np
 from wearsplit_cloud.datasets.dataset import Dataset, Session, Span
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.files import ReadOptions
-from wearsplit_shared.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, SECOND, Samples
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, SECOND, Samples
 
 CREDIT = (
     "WISDM Smartphone and Smartwatch Activity and Biometrics Dataset, recorded and labelled by "

@@ -12,8 +12,8 @@ from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.models.personal import Personal
 from wearsplit_cloud.models.smoothing import SMOOTHERS
 from wearsplit_cloud.models.space import squared_distances
-from wearsplit_shared.pipeline import Codes
-from wearsplit_shared.samples import Floats
+from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.signal.samples import Floats
 
 UNKNOWN, STILL, NOT_WORN, MISSING = STATES = ("unknown", "still", "not_worn", "missing")
 NOT_WORN_MS = 90 * 60_000  # a sleeper stirs within this time; a watch on a table does not

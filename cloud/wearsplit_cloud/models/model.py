@@ -17,9 +17,9 @@ import onnxruntime
 from wearsplit_cloud.models.smoothing import SMOOTHERS
 from wearsplit_cloud.models.space import CodeSpace
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.quantise import Bytes
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.plan.quantise import Bytes
+from wearsplit_shared.signal.samples import Floats, Ints
 from wearsplit_shared.storage import write_atomically
 
 VERSION = 1

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from wearsplit_cloud.models.labeller import MISSING, Labeller, State
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import Recording
-from wearsplit_shared.files.dates import iso
-from wearsplit_shared.pipeline import Codes, Pipeline
-from wearsplit_shared.plan import Plan
+from wearsplit_shared.plan.pipeline import Codes, Pipeline
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.readers import Recording
+from wearsplit_shared.times import iso
 
 
 class Row(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 
 from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.models.space import squared_distances
-from wearsplit_shared.samples import Floats
+from wearsplit_shared.signal.samples import Floats
 
 _PULL = 7.0  # how strongly nearness to the wearer's own examples counts against the classifier
 _OWN_SHARE = 0.7  # a wearer's windows are about this much nearer their own examples than the mean

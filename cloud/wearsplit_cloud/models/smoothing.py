@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_shared.samples import Floats
+from wearsplit_shared.signal.samples import Floats
 
 # (probabilities, seconds since the window before or infinity after a gap, memory) -> beliefs.
 # The memory is JSON, and is updated in place.

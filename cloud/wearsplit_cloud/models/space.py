@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _SHRINKAGE = 0.05
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from urllib.parse import parse_qs, unquote, urlsplit
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.link import Broker
+from wearsplit_shared.protocol.mqtt import Broker
 
 
 def is_loopback(host: str) -> bool:

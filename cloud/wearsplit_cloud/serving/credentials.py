@@ -15,8 +15,8 @@ from wearsplit_cloud.serving.certificates import new_authority
 from wearsplit_cloud.store import wearers
 from wearsplit_cloud.store.database import put_setting, setting
 from wearsplit_cloud.store.schema import devices
-from wearsplit_shared.device_file import DeviceFile
-from wearsplit_shared.link import Broker
+from wearsplit_shared.protocol.device_file import DeviceFile
+from wearsplit_shared.protocol.mqtt import Broker
 
 CLOUD_USER = "cloud"
 HOME_USER = "home"  # Home Assistant, or whatever else runs the house

@@ -8,8 +8,8 @@ from sqlalchemy import Connection, func, select
 
 from wearsplit_cloud.store.database import count, now_ms
 from wearsplit_cloud.store.schema import set_aside
-from wearsplit_shared import wire
-from wearsplit_shared.wire import Batch
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.messages import Batch
 
 log = logging.getLogger("wearsplit")
 
@@ -30,7 +30,7 @@ class Message:
     @classmethod
     def of(cls, topic: str, payload: bytes) -> "Message":
         _, device, leaf = topic.split("/", 2)
-        kept = payload if len(payload) <= wire.MAX_MESSAGE_BYTES else payload[:_KEPT_BYTES]
+        kept = payload if len(payload) <= messages.MAX_MESSAGE_BYTES else payload[:_KEPT_BYTES]
         return cls(device[:32], leaf, kept, len(payload))
 
 

@@ -18,10 +18,11 @@ from wearsplit_cloud.serving.inbox import UNKNOWN_PLAN, Message, UnusableError, 
 from wearsplit_cloud.store import raw_requests, schema
 from wearsplit_cloud.store.database import insert_rows, now_ms
 from wearsplit_cloud.store.registry import Registry
-from wearsplit_shared import packing, raw_bodies, wire
-from wearsplit_shared.pipeline import Codes, Pipeline
-from wearsplit_shared.samples import Floats
-from wearsplit_shared.wire import Ack, Batch, Kind
+from wearsplit_shared.plan.pipeline import Codes, Pipeline
+from wearsplit_shared.protocol import messages, raw
+from wearsplit_shared.protocol.messages import Ack, Batch, Kind
+from wearsplit_shared.signal import packing
+from wearsplit_shared.signal.samples import Floats
 
 _devices, _streams = schema.devices, schema.streams
 _LOCK_DEVICES = (
@@ -80,9 +81,9 @@ class Ingest:
         self.ledger: list[dict[str, Any]] = []
         self._unworn: list[dict[str, Any]] = []
 
-    def run(self, messages: Sequence[Message]) -> list[tuple[str, Ack]]:
-        batches = {index: batch for index, m in enumerate(messages) if (batch := self._decode(m))}
-        ids = list({messages[index].device for index in batches})
+    def run(self, group: Sequence[Message]) -> list[tuple[str, Ack]]:
+        batches = {index: batch for index, m in enumerate(group) if (batch := self._decode(m))}
+        ids = list({group[index].device for index in batches})
         keys = {"ids": ids, "uids": list({batch.stream for batch in batches.values()})}
         self._devices = {row["id"]: row for row in self._rows(_LOCK_DEVICES, {"ids": ids})}
         self._streams = {
@@ -90,13 +91,13 @@ class Ingest:
         }
         accepted, acks = [], []
         for index, batch in batches.items():
-            message = messages[index]
+            message = group[index]
             if message.device not in self._devices:
                 put_aside(
                     self._connection, message, UnusableError("unknown device", "it is not enrolled")
                 )
                 continue
-            if batch.kind == Kind.SPAN:
+            if batch.kind == Kind.REQUESTED:
                 self._take_span(message, batch)
                 continue
             try:
@@ -147,9 +148,9 @@ class Ingest:
             raw_requests.settle(self._connection, message.device, batch.stream, samples=batch.body)
 
     def _accept(self, message: Message, batch: Batch) -> _Accepted:
-        if message.size > wire.MAX_MESSAGE_BYTES:
+        if message.size > messages.MAX_MESSAGE_BYTES:
             raise UnusableError(
-                "oversized", f"{message.size:,} bytes; the limit is {wire.MAX_MESSAGE_BYTES:,}"
+                "oversized", f"{message.size:,} bytes; the limit is {messages.MAX_MESSAGE_BYTES:,}"
             )
         if (model := self._registry.for_plan(batch.plan)) is None:
             raise UnusableError(UNKNOWN_PLAN, f"no model here has plan {batch.plan}")
@@ -274,14 +275,14 @@ def _new_windows(
     state and how far its samples reach beyond the last window."""
     plan, state, lag_ms = model.plan, None, 0
     if batch.kind == Kind.FEATURES:
-        codes, stride_ms = wire.decode_codes(batch.body, batch.count)
+        codes, stride_ms = messages.decode_codes(batch.body, batch.count)
         if (codes.codes.shape[1], stride_ms) != (plan.quantiser.width, plan.framing.stride_ms):
             raise ValueError("its windows are not those of its plan")
         first = max(batch.first, stream["acknowledged"])
         codes = codes[first - batch.first :] if first > batch.first else codes
     else:
-        samples = raw_bodies.decode(batch.kind, batch.body)
-        if any(np.abs(chunk.times_us // 1000).max() > wire.LATEST_MS for chunk in samples):
+        samples = raw.decode(batch.kind, batch.body)
+        if any(np.abs(chunk.times_us // 1000).max() > messages.LATEST_MS for chunk in samples):
             raise ValueError("its times are impossible")
         pipeline = Pipeline(plan)
         if stream["pipeline"]:
@@ -295,7 +296,7 @@ def _new_windows(
             lag_ms = max(newest_ms - int(codes.starts_ms[-1]) - plan.framing.window_ms, 0)
     if (
         len(codes)
-        and max(abs(int(codes.starts_ms[i]) + batch.shift_ms) for i in (0, -1)) > wire.LATEST_MS
+        and max(abs(int(codes.starts_ms[i]) + batch.shift_ms) for i in (0, -1)) > messages.LATEST_MS
     ):
         raise ValueError("its times are impossible")
     return codes, first, state, lag_ms

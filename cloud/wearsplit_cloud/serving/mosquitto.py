@@ -6,8 +6,8 @@ import shutil
 
 from wearsplit_cloud.serving.child import Logins, Place
 from wearsplit_cloud.serving.credentials import CLOUD_USER, HOME_READS, HOME_USER, HOME_WRITES
-from wearsplit_shared import wire
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.protocol import messages
 from wearsplit_shared.storage import write_atomically
 
 
@@ -24,9 +24,9 @@ def configure(place: Place, logins: Logins) -> list[str]:
     files = {
         "passwords": [f"{name}:{login['mosquitto']}" for name, login in logins.items()],
         "acl": [
-            f"pattern write {wire.topic('%u', 'up')}",
-            f"pattern write {wire.topic('%u', 'status')}",
-            f"pattern read {wire.topic('%u', 'down')}",
+            f"pattern write {messages.topic('%u', 'up')}",
+            f"pattern write {messages.topic('%u', 'status')}",
+            f"pattern read {messages.topic('%u', 'down')}",
             f"user {CLOUD_USER}",
             "topic readwrite #",
             f"user {HOME_USER}",
@@ -40,7 +40,7 @@ def configure(place: Place, logins: Logins) -> list[str]:
             f"password_file {folder / 'passwords'}",
             f"acl_file {folder / 'acl'}",
             "persistence false",
-            f"max_packet_size {4 * wire.MAX_MESSAGE_BYTES}",
+            f"max_packet_size {4 * messages.MAX_MESSAGE_BYTES}",
             "max_queued_messages 20000",
             "set_tcp_nodelay true",
             "log_type error",

@@ -8,8 +8,8 @@ from typing import Any
 
 from wearsplit_cloud.serving.child import Logins, Place
 from wearsplit_cloud.serving.credentials import CLOUD_USER, HOME_READS, HOME_USER, HOME_WRITES
-from wearsplit_shared import wire
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.protocol import messages
 from wearsplit_shared.storage import write_atomically
 
 
@@ -40,7 +40,9 @@ def _user(name: str, login: Mapping[str, str]) -> dict[str, Any]:
             "subscribe": [*_subjects(*HOME_READS), "$MQTT.sub.>"],
         }
     elif name != CLOUD_USER:
-        up, status, down = _subjects(*(wire.topic(name, leaf) for leaf in ("up", "status", "down")))
+        up, status, down = _subjects(
+            *(messages.topic(name, leaf) for leaf in ("up", "status", "down"))
+        )
         user["permissions"] = {"publish": [up, status], "subscribe": [down]}
     return user
 
@@ -55,7 +57,7 @@ def configure(place: Place, logins: Logins) -> list[str]:
     config = {
         "server_name": "wearsplit",
         "listen": "127.0.0.1:-1",  # NATS's own protocol cannot be turned off; no login may use it
-        "max_payload": 4 * wire.MAX_MESSAGE_BYTES,
+        "max_payload": 4 * messages.MAX_MESSAGE_BYTES,
         "log_file": str(folder / "nats.log"),
         "logfile_size_limit": 1_000_000,
         "logfile_max_num": 2,

@@ -9,9 +9,9 @@ from wearsplit_cloud.serving.inbox import Message, UnusableError, put_aside
 from wearsplit_cloud.store import raw_requests
 from wearsplit_cloud.store.database import now_ms, record
 from wearsplit_cloud.store.schema import devices, meters
-from wearsplit_shared import wire
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.wire import Down
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.messages import Down
 
 _TEXTS = ("plan", "refused", "why", "spool", "raw", "raw_why", "run")
 _NUMBERS = ("backlog", "dropped", "s", "cpu_s", "bytes", "watts", "battery")
@@ -43,7 +43,7 @@ def answer(connection: Connection, message: Message, plan: Plan) -> list[bytes]:
         if row is None:
             raise UnusableError("unknown device", "it is not enrolled")
         try:
-            report = _known_fields(wire.decode_json(message.payload))
+            report = _known_fields(messages.decode_json(message.payload))
         except ValueError as error:
             raise UnusableError("malformed", str(error)) from error
     except UnusableError as problem:
@@ -81,12 +81,12 @@ def answer(connection: Connection, message: Message, plan: Plan) -> list[bytes]:
     if not report["online"]:
         return []
     replies = [
-        wire.down(
-            Down.WELCOME, wire.encode_json(time=round(time.time(), 3), plan=plan.id, **request)
+        messages.down(
+            Down.WELCOME, messages.encode_json(time=round(time.time(), 3), plan=plan.id, **request)
         )
     ]
     if plan.id not in (report["plan"], report.get("refused")):
-        replies.append(wire.down(Down.PLAN, plan.data))
+        replies.append(messages.down(Down.PLAN, plan.data))
     return replies
 
 

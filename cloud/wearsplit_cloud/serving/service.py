@@ -28,7 +28,7 @@ from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.server import open_first_door, own_certificate, web_server
 from wearsplit_cloud.web.visit import Site
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.link import Broker
+from wearsplit_shared.protocol.mqtt import Broker
 
 log = logging.getLogger("wearsplit")
 

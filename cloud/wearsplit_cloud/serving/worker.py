@@ -18,9 +18,9 @@ from wearsplit_cloud.serving.ingest import Ingest
 from wearsplit_cloud.serving.metrics import Metrics
 from wearsplit_cloud.store.database import Database, describe, now_ms
 from wearsplit_cloud.store.registry import Registry
-from wearsplit_shared import wire
 from wearsplit_shared.errors import one_line
-from wearsplit_shared.link import Broker, Link
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.mqtt import Broker, Link
 
 log = logging.getLogger("wearsplit")
 
@@ -48,7 +48,11 @@ class Worker:
         prefix = "$share/wearsplit/" if shared else ""
         topics = [
             prefix + each
-            for each in (wire.topic("+", "up"), wire.topic("+", "status"), home.SENSOR_TOPICS)
+            for each in (
+                messages.topic("+", "up"),
+                messages.topic("+", "status"),
+                home.SENSOR_TOPICS,
+            )
         ]
         self.link = Link(
             broker, f"worker{secrets.token_hex(8)}", topics, self._enqueue, longest_pause_s=2
@@ -98,41 +102,41 @@ class Worker:
         batches = [message for message in group if message.leaf == "up"]
         # Another worker may have handed out a new plan a moment ago, and a hello asks for the
         # latest.
-        news = {wire.plan_of(message.payload) for message in batches} - self._registry.plans
+        news = {messages.plan_of(message.payload) for message in batches} - self._registry.plans
         self._registry.refresh(force=bool(self.trouble or news or len(batches) < len(group)))
         self._classify_waiting()
         others = sorted((m for m in group if m.leaf != "up"), key=lambda message: message.device)
         return [reply for part in (others, batches) if part for reply in self._guarded(part)]
 
-    def _guarded(self, messages: Sequence[Message]) -> list[Reply]:
+    def _guarded(self, group: Sequence[Message]) -> list[Reply]:
         try:
-            return self._commit(messages)
+            return self._commit(group)
         except (OperationalError, InterfaceError):
             raise
         except Exception as error:  # one message must not take the others down with it
-            if len(messages) > 1:
-                return [reply for message in messages for reply in self._guarded([message])]
+            if len(group) > 1:
+                return [reply for message in group for reply in self._guarded([message])]
             log.exception("could not handle a message")
             with self._database.write() as connection:
-                put_aside(connection, messages[0], UnusableError("error", one_line(error)))
+                put_aside(connection, group[0], UnusableError("error", one_line(error)))
             return []
 
-    def _commit(self, messages: Sequence[Message]) -> list[Reply]:
+    def _commit(self, group: Sequence[Message]) -> list[Reply]:
         with self._database.write() as connection:
-            if messages[0].leaf != "up":
+            if group[0].leaf != "up":
                 return [
-                    (wire.topic(m.device, "down"), reply)
-                    for m in messages
+                    (messages.topic(m.device, "down"), reply)
+                    for m in group
                     for reply in self._answer(connection, m)
                 ]
             ingest = Ingest(connection, self._registry, self._meanings())
-            acks = ingest.run(messages)
+            acks = ingest.run(group)
         self.metrics.committed(ingest.ledger)
         shared = [
             (home.topic(device, "activity"), name.encode())
             for device, name in ingest.for_the_house.items()
         ]
-        return [(wire.topic(device, "down"), ack.encode()) for device, ack in acks] + shared
+        return [(messages.topic(device, "down"), ack.encode()) for device, ack in acks] + shared
 
     def _answer(self, connection: Connection, message: Message) -> list[bytes]:
         if message.leaf == "status":

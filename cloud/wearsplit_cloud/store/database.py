@@ -17,8 +17,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from wearsplit_cloud.store import schema
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.files.dates import iso
 from wearsplit_shared.storage import write_atomically
+from wearsplit_shared.times import iso
 
 FILE_NAME = "wearsplit.db"
 _POINTER = "database.json"  # where `serve --db` keeps this folder's data

@@ -7,7 +7,7 @@ from wearsplit_cloud.models.labeller import STATES, Labeller
 from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.store.database import record
 from wearsplit_cloud.store.schema import devices, streams, windows
-from wearsplit_shared.pipeline import Codes
+from wearsplit_shared.plan.pipeline import Codes
 
 _RECENT_WINDOWS = 10_000
 _ENOUGH_WINDOWS = 100

@@ -13,7 +13,7 @@ from wearsplit_cloud.store.database import now_ms, record
 from wearsplit_cloud.store.schema import devices, labels, streams, windows
 from wearsplit_cloud.training.learner import reference_rows
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.plan import Plan
+from wearsplit_shared.plan.plan import Plan
 
 MAX_SPAN_MS = 86_400_000
 _EXAMPLES_PER_CLASS = 60

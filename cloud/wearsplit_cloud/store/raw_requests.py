@@ -7,15 +7,17 @@ from sqlalchemy import Connection, select
 
 from wearsplit_cloud.store.database import now_ms, record
 from wearsplit_cloud.store.schema import devices, raw_spans
-from wearsplit_shared import wire
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.dates import iso
-from wearsplit_shared.plan import ID_BYTES
+from wearsplit_shared.plan.plan import ID_BYTES
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.times import iso
 
 
 def ask(connection: Connection, device: str, start_ms: int, end_ms: int) -> str:
-    if not 0 < end_ms - start_ms <= wire.MAX_SPAN_MS:
-        raise WearsplitError(f"a span of raw samples may last {wire.MAX_SPAN_MS // 1000} s at most")
+    if not 0 < end_ms - start_ms <= messages.MAX_REQUEST_MS:
+        raise WearsplitError(
+            f"a span of raw samples may last {messages.MAX_REQUEST_MS // 1000} s at most"
+        )
     request = {"id": secrets.token_hex(ID_BYTES), "start_ms": start_ms, "end_ms": end_ms}
     connection.execute(devices.update().where(devices.c.id == device).values(raw_request=request))
     record(connection, "raw requested", f"{iso(start_ms)} to {iso(end_ms)}", device)

@@ -10,7 +10,7 @@ from wearsplit_cloud.models.model import Model
 from wearsplit_cloud.store.database import Database, now_ms, record, upsert
 from wearsplit_cloud.store.schema import devices, models
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.dates import iso
+from wearsplit_shared.times import iso
 
 _FRESH_S = 1.0
 

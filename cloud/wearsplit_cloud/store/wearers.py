@@ -10,8 +10,8 @@ from wearsplit_cloud.models.offline import Row
 from wearsplit_cloud.store.database import now_ms, record
 from wearsplit_cloud.store.schema import devices, streams, windows
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.dates import iso
-from wearsplit_shared.wire import Clock
+from wearsplit_shared.protocol.messages import Clock
+from wearsplit_shared.times import iso
 
 
 def check_name(name: str) -> str:

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from wearsplit_cloud.training.examples import Examples
 from wearsplit_cloud.training.recipe import is_kind
-from wearsplit_shared.resample import catmull_rom
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.signal.resample import catmull_rom
+from wearsplit_shared.signal.samples import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from imblearn.over_sampling import SMOTE
 
 from wearsplit_cloud.training.learner import reference_rows
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Floats, Ints
 
 
 def smote(

@@ -11,8 +11,8 @@ from scipy.special import log_softmax
 from wearsplit_cloud.models.labeller import Labeller, calibrated
 from wearsplit_cloud.models.model import Model
 from wearsplit_cloud.training.examples import Examples
-from wearsplit_shared.pipeline import Codes, Pipeline
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.plan.pipeline import Codes, Pipeline
+from wearsplit_shared.signal.samples import Floats, Ints
 
 UNCALIBRATED = {"unknown_above": 1.0}
 _FALSE_UNKNOWN = 0.03

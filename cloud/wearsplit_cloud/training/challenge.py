@@ -16,7 +16,7 @@ from wearsplit_cloud.training.learner import reference_rows
 from wearsplit_cloud.training.recipe import Recipe, load_recipe
 from wearsplit_cloud.training.scores import macro_f1
 from wearsplit_cloud.training.trainer import Trainer, person_key
-from wearsplit_shared.quantise import Bytes
+from wearsplit_shared.plan.quantise import Bytes
 
 MARGIN = 0.01  # of macro-F1, by which a challenger must win
 MAX_FORGETTING = 0.1  # of recall, on a class that got no new labels

@@ -17,9 +17,9 @@ from wearsplit_cloud.training.recipe import Recipe, blaming, part
 from wearsplit_cloud.training.selectors import SELECTORS, thin
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.features import Extractor
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.quantise import Quantiser
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.plan.quantise import Quantiser
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _PARITY_ROWS = 1000
 

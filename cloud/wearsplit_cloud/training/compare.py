@@ -15,8 +15,8 @@ from wearsplit_cloud.training.recipe import Recipe
 from wearsplit_cloud.training.scores import Outcomes
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _GRID_MS = 1000
 _ALPHA = 0.05

@@ -4,8 +4,8 @@ import numpy as np
 
 from wearsplit_cloud.training.graph import Graph
 from wearsplit_shared.features.encoder import STEP_GAIN, SWAY_GAIN, triads
-from wearsplit_shared.features.mirror import Mirror
-from wearsplit_shared.plan import Plan
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.signal.mounting import Mirror
 
 
 def encoder_graph(plan: Plan) -> bytes:

@@ -16,7 +16,7 @@ from wearsplit_cloud.training.scores import Outcomes, run_model
 from wearsplit_cloud.training.splits import OPTIMISTIC, first_seconds
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import Bools
+from wearsplit_shared.signal.samples import Bools
 
 Result = tuple[Outcomes, Model]
 

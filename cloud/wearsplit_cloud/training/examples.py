@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from wearsplit_cloud.datasets.dataset import Dataset, Span
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import Bools, Floats, Ints
-from wearsplit_shared.windows import Framing, Window, Windower
+from wearsplit_shared.signal.samples import Bools, Floats, Ints
+from wearsplit_shared.signal.windows import Framing, Window, Windower
 
 Names = NDArray[np.str_]
 

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from wearsplit_cloud.models.model import open_onnx, run_classifier
 from wearsplit_cloud.training.graph import OPSET, Graph
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import Floats
+from wearsplit_shared.signal.samples import Floats
 
 _TOLERANCE = 0.01
 _TIES = 0.005  # the share of windows allowed to sit on a tree's threshold or between two neighbours

@@ -15,7 +15,7 @@ from sklearn.svm import SVC
 
 from wearsplit_cloud.training.graph import Graph
 from wearsplit_cloud.training.selectors import thin
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _MOST_ROWS = 8000  # kept by the classifiers that carry their training windows with them
 

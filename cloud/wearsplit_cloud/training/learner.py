@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.quantise import Bytes
-from wearsplit_shared.samples import Ints
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.plan.quantise import Bytes
+from wearsplit_shared.signal.samples import Ints
 
 _REFERENCE_PER_CLASS = 400
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.plan import check_framing
-from wearsplit_shared.samples import sensors_in
-from wearsplit_shared.windows import Framing, Sensor
+from wearsplit_shared.plan.plan import check_framing
+from wearsplit_shared.signal.samples import sensors_in
+from wearsplit_shared.signal.windows import Framing, Sensor
 
 T = TypeVar("T")
 Section = Mapping[str, Any]

@@ -9,8 +9,8 @@ from sklearn.metrics import auc, f1_score, recall_score, roc_curve
 from wearsplit_cloud.models.labeller import STATES, Labeller
 from wearsplit_cloud.models.model import Exemplars, Model
 from wearsplit_cloud.training.examples import Examples, Names
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _COLUMNS = (
     "people",

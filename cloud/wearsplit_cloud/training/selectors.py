@@ -12,7 +12,7 @@ from sklearn.metrics import mutual_info_score
 from sklearn.neural_network import MLPClassifier
 from sklearn.preprocessing import scale
 
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Floats, Ints
 
 Selector = Callable[..., Ints]
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from wearsplit_cloud.training.examples import Examples
-from wearsplit_shared.samples import Bools
+from wearsplit_shared.signal.samples import Bools
 
 Split = tuple[Bools, Bools]  # training and test rows
 

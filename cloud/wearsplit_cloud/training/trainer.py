@@ -21,8 +21,8 @@ from wearsplit_cloud.training.learner import Fitted, Learner
 from wearsplit_cloud.training.recipe import Recipe, blaming, part
 from wearsplit_cloud.training.scores import run_model
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.samples import Bools
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.signal.samples import Bools
 
 
 class Trainer:

@@ -10,7 +10,7 @@ from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.render import go, page
 from wearsplit_cloud.web.visit import Anyone, Shares, SignedIn, Visit
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.dates import iso
+from wearsplit_shared.times import iso
 
 router = APIRouter()
 

@@ -17,7 +17,7 @@ from wearsplit_cloud.web.visit import (
     SeesTrends,
     SignedIn,
 )
-from wearsplit_shared.files.dates import iso
+from wearsplit_shared.times import iso
 
 router = APIRouter(prefix="/api/v1")
 

@@ -25,7 +25,7 @@ from wearsplit_cloud.web.visit import (
     SignedIn,
 )
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.options import zone_named
+from wearsplit_shared.times import zone_named
 
 router = APIRouter()
 

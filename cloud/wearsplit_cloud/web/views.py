@@ -15,8 +15,7 @@ from wearsplit_cloud.store.database import now_ms, recent_events
 from wearsplit_cloud.store.schema import devices, events
 from wearsplit_cloud.web.visit import Visit
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files.dates import iso
-from wearsplit_shared.files.options import zone_named
+from wearsplit_shared.times import iso, zone_named
 
 MAX_DAYS = 93
 _CURRENT_MS = 15 * 60_000

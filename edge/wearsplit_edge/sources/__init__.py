@@ -1,10 +1,9 @@
-"""Live sources. A new one is a file with a `source` function (see sink.py) and a line here."""
+"""Live sources. A new one is a file with a `source` function (see base.py) and a line here."""
 
 from importlib import import_module
 from typing import Any
 
-from wearsplit_edge.sources.sink import Connection
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Spec
 from wearsplit_shared.errors import WearsplitError
 
 # Scheme to module, which is imported only when it is used.

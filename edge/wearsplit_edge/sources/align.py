@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wearsplit_shared.samples import SECOND, Ints
+from wearsplit_shared.signal.samples import SECOND, Ints
 
 _BELIEVED_US = 30 * SECOND  # a device clock this close to ours is taken as it is
 _JUMP_US = 5 * SECOND

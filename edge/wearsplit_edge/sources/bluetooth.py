@@ -7,8 +7,7 @@ from typing import Any
 import bleak
 from bleak.exc import BleakError
 
-from wearsplit_edge.sources.sink import Connection, Sink
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Sink, Spec
 from wearsplit_shared.errors import WearsplitError, one_line
 
 HEART_RATE_SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"

@@ -3,8 +3,7 @@
 import numpy as np
 
 from wearsplit_edge.sources import bluetooth
-from wearsplit_edge.sources.sink import Connection
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Spec
 
 MEASUREMENT = "00002a37-0000-1000-8000-00805f9b34fb"
 CHANNELS = ("heart_rate",)

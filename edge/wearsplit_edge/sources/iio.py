@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wearsplit_edge.sources.sink import Connection, Sink
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Sink, Spec
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, Samples
+from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, Samples
 
 _DEVICES = Path("/sys/bus/iio/devices")
 _SENSORS = {"accel": (ACC, ACC_UNITS["m/s2"]), "anglvel": (GYRO, GYRO_UNITS["rad/s"])}

@@ -5,12 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from wearsplit_edge.sources.base import Connection, Sink, Spec
 from wearsplit_edge.sources.lines import Splitter
-from wearsplit_edge.sources.sink import Connection, Sink
-from wearsplit_edge.sources.spec import Spec
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import jins
-from wearsplit_shared.samples import SECOND, Samples, sensor_of
+from wearsplit_shared.readers.formats import jins
+from wearsplit_shared.signal.samples import SECOND, Samples, sensor_of
 
 
 class _Stream:

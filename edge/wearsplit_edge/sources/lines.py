@@ -7,10 +7,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wearsplit_edge.sources.sink import EndOfInputError, Sink
+from wearsplit_edge.sources.base import EndOfInputError, Sink
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import ReadOptions, columns, timing, units
-from wearsplit_shared.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, SECOND, Floats, Samples
+from wearsplit_shared.readers import ReadOptions, units
+from wearsplit_shared.readers.delimited import columns, timing
+from wearsplit_shared.signal.samples import (
+    ACC,
+    ACC_UNITS,
+    GYRO,
+    GYRO_UNITS,
+    SECOND,
+    Floats,
+    Samples,
+)
 
 OPTIONS = ("rate", "unit", "columns")
 MAX_LINE = 4096

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_edge.sources.sink import Connection, Sink
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Sink, Spec
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, SECOND, Samples
+from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, SECOND, Samples
 
 _MAX_BYTES = 2_000_000
 _BUFFERS = {"acc": (ACC, ACC_UNITS["m/s2"]), "gyr": (GYRO, GYRO_UNITS["rad/s"])}

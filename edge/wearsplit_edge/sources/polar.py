@@ -8,10 +8,9 @@ import numpy as np
 
 from wearsplit_edge.sources import bluetooth, heart_rate
 from wearsplit_edge.sources import polar_frames as frames
-from wearsplit_edge.sources.sink import Connection
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Spec
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import ACC, GYRO, SECOND, Samples
+from wearsplit_shared.signal.samples import ACC, GYRO, SECOND, Samples
 
 CONTROL = "fb005c81-02e7-f387-1cad-8acd2d8df0c8"
 DATA = "fb005c82-02e7-f387-1cad-8acd2d8df0c8"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Floats, Ints
 
 ACC_TYPE, GYRO_TYPE = 2, 5
 RATE, RESOLUTION, RANGE, CHANNELS, FACTOR = 0, 1, 2, 4, 5

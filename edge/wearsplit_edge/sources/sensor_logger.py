@@ -9,11 +9,10 @@ import time
 from http.server import BaseHTTPRequestHandler
 from typing import Any
 
-from wearsplit_edge.sources.sink import Connection, Sink
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Sink, Spec
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.files import sensor_logger
-from wearsplit_shared.samples import Samples
+from wearsplit_shared.readers.formats import sensor_logger
+from wearsplit_shared.signal.samples import Samples
 from wearsplit_shared.storage import write_atomically
 
 log = logging.getLogger("wearsplit")

@@ -3,8 +3,7 @@
 import serial
 
 from wearsplit_edge.sources import lines
-from wearsplit_edge.sources.sink import Connection, Sink
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Sink, Spec
 
 
 def source(spec: Spec) -> Connection:

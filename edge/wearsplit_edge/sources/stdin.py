@@ -4,8 +4,7 @@ import os
 import select
 
 from wearsplit_edge.sources import lines
-from wearsplit_edge.sources.sink import Connection, EndOfInputError
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, EndOfInputError, Spec
 
 
 def source(spec: Spec) -> Connection:

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_edge.sources.sink import Connection, Sink
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Sink, Spec
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS
+from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS
 
 _PROGRAM = "termux-sensor"
 _DELAY_MS = "60"  # Android's rate for these sensors; any shorter only repeats values

@@ -1,8 +1,7 @@
 """Lines over the Nordic UART service, from a Bangle.js or an Arduino."""
 
 from wearsplit_edge.sources import bluetooth, lines
-from wearsplit_edge.sources.sink import Connection
-from wearsplit_edge.sources.spec import Spec
+from wearsplit_edge.sources.base import Connection, Spec
 from wearsplit_shared.errors import WearsplitError
 
 TO_DEVICE = "6e400002-b5a3-f393-e0a9-e50e24dcca9e"

@@ -5,13 +5,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wearsplit_shared.features.between import BetweenSensors
+from wearsplit_shared.features.correlation import BetweenSensors
 from wearsplit_shared.features.encoder import Encoder
-from wearsplit_shared.features.event_blocks import EyeEvents, HeadEvents
+from wearsplit_shared.features.eye_head import EyeEvents, HeadEvents
 from wearsplit_shared.features.spectrum import Spectrum
 from wearsplit_shared.features.statistics import Statistics
-from wearsplit_shared.samples import Floats
-from wearsplit_shared.windows import Framing
+from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.windows import Framing
 
 Spec = Mapping[str, Any]
 Arrays = Mapping[str, Floats]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_shared.features.mirror import Mirror
-from wearsplit_shared.samples import Floats
-from wearsplit_shared.windows import Framing
+from wearsplit_shared.signal.mounting import Mirror
+from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.windows import Framing
 
 STEP_GAIN = 20.0
 SWAY_GAIN = 10.0

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_shared.samples import Floats
-from wearsplit_shared.windows import Framing
+from wearsplit_shared.signal.mounting import upright
+from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.windows import Framing
 
 Filter = Callable[[Floats], Floats]
 
@@ -68,19 +69,6 @@ def filter_for(spec: Mapping[str, Any], framing: Framing) -> Filter:
     if (kind := settings.pop("kind")) not in _FILTERS:
         raise ValueError(f"a filter's kind must be one of {', '.join(_FILTERS)}")
     return _FILTERS[kind](framing, **settings)
-
-
-def upright(rotation: Floats, acc: Floats) -> Floats:
-    """Rotation as pitch, roll and yaw: about two level axes and the vertical, however the sensor
-    is tilted on the head."""
-    up = acc.mean(axis=1) + np.array([0, 0, 1e-9])
-    up /= np.linalg.norm(up)
-    side = np.eye(3)[int(abs(up[0]) > 0.95)]
-    side = side - up * (side @ up)
-    side /= np.linalg.norm(side)
-    ahead = up[[1, 2, 0]] * side[[2, 0, 1]] - up[[2, 0, 1]] * side[[1, 2, 0]]
-    turned: Floats = np.array([side, ahead, up]) @ rotation
-    return turned
 
 
 def sensor_reader(spec: Mapping[str, Any], framing: Framing) -> Filter:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from wearsplit_shared.features.filters import sensor_reader
-from wearsplit_shared.features.signal import TINY
-from wearsplit_shared.samples import Floats
-from wearsplit_shared.windows import Framing
+from wearsplit_shared.features.formulas import TINY
+from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.windows import Framing
 
 
 class Spectrum:

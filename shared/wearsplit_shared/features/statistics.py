@@ -1,4 +1,4 @@
-"""The `statistics` block: chosen measures on each axis of a sensor and on its magnitude."""
+"""The `statistics` block: chosen formulas on each axis of a sensor and on its magnitude."""
 
 from collections.abc import Callable, Collection, Mapping
 from itertools import combinations
@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from wearsplit_shared.features.filters import sensor_reader
-from wearsplit_shared.features.measures import MEASURES, WIDTHS
-from wearsplit_shared.features.mirror import Mirror
-from wearsplit_shared.features.signal import TINY, Signal
-from wearsplit_shared.samples import Floats
-from wearsplit_shared.windows import Framing
+from wearsplit_shared.features.formulas import FORMULAS, TINY, WIDTHS, Signal
+from wearsplit_shared.signal.mounting import Mirror
+from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.windows import Framing
 
 
 class Statistics:
@@ -32,21 +31,21 @@ class Statistics:
         signals = [*axes, *[f"{spec['sensor']}_mag"] * self._with_magnitude][self._signals]
         axes, tag = [name for name in signals if name in axes], spec.get("tag", "")
         self._pairs = np.triu_indices(len(axes), 1)
-        self._measures: list[Callable[[Signal], Floats]] = []
+        self._formulas: list[Callable[[Signal], Floats]] = []
         self.names: list[str] = []
         for measure in spec["measures"]:
             if measure == "correlation":
                 names = [f"{a}.{b}.{tag}corr" for a, b in combinations(axes, 2)]
-            elif measure in MEASURES:
+            elif measure in FORMULAS:
                 parts = [str(i) for i in range(WIDTHS[measure])] if measure in WIDTHS else [""]
                 names = [f"{signal}.{tag}{measure}{part}" for signal in signals for part in parts]
             else:
                 raise ValueError(f"no measure is called {measure!r}")
             if wanted is None or any(name in wanted for name in names):
-                self._measures.append(MEASURES.get(measure, self._correlation))
+                self._formulas.append(FORMULAS.get(measure, self._correlation))
                 self.names += names
         self.work = (
-            (20 * len(self._measures) + 100 * ("filter" in spec)) * len(signals) * framing.length
+            (20 * len(self._formulas) + 100 * ("filter" in spec)) * len(signals) * framing.length
         )
 
     def __call__(self, window: Floats) -> Floats:
@@ -54,7 +53,7 @@ class Statistics:
         if self._with_magnitude:
             values = np.concatenate([values, np.sqrt((values * values).sum(axis=0, keepdims=True))])
         signal = Signal(values[self._signals], self._rate_hz)
-        return np.concatenate([measure(signal) for measure in self._measures], axis=None)
+        return np.concatenate([formula(signal) for formula in self._formulas], axis=None)
 
     def _correlation(self, s: Signal, /) -> Floats:
         a, b = self._pairs

@@ -8,6 +8,9 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+from wearsplit_shared.pipeline import Pipeline
+from wearsplit_shared.samples import SECOND, join
+from wearsplit_shared.wire import Batch, Kind
 
 from desk import Desk, batch_of
 from routines import FIRST, routine, store
@@ -23,9 +26,6 @@ from wearsplit_cloud.store import accounts, drift, labels, wearers
 from wearsplit_cloud.store.database import now_ms
 from wearsplit_cloud.web.app import ROUTERS
 from wearsplit_shared import packing
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.samples import SECOND, join
-from wearsplit_shared.wire import Batch, Kind
 
 root, model = Path(sys.argv[1]), load_model(sys.argv[2])
 desk = Desk(root, model, sys.argv[3] or None)

@@ -22,10 +22,10 @@ from wearsplit_cloud.training.recipe import Recipe, blaming, is_kind
 from wearsplit_cloud.training.selectors import thin
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.features.encoder import triads, views
-from wearsplit_shared.features.mirror import Mirror
-from wearsplit_shared.plan import Plan
-from wearsplit_shared.quantise import Quantiser
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.plan.quantise import Quantiser
+from wearsplit_shared.signal.mounting import Mirror
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _BATCH = 128
 _MORE = 0.3  # going on with more people takes this share of the steps, and of the learning rate

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from wearsplit_shared.samples import Floats
+from wearsplit_shared.signal.samples import Floats
 
 _SPREAD = 0.7  # of the values entering tanh, so that all the levels get used
 _HAS_BFLOAT16 = bool(getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)())

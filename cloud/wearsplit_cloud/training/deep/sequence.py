@@ -16,7 +16,7 @@ from torch.nn import functional
 from wearsplit_cloud.progress import track
 from wearsplit_cloud.training.graph import OPSET, Graph
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _BATCH = 128
 

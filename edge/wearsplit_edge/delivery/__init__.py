@@ -1,0 +1,1 @@
+"""From samples to an acknowledged batch: spooler, spool and uplink."""

@@ -1,0 +1,161 @@
+"""Turns ticks into numbered parts, and writes them to the spool a few at a time."""
+
+import base64
+import hashlib
+import logging
+import os
+import sqlite3
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from wearsplit_edge.clock import SteadyClock
+from wearsplit_edge.delivery.spool import Part, Spool, Stream
+from wearsplit_edge.feeds.base import Tick
+from wearsplit_shared.plan.pipeline import Codes, Pipeline
+from wearsplit_shared.plan.plan import ID_BYTES, Plan
+from wearsplit_shared.protocol import messages, raw
+from wearsplit_shared.protocol.messages import Clock, Kind
+from wearsplit_shared.signal.samples import Samples, advancing, gather
+
+log = logging.getLogger("wearsplit")
+
+_PART_BYTES = 100_000
+_PART_WINDOWS = 1000
+_MAX_UNWRITTEN_BYTES = 4_000_000  # held in memory while the disk refuses writes
+
+
+class Spooler:
+    """A replay's position is committed with its parts, so a restart neither skips nor repeats."""
+
+    def __init__(
+        self, spool: Spool, plan: Plan, kind: Kind, clock: SteadyClock, recording: str | None
+    ) -> None:
+        self._spool, self._kind, self._clock, self._recording = spool, kind, clock, recording
+        self._codes: list[Codes] = []
+        self._samples: list[Samples] = []
+        self._size = 0
+        self._unwritten: deque[tuple[Stream, Part]] = deque()
+        self._lost = 0
+        self._latest_us: dict[tuple[str, ...], int] = {}
+        self.trouble = ""
+        progress = spool.note(f"replay {recording}", {})
+        self.resume_us: int | None = progress.get("at_us")
+        self._finished: bool = progress.get("finished", False)
+        self._at_us = self.resume_us
+        self._begin(plan)
+        if progress:
+            self._pipeline.restore(base64.b64decode(progress["pipeline"]))
+        if progress.get("made_with") != [plan.id, kind]:
+            self.switch(plan)
+        else:
+            self._stream = Stream(progress["stream"], kind, plan.id, Clock.RECORDED)
+            self._number = progress["number"]
+
+    def _begin(self, plan: Plan) -> None:
+        self.plan, self._pipeline, self._number = plan, Pipeline(plan), 0
+        if self._recording:
+            # Derived, not random: the same file replayed from scratch is still stored only once.
+            seed = f"{self._recording} {plan.id} {self._kind:d} {self._at_us}".encode()
+            name = hashlib.sha256(seed).digest()[:ID_BYTES].hex()
+            self._stream = Stream(name, self._kind, plan.id, Clock.RECORDED)
+        else:
+            name, clock = os.urandom(ID_BYTES).hex(), self._clock
+            self._stream = Stream(
+                name, self._kind, plan.id, Clock.UNSYNCED, clock.boot, clock.base_us
+            )
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._codes or self._samples or self._unwritten)
+
+    def switch(self, plan: Plan) -> None:
+        """Go on under another plan, starting with the samples that the old one had not used up."""
+        self._seal()
+        old = self._pipeline
+        self._latest_us.clear()
+        self._begin(plan)
+        self._take(old.hand_over(self._pipeline))
+
+    def push(self, tick: Tick) -> None:
+        self._at_us = tick.now_us
+        self._take(tick.chunks)
+
+    def _take(self, chunks: list[Samples]) -> None:
+        if self._kind != Kind.FEATURES:
+            self._pipeline.skip(chunks)
+            for sensor in self.plan.framing.sensors:
+                latest_us = self._latest_us.get(sensor.channels, -(2**62))
+                if len(new := advancing(gather(chunks, sensor.channels), latest_us)):
+                    self._latest_us[sensor.channels] = int(new.times_us[-1])
+                    self._samples.append(new)
+                    self._size += new.values.nbytes + new.times_us.nbytes
+        elif len(codes := self._pipeline.push(chunks)):
+            self._codes.append(codes)
+            self._size += codes.codes.nbytes
+        if self._size > _PART_BYTES or len(self._codes) >= _PART_WINDOWS:
+            self._seal()
+
+    def finish(self) -> None:
+        """The stream ends here: let its last window out."""
+        if self._finished:
+            return
+        self._finished = True
+        if self._kind != Kind.FEATURES:
+            self._seal(final=True)
+        elif len(codes := self._pipeline.push([], final=True)):
+            self._codes.append(codes)
+
+    def _seal(self, *, final: bool = False) -> None:
+        framing = self.plan.framing
+        if self._codes:
+            codes = Codes.join(self._codes)
+            count = windows = len(codes)
+            end_us = (int(codes.starts_ms[-1]) + framing.window_ms) * 1000
+            body = messages.encode_codes(codes, framing.stride_ms)
+        elif self._samples or (final and self._number):
+            count = sum(map(len, self._samples)) + final
+            ends = [int(chunk.times_us[i]) for chunk in self._samples for i in (0, -1)]
+            end_us = max(ends, default=self._at_us or 0)
+            windows = round((end_us - min(ends, default=end_us)) / 1000 / framing.stride_ms)
+            body = raw.encode(self._kind, self._samples)
+        else:
+            return
+        part = Part(self._stream.id, self._number, count, windows, end_us, final, body)
+        self._unwritten.append((self._stream, part))
+        self._number += count
+        self._codes, self._samples, self._size = [], [], 0
+
+    def commit(self, notes: Mapping[str, Any]) -> bool:
+        """Write what has gathered. If the disk refuses, keep it for the next try and say so."""
+        self._seal()
+        progress = {
+            "at_us": self._at_us,
+            "made_with": [self.plan.id, self._kind],
+            "stream": self._stream.id,
+            "number": self._number,
+            "finished": self._finished,
+        }
+        if self._recording:
+            progress["pipeline"] = base64.b64encode(self._pipeline.save()).decode()
+            notes = {**notes, f"replay {self._recording}": progress}
+        streams = list(dict.fromkeys(stream for stream, _ in self._unwritten))
+        dropped = self._spool.dropped
+        try:
+            self._spool.write(notes, streams, [part for _, part in self._unwritten], self._lost)
+        except sqlite3.OperationalError as error:
+            if not self.trouble:
+                log.warning("cannot write to the spool (%s); holding windows in memory", error)
+            self.trouble = str(error)
+            held = sum(len(part.body) + 400 for _, part in self._unwritten)
+            while held > _MAX_UNWRITTEN_BYTES:
+                _, oldest = self._unwritten.popleft()
+                held, self._lost = held - len(oldest.body) - 400, self._lost + oldest.windows
+            return False
+        if len(str(self._spool.dropped)) > len(str(dropped)) or (
+            self._spool.dropped and not dropped
+        ):
+            log.warning("the spool is full: %d of the oldest windows dropped", self._spool.dropped)
+        self._unwritten.clear()
+        self.trouble, self._lost = "", 0
+        return True

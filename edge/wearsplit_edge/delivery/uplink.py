@@ -1,0 +1,191 @@
+"""The conversation with the cloud: say hello, then one batch at a time until it is acknowledged."""
+
+import hashlib
+import logging
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from wearsplit_edge.delivery.spool import Part, Spool
+from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.protocol import messages, raw
+from wearsplit_shared.protocol.device_file import DeviceFile
+from wearsplit_shared.protocol.messages import Ack, Batch, Clock, Down, Kind
+from wearsplit_shared.protocol.mqtt import Link
+
+log = logging.getLogger("wearsplit")
+
+_BATCH_WINDOWS = 2000
+_BATCH_BYTES = 150_000
+_FIRST_WAIT_S = 2.0
+_LONGEST_WAIT_S = 60.0
+_SLOWEST_BYTES_PER_S = 4000
+_TRIES_PER_CONNECTION = 3
+
+
+@dataclass
+class _Flight:
+    """A message that awaits its answer: a batch, or with no `stream` a hello."""
+
+    sent: float
+    deadline: float
+    stream: str = ""
+    end: int = 0
+    last_row: int = 0
+
+
+class Uplink:
+    def __init__(
+        self,
+        config: DeviceFile,
+        spool: Spool,
+        report: Callable[[], dict[str, Any]],
+        wake: Callable[[], None],
+        longest_batch_s: float,
+    ) -> None:
+        self._device, self._spool, self._report, self._wake = config.device, spool, report, wake
+        self._inbox: deque[bytes | None] = deque(maxlen=64)  # None: the connection changed
+        self._flight: _Flight | None = None
+        self._misses = 0
+        self._send_to_row = 0
+        self._round_trip_s = 0.0
+        self._greet = True
+        self.answering = False
+        self.link = Link(
+            config.broker,
+            # Whoever knows a client's id can throw it off the broker, so the id is a secret too.
+            hashlib.sha256(f"{config.device} {config.broker.password}".encode()).hexdigest()[:22],
+            [messages.topic(config.device, "down")],
+            lambda _, message: self._post(message),
+            lambda _: self._post(None),
+            # Longer than the batches, so that no ping ever has to wake the radio.
+            keepalive_s=int(min(max(300, 2 * longest_batch_s), 7200)),
+            will=(messages.topic(config.device, "status"), messages.encode_json(online=False)),
+        )
+
+    def _post(self, item: bytes | None) -> None:
+        self._inbox.append(item)
+        self._wake()
+
+    @property
+    def state(self) -> str:
+        if self.link.up:
+            return "connected" if self.answering else "the broker is there, but not the cloud"
+        return self.link.problem or f"no answer yet from the broker at {self.link.broker}"
+
+    @property
+    def busy(self) -> bool:
+        """An answer is on its way, as far as anyone can tell."""
+        return self.answering and self._flight is not None
+
+    def flush(self) -> None:
+        """Send everything that is in the spool now."""
+        if ends := self._spool.ends():
+            self._send_to_row = ends[1][0]
+
+    def greet(self) -> None:
+        """Report the agent's state at the next chance."""
+        self._greet = True
+
+    def send_once(self, batch: Batch) -> None:
+        """For an answer: if it is lost, the cloud asks again."""
+        self.link.publish(self._topic("up"), batch.encode())
+
+    def say_goodbye(self) -> None:
+        self.link.publish(
+            self._topic("status"), messages.encode_json(online=False, **self._report())
+        )
+
+    def receive(self) -> list[tuple[Down, bytes, float]]:
+        """Handle acknowledgements. Returns the other messages, each with its time under way."""
+        news: list[tuple[Down, bytes, float]] = []
+        while self._inbox:
+            message = self._inbox.popleft()
+            if message is None:
+                self._flight, self.answering, self._greet = None, False, True
+                continue
+            try:
+                kind, body = messages.split_down(message)
+                if kind == Down.ACK:
+                    self._acknowledged(Ack.decode(body))
+                elif kind != Down.WELCOME:
+                    news.append((kind, body, 0.0))
+                elif self._flight and not self._flight.stream:
+                    self._answered(self._flight)
+                    news.append((kind, body, self._round_trip_s / 2))
+            except (ValueError, sqlite3.OperationalError) as error:
+                log.warning("could not use a message from the cloud: %s", error)
+        return news
+
+    def _acknowledged(self, ack: Ack) -> None:
+        flight = self._flight
+        if flight is None or (ack.stream, ack.end) != (flight.stream, flight.end):
+            return
+        self._spool.release(flight.last_row)
+        self._answered(flight)
+        self._greet |= ack.call_back
+        if ack.set_aside:
+            log.warning("the cloud kept a batch but could not classify it; its log says why")
+
+    def _answered(self, flight: _Flight) -> None:
+        self._round_trip_s = time.monotonic() - flight.sent
+        self._flight, self._misses, self.answering = None, 0, True
+
+    def send(self, now_us: int, live: bool) -> None:
+        if self._flight and time.monotonic() > self._flight.deadline:
+            self._flight, self.answering, self._greet = None, False, True
+            self._misses += 1
+            if self._misses % _TRIES_PER_CONNECTION == 0:
+                self.link.reconnect()
+                return
+        if self._flight or not self.link.up:
+            return
+        if self._greet:
+            self._greet = False
+            self._launch("status", messages.encode_json(online=True, **self._report()))
+        elif self._send_to_row:
+            ends = self._spool.ends()
+            if ends and ends[0][0] <= self._send_to_row:
+                self._send_batch(now_us, live, newest_us=ends[1][1])
+            else:
+                self._send_to_row = 0
+
+    def _send_batch(self, now_us: int, live: bool, newest_us: int) -> None:
+        stream, parts, last_row = self._spool.head(_BATCH_WINDOWS, _BATCH_BYTES)
+        same_clock = live == (stream.clock != Clock.RECORDED)
+        batch = Batch(
+            stream.kind,
+            stream.id,
+            stream.plan,
+            parts[0].first,
+            sum(part.count for part in parts),
+            _merge(stream.kind, parts),
+            stream.clock,
+            bool(parts[-1].final),
+            stream.shift_ms,
+            age_ms=max((now_us - parts[-1].end_us) // 1000, 0) if same_clock else 0,
+            round_trip_ms=round(self._round_trip_s * 1000),
+            backlog_s=max(-((parts[-1].end_us - newest_us) // 1_000_000), 0),
+        )
+        self._launch("up", batch.encode(), stream.id, batch.end, last_row)
+
+    def _launch(self, leaf: str, message: bytes, *awaited: Any) -> None:
+        wait_s = min(_FIRST_WAIT_S * 2 ** min(self._misses, 8), _LONGEST_WAIT_S)
+        wait_s += 3 * min(self._round_trip_s, 20) + len(message) / _SLOWEST_BYTES_PER_S
+        self._flight = _Flight(time.monotonic(), time.monotonic() + wait_s, *awaited)
+        self.link.publish(self._topic(leaf), message)
+
+    def _topic(self, leaf: str) -> str:
+        return messages.topic(self._device, leaf)
+
+
+def _merge(kind: Kind, parts: list[Part]) -> bytes:
+    if len(parts) == 1:
+        return parts[0].body
+    if kind == Kind.FEATURES:
+        decoded = [messages.decode_codes(part.body, part.count) for part in parts]
+        return messages.encode_codes(Codes.join([codes for codes, _ in decoded]), decoded[0][1])
+    return raw.encode(kind, [chunk for part in parts for chunk in raw.decode(kind, part.body)])

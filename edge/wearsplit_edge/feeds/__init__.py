@@ -1,0 +1,1 @@
+"""Where the agent's samples come from: live sources, or the replay of a recording."""

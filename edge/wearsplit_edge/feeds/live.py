@@ -1,0 +1,116 @@
+"""Live sources as one feed. Each runs in its own thread and is reconnected for as long as it
+takes."""
+
+import queue
+import re
+import threading
+import time
+from collections.abc import Collection, Sequence
+
+from wearsplit_edge.clock import SteadyClock
+from wearsplit_edge.feeds.base import Tick
+from wearsplit_edge.sources import connection_for
+from wearsplit_edge.sources.base import Connection, EndOfInputError, Sink, Spec
+from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.signal.samples import Samples
+
+_TICK_S = 1.0
+_QUEUE_CHUNKS = 2000
+_LONGEST_PAUSE_S = 15.0
+
+
+class Live:
+    recording: str | None = None
+
+    def __init__(self, specs: Sequence[Spec], clock: SteadyClock) -> None:
+        self._clock, self._stop = clock, threading.Event()
+        self._queue: queue.Queue[Samples] = queue.Queue(_QUEUE_CHUNKS)
+        self._sinks: dict[str, Sink] = {}
+        self._threads = []
+        self._plan: Plan | None = None
+        self._due = 0.0
+        self.done = False
+        for spec in specs:
+            if not re.fullmatch(r"[a-z]{0,16}", place := spec.options.get("as", "")):
+                raise WearsplitError(
+                    "as= takes a place on the body in small letters, such as chest"
+                )
+            if (name := f"{spec.scheme} {place}".strip()) in self._sinks:
+                raise WearsplitError(
+                    f"two sources are {name}; tell them apart, as in {spec.scheme}:...?as=chest"
+                )
+            sink = self._sinks[name] = Sink(self._queue, clock, self._stop, place)
+            self._threads.append(
+                threading.Thread(
+                    target=self._keep_connected, args=(connection_for(spec), sink), daemon=True
+                )
+            )
+
+    def start(self, plan: Plan, resume_us: int | None) -> None:
+        self._plan = plan
+        self.listen(plan.framing.channels)
+
+    def listen(self, channels: Collection[str] | None) -> None:
+        for sink, thread in zip(self._sinks.values(), self._threads, strict=True):
+            sink.wanted = channels
+            if thread.ident is None:
+                thread.start()
+
+    def _keep_connected(self, connect: Connection, sink: Sink) -> None:
+        pause_s = 0.5
+        while not self._stop.is_set():
+            began = time.monotonic()
+            try:
+                sink.begin()
+                connect(sink)
+            except EndOfInputError:
+                sink.problem = "ended"
+                return
+            except Exception as error:  # whatever a device or its library does, try again
+                sink.problem = one_line(error)[:200]
+            pause_s = (
+                1.0
+                if time.monotonic() - began > _LONGEST_PAUSE_S
+                else min(2 * pause_s, _LONGEST_PAUSE_S)
+            )
+            self._stop.wait(pause_s)
+
+    @property
+    def channels(self) -> list[str] | None:
+        """What the sources have to offer, once all of them have been heard."""
+        offers = [sink.offered for sink in self._sinks.values()]
+        return sorted(name for offer in offers for name in offer) if all(offers) else None
+
+    def misfit(self, plan: Plan) -> str | None:
+        if (channels := self.channels) is None:
+            return None
+        if twice := [name for name in plan.framing.channels if channels.count(name) > 1]:
+            return f"two sources give {twice[0]}; add ?as=chest, or another place, to one of them"
+        return plan.misfit(
+            channels, next((s.gravity for s in self._sinks.values() if "acc_x" in s.offered), None)
+        )
+
+    def poll(self) -> Tick | None:
+        if self.idle_s() > 0:
+            return None
+        self.done = not any(thread.is_alive() for thread in self._threads)
+        self._due = time.monotonic() + _TICK_S
+        chunks = [self._queue.get() for _ in range(self._queue.qsize())]
+        # Wrong labels would be worse than none; `health` says what to mend.
+        return Tick(self._clock.now_us(), [] if self._plan and self.misfit(self._plan) else chunks)
+
+    def idle_s(self) -> float:
+        return max(self._due - time.monotonic(), 0)
+
+    def health(self) -> dict[str, str]:
+        reason = self._plan and self.misfit(self._plan)
+        return {name: sink.state for name, sink in self._sinks.items()} | (
+            {"model": reason} if reason else {}
+        )
+
+    def close(self) -> None:
+        self._stop.set()
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join(3)  # time to tell a device to stop

@@ -1,0 +1,191 @@
+"""The one interface between a live source and the agent.
+
+A source is a function of a Spec that checks it and returns a `Connection`: a function that connects
+once, puts samples into the sink while `sink.alive`, and raises when something goes wrong.
+Reconnecting, timing out, stamping and dropping repeats all happen on this side.
+"""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+from urllib.parse import parse_qsl
+
+import numpy as np
+
+from wearsplit_edge.clock import SteadyClock
+from wearsplit_edge.sources.align import Aligner
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.readers.units import gravity_in
+from wearsplit_shared.signal.samples import ACC, SECOND, Floats, Samples, advancing, sensors_in
+
+SILENCE_S = 10.0
+CONNECTING_S = 30.0  # allowed on top of that for the first sample
+
+Connection: TypeAlias = Callable[["Sink"], None]
+
+
+class EndOfInputError(Exception):
+    """The source has ended for good."""
+
+
+class Sink:
+    def __init__(
+        self,
+        out: "queue.Queue[Samples]",
+        clock: SteadyClock,
+        stop: threading.Event,
+        place: str = "",
+    ) -> None:
+        self._out, self._clock, self._stop = out, clock, stop
+        self._prefix = place and f"{place}_"
+        self._aligner = Aligner()
+        self._device_us: dict[tuple[str, ...], int] = {}
+        self._latest_us: dict[tuple[str, ...], int] = {}
+        self._deadline = self._heard = time.monotonic()
+        self._pulled = 0.0
+        self.wanted: Collection[str] | None = None  # None takes every channel
+        self.offered: frozenset[str] = frozenset()
+        self.gravity: str | None = None
+        self.problem = "connecting"
+
+    def begin(self) -> None:
+        self._aligner.restart()
+        self._deadline = time.monotonic() + SILENCE_S + CONNECTING_S
+
+    @property
+    def alive(self) -> bool:
+        """False when the agent is stopping, or the sensor has been silent for too long."""
+        return not self._stop.is_set() and time.monotonic() < self._deadline
+
+    @property
+    def stopping(self) -> bool:
+        return self._stop.is_set()
+
+    @property
+    def state(self) -> str:
+        silent = time.monotonic() - self._heard > SILENCE_S
+        return "silent" if silent and self.problem in ("", "connecting") else self.problem or "ok"
+
+    def wait(self, seconds: float) -> bool:
+        self._stop.wait(seconds)
+        return self.alive
+
+    def now_us(self) -> int:
+        return self._clock.now_us()
+
+    def wants(self, channels: tuple[str, ...]) -> bool:
+        """Asking also says that the device has these channels."""
+        names = self._named(channels)
+        self.offered |= set(names)
+        return self.wanted is None or any(name in self.wanted for name in names)
+
+    def _named(self, channels: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(name if name == "heart_rate" else self._prefix + name for name in channels)
+
+    def put(self, samples: Samples) -> None:
+        """Samples on the device's own clock, which all of its sensors share."""
+        latest_us = self._device_us.get(samples.channels, 0)
+        restarted = not len(samples) or not 0 <= latest_us - int(samples.times_us[0]) < 5 * SECOND
+        if len(new := advancing(samples, -(2**62) if restarted else latest_us)):
+            self._device_us[new.channels] = int(new.times_us[-1])
+            self._deliver(
+                Samples(new.channels, self._aligner(new.times_us, self.now_us()), new.values)
+            )
+
+    def put_untimed(
+        self, channels: tuple[str, ...], values: Floats, since_us: int | None = None
+    ) -> None:
+        """Samples without a clock, spread evenly over the time in which they arrived."""
+        now_us = self.now_us()
+        times = np.linspace(
+            (now_us if since_us is None else since_us) - now_us, 0, len(values) + 1
+        )[1:]
+        self._deliver(Samples(channels, now_us + times.astype(np.int64), values))
+
+    def _deliver(self, samples: Samples) -> None:
+        self._heard, self.problem = time.monotonic(), ""
+        self._deadline = self._heard + SILENCE_S
+        if len(acc := samples.pick(ACC)):  # averaged, because a spin can hide gravity for a moment
+            pulled = float(gravity_in(acc.values) == "included")
+            self._pulled += (pulled - self._pulled) * (0.05 if self.gravity else 1)
+            self.gravity = "included" if self._pulled > 0.2 else "removed"
+        kept = [
+            name
+            for axes in sensors_in(samples.channels).values()
+            if self.wants(axes)
+            for name in axes
+        ]
+        names, columns = self._named(tuple(kept)), [samples.channels.index(name) for name in kept]
+        new = advancing(
+            Samples(names, samples.times_us, samples.values[:, columns]),
+            self._latest_us.get(names, 0),
+        )
+        while kept and len(new) and not self.stopping:
+            try:
+                self._out.put(new, timeout=0.5)
+            except queue.Full:
+                continue
+            self._latest_us[names] = int(new.times_us[-1])
+            return
+
+
+@dataclass(frozen=True)
+class Spec:
+    scheme: str
+    target: str
+    options: dict[str, str]
+    reading: ReadOptions
+    state: Path  # the agent's own folder
+
+    @classmethod
+    def parse(cls, text: str, reading: ReadOptions, state: Path) -> "Spec":
+        address, _, query = text.partition("?")
+        scheme, _, target = address.partition(":")
+        spec = cls(
+            scheme,
+            target.removeprefix("//"),
+            dict(parse_qsl(query, keep_blank_values=True)),
+            reading,
+            state,
+        )
+        rate = spec.number("rate", 0) or reading.rate
+        unit, columns = (
+            spec.options.get(name, getattr(reading, name)) for name in ("unit", "columns")
+        )
+        return replace(spec, reading=replace(reading, rate=rate, unit=unit, columns=columns))
+
+    def allow(self, *names: str) -> None:
+        if unknown := set(self.options) - {*names, "as"}:
+            raise WearsplitError(
+                f"{self.scheme} has no option {min(unknown)!r}; it has {', '.join([*names, 'as'])}"
+            )
+
+    def need_target(self, example: str) -> str:
+        if not self.target:
+            raise WearsplitError(
+                f"{self.scheme} needs to know where to look, as in {self.scheme}:{example}"
+            )
+        return self.target
+
+    def number(self, name: str, default: float) -> float:
+        text = self.options.get(name)
+        if text is not None and not (
+            text.replace(".", "", 1).isdecimal() and 0 < float(text) < 1e8
+        ):
+            raise WearsplitError(f"{self.scheme}: {name} must be a positive number")
+        return default if text is None else float(text)
+
+    def host_and_port(self, host: str, port: int) -> tuple[str, int]:
+        """The target as HOST, PORT or HOST:PORT, with these defaults."""
+        target = self.target.rstrip("/")
+        if not target.endswith("]") and (":" in target or target.isdecimal()):
+            target, _, digits = target.rpartition(":")
+            if not (digits.isdecimal() and 0 < int(digits) < 65_536):
+                raise WearsplitError(f"{self.scheme}: {digits!r} is not a port")
+            port = int(digits)
+        return target.strip("[]") or host, port

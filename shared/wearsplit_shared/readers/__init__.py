@@ -1,0 +1,44 @@
+"""Open a recording in any supported format. Files are recognised by content, and read as
+streams."""
+
+from functools import partial
+from pathlib import Path
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.delimited import text
+from wearsplit_shared.readers.delimited.layout import Table
+from wearsplit_shared.readers.delimited.reader import TableReader
+from wearsplit_shared.readers.formats import axivity
+from wearsplit_shared.readers.formats.tables import hints_for
+from wearsplit_shared.readers.json_files import open_json
+from wearsplit_shared.readers.options import ReadOptions
+from wearsplit_shared.readers.recording import Recording, naming
+
+__all__ = ["ReadOptions", "Recording", "open_recording"]
+
+
+def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
+    path, options = Path(path), options or ReadOptions()
+    with naming(path):
+        if path.is_dir():
+            return _open_bundle(path, options)
+        if not path.is_file():
+            raise WearsplitError("this is not a file" if path.exists() else "there is no such file")
+        opener = partial(text.open_bytes, path)
+        with text.unpacked(opener) as file:
+            start = file.read(256)
+        if start.startswith(b"PK"):
+            return _open_bundle(path, options)
+        if start.startswith(axivity.MAGIC):
+            return axivity.open_cwa(path, opener, options)
+        opening = "".join(start.decode(text.encoding_of(start), "ignore").split())
+        if opening.startswith(("{", "[{", "[]")):
+            return open_json(path, opener)
+        table = Table(opener)
+        return TableReader(path, table, hints_for(table, path.name), options).recording
+
+
+def _open_bundle(path: Path, options: ReadOptions) -> Recording:
+    from wearsplit_shared.readers.bundle import open_bundle
+
+    return open_bundle(path, options)

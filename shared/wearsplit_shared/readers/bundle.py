@@ -1,0 +1,194 @@
+"""Several files that make one recording: an app's zip, or a folder with a file for each sensor."""
+
+import csv
+import io
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+import numpy as np
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.delimited import text
+from wearsplit_shared.readers.delimited.layout import Table
+from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
+from wearsplit_shared.readers.delimited.reader import TableReader
+from wearsplit_shared.readers.formats import sensor_logger
+from wearsplit_shared.readers.formats.tables import hints_for
+from wearsplit_shared.readers.options import ReadOptions
+from wearsplit_shared.readers.recording import UNDATED, Recording, naming
+from wearsplit_shared.signal.samples import ACC, SECOND, Samples, gather, time_slices
+
+MAX_MEMBERS = 200
+MAX_UNPACKED_BYTES = 8_000_000_000
+_MAX_RATIO = 300  # real recordings shrink twentyfold at most
+
+Members = dict[str, text.Opener]
+
+
+@contextmanager
+def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(name) as file:
+            yield file
+    except (OSError, UnicodeError, zipfile.BadZipFile, NotImplementedError) as error:
+        raise WearsplitError(f"{name} is damaged in the zip; export it again") from error
+
+
+def _zip_members(path: Path) -> Members:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            entries = archive.infolist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise WearsplitError("the zip is damaged or cut short; export it again") from error
+    size = sum(entry.file_size for entry in entries)
+    if size > min(MAX_UNPACKED_BYTES, max(_MAX_RATIO * path.stat().st_size, 50_000_000)):
+        raise WearsplitError(
+            f"it unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES:,}, and {_MAX_RATIO} "
+            "times its own size"
+        )
+    if any(
+        entry.filename == "[Content_Types].xml" or entry.filename == "mimetype" for entry in entries
+    ):
+        raise WearsplitError("this is a spreadsheet; save or export it as CSV")
+    if any(entry.flag_bits & 1 for entry in entries):
+        raise WearsplitError("the zip has a password; unpack it first")
+    return {
+        entry.filename: partial(_member, path, entry.filename)
+        for entry in entries
+        if entry.file_size
+    }
+
+
+def open_bundle(path: Path, options: ReadOptions) -> Recording:
+    if path.is_dir():
+        found = (each for each in sorted([*path.glob("*"), *path.glob("meta/*")]) if each.is_file())
+        members: Members = {each.name: partial(text.open_bytes, each) for each in found}
+    else:
+        members = _zip_members(path)
+    if len(members) > MAX_MEMBERS:
+        raise WearsplitError(f"it holds more than {MAX_MEMBERS} files")
+    named = {PurePosixPath(name).name: opener for name, opener in members.items()}
+    members = {
+        n: opener
+        for n, opener in named.items()
+        if n.lower().endswith((".csv", ".txt", ".tsv", ".gz")) and n[0] != "."
+    }
+    stems = {name.lower().removesuffix(".csv"): name for name in members}
+    if "metadata" in stems and any(way[0] in stems for way in sensor_logger.WAYS):
+        return _merged(path, _sensor_logger(path, members, stems, options))
+    recording = _merged(path, _tables(path, members, options))
+    if recording.format == "phyphox" and "time" in stems:
+        with naming(stems["time"]):
+            _follow_pauses(recording, Table(members[stems["time"]]))
+    return recording
+
+
+def _tables(path: Path, members: Members, options: ReadOptions) -> list[Recording]:
+    parts, problems, origin_us = [], [], None
+    for name, opener in members.items():
+        try:
+            table = Table(opener)
+            hints = hints_for(table, name)
+            if hints.anchor and origin_us is not None and not hints.counter:  # one sensor's clock
+                hints = replace(hints, anchor=None, start_us=origin_us)
+            reader = TableReader(path, table, hints, options)
+        except WearsplitError as error:
+            problems.append(f"{name}: {error}")
+            continue
+        origin_us = reader.origin_us if hints.anchor else origin_us
+        parts.append(reader.recording)
+    if not any(part.gravity or any("eog" in name for name in part.channels) for part in parts):
+        likeliest = max(
+            problems,
+            key=lambda problem: any(w in problem.lower().partition(":")[0] for w in ("acc", "raw")),
+            default="",
+        )
+        raise WearsplitError(likeliest or "it holds no file with acceleration")
+    for problem in problems:
+        if not problem.startswith(("time.csv", "device.csv")):
+            parts[0].note(f"left out {problem}")
+    return sorted(parts, key=lambda part: (part.gravity != "included", not part.gravity))
+
+
+def _merged(path: Path, parts: list[Recording]) -> Recording:
+    """The first part to offer a channel supplies it."""
+    whole = replace(parts[0], path=path)
+    for part in parts[1:]:
+        if (
+            part.gravity
+            and part.gravity == whole.gravity
+            and set(part.channels) & set(whole.channels)
+        ):
+            raise WearsplitError(
+                "it holds more than one recording of acceleration; name a single file"
+            )
+        if not set(part.channels) & set(whole.channels):
+            whole.channels += part.channels
+            whole.streams = whole.streams + part.streams
+            whole.doubts |= part.doubts
+            for note in part.notes:
+                whole.note(note)
+    return whole
+
+
+def _sensor_logger(
+    path: Path, members: Members, stems: dict[str, str], options: ReadOptions
+) -> list[Recording]:
+    rows = csv.DictReader(io.StringIO(next(text.blocks(members[stems["metadata"]]))))
+    platform = sensor_logger.platform_of({str(key): value for key, value in next(rows, {}).items()})
+
+    def read(stem: str) -> Recording:
+        with naming(stems[stem]):
+            table = Table(members[stems[stem]])
+            hints = replace(hints_for(table, stems[stem]), doubt="")
+            if platform == "ios" and stem in ("accelerometer", "gravity"):
+                hints.sign = -1
+            return TableReader(path, table, hints, options).recording
+
+    way = next((way for way in sensor_logger.WAYS if set(way) <= set(stems)), ("accelerometer",))
+    acc = read(way[0])
+    if len(way) == 2:
+        acc.streams, acc.gravity = (
+            [partial(_summed, acc.streams[0], read("gravity").streams[0])],
+            "included",
+        )
+    acc.note(f"acceleration is from {' plus '.join(stems[stem] for stem in way)}")
+    return [acc, *([read("gyroscope")] if "gyroscope" in stems else [])]
+
+
+def _summed(
+    movement: Callable[[], Iterator[Samples]], gravity: Callable[[], Iterator[Samples]]
+) -> Iterator[Samples]:
+    names = ("pull_x", "pull_y", "pull_z")
+    pulls = (Samples(names, chunk.times_us, chunk.values) for chunk in gravity())
+    for _, chunks in time_slices([movement(), pulls], 60 * SECOND):
+        if len(moving := gather(chunks, ACC)) and len(pull := gather(chunks, names)):
+            yield sensor_logger.plus_gravity(moving, pull)
+
+
+def _follow_pauses(recording: Recording, events: Table) -> None:
+    """phyphox's clock stops during a pause; meta/time.csv has the true time of each start."""
+    if events.width < 3:
+        raise WearsplitError("it lacks the columns of phyphox's events")
+    rows = [
+        row
+        for _, block in events.read({0: TEXT, 1: NUMBER, 2: NUMBER})
+        for row in zip(*block.values(), strict=True)
+    ]
+    starts = np.array([row[1:] for row in rows if row[0] == "START"]).reshape(-1, 2) * SECOND
+    if not len(starts) or not (np.abs(starts) < 7e15).all():
+        return
+    own_us, true_us = np.rint(starts).astype(np.int64).T
+
+    def dated(stream: Callable[[], Iterator[Samples]]) -> Iterator[Samples]:
+        for chunk in stream():
+            run = np.maximum(np.searchsorted(own_us, chunk.times_us, "right") - 1, 0)
+            yield Samples(chunk.channels, chunk.times_us + (true_us - own_us)[run], chunk.values)
+
+    recording.streams = [partial(dated, stream) for stream in recording.streams]
+    recording.notes[:] = [note for note in recording.notes if note != UNDATED]

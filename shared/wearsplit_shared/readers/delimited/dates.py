@@ -1,0 +1,154 @@
+"""Written dates to microseconds, a whole column at a time."""
+
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.signal.samples import SECOND, Ints
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+_DAYS = (
+    r"(?P<Y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+    r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",
+    r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<Y>\d{4}|\d\d)",
+    rf"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[- ]{_NAME}[- ,]+(?P<Y>\d{{4}}|\d\d)",
+    rf"{_NAME} (?P<d>\d\d?)(?:st|nd|rd|th)?,? (?P<Y>\d{{4}})",
+)
+_TIME = (
+    r"(?P<H>\d\d?)[:.]?(?P<M>\d\d)(?:[:.]?(?P<S>\d\d)(?:[.,:](?P<f>\d{1,9}))?)? ?(?P<half>[ap]m)?"
+    r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zh>\d\d)(?::?(?P<zm>\d\d))?)?"
+)
+_FORMS = [
+    re.compile(rf" *(?:[a-z]{{3,9}},? )??{day}(?:t|_|,? (?:at )?){_TIME} *", re.I) for day in _DAYS
+]
+_FORMS.append(re.compile(rf" *(?=\d\d?:\d\d:){_TIME} *", re.I))
+_JUMP_US = 1500 * SECOND
+_EPOCH = datetime(1970, 1, 1)
+
+
+class DateReader:
+    """Reads successive blocks of one column. `assumed` names the zone, once it had to assume
+    one."""
+
+    def __init__(self, zone: tzinfo | None = None, order: str | None = None) -> None:
+        self._zone, self._order = zone, order
+        self._last: tuple[int, int] | None = None  # the latest local time, and its offset
+        self._day_us = 0
+        self.assumed = ""
+        self.dateless = False
+
+    @property
+    def note(self) -> str:
+        return (
+            self.assumed
+            and f"its times have no zone; assumed {self.assumed}. --timezone sets another"
+        )
+
+    def one(self, text: str) -> int:
+        self._last = None
+        return int(self.read(np.array([" ".join(text.split()).encode("ascii", "replace")]))[0])
+
+    def read(self, stamps: NDArray[Any]) -> Ints:
+        """Rows whose digits are in the same places are parsed together."""
+        stamps = np.ascontiguousarray(stamps)
+        table = stamps.view(np.uint8).reshape(len(stamps), -1)
+        shapes = np.where(table - 48 < 10, np.uint8(48), table).view(stamps.dtype).ravel()
+        times, naive = np.empty(len(stamps), np.int64), np.zeros(len(stamps), np.bool_)
+        todo = np.ones(len(stamps), np.bool_)
+        while todo.any():
+            first = int(todo.argmax())
+            rows = shapes == shapes[first]
+            times[rows], naive[rows] = self._parse(stamps[first].decode("latin-1"), table[rows])
+            todo &= ~rows
+        if self.dateless:
+            return self._roll_over_midnight(times)
+        if naive.any():
+            times[naive] -= self._offsets(times[naive])
+        return times
+
+    def _parse(self, example: str, table: NDArray[np.uint8]) -> tuple[Ints, bool]:
+        match = next(filter(None, (form.fullmatch(example) for form in _FORMS)), None)
+        if match is None:
+            raise WearsplitError(
+                f"cannot read {example!r} as a date and time; use ISO 8601, or pass --rate"
+            )
+        parts = match.groupdict()
+
+        def field(name: str) -> Ints:
+            start, end = match.span(name) if parts.get(name) else (0, 0)
+            return (table[:, start:end].astype(np.int64) - 48) @ 10 ** np.arange(
+                end - start - 1, -1, -1
+            )
+
+        hour, valid = field("H"), (field("H") < 24) & (field("M") < 60) & (field("S") < 61)
+        if parts["half"]:
+            hour = hour % 12 + 12 * (parts["half"].lower() == "pm")
+        seconds = hour * 3600 + field("M") * 60 + field("S")
+        seconds -= (field("zh") * 3600 + field("zm") * 60) * (-1 if parts["sign"] == "-" else 1)
+        if parts.get("Y"):
+            month, day = field("m"), field("d")
+            if parts.get("name"):
+                month = month + _MONTHS.index(parts["name"].lower()) + 1
+            elif parts.get("a"):
+                day, month = self._day_and_month(field("a"), field("b"), parts["mark"], example)
+            year = field("Y") + (2000 if len(parts["Y"]) == 2 else 0)
+            months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+            days = months.astype("M8[D]") + (day - 1)
+            valid &= (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+            valid &= (year >= 1970) & (year < 2200)
+            seconds += days.astype(np.int64) * 86_400
+        else:
+            self.dateless = True
+        if not valid.all():
+            wrong = table[valid.argmin()].tobytes().rstrip(b"\0").decode("latin-1")
+            raise WearsplitError(f"{wrong!r} is not a real date and time")
+        fraction = field("f") * SECOND // 10 ** len(parts["f"] or "")
+        return seconds * SECOND + fraction, not (parts["utc"] or parts["sign"])
+
+    def _day_and_month(self, a: Ints, b: Ints, mark: str, example: str) -> tuple[Ints, Ints]:
+        if self._order is None:
+            if mark == "." or (a > 12).any():
+                self._order = "dmy"
+            elif (b > 12).any():
+                self._order = "mdy"
+            elif (a != b).any():
+                raise WearsplitError(
+                    f"{example!r} could have the day or the month first; pass --date-order dmy or "
+                    "mdy"
+                )
+        return (b, a) if self._order == "mdy" else (a, b)
+
+    def _roll_over_midnight(self, times: Ints) -> Ints:
+        wraps = np.diff(times, prepend=self._last[0] if self._last else times[0]) < -43_200 * SECOND
+        days_us = self._day_us + np.cumsum(wraps) * 86_400 * SECOND
+        self._last, self._day_us = (int(times[-1]), 0), int(days_us[-1])
+        return np.asarray(times + days_us, np.int64)
+
+    def _offsets(self, local: Ints) -> Ints:
+        """The offset changes only where the stamps jump: many loggers ignore summer time."""
+        if self._last is None:
+            self._last = (int(local[0]), self._choices(int(local[0]))[0])
+        previous, offset = self._last
+        offsets = np.full(len(local), offset)
+        steps = np.diff(local, prepend=previous)
+        for row in np.flatnonzero(np.abs(steps) > _JUMP_US):
+            earlier, later = self._choices(int(local[row]))
+            offsets[row:] = offset = earlier if steps[row] - (earlier - offset) > -SECOND else later
+        self._last = (int(local[-1]), offset)
+        return offsets
+
+    def _choices(self, local_us: int) -> list[int]:
+        """The two offsets that a wall time can have; they differ in the hour that repeats."""
+        wall = _EPOCH + timedelta(microseconds=local_us)
+        if self._zone is None and not self.assumed:
+            self.assumed = f"{wall.astimezone():%Z (UTC%z)}"
+        walls = (wall.replace(fold=fold, tzinfo=self._zone) for fold in (0, 1))
+        return [
+            (wall.replace(tzinfo=UTC) - each.astimezone(UTC)) // timedelta(microseconds=1)
+            for each in walls
+        ]

@@ -1,0 +1,154 @@
+"""Parsing a tidy block of rows without a loop over its cells: several times faster than loadtxt."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearsplit_shared.signal.samples import Bools, Ints
+
+NUMBER, STAMP, TEXT = "f8", "S48", "O"
+_PAD = 64  # around the text, so that a read of fixed size never leaves it
+_MAX_DIGITS = 24
+_POWERS = 10.0 ** np.arange(_MAX_DIGITS + 1)
+# For each count, the last so many bytes of a little-endian word.
+_LAST = np.array([(1 << 64) - (1 << 8 * (8 - count)) for count in range(9)], np.uint64)
+
+
+def _each_byte(value: int) -> np.uint64:
+    return np.uint64(value * 0x0101010101010101)
+
+
+def _digits(
+    words: NDArray[np.uint64], ends: Ints, counts: Ints
+) -> tuple[NDArray[np.float64], Bools]:
+    """The whole numbers of `counts` digits before `ends`, and which of them hold something else.
+    Eight digits are read as one word, and added up in pairs, fours and eights."""
+    word = words[ends - 8]
+    word ^= _each_byte(ord("0"))
+    word &= _LAST.take(counts, mode="clip")
+    wrong = ((word + _each_byte(0x76)) | word) & _each_byte(0x80) != 0
+    for factor, shift, mask in (
+        (10, 8, 0x00FF00FF00FF00FF),
+        (100, 16, 0x0000FFFF0000FFFF),
+        (10_000, 32, 0xFFFFFFFF),
+    ):
+        word *= np.uint64(1 + (factor << shift))
+        word >>= np.uint64(shift)
+        word &= np.uint64(mask)
+    values = word.view(np.int64).astype(np.float64)
+    if len(longer := np.flatnonzero(counts > 8)):
+        more, also_wrong = _digits(words, ends[longer] - 8, counts[longer] - 8)
+        values[longer] += 1e8 * more
+        wrong[longer] |= also_wrong
+    return values, wrong
+
+
+def _strings(data: bytes, starts: Ints, ends: Ints) -> NDArray[Any] | None:
+    if (longest := max(int((ends - starts).max()), 1)) > _PAD:
+        return None
+    cells = np.ndarray((len(data) - longest,), f"S{longest}", data, strides=(1,))[starts]
+    if (ends - starts).min() < longest:
+        cells.view(np.uint8).reshape(-1, longest)[
+            np.arange(longest) >= (ends - starts)[:, None]
+        ] = 0
+    return cells
+
+
+def _texts(cells: NDArray[Any]) -> NDArray[Any]:
+    firsts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+    decoded = np.array([cell.decode(errors="surrogateescape") for cell in cells[firsts]], object)
+    return np.repeat(decoded, np.diff(firsts, append=len(cells)))
+
+
+def parse(
+    block: str, delimiter: str, mark: str, width: int, kinds: Mapping[int, str]
+) -> dict[int, NDArray[Any]] | None:
+    """The chosen columns; None unless every line has `width` cells, and numbers where they
+    belong."""
+    if (
+        '"' in block
+        or "#" in block
+        or "//" in block
+        or delimiter in (" ", mark)
+        or not block.endswith("\n")
+    ):
+        return None
+    data = bytes(_PAD) + block.encode(errors="surrogateescape") + bytes(_PAD)
+    if (places := _cells(np.frombuffer(data, np.uint8), delimiter, mark, width)) is None:
+        return None
+    words = np.ndarray((len(data) - 7,), "<u8", data, strides=(1,))
+    return _columns(data, words, mark, kinds, *places)
+
+
+def _cells(text: NDArray[np.uint8], delimiter: str, mark: str, width: int) -> list[Ints] | None:
+    """Where each cell starts, has its decimal mark and ends, as (columns, rows)."""
+    stops = np.flatnonzero((text == ord(delimiter)) | (text == ord("\n")) | (text == ord(mark)))
+    stopped_by = text[stops]
+    borders = np.flatnonzero(stopped_by != ord(mark))
+    newlines = stopped_by[borders] == ord("\n")
+    if len(borders) != width * np.count_nonzero(newlines) or not newlines[width - 1 :: width].all():
+        return None
+    ends = stops[borders]
+    marks = np.where(stopped_by[borders - 1] == ord(mark), stops[borders - 1], ends)
+    return [each.reshape(-1, width).T for each in (np.append(_PAD, ends[:-1] + 1), marks, ends)]
+
+
+def _columns(
+    data: bytes,
+    words: NDArray[np.uint64],
+    mark: str,
+    kinds: Mapping[int, str],
+    starts: Ints,
+    marks: Ints,
+    ends: Ints,
+) -> dict[int, NDArray[Any]] | None:
+    width = len(starts)
+    numeric = [column for column, kind in kinds.items() if kind == NUMBER]
+    if max(kinds) >= width or (ends[-1] - starts[0] < width).any():  # an empty row
+        return None
+    numbers = _numbers(
+        data, words, mark, *(each[numeric].ravel() for each in (starts, marks, ends))
+    )
+    if numbers is None:
+        return None
+    columns: dict[int, NDArray[Any]] = dict(
+        zip(numeric, numbers.reshape(len(numeric), starts.shape[1]), strict=True)
+    )
+    for column, kind in kinds.items():
+        if kind != NUMBER:
+            if (cells := _strings(data, starts[column], ends[column])) is None or (
+                kind == STAMP and not cells.tobytes().isascii()
+            ):
+                return None
+            columns[column] = _texts(cells) if kind == TEXT else cells
+    return {column: columns[column] for column in kinds}
+
+
+def _numbers(
+    data: bytes, words: NDArray[np.uint64], mark: str, starts: Ints, marks: Ints, ends: Ints
+) -> NDArray[np.float64] | None:
+    negative = np.frombuffer(data, np.uint8)[starts] == ord("-")
+    before, after = marks - starts - negative, np.maximum(ends - marks - 1, 0)
+    if max(before.max(initial=0), after.max(initial=0)) > _MAX_DIGITS:
+        return None
+    (values, wrong), (fraction, wrong_too), scale = (
+        _digits(words, marks, before),
+        _digits(words, ends, after),
+        _POWERS[after],
+    )
+    values *= scale
+    values += fraction
+    values /= scale
+    values *= 1 - 2 * negative.view(np.int8)
+    values[starts == ends] = np.nan
+    odd = np.flatnonzero(wrong | wrong_too | ((before + after == 0) & (starts < ends)))
+    try:  # exponents, spaces, "nan"
+        cells = [data[a:b] for a, b in zip(starts[odd].tolist(), ends[odd].tolist(), strict=True)]
+        if any(sign in b"".join(cells) for sign in (b"_", b"," if mark == "." else b".")):
+            return None
+        values[odd] = [float(cell.replace(b",", b".")) for cell in cells]
+    except ValueError:
+        return None
+    return np.asarray(values)

@@ -1,0 +1,135 @@
+"""Axivity's binary .cwa: a header, then 512-byte blocks of samples, each with a clock reading."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.delimited import text, timing
+from wearsplit_shared.readers.delimited.dates import DateReader
+from wearsplit_shared.readers.options import ReadOptions
+from wearsplit_shared.readers.recording import Recording
+from wearsplit_shared.signal.samples import ACC, GYRO, SECOND, Floats, Ints, Samples
+
+MAGIC = b"MD\xfc\x03"
+_BLOCK = np.dtype(
+    {
+        "names": [
+            "mark",
+            "fraction",
+            "stamp",
+            "scales",
+            "rate",
+            "layout",
+            "offset",
+            "count",
+            "data",
+        ],
+        "formats": ["S2", "<u2", "<u4", "<u2", "u1", "u1", "<i2", "<u2", ("<u4", 120)],
+        "offsets": [0, 4, 14, 18, 24, 25, 26, 28, 30],
+        "itemsize": 512,
+    }
+)
+_CAPACITY = {0x30: 120, 0x32: 80, 0x62: 40}
+
+
+def open_cwa(path: Path, opener: text.Opener, options: ReadOptions) -> Recording:
+    recording = Recording(path, "axivity_cwa", ACC, [], "included")
+    first = next((blocks[0] for blocks in _good_blocks(opener, recording) if len(blocks)), None)
+    if first is None:
+        raise WearsplitError("it has no intact block of samples")
+    recording.channels = ACC + GYRO if first["layout"] == 0x62 else ACC
+    # The device's clock is set to local time once, and knows nothing of summer time.
+    dates, wall_us = DateReader(options.zone()), int(_clock_us(first["stamp"][None])[0])
+    zone_us = (
+        dates.one(f"{datetime.fromtimestamp(wall_us // SECOND, UTC):%Y-%m-%d %H:%M:%S}") - wall_us
+    )
+    recording.note(dates.note)
+    recording.streams = [
+        lambda: timing.in_order(
+            c.shifted(zone_us) for c in _samples(opener, recording, first["layout"])
+        )
+    ]
+    return recording
+
+
+def _good_blocks(opener: text.Opener, recording: Recording) -> Iterator[NDArray[Any]]:
+    damaged = 0
+    with text.unpacked(opener) as file:
+        file.read(1024)
+        while len(data := file.read(512 * 256)) >= 512:
+            blocks = np.frombuffer(data, _BLOCK, len(data) // 512)
+            sums = (
+                np.frombuffer(data, "<u2", 256 * len(blocks))
+                .reshape(-1, 256)
+                .sum(axis=1, dtype=np.uint16)
+            )
+            good = (
+                (blocks["mark"] == b"AX")
+                & (sums == 0)
+                & np.isin(blocks["layout"], list(_CAPACITY))
+                & (blocks["count"] > 0)
+            )
+            damaged += int((~good).sum())
+            yield blocks[good]
+    if damaged:
+        recording.note(f"{damaged} damaged blocks were left out")
+
+
+def _clock_us(stamps: NDArray[Any]) -> Ints:
+    s = stamps.astype(np.int64)
+    months = (((s >> 26) + 30) * 12 + (s >> 22 & 15) - 1).astype("M8[M]")
+    days = months.astype("M8[D]").astype(np.int64) + (s >> 17 & 31) - 1
+    return np.asarray(
+        (days * 86_400 + (s >> 12 & 31) * 3600 + (s >> 6 & 63) * 60 + (s & 63)) * SECOND, np.int64
+    )
+
+
+def _values(blocks: NDArray[Any], layout: int) -> Floats:
+    """(blocks, samples, channels)"""
+    data = np.ascontiguousarray(blocks["data"])
+    if layout == 0x30:  # three signed 10-bit numbers and a shared exponent
+        axes = [((data >> shift & 1023).astype(np.int32) ^ 512) - 512 for shift in (0, 10, 20)]
+        return np.asarray(np.stack(axes, axis=2) * 2.0 ** (data >> 30)[..., None] / 256)
+    counts = data.view("<i2").reshape(len(blocks), _CAPACITY[layout], -1)
+    scales = blocks["scales"].astype(np.int64)[:, None, None]
+    if layout == 0x32:
+        return np.asarray(counts / 256)
+    acc, gyro = (
+        counts[..., 3:] / 2.0 ** (8 + (scales >> 13)),
+        counts[..., :3] * (8000 / 32_768) / 2.0 ** (scales >> 10 & 7),
+    )
+    return np.concatenate([acc, gyro], axis=2)
+
+
+def _samples(opener: text.Opener, recording: Recording, layout: int) -> Iterator[Samples]:
+    """The true rate is a little under the nominal one, so each block's pace comes from the
+    clock."""
+    held = np.empty(0, _BLOCK)
+    for new in _good_blocks(opener, recording):
+        blocks = np.concatenate([held, new[new["layout"] == layout]], dtype=_BLOCK)
+        if len(blocks) > 1:
+            yield _timed(blocks, layout, recording.channels, slice(-1))
+        held = blocks[-1:]
+    if len(held):
+        yield _timed(held, layout, recording.channels, slice(None))
+
+
+def _timed(blocks: NDArray[Any], layout: int, channels: tuple[str, ...], wanted: slice) -> Samples:
+    rate = 3200 / 2.0 ** (15 - (blocks["rate"].astype(int) & 15))
+    fraction_s = np.where(blocks["fraction"] & 0x8000, (blocks["fraction"] & 0x7FFF) / 32_768, 0)
+    # The sample at `offset` + the whole samples in the fraction was taken at clock + fraction.
+    first_s = fraction_s - (blocks["offset"] + np.floor(fraction_s * rate)) / rate
+    starts_us = _clock_us(blocks["stamp"]) + np.rint(first_s * SECOND).astype(np.int64)
+    counts = np.minimum(blocks["count"], _CAPACITY[layout]).astype(np.int64)
+    nominal_us = SECOND / rate
+    step_us = np.diff(starts_us, append=starts_us[-1]) / counts
+    step_us = np.where(np.abs(step_us / nominal_us - 1) < 0.2, step_us, nominal_us)
+    places = np.arange(_CAPACITY[layout])
+    times = starts_us[:, None] + np.rint(places * step_us[:, None]).astype(np.int64)
+    filled = (places < counts[:, None])[wanted]
+    return Samples(channels, times[wanted][filled], _values(blocks, layout)[wanted][filled])

@@ -1,0 +1,149 @@
+"""Sensor Logger: its CSV files, and the readings in its JSON and its HTTP push.
+
+Unless told to standardise, iOS gives acceleration the opposite sign, and some of it in g.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.delimited.hints import Hints
+from wearsplit_shared.readers.delimited.layout import Table
+from wearsplit_shared.signal.quantiles import median
+from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, G, Samples
+
+FORMAT = "sensor_logger"
+_NOT_MOTION = ("magnetometer", "orientation", "compass")
+# Ways to total acceleration, best first. The watch comes before the phone that it talks to.
+WAYS = (
+    ("wristmotion",),
+    ("totalacceleration",),
+    ("accelerometer", "gravity"),
+    ("accelerometeruncalibrated",),
+)
+
+
+def table_hints(table: Table, name: str) -> Hints | None:
+    if table.headings[:2] != ["time", "seconds_elapsed"]:
+        return None
+    hints = Hints(FORMAT, scales={"gyro": GYRO_UNITS["rad/s"]})
+    columns = [
+        table.headings.index(h)
+        for h in ("gravityx", "gravityy", "gravityz", "x", "y", "z")
+        if h in table.headings
+    ]
+    if "gyroscope" in name.lower() or any(word in name.lower() for word in _NOT_MOTION):
+        hints.bare_axes = "gyro" if "gyroscope" in name.lower() else "mag"
+    elif len(columns) >= 3:
+        values = table.numbers(columns[:3])
+        size = np.linalg.norm(values, axis=1)
+        in_g = (
+            name.lower() != "accelerometer.csv"
+            and 0.6 < np.linalg.norm(values.mean(axis=0)) < 1.6
+            and median(size) < 2
+        )
+        in_g = in_g or ("uncalibrated" in name.lower() and median(size) < 4)
+        hints.scales["acc"], hints.sign = (1.0, -1) if in_g else (ACC_UNITS["m/s2"], 1)
+        if "x" in table.headings and (
+            name.lower() == "gravity.csv"
+            or (len(size) > 20 and np.ptp(size) < 1e-4 < np.ptp(values[:, 0]))
+        ):
+            hints.doubt = "it holds gravity alone, without the movement; use the whole zip"
+    return hints
+
+
+def readings(items: Iterable[Mapping[str, Any]]) -> dict[str, Samples]:
+    """The motion sensors among pushed or exported items, in the app's units. The rest is
+    dropped."""
+    rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
+    for item in items:
+        name, values = (
+            str(item.get("name") or item.get("sensor")).lower().replace(" ", ""),
+            item.get("values", item),
+        )
+        if name == "wristmotion":
+            rows[name].append(
+                (
+                    item["time"],
+                    *(
+                        float(values[f"acceleration{a}"]) + float(values[f"gravity{a}"])
+                        for a in "XYZ"
+                    ),
+                )
+            )
+            rows["wristgyroscope"].append(
+                (item["time"], *(values[f"rotationRate{a}"] for a in "XYZ"))
+            )
+        elif name == "gyroscope" or any(name in way for way in WAYS):
+            rows[name].append((item["time"], values["x"], values["y"], values["z"]))
+    found = {}
+    for name, each in rows.items():
+        table = np.array(each, np.float64)
+        table = table[(np.abs(table[:, 0]) < 7e18) & table[:, 1:].any(axis=1)]
+        table = table[np.argsort(table[:, 0], kind="stable")]
+        if len(table):
+            found[name] = Samples(
+                GYRO if "gyro" in name else ACC,
+                np.rint(table[:, 0] / 1000).astype(np.int64),
+                table[:, 1:],
+            )
+    return found
+
+
+class Converter:
+    """Turns one recording's readings into samples, choosing its sensors once."""
+
+    def __init__(self, platform: str | None = None) -> None:
+        self._platform = platform
+        self._way: tuple[str, ...] = ()
+        self._scale = 0.0
+
+    def __call__(self, found: dict[str, Samples]) -> list[Samples]:
+        if not self._way or ("wristmotion" in found and self._way != WAYS[0]):
+            self._choose(found)
+        chunks = []
+        if all(name in found for name in self._way):
+            acc = found[self._way[0]]
+            acc = plus_gravity(acc, found["gravity"]) if len(self._way) == 2 else acc
+            chunks.append(Samples(ACC, acc.times_us, acc.values * self._scale))
+        if gyro := found.get("wristgyroscope" if self._way == WAYS[0] else "gyroscope"):
+            chunks.append(Samples(GYRO, gyro.times_us, gyro.values * GYRO_UNITS["rad/s"]))
+        return chunks
+
+    def _choose(self, found: dict[str, Samples]) -> None:
+        ways = [
+            way
+            for way in WAYS
+            if all(name in found for name in way) and (len(way) == 1 or self._platform)
+        ]
+        if not ways:
+            raise WearsplitError(
+                "it has no acceleration with gravity. In Sensor Logger, turn on Accelerometer and "
+                "uncalibrated data; or Accelerometer and Gravity, and give the source "
+                "platform=ios or platform=android"
+            )
+        self._way = ways[0]
+        if len(self._way) == 2:
+            self._scale = (-1 if self._platform == "ios" else 1) / G
+        else:
+            self._scale = (
+                -1 if median(np.linalg.norm(found[self._way[0]].values, axis=1)) < 4 else 1 / G
+            )
+
+
+def plus_gravity(movement: Samples, gravity: Samples) -> Samples:
+    times, known = (each.times_us - movement.times_us[0] for each in (movement, gravity))
+    pull = np.stack([np.interp(times, known, column) for column in gravity.values.T], axis=1)
+    return Samples(movement.channels, movement.times_us, movement.values + pull)
+
+
+def platform_of(metadata: Mapping[str, Any]) -> str | None:
+    """Whose signs the recording follows."""
+    standardised = any(
+        "standard" in key.lower() and str(value).lower() == "true"
+        for key, value in metadata.items()
+    )
+    return "android" if standardised else str(metadata.get("platform", "")).lower() or None

@@ -1,0 +1,74 @@
+"""The table formats: how to recognise each by its content, and what it tells the table reader."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.delimited.columns import recognise
+from wearsplit_shared.readers.delimited.hints import Hints
+from wearsplit_shared.readers.delimited.layout import Table
+from wearsplit_shared.readers.formats import (
+    actigraph,
+    empatica,
+    geneactiv,
+    jins,
+    metawear,
+    phyphox,
+    physics_toolbox,
+    polar,
+    sensor_logger,
+    shimmer,
+)
+from wearsplit_shared.signal.samples import ACC, GYRO
+
+
+def _plain(table: Table, name: str) -> Hints | None:
+    channel = r"(\w+_)?(acc_x|gyro_x|eog_[hv])"
+    if "time" in table.headings and any(re.fullmatch(channel, each) for each in table.headings):
+        return Hints("plain", usual={"acc": 1.0, "gyro": 1.0}, further=True)
+    return None
+
+
+def _headerless(table: Table, name: str) -> Hints | None:
+    if not table.names and "acc_x" in recognise(
+        table.cells(table.preamble.strip().rpartition("\n")[2])
+    ):
+        raise WearsplitError(
+            "its rows have more cells than its header; were decimal commas saved between commas?"
+        )
+    if table.names or table.used not in (3, 4, 7):
+        return None
+    names = ACC if table.used == 3 else ("time", *ACC, *GYRO)[: table.used]
+    counts = table.numbers(range(1, 4)) * 16_384
+    if table.used > 3 and np.abs(counts - np.rint(counts)).max() < 0.01 and (counts % 16_384).any():
+        return Hints("axivity", names, usual={"acc": 1.0, "gyro": 1.0})
+    return Hints(
+        "csv",
+        names,
+        notes=[f"it has no header; assumed {','.join(names)}. --columns says otherwise"],
+    )
+
+
+_DIALECTS: list[Callable[[Table, str], Hints | None]] = [
+    jins.table_hints,
+    actigraph.table_hints,
+    geneactiv.table_hints,
+    shimmer.table_hints,
+    polar.table_hints,
+    metawear.table_hints,
+    sensor_logger.table_hints,
+    phyphox.table_hints,
+    physics_toolbox.table_hints,
+    _plain,
+    empatica.table_hints,
+    _headerless,
+]
+
+
+def hints_for(table: Table, file_name: str) -> Hints:
+    """The file's name is asked only what no content can tell: which sensor bare x, y and z are."""
+    turning = re.search("gyr", file_name, re.I) and not re.search("acc", file_name, re.I)
+    ordinary = Hints(bare_axes="gyro" if turning else "acc")
+    return next(filter(None, (dialect(table, file_name) for dialect in _DIALECTS)), ordinary)

@@ -1,0 +1,54 @@
+"""A recording on disk, whatever its format: streams of samples that can be read again and again."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.signal.samples import SECOND, Samples, time_slices
+
+UNDATED = "it has no date; times count from the start of 1970"
+LABEL = "label"  # a pseudo-channel: an index into Recording.labels, or NaN
+
+
+@dataclass
+class Recording:
+    path: Path
+    format: str
+    channels: tuple[str, ...]
+    streams: list[Callable[[], Iterator[Samples]]]
+    gravity: str | None = None
+    labels: list[str] = field(default_factory=list)  # grows as the streams are read
+    notes: list[str] = field(default_factory=list)  # what had to be assumed or left out
+    doubts: dict[str, str] = field(default_factory=dict)  # channel: why no model may use it
+
+    def chunks(self) -> Iterator[Samples]:
+        """One stream after another."""
+        with naming(self.path):
+            for stream in self.streams:
+                yield from stream()
+
+    def slices(self, step_us: int = 30 * SECOND) -> Iterator[tuple[int, list[Samples]]]:
+        """All streams side by side, a step of time at a time."""
+        with naming(self.path):
+            yield from time_slices([stream() for stream in self.streams], step_us)
+
+    def misfit(self, plan: Plan) -> str | None:
+        doubts = (self.doubts[name] for name in plan.framing.channels if name in self.doubts)
+        reason = plan.misfit(self.channels, self.gravity) or next(doubts, None)
+        return reason and f"{self.path}: {reason}"
+
+    def note(self, text: str) -> None:
+        if text and text not in self.notes:
+            self.notes.append(text)
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """Put the file's name in front of any error."""
+    try:
+        yield
+    except WearsplitError as error:
+        raise WearsplitError(f"{path}: {error}") from error

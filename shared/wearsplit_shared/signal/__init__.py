@@ -1,0 +1,1 @@
+"""Samples, and the even windows that are cut from them."""

@@ -1,0 +1,35 @@
+"""How a sensor's axes lie on the body, and turning them to lie as a model expects."""
+
+import numpy as np
+
+from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.windows import Framing
+
+
+class Mirror:
+    """The two wrists are mirror images along x, the forearm. Every window is turned to face one
+    way, so a model need not learn each movement twice."""
+
+    def __init__(self, framing: Framing, enabled: bool = True) -> None:
+        channels = framing.channels
+        self.row = channels.index("acc_x") if enabled and "acc_x" in channels else None
+        flipped = [name in ("acc_x", "gyro_y", "gyro_z") for name in channels]
+        self.signs = np.where(flipped, -1, 1).astype(np.float32)[:, None]
+
+    def __call__(self, window: Floats) -> Floats:
+        return (
+            window * self.signs if self.row is not None and window[self.row].sum() < 0 else window
+        )
+
+
+def upright(rotation: Floats, acc: Floats) -> Floats:
+    """Rotation as pitch, roll and yaw: about two level axes and the vertical, however the sensor
+    is tilted on the head."""
+    up = acc.mean(axis=1) + np.array([0, 0, 1e-9])
+    up /= np.linalg.norm(up)
+    side = np.eye(3)[int(abs(up[0]) > 0.95)]
+    side = side - up * (side @ up)
+    side /= np.linalg.norm(side)
+    ahead = up[[1, 2, 0]] * side[[2, 0, 1]] - up[[2, 0, 1]] * side[[1, 2, 0]]
+    turned: Floats = np.array([side, ahead, up]) @ rotation
+    return turned

@@ -1,0 +1,49 @@
+"""Put irregular readings on an even grid."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wearsplit_shared.signal.samples import Floats
+
+_TAPS_PER_SIDE = 6  # in output samples
+_MAX_OVERSAMPLING = 64
+
+
+def resample(times_s: Floats, values: Floats, rate_hz: float, length: int) -> Floats:
+    """Sample (n, channels) readings at 0, 1/rate, ...; the result is (channels, length)."""
+    ratio = (len(times_s) - 1) / max(float(times_s[-1] - times_s[0]), 1e-9) / rate_hz
+    if ratio < 1.2:
+        return _spline(np.arange(length) / rate_hz, times_s, values)
+    # Filter before thinning, or a 19 Hz tremor would come out of a 20 Hz grid as a 1 Hz sway.
+    factor = min(math.ceil(ratio - 0.05), _MAX_OVERSAMPLING)
+    margin = _TAPS_PER_SIDE * factor
+    grid = np.arange(-margin, (length - 1) * factor + margin + 1) / (rate_hz * factor)
+    fine = np.stack([np.interp(grid, times_s, column) for column in values.T])
+    spans = sliding_window_view(fine, 2 * margin + 1, axis=1)[:, ::factor]
+    filtered: Floats = np.einsum("cnk,k->cn", spans, _low_pass(factor))
+    return filtered.astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def _low_pass(factor: int) -> Floats:
+    offsets = np.arange(-_TAPS_PER_SIDE * factor, _TAPS_PER_SIDE * factor + 1)
+    taps: Floats = np.sinc(offsets / factor) * np.kaiser(len(offsets), 5.0)
+    return taps / float(taps.sum())
+
+
+def _spline(grid_s: Floats, times_s: Floats, values: Floats) -> Floats:
+    position = np.interp(grid_s, times_s, np.arange(len(times_s)))
+    return np.ascontiguousarray(catmull_rom(values, position).T)
+
+
+def catmull_rom(values: Floats, position: Floats) -> Floats:
+    """Rows of `values` at fractional row numbers. Straight lines would dull quick movement."""
+    row = position.astype(np.intp)
+    part = (position - row).astype(np.float32)[..., None]
+    a, b, c, d = (values.take(row + step, axis=0, mode="clip") for step in (-1, 0, 1, 2))
+    curve = c - a + part * (2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a))
+    result: Floats = b + 0.5 * part * curve
+    return result

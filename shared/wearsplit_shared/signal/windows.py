@@ -1,0 +1,172 @@
+"""Cut a stream of samples into evenly sampled windows, whatever chunks it arrives in."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearsplit_shared.signal.resample import resample
+from wearsplit_shared.signal.samples import (
+    SECOND,
+    Floats,
+    Ints,
+    Samples,
+    advancing,
+    empty,
+    gather,
+    join,
+)
+
+MIN_FILL = 0.6
+MAX_LAG_US = 60 * SECOND  # how long a window waits for a sensor that is behind the others
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """Channels that are read together, and the slowest rate at which they are of use."""
+
+    name: str
+    channels: tuple[str, ...]
+    min_rate_hz: float
+
+
+@dataclass(frozen=True)
+class Framing:
+    """The shape of a window. The first sensor's clock places the windows."""
+
+    sensors: tuple[Sensor, ...]
+    rate_hz: float
+    window_ms: int
+    stride_ms: int
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(channel for sensor in self.sensors for channel in sensor.channels)
+
+    @property
+    def length(self) -> int:
+        return round(self.window_ms * self.rate_hz / 1000)
+
+    def rows(self, sensor: str) -> list[int]:
+        """Where a sensor's channels are in a window."""
+        channels = {each.name: each.channels for each in self.sensors}[sensor]
+        return [self.channels.index(channel) for channel in channels]
+
+
+@dataclass(frozen=True)
+class Window:
+    start_ms: int
+    values: Floats  # (channels, length)
+
+
+class Windower:
+    """Windows start at the first sample and again after each gap, a stride apart.
+
+    A window is made only from its own samples, and is judged only once every sensor has passed its
+    end. That is why chunking cannot change the result.
+    """
+
+    def __init__(self, framing: Framing, start_ms: int | None = None) -> None:
+        self.framing = framing
+        self.start_ms = start_ms
+        self.buffers = [empty(sensor.channels) for sensor in framing.sensors]
+        self._window_us = framing.window_ms * 1000
+
+    def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Iterator[Window]:
+        for start_ms in self.advance(chunks, final=final):
+            if (values := self._cut(start_ms * 1000)) is not None:
+                yield Window(start_ms, values)
+
+    def advance(self, chunks: Sequence[Samples], *, final: bool = False) -> Iterator[int]:
+        """Take in samples; the iterator gives the start of each window that can now be judged."""
+        for index, held in enumerate(self.buffers):
+            new = advancing(gather(chunks, held.channels), _last(held))
+            if len(new):
+                self.buffers[index] = join([held, new])[0]
+        return self._starts(final)
+
+    def unfinished(self) -> list[Samples]:
+        """The samples from the next window's start on."""
+        start_us = (self.start_ms or 0) * 1000
+        return [held[held.times_us >= start_us] for held in self.buffers]
+
+    def _starts(self, final: bool) -> Iterator[int]:
+        lead, times = self.framing.sensors[0], self.buffers[0].times_us
+        lasts = [_last(held) for held in self.buffers]
+        if final:
+            horizon = lasts[0] + self._slack_us(lead)
+        else:
+            horizon = max(min(lasts), min(lasts[0], max(lasts) - MAX_LAG_US))
+        if self.start_ms is None and len(times):
+            self.start_ms = int(times[0]) // 1000
+        while (
+            start_ms := self.start_ms
+        ) is not None and start_ms * 1000 + self._window_us <= horizon:
+            resumed_us = self._gap_end(lead, times, start_ms * 1000)
+            if resumed_us is not None:
+                self.start_ms = resumed_us // 1000
+                continue
+            self.start_ms = start_ms + self.framing.stride_ms
+            yield start_ms
+        self._trim(max(lasts))
+
+    def _slack_us(self, sensor: Sensor) -> int:
+        """How far a window may reach beyond the samples at either end of a run."""
+        return round(max(0.05 * self._window_us, SECOND / sensor.min_rate_hz))
+
+    def _around(self, times: Ints, start_us: int) -> slice:
+        """A window's samples, with one neighbour on either side."""
+        first, last = np.searchsorted(times, (start_us, start_us + self._window_us))
+        return slice(max(int(first) - 1, 0), int(last) + 1)
+
+    def _gap_end(self, sensor: Sensor, times: Ints, start_us: int) -> int | None:
+        """When the samples resume, if this window runs into a gap too long to interpolate."""
+        near, slack = times[self._around(times, start_us)], self._slack_us(sensor)
+        longest = max((1 - MIN_FILL) * self._window_us, 2 * SECOND / sensor.min_rate_hz)
+        for index in np.flatnonzero(np.diff(near) > longest):
+            if (
+                near[index + 1] > start_us + slack
+                and near[index] < start_us + self._window_us - slack
+            ):
+                return int(near[index + 1])
+        return None
+
+    def _cut(self, start_us: int) -> Floats | None:
+        parts = []
+        for sensor, held in zip(self.framing.sensors, self.buffers, strict=True):
+            if not self._filled(sensor, held.times_us, start_us):
+                return None
+            first, last = np.searchsorted(held.times_us, (start_us, start_us + self._window_us))
+            times_s = (held.times_us[first:last] - start_us) / SECOND
+            framing = self.framing
+            parts.append(
+                resample(times_s, held.values[first:last], framing.rate_hz, framing.length)
+            )
+        return np.concatenate(parts)
+
+    def _filled(self, sensor: Sensor, times: Ints, start_us: int) -> bool:
+        near, slack = times[self._around(times, start_us)], self._slack_us(sensor)
+        end_us = start_us + self._window_us
+        inside = near[(near >= start_us) & (near < end_us)]
+        if len(inside) < max(1, MIN_FILL * sensor.min_rate_hz * self._window_us / SECOND):
+            return False
+        if near[0] > start_us + slack or near[-1] < end_us - slack:
+            return False
+        if self._gap_end(sensor, times, start_us) is not None:
+            return False
+        steps = np.diff(np.concatenate(([start_us], inside, [end_us])))
+        usual = np.partition(steps, len(steps) // 2)[len(steps) // 2]
+        holes = steps[steps > max(2.5 * usual, 1.5 * SECOND / sensor.min_rate_hz)]
+        return bool((holes - usual).sum() <= (1 - MIN_FILL) * self._window_us)
+
+    def _trim(self, newest_us: int) -> None:
+        lead_silent = newest_us - _last(self.buffers[0]) > MAX_LAG_US + self._window_us
+        for index, held in enumerate(self.buffers):
+            from_us = (self.start_ms or 0) * 1000
+            if index and lead_silent:
+                from_us = newest_us - MAX_LAG_US - self._window_us
+            self.buffers[index] = held[max(int(np.searchsorted(held.times_us, from_us)) - 1, 0) :]
+
+
+def _last(samples: Samples) -> int:
+    return int(samples.times_us[-1]) if len(samples) else -(2**62)
