@@ -24,4 +24,4 @@ $(VENV)/.has-%: pyproject.toml
 
 # Rebuilds the shipped model: make starter WISDM=path/to/wisdm-dataset
 starter: $(VENV)/.has-deep
-	$(BIN)/wearsplit train '$(WISDM)' --recipe starter --out cloud/wearsplit_cloud/models/starter.model
+	$(BIN)/wearsplit train '$(WISDM)' --recipe starter --out cloud/wearsplit_cloud/inference/starter.model

@@ -8,8 +8,9 @@ import protocols
 from protocols import excerpt, mean_of, only, shuffled_days
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset
-from wearsplit_cloud.models.model import Exemplars, Model
-from wearsplit_cloud.training.examples import cut
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import Outcomes, run_model
 from wearsplit_shared.plan.pipeline import Codes, Pipeline

@@ -11,15 +11,15 @@ from fastapi.testclient import TestClient
 from sqlalchemy import func, select, text
 
 import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from desk import Desk
 from protocols import report
-from routines import FIRST, alert_rates, routine, store
-from visitors import Visitor, add_person
-from wearsplit_cloud.care.meanings import MeaningsFile, load_meanings
-from wearsplit_cloud.models.model import load_model
+from support.desk import Desk
+from support.routines import FIRST, alert_rates, routine, store
+from support.visitors import Visitor, add_person
+from wearsplit_cloud.care.catalogue import CatalogueFile, load_catalogue
+from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.store.schema import windows
 from wearsplit_cloud.web.app import create_app
-from wearsplit_cloud.web.visit import Site
+from wearsplit_cloud.web.auth import Site
 
 MONTH_MS = 31 * 86_400_000
 
@@ -42,7 +42,7 @@ def site_with(root: Path, months: int) -> tuple[Visitor, str, int]:
                 values,
             )
     client = TestClient(
-        create_app(Site(desk.database, MeaningsFile()), desk.worker, local=True),
+        create_app(Site(desk.database, CatalogueFile()), desk.worker, local=True),
         follow_redirects=False,
     )
     visitor = Visitor(client, add_person(desk.database, "ann", "wearer", own=device))
@@ -70,7 +70,7 @@ def main() -> None:
     }
     report(
         {name: str(value) for name, value in pages.items()}
-        | alert_rates(load_meanings(), wearers=40, months=2)
+        | alert_rates(load_catalogue(), wearers=40, months=2)
     )
 
 

@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 
 from protocols import five_folds, only, report
 from wearsplit_cloud.datasets import load_dataset
-from wearsplit_cloud.models.model import load_model
-from wearsplit_cloud.training.examples import cut
+from wearsplit_cloud.inference.model import load_model
+from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import macro_f1
 from wearsplit_cloud.training.trainer import Trainer

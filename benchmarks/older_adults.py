@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from protocols import report
-from wearsplit_cloud.models.labeller import Labeller
-from wearsplit_cloud.models.model import load_model
-from wearsplit_cloud.models.offline import predict
+from wearsplit_cloud.inference.model import load_model
+from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_cloud.measures.offline import predict
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.readers import open_recording
 

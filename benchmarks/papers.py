@@ -9,9 +9,9 @@ import protocols
 from protocols import only
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset
-from wearsplit_cloud.training.compare import Entry, comparison, on_common_grid, run_recipes
-from wearsplit_cloud.training.evaluate import Protocol, cluster, cross_validate
-from wearsplit_cloud.training.examples import cut
+from wearsplit_cloud.evaluation.compare import Entry, comparison, on_common_grid, run_recipes
+from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster, cross_validate
+from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import Outcomes, run_model
 from wearsplit_cloud.training.trainer import Trainer

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_cloud.datasets.dataset import Dataset, Session, Span
-from wearsplit_cloud.models.model import Model, load_model
-from wearsplit_cloud.training.examples import folds
+from wearsplit_cloud.datasets.dataset import Dataset, Session
+from wearsplit_cloud.domain import Span
+from wearsplit_cloud.inference.model import Model, load_model
+from wearsplit_cloud.training.data.windows import folds
 from wearsplit_cloud.training.recipe import Recipe
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.signal.samples import ACC, SECOND, gather

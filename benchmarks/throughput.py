@@ -17,13 +17,14 @@ from sklearn.neural_network import MLPClassifier
 from sqlalchemy import func, select, text
 
 import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from desk import batch_of
-from processes import Site, wait_for
 from protocols import report
-from wearsplit_cloud.models.model import Model, load_model
-from wearsplit_cloud.serving.credentials import broker_for, cloud_login
+from support.desk import batch_of
+from support.processes import Site, wait_for
+from wearsplit_cloud.broker.credentials import broker_for, cloud_login
+from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.store.schema import streams
 from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker, Link
 
 DEVICES, BATCHES, SIZE = 200, 20, 12

@@ -10,10 +10,10 @@ from pathlib import Path
 from protocols import report
 from recordings import active_wearer
 from wearsplit_cloud.cost.energy import load_setting
-from wearsplit_cloud.cost.relay import Relay
-from wearsplit_cloud.cost.rig import Rig
-from wearsplit_cloud.cost.study import study
-from wearsplit_cloud.models.model import STARTER, load_model
+from wearsplit_cloud.inference.model import STARTER, load_model
+from wearsplit_cloud.lab.cost_study import study
+from wearsplit_cloud.lab.relay import Relay
+from wearsplit_cloud.lab.rig import Rig
 from wearsplit_shared.readers import open_recording
 
 

@@ -11,13 +11,13 @@ import numpy as np
 
 import recordings  # noqa: F401 (it makes the tests' rigs importable)
 from agent_load import memory_mib
-from desk import batch_of
-from faults import Trial
-from processes import Site, client, wait_for
 from protocols import report
-from scale import compare_with_one_worker
-from signals import write_recording
-from wearsplit_cloud.models.model import Model, load_model
+from support.desk import batch_of
+from support.faults import Trial
+from support.processes import Site, client, wait_for
+from support.scale import compare_with_one_worker
+from support.signals import write_recording
+from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_edge.delivery.spool import Part, Spool, Stream
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import messages

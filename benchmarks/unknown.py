@@ -8,7 +8,7 @@ import numpy as np
 import protocols
 from protocols import only, shuffled_days
 from wearsplit_cloud.datasets import load_dataset
-from wearsplit_cloud.training.examples import cut
+from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import run_model
 

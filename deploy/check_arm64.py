@@ -15,13 +15,13 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import select
 
-from wearsplit_cloud.cost.rig import Rig
+from wearsplit_cloud.broker.credentials import enrol
 from wearsplit_cloud.datasets import watch
-from wearsplit_cloud.demo import write_recording
-from wearsplit_cloud.models.labeller import Labeller
-from wearsplit_cloud.models.model import load_model
-from wearsplit_cloud.models.offline import encode_recording
-from wearsplit_cloud.serving.credentials import enrol
+from wearsplit_cloud.inference.model import load_model
+from wearsplit_cloud.lab.demo import write_recording
+from wearsplit_cloud.lab.rig import Rig
+from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_cloud.measures.offline import encode_recording
 from wearsplit_cloud.store.schema import windows
 from wearsplit_shared.readers import open_recording
 

@@ -6,8 +6,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-from processes import Site
-from signals import make_dataset, small_recipe
+from support.processes import Site
+from support.signals import make_dataset, small_recipe
 from wearsplit_cloud.cli import main
 from wearsplit_cloud.training.trainer import Trainer
 

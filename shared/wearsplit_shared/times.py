@@ -1,5 +1,6 @@
 """Times are whole milliseconds since 1970, UTC. Here they meet zones and written dates."""
 
+import time
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
@@ -24,3 +25,7 @@ def zone_named(name: str) -> tzinfo:
         raise WearsplitError(
             f"no time zone is called {name!r}; use a name such as Europe/London"
         ) from error
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000

@@ -1,6 +1,6 @@
 import pytest
 
-from desk import Desk
+from support.desk import Desk
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from processes import wait_for
+from support.processes import wait_for
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feeds import live
 from wearsplit_edge.sources.base import Spec

@@ -5,9 +5,9 @@ from importlib.metadata import requires
 
 import pytest
 
-from signals import write_recording
 from support.release import lost_keys
-from wearsplit_cloud.cost.rig import free_port
+from support.signals import write_recording
+from wearsplit_cloud.lab.rig import free_port
 from wearsplit_edge import agent
 from wearsplit_edge.cli import main
 from wearsplit_shared.protocol.device_file import DeviceFile

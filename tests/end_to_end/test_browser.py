@@ -9,16 +9,16 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from desk import Desk
-from processes import wait_for
-from routines import FIRST, routine, store
-from visitors import PASSWORD, add_person
-from wearsplit_cloud.care.meanings import MeaningsFile
-from wearsplit_cloud.serving.child import bind
+from support.desk import Desk
+from support.processes import wait_for
+from support.routines import FIRST, routine, store
+from support.visitors import PASSWORD, add_person
+from wearsplit_cloud.broker.supervisor import bind
+from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.store import schema
 from wearsplit_cloud.web.app import create_app
+from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import FIRST_LINK, own_certificate, web_server
-from wearsplit_cloud.web.visit import Site
 
 QUIET = [
     "--disable-background-networking",
@@ -104,7 +104,7 @@ def test_from_the_first_start_to_revoked_consent(site):
 
 def test_https_verifies_against_the_sites_authority(tmp_path, model):
     desk = Desk(tmp_path, model)
-    app = create_app(Site(desk.database, MeaningsFile()), desk.worker, local=False)
+    app = create_app(Site(desk.database, CatalogueFile()), desk.worker, local=False)
     server = web_server(app, own_certificate(desk.database, desk.folder, ["care.example"]))
     with bind("127.0.0.1", 0, "") as listener:
         url = f"https://127.0.0.1:{listener.getsockname()[1]}/metrics"

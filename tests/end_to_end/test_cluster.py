@@ -1,12 +1,12 @@
 import os
 import subprocess
 
-from desk import Desk
-from faults import KINDS, Trial
-from scale import compare_with_one_worker
-from servers import Postgres, needs_servers
-from signals import T0, movement
-from wearsplit_cloud.datasets.dataset import Span
+from support.desk import Desk
+from support.faults import KINDS, Trial
+from support.scale import compare_with_one_worker
+from support.servers import Postgres, needs_servers
+from support.signals import T0, movement
+from wearsplit_cloud.domain import Span
 from wearsplit_cloud.store import labels
 
 pytestmark = needs_servers

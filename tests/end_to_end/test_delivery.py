@@ -4,9 +4,9 @@ import socket
 import pytest
 from sqlalchemy import select
 
-from desk import batch_of
-from processes import client, labels_of, predicted, wait_for
-from signals import movement, write_recording
+from support.desk import batch_of
+from support.processes import client, labels_of, predicted, wait_for
+from support.signals import movement, write_recording
 from wearsplit_cloud.store import schema
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages

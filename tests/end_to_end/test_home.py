@@ -1,14 +1,14 @@
 import json
 from types import SimpleNamespace
 
-from desk import batch_of
-from processes import client, wait_for
-from signals import movement
+from support.desk import batch_of
+from support.processes import client, wait_for
+from support.signals import movement
 from wearsplit_cloud.store import schema, wearers
-from wearsplit_cloud.store.database import now_ms
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker
+from wearsplit_shared.times import now_ms
 
 
 def test_the_house_hears_alerts_and_only_the_activity_of_those_who_opt_in(

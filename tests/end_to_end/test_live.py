@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from processes import wait_for
-from signals import movement
+from support.processes import wait_for
+from support.signals import movement
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_edge.cli import main
 from wearsplit_shared.signal.samples import ACC, gather

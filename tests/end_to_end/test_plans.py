@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from sqlalchemy import select
 
-from processes import wait_for
-from signals import T0, make_dataset, small_recipe, write_recording
+from support.processes import wait_for
+from support.signals import T0, make_dataset, small_recipe, write_recording
 from wearsplit_cloud.store import schema
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.plan.plan import Plan

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import pytest
 
-from desk import batch_of
-from processes import Site, client, wait_for
-from scale import metric
-from servers import Cluster, Postgres, needs_servers
-from signals import T0, movement, write_recording
-from wearsplit_cloud.cost.relay import Relay
-from wearsplit_cloud.cost.rig import free_port
-from wearsplit_cloud.serving.certificates import new_authority
+from support.desk import batch_of
+from support.processes import Site, client, wait_for
+from support.scale import metric
+from support.servers import Cluster, Postgres, needs_servers
+from support.signals import T0, movement, write_recording
+from wearsplit_cloud.broker.certificates import new_authority
+from wearsplit_cloud.lab.relay import Relay
+from wearsplit_cloud.lab.rig import free_port
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.readers import open_recording
@@ -131,7 +131,7 @@ def test_an_agent_leaves_a_link_that_has_gone_silent(site, tmp_path):
 def test_risky_or_unreachable_addresses_get_one_line_without_secrets(
     tmp_path, refused, model_file, monkeypatch
 ):
-    monkeypatch.setattr("wearsplit_cloud.serving.service._FIRST_CONTACT_S", 1)
+    monkeypatch.setattr("wearsplit_cloud.service._FIRST_CONTACT_S", 1)
     serve, nowhere = (
         ["serve", "--dir", tmp_path, "--model", model_file, "--http-port", 0],
         f"127.0.0.1:{free_port()}",

@@ -8,15 +8,15 @@ from pathlib import Path
 import httpx
 import pytest
 
-from desk import batch_of
-from processes import Site, client, wait_for
-from servers import Postgres, needs_servers
-from signals import movement, write_recording
+from support.desk import batch_of
+from support.processes import Site, client, wait_for
 from support.release import changes, first_release, needs_history, run_script
-from visitors import PASSWORD, Visitor
+from support.servers import Postgres, needs_servers
+from support.signals import movement, write_recording
+from support.visitors import PASSWORD, Visitor
 from wearsplit_cloud.datasets import watch
-from wearsplit_cloud.demo import write_recording as write_watch
-from wearsplit_cloud.models.model import load_model
+from wearsplit_cloud.inference.model import load_model
+from wearsplit_cloud.lab.demo import write_recording as write_watch
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.device_file import DeviceFile

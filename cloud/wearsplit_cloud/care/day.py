@@ -9,17 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearsplit_cloud.care.meanings import LATER, UNOBSERVED, Meanings
-from wearsplit_cloud.models.labeller import MISSING
+from wearsplit_cloud.care.catalogue import LATER, UNOBSERVED, Catalogue
+from wearsplit_cloud.domain import MISSING, Stretch
 
 PARTS = ("active", "sedentary", "other", "still", "unknown", "not_worn", "missing", LATER)
 _ALWAYS = (-(2**62), 2**62)
-
-
-class Stretch(NamedTuple):
-    start_ms: int
-    end_ms: int
-    activity: str
 
 
 class Occasion(NamedTuple):
@@ -102,17 +96,17 @@ class Day:
             totals[activity] += b - a
         return {activity: ms / 1000 for activity, ms in totals.items()}
 
-    def parts(self, meanings: Meanings) -> dict[str, float]:
+    def parts(self, catalogue: Catalogue) -> dict[str, float]:
         parts = dict.fromkeys(PARTS, 0.0)
         for activity, seconds in self.seconds().items():
-            parts[meanings.kind(activity)] += seconds
+            parts[catalogue.kind(activity)] += seconds
         return parts
 
-    def met_hours(self, meanings: Meanings) -> float:
+    def met_hours(self, catalogue: Catalogue) -> float:
         """Over the time for which the activity is known."""
         return (
             sum(
-                seconds * (meanings.of(activity).met or 0)
+                seconds * (catalogue.of(activity).met or 0)
                 for activity, seconds in self.seconds().items()
             )
             / 3600
@@ -128,12 +122,12 @@ class Day:
         )
 
     def occasions(
-        self, habit: str, meanings: Meanings, between: tuple[int, int] = _ALWAYS
+        self, habit: str, catalogue: Catalogue, between: tuple[int, int] = _ALWAYS
     ) -> list[Occasion]:
-        rule, found = meanings.habits[habit], list[Occasion]()
+        rule, found = catalogue.habits[habit], list[Occasion]()
         own = {
             habit,
-            *(name for name, meaning in meanings.activities.items() if meaning.habit == habit),
+            *(name for name, meaning in catalogue.activities.items() if meaning.habit == habit),
         }
         for start_ms, end_ms, _ in (
             s for s in clipped(self.stretches, *between) if s.activity in own

@@ -7,9 +7,10 @@ from typing import Any
 from sqlalchemy import Connection, func, select
 from sqlalchemy.exc import IntegrityError
 
-from wearsplit_cloud.care.day import Day, Stretch, from_windows, laid_over, local_date, local_ms
-from wearsplit_cloud.models.labeller import NOT_WORN_MS
-from wearsplit_cloud.models.model import Exemplars
+from wearsplit_cloud.care.day import Day, from_windows, laid_over, local_date, local_ms
+from wearsplit_cloud.domain import Stretch
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.measures.activity import NOT_WORN_MS
 from wearsplit_cloud.store import registry
 from wearsplit_cloud.store.database import Database, upsert
 from wearsplit_cloud.store.labels import MAX_SPAN_MS

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
+from wearsplit_cloud.care.catalogue import ITEMS, LATER, Catalogue
 from wearsplit_cloud.care.day import Day
-from wearsplit_cloud.care.meanings import ITEMS, LATER, Meanings
-from wearsplit_cloud.models.labeller import STATES
+from wearsplit_cloud.domain import STATES
 from wearsplit_shared.times import iso
 
 
-def _activities(seconds: dict[str, float], meanings: Meanings) -> list[dict[str, Any]]:
+def _activities(seconds: dict[str, float], catalogue: Catalogue) -> list[dict[str, Any]]:
     named = sorted(
         (name for name in seconds if name not in (*STATES, LATER)), key=lambda name: -seconds[name]
     )
@@ -18,18 +18,18 @@ def _activities(seconds: dict[str, float], meanings: Meanings) -> list[dict[str,
         {
             "activity": name,
             "seconds": seconds[name],
-            "met": meanings.of(name).met,
-            "intensity": meanings.of(name).intensity,
+            "met": catalogue.of(name).met,
+            "intensity": catalogue.of(name).intensity,
         }
         for name in named
     ]
 
 
-def day_summary(day: Day, meanings: Meanings, classes: Collection[str]) -> dict[str, Any]:
-    observable = meanings.observable({*classes, *day.seconds()})
+def day_summary(day: Day, catalogue: Catalogue, classes: Collection[str]) -> dict[str, Any]:
+    observable = catalogue.observable({*classes, *day.seconds()})
     habits = {}
-    for habit in meanings.habits:
-        occasions = day.occasions(habit, meanings)
+    for habit in catalogue.habits:
+        occasions = day.occasions(habit, catalogue)
         habits[habit] = {
             "observable": habit in observable,
             "count": len(occasions),
@@ -46,25 +46,25 @@ def day_summary(day: Day, meanings: Meanings, classes: Collection[str]) -> dict[
     return {
         "date": day.on.isoformat(),
         "length_s": (day.stretches[-1].end_ms - day.stretches[0].start_ms) // 1000,
-        "parts_s": day.parts(meanings),
-        "met_hours": round(day.met_hours(meanings), 2),
+        "parts_s": day.parts(catalogue),
+        "met_hours": round(day.met_hours(catalogue), 2),
         "habits": habits,
-        "activities": _activities(day.seconds(), meanings),
+        "activities": _activities(day.seconds(), catalogue),
     }
 
 
-def trends(days: list[Day], meanings: Meanings, classes: Collection[str]) -> dict[str, Any]:
-    summaries = [day_summary(day, meanings, classes) for day in days]
+def trends(days: list[Day], catalogue: Catalogue, classes: Collection[str]) -> dict[str, Any]:
+    summaries = [day_summary(day, catalogue, classes) for day in days]
     totals: Counter[str] = Counter()
     evidence: dict[str, list[float]] = {}
     for summary in summaries:
         by_item: Counter[str] = Counter()
         for each in summary["activities"]:
             totals[each["activity"]] += each["seconds"]
-            by_item[meanings.of(each["activity"]).item or ""] += each["seconds"]
+            by_item[catalogue.of(each["activity"]).item or ""] += each["seconds"]
         for item, seconds in by_item.items():
             evidence.setdefault(item, []).append(seconds)
-    observable = meanings.observable({*classes, *totals})
+    observable = catalogue.observable({*classes, *totals})
     return {
         "first": days[0].on.isoformat(),
         "last": days[-1].on.isoformat(),
@@ -72,7 +72,7 @@ def trends(days: list[Day], meanings: Meanings, classes: Collection[str]) -> dic
             any(s["parts_s"][part] for part in ("active", "sedentary", "other", "still", "unknown"))
             for s in summaries
         ),
-        "activities": _activities(dict(totals), meanings),
+        "activities": _activities(dict(totals), catalogue),
         "daily_living": [
             {
                 "scale": scale,

@@ -5,11 +5,23 @@ import io
 import logging
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.util import find_spec
 
 from wearsplit_shared.errors import WearsplitError, one_line
 
 _PANELS = ("Start here", "Service", "People", "Models", "Teaching", "Upkeep")
+_COMMAND_MODULES = (
+    "demo",
+    "serve",
+    "wearers",
+    "accounts",
+    "data",
+    "teaching",
+    "models",
+    "evaluate",
+    "cost",
+)
 _CLOUD_NEEDS = ("typer", "sqlalchemy", "onnxruntime", "sklearn")
 
 
@@ -22,9 +34,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     import typer
     from sqlalchemy.exc import DBAPIError
 
-    from wearsplit_cloud.cli import measuring, modelling, people, running, scoring, teaching, upkeep  # noqa: F401 (they register their commands)
     from wearsplit_cloud.cli.common import app
 
+    for module in _COMMAND_MODULES:  # importing one registers its commands
+        import_module(f"{__name__}.{module}")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")

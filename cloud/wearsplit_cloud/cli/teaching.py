@@ -8,12 +8,8 @@ import typer
 from wearsplit_cloud.cli.common import (
     DateOrder,
     Folder,
-    Json,
     Name,
     app,
-    reads_files,
-    show,
-    show_table,
 )
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
@@ -45,7 +41,7 @@ def label(
     date_order: DateOrder = None,
 ) -> None:
     """Say what a wearer was really doing: one span, or a CSV of them."""
-    from wearsplit_cloud.datasets.dataset import Span
+    from wearsplit_cloud.domain import Span
     from wearsplit_cloud.store import labels, wearers
     from wearsplit_cloud.store.database import open_site
     from wearsplit_shared.readers.delimited.dates import DateReader
@@ -101,89 +97,3 @@ def personalise(
             f"windows{'' if activity in model.classes else ' (new)'}"
         )
     say(f"{name}'s windows are personalised from now on.")
-
-
-@app.command(rich_help_panel="Teaching")
-@reads_files
-def retrain(
-    options: ReadOptions,
-    folder: Folder,
-    recordings: Annotated[
-        Path | None, typer.Option(metavar="DATASET", help="Learn from these too.")
-    ] = None,
-    recipe: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Train a new plan, from the recordings alone."),
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """Train on the labels, and use the result if it is better on held-out people."""
-    from wearsplit_cloud.datasets import load_dataset
-    from wearsplit_cloud.store.database import open_site
-    from wearsplit_cloud.training import retrain as job
-    from wearsplit_cloud.training.recipe import load_recipe
-
-    if recipe and not recordings:
-        raise WearsplitError("a new plan cannot be learned from stored features; add --recordings")
-    database, chosen = open_site(folder), load_recipe(recipe) if recipe else None
-    result = job.retrain(
-        database, load_dataset(recordings, options) if recordings else None, chosen
-    )
-    if as_json:
-        show(result, as_json)
-        return
-    print(
-        f"{'Promoted' if result['promoted'] else 'Kept'} model {result['model']}: {result['why']}."
-    )
-    for name, reason in result["drifting"].items():
-        print(f"{name} is drifting: {reason}. Labels and `wearsplit personalise` would help.")
-
-
-@app.command(rich_help_panel="Teaching")
-def models(
-    folder: Folder,
-    promote: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="Use this id, model file or `starter`.")
-    ] = None,
-    rollback: Annotated[
-        bool, typer.Option("--rollback", help="Go back to the one used before.")
-    ] = False,
-    remove: Annotated[
-        str | None, typer.Option(metavar="ID", help="Delete one that is not in use.")
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """List the models, or change which is in use. Workers and devices follow without a restart."""
-    from wearsplit_cloud.models.model import load_model
-    from wearsplit_cloud.store import registry
-    from wearsplit_cloud.store.database import open_site
-
-    if bool(promote) + rollback + bool(remove) > 1:
-        raise WearsplitError("give only one of --promote, --rollback and --remove")
-    with open_site(folder).write() as connection:
-        if promote:
-            if promote not in dict(registry.ranking(connection)):
-                registry.add(connection, model := load_model(promote))
-                promote = model.id
-            registry.promote(connection, promote, "chosen by command")
-        elif rollback:
-            registry.roll_back(connection)
-        elif remove:
-            registry.remove(connection, remove)
-        found = registry.listing(connection)
-    if as_json:
-        show({"models": found}, as_json)
-        return
-    rows = (
-        (
-            m["id"],
-            m["state"],
-            m["added"][:10],
-            m["card"].get("recipe"),
-            len(m["card"].get("classes", ())),
-            (m["card"].get("unseen_people") or {}).get("macro_f1"),
-            m["plan"],
-        )
-        for m in found
-    )
-    show_table(["id", "state", "added", "recipe", "activities", "macro-F1", "plan"], rows)

@@ -3,21 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wearsplit_cloud.domain import Span
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.signal.samples import SECOND, Floats, Ints, Samples
-
-
-class Span(NamedTuple):
-    """A label for the half-open interval from start to end."""
-
-    start_us: int
-    end_us: int
-    label: str
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wearsplit_cloud.datasets.dataset import Dataset, Session, Span, even_times, read_numbers
+from wearsplit_cloud.datasets.dataset import Dataset, Session, even_times, read_numbers
+from wearsplit_cloud.domain import Span
 from wearsplit_cloud.progress import track
 from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.signal.samples import ACC, GYRO, GYRO_UNITS, SECOND, Samples

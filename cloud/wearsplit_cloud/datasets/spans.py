@@ -3,10 +3,9 @@
 import re
 from pathlib import Path
 
-from wearsplit_cloud.datasets.dataset import Span
+from wearsplit_cloud.domain import Span, check_label
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
-from wearsplit_shared.readers.delimited import text
 from wearsplit_shared.readers.delimited.dates import DateReader
 from wearsplit_shared.readers.delimited.layout import Table
 from wearsplit_shared.readers.delimited.numbers import TEXT
@@ -35,12 +34,6 @@ def is_span_file(path: Path) -> bool:
     except WearsplitError:
         return False
     return bool(table.names and _columns(table))
-
-
-def check_label(label: str) -> str:
-    if not 0 < len(label := text.tidy(label)) <= 64:
-        raise WearsplitError("a label needs 1 to 64 printable characters")
-    return label
 
 
 def read_spans(path: Path, options: ReadOptions, origin_us: int | None = None) -> list[Span]:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wearsplit_cloud.datasets.dataset import Dataset, Session, Span, even_times
+from wearsplit_cloud.datasets.dataset import Dataset, Session, even_times
+from wearsplit_cloud.domain import Span
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.signal.samples import ACC, GYRO, GYRO_UNITS, SECOND, Samples
 

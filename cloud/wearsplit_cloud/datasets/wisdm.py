@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wearsplit_cloud.datasets.dataset import Dataset, Session, Span
+from wearsplit_cloud.datasets.dataset import Dataset, Session
+from wearsplit_cloud.domain import Span
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.readers import ReadOptions

@@ -10,10 +10,11 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 from sqlalchemy import Connection, func, select
 
-from wearsplit_cloud.store.database import Database, now_ms, record
+from wearsplit_cloud.domain import check_name
+from wearsplit_cloud.store.database import Database, record
 from wearsplit_cloud.store.schema import attempts, tokens, users
-from wearsplit_cloud.store.wearers import check_name
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.times import now_ms
 
 ROLES = ("wearer", "family", "carer", "clinician", "administrator")
 SESSION, API, INVITATION = "session", "api", "invitation"

@@ -5,9 +5,10 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from wearsplit_cloud.store.database import now_ms, record
+from wearsplit_cloud.store.database import record
 from wearsplit_cloud.store.schema import consents, users
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.times import now_ms
 
 # Rights over one wearer.
 TRENDS, DAYS, ACKNOWLEDGE, CORRECT, SETTINGS, SHARING = (

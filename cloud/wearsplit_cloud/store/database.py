@@ -1,7 +1,6 @@
 """Opening the database, bringing it up to date, and the small tables that everything uses."""
 
 import json
-import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -18,7 +17,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 from wearsplit_cloud.store import schema
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.storage import write_atomically
-from wearsplit_shared.times import iso
+from wearsplit_shared.times import iso, now_ms
 
 FILE_NAME = "wearsplit.db"
 _POINTER = "database.json"  # where `serve --db` keeps this folder's data
@@ -135,10 +134,6 @@ def _local(folder: Path) -> Database:
     if not path.exists():  # closing any handle on an open database would drop SQLite's locks
         path.touch(mode=0o600)
     return Database(make_url("sqlite://").set(database=str(path)).render_as_string())
-
-
-def now_ms() -> int:
-    return time.time_ns() // 1_000_000
 
 
 def upsert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:

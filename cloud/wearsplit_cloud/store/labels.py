@@ -5,15 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import Connection, select
 
-from wearsplit_cloud.datasets.dataset import Span
-from wearsplit_cloud.datasets.spans import check_label
-from wearsplit_cloud.models.labeller import STATES
-from wearsplit_cloud.models.model import Exemplars, Model
-from wearsplit_cloud.store.database import now_ms, record
+from wearsplit_cloud.domain import STATES, Span, check_label
+from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.store.database import record
 from wearsplit_cloud.store.schema import devices, labels, streams, windows
-from wearsplit_cloud.training.learner import reference_rows
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.times import now_ms
 
 MAX_SPAN_MS = 86_400_000
 _EXAMPLES_PER_CLASS = 60

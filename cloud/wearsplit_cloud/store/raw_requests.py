@@ -5,12 +5,12 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from wearsplit_cloud.store.database import now_ms, record
+from wearsplit_cloud.store.database import record
 from wearsplit_cloud.store.schema import devices, raw_spans
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import ID_BYTES
 from wearsplit_shared.protocol import messages
-from wearsplit_shared.times import iso
+from wearsplit_shared.times import iso, now_ms
 
 
 def ask(connection: Connection, device: str, start_ms: int, end_ms: int) -> str:

@@ -6,11 +6,11 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from wearsplit_cloud.models.model import Model
-from wearsplit_cloud.store.database import Database, now_ms, record, upsert
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.store.database import Database, record, upsert
 from wearsplit_cloud.store.schema import devices, models
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import iso
+from wearsplit_shared.times import iso, now_ms
 
 _FRESH_S = 1.0
 

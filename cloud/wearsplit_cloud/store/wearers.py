@@ -6,20 +6,13 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from wearsplit_cloud.models.offline import Row
-from wearsplit_cloud.store.database import now_ms, record
+from wearsplit_cloud.domain import check_name
+from wearsplit_cloud.measures.offline import Row
+from wearsplit_cloud.store.database import record
 from wearsplit_cloud.store.schema import devices, streams, windows
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.protocol.messages import Clock
-from wearsplit_shared.times import iso
-
-
-def check_name(name: str) -> str:
-    if not (0 < len(name) <= 64 and name.isprintable() and name == name.strip()):
-        raise WearsplitError(
-            "a name needs 1 to 64 printable characters, with no space at either end"
-        )
-    return name
+from wearsplit_shared.times import iso, now_ms
 
 
 def find(connection: Connection, name: str) -> Any:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax
 
-from wearsplit_cloud.models.labeller import Labeller, calibrated
-from wearsplit_cloud.models.model import Model
-from wearsplit_cloud.training.examples import Examples
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.measures.activity import Labeller, calibrated
+from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.signal.samples import Floats, Ints
 

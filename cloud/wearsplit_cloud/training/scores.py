@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import auc, f1_score, recall_score, roc_curve
 
-from wearsplit_cloud.models.labeller import STATES, Labeller
-from wearsplit_cloud.models.model import Exemplars, Model
-from wearsplit_cloud.training.examples import Examples, Names
+from wearsplit_cloud.domain import STATES
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_cloud.training.data.windows import Examples, Names
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.signal.samples import Floats, Ints
 

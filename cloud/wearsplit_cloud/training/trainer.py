@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset
-from wearsplit_cloud.models.model import Exemplars, Model
-from wearsplit_cloud.models.smoothing import SMOOTHERS
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.inference.smoothing import SMOOTHERS
 from wearsplit_cloud.progress import say
 from wearsplit_cloud.training.calibration import UNCALIBRATED, calibrate
-from wearsplit_cloud.training.classical import ClassicalLearner
-from wearsplit_cloud.training.examples import Examples, cut, folds
-from wearsplit_cloud.training.learner import Fitted, Learner
+from wearsplit_cloud.training.data.windows import Examples, cut, folds
+from wearsplit_cloud.training.learners.base import Fitted, Learner
+from wearsplit_cloud.training.learners.classical import ClassicalLearner
 from wearsplit_cloud.training.recipe import Recipe, blaming, part
 from wearsplit_cloud.training.scores import run_model
 from wearsplit_shared.errors import WearsplitError
@@ -152,7 +153,7 @@ def person_key(source: str, person: str) -> str:
 
 def _learner(recipe: Recipe, examples: Examples) -> Learner:
     if recipe.classifier.get("kind") == "encoder":
-        from wearsplit_cloud.training.deep.learned import EncoderLearner
+        from wearsplit_cloud.training.learners.deep.encoder import EncoderLearner
 
         return EncoderLearner(recipe, examples)
     return ClassicalLearner(recipe, examples)

@@ -12,16 +12,17 @@ from sqlalchemy.exc import DBAPIError
 from starlette.exceptions import HTTPException
 from starlette.middleware.sessions import SessionMiddleware
 
-from wearsplit_cloud.serving.worker import Worker
+from wearsplit_cloud.ingest.worker import Worker
 from wearsplit_cloud.store import accounts
 from wearsplit_cloud.store.database import put_setting
-from wearsplit_cloud.web import access_pages, admin_pages, api, care_pages
+from wearsplit_cloud.web import api
+from wearsplit_cloud.web.auth import Anyone, Site, administrator, is_api, signed_in
+from wearsplit_cloud.web.pages import access, admin, care
 from wearsplit_cloud.web.render import page, words
-from wearsplit_cloud.web.visit import Anyone, Site, administrator, is_api, signed_in
 from wearsplit_shared.errors import WearsplitError
 
 MAX_BODY_BYTES = 16_384
-ROUTERS = (api.router, care_pages.router, access_pages.router, admin_pages.router)
+ROUTERS = (api.router, care.router, access.router, admin.router)
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; form-action 'self'; "
     "base-uri "
@@ -98,9 +99,9 @@ def create_app(site: Site, worker: Worker, *, local: bool) -> FastAPI:
         return JSONResponse({"status": problem or "ok"}, 503 if problem else 200)
 
     @app.get("/metrics")
-    def metrics(visit: Anyone) -> Response:
-        if not local or "X-Forwarded-For" in visit.request.headers:
-            administrator(signed_in(visit))
+    def metrics(visitor: Anyone) -> Response:
+        if not local or "X-Forwarded-For" in visitor.request.headers:
+            administrator(signed_in(visitor))
         return Response(worker.metrics.text(), media_type="text/plain; version=0.0.4")
 
     return app

@@ -7,8 +7,8 @@ from typing import Any
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from wearsplit_cloud.store.database import now_ms
-from wearsplit_cloud.web.visit import Visit
+from wearsplit_cloud.web.auth import Visitor
+from wearsplit_shared.times import now_ms
 
 _WORDS = {"later": "still to come", "other": "other activities", "missing": "no data"}
 
@@ -61,17 +61,17 @@ _templates.filters |= {
 }
 
 
-def page(template: str, visit: Visit | None, status: int = 200, **content: Any) -> HTMLResponse:
-    notice = visit.request.session.pop("notice", "") if visit else ""
+def page(template: str, visitor: Visitor | None, status: int = 200, **content: Any) -> HTMLResponse:
+    notice = visitor.request.session.pop("notice", "") if visitor else ""
     return HTMLResponse(
         _templates.get_template(f"{template}.html").render(
-            content, visit=visit, notice=notice, page=template
+            content, visitor=visitor, notice=notice, page=template
         ),
         status,
     )
 
 
-def go(visit: Visit, path: str, notice: str = "") -> RedirectResponse:
+def go(visitor: Visitor, path: str, notice: str = "") -> RedirectResponse:
     if notice:
-        visit.request.session["notice"] = notice
+        visitor.request.session["notice"] = notice
     return RedirectResponse(path, 303)

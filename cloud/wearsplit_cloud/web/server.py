@@ -10,8 +10,8 @@ import uvicorn
 from fastapi import FastAPI
 from sqlalchemy import select
 
-from wearsplit_cloud.serving.certificates import server_pair
-from wearsplit_cloud.serving.credentials import site_secrets
+from wearsplit_cloud.broker.certificates import server_pair
+from wearsplit_cloud.broker.credentials import site_secrets
 from wearsplit_cloud.store import accounts
 from wearsplit_cloud.store.database import Database, put_setting, upsert
 from wearsplit_cloud.store.schema import users

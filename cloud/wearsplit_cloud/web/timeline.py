@@ -5,16 +5,17 @@ from datetime import datetime
 from itertools import groupby
 from typing import Any
 
-from wearsplit_cloud.care.day import Day, Stretch, clipped
-from wearsplit_cloud.care.meanings import LATER, Meanings
+from wearsplit_cloud.care.catalogue import LATER, Catalogue
+from wearsplit_cloud.care.day import Day, clipped
+from wearsplit_cloud.domain import Stretch
 
 _MOST_BLOCKS = 200  # in a row; beyond that each minute shows what filled most of it
 _COLOURED = ("eating", "drinking", "brushing_teeth", "walking")
 
 
-def colour(activity: str, meanings: Meanings) -> str:
-    habit = meanings.of(activity).habit
-    return habit if habit in _COLOURED else meanings.kind(activity)
+def colour(activity: str, catalogue: Catalogue) -> str:
+    habit = catalogue.of(activity).habit
+    return habit if habit in _COLOURED else catalogue.kind(activity)
 
 
 def _by_minute(stretches: list[Stretch]) -> list[Stretch]:
@@ -31,7 +32,7 @@ def _by_minute(stretches: list[Stretch]) -> list[Stretch]:
     return [Stretch(run[0], run[-1] + 60_000, name) for name, run in runs]
 
 
-def rows(day: Day, meanings: Meanings, hours: int) -> list[dict[str, Any]]:
+def rows(day: Day, catalogue: Catalogue, hours: int) -> list[dict[str, Any]]:
     """The day in rows of so many clock hours. Positions are percentages of the row."""
 
     def clock(at_ms: int) -> str:
@@ -46,7 +47,7 @@ def rows(day: Day, meanings: Meanings, hours: int) -> list[dict[str, Any]]:
             {
                 "x": round((a - start_ms) * scale, 3),
                 "width": round((b - a) * scale, 3),
-                "colour": colour(name, meanings),
+                "colour": colour(name, catalogue),
                 "activity": name,
                 "start": clock(a),
                 "end": clock(b),
@@ -62,7 +63,7 @@ def rows(day: Day, meanings: Meanings, hours: int) -> list[dict[str, Any]]:
         notable = {
             name: s
             for name, s in seconds.items()
-            if colour(name, meanings) in (*_COLOURED, "active") and s >= 120
+            if colour(name, catalogue) in (*_COLOURED, "active") and s >= 120
         }
         result.append(
             {

@@ -8,20 +8,20 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-from wearsplit_shared.pipeline import Pipeline
-from wearsplit_shared.samples import SECOND, join
-from wearsplit_shared.wire import Batch, Kind
-
 from desk import Desk, batch_of
 from routines import FIRST, routine, store
 from signals import T0, write_recording
 from signals import routine as moves
 from visitors import PASSWORD, add_person
-from wearsplit_cloud.care import alerts, history, home
 from wearsplit_cloud.care.meanings import load_meanings
-from wearsplit_cloud.datasets.dataset import Span
 from wearsplit_cloud.models.model import load_model
 from wearsplit_cloud.serving.credentials import enrol
+from wearsplit_shared.pipeline import Pipeline
+from wearsplit_shared.samples import SECOND, join
+from wearsplit_shared.wire import Batch, Kind
+
+from wearsplit_cloud.care import alerts, history, home
+from wearsplit_cloud.datasets.dataset import Span
 from wearsplit_cloud.store import accounts, drift, labels, wearers
 from wearsplit_cloud.store.database import now_ms
 from wearsplit_cloud.web.app import ROUTERS

@@ -1,0 +1,1 @@
+"""Running a broker, and the certificates and logins with which devices reach it."""

@@ -1,0 +1,24 @@
+"""Run a program that dies with its parent, even when the parent is killed outright.
+
+Usage: python die_with_parent.py PARENT_PID PROGRAM [ARGUMENT...].
+Elsewhere than Linux it only runs it.
+"""
+
+import ctypes
+import os
+import signal
+import sys
+
+_PR_SET_PDEATHSIG = 1
+
+
+def dying_with_us(*command: str) -> list[str]:
+    """Start the result from the main thread: the signal comes when the starting thread ends."""
+    return [sys.executable, "-I", __file__, str(os.getpid()), *command]
+
+
+if __name__ == "__main__":
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() == int(sys.argv[1]):
+        os.execv(sys.argv[2], sys.argv[2:])

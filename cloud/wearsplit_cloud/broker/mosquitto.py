@@ -1,0 +1,55 @@
+"""Mosquitto's configuration, for a site with several workers."""
+
+import os
+import pwd
+import shutil
+
+from wearsplit_cloud.broker.credentials import CLOUD_USER, HOME_READS, HOME_USER, HOME_WRITES
+from wearsplit_cloud.broker.supervisor import Logins, Place
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.storage import write_atomically
+
+
+def program() -> str:
+    if found := shutil.which("mosquitto") or shutil.which(
+        "mosquitto", path="/usr/sbin:/usr/local/sbin"
+    ):
+        return found
+    raise WearsplitError("Mosquitto is not installed; on Debian: apt install mosquitto")
+
+
+def configure(place: Place, logins: Logins) -> list[str]:
+    folder = place.folder
+    files = {
+        "passwords": [f"{name}:{login['mosquitto']}" for name, login in logins.items()],
+        "acl": [
+            f"pattern write {messages.topic('%u', 'up')}",
+            f"pattern write {messages.topic('%u', 'status')}",
+            f"pattern read {messages.topic('%u', 'down')}",
+            f"user {CLOUD_USER}",
+            "topic readwrite #",
+            f"user {HOME_USER}",
+            *(f"topic read {topic}" for topic in HOME_READS),
+            *(f"topic write {topic}" for topic in HOME_WRITES),
+        ],
+        "mosquitto.conf": [
+            # Started by root, it would become another user, who cannot read these files.
+            *([f"user {pwd.getpwuid(0).pw_name}"] if os.geteuid() == 0 else []),
+            "allow_anonymous false",
+            f"password_file {folder / 'passwords'}",
+            f"acl_file {folder / 'acl'}",
+            "persistence false",
+            f"max_packet_size {4 * messages.MAX_MESSAGE_BYTES}",
+            "max_queued_messages 20000",
+            "set_tcp_nodelay true",
+            "log_type error",
+            "log_type warning",
+            f"listener {place.port} {place.listen}",
+            f"certfile {folder / 'certificate.pem'}",
+            f"keyfile {folder / 'key.pem'}",
+        ],
+    }
+    for name, lines in files.items():
+        write_atomically(folder / name, "\n".join([*lines, ""]).encode())
+    return [program(), "-c", str(folder / "mosquitto.conf")]

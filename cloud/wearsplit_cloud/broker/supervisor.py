@@ -1,0 +1,98 @@
+"""A broker as a child process: started, started again when it dies, and told of new logins."""
+
+import logging
+import shutil
+import signal
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from wearsplit_cloud.broker.certificates import Pair
+from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.storage import write_atomically
+
+log = logging.getLogger("wearsplit")
+
+Logins = Mapping[str, Mapping[str, str]]  # user: its password's hash for each kind of broker
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a broker keeps its files and listens. The folder has certificate.pem and key.pem."""
+
+    folder: Path
+    listen: str
+    port: int
+
+
+# Writes a broker's configuration, and returns the command that runs it.
+Configure = Callable[[Place, Logins], list[str]]
+
+
+class ChildBroker:
+    def __init__(self, configure: Configure, place: Place, tls: Pair) -> None:
+        self._configure, self._place = configure, place
+        self._process: subprocess.Popen[bytes] | None = None
+        self._logins: Logins | None = None
+        self._command: list[str] = []
+        self._started = 0.0
+        place.folder.mkdir(mode=0o700, exist_ok=True)
+        for name, pem in tls.items():
+            write_atomically(place.folder / f"{name}.pem", pem.encode())
+
+    def keep_running(self, logins: Logins | None) -> None:
+        """None leaves the logins as they are."""
+        changed = logins is not None and logins != self._logins
+        if logins is not None and changed:
+            self._command, self._logins = self._configure(self._place, logins), logins
+        if self._process is None or self._process.poll() is not None:
+            if time.monotonic() - self._started > 1:
+                self._start()
+        elif changed:
+            time.sleep(
+                max(self._started + 1 - time.monotonic(), 0)
+            )  # too early, SIGHUP would end it
+            self._process.send_signal(signal.SIGHUP)
+
+    def _start(self) -> None:
+        if self._process is not None:
+            log.warning("the broker stopped (code %s); starting it again", self._process.returncode)
+        # Nothing in a broker is worth keeping, and a store cut short by a crash can block it.
+        shutil.rmtree(self._place.folder / "sessions", ignore_errors=True)
+        self._started = time.monotonic()
+        self._process = subprocess.Popen(
+            dying_with_us(*self._command), stdin=subprocess.DEVNULL, start_new_session=True
+        )
+        (self._place.folder / "pid").write_text(str(self._process.pid))
+        while self._process.poll() is None and time.monotonic() < self._started + 10:
+            try:
+                with socket.create_connection((reachable(self._place.listen), self._place.port), 1):
+                    return
+            except OSError:
+                time.sleep(0.03)
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+
+def reachable(listen: str) -> str:
+    """An address at which this machine can call a server that listens on `listen`."""
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listen, listen)
+
+
+def bind(host: str, port: int, flag: str) -> socket.socket:
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except OSError as error:
+        cause = one_line(error).partition(" (")[0]
+        raise WearsplitError(
+            f"cannot listen on {host} port {port}: {cause}; choose another with {flag}"
+        ) from error

@@ -1,0 +1,93 @@
+"""The cost study."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wearsplit_cloud.cli.common import (
+    Json,
+    ModelName,
+    Report,
+    app,
+    check_output,
+    reads_files,
+    show,
+    show_table,
+)
+from wearsplit_cloud.progress import say
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers import ReadOptions, open_recording
+
+
+@app.command(rich_help_panel="Models")
+@reads_files
+def cost(
+    options: ReadOptions,
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A recording.")] = None,
+    model: ModelName = "starter",
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use this wearer's live ledger instead.")
+    ] = None,
+    folder: Annotated[
+        Path | None,
+        typer.Option("--dir", metavar="DIR", help="With --device: the service's folder."),
+    ] = None,
+    days: Annotated[
+        float, typer.Option(min=0.001, max=400, help="With --device: how far back.")
+    ] = 7,
+    batch: Annotated[
+        float, typer.Option(min=1, max=3600, metavar="S", help="Seconds between messages.")
+    ] = 60,
+    minutes: Annotated[
+        float, typer.Option(min=0.1, max=1440, help="How much of the recording to run.")
+    ] = 60,
+    link: Annotated[
+        str, typer.Option(help="wifi, lte, lte-m, nb-iot, bluetooth, or your own.")
+    ] = "wifi",
+    board: Annotated[str, typer.Option(help="pi-zero-2w, pi-4, or your own.")] = "pi-zero-2w",
+    battery: Annotated[float | None, typer.Option(metavar="MAH", help="Default: 10000.")] = None,
+    profiles: Annotated[
+        Path | None, typer.Option(metavar="TOML", help="Your changes to the profiles.")
+    ] = None,
+    report: Report = Path("cost.html"),
+    csv: Annotated[
+        Path | None, typer.Option("--csv", metavar="CSV", help="Also write a row for each mode.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Measure raw against feature transmission: traffic, latency, battery and accuracy."""
+    from wearsplit_cloud.cost.energy import load_setting
+    from wearsplit_cloud.cost.figures import sweep
+    from wearsplit_cloud.cost.ledger import from_ledger
+    from wearsplit_cloud.cost.table import cost_table
+    from wearsplit_cloud.inference.model import load_model
+    from wearsplit_cloud.lab.cost_study import study
+    from wearsplit_cloud.lab.reports.cost import write_cost, write_csv
+    from wearsplit_cloud.store import wearers
+    from wearsplit_cloud.store.database import open_site
+
+    setting = load_setting(link, board, profiles, battery)
+    for output in (report, csv):
+        check_output(output, *filter(None, [file]))
+    if file and not device:
+        result = study(open_recording(file, options), load_model(model), setting, batch, minutes)
+    elif device and folder and not file:
+        with open_site(folder).read() as connection:
+            result = from_ledger(connection, wearers.find(connection, device), setting, days)
+        if not result["modes"]:
+            raise WearsplitError(f"{device} has sent no windows in the last {days:g} days")
+    else:
+        raise WearsplitError("give either a FILE, or --device and --dir")
+    result |= {"link": link, "board": board, "energy": "modelled", "report": str(report)}
+    result["sweep"] = {mode: sweep(figures, setting) for mode, figures in result["modes"].items()}
+    write_cost(report, result, setting)
+    if csv:
+        write_csv(csv, result)
+    if as_json:
+        show(result, as_json)
+        return
+    show_table(*cost_table(result["modes"]))
+    for note in result["notes"]:
+        say(f"Note: {note}.")
+    say(f"For {link} and a {board}. {report} has the plots, the other links and the sources.")

@@ -1,0 +1,162 @@
+"""Commands that score recipes and models."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from wearsplit_cloud.cli.common import (
+    Json,
+    Report,
+    app,
+    check_output,
+    reads_files,
+    show,
+    show_table,
+)
+from wearsplit_cloud.cli.models import RECIPE_HELP, Channels, DatasetPath, Stride, WindowLength
+from wearsplit_cloud.progress import say
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers import ReadOptions
+
+Folds = Annotated[
+    str | None,
+    typer.Option(metavar="N|loso", help="Groups of people; loso leaves one out. Default: up to 5."),
+]
+Split = Annotated[
+    str, typer.Option(help="people; or, all optimistic: random, holdout, within-person, trials.")
+]
+Dask = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run the folds on this Dask scheduler.")
+]
+
+
+@app.command(rich_help_panel="Models")
+@reads_files
+def evaluate(
+    options: ReadOptions,
+    dataset: DatasetPath,
+    recipe: Annotated[str | None, typer.Option(metavar="NAME", help=RECIPE_HELP)] = None,
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="MODEL", help="Score a finished model instead.")
+    ] = None,
+    folds: Folds = None,
+    channels: Channels = None,
+    window: WindowLength = None,
+    stride: Stride = None,
+    split: Split = "people",
+    ablate: Annotated[
+        bool, typer.Option("--ablate", help="Also score without each sensor in turn.")
+    ] = False,
+    sweep: Annotated[
+        list[float] | None,
+        typer.Option(metavar="S", help="Also score with this window length. Repeatable."),
+    ] = None,
+    own_data: Annotated[
+        float | None,
+        typer.Option(
+            min=1,
+            metavar="S",
+            help="Also show the gain from S seconds of each activity of the wearer's own.",
+        ),
+    ] = None,
+    report: Report = Path("evaluation.html"),
+    dask: Dask = None,
+    as_json: Json = False,
+) -> None:
+    """Score a recipe or a model on people that it has never seen."""
+    from wearsplit_cloud.datasets import load_dataset
+    from wearsplit_cloud.evaluation import cross_validation as scoring
+    from wearsplit_cloud.evaluation.ablation import run_studies
+    from wearsplit_cloud.inference.model import load_model
+    from wearsplit_cloud.lab.reports.evaluation import write_evaluation
+    from wearsplit_cloud.training.recipe import load_recipe
+    from wearsplit_cloud.training.trainer import Trainer
+
+    if (recipe is None) == (model is None):
+        raise WearsplitError("give either --recipe or --model")
+    protocol, studies = scoring.Protocol(folds, split), {}
+    check_output(report)
+    if recipe:
+        chosen, data = (
+            load_recipe(recipe).changed(channels, window, stride),
+            load_dataset(dataset, options),
+        )
+        trainer = Trainer(chosen, data)
+        with scoring.cluster(dask):
+            (outcomes, scored), caveat = scoring.cross_validate(trainer, protocol), str(protocol)
+            studies = run_studies(
+                trainer, data, protocol, ablate=ablate, windows_s=sweep or (), own_s=own_data
+            )
+    else:
+        scored = load_model(model or "")
+        framing = scored.plan.framing
+        changed = window not in (None, framing.window_ms / 1000) or stride not in (
+            None,
+            framing.stride_ms / 1000,
+        )
+        if changed or ablate or sweep or own_data or split != "people":
+            raise WearsplitError(
+                "a finished model cannot be changed or split; those options go with --recipe"
+            )
+        data = load_dataset(dataset, options)
+        outcomes, caveat = scoring.score_model(scored, data)
+    say(caveat)
+    write_evaluation(report, outcomes, scored, data, caveat, studies)
+    figures: dict[str, Any] = {
+        **outcomes.summary(),
+        "bytes_per_window": scored.plan.quantiser.width,
+        "optimistic": "optimistic" in caveat.lower(),
+        "report": str(report),
+    }
+    show(figures | studies if as_json else figures, as_json)
+    for rows in studies.values() if not as_json else ():
+        print()
+        show_table(list(rows[0]), (list(row.values()) for row in rows))
+
+
+@app.command(rich_help_panel="Models")
+@reads_files
+def compare(
+    options: ReadOptions,
+    dataset: DatasetPath,
+    recipes: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="RECIPE...", help=f"{RECIPE_HELP} NAME:classifier=ldc,qdc tries each."
+        ),
+    ],
+    folds: Folds = None,
+    channels: Channels = None,
+    split: Split = "people",
+    report: Report = Path("comparison.html"),
+    dask: Dask = None,
+    as_json: Json = False,
+) -> None:
+    """Score recipes on the same people at the same moments, and test their differences."""
+    from wearsplit_cloud.datasets import load_dataset
+    from wearsplit_cloud.evaluation.compare import comparison, on_common_grid, run_recipes
+    from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster
+    from wearsplit_cloud.lab.reports.comparison import write_comparison
+    from wearsplit_cloud.training.recipe import load_recipes
+
+    protocol, chosen = (
+        Protocol(folds, split),
+        [each.changed(channels) for name in recipes for each in load_recipes(name)],
+    )
+    if len({recipe.name for recipe in chosen}) < len(chosen):
+        raise WearsplitError("two recipes have the same name; rename one file")
+    check_output(report)
+    data = load_dataset(
+        dataset,
+        options,
+    )
+    with cluster(dask):
+        entries = on_common_grid(run_recipes(data, chosen, protocol))
+    rows = comparison(entries, data)
+    write_comparison(report, f"Recipes on {data.name}", str(protocol), rows, entries)
+    say(f"{protocol} {report} has the plots.")
+    if as_json:
+        show({"recipes": rows, "optimistic": split != "people", "report": str(report)}, as_json)
+    else:
+        show_table(list(rows[0]), (list(row.values()) for row in rows))

@@ -1,0 +1,193 @@
+"""Commands that make, apply and choose models."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wearsplit_cloud.cli.common import (
+    Folder,
+    Json,
+    Missing,
+    ModelName,
+    app,
+    check_output,
+    reads_files,
+    show,
+    show_table,
+)
+from wearsplit_cloud.progress import say
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers import ReadOptions, open_recording
+
+DatasetPath = Annotated[
+    Path,
+    typer.Argument(metavar="DATASET", help="A folder of <person>/*.csv, or a public data set."),
+]
+Channels = Annotated[
+    str | None, typer.Option(help="Use only these sensors, such as accel or accel,gyro.")
+]
+WindowLength = Annotated[
+    float | None, typer.Option("--window", metavar="S", help="Seconds in a window.")
+]
+Stride = Annotated[
+    float | None, typer.Option(metavar="S", help="Seconds from one window to the next.")
+]
+RECIPE_HELP = "A built-in recipe (docs/recipes.md), or a TOML file."
+
+
+@app.command(rich_help_panel="Models")
+@reads_files
+def train(
+    options: ReadOptions,
+    dataset: DatasetPath,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The model file to write.")],
+    recipe: Annotated[str, typer.Option(metavar="NAME", help=RECIPE_HELP)] = "compact",
+    channels: Channels = None,
+    window: WindowLength = None,
+    stride: Stride = None,
+    as_json: Json = False,
+) -> None:
+    """Train a model and export it to ONNX."""
+    from wearsplit_cloud.datasets import load_dataset
+    from wearsplit_cloud.training.recipe import load_recipe
+    from wearsplit_cloud.training.trainer import Trainer
+
+    check_output(out)
+    trainer = Trainer(
+        load_recipe(recipe).changed(channels, window, stride), load_dataset(dataset, options)
+    )
+    model = trainer.train(trainer.people)
+    model.save(out)
+    scores = model.card["unseen_people"]
+    say(
+        f"Wrote {out}: {len(model.classes)} activities, {model.plan.quantiser.width} bytes a "
+        "window."
+    )
+    say(
+        f"Macro-F1 {scores['macro_f1']:.3f} on {scores['subjects']} held out of a trial run."
+        if scores
+        else "It has no score: that needs more people."
+    )
+    if as_json:
+        show(model.card, as_json)
+
+
+@app.command(rich_help_panel="Models")
+@reads_files
+def predict(
+    options: ReadOptions,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
+    model: ModelName = "starter",
+    missing: Missing = False,
+) -> None:
+    """Label a recording, exactly as the live service would."""
+    from wearsplit_cloud.inference.model import load_model
+    from wearsplit_cloud.measures import offline
+    from wearsplit_cloud.measures.activity import Labeller
+
+    check_output(out, file, Path(model))
+    loaded = load_model(model)
+    recording = open_recording(
+        file,
+        options,
+    )
+    codes = offline.encode_recording(recording, loaded.plan)
+    rows = list(offline.predict(codes, Labeller(loaded)))
+    offline.write_rows(offline.with_missing(rows) if missing else rows, out)
+    missing_ms = sum(
+        row.end_ms - row.start_ms for row in offline.with_missing(rows) if not row.best
+    )
+    for note in recording.notes:
+        say(f"{file}: {note}")
+    say(
+        f"Wrote {len(rows):,} windows to {out}; {missing_ms / 1000:,.0f} s between them are "
+        "missing."
+    )
+
+
+@app.command(rich_help_panel="Teaching")
+@reads_files
+def retrain(
+    options: ReadOptions,
+    folder: Folder,
+    recordings: Annotated[
+        Path | None, typer.Option(metavar="DATASET", help="Learn from these too.")
+    ] = None,
+    recipe: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Train a new plan, from the recordings alone."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Train on the labels, and use the result if it is better on held-out people."""
+    from wearsplit_cloud.datasets import load_dataset
+    from wearsplit_cloud.jobs import retrain as job
+    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.training.recipe import load_recipe
+
+    if recipe and not recordings:
+        raise WearsplitError("a new plan cannot be learned from stored features; add --recordings")
+    database, chosen = open_site(folder), load_recipe(recipe) if recipe else None
+    result = job.retrain(
+        database, load_dataset(recordings, options) if recordings else None, chosen
+    )
+    if as_json:
+        show(result, as_json)
+        return
+    print(
+        f"{'Promoted' if result['promoted'] else 'Kept'} model {result['model']}: {result['why']}."
+    )
+    for name, reason in result["drifting"].items():
+        print(f"{name} is drifting: {reason}. Labels and `wearsplit personalise` would help.")
+
+
+@app.command(rich_help_panel="Teaching")
+def models(
+    folder: Folder,
+    promote: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Use this id, model file or `starter`.")
+    ] = None,
+    rollback: Annotated[
+        bool, typer.Option("--rollback", help="Go back to the one used before.")
+    ] = False,
+    remove: Annotated[
+        str | None, typer.Option(metavar="ID", help="Delete one that is not in use.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List the models, or change which is in use. Workers and devices follow without a restart."""
+    from wearsplit_cloud.inference.model import load_model
+    from wearsplit_cloud.store import registry
+    from wearsplit_cloud.store.database import open_site
+
+    if bool(promote) + rollback + bool(remove) > 1:
+        raise WearsplitError("give only one of --promote, --rollback and --remove")
+    with open_site(folder).write() as connection:
+        if promote:
+            if promote not in dict(registry.ranking(connection)):
+                registry.add(connection, model := load_model(promote))
+                promote = model.id
+            registry.promote(connection, promote, "chosen by command")
+        elif rollback:
+            registry.roll_back(connection)
+        elif remove:
+            registry.remove(connection, remove)
+        found = registry.listing(connection)
+    if as_json:
+        show({"models": found}, as_json)
+        return
+    rows = (
+        (
+            m["id"],
+            m["state"],
+            m["added"][:10],
+            m["card"].get("recipe"),
+            len(m["card"].get("classes", ())),
+            (m["card"].get("unseen_people") or {}).get("macro_f1"),
+            m["plan"],
+        )
+        for m in found
+    )
+    show_table(["id", "state", "added", "recipe", "activities", "macro-F1", "plan"], rows)

@@ -1,0 +1,1 @@
+"""Scoring recipes and models on people that they never saw, and judging a challenger."""

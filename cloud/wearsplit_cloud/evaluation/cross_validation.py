@@ -1,0 +1,152 @@
+"""Scoring a recipe or a finished model."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import joblib
+import numpy as np
+
+from wearsplit_cloud.datasets.dataset import Dataset
+from wearsplit_cloud.evaluation.splits import OPTIMISTIC, first_seconds
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.progress import track
+from wearsplit_cloud.training.data.windows import cut, folds
+from wearsplit_cloud.training.scores import Outcomes, run_model
+from wearsplit_cloud.training.trainer import Trainer
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.signal.samples import Bools
+
+Result = tuple[Outcomes, Model]
+
+
+@dataclass(frozen=True)
+class Protocol:
+    folds: str | None = None  # a number, or loso
+    split: str = "people"
+
+    def __post_init__(self) -> None:
+        if self.split not in ("people", *OPTIMISTIC):
+            raise WearsplitError(f"--split must be one of people, {', '.join(OPTIMISTIC)}")
+        if self.folds is not None and not (
+            (self.folds.isdecimal() and int(self.folds) > 1)
+            or (self.folds, self.split) == ("loso", "people")
+        ):
+            raise WearsplitError(
+                "--folds must be a number from 2 up, or loso when splitting by people"
+            )
+
+    def groups(self, trainer: Trainer) -> list[list[str]]:
+        count = (
+            None if self.folds == "loso" else int(self.folds or max(min(5, len(trainer.people)), 2))
+        )
+        return folds(trainer.people, count, trainer.together)
+
+    def __str__(self) -> str:
+        if self.split == "people":
+            return "Each person is scored by a model that was trained without them."
+        return (
+            f"OPTIMISTIC: under the {self.split} split, the model has seen the people that it is "
+            "scored on."
+        )
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Within this, folds run on the Dask scheduler at `address`; without one, on this machine."""
+    if address is None:
+        with joblib.parallel_config(n_jobs=-1):
+            yield
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise WearsplitError(
+            "--dask needs the dask extra: pip install 'dask[distributed]'"
+        ) from error
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise WearsplitError(f"cannot reach a Dask scheduler at {address}") from error
+    with client:
+        if sum(client.nthreads().values()) < 2:  # joblib would quietly do the work here instead
+            raise WearsplitError(f"the cluster at {address} has fewer than two worker threads")
+        with joblib.parallel_config(backend="dask", n_jobs=-1):
+            yield
+
+
+def _alone(job: Callable[[], Result]) -> Result:
+    with joblib.parallel_config(backend="sequential"):  # or a forest would send off each tree
+        return job()
+
+
+def _run(jobs: Sequence[Callable[[], Result]]) -> Result:
+    """All the outcomes, and one of the models."""
+    results = iter(
+        track(
+            joblib.Parallel(return_as="generator")(joblib.delayed(_alone)(job) for job in jobs),
+            "Training folds",
+            len(jobs),
+        )
+    )
+    first, model = next(results)
+    return Outcomes.join([first, *(outcomes for outcomes, _ in results)]), model
+
+
+def _on_people(trainer: Trainer, held: list[str]) -> Result:
+    model = trainer.train([person for person in trainer.people if person not in held], scored=False)
+    return run_model(model, trainer.examples[np.isin(trainer.examples.people, held)]), model
+
+
+def _on_rows(trainer: Trainer, train: Bools, test: Bools) -> Result:
+    model, _ = trainer.fit(train)
+    return run_model(model, trainer.labelled[test]), model
+
+
+def cross_validate(trainer: Trainer, protocol: Protocol) -> Result:
+    if protocol.split == "people":
+        return _run([partial(_on_people, trainer, held) for held in protocol.groups(trainer)])
+    splits = OPTIMISTIC[protocol.split](trainer.labelled, int(protocol.folds or 5))
+    return _run([partial(_on_rows, trainer, *split) for split in splits])
+
+
+def with_own_data(trainer: Trainer, protocol: Protocol, seconds: float) -> list[Outcomes]:
+    """The same later windows of the held-out people, without and with their first seconds of each
+    activity in training."""
+    early, late = first_seconds(trainer.labelled, seconds)
+    held = [np.isin(trainer.labelled.people, group) for group in protocol.groups(trainer)]
+    if not all((own & late).any() for own in held):
+        raise WearsplitError(
+            f"--own-data {seconds:g} leaves too little to test on; give fewer seconds"
+        )
+    return [
+        _run([partial(_on_rows, trainer, ~own | (early & add), own & late) for own in held])[0]
+        for add in (False, True)
+    ]
+
+
+def score_model(model: Model, dataset: Dataset) -> tuple[Outcomes, str]:
+    """A finished model's outcomes, and what a reader must know about them."""
+    if reason := model.plan.misfit(dataset.channels, dataset.gravity):
+        raise WearsplitError(f"{dataset.name}: {reason}")
+    outcomes, notes = (
+        run_model(model, cut(dataset, model.plan.framing)),
+        ["A finished model is scored."],
+    )
+    if model.card.get("data", {}).get("name") == dataset.name:
+        notes.append(
+            f"It was trained on {dataset.name}: for anyone that it has seen, the score is "
+            "optimistic."
+        )
+    if (
+        "unspecified" not in (model.plan.position, dataset.position)
+        and model.plan.position not in dataset.position
+    ):
+        notes.append(
+            f"It was made for the {model.plan.position}, but this was worn at the "
+            f"{dataset.position}."
+        )
+    if unheard := sorted(set(outcomes.truth) - set(model.classes)):
+        notes.append(f"It does not know {', '.join(unheard)}, so those count as wrong.")
+    return outcomes, " ".join(notes)

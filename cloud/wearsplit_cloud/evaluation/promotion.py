@@ -1,0 +1,167 @@
+"""Make a challenger to the model in use, and compare the two on people that neither has seen."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from wearsplit_cloud.datasets.dataset import Dataset
+from wearsplit_cloud.evaluation.cross_validation import score_model
+from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.training.calibration import fit_temperature
+from wearsplit_cloud.training.data.windows import Names
+from wearsplit_cloud.training.learners.classical import fit_classifier
+from wearsplit_cloud.training.recipe import Recipe, load_recipe
+from wearsplit_cloud.training.scores import macro_f1
+from wearsplit_cloud.training.trainer import Trainer, person_key
+from wearsplit_shared.plan.quantise import Bytes
+
+MARGIN = 0.01  # of macro-F1, by which a challenger must win
+MAX_FORGETTING = 0.1  # of recall, on a class that got no new labels
+_MIN_HELD_WINDOWS = 20
+_PER_PERSON_AND_CLASS = 200
+_HEAD = {"kind": "mlp", "hidden_layer_sizes": [128], "max_iter": 60, "learning_rate_init": 0.003}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    promote: bool
+    why: str
+    challenger: Model | None = None
+
+
+def _hold_out(people: Collection[str], champion: Model) -> list[str]:
+    """A third of the people, from those that the champion never trained on."""
+    unseen = sorted(set(people) - set(champion.card.get("trained_on", ())))
+    return unseen[: max(len(people) // 3, 1)] if len(people) > 1 else []
+
+
+_NOBODY = (
+    "a fair comparison needs labels for two or more people, one of them new to the model in use; "
+    "for one wearer, use `wearsplit personalise`"
+)
+
+
+def _verdict(
+    challenger: Model, old: float, new: float, people: int, forgotten: list[str]
+) -> Verdict:
+    scores = f"macro-F1 {new:.3f} against {old:.3f} on {people} held out"
+    if forgotten:
+        return Verdict(False, f"it would forget {', '.join(forgotten)} ({scores})", challenger)
+    better = new >= old + MARGIN
+    return Verdict(
+        better, scores if better else f"it is not better by {MARGIN}: {scores}", challenger
+    )
+
+
+def _best(model: Model, codes: Bytes) -> Names:
+    names: Names = np.array(model.classes)[
+        model.probabilities(model.plan.quantiser.decode(codes)).argmax(axis=1)
+    ]
+    return names
+
+
+def _names(examples: Exemplars) -> Names:
+    names: Names = np.array(examples.classes)[examples.labels]
+    return names
+
+
+def from_codes(champion: Model, people: Mapping[str, Exemplars]) -> Verdict:
+    """A new classifier for the same plan, from labelled codes and the champion's own sample."""
+    held = _hold_out(people, champion)
+    if sum(len(people[person].labels) for person in held) < _MIN_HELD_WINDOWS:
+        return Verdict(
+            False,
+            f"the held-out people have under {_MIN_HELD_WINDOWS} labelled windows"
+            if held
+            else _NOBODY,
+        )
+    taught = {
+        person: (own, reference_rows(own.labels, _PER_PERSON_AND_CLASS))
+        for person, own in people.items()
+        if person not in held
+    }
+    new_codes = np.concatenate([own.codes[rows] for own, rows in taught.values()])
+    new_names = np.concatenate([_names(own)[rows] for own, rows in taught.values()])
+    old_codes, old_names = champion.reference.codes, _names(champion.reference)
+    check = np.arange(len(old_codes)) % 4 == 0
+    challenger = _new_head(champion, (old_codes[~check], old_names[~check]), (new_codes, new_names))
+    pool = Exemplars.of(np.concatenate([old_codes, new_codes]), [*old_names, *new_names])
+    kept = reference_rows(pool.labels)
+    challenger = replace(
+        challenger, reference=Exemplars(pool.codes[kept], pool.labels[kept], pool.classes)
+    )
+    before, after = (
+        _best(model, old_codes[check]) == old_names[check] for model in (champion, challenger)
+    )
+    untaught = {
+        name: old_names[check] == name for name in champion.classes if name not in new_names
+    }
+    forgotten = [
+        name
+        for name, own in untaught.items()
+        if own.any() and after[own].mean() < before[own].mean() - MAX_FORGETTING
+    ]
+    old, new = (
+        float(np.mean([macro_f1(_names(people[p]), _best(model, people[p].codes)) for p in held]))
+        for model in (champion, challenger)
+    )
+    card = {
+        **champion.card,
+        "trained": datetime.now(UTC).isoformat(timespec="seconds"),
+        "parent": champion.id,
+        "trained_on": sorted({*champion.card.get("trained_on", ()), *taught}),
+        "classes": {
+            name: int(champion.card.get("classes", {}).get(name, 0) + (new_names == name).sum())
+            for name in challenger.classes
+        },
+        "unseen_people": {"macro_f1": round(new, 4), "subjects": len(held)},
+    }
+    codes, names = (
+        np.concatenate([people[p].codes for p in held]),
+        np.concatenate([_names(people[p]) for p in held]),
+    )
+    calibration = dict(champion.calibration)
+    if (known := np.isin(names, challenger.classes)).any():
+        chances = challenger.probabilities(challenger.plan.quantiser.decode(codes[known]))
+        calibration["temperature"] = fit_temperature(
+            chances, np.searchsorted(challenger.classes, names[known])
+        )
+    return _verdict(
+        replace(challenger, card=card, calibration=calibration), old, new, len(held), forgotten
+    )
+
+
+def _new_head(champion: Model, old: tuple[Bytes, Names], new: tuple[Bytes, Names]) -> Model:
+    decode, rng = champion.plan.quantiser.decode, np.random.default_rng(0)
+    # The sample is small beside all that the champion learned from. Its answers for points around
+    # the sample pass on the rest.
+    sample = decode(old[0])
+    around = (
+        np.tile(sample, (2, 1))
+        + rng.normal(0, 0.25, (2 * len(sample), sample.shape[1])) * sample.std(axis=0)
+    ).astype(np.float32)
+    answers = np.array(champion.classes)[champion.probabilities(around).argmax(axis=1)]
+    x = np.concatenate([sample, around, *[decode(new[0])] * 3])
+    classes, y = np.unique(np.concatenate([old[1], answers, *[new[1]] * 3]), return_inverse=True)
+    classifier = fit_classifier(replace(load_recipe("compact"), classifier=_HEAD), x, y)
+    return replace(champion, classifier=classifier, classes=tuple(classes.tolist()))
+
+
+def from_recordings(champion: Model, recipe: Recipe, dataset: Dataset) -> Verdict:
+    """A whole new model, plan included."""
+    trainer = Trainer(recipe, dataset)
+    keys = {person_key(dataset.name, person): person for person in trainer.people}
+    if not (held := [keys[key] for key in _hold_out(keys, champion)]):
+        return Verdict(False, _NOBODY)
+    unseen = replace(
+        dataset, sessions=[session for session in dataset.sessions if session.person in held]
+    )
+    old = score_model(champion, unseen)[0].summary()["macro_f1"]
+    challenger = trainer.train([person for person in trainer.people if person not in held])
+    new = score_model(challenger, unseen)[0].summary()["macro_f1"]
+    return _verdict(
+        challenger, old, new, len(held), sorted(set(champion.classes) - set(challenger.classes))
+    )

@@ -1,0 +1,47 @@
+"""Labelled codes: a model's sample of its training data, or what a wearer has taught."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearsplit_shared.plan.quantise import Bytes
+from wearsplit_shared.signal.samples import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Exemplars:
+    """Labelled codes. `labels` indexes `classes`."""
+
+    codes: Bytes
+    labels: Ints
+    classes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, codes: Bytes, names: Sequence[str]) -> "Exemplars":
+        classes, labels = np.unique(names, return_inverse=True)
+        return cls(codes, labels, tuple(classes.tolist()))
+
+    def to_bytes(self) -> bytes:
+        head = json.dumps({"classes": self.classes, "shape": self.codes.shape}).encode()
+        return head + b"\n" + self.labels.astype("<u2").tobytes() + self.codes.tobytes()
+
+    @classmethod
+    def parse(cls, data: bytes) -> "Exemplars":
+        line, _, body = data.partition(b"\n")
+        head = json.loads(line)
+        count = head["shape"][0]
+        labels = np.frombuffer(body, "<u2", count).astype(np.int64)
+        codes = np.frombuffer(body, np.uint8, offset=2 * count).reshape(head["shape"])
+        return cls(codes, labels, tuple(head["classes"]))
+
+
+_REFERENCE_PER_CLASS = 400
+
+
+def reference_rows(labels: Ints, most: int = _REFERENCE_PER_CLASS) -> Ints:
+    rng = np.random.default_rng(0)
+    return np.concatenate(
+        [rng.permutation(np.flatnonzero(labels == each))[:most] for each in np.unique(labels)]
+    )

@@ -1,0 +1,158 @@
+"""The model file: a zip of plain data. It holds no pickle, so opening one runs no code."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.novelty import CodeSpace
+from wearsplit_cloud.inference.smoothing import SMOOTHERS
+from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.storage import write_atomically
+
+VERSION = 1
+MAX_BYTES = 500_000_000
+STARTER = Path(__file__).with_name("starter.model")
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    plan: Plan
+    classifier: bytes  # ONNX: features (n, d) to probabilities (n, classes)
+    classes: tuple[str, ...]
+    reference: Exemplars  # a sample of the training windows
+    smoothing: Mapping[str, Any] = field(default_factory=lambda: {"kind": "none"})
+    calibration: Mapping[str, Any] = field(default_factory=dict)
+    card: Mapping[str, Any] = field(default_factory=dict)
+    encoder: bytes = b""  # ONNX, for native apps; the agent runs the plan's copy
+
+    @cached_property
+    def id(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()[:12]
+
+    @cached_property
+    def data(self) -> bytes:
+        manifest = {
+            "format": VERSION,
+            "classes": self.classes,
+            "smoothing": self.smoothing,
+            "calibration": self.calibration,
+        }
+        members = {
+            "manifest.json": json.dumps(manifest, indent=1).encode(),
+            "card.json": json.dumps(self.card, indent=1).encode(),
+            "plan.bin": self.plan.data,
+            "classifier.onnx": self.classifier,
+            "reference.bin": self.reference.to_bytes(),
+            "encoder.onnx": self.encoder,
+        }
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for name, content in members.items():
+                if content:
+                    archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+        return buffer.getvalue()
+
+    @cached_property
+    def _session(self) -> Any:
+        return open_onnx(self.classifier)
+
+    @cached_property
+    def space(self) -> CodeSpace:
+        features = self.plan.quantiser.decode(self.reference.codes)
+        return CodeSpace(features, self.reference.labels, len(self.classes))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def probabilities(self, features: Floats) -> Floats:
+        return run_classifier(self._session, features)
+
+    def save(self, path: Path) -> None:
+        write_atomically(path, self.data, private=False)
+
+    @classmethod
+    def parse(cls, data: bytes) -> "Model":
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                    raise ValueError(f"it unpacks to more than {MAX_BYTES:,} bytes")
+                manifest = json.loads(archive.read("manifest.json"))
+                if manifest["format"] != VERSION:
+                    raise WearsplitError(
+                        f"it has model format {manifest['format']}; upgrade wearsplit"
+                    )
+                model = cls(
+                    Plan.parse(archive.read("plan.bin")),
+                    archive.read("classifier.onnx"),
+                    tuple(manifest["classes"]),
+                    Exemplars.parse(archive.read("reference.bin")),
+                    manifest["smoothing"],
+                    manifest["calibration"],
+                    json.loads(archive.read("card.json")),
+                    archive.read("encoder.onnx") if "encoder.onnx" in archive.namelist() else b"",
+                )
+            trial = model.probabilities(model.plan.quantiser.decode(model.reference.codes[:1]))
+            if model.smoothing["kind"] not in SMOOTHERS:
+                raise WearsplitError("its smoother is unknown here; upgrade wearsplit")
+            if trial.shape != (1, len(model.classes)):
+                raise ValueError("its classifier does not match its classes")
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            ValueError,
+            LookupError,
+            TypeError,
+            RuntimeError,
+            EOFError,
+        ) as error:
+            raise WearsplitError(
+                f"it is damaged or not a model ({one_line(error)[:150]}); copy it again, or make "
+                "one with `wearsplit train`"
+            ) from error
+        model.__dict__["data"] = data
+        return model
+
+
+def load_model(name: str | Path) -> Model:
+    path = STARTER if str(name) == "starter" else Path(name)
+    try:
+        if not path.is_file() or path.stat().st_size > MAX_BYTES:
+            raise WearsplitError("there is no such model file; give its path, or `starter`")
+        return Model.parse(path.read_bytes())
+    except WearsplitError as error:
+        raise WearsplitError(f"{name}: {error}") from error
+
+
+def open_onnx(graph: bytes) -> Any:
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    try:
+        return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        raise ValueError(one_line(error)) from error
+
+
+def run_classifier(session: Any, features: Floats) -> Floats:
+    features = features.astype(np.float32)
+    try:
+        parts = [
+            session.run(["probabilities"], {"features": features[first : first + 256]})[0]
+            for first in range(0, len(features), 256)
+        ]
+    except Exception as error:
+        raise ValueError(one_line(error)) from error
+    return np.concatenate(parts)

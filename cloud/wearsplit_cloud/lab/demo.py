@@ -1,0 +1,170 @@
+"""The whole path on real recordings: train, serve, enrol, replay, and compare with the truth."""
+
+import shutil
+import time
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from sqlalchemy import select
+
+from wearsplit_cloud.datasets import watch
+from wearsplit_cloud.datasets.dataset import Session
+from wearsplit_cloud.domain import Span
+from wearsplit_cloud.lab.relay import Relay
+from wearsplit_cloud.lab.rig import Rig
+from wearsplit_cloud.measures.offline import Row, encode_recording
+from wearsplit_cloud.progress import say
+from wearsplit_cloud.store import accounts, consent
+from wearsplit_cloud.store.schema import devices
+from wearsplit_cloud.store.wearers import stored_rows
+from wearsplit_cloud.training.data.windows import label_windows
+from wearsplit_cloud.training.recipe import load_recipe
+from wearsplit_cloud.training.trainer import Trainer
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers import open_recording
+from wearsplit_shared.readers.plain import PlainWriter
+from wearsplit_shared.signal.samples import SECOND
+
+_MARK = ".wearsplit-demo"
+_PAUSE_US = 10 * SECOND  # between exercises, which were recorded separately
+
+
+@dataclass(frozen=True)
+class Demo:
+    figures: dict[str, Any]
+    spans: list[Span]
+    rows: list[Row]
+    invitation: str
+
+    def timeline(self) -> list[tuple[str, str, str]]:
+        """For each exercise: when, what it was, and what its windows were called."""
+        lines = []
+        for span in self.spans:
+            seen = Counter(
+                r.activity
+                for r in self.rows
+                if span.start_us <= (r.start_ms + r.end_ms) * 500 < span.end_us
+            )
+            minute, second = divmod((span.start_us - self.spans[0].start_us) // SECOND, 60)
+            lines.append(
+                (
+                    f"{minute}:{second:02d}",
+                    span.label,
+                    ", ".join(f"{name} ×{n}" for name, n in seen.most_common()),
+                )
+            )
+        return lines
+
+
+def run_demo(folder: Path) -> Demo:
+    dataset = watch.load()
+    _clear(folder)
+    wearer = max(session.person for session in dataset.sessions)
+    say("Training on nine people...")
+    others = replace(dataset, sessions=[s for s in dataset.sessions if s.person != wearer])
+    trainer = Trainer(load_recipe("compact"), others)
+    model = trainer.train(trainer.people)
+    model.save(folder / "watch.model")
+    recording = folder / "tenth-person.csv"
+    spans = write_recording([s for s in dataset.sessions if s.person == wearer], recording)
+    say("Starting the service...")
+    traffic, rows = {}, {}
+    with Rig(folder, folder / "watch.model") as rig:
+        for mode, name in (("features", "Demo"), ("raw", "Demo (raw)")):
+            say(f"Replaying the tenth person through the agent, sending {mode}...")
+            with Relay(rig.mqtt_port) as relay:
+                device = rig.replay(name, recording, relay, "--mode", mode)
+            traffic[mode] = relay.total_bytes
+            with rig.database.read() as connection:
+                rows[mode] = list(stored_rows(connection, device))
+        with rig.database.write() as connection:
+            accounts.remove(connection, "admin")
+            invitation = accounts.invite(connection, "demo", "administrator")
+            for wearer in connection.scalars(select(devices.c.id)).all():
+                consent.set_consent(
+                    connection,
+                    wearer,
+                    accounts.named(connection, "demo"),
+                    "everything",
+                    "the demo",
+                    "public recordings",
+                )
+    stored = rows["features"]
+    truth = label_windows(
+        np.array([row.start_ms for row in stored]), model.plan.framing.window_ms, spans, 0.5
+    )
+    figures = {
+        "windows_sent": len(encode_recording(open_recording(recording), model.plan)),
+        "windows_stored": len(stored),
+        "accuracy": round(float(np.mean(truth == [row.activity for row in stored])), 4),
+        "feature_bytes": traffic["features"],
+        "raw_bytes": traffic["raw"],
+        "raw_labels_agree": [r.activity for r in rows["raw"]] == [r.activity for r in stored],
+        "picture": str(folder / "timeline.png"),
+    }
+    demo = Demo(figures, spans, stored, invitation)
+    _draw(demo, model.plan.framing.stride_ms, folder / "timeline.png")
+    return demo
+
+
+def _clear(folder: Path) -> None:
+    if (folder / _MARK).exists():
+        shutil.rmtree(folder)
+    elif folder.exists() and any(folder.iterdir()):
+        raise WearsplitError(
+            f"{folder} holds files that the demo did not make; choose another --dir"
+        )
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    (folder / _MARK).touch()
+
+
+def write_recording(sessions: list[Session], path: Path) -> list[Span]:
+    """The person's exercises one after another, ending about now."""
+    lengths = [-(-session.spans[0].end_us // SECOND) * SECOND + _PAUSE_US for session in sessions]
+    at_us, spans = int(time.time()) * SECOND - sum(lengths), []
+    with path.open("w", newline="") as file:
+        writer = PlainWriter(file, sessions[0].samples[0].channels, labelled=True)
+        for session, length in zip(sessions, lengths, strict=True):
+            span = session.spans[0]
+            writer.write([session.samples[0].shifted(at_us)], span.label)
+            spans.append(Span(at_us, at_us + span.end_us, span.label))
+            at_us += length
+    return spans
+
+
+def _draw(demo: Demo, stride_ms: int, path: Path) -> None:
+    names = sorted({span.label for span in demo.spans} | {row.activity for row in demo.rows})
+    figure = Figure(figsize=(10, 3.6), layout="constrained")
+    axes, zero_us = figure.subplots(), demo.spans[0].start_us
+    for level, name in enumerate(names):
+        truth = [
+            ((s.start_us - zero_us) / 60e6, (s.end_us - s.start_us) / 60e6)
+            for s in demo.spans
+            if s.label == name
+        ]
+        middles_us = [
+            (row.start_ms + row.end_ms) * 500 for row in demo.rows if row.activity == name
+        ]
+        found = [
+            ((middle - zero_us - stride_ms * 500) / 60e6, stride_ms / 60e3) for middle in middles_us
+        ]
+        axes.broken_barh(truth, (level - 0.4, 0.8), color="0.85", label=None if level else "truth")
+        axes.broken_barh(
+            found,
+            (level - 0.2, 0.4),
+            color=colormaps["tab10"](0),
+            label=None if level else "recognised",
+        )
+    axes.set_yticks(range(len(names)), [name.replace("_", " ") for name in names])
+    axes.set(
+        xlabel="minutes",
+        title=f"A person the model never saw: {demo.figures['accuracy']:.0%} of windows right",
+    )
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(path, dpi=110)

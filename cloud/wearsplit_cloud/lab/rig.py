@@ -1,0 +1,113 @@
+"""The real service and the real agent, as processes on loopback, for the demo and the cost
+study."""
+
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from http.client import HTTPConnection
+from pathlib import Path
+
+from sqlalchemy import select
+
+from wearsplit_cloud.broker.credentials import enrol
+from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.lab.relay import Relay
+from wearsplit_cloud.store.database import open_site
+from wearsplit_cloud.store.schema import devices
+from wearsplit_shared.errors import WearsplitError
+
+_START_S = 60
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def healthy(port: int) -> bool:
+    connection = HTTPConnection("127.0.0.1", port, timeout=2)
+    try:
+        connection.request("GET", "/healthz")
+        return connection.getresponse().status == 200
+    except OSError:
+        return False
+    finally:
+        connection.close()
+
+
+class Rig:
+    def __init__(self, folder: Path, model: Path) -> None:
+        self.folder, self._model = folder, model
+        self.mqtt_port, self._http_port = free_port(), free_port()
+
+    def __enter__(self) -> "Rig":
+        self.database = open_site(self.folder, create=True)
+        ports = ["--mqtt-port", str(self.mqtt_port), "--http-port", str(self._http_port)]
+        command = [
+            "-m",
+            "wearsplit_cloud",
+            "serve",
+            "--dir",
+            str(self.folder),
+            "--model",
+            str(self._model),
+            *ports,
+        ]
+        log = self.folder / "serve.log"
+        with log.open("w") as output:
+            self._service = subprocess.Popen(
+                dying_with_us(sys.executable, *command), stdout=output, stderr=output
+            )
+        deadline = time.monotonic() + _START_S
+        while not healthy(self._http_port):
+            if self._service.poll() is not None or time.monotonic() > deadline:
+                self.__exit__()
+                raise WearsplitError(f"the service did not start: {log.read_text()[-400:]}")
+            time.sleep(0.05)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._service.terminate()
+        self._service.wait()
+        self.database.engine.dispose()
+
+    def replay(
+        self, name: str, recording: Path, relay: Relay, *flags: str, timezone: str | None = None
+    ) -> str:
+        """Enrol a device, and replay a file from it through the relay. Returns the device's id."""
+        path = self.folder / f"{name}.toml"
+        with self.database.write() as connection:
+            config = enrol(connection, name, path, timezone)
+        replace(config, broker=replace(config.broker, port=relay.port)).save(path)
+        time.sleep(1.2)  # for the broker to learn the login; a refused try would count as traffic
+        command = [
+            "-m",
+            "wearsplit_edge",
+            "run",
+            "--config",
+            str(path),
+            "--source",
+            f"replay:{recording}",
+        ]
+        command += ["--speed", "0", "--state", str(self.folder / f"{name}-state"), *flags]
+        with subprocess.Popen(
+            dying_with_us(sys.executable, *command), stderr=subprocess.PIPE, text=True
+        ) as agent:
+            while True:
+                try:
+                    said = agent.communicate(timeout=1)[1]
+                    break
+                except subprocess.TimeoutExpired:
+                    if self._service.poll() is not None:
+                        agent.kill()
+        if agent.returncode:
+            raise WearsplitError(f"the agent failed: {said[-400:]}")
+        mine = select(devices.c.report).where(devices.c.id == config.device)
+        for _ in range(100):  # its last report is still on its way through the link
+            with self.database.read() as connection:
+                if not (connection.scalar(mine) or {}).get("online"):
+                    break
+            time.sleep(0.05)
+        return config.device

@@ -1,0 +1,1 @@
+"""What is worked out from a stream of codes, the same way live and offline."""

@@ -1,0 +1,85 @@
+"""Labelling a recording, and the CSV that `predict` and `export` share."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from wearsplit_cloud.domain import MISSING
+from wearsplit_cloud.measures.activity import Labeller, State
+from wearsplit_cloud.progress import track
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.plan.pipeline import Codes, Pipeline
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.readers import Recording
+from wearsplit_shared.times import iso
+
+
+class Row(NamedTuple):
+    start_ms: int
+    end_ms: int
+    activity: str
+    confidence: float
+    best: str
+
+
+def encode_recording(recording: Recording, plan: Plan) -> Codes:
+    if reason := recording.misfit(plan):
+        raise WearsplitError(reason)
+    pipeline = Pipeline(plan)
+    parts = [pipeline.push(chunks) for _, chunks in track(recording.slices(), "Computing features")]
+    codes = Codes.join([*parts, pipeline.push([], final=True)])
+    if not len(codes):
+        framing = plan.framing
+        raise WearsplitError(
+            f"{recording.path}: the model needs {framing.window_ms / 1000:g} s without a gap at "
+            f"{framing.sensors[0].min_rate_hz:g} Hz or more, and there is no such stretch"
+        )
+    return codes
+
+
+def predict(codes: Codes, labeller: Labeller) -> Iterator[Row]:
+    state: State = {}
+    labels, window_ms = labeller.label(codes, state), labeller.model.plan.framing.window_ms
+    for start, *rest in zip(
+        labels.starts_ms, labels.activity, labels.confidence, labels.best, strict=True
+    ):
+        yield Row(start, start + window_ms, *rest)  # type: ignore[arg-type]
+
+
+def with_missing(rows: Iterable[Row]) -> Iterator[Row]:
+    """The same rows, and one more for each stretch of time that no window covers."""
+    covered_ms = None
+    for row in rows:
+        if covered_ms is not None and row.start_ms > covered_ms:
+            yield Row(covered_ms, row.start_ms, MISSING, 1.0, "")
+        covered_ms = max(row.end_ms, covered_ms or row.end_ms)
+        yield row
+
+
+def as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    return (
+        f"'{cell}"
+        if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+        else cell
+    )
+
+
+def write_rows(rows: Iterable[Row], path: Path) -> int:
+    count = 0
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(["start", "end", "activity", "confidence", "best"])
+        for row in rows:
+            writer.writerow(
+                [
+                    iso(row.start_ms),
+                    iso(row.end_ms),
+                    as_text(row.activity),
+                    f"{row.confidence:.3f}",
+                    as_text(row.best),
+                ]
+            )
+            count += 1
+    return count

@@ -1,0 +1,1 @@
+"""Telling the world outside: alerts by MQTT and webhook, and Home Assistant."""

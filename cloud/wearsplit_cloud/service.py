@@ -1,0 +1,206 @@
+"""`serve` and `broker`: start the parts, and keep them running until told to stop."""
+
+import fcntl
+import logging
+import shutil
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import DBAPIError
+
+from wearsplit_cloud.broker import credentials, mosquitto, nats
+from wearsplit_cloud.broker.address import is_loopback, parse_broker
+from wearsplit_cloud.broker.certificates import server_pair
+from wearsplit_cloud.broker.supervisor import ChildBroker, Configure, Place, bind, reachable
+from wearsplit_cloud.care.catalogue import BUILT_IN, CatalogueFile
+from wearsplit_cloud.inference.model import Model, load_model
+from wearsplit_cloud.ingest.worker import Worker
+from wearsplit_cloud.notify.dispatch import Watchman
+from wearsplit_cloud.notify.webhook import Webhook
+from wearsplit_cloud.store import registry
+from wearsplit_cloud.store.database import Database, create_site, put_setting, setting
+from wearsplit_cloud.web.app import create_app
+from wearsplit_cloud.web.auth import Site
+from wearsplit_cloud.web.server import open_first_door, own_certificate, web_server
+from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.protocol.mqtt import Broker
+
+log = logging.getLogger("wearsplit")
+
+_FIRST_CONTACT_S = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    folder: Path
+    model: str | None = None
+    mqtt_port: int = credentials.MQTT_PORT
+    http_port: int = 8080
+    listen: str = "127.0.0.1"
+    names: Sequence[str] = ()  # by which others reach this machine; devices get the first
+    broker: str | None = None
+    db: str | None = None
+    webhook: str | None = None
+    certificate: Path | None = None
+
+    @property
+    def hosts(self) -> list[str]:
+        if not self.names and reachable(self.listen) != self.listen:
+            raise WearsplitError(
+                f"with --listen {self.listen}, add --name with the host name or address that "
+                "devices will use"
+            )
+        return [*self.names, reachable(self.listen)]
+
+
+def serve(options: Options) -> None:
+    model, hosts = load_model(options.model) if options.model else None, options.hosts
+    webhook = Webhook(options.webhook) if options.webhook else None
+    with ExitStack() as stack:
+        http = stack.enter_context(bind(options.listen, options.http_port, "--http-port"))
+        database = create_site(options.folder, options.db)
+        broker, tend = (
+            _outside_broker(options, database)
+            if options.broker
+            else _own_broker(options, database, nats.configure, stack)
+        )
+        with database.write() as connection:
+            _install(connection, model)
+        if not (activities := options.folder / "activities.toml").exists():
+            shutil.copyfile(BUILT_IN, activities)
+        catalogue = CatalogueFile(activities)
+        worker = Worker(database, broker, catalogue, shared=bool(options.broker))
+        stack.enter_context(worker.link)
+        _await_broker(worker)
+        stop, local = threading.Event(), is_loopback(options.listen)
+        certificate = options.certificate or (
+            None if local else own_certificate(database, options.folder, hosts)
+        )
+        web = web_server(create_app(Site(database, catalogue), worker, local=local), certificate)
+        host = hosts[-1] if local else hosts[0]
+        host = f"[{host}]" if ":" in host else host
+        url = f"{'https' if certificate else 'http'}://{host}:{http.getsockname()[1]}"
+        open_first_door(database, options.folder, url)
+        watchman = Watchman(database, worker.link, catalogue, webhook)
+        threads = [
+            _start(lambda: worker.run(stop)),
+            _start(lambda: web.run([http])),
+            _start(lambda: watchman.run(stop)),
+        ]
+        log.info("ready: MQTT at %s, pages at %s", broker, url)
+        problem = ""
+        try:
+            for _ in _until_signalled(tend):
+                if not all(thread.is_alive() for thread in threads):
+                    raise RuntimeError("a part of the service has stopped")
+                if worker.link.problem != problem:
+                    log.info("%s", (problem := worker.link.problem) or "the broker is back")
+        finally:
+            stop.set()
+            web.should_exit = True
+            for thread in threads:
+                thread.join(10)
+
+
+def run_mosquitto(options: Options) -> None:
+    mosquitto.program()
+    with ExitStack() as stack:
+        broker, tend = _own_broker(
+            options, create_site(options.folder, options.db), mosquitto.configure, stack
+        )
+        log.info("ready: start workers with --broker mqtts://%s:%d", options.hosts[0], broker.port)
+        for _ in _until_signalled(tend):
+            pass
+
+
+def _own_broker(
+    options: Options, database: Database, configure: Configure, stack: ExitStack
+) -> tuple[Broker, Callable[[], None]]:
+    """The broker as a worker here reaches it, and what keeps it running."""
+    lock = stack.enter_context((options.folder / "lock").open("w"))
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError as error:
+        raise WearsplitError(
+            f"another wearsplit is running a broker in {options.folder}"
+        ) from error
+    with bind(options.listen, options.mqtt_port, "--mqtt-port") as probe:
+        place = Place((options.folder / "broker").resolve(), options.listen, probe.getsockname()[1])
+    with database.write() as connection:
+        tls = server_pair(credentials.site_secrets(connection)["authority"], options.hosts)
+        broker = replace(
+            credentials.cloud_login(connection), host=reachable(options.listen), port=place.port
+        )
+        credentials.announce(connection, replace(broker, host=options.hosts[0]))
+        logins = credentials.logins(connection)
+    child = ChildBroker(configure, place, tls)
+    stack.callback(child.stop)
+    child.keep_running(logins)
+
+    def tend() -> None:
+        current = None
+        with suppress(DBAPIError), database.read() as connection:
+            current = credentials.logins(connection)
+        child.keep_running(current)
+
+    return broker, tend
+
+
+def _outside_broker(options: Options, database: Database) -> tuple[Broker, Callable[[], None]]:
+    with database.write() as connection:
+        broker = parse_broker(options.broker or "", credentials.cloud_login(connection))
+        known = setting(connection, "endpoint") or {}
+        # `wearsplit broker` knows better than a worker what devices call it.
+        if (
+            options.names
+            or not broker.tls
+            or (known.get("port"), known.get("ca")) != (broker.port, broker.ca)
+        ):
+            credentials.announce(connection, replace(broker, host=[*options.names, broker.host][0]))
+    return broker, lambda: None
+
+
+def _install(connection: Connection, model: Model | None) -> None:
+    """--model counts when it changes. A restart with the same one must not undo a promotion."""
+    if model is None and not registry.ranking(connection):
+        model = load_model("starter")
+    if model and setting(connection, "served model") != model.id:
+        registry.add(connection, model)
+        registry.promote(connection, model.id, "given to serve")
+        put_setting(connection, "served model", model.id)
+
+
+def _await_broker(worker: Worker) -> None:
+    deadline = time.monotonic() + _FIRST_CONTACT_S
+    while not worker.link.up:
+        if time.monotonic() > deadline:
+            raise WearsplitError(
+                worker.link.problem or f"the broker at {worker.link.broker} does not answer"
+            )
+        time.sleep(0.02)
+
+
+def _start(task: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=task, daemon=True)
+    thread.start()
+    return thread
+
+
+def _until_signalled(tend: Callable[[], None]) -> Iterator[None]:
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda number, _: signals.append(number))
+    while not signals:
+        try:
+            tend()
+        except OSError as error:  # a full disk must not take down what still works
+            log.warning("could not update the broker: %s", one_line(error))
+            time.sleep(5)
+        yield
+        time.sleep(0.25)

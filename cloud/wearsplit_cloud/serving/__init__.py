@@ -1,1 +1,0 @@
-"""The running service: broker, workers, and the devices' way in."""

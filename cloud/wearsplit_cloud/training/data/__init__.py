@@ -1,0 +1,1 @@
+"""From labelled recordings to what a learner is shown: windows, variations, balance, selection."""

@@ -1,0 +1,214 @@
+"""Make the training wearers stand in for others: another wrist, strap, device, pace or age."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from wearsplit_cloud.training.data.windows import Examples
+from wearsplit_cloud.training.recipe import is_kind
+from wearsplit_shared.signal.resample import catmull_rom
+from wearsplit_shared.signal.samples import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Variation:
+    """A recipe's [augment] section. Chances are per window."""
+
+    copies: int = 0  # varied copies of each window, for classifiers that train on a fixed table
+    tilt_deg: float = 0  # standard deviation of a turn about y and about z
+    roll_deg: float = 0  # the same about x, the forearm
+    other_wrist: float = 0  # the chance of mirroring x
+    upside_down: float = 0  # the chance of half a turn about z
+    strength: float = 0  # movement is scaled by up to e to the ± this
+    tempo: float = 0  # and so is its speed
+    devices: float = 0  # the chance of another sensor's gain, noise, resolution, range and rate
+    gentle: float = 0  # the chance of slower, smaller movement
+    frail: float = 0  # the chance, in `gaits`, of a slow, small, uneven step
+    pauses: float = 0  # the chance, in `gaits`, of setting off from or stopping in one of `rests`
+    changes: float = 0  # the chance that up to half the window is any other activity
+    gaits: Sequence[str] = ("walking",)
+    fidgets: float = 0  # other movement added to a frail step, up to this many times its size
+    gait_weight: float = 1  # how much more often a network is shown `gaits`
+    rests: Sequence[str] = ("sitting", "standing")
+
+
+class Augmenter:
+    """Draws windows from anywhere within the labelled bouts, and varies them."""
+
+    def __init__(self, examples: Examples, variation: Variation, seed: int = 0) -> None:
+        self._how, self._rng = variation, np.random.default_rng(seed)
+        framing = examples.framing
+        self._length, self._windows = framing.length, examples.windows
+        self._acc, self._gyro = (
+            [
+                framing.rows(s.name)
+                for s in framing.sensors
+                if is_kind(s.name, kind) and len(s.channels) == 3
+            ]
+            for kind in ("acc", "gyro")
+        )
+        self._is_gait = np.isin(examples.labels, variation.gaits)
+        self.weights = np.where(self._is_gait, variation.gait_weight, 1)
+        self._rests = np.flatnonzero(np.isin(examples.labels, variation.rests))
+        self._upright = np.empty(0, np.intp)
+        if variation.fidgets and self._acc and self._is_gait.any():
+            posture = np.abs(examples.windows[:, self._acc[0]].mean(axis=2))
+            apart = np.linalg.norm(posture - np.median(posture[self._is_gait], axis=0), axis=1)
+            self._upright = np.flatnonzero(~self._is_gait & (apart < 0.35))
+        hop = framing.stride_ms * framing.rate_hz / 1000
+        pieces, size = [], 0
+        self._first, self._size = np.zeros((2, len(examples)), np.int64)
+        for bout in examples.bouts():
+            for rows in [bout] if hop <= self._length else bout[:, None]:
+                offsets = np.rint(np.arange(len(rows)) * hop).astype(int)
+                piece = np.empty((offsets[-1] + self._length, len(framing.channels)), np.float32)
+                for row, offset in zip(rows, offsets, strict=True):
+                    piece[offset : offset + self._length] = examples.windows[row].T
+                self._first[rows], self._size[rows] = size, len(piece)
+                pieces.append(piece)
+                size += len(piece)
+        self._signal = np.concatenate(pieces)
+
+    def draw(self, rows: Ints) -> Floats:
+        """For each row, a varied window of its bout, as (n, channels, length)."""
+        how, rng, count = self._how, self._rng, len(rows)
+        gait = self._is_gait[rows]
+        slowed = rng.random(count) < np.where(gait, max(how.frail, how.gentle), how.gentle)
+        frail = np.flatnonzero(slowed & gait & (how.frail > 0))
+        unsteadiness = rng.uniform(0, 2, (len(frail), 1, 1))
+        tempo = np.exp(rng.uniform(-how.tempo, how.tempo, count)) * np.where(
+            slowed, rng.uniform(0.65, 1, count), 1
+        )
+        strength = np.exp(rng.uniform(-how.strength, how.strength, count)) * np.where(
+            slowed, rng.uniform(0.5, 1, count), 1
+        )
+        strength[frail] = rng.uniform(0.2, 0.9, len(frail))
+        x = self._crop(rows, tempo, frail, unsteadiness)
+        scale = strength.astype(np.float32)[:, None, None]
+        for axes in self._acc:
+            mean = x[:, axes].mean(axis=2, keepdims=True)
+            size = np.linalg.norm(mean, axis=1, keepdims=True)
+            # A smaller swing also pulls less on the arm, which leaves the mean nearer to 1 g.
+            calmer = mean * np.where(
+                size > 1, 1 - (1 - 1 / np.maximum(size, 1)) * np.maximum(1 - scale, 0), 1
+            )
+            movement = (x[:, axes] - mean) * scale
+            movement[frail] = self._uneven(movement[frail], unsteadiness)
+            movement[frail] += self._fidgets(movement[frail], axes)
+            x[:, axes] = calmer + movement
+        for axes in self._gyro:
+            x[:, axes] *= scale
+        if len(self._rests):
+            self._blend_in(x, rng.random(count) < how.pauses * np.where(gait, 1, 0.1), self._rests)
+        self._blend_in(x, rng.random(count) < how.changes, rows)
+        self._turn(x, frail)
+        others = np.flatnonzero(rng.random(count) < how.devices)
+        for axes in self._acc:
+            x[others[:, None], axes] = self._other_device(x[others[:, None], axes])
+        return x
+
+    def _wander(self, count: int, channels: int, knots: int) -> Floats:
+        """Slow noise of unit size."""
+        place = np.linspace(0, knots - 1, self._length)
+        wander: Floats = self._rng.normal(size=(count, channels, knots)) @ np.maximum(
+            1 - np.abs(place - np.arange(knots)[:, None]), 0
+        )
+        return wander
+
+    def _crop(self, rows: Ints, tempo: Floats, frail: Ints, unsteadiness: Floats) -> Floats:
+        room = self._size[rows] - 1
+        reach = np.minimum(tempo * (self._length - 1), room)
+        along = np.tile(np.linspace(0, 1, self._length), (len(rows), 1))
+        warped = np.exp(0.15 * unsteadiness * self._wander(len(frail), 1, 12))[:, 0].cumsum(axis=1)
+        along[frail] = (warped - warped[:, :1]) / (warped[:, -1:] - warped[:, :1])
+        start = self._first[rows] + self._rng.random(len(rows)) * (room - reach)
+        return np.ascontiguousarray(
+            catmull_rom(self._signal, start[:, None] + reach[:, None] * along).transpose(0, 2, 1)
+        )
+
+    def _uneven(self, movement: Floats, amount: Floats) -> Floats:
+        """No two steps alike, more or less arm swing, harder heel strikes, and a drifting arm."""
+        rng, count = self._rng, len(movement)
+        movement = movement * np.exp(
+            amount * (0.3 * self._wander(count, 1, 20) + 0.25 * rng.normal(size=(count, 3, 1)))
+        )
+        size = np.linalg.norm(movement, axis=1, keepdims=True)
+        peaky = movement * (size / (size.mean(axis=2, keepdims=True) + 1e-6)) ** (
+            0.5 * amount * rng.random((count, 1, 1))
+        )
+        movement = (
+            peaky
+            * movement.std(axis=(1, 2), keepdims=True)
+            / (peaky.std(axis=(1, 2), keepdims=True) + 1e-6)
+        )
+        jolts = movement - _smoothed(movement)
+        roughness = 1.5 * rng.random((count, 1, 1)) * jolts + 0.2 * np.abs(movement) * rng.normal(
+            size=movement.shape
+        )
+        uneven: Floats = movement + amount * (roughness + 0.05 * self._wander(count, 3, 5))
+        return uneven
+
+    def _fidgets(self, steps: Floats, axes: list[int]) -> Floats:
+        """Real movements of an arm that hangs as in walking. Without them, a network learns that
+        any steps with real irregularity must be something else, such as kicking a ball."""
+        if not len(self._upright):
+            return np.zeros_like(steps)
+        other = self._windows[self._rng.choice(self._upright, len(steps))][:, axes]
+        other = other - other.mean(axis=2, keepdims=True)
+        share = self._how.fidgets * self._rng.random((len(steps), 1, 1))
+        fidgets: Floats = (
+            other
+            * share
+            * steps.std(axis=(1, 2), keepdims=True)
+            / (other.std(axis=(1, 2), keepdims=True) + 0.01)
+        )
+        return fidgets
+
+    def _blend_in(self, x: Floats, chosen: np.ndarray, donors: Ints) -> None:
+        """Fade from or to another window, which stays the smaller part."""
+        rng, count = self._rng, int(chosen.sum())
+        other = self._windows[rng.choice(donors, count)]
+        for axes in self._acc:  # on the same wrist
+            other[:, axes[0]] *= np.sign(
+                other[:, axes[0]].sum(axis=1) * x[chosen, axes[0]].sum(axis=1) + 1e-9
+            )[:, None]
+        place = np.linspace(0, 1, self._length)
+        place = np.where(rng.random((count, 1, 1)) < 0.5, place, 1 - place)
+        share = (
+            (rng.uniform(0, 0.45, (count, 1, 1)) - place) / rng.uniform(0.02, 0.1, (count, 1, 1))
+        ).clip(0, 1)
+        x[chosen] += share * (other - x[chosen])
+
+    def _turn(self, x: Floats, frail: Ints) -> None:
+        how, rng, count = self._how, self._rng, len(x)
+        angles = rng.normal(0, np.radians([how.roll_deg, how.tilt_deg, how.tilt_deg]), (count, 3))
+        angles[frail] *= 1.5  # a stoop, or a hand held forward
+        signs = np.ones((count, 3, 1), np.float32)
+        signs[rng.random(count) < how.other_wrist, 0] *= -1
+        signs[rng.random(count) < how.upside_down, :2] *= -1
+        turn = signs * Rotation.from_rotvec(angles).as_matrix().astype(np.float32)
+        for axes in self._acc:
+            x[:, axes] = turn @ x[:, axes]
+        for axes in self._gyro:  # a mirror image turns the other way
+            x[:, axes] = (turn * signs.prod(axis=1, keepdims=True)) @ x[:, axes]
+
+    def _other_device(self, acc: Floats) -> Floats:
+        rng, each = self._rng, (len(acc), 1, 1)
+        acc = acc + (_smoothed(acc) - acc) * rng.uniform(
+            -0.3, 0.8, each
+        )  # a slower or faster sensor
+        acc = acc * rng.normal(1, 0.02, (len(acc), 3, 1)) + rng.normal(0, 0.02, (len(acc), 3, 1))
+        acc += rng.standard_normal(acc.shape, np.float32) * rng.uniform(0, 0.005, each)
+        step, limit = (
+            rng.choice([1 / 4096, 1 / 256, 1 / 100, 1 / 64], each),
+            rng.choice([2, 4, 8], each),
+        )
+        return np.asarray(np.clip(np.rint(acc / step) * step, -limit, limit))
+
+
+def _smoothed(x: Floats) -> Floats:
+    result = x.copy()
+    result[..., 1:-1] = (x[..., :-2] + x[..., 1:-1] + x[..., 2:]) / 3
+    return result

@@ -1,0 +1,174 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sqlalchemy import select, text
+
+from support.desk import batch_of
+from support.processes import labels_of, predicted
+from support.signals import routine, write_recording
+from wearsplit_cloud.store import schema
+from wearsplit_cloud.store.database import open_site
+from wearsplit_shared import WearsplitError
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.messages import Batch, Down, Kind
+from wearsplit_shared.signal import packing
+from wearsplit_shared.signal.samples import join
+
+STEPS = [
+    ("walking", 40),
+    ("resting", 100),
+    ("brushing", 33),
+    (None, 12),
+    ("sitting", 30),
+    ("waving", 20),
+]
+(SAMPLES,) = join(routine(STEPS)[0])
+NAMES = (f"wearer {number}" for number in itertools.count())
+
+
+@pytest.fixture
+def codes(model):
+    return Pipeline(model.plan).push([SAMPLES], final=True)
+
+
+@settings(max_examples=20)
+@given(st.sets(st.integers(1, len(SAMPLES) - 1), max_size=12))
+def test_live_raw_and_predict_agree_however_the_stream_is_chunked(desk, model, tmp_path, cuts):
+    expected = predicted(write_recording(tmp_path / "a.csv", STEPS), model)
+    edges, live, raw = (
+        [0, *sorted(cuts), len(SAMPLES)],
+        desk.enrol(next(NAMES)),
+        desk.enrol(next(NAMES)),
+    )
+    pipeline, number = Pipeline(model.plan), 0
+    for first, last in itertools.pairwise(edges):
+        chunk, final = SAMPLES[first:last], last == len(SAMPLES)
+        if len(codes := pipeline.push([chunk], final=final)):
+            desk.send(live, batch_of(codes, model.plan, number))
+            number += len(codes)
+        desk.send(
+            raw,
+            Batch(
+                Kind.RAW,
+                "b" * 12,
+                model.plan.id,
+                first,
+                len(chunk),
+                packing.pack([chunk]),
+                final=final,
+            ),
+        )
+    assert {"walking", "brushing", "sitting"} <= {row.activity for row in expected}
+    for device in (live, raw):
+        assert labels_of(desk.rows(device)) == labels_of(expected)
+        assert np.allclose(
+            [r.confidence for r in desk.rows(device)], [r.confidence for r in expected], atol=0.002
+        )
+
+
+def test_resent_batch_is_stored_once(desk, model, codes):
+    ann = desk.enrol()
+    short, longer = batch_of(codes[:5], model.plan), batch_of(codes[:9], model.plan)
+    acks = desk.send(ann, short, short) + desk.send(ann, longer, short)
+    assert [ack.end for ack in acks] == [5, 5, 9, 5]
+    assert [row.start_ms for row in desk.rows(ann)] == codes.starts_ms[:9].tolist()
+
+
+def test_raw_samples_resent_in_a_longer_batch_count_once(desk, model, codes):
+    ann = desk.enrol()
+    for count in (700, 700, len(SAMPLES), 700):
+        desk.send(
+            ann,
+            Batch(
+                Kind.RAW,
+                "b" * 12,
+                model.plan.id,
+                0,
+                count,
+                packing.pack([SAMPLES[:count]]),
+                final=count > 700,
+            ),
+        )
+    assert [row.start_ms for row in desk.rows(ann)] == codes.starts_ms.tolist()
+
+
+def test_the_ledger_has_each_messages_bytes_windows_and_latency(desk, model, codes):
+    batch = batch_of(codes[:5], model.plan, age_ms=700, round_trip_ms=80)
+    desk.send(desk.enrol(), batch, batch)
+    first, repeat = desk.query(select(schema.ledger).order_by(schema.ledger.c.id))
+    assert (first.bytes, first.windows, first.link_ms) == (len(batch.encode()), 5, 40)
+    assert first.wait_ms == 700 + (0 + 5000 + 10_000 + 15_000 + 20_000) / 5
+    assert first.cloud_ms > 0
+    assert (repeat.bytes, repeat.windows) == (first.bytes, 0)
+
+
+def test_bad_messages_are_counted_and_set_aside_and_the_rest_goes_on(desk, model, codes):
+    ann, good = desk.enrol(), batch_of(codes[:5], model.plan)
+    acks = desk.send(
+        ann,
+        b"",
+        b"\x09" + good.encode()[1:],
+        replace(good, stream="c" * 12, body=good.body[:-1]),
+        replace(good, stream="d" * 12, body=bytes(messages.MAX_MESSAGE_BYTES)),
+        replace(good, stream="e" * 12, plan="f" * 12),
+        good,
+    )
+    assert [(ack.stream[0], ack.set_aside) for ack in acks] == [
+        ("c", True),
+        ("d", True),
+        ("e", True),
+        ("a", False),
+    ]
+    assert desk.counters() == {
+        "set aside: malformed": 3,
+        "set aside: oversized": 1,
+        "set aside: unknown plan": 1,
+    }
+    assert len(desk.query(select(schema.set_aside))) == len(desk.rows(ann)) == 5
+
+
+def test_a_batch_of_an_unknown_plan_is_classified_once_its_model_arrives(desk, model, codes):
+    ann, other = (
+        desk.enrol(),
+        replace(model, plan=Plan.parse(replace(model.plan, position="ankle").data)),
+    )
+    desk.send(ann, batch_of(codes[:5], other.plan))
+    assert desk.rows(ann) == []
+    desk.install(other)
+    desk.send(ann, batch_of(codes[5:8], other.plan, 5))
+    assert [row.start_ms for row in desk.rows(ann)] == codes.starts_ms[:8].tolist()
+    assert desk.query(select(schema.set_aside)) == []
+
+
+def test_a_device_that_is_not_enrolled_gets_no_answer(desk, model, codes):
+    assert desk.send("nobody", batch_of(codes, model.plan)) == []
+    assert desk.counters() == {"set aside: unknown device": 1}
+
+
+def test_the_plan_goes_only_to_a_device_that_lacks_it(desk, model):
+    ann = desk.enrol()
+    assert desk.report(ann, plan="")[1] == (Down.PLAN, model.plan.data)
+    assert [kind for kind, _ in desk.report(ann, plan=model.plan.id)] == [Down.WELCOME]
+    assert [kind for kind, _ in desk.report(ann, plan="old", refused=model.plan.id)] == [
+        Down.WELCOME
+    ]
+
+
+def test_migrations_build_exactly_the_schema(desk):
+    with desk.database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+
+
+def test_a_database_from_a_newer_release_is_refused(desk):
+    with desk.database.write() as connection:
+        connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(WearsplitError, match="newer release"):
+        open_site(desk.folder)

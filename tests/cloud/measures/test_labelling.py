@@ -1,0 +1,124 @@
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from support.desk import batch_of
+from support.processes import labels_of
+from support.signals import T0, movement, routine
+from wearsplit_cloud.inference.smoothing import hmm, vote
+from wearsplit_cloud.measures import offline
+from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.signal.samples import SECOND
+from wearsplit_shared.times import iso
+
+
+def codes_of(model, steps):
+    return Pipeline(model.plan).push(routine(steps, seed=7)[0], final=True)
+
+
+def activities(model, steps):
+    return Labeller(model).label(codes_of(model, steps), {}).activity
+
+
+def test_the_hmm_follows_the_forward_recursion():
+    step_s = 60 * math.log(2)  # an even chance of drawing the activity afresh
+    beliefs = hmm(np.array([[0.9, 0.1], [0.4, 0.6]]), [math.inf, step_s], {}, weight=1)
+    assert beliefs[1, 0] == pytest.approx(0.7 * 0.4 / (0.7 * 0.4 + 0.3 * 0.6))
+
+
+def test_the_hmm_rides_out_a_blip_but_forgets_across_a_gap():
+    chances = np.array([[0.9, 0.1]] * 4 + [[0.3, 0.7]])
+    assert hmm(chances, [5] * 5, {}).argmax(axis=1).tolist() == [0] * 5
+    assert hmm(chances, [5] * 4 + [math.inf], {}).argmax(axis=1).tolist() == [0, 0, 0, 0, 1]
+
+
+def test_a_vote_is_the_majority_of_recent_windows():
+    assert vote(np.eye(2)[[0, 0, 1, 1, 0, 1]], [1] * 6, {}, count=3).argmax(axis=1).tolist() == [
+        0,
+        0,
+        0,
+        1,
+        1,
+        1,
+    ]
+
+
+def test_labels_never_depend_on_later_windows_and_the_state_survives_json(model):
+    codes = codes_of(model, [("walking", 40), ("waving", 30), ("resting", 90), ("brushing", 40)])
+    whole, state, single = Labeller(model).label(codes, {}), {}, []
+    for row in range(len(codes)):
+        state = json.loads(json.dumps(state))
+        single += Labeller(model).label(codes[row : row + 1], state).activity
+    assert single == whole.activity
+
+
+def test_movement_unlike_any_class_is_unknown(model):
+    assert set(activities(model, [("waving", 60)])) == {"unknown"}
+    assert set(activities(model, [("walking", 60)])) == {"walking"}
+
+
+def test_sleep_is_still_a_watch_on_the_table_is_not_worn_and_a_gap_is_missing(desk, model):
+    sleep = [("resting", 3000), ("waving", 10)] * 2
+    codes = codes_of(model, [*sleep, (None, 600), ("resting", 6000), ("walking", 30)])
+    expected = list(offline.predict(codes, Labeller(model)))
+    ann = desk.enrol()
+    for first in range(0, len(codes), 300):
+        desk.send(ann, batch_of(codes[first : first + 300], model.plan, first))
+    assert labels_of(desk.rows(ann)) == labels_of(expected)
+    at = {
+        (row.start_ms - T0 // 1000) // 1000: row.activity for row in offline.with_missing(expected)
+    }
+    assert [at[second] for second in (100, 5900, 6020, 6720, 12_600)] == [
+        "still",
+        "still",
+        "missing",
+        "not_worn",
+        "not_worn",
+    ]
+
+
+def test_personalising_adds_an_activity_and_keeps_the_others(desk, cli, refused, tmp_path):
+    ann, bob, start_ms = desk.enrol(), desk.enrol("bob"), T0 // 1000
+    desk.live(ann, [movement("waving", 40)])
+    assert "no stored window" in refused("personalise", "ann", "--dir", desk.folder)
+    (tmp_path / "spans.csv").write_text(
+        f"start,end,label\n{iso(start_ms)},{iso(start_ms + 30_000)},waving\n"
+    )
+    code, _, said = cli(
+        "personalise", "ann", "--dir", desk.folder, "--labels", tmp_path / "spans.csv"
+    )
+    assert (code, "waving: 5 windows (new)" in said) == (0, True)
+    again = movement("waving", 80)[1000:]
+    later = [again, movement("walking", 40, T0 + 200 * SECOND)]
+    for device in (ann, bob):
+        desk.live(device, later, stream="b" * 12)
+    assert [row.activity for row in desk.rows(ann)[7:]] == ["waving"] * 7 + ["walking"] * 7
+    assert desk.rows(bob)[0].activity == "unknown"
+    cli("personalise", "ann", "--dir", desk.folder, "--undo")
+    desk.live(ann, [again.shifted(1000 * SECOND)], stream="c" * 12)
+    assert desk.rows(ann)[-1].activity == "unknown"
+
+
+def test_a_new_label_replaces_only_the_part_that_it_overlaps(desk, cli):
+    from wearsplit_cloud.store.schema import labels
+
+    desk.enrol(timezone="Europe/Paris")
+    for activity, start, end in (("a", "09:00", "09:30"), ("b", "09:10", "09:20")):
+        span = ["--start", f"2026-01-05 {start}", "--end", f"2026-01-05 {end}"]
+        assert cli("label", "ann", "--dir", desk.folder, "--activity", activity, *span)[0] == 0
+    rows = desk.query(labels.select().order_by(labels.c.start_ms))
+    assert [((r.start_ms - T0 // 1000) / 60_000, r.label) for r in rows] == [
+        (0, "a"),
+        (10, "b"),
+        (20, "a"),
+    ]
+
+
+def test_confidence_follows_the_models_calibration(model):
+    codes = codes_of(model, [("walking", 30)])
+    flat = replace(model, calibration={"confidence": [0, 0, math.log(3)]})
+    assert set(Labeller(flat).label(codes, {}).confidence) == {0.75}

@@ -1,0 +1,256 @@
+import csv
+from datetime import UTC
+
+import pytest
+from argon2 import PasswordHasher
+from fastapi.testclient import TestClient
+
+from support.desk import Desk
+from support.routines import FIRST, MINUTE, store
+from support.visitors import PASSWORD, Visitor, add_person
+from wearsplit_cloud.care.catalogue import CatalogueFile
+from wearsplit_cloud.care.day import local_ms
+from wearsplit_cloud.domain import Stretch
+from wearsplit_cloud.store import accounts, schema
+from wearsplit_cloud.web.app import ROUTERS, create_app
+from wearsplit_cloud.web.auth import Site
+
+EIGHT = local_ms(FIRST, UTC) + 480 * MINUTE
+SPAN = {"start": "2026-01-05T08:00:00Z", "end": "2026-01-05T08:10:00Z", "label": "tea"}
+EVERYONE = {"ann", "daughter", "carer", "doctor", "statistician", "admin", "stranger", "bob"}
+SEE = {"ann", "daughter", "carer", "doctor"}
+ACT = {"ann", "daughter", "carer"}
+# Every route but the public ones: who may use it, and a valid request.
+ROUTES = {
+    "GET /": (EVERYONE, {}),
+    "GET /account": (EVERYONE, {}),
+    "POST /account/tokens": (EVERYONE, {"label": "x"}),
+    "POST /account/tokens/{token}/revoke": (EVERYONE, {}),
+    "POST /sign-out": (EVERYONE, {}),
+    "GET /wearers/{wearer}/day": (SEE, {}),
+    "GET /wearers/{wearer}/watch": (SEE, {}),
+    "GET /wearers/{wearer}/alerts": (SEE, {}),
+    "GET /wearers/{wearer}/trends": (SEE | {"statistician"}, {}),
+    "GET /wearers/{wearer}/trends.csv": (SEE | {"statistician"}, {}),
+    "POST /wearers/{wearer}/labels": (
+        ACT,
+        {"on": FIRST, "start": "08:00", "end": "08:10", "label": "tea"},
+    ),
+    "POST /wearers/{wearer}/alerts/{alert}/acknowledge": (ACT, {}),
+    "POST /wearers/{wearer}/reminders": ({"ann", "carer"}, {"by_eating": "13:00"}),
+    "GET /wearers/{wearer}/sharing": ({"ann", "admin"}, {}),
+    "POST /wearers/{wearer}/consent": (
+        {"ann"},
+        {"person": "carer", "scope": "everything", "basis": "x"},
+    ),
+    "POST /wearers/{wearer}/home-assistant": ({"ann"}, {"share": "yes", "basis": "x"}),
+    "GET /costs": ({"admin"}, {}),
+    "GET /people": ({"admin"}, {}),
+    "POST /people": ({"admin"}, {"name": "new", "role": "family"}),
+    "POST /people/remove": ({"admin"}, {"name": "spare"}),
+    "GET /metrics": ({"admin"}, {}),
+    "GET /api/v1/wearers": (EVERYONE, {}),
+    "GET /api/v1/wearers/{wearer}/days/{day}": (SEE, {}),
+    "GET /api/v1/wearers/{wearer}/trends": (SEE | {"statistician"}, {}),
+    "GET /api/v1/wearers/{wearer}/alerts": (SEE, {}),
+    "POST /api/v1/wearers/{wearer}/labels": (ACT, SPAN),
+    "POST /api/v1/wearers/{wearer}/alerts/{alert}/acknowledge": (ACT, {}),
+    "GET /api/v1/costs": ({"admin"}, {}),
+    "GET /api/v1/models": ({"admin"}, {}),
+}
+PUBLIC = {
+    "GET /healthz",
+    "GET /sign-in",
+    "POST /sign-in",
+    "GET /welcome/{invitation}",
+    "POST /welcome/{invitation}",
+}
+
+
+class House:
+    def __init__(self, root, model, name="Ann"):
+        self.desk = desk = Desk(root, model)
+        self.app = create_app(Site(desk.database, CatalogueFile()), desk.worker, local=False)
+        self.ann = desk.enrol(name)
+        store(desk.database, self.ann, [Stretch(EIGHT, EIGHT + 30 * MINUTE, "walking")])
+
+    def visitor(self, name=None, role=None, **options):
+        client = TestClient(self.app, base_url="https://testserver", follow_redirects=False)
+        return Visitor(client, name and add_person(self.desk.database, name, role, **options))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def quick_hashes():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(accounts, "_hasher", PasswordHasher(1, 8, 1))
+        yield
+
+
+@pytest.fixture
+def house(tmp_path, model):
+    return House(tmp_path, model)
+
+
+@pytest.fixture(scope="module")
+def crowd(tmp_path_factory, model):
+    house = House(tmp_path_factory.mktemp("crowd"), model)
+    ann = house.ann
+    add_person(house.desk.database, "spare", "family")
+    people = {
+        "ann": ("wearer", {"own": ann}),
+        "bob": ("wearer", {"own": house.desk.enrol("Bob")}),
+        "daughter": ("family", {"sees": ann}),
+        "carer": ("carer", {"sees": ann}),
+        "doctor": ("clinician", {"sees": ann}),
+        "statistician": ("clinician", {"sees": ann, "scope": "summaries"}),
+        "admin": ("administrator", {}),
+        "stranger": ("carer", {}),
+    }
+    return house, {
+        name: house.visitor(name, role, **options) for name, (role, options) in people.items()
+    }
+
+
+def test_the_table_of_routes_is_complete(house):
+    routes = [
+        route
+        for router in (house.app, *ROUTERS)
+        for route in router.routes
+        if getattr(route, "methods", None)
+    ]
+    assert {f"{method} {route.path}" for route in routes for method in route.methods} == set(
+        ROUTES
+    ) | PUBLIC
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_each_route_serves_only_the_right_role_with_consent(crowd, route):
+    (house, people), (allowed, fields) = crowd, ROUTES[route]
+    method, path = route.format(wearer=house.ann, day=FIRST, alert=1, token=10**6).split()
+
+    def ask(visitor):
+        return (
+            visitor.get(f"{path}?first={FIRST}&last={FIRST}")
+            if method == "GET"
+            else visitor.post(path, **fields)
+        )
+
+    anonymous = ask(house.visitor())
+    assert anonymous.status_code == 401 or anonymous.headers["Location"] == "/sign-in"
+    for name, visitor in people.items():
+        answer = ask(visitor)
+        if route == "POST /sign-out":
+            assert visitor.get("/account").headers["Location"] == "/sign-in"
+            visitor.post("/sign-in", name=name, password=PASSWORD)
+        else:
+            assert answer.status_code in ((200, 204, 303) if name in allowed else (403,)), name
+            assert answer.headers.get("Location") != "/sign-in"
+
+
+def test_without_consent_the_first_page_tells_nothing_of_a_life(crowd):
+    _, people = crowd
+    seen = {
+        name: people[name].get("/api/v1/wearers").json()["wearers"]
+        for name in ("stranger", "admin", "statistician", "carer")
+    }
+    assert seen["stranger"] == []
+    assert ["activity" in seen[name][0] for name in ("admin", "statistician", "carer")] == [
+        False,
+        False,
+        True,
+    ]
+
+
+def test_an_administrator_records_consent_only_with_a_basis_and_it_is_audited(house):
+    admin, path = house.visitor("admin", "administrator"), f"/wearers/{house.ann}"
+    assert admin.post(f"{path}/consent", person="admin", scope="everything").status_code == 400
+    admin.post(f"{path}/consent", person="admin", scope="everything", basis="she said so")
+    assert admin.get(f"{path}/day").status_code == 200
+    admin.post(f"{path}/consent", person="admin")
+    assert admin.get(f"{path}/day").status_code == 403
+    actions = [
+        row.action
+        for row in house.desk.query(schema.events.select().order_by("id"))
+        if row.device == house.ann
+    ]
+    assert actions == ["enrolled", "consent given", "viewed", "consent revoked", "refused"]
+
+
+def test_a_correction_changes_the_day_and_is_kept_for_teaching(house):
+    ann, path = house.visitor("ann", "wearer", own=house.ann), f"/api/v1/wearers/{house.ann}"
+    assert ann.post(f"{path}/labels", **SPAN).status_code == 204
+    day = ann.get(f"{path}/days/{FIRST}").json()
+    assert [(each["start"][11:16], each["activity"]) for each in day["timeline"]] == [
+        ("00:00", "missing"),
+        ("08:00", "tea"),
+        ("08:10", "walking"),
+        ("08:30", "missing"),
+    ]
+    assert [(row.label, row.author) for row in house.desk.query(schema.labels.select())] == [
+        ("tea", "ann")
+    ]
+    for bad in (
+        {"end": SPAN["start"]},
+        {"start": "2026-01-05T08:00"},
+        {"label": ""},
+        {"start": "2150-01-01T00:00Z"},
+    ):
+        assert "error" in ann.post(f"{path}/labels", **SPAN | bad).json()
+    assert ann.get(f"{path}/trends?first=2020-01-01&last=2026-01-01").status_code == 400
+
+
+@pytest.mark.parametrize("text", ["<script>alert(1)</script>", "=1+1"])
+def test_names_and_labels_stay_text(tmp_path, model, text):
+    house = House(tmp_path, model, name=text)
+    admin, path = house.visitor(text, "administrator", sees=house.ann), f"/wearers/{house.ann}"
+    admin.post(f"/api/v1{path}/labels", **SPAN | {"label": text})
+    for page in (
+        "/",
+        "/people",
+        "/account",
+        *(f"{path}/{leaf}?on={FIRST}" for leaf in ("day", "watch", "trends", "alerts", "sharing")),
+    ):
+        html = admin.get(page).text
+        assert "<script>alert" not in html
+        assert text.replace("<", "&lt;").replace(">", "&gt;") in html
+    cells = [
+        cell
+        for row in csv.reader(admin.get(f"{path}/trends.csv?on={FIRST}").text.splitlines())
+        for cell in row
+    ]
+    assert not any(cell.startswith("=") for cell in cells)
+    assert sum(text in cell for cell in cells) == 1 + 7
+
+
+def test_a_form_needs_its_csrf_token_and_the_api_takes_no_cookie(house):
+    ann = house.visitor("ann", "wearer", own=house.ann)
+    assert (
+        ann.client.post("/account/tokens", data={"label": "x", "csrf": "guess"}).status_code == 403
+    )
+    assert ann.client.post(f"/api/v1/wearers/{house.ann}/labels", json=SPAN).status_code == 401
+    assert ann.post("/account/tokens", label="x" * 20_000).status_code == 413
+    cookie = ann.post("/sign-in", name="ann", password=PASSWORD).headers["Set-Cookie"].lower()
+    assert all(flag in cookie for flag in ("httponly", "secure", "samesite=lax"))
+
+
+def test_guessing_is_stopped_even_when_the_guess_is_right(house):
+    house.visitor("ann", "wearer", own=house.ann)
+    guesser = house.visitor()
+    assert [
+        guesser.post("/sign-in", name="Ann", password=word).status_code
+        for word in (*"abcde", PASSWORD)
+    ] == [401] * 5 + [429]
+
+
+def test_an_invitation_works_once_and_a_new_password_ends_old_sessions_and_tokens(house):
+    before = house.visitor("ann", "wearer", own=house.ann)
+    link, after = f"/welcome/{add_person(house.desk.database, 'ann', None)}", house.visitor()
+    assert [
+        after.post(link, password=word).status_code
+        for word in ("short", "a new long phrase", "a third long phrase")
+    ] == [400, 303, 403]
+    assert (
+        before.get("/").status_code,
+        before.get("/api/v1/wearers").status_code,
+        after.get("/").status_code,
+    ) == (303, 401, 200)

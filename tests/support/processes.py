@@ -1,0 +1,138 @@
+"""Real services and agents for tests, all on loopback."""
+
+import os
+import queue
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+from sqlalchemy import func, select
+
+from wearsplit_cloud.broker.credentials import enrol
+from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.lab.rig import free_port, healthy
+from wearsplit_cloud.measures import offline
+from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_cloud.store import schema, wearers
+from wearsplit_cloud.store.database import open_site
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.mqtt import Link
+from wearsplit_shared.readers import open_recording
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.03)
+    return result
+
+
+def predicted(path, model):
+    return list(
+        offline.predict(offline.encode_recording(open_recording(path), model.plan), Labeller(model))
+    )
+
+
+def labels_of(rows):
+    return [(row.start_ms, row.end_ms, row.activity, row.best) for row in rows]
+
+
+class Site:
+    """A `wearsplit serve` and the agents around it. Leaving the block ends what it started."""
+
+    def __init__(self, root, model_file, *flags):
+        self.root, self.folder = root, root / "cloud"
+        self.mqtt_port, self.http_port = free_port(), free_port()
+        self.flags = ["--model", model_file, *flags] if model_file else list(flags)
+        self._processes = []
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        self.database = open_site(self.folder)
+        return self
+
+    def __exit__(self, *_):
+        for process in self._processes:
+            process.kill()
+            process.wait()
+
+    def spawn(self, log, module, *arguments, **options):
+        with (self.root / f"{log}.log").open("a") as output:
+            command = dying_with_us(sys.executable, "-m", module, *map(str, arguments))
+            self._processes.append(
+                subprocess.Popen(command, stdout=output, stderr=output, **options)
+            )
+        return self._processes[-1]
+
+    def log(self, name):
+        return (self.root / f"{name}.log").read_text()
+
+    def start(self, **options):
+        ports = ["--mqtt-port", self.mqtt_port, "--http-port", self.http_port]
+        flags = ["--dir", self.folder, *ports, *self.flags]
+        self.service = self.spawn("serve", "wearsplit_cloud", "serve", *flags, **options)
+        wait_for(lambda: self.service.poll() is not None or healthy(self.http_port))
+        assert self.service.poll() is None, self.log("serve")
+
+    def stop(self):
+        self.service.terminate()
+        assert self.service.wait(20) == 0
+
+    def kill(self):
+        self.service.kill()
+        self.service.wait()
+
+    def kill_broker(self):
+        os.kill(int((self.folder / "broker/pid").read_text()), signal.SIGKILL)
+
+    def enrol(self, name="ann", **options):
+        with self.database.write() as connection:
+            return enrol(connection, name, self.root / f"{name}.toml", **options)
+
+    def agent(self, source, *flags, name="ann", **options):
+        files = ["--config", self.root / f"{name}.toml", "--state", self.root / f"{name}-state"]
+        return self.spawn(
+            name, "wearsplit_edge", "run", *files, "--source", source, *flags, **options
+        )
+
+    def replay(self, path, *flags, name="ann"):
+        assert self.agent(f"replay:{path}", "--speed", 0, *flags, name=name).wait(120) == 0, (
+            self.log(name)
+        )
+
+    def query(self, statement):
+        with self.database.read() as connection:
+            return connection.execute(statement).all()
+
+    def stored(self):
+        return self.query(select(func.count()).select_from(schema.windows))[0][0]
+
+    def device(self, name="ann"):
+        with self.database.read() as connection:
+            return wearers.find(connection, name)
+
+    def rows(self, name="ann"):
+        with self.database.read() as connection:
+            return list(wearers.stored_rows(connection, self.device(name).id))
+
+
+@contextmanager
+def client(config, topics=None):
+    """An MQTT client with a device's login; gives its link and a queue of what it hears."""
+    heard = queue.SimpleQueue()
+    topics = topics or [messages.topic(config.device, "down")]
+    with Link(
+        config.broker,
+        os.urandom(8).hex(),
+        topics,
+        lambda _, payload: heard.put(payload),
+        longest_pause_s=1,
+    ) as link:
+        yield link, heard

@@ -1,0 +1,134 @@
+"""Simulated daily routines, with a classifier's mistakes and a device's gaps. They test the alert
+rules and say nothing about real people."""
+
+from datetime import UTC, date, timedelta
+
+import numpy as np
+
+from wearsplit_cloud.care.day import Day, laid_over, local_ms
+from wearsplit_cloud.care.rules.meals import skipped_meals
+from wearsplit_cloud.care.rules.unusual_days import HISTORY_DAYS, finished_day
+from wearsplit_cloud.domain import Stretch
+from wearsplit_cloud.store import schema
+
+FIRST = date(2026, 1, 5)
+MINUTE = 60_000
+_MISTAKES = (
+    "eating_chips",
+    "drinking",
+    "unknown",
+    "standing",
+    "walking",
+    "writing",
+    "brushing_teeth",
+)
+
+
+def routine(on, rng, zone=UTC, walking=1.0, skip=None, gaps=True):
+    """Walking varies by a fifth from day to day, meals by 35 minutes. One day in five has a gap."""
+    start_ms, end_ms = local_ms(on, zone), local_ms(on + timedelta(1), zone)
+    stretches = [Stretch(start_ms, end_ms, "still")]
+
+    def add(*items):
+        nonlocal stretches
+        layer = [
+            Stretch(at := start_ms + round(hour * 60 * MINUTE), at + round(minutes * MINUTE), name)
+            for hour, minutes, name in items
+        ]
+        stretches = laid_over(stretches, layer, start_ms, end_ms)
+
+    up, pace = rng.normal(7, 0.3), walking * rng.lognormal(0, 0.2)
+    add((up, (rng.normal(22.3, 0.4) - up) * 60, "sitting"))
+    add(
+        *(
+            (hour, rng.uniform(0.1, 0.4), rng.choice(_MISTAKES))
+            for hour in np.arange(7.5, 22, 0.2) + rng.uniform(0, 0.1, 73)
+        )
+    )
+    add(
+        *(
+            (
+                hour + rng.uniform(0, 0.5),
+                rng.uniform(2, 10),
+                rng.choice(["standing", "folding_clothes", "unknown"]),
+            )
+            for hour in np.arange(8, 21, 1.5)
+        )
+    )
+    add(
+        *(
+            (hour + rng.uniform(0, 0.4), pace * rng.uniform(1.5, 5), "walking")
+            for hour in np.arange(7.6, 21.5, 0.9)
+        )
+    )
+    add((up + 0.2, 2, "brushing_teeth"), (21.7, 2, "brushing_teeth"))
+    for meal, hour in (("breakfast", 8.2), ("lunch", 12.8), ("evening meal", 18.3)):
+        if meal != skip:
+            add(
+                (at := rng.normal(hour, 0.58), rng.uniform(10, 25), "eating_pasta"),
+                (at + 0.45, 1, "drinking"),
+            )
+    if gaps and rng.random() < 0.2:
+        add((rng.uniform(0, 20), rng.exponential(180), rng.choice(["missing", "not_worn"])))
+    return Day(on, zone, stretches)
+
+
+def findings(days, catalogue, first):
+    """What the rules raise on each day from `first` on, with a decline raised once in four
+    weeks."""
+    found, last_decline = [], -99
+    for number in range(first, len(days)):
+        history = days[max(number + 1 - HISTORY_DAYS, 0) : number + 1]
+        for each in (
+            *finished_day(history, catalogue),
+            *skipped_meals(history, catalogue),
+        ):
+            if each.kind != "decline" or number - last_decline >= 28:
+                found.append((number, each))
+                last_decline = number if each.kind == "decline" else last_decline
+    return found
+
+
+def alert_rates(catalogue, wearers, months):
+    false, declines, meals = 0, 0, 0
+    for seed in range(wearers):
+        rng = np.random.default_rng(seed)
+        steady = [routine(FIRST + timedelta(n), rng) for n in range(56 + 30 * months)]
+        false += len(findings(steady, catalogue, 56))
+        slowing = [
+            routine(FIRST + timedelta(28 + n), rng, walking=1 - 0.3 * n / 55) for n in range(56)
+        ]
+        declines += any(
+            each.kind == "decline" for _, each in findings(steady[:28] + slowing, catalogue, 42)
+        )
+        hungry = [*steady[:28], routine(FIRST + timedelta(28), rng, skip="lunch", gaps=False)]
+        meals += any(each.key.endswith("lunch") for _, each in findings(hungry, catalogue, 28))
+    return {
+        "simulated_wearers": wearers,
+        "false_alerts_per_wearer_month": round(false / wearers / months, 2),
+        "declines_found": declines,
+        "skipped_meals_found": meals,
+    }
+
+
+def store(database, device, stretches, stride_ms=MINUTE):
+    """As windows, without going through a model."""
+    rows = [
+        {
+            "stream": -int(device, 16),
+            "number": at,
+            "device": device,
+            "start_ms": at,
+            "end_ms": min(at + stride_ms, end),
+            "code": b"",
+            "still": False,
+            "activity": name,
+            "confidence": 1,
+            "best": name,
+        }
+        for start, end, name in stretches
+        if name not in ("missing", "later")
+        for at in range(start, end, stride_ms)
+    ]
+    with database.write() as connection:
+        connection.execute(schema.windows.insert(), rows)
