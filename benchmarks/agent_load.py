@@ -47,7 +47,7 @@ def main() -> None:
         agent = site.agent(
             "stdin?rate=100", name="live", stdin=subprocess.PIPE, text=True, bufsize=1
         )
-        wait_for(lambda: (site.device("live").report or {}).get("plan"))
+        wait_for(lambda: site.device("live").report.plan)
         began = time.monotonic()
         for number, line in enumerate(lines[: 100 * (args.seconds + 5)]):
             if number == 500:

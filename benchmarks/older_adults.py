@@ -8,8 +8,7 @@ import numpy as np
 
 from protocols import report
 from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.measures.activity import Labeller
-from wearsplit_cloud.measures.offline import predict
+from wearsplit_cloud.measures import Measurer
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.readers import open_recording
 
@@ -25,7 +24,7 @@ def main() -> None:
     for path in sorted(args.weda.glob("D*/U*_accel.csv")):
         person, trial = int(path.name[1:3]), path.parent.name
         codes = Pipeline(model.plan).push(list(open_recording(path).chunks()), final=True)
-        rows = list(predict(codes, Labeller(model))) if len(codes) else []
+        rows = list(Measurer(model).whole(codes).rows()) if len(codes) else []
         if trial == "D01":
             groups["walking, aged 77 to 95" if person > 20 else "walking, young"] += rows
             groups["walking, the two older adults never tuned on"] += rows * (

@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.neural_network import MLPClassifier
-from sqlalchemy import func, select, text
 
 import recordings  # noqa: F401 (it makes the tests' rigs importable)
 from protocols import report
@@ -22,7 +21,8 @@ from support.desk import batch_of
 from support.processes import Site, wait_for
 from wearsplit_cloud.broker.credentials import broker_for, cloud_login
 from wearsplit_cloud.inference.model import Model, load_model
-from wearsplit_cloud.store.schema import streams
+from wearsplit_cloud.measures import Measurer
+from wearsplit_cloud.store import blocks
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker, Link
@@ -72,7 +72,7 @@ def baseline(broker: Broker, sender: Link, model: Model, path: Path, count: int 
 
 def worker(site: Site, sender: Link, model: Model, devices: list[str], turn: int) -> float:
     def done() -> int:
-        return site.query(select(func.coalesce(func.sum(streams.c.windows), 0)))[0][0]
+        return site.query("SELECT coalesce(sum(windows), 0) FROM streams")[0][0]
 
     rng, outgoing = np.random.default_rng(turn), []
     for number in range(turn * BATCHES * SIZE, (turn + 1) * BATCHES * SIZE, SIZE):
@@ -89,18 +89,13 @@ def worker(site: Site, sender: Link, model: Model, devices: list[str], turn: int
     return len(outgoing) * SIZE / (time.monotonic() - began)
 
 
-def fill(site: Site, devices: list[str], rows: int) -> None:
-    numbers = "WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i + 1 < :rows)"
-    values = (
-        ":stream, i, :device, i * 5000, i * 5000 + 10000, randomblob(12), 0, 'walking', 0.9, "
-        "'walking'"
-    )
+def fill(site: Site, model: Model, devices: list[str], windows: int) -> None:
+    count, rng = windows // len(devices), np.random.default_rng(0)
+    table = rng.choice(model.reference.codes, count)
+    results = Measurer(model).whole(Codes(5000 * np.arange(count), np.zeros(count, bool), table))
     for number, device in enumerate(devices):
-        with site.database.write() as connection:
-            connection.execute(
-                text(f"{numbers} INSERT INTO windows SELECT {values} FROM n"),
-                {"rows": rows // len(devices), "stream": -1 - number, "device": device},
-            )
+        with site.database.write() as tx:
+            blocks.add(tx, [blocks.Block(device, -1 - number, 0, results, table)], deflate=True)
 
 
 def main() -> None:
@@ -115,13 +110,13 @@ def main() -> None:
             devices = {
                 site: [site.enrol(f"d{n}").device for n in range(DEVICES)] for site in (empty, full)
             }
-            fill(full, devices[full], stored)
+            fill(full, model, devices[full], stored)
             rates: dict[str, list[float]] = {"baseline": [], "empty": [], "full": []}
             for turn in range(5):
                 for name, site in (("empty", empty), ("full", full)):
-                    with site.database.read() as connection:
-                        login = cloud_login(connection)
-                        broker = broker_for(connection, login.username, login.password)
+                    with site.database.read() as tx:
+                        login = cloud_login(tx)
+                        broker = broker_for(tx, login.username, login.password)
                     with Link(broker, "sender", ["nothing"], lambda *_: None) as sender:
                         wait_for(lambda: sender.up)
                         rates[name].append(worker(site, sender, model, devices[site], turn))

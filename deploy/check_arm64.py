@@ -13,16 +13,15 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
-from sqlalchemy import select
 
 from wearsplit_cloud.broker.credentials import enrol
 from wearsplit_cloud.datasets import watch
 from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.lab.demo import write_recording
+from wearsplit_cloud.lab.example import write_recording
 from wearsplit_cloud.lab.rig import Rig
-from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.measures.offline import encode_recording
-from wearsplit_cloud.store.schema import windows
+from wearsplit_cloud.store import blocks
 from wearsplit_shared.readers import open_recording
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -100,8 +99,8 @@ def main() -> None:
             [*python, "-c", "import os; print(os.uname().machine)"], env=environment, text=True
         )
         with Rig(root / "cloud", root / "model") as rig:
-            with rig.database.write() as connection:
-                enrol(connection, "arm", root / "arm.toml")
+            with rig.database.write() as tx:
+                enrol(tx, "arm", root / "arm.toml")
             agent = [
                 "-m",
                 "wearsplit_edge",
@@ -117,15 +116,11 @@ def main() -> None:
                 check=True,
                 timeout=900,
             )
-            with rig.database.read() as connection:
-                rows = connection.execute(select(windows).order_by(windows.c.start_ms)).all()
+            with rig.database.read() as tx:
+                rows, codes = blocks.with_codes(tx, rig.device("arm").id, model.plan.id, 0, 2**62)
         here = encode_recording(open_recording(root / "watch.csv"), model.plan)
-    same_codes = np.mean(
-        [row.code == code.tobytes() for row, code in zip(rows, here.codes, strict=True)]
-    )
-    same_labels = np.mean(
-        np.equal([row.activity for row in rows], Labeller(model).label(here, {}).activity)
-    )
+    same_codes = np.mean((codes == here.codes).all(axis=1))
+    same_labels = np.mean(rows.shown == Measurer(model).whole(here).shown)
     print(
         json.dumps(
             {

@@ -1,4 +1,4 @@
-"""The cloud side of wearsplit. It is used through the `wearsplit` command and its HTTP API."""
+"""The cloud side of wearsplit. Everything here is internal: programs use `import wearsplit`."""
 
 import os
 

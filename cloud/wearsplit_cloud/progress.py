@@ -1,23 +1,41 @@
-"""Progress bars, always on stderr so that --json output stays clean."""
+"""Progress and remarks. They are shown only when asked for, and always on stderr, so that --json
+output stays clean."""
 
 import multiprocessing
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import Progress
 
+from wearsplit_cloud.wording import worded
+
 T = TypeVar("T")
 
-console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+_console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+_shown = ContextVar("shown", default=False)
+
+
+@contextmanager
+def shown(wanted: bool = True) -> Iterator[None]:
+    token = _shown.set(wanted or _shown.get())
+    try:
+        yield
+    finally:
+        _shown.reset(token)
 
 
 def track(items: Iterable[T], doing: str, total: int | None = None) -> Iterator[T]:
     # Folds run in child processes, whose bars would scribble over their parent's.
-    shown = console.is_terminal and multiprocessing.parent_process() is None
-    with Progress(console=console, transient=True, disable=not shown) as bar:
-        yield from bar.track(items, total, description=doing)
+    if _shown.get() and _console.is_terminal and multiprocessing.parent_process() is None:
+        with Progress(console=_console, transient=True) as bar:
+            yield from bar.track(items, total, description=doing)
+    else:
+        yield from items
 
 
 def say(text: str) -> None:
-    console.print(text)
+    if _shown.get():
+        _console.print(worded(text))

@@ -11,20 +11,22 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sqlalchemy import Connection
-from sqlalchemy.exc import DBAPIError
-
 from wearsplit_cloud.broker import credentials, mosquitto, nats
 from wearsplit_cloud.broker.address import is_loopback, parse_broker
 from wearsplit_cloud.broker.certificates import server_pair
 from wearsplit_cloud.broker.supervisor import ChildBroker, Configure, Place, bind, reachable
 from wearsplit_cloud.care.catalogue import BUILT_IN, CatalogueFile
+from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.ingest.worker import Worker
-from wearsplit_cloud.notify.dispatch import Watchman
+from wearsplit_cloud.jobs import schedule
+from wearsplit_cloud.notify.dispatch import Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import registry
-from wearsplit_cloud.store.database import Database, create_site, put_setting, setting
+from wearsplit_cloud.store.database import Database, Transaction
+from wearsplit_cloud.store.settings import Setting
+from wearsplit_cloud.store.site import create_site
+from wearsplit_cloud.store.upgrade import SERVICE_LOCK
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import open_first_door, own_certificate, web_server
@@ -34,6 +36,7 @@ from wearsplit_shared.protocol.mqtt import Broker
 log = logging.getLogger("wearsplit")
 
 _FIRST_CONTACT_S = 10
+_SERVED_MODEL = Setting("served model", str)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,8 +73,8 @@ def serve(options: Options) -> None:
             if options.broker
             else _own_broker(options, database, nats.configure, stack)
         )
-        with database.write() as connection:
-            _install(connection, model)
+        with database.write() as tx:
+            _install(tx, model)
         if not (activities := options.folder / "activities.toml").exists():
             shutil.copyfile(BUILT_IN, activities)
         catalogue = CatalogueFile(activities)
@@ -82,16 +85,17 @@ def serve(options: Options) -> None:
         certificate = options.certificate or (
             None if local else own_certificate(database, options.folder, hosts)
         )
-        web = web_server(create_app(Site(database, catalogue), worker, local=local), certificate)
+        site = Site(database, catalogue, worker.problem, worker.metrics.text)
+        web = web_server(create_app(site, local=local), certificate)
         host = hosts[-1] if local else hosts[0]
         host = f"[{host}]" if ":" in host else host
         url = f"{'https' if certificate else 'http'}://{host}:{http.getsockname()[1]}"
         open_first_door(database, options.folder, url)
-        watchman = Watchman(database, worker.link, catalogue, webhook)
+        dispatcher = Dispatcher(database, worker.link, webhook)
         threads = [
             _start(lambda: worker.run(stop)),
             _start(lambda: web.run([http])),
-            _start(lambda: watchman.run(stop)),
+            _start(lambda: schedule.run(database, catalogue, dispatcher, stop)),
         ]
         log.info("ready: MQTT at %s, pages at %s", broker, url)
         problem = ""
@@ -123,7 +127,7 @@ def _own_broker(
     options: Options, database: Database, configure: Configure, stack: ExitStack
 ) -> tuple[Broker, Callable[[], None]]:
     """The broker as a worker here reaches it, and what keeps it running."""
-    lock = stack.enter_context((options.folder / "lock").open("w"))
+    lock = stack.enter_context((options.folder / SERVICE_LOCK).open("w"))
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError as error:
@@ -132,48 +136,45 @@ def _own_broker(
         ) from error
     with bind(options.listen, options.mqtt_port, "--mqtt-port") as probe:
         place = Place((options.folder / "broker").resolve(), options.listen, probe.getsockname()[1])
-    with database.write() as connection:
-        tls = server_pair(credentials.site_secrets(connection)["authority"], options.hosts)
+    with database.write() as tx:
+        tls = server_pair(credentials.site_secrets(tx).authority, options.hosts)
         broker = replace(
-            credentials.cloud_login(connection), host=reachable(options.listen), port=place.port
+            credentials.cloud_login(tx), host=reachable(options.listen), port=place.port
         )
-        credentials.announce(connection, replace(broker, host=options.hosts[0]))
-        logins = credentials.logins(connection)
+        credentials.announce(tx, replace(broker, host=options.hosts[0]))
+        logins = credentials.logins(tx)
     child = ChildBroker(configure, place, tls)
     stack.callback(child.stop)
     child.keep_running(logins)
 
     def tend() -> None:
         current = None
-        with suppress(DBAPIError), database.read() as connection:
-            current = credentials.logins(connection)
+        with suppress(DatabaseError), database.read() as tx:
+            current = credentials.logins(tx)
         child.keep_running(current)
 
     return broker, tend
 
 
 def _outside_broker(options: Options, database: Database) -> tuple[Broker, Callable[[], None]]:
-    with database.write() as connection:
-        broker = parse_broker(options.broker or "", credentials.cloud_login(connection))
-        known = setting(connection, "endpoint") or {}
+    with database.write() as tx:
+        broker = parse_broker(options.broker or "", credentials.cloud_login(tx))
+        known = credentials.ENDPOINT.get(tx)
         # `wearsplit broker` knows better than a worker what devices call it.
-        if (
-            options.names
-            or not broker.tls
-            or (known.get("port"), known.get("ca")) != (broker.port, broker.ca)
-        ):
-            credentials.announce(connection, replace(broker, host=[*options.names, broker.host][0]))
+        is_announced = known and broker.tls and (known.port, known.ca) == (broker.port, broker.ca)
+        if options.names or not is_announced:
+            credentials.announce(tx, replace(broker, host=[*options.names, broker.host][0]))
     return broker, lambda: None
 
 
-def _install(connection: Connection, model: Model | None) -> None:
+def _install(tx: Transaction, model: Model | None) -> None:
     """--model counts when it changes. A restart with the same one must not undo a promotion."""
-    if model is None and not registry.ranking(connection):
+    if model is None and not registry.ranking(tx):
         model = load_model("starter")
-    if model and setting(connection, "served model") != model.id:
-        registry.add(connection, model)
-        registry.promote(connection, model.id, "given to serve")
-        put_setting(connection, "served model", model.id)
+    if model and _SERVED_MODEL.get(tx) != model.id:
+        registry.add(tx, model)
+        registry.promote(tx, model.id, "given to serve")
+        _SERVED_MODEL.put(tx, model.id)
 
 
 def _await_broker(worker: Worker) -> None:

@@ -1,3 +1,20 @@
-"""The wearsplit agent. It is used through the `wearsplit-edge` command and offers no Python API."""
+"""The wearsplit agent. From Python, `run` feeds it your own wearable (docs/python.md). The names in
+`__all__` are stable, and all else is internal."""
 
-__all__: list[str] = []
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from wearsplit_edge.api import run
+    from wearsplit_shared.signal.samples import Samples
+
+__all__ = ["Samples", "run"]
+
+# Imported on first use, because the command has to set numpy up before numpy loads.
+_HOMES = {"Samples": "wearsplit_shared.signal.samples", "run": "wearsplit_edge.api"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

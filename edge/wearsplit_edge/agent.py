@@ -5,7 +5,7 @@ import logging
 import sqlite3
 import threading
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.delivery.raw_buffer import RawBuffer
@@ -31,6 +31,11 @@ _GOODBYE_S = 3
 _CLOCK_TOLERANCE_MS = 2000
 
 
+class _Refusal(NamedTuple):
+    id: str  # of a plan, or of a request for raw samples
+    why: str
+
+
 class Agent:
     def __init__(
         self,
@@ -50,19 +55,20 @@ class Agent:
         self._wake = threading.Event()
         self._stopping = False
         self._meter = meter or Meter()
-        longest_s = max(config.batch_s, config.low_battery_batch_s * self._meter.has_battery)
+        longest_s = self._batch_interval_s(battery_is_low=self._meter.has_battery)
         self._uplink = Uplink(config, spool, self._report, self._wake.set, longest_s)
         self._plan = Plan.parse(data) if (data := spool.note("plan")) else None
         self._offered = ""  # the plan that the cloud wants here
-        self._refused = ("", "")  # a plan's id, and why
+        self._refused: _Refusal | None = None
         self._unsaved: dict[str, Any] = {"device": config.device}
         self._spooler: Spooler | None = None
         self._raw_buffer = RawBuffer(config.raw_buffer_s)
-        self._raw_refusal: list[str] = []  # a request's id, and why
+        self._raw_refusal: _Refusal | None = None
         self._now_us = self._covered_us = 0
         self._batch_s = config.batch_s
         self._next_us = {"commit": 0, "send": 0, "report": 0}
-        self._shown: tuple[Any, ...] = ()
+        self._logged_link = ""
+        self._logged_sensors = feed.health()
 
     def stop(self) -> None:
         """Safe in a signal handler: it takes no lock, and the loop wakes at least once a second."""
@@ -84,7 +90,7 @@ class Agent:
         began = time.monotonic()
         while not self._stopping:
             self._talk()
-            if self._offered in (self._plan and self._plan.id, self._refused[0] or None):
+            if self._has_answered_offer():
                 break
             limit_s = patience_s if self._plan else _FIRST_CONTACT_S
             if time.monotonic() - began >= (_PLAN_DOWNLOAD_S if self._offered else limit_s):
@@ -92,15 +98,25 @@ class Agent:
             self._sleep(0.2)
         if self._stopping:
             return None
+        if self._plan is None and self._refused:
+            raise WearsplitError(self._refused.why)
         if self._plan is None:
             raise WearsplitError(
-                self._refused[1]
-                or f"no plan yet: {self._uplink.state}. Check that `wearsplit serve` is running "
-                "and that this device is enrolled."
+                f"no plan yet: {self._uplink.state}. Check that `wearsplit serve` is running and "
+                "that this device is enrolled."
             )
         if reason := self._feed.misfit(self._plan):
             raise WearsplitError(reason)
         return self._plan
+
+    def _has_answered_offer(self) -> bool:
+        follows_it = self._plan is not None and self._plan.id == self._offered
+        has_refused_it = self._refused is not None and self._refused.id == self._offered
+        return follows_it or has_refused_it
+
+    def _batch_interval_s(self, *, battery_is_low: bool) -> float:
+        usual_s = self._config.batch_s
+        return max(usual_s, self._config.low_battery_batch_s) if battery_is_low else usual_s
 
     def _record(self, plan: Plan) -> None:
         feed, uplink = self._feed, self._uplink
@@ -139,11 +155,9 @@ class Agent:
             self._commit()
         if send:
             low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
-            self._batch_s = max(self._config.batch_s, self._config.low_battery_batch_s * low)
+            self._batch_s = self._batch_interval_s(battery_is_low=low)
             self._uplink.flush()
-            if self._due(
-                "report", messages.REPORT_EVERY_S * SECOND
-            ):  # while the radio is awake anyway
+            if self._due("report", messages.REPORT_EVERY_S * SECOND):  # the radio is awake anyway
                 self._uplink.greet()
 
     def _due(self, task: str, every_us: int) -> bool:
@@ -203,8 +217,10 @@ class Agent:
         self._uplink.send(self._now_us, live=not self._feed.recording)
 
     def _answer_raw_request(self, request: Any) -> None:
-        if not (request and self._plan) or self._raw_refusal[:1] == [request["id"]]:
-            self._raw_refusal = self._raw_refusal if request else []
+        if not request:
+            self._raw_refusal = None
+            return
+        if self._plan is None or (self._raw_refusal and self._raw_refusal.id == request["id"]):
             return
         base_us = None if self._feed.recording else self._clock.true_base_us()
         shift_us = 0 if base_us is None else base_us - self._clock.base_us
@@ -213,7 +229,7 @@ class Agent:
             body = self._raw_buffer.packed(self._plan.framing, *span_ms, shift_us)
         except WearsplitError as error:
             log.info("refused the cloud's request for raw samples: %s", error)
-            self._raw_refusal = [str(request["id"]), str(error)]
+            self._raw_refusal = _Refusal(str(request["id"]), str(error))
             self._uplink.greet()
         else:
             log.info(
@@ -235,11 +251,11 @@ class Agent:
             ):
                 return  # too early to tell whether it fits; the cloud will offer it again
         except WearsplitError as error:
-            self._refused = (Plan.id_of(data), str(error))
+            self._refused = _Refusal(Plan.id_of(data), str(error))
             if self._plan:
                 log.warning("keeping the old plan, because %s", error)
         else:
-            self._plan, self._refused = plan, ("", "")
+            self._plan, self._refused = plan, None
             self._unsaved["plan"] = data
             if self._spooler:
                 log.info("now following plan %s", plan.id)
@@ -259,7 +275,7 @@ class Agent:
             "backlog": self._spool.windows,
             "dropped": self._spool.dropped,
         }
-        if self._refused[0]:
+        if self._refused:
             report["refused"], report["why"] = self._refused
         if self._raw_refusal:
             report["raw"], report["raw_why"] = self._raw_refusal
@@ -270,13 +286,13 @@ class Agent:
     def _show_changes(self) -> None:
         """Log each change of link or sensor once, and keep `status` and the cloud up to date."""
         link, sensors = self._uplink.state, self._feed.health()
-        if (link, sensors) == self._shown:
+        if (link, sensors) == (self._logged_link, self._logged_sensors):
             return
-        if self._shown and sensors != self._shown[1]:
+        if sensors != self._logged_sensors:
             self._uplink.greet()
-            for name, state in sensors.items() - self._shown[1].items():
+            for name, state in sensors.items() - self._logged_sensors.items():
                 log.info("%s: %s", name, state)
-        if not self._shown or link != self._shown[0]:
+        if link != self._logged_link:
             log.info("%s", link if self._uplink.answering else f"{link}; spooling and trying again")
-        self._shown = (link, sensors)
+        self._logged_link, self._logged_sensors = link, sensors
         self._commit()

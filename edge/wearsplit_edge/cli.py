@@ -8,10 +8,9 @@ import logging
 import math
 import os
 import re
-import signal
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NoReturn
@@ -19,10 +18,9 @@ from typing import Any, NoReturn
 # Before numpy loads: the windows are far too small to gain from BLAS threads, which spin when idle.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from wearsplit_edge.agent import Agent
+from wearsplit_edge.api import run_feed, state_folder, stopped_by_signals
 from wearsplit_edge.capture import record
 from wearsplit_edge.clock import SteadyClock
-from wearsplit_edge.delivery.spool import Spool
 from wearsplit_edge.feeds.base import Feed
 from wearsplit_edge.feeds.live import Live
 from wearsplit_edge.feeds.replay import Replay
@@ -135,8 +133,7 @@ def _read_options(args: argparse.Namespace) -> ReadOptions:
 
 
 def _state_folder(args: argparse.Namespace, device: str) -> Path:
-    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
-    return Path(args.state or home / "wearsplit" / device)
+    return Path(args.state or state_folder(device))
 
 
 def _show(facts: dict[str, Any], as_json: bool) -> None:
@@ -150,11 +147,6 @@ def _show(facts: dict[str, Any], as_json: bool) -> None:
             value = ("\n" + " " * 17 if name == "notes" else ", ").join(value)
         if value not in ("", None):
             print(f"{name:<17}{value}")
-
-
-def _on_stop_signal(action: Callable[[], None]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: action())
 
 
 def _live(args: argparse.Namespace, state: Path, clock: SteadyClock) -> Live:
@@ -182,14 +174,7 @@ def _run(args: argparse.Namespace) -> None:
     if args.batch is not None:
         config = dataclasses.replace(config, batch_s=args.batch)
     state, clock = _state_folder(args, config.device), SteadyClock()
-    feed = _feed(args, state, clock)
-    with closing(Spool(state, int(config.spool_mb * 1e6))) as spool:
-        agent = Agent(config, spool, feed, Kind[args.mode.upper()], clock)
-        _on_stop_signal(agent.stop)
-        if agent.run():
-            log.info("everything is acknowledged")
-        else:
-            log.info("stopped; %d windows wait in the spool for the next start", spool.windows)
+    run_feed(config, _feed(args, state, clock), clock, state, Kind[args.mode.upper()])
 
 
 def _inspect(args: argparse.Namespace) -> None:
@@ -205,14 +190,11 @@ def _record(args: argparse.Namespace) -> None:
         f"{re.sub(r'[^a-zA-Z0-9_]', '_', args.label)}-{time.strftime('%Y%m%d-%H%M%S')}.csv"
     )
     stops: list[bool] = []
-    _on_stop_signal(lambda: stops.append(True))
-    with closing(_live(args, _state_folder(args, "record"), SteadyClock())) as feed:
+    feed = _live(args, _state_folder(args, "record"), SteadyClock())
+    with stopped_by_signals(lambda: stops.append(True)), closing(feed):
         log.info("recording %s; Ctrl-C ends it", args.label)
-        log.info(
-            "wrote %d samples to %s",
-            record(feed, path, args.label, args.seconds, lambda: bool(stops)),
-            path,
-        )
+        count = record(feed, path, args.label, args.seconds, lambda: bool(stops))
+    log.info("wrote %d samples to %s", count, path)
 
 
 def _status(args: argparse.Namespace) -> None:

@@ -28,6 +28,11 @@ class SteadyClock:
     def now_us(self) -> int:
         return self.base_us + self._uptime_us()
 
+    def stepped_us(self) -> int:
+        """How far the system's clock has been set forward since this one began."""
+        step_us = time.time_ns() // 1000 - self.now_us()
+        return step_us if abs(step_us) > 2 * SECOND else 0
+
     def tell(self, true_time_s: float) -> None:
         self._told_base_us = round(true_time_s * SECOND) - self._uptime_us()
 

@@ -2,10 +2,8 @@ import socket
 from contextlib import closing
 
 import pytest
-from sqlalchemy import select
 
 from support.signals import write_recording
-from wearsplit_cloud.store.schema import ledger
 from wearsplit_edge.agent import Agent
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.delivery.spool import Spool
@@ -66,5 +64,5 @@ def test_a_low_battery_stretches_the_batches(site, tmp_path):
     meter = Meter(sysfs(tmp_path, "power_supply/BAT0", BATTERY))
     with closing(Spool(tmp_path / "state", 10**6)) as spool:
         assert Agent(site.enrol(), spool, feed, Kind.FEATURES, SteadyClock(), meter).run()
-    assert [row.windows for row in site.query(select(ledger))].count(120) == 2
-    assert site.device().report["battery"] == 12
+    assert [row.windows for row in site.query("SELECT * FROM ledger")].count(120) == 2
+    assert site.device().report.battery == 12

@@ -15,7 +15,6 @@ from support.routines import FIRST, routine, store
 from support.visitors import PASSWORD, add_person
 from wearsplit_cloud.broker.supervisor import bind
 from wearsplit_cloud.care.catalogue import CatalogueFile
-from wearsplit_cloud.store import schema
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import FIRST_LINK, own_certificate, web_server
@@ -91,7 +90,7 @@ def test_from_the_first_start_to_revoked_consent(site):
         son.get_by_label("It was").fill("cooking")
         son.get_by_role("button", name="Save").click()
         expect(son.locator(".habit").first).to_contain_text("Twice")
-        assert [(row.label, row.author) for row in site.query(schema.labels.select())] == [
+        assert [(row.label, row.author) for row in site.query("SELECT * FROM labels")] == [
             ("cooking", "Tom")
         ]
 
@@ -104,7 +103,7 @@ def test_from_the_first_start_to_revoked_consent(site):
 
 def test_https_verifies_against_the_sites_authority(tmp_path, model):
     desk = Desk(tmp_path, model)
-    app = create_app(Site(desk.database, CatalogueFile()), desk.worker, local=False)
+    app = create_app(Site(desk.database, CatalogueFile(), desk.worker.problem, bytes), local=False)
     server = web_server(app, own_certificate(desk.database, desk.folder, ["care.example"]))
     with bind("127.0.0.1", 0, "") as listener:
         url = f"https://127.0.0.1:{listener.getsockname()[1]}/metrics"

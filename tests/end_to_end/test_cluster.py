@@ -31,8 +31,8 @@ def test_upkeep_works_on_postgresql(tmp_path, model, cli):
     with Postgres() as postgres:
         desk = Desk(tmp_path, model, postgres.url)
         desk.live(ann := desk.enrol(), [movement("waving", 600)])
-        with desk.database.write() as connection:
-            labels.add(connection, ann, [Span(T0, T0 + 10**8, "waving")])
+        with desk.database.write() as tx:
+            labels.add(tx, ann, [Span(T0, T0 + 10**8, "waving")])
         for command in (
             ["personalise", "ann"],
             ["retrain"],
@@ -46,7 +46,7 @@ def test_upkeep_works_on_postgresql(tmp_path, model, cli):
         dump = subprocess.run(
             ["pg_restore", "-f", "-", tmp_path / "copy"], capture_output=True, text=True, check=True
         ).stdout
-        assert dump.count(f"\t{ann}\t") >= len(desk.rows(ann)) == 119
+        assert f"\t{ann}\t{T0 // 1000}\t{T0 // 1000 + 600_000}\t119\t" in dump  # its block
         assert os.stat(tmp_path / "copy").st_mode & 0o077 == 0
         assert cli("forget", "ann", "--yes", "--dir", desk.folder)[0] == 0
         assert desk.rows(ann) == []

@@ -2,12 +2,10 @@ import signal
 import socket
 
 import pytest
-from sqlalchemy import select
 
 from support.desk import batch_of
 from support.processes import client, labels_of, predicted, wait_for
 from support.signals import movement, write_recording
-from wearsplit_cloud.store import schema
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 
@@ -60,7 +58,7 @@ def test_an_agent_starts_offline_on_its_kept_plan_and_catches_up_in_one_batch(
     assert labels_of(site.rows()) == labels_of(
         predicted(first, model) + predicted(recording, model)
     )
-    assert [row.windows for row in site.query(select(schema.ledger))] == [
+    assert [row.windows for row in site.query("SELECT * FROM ledger ORDER BY id")] == [
         3,
         len(predicted(recording, model)),
     ]
@@ -72,7 +70,7 @@ def test_a_fast_replay_still_batches_by_the_recordings_time_and_exports_like_pre
     site.enrol()
     site.replay(path := write_recording(tmp_path / "a.csv", [("walking", 600)]))
     site.replay(path)
-    assert [row.windows for row in site.query(select(schema.ledger))][1:9] == [12] * 8
+    assert [row.windows for row in site.query("SELECT * FROM ledger ORDER BY id")][1:9] == [12] * 8
     cli("export", "ann", "--dir", site.folder, "--out", tmp_path / "live.csv")
     cli("predict", path, "--model", model_file, "--out", tmp_path / "offline.csv")
     assert (tmp_path / "live.csv").read_text() == (tmp_path / "offline.csv").read_text()
@@ -81,9 +79,9 @@ def test_a_fast_replay_still_batches_by_the_recordings_time_and_exports_like_pre
 def test_the_broker_reports_a_killed_agent(site, recording):
     site.enrol()
     agent = site.agent(f"replay:{recording}")
-    wait_for(lambda: (site.device().report or {}).get("online"))
+    wait_for(lambda: site.device().report.online)
     agent.kill()
-    wait_for(lambda: site.device().report["online"] is False)
+    wait_for(lambda: not site.device().report.online)
 
 
 def test_the_service_outlives_bad_messages(site, model):
@@ -96,12 +94,7 @@ def test_the_service_outlives_bad_messages(site, model):
             link.publish(messages.topic(config.device, "up"), payload)
         acks = [messages.Ack.decode(heard.get(timeout=30)[2:]) for _ in range(2)]
     assert [ack.set_aside for ack in acks] == [True, False]
-    wait_for(
-        lambda: (
-            dict(site.query(select(schema.counters)))
-            == {"set aside: malformed": 2, "set aside: oversized": 1}
-        )
-    )
+    wait_for(lambda: site.counters() == {"set aside: malformed": 2, "set aside: oversized": 1})
     assert site.stored() == 4
 
 

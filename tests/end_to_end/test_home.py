@@ -4,7 +4,7 @@ from types import SimpleNamespace
 from support.desk import batch_of
 from support.processes import client, wait_for
 from support.signals import movement
-from wearsplit_cloud.store import schema, wearers
+from wearsplit_cloud.store import alerts, wearers
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker
@@ -25,8 +25,8 @@ def test_the_house_hears_alerts_and_only_the_activity_of_those_who_opt_in(
     )
 
     def share(wanted):
-        with site.database.write() as connection:
-            wearers.change_care(connection, ann.device, "test", home_assistant=wanted)
+        with site.database.write() as tx:
+            wearers.change_care(tx, ann.device, "test", home_assistant=wanted)
 
     with client(
         house, ["homeassistant/#", "wearsplit-home/+/activity", "wearsplit-home/+/alert"]
@@ -39,24 +39,17 @@ def test_the_house_hears_alerts_and_only_the_activity_of_those_who_opt_in(
             f"wearsplit-home/{ann.device}/activity",
         )
         link.publish(f"wearsplit-home/{ann.device}/sensor/bathroom", b"ON")
-        assert wait_for(lambda: site.device("Ann").home)[0][1:] == ["bathroom", True]
+        assert wait_for(
+            lambda: site.query("SELECT id FROM wearers WHERE home LIKE '%bathroom%true%'")
+        )
         for device in (bob, ann):
             with client(device) as (own, acks):
                 wait_for(lambda own=own: own.up)
                 own.publish(messages.topic(device.device, "up"), batch.encode())
                 acks.get(timeout=20)
         assert heard.get(timeout=20) == b"walking"
-        with site.database.write() as connection:
-            alert = {
-                "kind": "reminder",
-                "key": "1",
-                "text": "why",
-                "sent_mqtt": False,
-                "sent_webhook": False,
-            }
-            connection.execute(
-                schema.alerts.insert().values(device=bob.device, at_ms=now_ms(), **alert)
-            )
+        with site.database.write() as tx:
+            alerts.raise_once(tx, bob.device, "reminder", "1", "why", now_ms())
         assert json.loads(heard.get(timeout=20))["wearer"] == "Bob"
         share(False)
         assert heard.get(timeout=20) == b""

@@ -2,11 +2,8 @@ import subprocess
 import time
 from dataclasses import replace
 
-from sqlalchemy import select
-
 from support.processes import wait_for
 from support.signals import T0, make_dataset, small_recipe, write_recording
-from wearsplit_cloud.store import schema
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.windows import Sensor
@@ -35,14 +32,16 @@ def test_a_running_device_takes_a_plan_that_fits_and_keeps_its_own_otherwise(
         candidate.save(tmp_path / "next.model")
         assert cli("models", "--dir", site.folder, "--promote", tmp_path / "next.model")[0] == 0
         wait_for(
-            lambda candidate=candidate, key=key: site.device().report.get(key) == candidate.plan.id
+            lambda candidate=candidate, key=key: (
+                getattr(site.device().report, key) == candidate.plan.id
+            )
         )
         before = site.stored()
         wait_for(lambda before=before: site.stored() > before + 12)
     agent.terminate()
     assert agent.wait(20) == 0
     assert "needs heart_rate" in site.log("ann")
-    assert [row.plan for row in site.query(select(schema.streams).order_by("id"))] == [
+    assert [row.plan for row in site.query("SELECT plan FROM streams ORDER BY id")] == [
         model.plan.id,
         finer.plan.id,
     ]
@@ -59,7 +58,7 @@ def test_a_plan_that_comes_before_the_sensor_is_heard_does_not_replace_a_working
     needing_pulse(model).save(tmp_path / "next.model")
     cli("models", "--dir", site.folder, "--promote", tmp_path / "next.model")
     agent = site.agent("stdin?rate=25", stdin=subprocess.PIPE)
-    wait_for(lambda: "stdin" in site.device().report["sensors"])
+    wait_for(lambda: "stdin" in site.device().report.sensors)
     time.sleep(0.5)  # for the plan to arrive
     agent.communicate(b"0,0,1\n" * 500, timeout=30)
     assert (agent.returncode, site.stored()) == (0, 1 + 3)

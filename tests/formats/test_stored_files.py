@@ -7,7 +7,7 @@ from pathlib import Path
 from support.desk import Desk
 from support.signals import T0, movement
 from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_cloud.measures import Measurer
 from wearsplit_edge.delivery.spool import Spool
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.plan.plan import Plan
@@ -26,12 +26,8 @@ def restore(name, path):
 
 def test_an_old_model_still_labels():
     model = load_model(OLD / "small.model")
-    assert (
-        Labeller(model)
-        .label(Pipeline(model.plan).push([movement("sitting", 20)], final=True), {})
-        .activity
-        == ["sitting"] * 3
-    )
+    codes = Pipeline(model.plan).push([movement("sitting", 20)], final=True)
+    assert Measurer(model).whole(codes).shown.tolist() == ["sitting"] * 3
 
 
 def test_an_old_database_takes_an_old_spool_from_an_old_device(tmp_path):

@@ -16,7 +16,7 @@ from support.signals import movement, write_recording
 from support.visitors import PASSWORD, Visitor
 from wearsplit_cloud.datasets import watch
 from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.lab.demo import write_recording as write_watch
+from wearsplit_cloud.lab.example import write_recording as write_watch
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.device_file import DeviceFile

@@ -1,13 +1,14 @@
 """A real worker and database without the broker between, for tests that send many messages."""
 
-from sqlalchemy import select
+from sqlalchemy import text
 
 from wearsplit_cloud.broker.credentials import enrol
 from wearsplit_cloud.care.catalogue import CatalogueFile
+from wearsplit_cloud.care.history import all_rows
 from wearsplit_cloud.ingest.rejects import Message
 from wearsplit_cloud.ingest.worker import Worker
-from wearsplit_cloud.store import registry, schema, wearers
-from wearsplit_cloud.store.database import create_site
+from wearsplit_cloud.store import devices, registry, set_aside, wearers
+from wearsplit_cloud.store.site import create_site
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Ack, Batch, Kind
@@ -19,16 +20,43 @@ def batch_of(codes, plan, first=0, stream="a" * 12, **fields):
     return Batch(Kind.FEATURES, stream, plan.id, first, len(codes), body, **fields)
 
 
-class Desk:
+class Inspection:
+    """Looking into `self.database`."""
+
+    def query(self, sql):
+        with self.database.read() as tx:
+            return tx.execute(text(sql)).all()
+
+    def wearer(self, name="ann"):
+        with self.database.read() as tx:
+            return wearers.find(tx, name)
+
+    def device(self, name="ann"):
+        with self.database.read() as tx:
+            return devices.of_wearer(tx, self.wearer(name).id)[0]
+
+    def rows_of(self, wearer):
+        with self.database.read() as tx:
+            return list(all_rows(tx, devices.of_wearer(tx, wearer)))
+
+    def stored(self):
+        return int(self.query("SELECT coalesce(sum(count), 0) FROM blocks")[0][0])
+
+    def counters(self):
+        with self.database.read() as tx:
+            return set_aside.counts(tx)
+
+
+class Desk(Inspection):
     def __init__(self, root, model, url=None):
         self.root, self.folder, self.model = root, root / "cloud", model
         self.database = create_site(self.folder, url)
         self.install(model)
 
     def install(self, model):
-        with self.database.write() as connection:
-            registry.add(connection, model)
-            registry.promote(connection, model.id, "test")
+        with self.database.write() as tx:
+            registry.add(tx, model)
+            registry.promote(tx, model.id, "test")
         self.restart()
 
     def restart(self):
@@ -36,9 +64,10 @@ class Desk:
             self.database, Broker("127.0.0.1", 1, tls=False), CatalogueFile(), shared=False
         )
 
-    def enrol(self, name="ann", timezone="UTC"):
-        with self.database.write() as connection:
-            return enrol(connection, name, self.root / "device.toml", timezone).device
+    def enrol(self, name="ann", timezone="UTC", label=None):
+        """Returns the device's id. That of a wearer's first device is also the wearer's."""
+        with self.database.write() as tx:
+            return enrol(tx, name, self.root / "device.toml", timezone, label).device
 
     def send(self, device, *sent):
         payloads = [each.encode() if isinstance(each, Batch) else each for each in sent]
@@ -61,13 +90,5 @@ class Desk:
             ),
         )
 
-    def rows(self, device):
-        with self.database.read() as connection:
-            return list(wearers.stored_rows(connection, device))
-
-    def query(self, statement):
-        with self.database.read() as connection:
-            return connection.execute(statement).all()
-
-    def counters(self):
-        return dict(self.query(select(schema.counters)))
+    def rows(self, wearer):
+        return self.rows_of(wearer)

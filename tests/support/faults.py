@@ -12,7 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from sqlalchemy import select
 
 from support.processes import wait_for
 from support.servers import Cluster, Postgres
@@ -20,7 +19,7 @@ from support.signals import make_dataset, movement, small_recipe, write_recordin
 from wearsplit_cloud.lab.relay import Relay
 from wearsplit_cloud.lab.rig import healthy
 from wearsplit_cloud.measures.offline import encode_recording
-from wearsplit_cloud.store import registry, schema
+from wearsplit_cloud.store import registry
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.readers import open_recording
 
@@ -126,9 +125,9 @@ class Trial:
             self.relays[name].silent = True  # so that a backlog builds under the old plan
             time.sleep(pause_s)
             self.models.reverse()
-            with self.site.database.write() as connection:
-                registry.add(connection, self.models[0])
-                registry.promote(connection, self.models[0].id, "fault trial")
+            with self.site.database.write() as tx:
+                registry.add(tx, self.models[0])
+                registry.promote(tx, self.models[0].id, "fault trial")
             self.relays[name].silent = False
         time.sleep(self.random.uniform(0.3, 1.2))
         self.revive_workers()
@@ -157,9 +156,7 @@ class Trial:
             for name in self.names:
                 self.start_agent(name, self.speed)
             self.start_live_agent()
-            wait_for(
-                lambda: all((site.device(name).report or {}).get("plan") for name in self.agents)
-            )
+            wait_for(lambda: all(site.device(name).report.plan for name in self.agents))
             stop, live_began = threading.Event(), time.time()
             feeder = threading.Thread(target=self.feed_live_agent, args=(stop,), daemon=True)
             feeder.start()
@@ -193,8 +190,8 @@ class Trial:
             "windows": sum(each.total() for each in stored),
             "lost": sum(len(expected - set(each)) for each in stored),
             "stored_twice": sum(each.total() - len(set(each) & expected) for each in stored),
-            "plans": len({row.plan for row in self.site.query(select(schema.streams.c.plan))}),
-            "set_aside": len(self.site.query(select(schema.set_aside.c.id))),
+            "plans": len(self.site.query("SELECT DISTINCT plan FROM streams")),
+            "set_aside": len(self.site.query("SELECT id FROM set_aside")),
             "live_windows": len(live),
             "live_windows_expected": int(self.lines_fed / RATE_HZ - WINDOW_S) + 1,
             "live_clock_error_s": round(

@@ -8,15 +8,13 @@ import sys
 import time
 from contextlib import contextmanager
 
-from sqlalchemy import func, select
-
+from support.desk import Inspection
 from wearsplit_cloud.broker.credentials import enrol
 from wearsplit_cloud.broker.die_with_parent import dying_with_us
 from wearsplit_cloud.lab.rig import free_port, healthy
-from wearsplit_cloud.measures import offline
-from wearsplit_cloud.measures.activity import Labeller
-from wearsplit_cloud.store import schema, wearers
-from wearsplit_cloud.store.database import open_site
+from wearsplit_cloud.measures import Measurer
+from wearsplit_cloud.measures.offline import encode_recording
+from wearsplit_cloud.store.site import open_site
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Link
 from wearsplit_shared.readers import open_recording
@@ -31,16 +29,14 @@ def wait_for(condition, seconds=60):
 
 
 def predicted(path, model):
-    return list(
-        offline.predict(offline.encode_recording(open_recording(path), model.plan), Labeller(model))
-    )
+    return list(Measurer(model).whole(encode_recording(open_recording(path), model.plan)).rows())
 
 
 def labels_of(rows):
     return [(row.start_ms, row.end_ms, row.activity, row.best) for row in rows]
 
 
-class Site:
+class Site(Inspection):
     """A `wearsplit serve` and the agents around it. Leaving the block ends what it started."""
 
     def __init__(self, root, model_file, *flags):
@@ -93,8 +89,8 @@ class Site:
         os.kill(int((self.folder / "broker/pid").read_text()), signal.SIGKILL)
 
     def enrol(self, name="ann", **options):
-        with self.database.write() as connection:
-            return enrol(connection, name, self.root / f"{name}.toml", **options)
+        with self.database.write() as tx:
+            return enrol(tx, name, self.root / f"{name}.toml", **options)
 
     def agent(self, source, *flags, name="ann", **options):
         files = ["--config", self.root / f"{name}.toml", "--state", self.root / f"{name}-state"]
@@ -107,20 +103,8 @@ class Site:
             self.log(name)
         )
 
-    def query(self, statement):
-        with self.database.read() as connection:
-            return connection.execute(statement).all()
-
-    def stored(self):
-        return self.query(select(func.count()).select_from(schema.windows))[0][0]
-
-    def device(self, name="ann"):
-        with self.database.read() as connection:
-            return wearers.find(connection, name)
-
     def rows(self, name="ann"):
-        with self.database.read() as connection:
-            return list(wearers.stored_rows(connection, self.device(name).id))
+        return self.rows_of(self.wearer(name).id)
 
 
 @contextmanager

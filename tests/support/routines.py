@@ -8,8 +8,8 @@ import numpy as np
 from wearsplit_cloud.care.day import Day, laid_over, local_ms
 from wearsplit_cloud.care.rules.meals import skipped_meals
 from wearsplit_cloud.care.rules.unusual_days import HISTORY_DAYS, finished_day
-from wearsplit_cloud.domain import Stretch
-from wearsplit_cloud.store import schema
+from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Stretch, Windows, names
+from wearsplit_cloud.store import blocks
 
 FIRST = date(2026, 1, 5)
 MINUTE = 60_000
@@ -111,24 +111,30 @@ def alert_rates(catalogue, wearers, months):
     }
 
 
+def as_windows(stretches):
+    """A window for each of these (start, end, activity)."""
+    if not stretches:
+        return Windows.none()
+    starts_ms, ends_ms, shown = zip(*stretches, strict=True)
+    columns = {
+        "activity": names(shown),
+        "confidence": np.full(len(shown), 1000, np.int16),
+        "best": names(shown),
+        "wear": names([name if name in (STILL, NOT_WORN) else WORN for name in shown]),
+    }
+    return Windows(np.array(starts_ms), np.array(ends_ms), columns)
+
+
 def store(database, device, stretches, stride_ms=MINUTE):
     """As windows, without going through a model."""
-    rows = [
-        {
-            "stream": -int(device, 16),
-            "number": at,
-            "device": device,
-            "start_ms": at,
-            "end_ms": min(at + stride_ms, end),
-            "code": b"",
-            "still": False,
-            "activity": name,
-            "confidence": 1,
-            "best": name,
-        }
-        for start, end, name in stretches
-        if name not in ("missing", "later")
-        for at in range(start, end, stride_ms)
-    ]
-    with database.write() as connection:
-        connection.execute(schema.windows.insert(), rows)
+    windows = as_windows(
+        [
+            (at, min(at + stride_ms, end), str(name))
+            for start, end, name in stretches
+            if name not in ("missing", "later")
+            for at in range(start, end, stride_ms)
+        ]
+    )
+    first, codes = int(windows.starts_ms[0]), np.zeros((len(windows), 0), np.uint8)
+    with database.write() as tx:
+        blocks.add(tx, [blocks.Block(device, -int(device, 16), first, windows, codes)])

@@ -12,7 +12,7 @@ import pytest
 
 from support.processes import Site, wait_for
 from wearsplit_cloud.lab.rig import free_port, healthy
-from wearsplit_cloud.store.database import open_site
+from wearsplit_cloud.store.site import open_site
 
 POSTGRES = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
 needs_servers = pytest.mark.skipif(

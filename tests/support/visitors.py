@@ -9,12 +9,10 @@ PASSWORD = "tea at half past four"
 
 def add_person(database, name, role, *, own=None, sees=None, scope="everything"):
     """Returns their invitation."""
-    with database.write() as connection:
-        invitation = accounts.invite(connection, name, role, own)
+    with database.write() as tx:
+        invitation = accounts.invite(tx, name, role, own)
         if sees:
-            consent.set_consent(
-                connection, sees, accounts.named(connection, name), scope, "test", "test"
-            )
+            consent.set_consent(tx, sees, accounts.named(tx, name), scope, "test", "test")
     return invitation
 
 

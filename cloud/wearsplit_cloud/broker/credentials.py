@@ -4,17 +4,16 @@ import base64
 import hashlib
 import os
 import secrets
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import bcrypt
-from sqlalchemy import Connection, select
 
 from wearsplit_cloud.broker.certificates import new_authority
-from wearsplit_cloud.store import wearers
-from wearsplit_cloud.store.database import put_setting, setting
-from wearsplit_cloud.store.schema import devices
+from wearsplit_cloud.store import devices, wearers
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.devices import Login
+from wearsplit_cloud.store.settings import Setting
 from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.mqtt import Broker
 
@@ -25,7 +24,29 @@ HOME_WRITES = ("homeassistant/status", "wearsplit-home/+/sensor/+")
 MQTT_PORT = 8883
 
 
-def new_login() -> tuple[str, dict[str, str]]:
+@dataclass(frozen=True)
+class Secrets:
+    authority: dict[str, str]  # its certificate and key
+    password: str  # the workers'
+    login: Login
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """Where devices find the broker."""
+
+    host: str
+    port: int
+    tls: bool
+    ca: str | None
+
+
+_SECRETS = Setting("secrets", Secrets)
+ENDPOINT = Setting("endpoint", Endpoint)
+HOME_LOGIN = Setting("home login", Login)
+
+
+def new_login() -> tuple[str, Login]:
     """A password and its hash for each broker. 192 random bits need no slow hash."""
     password, salt = secrets.token_urlsafe(24), os.urandom(12)
     derived = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, 101)
@@ -35,39 +56,29 @@ def new_login() -> tuple[str, dict[str, str]]:
     }
 
 
-def site_secrets(connection: Connection) -> Any:
-    """The certificate authority and the workers' login, made on first use."""
-    if found := setting(connection, "secrets"):
-        return found
-    password, login = new_login()
-    made = {"authority": new_authority(), "password": password, "login": login}
-    return put_setting(connection, "secrets", made, replace=False)
+def site_secrets(tx: Transaction) -> Secrets:
+    """They are made on first use."""
+    return _SECRETS.get(tx) or _SECRETS.put_if_unset(tx, Secrets(new_authority(), *new_login()))
 
 
-def logins(connection: Connection) -> dict[str, dict[str, str]]:
+def logins(tx: Transaction) -> dict[str, Login]:
     """Everyone who may use the broker."""
-    query = select(devices.c.id, devices.c.login).where(devices.c.login.is_not(None))
-    found = {row.id: row.login for row in connection.execute(query.order_by(devices.c.id))}
-    if home := setting(connection, "home login"):
+    found = {CLOUD_USER: site_secrets(tx).login, **devices.logins(tx)}
+    if home := HOME_LOGIN.get(tx):
         found[HOME_USER] = home
-    return {CLOUD_USER: site_secrets(connection)["login"], **found}
+    return found
 
 
-def cloud_login(connection: Connection) -> Broker:
+def cloud_login(tx: Transaction) -> Broker:
     """The workers' login at the site's own broker, wherever that turns out to be."""
-    site = site_secrets(connection)
-    return Broker(
-        "127.0.0.1", MQTT_PORT, CLOUD_USER, site["password"], ca=site["authority"]["certificate"]
-    )
+    site = site_secrets(tx)
+    certificate = site.authority["certificate"]
+    return Broker("127.0.0.1", MQTT_PORT, CLOUD_USER, site.password, ca=certificate)
 
 
-def announce(connection: Connection, broker: Broker) -> None:
+def announce(tx: Transaction, broker: Broker) -> None:
     """Say where devices that are enrolled from now on will find the broker."""
-    put_setting(
-        connection,
-        "endpoint",
-        {"host": broker.host, "port": broker.port, "tls": broker.tls, "ca": broker.ca},
-    )
+    ENDPOINT.put(tx, Endpoint(broker.host, broker.port, broker.tls, broker.ca))
 
 
 def home_zone() -> str:
@@ -76,19 +87,23 @@ def home_zone() -> str:
     return name if found else "UTC"
 
 
-def broker_for(connection: Connection, username: str, password: str) -> Broker:
+def broker_for(tx: Transaction, username: str, password: str) -> Broker:
     """The broker as a device reaches it: what `serve` last announced, or else its defaults."""
-    return replace(
-        cloud_login(connection),
-        username=username,
-        password=password,
-        **setting(connection, "endpoint") or {},
-    )
+    broker, endpoint = cloud_login(tx), ENDPOINT.get(tx)
+    if endpoint:
+        broker = replace(broker, **asdict(endpoint))
+    return replace(broker, username=username, password=password)
 
 
-def enrol(connection: Connection, name: str, out: Path, timezone: str | None = None) -> DeviceFile:
+def enrol(
+    tx: Transaction, name: str, out: Path, timezone: str | None = None, label: str | None = None
+) -> DeviceFile:
+    """Add the wearer if they are new, and add or replace their device with this label."""
+    wearer = wearers.named(tx, name) or wearers.add(tx, name, timezone or home_zone())
+    if timezone:
+        wearers.set_timezone(tx, wearer.id, timezone)
     password, login = new_login()
-    device = wearers.enrol(connection, name, login, timezone, home_zone())
-    config = DeviceFile(device, broker_for(connection, device, password))
+    device = devices.enrol(tx, wearer.id, label, login)
+    config = DeviceFile(device, broker_for(tx, device, password))
     config.save(out)  # inside the transaction: if this fails, the old password stays valid
     return config

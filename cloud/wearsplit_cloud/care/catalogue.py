@@ -3,12 +3,14 @@
 import logging
 import tomllib
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
 
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STATES, STILL
-from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_cloud.validation import Table, explain
+from wearsplit_shared.errors import WearsplitError
 
 log = logging.getLogger("wearsplit")
 
@@ -31,90 +33,87 @@ ITEMS = {
 }
 
 
-@dataclass(frozen=True)
-class Activity:
-    met: float | None = None
-    intensity: str = "other"
+class Activity(Table):
+    met: Annotated[float, Field(ge=0.5, le=25)] | None  # None for a label that is not in the file
+    given_intensity: str | None = Field(default=None, alias="intensity")
     habit: str | None = None
     item: str | None = None
 
+    @property
+    def intensity(self) -> str:
+        if self.given_intensity or self.met is None:
+            return self.given_intensity or "other"
+        if self.met <= 1.5:
+            return "sedentary"
+        if self.met < 3:
+            return "light"
+        return "moderate" if self.met < 6 else "vigorous"
 
-@dataclass(frozen=True)
-class Habit:
+
+class Habit(Table):
     join_s: float
     least_s: float
 
 
-@dataclass(frozen=True)
-class Catalogue:
+class HomeRule(Table):
+    when: frozenset[str]
+    likely: dict[str, Annotated[float, Field(ge=1e-3, le=1e3)]]
+
+
+class Home(Table):
+    stale_s: float
+    rules: list[HomeRule]
+
+
+class Catalogue(Table):
     activities: dict[str, Activity]
     habits: dict[str, Habit]
-    stale_s: float
-    rules: list[tuple[frozenset[str], dict[str, float]]]
+    home: Home
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        items = [item for scale in ITEMS.values() for item in scale]
+        for name, activity in self.activities.items():
+            for value, allowed in (
+                (activity.given_intensity, INTENSITIES),
+                (activity.habit, self.habits),
+                (activity.item, items),
+            ):
+                if value is not None and value not in allowed:
+                    raise ValueError(f"{name}: {value!r} is not one of {', '.join(allowed)}")
+        return self
 
     def of(self, activity: str) -> Activity:
-        return self.activities.get(activity) or Activity(
-            habit=activity if activity in self.habits else None
-        )
+        if known := self.activities.get(activity):
+            return known
+        return Activity(met=None, habit=activity if activity in self.habits else None)
 
     def kind(self, activity: str) -> str:
         """Which part of the day an activity adds to."""
         if activity in (*STATES, LATER):
             return activity
-        return {"sedentary": "sedentary", "other": "other"}.get(
-            self.of(activity).intensity, "active"
-        )
+        intensity = self.of(activity).intensity
+        return intensity if intensity in ("sedentary", "other") else "active"
 
     def observable(self, classes: Collection[str]) -> set[str]:
         """The habits and items for which one of these classes is evidence."""
         return {name for each in map(self.of, classes) for name in (each.habit, each.item) if name}
 
 
-def _activity(fields: dict[str, Any], habits: Collection[str]) -> Activity:
-    met = float(fields["met"])
-    meaning = Activity(
-        **{"intensity": INTENSITIES[(met > 1.5) + (met >= 3) + (met >= 6)], **fields, "met": met}
-    )
-    if not 0.5 <= met <= 25:
-        raise ValueError("met must be from 0.5 to 25")
-    for value, allowed in (
-        (meaning.intensity, INTENSITIES),
-        (meaning.habit, habits),
-        (meaning.item, sum(ITEMS.values(), ())),
-    ):
-        if value is not None and value not in allowed:
-            raise ValueError(f"{value!r} is not one of {', '.join(allowed)}")
-    return meaning
-
-
 def load_catalogue(path: Path | None = None) -> Catalogue:
     """The built-in file, with the entries of the one at `path` on top."""
-    table = tomllib.loads(BUILT_IN.read_text())
+    sections = tomllib.loads(BUILT_IN.read_text())
+    sections["activities"][STILL] = {"met": 1.0}
     try:
         own = tomllib.loads(path.read_text("utf-8-sig")) if path and path.exists() else {}
-        if own.pop("version", 1) != 1:
+        for name, entries in own.items():
+            adds = isinstance(entries, dict) and isinstance(sections.get(name), dict)
+            sections[name] = sections[name] | entries if adds else entries
+        if sections.pop("version") != 1:
             raise ValueError("it is from a newer release")
-        for section, entries in own.items():
-            table[section] |= entries
-        habits = {
-            name: Habit(float(h["join_s"]), float(h["least_s"]))
-            for name, h in table["habits"].items()
-        }
-        activities = {
-            name: _activity(fields, habits) for name, fields in table["activities"].items()
-        }
-        rules = [
-            (frozenset(r["when"]), {name: float(times) for name, times in r["likely"].items()})
-            for r in table["home"]["rules"]
-        ]
-        if not all(1e-3 <= times <= 1e3 for _, likely in rules for times in likely.values()):
-            raise ValueError("a home rule's factors must be from 0.001 to 1000")
-        return Catalogue(
-            {STILL: Activity(1.0), **activities}, habits, float(table["home"]["stale_s"]), rules
-        )
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else one_line(error)
-        raise WearsplitError(f"{path}: {cause}") from error
+        return Catalogue.model_validate(sections)
+    except ValueError as error:
+        raise WearsplitError(f"{path}: {explain(error)}") from error
 
 
 class CatalogueFile:

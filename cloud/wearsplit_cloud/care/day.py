@@ -5,12 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from wearsplit_cloud.care.catalogue import LATER, UNOBSERVED, Catalogue
-from wearsplit_cloud.domain import MISSING, Stretch
+from wearsplit_cloud.domain import MISSING, Stretch, Windows
 
 PARTS = ("active", "sedentary", "other", "still", "unknown", "not_worn", "missing", LATER)
 _ALWAYS = (-(2**62), 2**62)
@@ -30,12 +31,12 @@ def local_date(at_ms: int, zone: tzinfo) -> date:
     return datetime.fromtimestamp(at_ms / 1000, zone).date()
 
 
-def from_windows(windows: Sequence[tuple[int, int, str]]) -> list[Stretch]:
+def from_windows(windows: Windows) -> list[Stretch]:
     """Windows in order of their start. Where two overlap, each gets the nearer half."""
-    if not windows:
+    if not len(windows):
         return []
-    starts, ends, names = (np.array(column) for column in zip(*windows, strict=True))
-    ends = np.maximum.accumulate(ends)
+    starts, names = windows.starts_ms.copy(), windows.shown
+    ends = np.maximum.accumulate(windows.ends_ms)
     touching = starts[1:] <= ends[:-1]
     middles = (starts[1:] + ends[:-1]) // 2
     starts[1:], ends[:-1] = (
@@ -86,55 +87,48 @@ class Day:
     def at(self, hour: float) -> int:
         return local_ms(self.on, self.zone, time(int(hour), round(hour % 1 * 60)))
 
-    def seconds(self, start_ms: int | None = None, end_ms: int | None = None) -> dict[str, float]:
-        totals: dict[str, int] = defaultdict(int)
-        for a, b, activity in (
-            self.stretches
-            if start_ms is None or end_ms is None
-            else clipped(self.stretches, start_ms, end_ms)
-        ):
-            totals[activity] += b - a
-        return {activity: ms / 1000 for activity, ms in totals.items()}
+    @cached_property
+    def totals_s(self) -> dict[str, float]:
+        return _seconds(self.stretches)
+
+    def seconds(self, start_ms: int, end_ms: int) -> dict[str, float]:
+        return _seconds(clipped(self.stretches, start_ms, end_ms))
 
     def parts(self, catalogue: Catalogue) -> dict[str, float]:
         parts = dict.fromkeys(PARTS, 0.0)
-        for activity, seconds in self.seconds().items():
+        for activity, seconds in self.totals_s.items():
             parts[catalogue.kind(activity)] += seconds
         return parts
 
     def met_hours(self, catalogue: Catalogue) -> float:
         """Over the time for which the activity is known."""
-        return (
-            sum(
-                seconds * (catalogue.of(activity).met or 0)
-                for activity, seconds in self.seconds().items()
-            )
-            / 3600
-        )
+        known = ((catalogue.of(name).met or 0, seconds) for name, seconds in self.totals_s.items())
+        return sum(met * seconds for met, seconds in known) / 3600
 
     def observed(self, start_ms: int, end_ms: int) -> float:
         """The share of this time for which the device was worn and heard."""
-        seconds = self.seconds(start_ms, end_ms)
-        return (
-            sum(s for activity, s in seconds.items() if activity not in UNOBSERVED)
-            * 1000
-            / (end_ms - start_ms)
-        )
+        totals = self.seconds(start_ms, end_ms)
+        observed_s = sum(seconds for name, seconds in totals.items() if name not in UNOBSERVED)
+        return observed_s * 1000 / (end_ms - start_ms)
 
     def occasions(
         self, habit: str, catalogue: Catalogue, between: tuple[int, int] = _ALWAYS
     ) -> list[Occasion]:
         rule, found = catalogue.habits[habit], list[Occasion]()
-        own = {
-            habit,
-            *(name for name, meaning in catalogue.activities.items() if meaning.habit == habit),
-        }
-        for start_ms, end_ms, _ in (
-            s for s in clipped(self.stretches, *between) if s.activity in own
-        ):
+        own = {habit} | {name for name, each in catalogue.activities.items() if each.habit == habit}
+        for start_ms, end_ms, activity in clipped(self.stretches, *between):
+            if activity not in own:
+                continue
             seconds = (end_ms - start_ms) / 1000
             if found and start_ms - found[-1].end_ms <= 1000 * rule.join_s:
                 found[-1] = Occasion(found[-1].start_ms, end_ms, found[-1].seconds + seconds)
             else:
                 found.append(Occasion(start_ms, end_ms, seconds))
         return [occasion for occasion in found if occasion.seconds >= rule.least_s]
+
+
+def _seconds(stretches: Sequence[Stretch]) -> dict[str, float]:
+    totals_ms: dict[str, int] = defaultdict(int)
+    for start_ms, end_ms, activity in stretches:
+        totals_ms[activity] += end_ms - start_ms
+    return {activity: ms / 1000 for activity, ms in totals_ms.items()}

@@ -1,106 +1,74 @@
-"""A wearer's days, from the database."""
+"""What is known of a wearer, from all of their devices together."""
 
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-from typing import Any
 
-from sqlalchemy import Connection, func, select
-from sqlalchemy.exc import IntegrityError
+from wearsplit_cloud.care import overlap
+from wearsplit_cloud.care.day import Day, from_windows, laid_over, local_ms
+from wearsplit_cloud.domain import Device, Row, Wearer, Windows
+from wearsplit_cloud.store import blocks, devices, labels, registry, taught
+from wearsplit_cloud.store.database import Transaction
 
-from wearsplit_cloud.care.day import Day, from_windows, laid_over, local_date, local_ms
-from wearsplit_cloud.domain import Stretch
-from wearsplit_cloud.inference.exemplars import Exemplars
-from wearsplit_cloud.measures.activity import NOT_WORN_MS
-from wearsplit_cloud.store import registry
-from wearsplit_cloud.store.database import Database, upsert
-from wearsplit_cloud.store.labels import MAX_SPAN_MS
-from wearsplit_cloud.store.schema import days, labels, models, windows
-from wearsplit_shared.times import zone_named
-
-_LONGEST_WINDOW_MS = 300_000
-_w, _l = windows.c, labels.c
+LONGEST_WINDOW_MS = 300_000
+_DAY_MS = 86_400_000
+_IN_STEP_MS = 3 * 60_000  # devices send at different moments, so one may be this far behind
 
 
-def latest_window(connection: Connection, device: str, before_ms: int) -> Any:
-    query = select(_w.end_ms, _w.activity, _w.confidence).where(
-        _w.device == device, _w.start_ms <= before_ms
-    )
-    return connection.execute(query.order_by(_w.start_ms.desc()).limit(1)).first()
+def windows_between(tx: Transaction, own: Sequence[Device], start_ms: int, end_ms: int) -> Windows:
+    """Those that start in this half-open interval."""
+    around = (start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
+    windows = overlap.merged([blocks.between(tx, device.id, *around) for device in own])
+    return windows[(windows.starts_ms >= start_ms) & (windows.starts_ms < end_ms)]
 
 
-def known_classes(connection: Connection, wearer: Any) -> set[str]:
+def all_windows(tx: Transaction, own: Sequence[Device]) -> Iterator[Windows]:
+    """In order, and at most a day's at a time."""
+    from_ms = -(2**62)
+    while True:
+        starts_ms = [blocks.next_data_ms(tx, device.id, from_ms) for device in own]
+        start_ms = min((each for each in starts_ms if each is not None), default=None)
+        if start_ms is None:
+            return
+        from_ms = start_ms + _DAY_MS
+        yield windows_between(tx, own, start_ms, from_ms)
+
+
+def all_rows(tx: Transaction, own: Sequence[Device]) -> Iterator[Row]:
+    for windows in all_windows(tx, own):
+        yield from windows.rows()
+
+
+def latest(tx: Transaction, wearer: str, before_ms: int) -> Row | None:
+    """The newest window that starts no later than this, of the device that is believed."""
+    own = devices.of_wearer(tx, wearer)
+    lasts = Windows.join([blocks.newest(tx, device.id, before_ms + 1)[-1:] for device in own])
+    if not len(lasts):
+        return None
+    current = lasts[lasts.ends_ms >= lasts.ends_ms.max() - _IN_STEP_MS]
+    return list(current.rows())[overlap.ranks(current).argmin()]
+
+
+def known_classes(tx: Transaction, wearer: str) -> set[str]:
     """The activities that this wearer's windows can be called."""
-    order = registry.ranking(connection)
-    own = next(
-        (model for model, plan in order if plan == (wearer.report or {}).get("plan")),
-        order[0][0] if order else None,
-    )
-    card = connection.scalar(select(models.c.card).where(models.c.id == own)) or {}
-    return {
-        *card.get("classes", ()),
-        *(Exemplars.parse(bytes(wearer.personal)).classes if wearer.personal else ()),
-    }
+    models, own = registry.listing(tx), taught.by_plan(tx, wearer)
+    classes: set[str] = set()
+    for device in devices.of_wearer(tx, wearer):
+        following = [model for model in models if model.plan == device.report.plan]
+        for model in (following or models)[:1]:
+            classes |= set(model.card.get("classes", ()))
+            classes |= set(own[model.plan].classes if model.plan in own else ())
+    return classes
 
 
-def _recognised(connection: Connection, device: str, start_ms: int, end_ms: int) -> list[Stretch]:
-    near = (_w.device == device) & _w.start_ms.between(
-        start_ms - _LONGEST_WINDOW_MS, end_ms + _LONGEST_WINDOW_MS
-    )
-    rows = connection.execute(
-        select(_w.start_ms, _w.end_ms, _w.activity).where(near).order_by(_w.start_ms)
-    )
-    return from_windows([tuple(row) for row in rows])
-
-
-def load_days(database: Database, wearer: Any, first: date, last: date, now_ms: int) -> list[Day]:
-    """Summing up a day's windows is slow, so the result is kept for as long as their count
-    holds."""
-    zone, result, fresh = zone_named(wearer.timezone), [], []
-    with database.read() as connection:
-        wanted = (days.c.device == wearer.id) & days.c.day.between(
-            first.isoformat(), last.isoformat()
-        )
-        kept = {row.day: row for row in connection.execute(select(days).where(wanted))}
-        within = _l.start_ms.between(
-            local_ms(first, zone) - MAX_SPAN_MS, local_ms(last + timedelta(1), zone)
-        )
-        query = (
-            select(_l.start_ms, _l.end_ms, _l.label)
-            .where(_l.device == wearer.id, within)
-            .order_by(_l.start_ms)
-        )
-        corrections = [Stretch(*row) for row in connection.execute(query)]
-        for day in (first + timedelta(offset) for offset in range((last - first).days + 1)):
-            start_ms, end_ms = local_ms(day, zone), local_ms(day + timedelta(1), zone)
-            # Later windows count too: they can turn the day's last still hour into "not worn".
-            near = _w.start_ms.between(
-                start_ms - _LONGEST_WINDOW_MS, end_ms + NOT_WORN_MS + _LONGEST_WINDOW_MS
-            )
-            count = connection.scalar(select(func.count()).where(_w.device == wearer.id, near))
-            stamp, row = f"{count} {start_ms}", kept.get(day.isoformat())
-            if row is not None and row.stamp == stamp:
-                stretches = [Stretch(*each) for each in row.stretches]
-            elif stretches := _recognised(connection, wearer.id, start_ms, end_ms) if count else []:
-                fresh += [
-                    {
-                        "device": wearer.id,
-                        "day": day.isoformat(),
-                        "at_ms": start_ms,
-                        "stamp": stamp,
-                        "stretches": stretches,
-                    }
-                ] * (day < local_date(now_ms, zone))
-            result.append(
-                Day.of(day, zone, laid_over(stretches, corrections, start_ms, end_ms), now_ms)
-            )
-    if fresh:
-        with (
-            suppress(IntegrityError),
-            database.write() as connection,
-        ):  # unless the wearer has just been deleted
-            insert = upsert(connection, days)
-            changes = {"stamp": insert.excluded.stamp, "stretches": insert.excluded.stretches}
-            connection.execute(
-                insert.on_conflict_do_update(index_elements=["device", "day"], set_=changes), fresh
-            )
-    return result
+def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: int) -> list[Day]:
+    """With people's corrections laid over what was recognised."""
+    zone, own, days = wearer.zone, devices.of_wearer(tx, wearer.id), []
+    whole_period = local_ms(first, zone), local_ms(last + timedelta(1), zone)
+    corrections = labels.between(tx, wearer.id, *whole_period)
+    for offset in range((last - first).days + 1):
+        day = first + timedelta(offset)
+        start_ms, end_ms = local_ms(day, zone), local_ms(day + timedelta(1), zone)
+        windows = windows_between(tx, own, start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
+        known = laid_over(from_windows(windows), corrections, start_ms, end_ms)
+        days.append(Day.of(day, zone, known, now_ms))
+    return days

@@ -1,88 +1,185 @@
-"""A day, or weeks of them, as plain data for the pages and the API alike."""
+"""A day, weeks of them, and an alert, as the pages and the API give them."""
 
-from collections import Counter
-from collections.abc import Collection
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from datetime import date, tzinfo
+
+from pydantic import BaseModel
 
 from wearsplit_cloud.care.catalogue import ITEMS, LATER, Catalogue
 from wearsplit_cloud.care.day import Day
-from wearsplit_cloud.domain import STATES
+from wearsplit_cloud.domain import STATES, Alert
 from wearsplit_shared.times import iso
 
+_OBSERVED_PARTS = ("active", "sedentary", "other", "still", "unknown")
+_EVIDENCE_S = 60  # in a day, for that day to count towards an item of daily living
 
-def _activities(seconds: dict[str, float], catalogue: Catalogue) -> list[dict[str, Any]]:
-    named = sorted(
-        (name for name in seconds if name not in (*STATES, LATER)), key=lambda name: -seconds[name]
+
+class ActivityTotal(BaseModel):
+    activity: str
+    seconds: float
+    met: float | None
+    intensity: str
+
+
+class HabitTotal(BaseModel):
+    observable: bool
+    count: int
+    seconds: float
+
+
+class HabitOccasion(BaseModel):
+    start: str
+    end: str
+    seconds: float
+
+
+class HabitWithTimes(HabitTotal):
+    occasions: list[HabitOccasion]
+
+
+class DayTotals(BaseModel):
+    """It holds no time of day, so that it can be shown to someone who may see only summaries."""
+
+    date: date
+    length_s: int
+    parts_s: dict[str, float]
+    met_hours: float
+    habits: Mapping[str, HabitTotal]
+    activities: list[ActivityTotal]
+
+
+class TimelineEntry(BaseModel):
+    start: str
+    end: str
+    activity: str
+
+
+class DayWithTimes(DayTotals):
+    habits: Mapping[str, HabitWithTimes]
+
+
+class LivingItem(BaseModel):
+    scale: str
+    item: str
+    observable: bool
+    days: int
+    seconds: float
+
+
+class Trends(BaseModel):
+    first: date
+    last: date
+    days_with_data: int
+    activities: list[ActivityTotal]
+    daily_living: list[LivingItem]
+    days: list[DayTotals]
+
+
+class AlertSummary(BaseModel):
+    id: int
+    at: str
+    kind: str
+    text: str
+    open: bool
+    acknowledged_by: str | None
+
+
+def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
+    return AlertSummary(
+        id=alert.id,
+        at=iso(alert.at_ms, zone),
+        kind=alert.kind,
+        text=alert.text,
+        open=alert.acknowledged_ms is None,
+        acknowledged_by=alert.acknowledged_by,
     )
+
+
+def _activities(seconds: Mapping[str, float], catalogue: Catalogue) -> list[ActivityTotal]:
+    totals = [
+        ActivityTotal(activity=name, seconds=total, met=meaning.met, intensity=meaning.intensity)
+        for name, total in seconds.items()
+        if name not in (*STATES, LATER) and (meaning := catalogue.of(name))
+    ]
+    return sorted(totals, key=lambda total: -total.seconds)
+
+
+def day_totals(day: Day, catalogue: Catalogue, classes: Collection[str]) -> DayTotals:
+    observable, habits = catalogue.observable({*classes, *day.totals_s}), {}
+    for habit in catalogue.habits:
+        occasions = day.occasions(habit, catalogue)
+        seconds = sum(each.seconds for each in occasions)
+        habits[habit] = HabitTotal(
+            observable=habit in observable, count=len(occasions), seconds=seconds
+        )
+    return DayTotals(
+        date=day.on,
+        length_s=(day.stretches[-1].end_ms - day.stretches[0].start_ms) // 1000,
+        parts_s=day.parts(catalogue),
+        met_hours=round(day.met_hours(catalogue), 2),
+        habits=habits,
+        activities=_activities(day.totals_s, catalogue),
+    )
+
+
+def day_with_times(day: Day, catalogue: Catalogue, classes: Collection[str]) -> DayWithTimes:
+    def occasions(habit: str) -> list[HabitOccasion]:
+        return [
+            HabitOccasion(start=iso(start, day.zone), end=iso(end, day.zone), seconds=seconds)
+            for start, end, seconds in day.occasions(habit, catalogue)
+        ]
+
+    totals = day_totals(day, catalogue, classes)
+    habits = {
+        name: HabitWithTimes(**dict(total), occasions=occasions(name))
+        for name, total in totals.habits.items()
+    }
+    return DayWithTimes(**totals.model_dump(exclude={"habits"}), habits=habits)
+
+
+def timeline(day: Day) -> list[TimelineEntry]:
     return [
-        {
-            "activity": name,
-            "seconds": seconds[name],
-            "met": catalogue.of(name).met,
-            "intensity": catalogue.of(name).intensity,
-        }
-        for name in named
+        TimelineEntry(start=iso(start, day.zone), end=iso(end, day.zone), activity=activity)
+        for start, end, activity in day.stretches
     ]
 
 
-def day_summary(day: Day, catalogue: Catalogue, classes: Collection[str]) -> dict[str, Any]:
-    observable = catalogue.observable({*classes, *day.seconds()})
-    habits = {}
-    for habit in catalogue.habits:
-        occasions = day.occasions(habit, catalogue)
-        habits[habit] = {
-            "observable": habit in observable,
-            "count": len(occasions),
-            "seconds": sum(each.seconds for each in occasions),
-            "occasions": [
-                {
-                    "start": iso(o.start_ms, day.zone),
-                    "end": iso(o.end_ms, day.zone),
-                    "seconds": o.seconds,
-                }
-                for o in occasions
-            ],
-        }
-    return {
-        "date": day.on.isoformat(),
-        "length_s": (day.stretches[-1].end_ms - day.stretches[0].start_ms) // 1000,
-        "parts_s": day.parts(catalogue),
-        "met_hours": round(day.met_hours(catalogue), 2),
-        "habits": habits,
-        "activities": _activities(day.seconds(), catalogue),
-    }
+def trends(days: list[Day], catalogue: Catalogue, classes: Collection[str]) -> Trends:
+    totals = [day_totals(day, catalogue, classes) for day in days]
+    seconds: dict[str, float] = defaultdict(float)
+    for activity in (each for day in totals for each in day.activities):
+        seconds[activity.activity] += activity.seconds
+    return Trends(
+        first=days[0].on,
+        last=days[-1].on,
+        days_with_data=sum(any(day.parts_s[part] for part in _OBSERVED_PARTS) for day in totals),
+        activities=_activities(seconds, catalogue),
+        daily_living=_daily_living(totals, catalogue, catalogue.observable({*classes, *seconds})),
+        days=totals,
+    )
 
 
-def trends(days: list[Day], catalogue: Catalogue, classes: Collection[str]) -> dict[str, Any]:
-    summaries = [day_summary(day, catalogue, classes) for day in days]
-    totals: Counter[str] = Counter()
-    evidence: dict[str, list[float]] = {}
-    for summary in summaries:
-        by_item: Counter[str] = Counter()
-        for each in summary["activities"]:
-            totals[each["activity"]] += each["seconds"]
-            by_item[catalogue.of(each["activity"]).item or ""] += each["seconds"]
-        for item, seconds in by_item.items():
-            evidence.setdefault(item, []).append(seconds)
-    observable = catalogue.observable({*classes, *totals})
-    return {
-        "first": days[0].on.isoformat(),
-        "last": days[-1].on.isoformat(),
-        "days_with_data": sum(
-            any(s["parts_s"][part] for part in ("active", "sedentary", "other", "still", "unknown"))
-            for s in summaries
-        ),
-        "activities": _activities(dict(totals), catalogue),
-        "daily_living": [
-            {
-                "scale": scale,
-                "item": item,
-                "observable": item in observable,
-                "days": sum(s >= 60 for s in evidence.get(item, ())),
-                "seconds": sum(evidence.get(item, ())),
-            }
-            for scale, items in ITEMS.items()
-            for item in items
-        ],
-        "days": summaries,
-    }
+def _daily_living(
+    days: list[DayTotals], catalogue: Catalogue, observable: Collection[str]
+) -> list[LivingItem]:
+    seconds: dict[str | None, float] = defaultdict(float)
+    days_seen: Counter[str | None] = Counter()
+    for day in days:
+        that_day: dict[str | None, float] = defaultdict(float)
+        for each in day.activities:
+            that_day[catalogue.of(each.activity).item] += each.seconds
+        for item, total in that_day.items():
+            seconds[item] += total
+            days_seen[item] += total >= _EVIDENCE_S
+    return [
+        LivingItem(
+            scale=scale,
+            item=item,
+            observable=item in observable,
+            days=days_seen[item],
+            seconds=seconds[item],
+        )
+        for scale, items in ITEMS.items()
+        for item in items
+    ]

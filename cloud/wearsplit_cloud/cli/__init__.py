@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 
+from wearsplit_cloud.errors import DatabaseError
 from wearsplit_shared.errors import WearsplitError, one_line
 
 _PANELS = ("Start here", "Service", "People", "Models", "Teaching", "Upkeep")
@@ -22,7 +23,7 @@ _COMMAND_MODULES = (
     "evaluate",
     "cost",
 )
-_CLOUD_NEEDS = ("typer", "sqlalchemy", "onnxruntime", "sklearn")
+_CLOUD_NEEDS = ("typer", "sqlalchemy", "onnxruntime", "sklearn", "pandas")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,8 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             "wearsplit[cloud]; in a checkout: pip install '.[cloud]'"
         )
     import typer
-    from sqlalchemy.exc import DBAPIError
 
+    from wearsplit_cloud import progress, wording
     from wearsplit_cloud.cli.common import app
 
     for module in _COMMAND_MODULES:  # importing one registers its commands
@@ -45,12 +46,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     app.registered_commands.sort(key=lambda command: _PANELS.index(str(command.rich_help_panel)))
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
-        return app(arguments or ["--help"], prog_name="wearsplit", standalone_mode=False) or 0
+        with progress.shown(), wording.command_line():
+            return app(arguments or ["--help"], prog_name="wearsplit", standalone_mode=False) or 0
     except typer.TyperException as error:
         message = getattr(error, "format_message", error.__str__)()
         return _fail(f"{' '.join(message.split())} See --help.")
-    except DBAPIError as error:
-        return _fail(f"the database failed: {one_line(error.orig or error)}")
+    except DatabaseError as error:
+        return _fail(f"the database failed: {error}")
     except (WearsplitError, OSError) as error:
         return _fail(one_line(error))
     except (KeyboardInterrupt, typer.Abort):

@@ -25,12 +25,13 @@ def invite(
 ) -> None:
     """Print a link with which someone chooses a password, for the first time or again."""
     from wearsplit_cloud.store import accounts, wearers
-    from wearsplit_cloud.store.database import open_site, setting
+    from wearsplit_cloud.store.settings import PAGES_URL
+    from wearsplit_cloud.store.site import open_site
 
-    with open_site(folder).write() as connection:
-        device = wearers.find(connection, wearer or name).id if wearer or role == "wearer" else None
-        token = accounts.invite(connection, name, role, device)
-        print(f"{setting(connection, 'pages') or 'http://127.0.0.1:8080'}/welcome/{token}")
+    with open_site(folder).write() as tx:
+        own = wearers.find(tx, wearer or name).id if wearer or role == "wearer" else None
+        token = accounts.invite(tx, name, role, own)
+        print(f"{PAGES_URL.get(tx) or 'http://127.0.0.1:8080'}/welcome/{token}")
     say("It works once, within a week.")
 
 
@@ -45,24 +46,19 @@ def home(
     import json
     from dataclasses import asdict
 
-    from sqlalchemy import select
-
     from wearsplit_cloud.broker import credentials
     from wearsplit_cloud.notify.home_assistant import topic
-    from wearsplit_cloud.store.database import open_site, put_setting, record
-    from wearsplit_cloud.store.schema import devices
+    from wearsplit_cloud.store import audit, wearers
+    from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.storage import write_atomically
 
     check_output(out)
     password, login = credentials.new_login()
-    with open_site(folder).write() as connection:
-        put_setting(connection, "home login", login)
-        record(connection, "home login made")
-        topics = {
-            row.name: topic(row.id, "")
-            for row in connection.execute(select(devices.c.id, devices.c.name))
-        }
-        broker = credentials.broker_for(connection, credentials.HOME_USER, password)
+    with open_site(folder).write() as tx:
+        credentials.HOME_LOGIN.put(tx, login)
+        audit.record(tx, "home login made")
+        topics = {wearer.name: topic(wearer.id, "") for wearer in wearers.everyone(tx)}
+        broker = credentials.broker_for(tx, credentials.HOME_USER, password)
         write_atomically(
             out, json.dumps({"broker": asdict(broker), "topics": topics}, indent=1).encode()
         )

@@ -62,6 +62,9 @@ DateOrder = Annotated[str | None, typer.Option(help=HELP["date_order"])]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Folder = Annotated[Path, typer.Option("--dir", metavar="DIR", help="The service's folder.")]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The wearer's name.")]
+DeviceLabel = Annotated[
+    str | None, typer.Option("--device", metavar="LABEL", help="Only this one of their devices.")
+]
 Report = Annotated[Path, typer.Option(metavar="HTML", help="Where to write the report.")]
 Missing = Annotated[bool, typer.Option("--missing", help="Add a row for each gap between windows.")]
 ModelName = Annotated[

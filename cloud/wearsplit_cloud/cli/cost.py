@@ -64,8 +64,8 @@ def cost(
     from wearsplit_cloud.inference.model import load_model
     from wearsplit_cloud.lab.cost_study import study
     from wearsplit_cloud.lab.reports.cost import write_cost, write_csv
-    from wearsplit_cloud.store import wearers
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store import devices, wearers
+    from wearsplit_cloud.store.site import open_site
 
     setting = load_setting(link, board, profiles, battery)
     for output in (report, csv):
@@ -73,8 +73,10 @@ def cost(
     if file and not device:
         result = study(open_recording(file, options), load_model(model), setting, batch, minutes)
     elif device and folder and not file:
-        with open_site(folder).read() as connection:
-            result = from_ledger(connection, wearers.find(connection, device), setting, days)
+        with open_site(folder).read() as tx:
+            wearer = wearers.find(tx, device)
+            in_use = devices.last_heard(devices.of_wearer(tx, wearer.id))
+            result = from_ledger(tx, wearer, in_use, setting, days).model_dump()
         if not result["modes"]:
             raise WearsplitError(f"{device} has sent no windows in the last {days:g} days")
     else:

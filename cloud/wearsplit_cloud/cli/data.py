@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from wearsplit_cloud.cli.common import (
+    DeviceLabel,
     Folder,
     Json,
     Missing,
@@ -26,10 +27,11 @@ def log(
     as_json: Json = False,
 ) -> None:
     """Show who did what: enrolments, raw requests, promotions, sign-ins and views."""
-    from wearsplit_cloud.store.database import open_site, recent_events
+    from wearsplit_cloud.store import audit
+    from wearsplit_cloud.store.site import open_site
 
-    with open_site(folder).read() as connection:
-        events = recent_events(connection, last)[::-1]
+    with open_site(folder).read() as tx:
+        events = [event.model_dump() for event in reversed(audit.recent(tx, last))]
     if as_json:
         show({"events": events}, as_json)
     else:
@@ -46,7 +48,7 @@ def prune(
 ) -> None:
     """Delete windows, labels and logs that are older than this."""
     from wearsplit_cloud.store import retention
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.times import now_ms
 
     before_ms = now_ms() - days * 86_400_000
@@ -62,7 +64,7 @@ def backup(
 ) -> None:
     """Copy the whole database, while the service runs. The copy holds health data and keys."""
     from wearsplit_cloud.store.backup import back_up
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store.site import open_site
 
     check_output(out)
     back_up(open_site(folder), out)
@@ -75,14 +77,16 @@ def export(
     folder: Folder,
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
     missing: Missing = False,
+    label: DeviceLabel = None,
 ) -> None:
     """Write a wearer's stored windows."""
+    from wearsplit_cloud.care.history import all_rows
     from wearsplit_cloud.measures.offline import with_missing, write_rows
-    from wearsplit_cloud.store import wearers
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store import devices, wearers
+    from wearsplit_cloud.store.site import open_site
 
     check_output(out)
-    with open_site(folder).read() as connection:
-        rows = wearers.stored_rows(connection, wearers.find(connection, name).id)
+    with open_site(folder).read() as tx:
+        rows = all_rows(tx, devices.chosen(tx, wearers.find(tx, name), label))
         count = write_rows(with_missing(rows) if missing else rows, out)
     say(f"Wrote {count:,} rows to {out}.")

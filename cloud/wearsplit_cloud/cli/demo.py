@@ -15,6 +15,7 @@ from wearsplit_cloud.cli.common import (
     show,
     show_table,
 )
+from wearsplit_cloud.progress import say
 
 
 @app.command(rich_help_panel="Start here")
@@ -49,3 +50,14 @@ def demo(
         f"\n\nTo see the carer's pages, run\n  {command} serve --dir {shlex.quote(str(folder))}"
         f"\nand open\n  http://127.0.0.1:8080/welcome/{result.invitation}"
     )
+
+
+@app.command(rich_help_panel="Start here")
+def example(
+    folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="Where to.")] = Path("."),
+) -> None:
+    """Write real watch recordings to try things on: walk.csv, and the data set data/."""
+    from wearsplit_cloud.lab.example import write_example
+
+    recording, data = write_example(folder)
+    say(f"Wrote {recording} and {data}/: people doing shoulder exercises, from seglearn (BSD).")

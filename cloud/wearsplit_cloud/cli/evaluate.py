@@ -1,10 +1,12 @@
 """Commands that score recipes and models."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+import wearsplit
 from wearsplit_cloud.cli.common import (
     Json,
     Report,
@@ -65,50 +67,34 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score a recipe or a model on people that it has never seen."""
-    from wearsplit_cloud.datasets import load_dataset
-    from wearsplit_cloud.evaluation import cross_validation as scoring
     from wearsplit_cloud.evaluation.ablation import run_studies
-    from wearsplit_cloud.inference.model import load_model
+    from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster
     from wearsplit_cloud.lab.reports.evaluation import write_evaluation
-    from wearsplit_cloud.training.recipe import load_recipe
-    from wearsplit_cloud.training.trainer import Trainer
 
-    if (recipe is None) == (model is None):
-        raise WearsplitError("give either --recipe or --model")
-    protocol, studies = scoring.Protocol(folds, split), {}
+    if model and (ablate or sweep or own_data):
+        raise WearsplitError("a finished model cannot be changed; those options go with --recipe")
+    protocol, studies = Protocol(folds, split), {}
     check_output(report)
-    if recipe:
-        chosen, data = (
-            load_recipe(recipe).changed(channels, window, stride),
-            load_dataset(dataset, options),
+    data = wearsplit.load_dataset(dataset, **asdict(options))
+    with cluster(dask):
+        evaluation = wearsplit.evaluate(
+            data,
+            recipe,
+            model=model,
+            cv=folds,
+            split=split,
+            channels=channels,
+            window=window,
+            stride=stride,
         )
-        trainer = Trainer(chosen, data)
-        with scoring.cluster(dask):
-            (outcomes, scored), caveat = scoring.cross_validate(trainer, protocol), str(protocol)
+        outcomes, scored, caveat, trainer = evaluation._inner
+        if trainer:
             studies = run_studies(
-                trainer, data, protocol, ablate=ablate, windows_s=sweep or (), own_s=own_data
+                trainer, data._inner, protocol, ablate=ablate, windows_s=sweep or (), own_s=own_data
             )
-    else:
-        scored = load_model(model or "")
-        framing = scored.plan.framing
-        changed = window not in (None, framing.window_ms / 1000) or stride not in (
-            None,
-            framing.stride_ms / 1000,
-        )
-        if changed or ablate or sweep or own_data or split != "people":
-            raise WearsplitError(
-                "a finished model cannot be changed or split; those options go with --recipe"
-            )
-        data = load_dataset(dataset, options)
-        outcomes, caveat = scoring.score_model(scored, data)
     say(caveat)
-    write_evaluation(report, outcomes, scored, data, caveat, studies)
-    figures: dict[str, Any] = {
-        **outcomes.summary(),
-        "bytes_per_window": scored.plan.quantiser.width,
-        "optimistic": "optimistic" in caveat.lower(),
-        "report": str(report),
-    }
+    write_evaluation(report, outcomes, scored, data._inner, caveat, studies)
+    figures = evaluation.scores | {"report": str(report)}
     show(figures | studies if as_json else figures, as_json)
     for rows in studies.values() if not as_json else ():
         print()

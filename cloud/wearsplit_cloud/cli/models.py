@@ -1,10 +1,12 @@
 """Commands that make, apply and choose models."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import wearsplit
 from wearsplit_cloud.cli.common import (
     Folder,
     Json,
@@ -18,7 +20,7 @@ from wearsplit_cloud.cli.common import (
 )
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.readers import ReadOptions, open_recording
+from wearsplit_shared.readers import ReadOptions
 
 DatasetPath = Annotated[
     Path,
@@ -49,21 +51,12 @@ def train(
     as_json: Json = False,
 ) -> None:
     """Train a model and export it to ONNX."""
-    from wearsplit_cloud.datasets import load_dataset
-    from wearsplit_cloud.training.recipe import load_recipe
-    from wearsplit_cloud.training.trainer import Trainer
-
     check_output(out)
-    trainer = Trainer(
-        load_recipe(recipe).changed(channels, window, stride), load_dataset(dataset, options)
-    )
-    model = trainer.train(trainer.people)
+    data = wearsplit.load_dataset(dataset, **asdict(options))
+    model = wearsplit.train(data, recipe, channels=channels, window=window, stride=stride)
     model.save(out)
-    scores = model.card["unseen_people"]
-    say(
-        f"Wrote {out}: {len(model.classes)} activities, {model.plan.quantiser.width} bytes a "
-        "window."
-    )
+    scores, size = model.card["unseen_people"], model.card["bytes_per_window"]
+    say(f"Wrote {out}: {len(model.classes)} activities, {size} bytes a window.")
     say(
         f"Macro-F1 {scores['macro_f1']:.3f} on {scores['subjects']} held out of a trial run."
         if scores
@@ -83,23 +76,18 @@ def predict(
     missing: Missing = False,
 ) -> None:
     """Label a recording, exactly as the live service would."""
-    from wearsplit_cloud.inference.model import load_model
-    from wearsplit_cloud.measures import offline
-    from wearsplit_cloud.measures.activity import Labeller
+    from wearsplit_cloud.domain import Row
+    from wearsplit_cloud.measures.offline import with_missing, write_rows
 
     check_output(out, file, Path(model))
-    loaded = load_model(model)
-    recording = open_recording(
-        file,
-        options,
-    )
-    codes = offline.encode_recording(recording, loaded.plan)
-    rows = list(offline.predict(codes, Labeller(loaded)))
-    offline.write_rows(offline.with_missing(rows) if missing else rows, out)
-    missing_ms = sum(
-        row.end_ms - row.start_ms for row in offline.with_missing(rows) if not row.best
-    )
-    for note in recording.notes:
+    loaded, recording = wearsplit.load_model(model), wearsplit.read(file, **asdict(options))
+    labels = loaded.label(recording)
+    for name in ("start", "end"):
+        labels[name] = labels[name].dt.as_unit("ms").astype("int64")
+    rows = [Row(*row) for row in labels.itertuples(index=False)]
+    write_rows(with_missing(rows) if missing else rows, out)
+    missing_ms = sum(row.end_ms - row.start_ms for row in with_missing(rows) if not row.best)
+    for note in recording._inner.notes:
         say(f"{file}: {note}")
     say(
         f"Wrote {len(rows):,} windows to {out}; {missing_ms / 1000:,.0f} s between them are "
@@ -124,7 +112,7 @@ def retrain(
     """Train on the labels, and use the result if it is better on held-out people."""
     from wearsplit_cloud.datasets import load_dataset
     from wearsplit_cloud.jobs import retrain as job
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store.site import open_site
     from wearsplit_cloud.training.recipe import load_recipe
 
     if recipe and not recordings:
@@ -134,12 +122,10 @@ def retrain(
         database, load_dataset(recordings, options) if recordings else None, chosen
     )
     if as_json:
-        show(result, as_json)
+        show(result.model_dump(), as_json)
         return
-    print(
-        f"{'Promoted' if result['promoted'] else 'Kept'} model {result['model']}: {result['why']}."
-    )
-    for name, reason in result["drifting"].items():
+    print(f"{'Promoted' if result.promoted else 'Kept'} model {result.model}: {result.why}.")
+    for name, reason in result.drifting.items():
         print(f"{name} is drifting: {reason}. Labels and `wearsplit personalise` would help.")
 
 
@@ -160,33 +146,33 @@ def models(
     """List the models, or change which is in use. Workers and devices follow without a restart."""
     from wearsplit_cloud.inference.model import load_model
     from wearsplit_cloud.store import registry
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store.site import open_site
 
     if bool(promote) + rollback + bool(remove) > 1:
         raise WearsplitError("give only one of --promote, --rollback and --remove")
-    with open_site(folder).write() as connection:
+    with open_site(folder).write() as tx:
         if promote:
-            if promote not in dict(registry.ranking(connection)):
-                registry.add(connection, model := load_model(promote))
+            if promote not in dict(registry.ranking(tx)):
+                registry.add(tx, model := load_model(promote))
                 promote = model.id
-            registry.promote(connection, promote, "chosen by command")
+            registry.promote(tx, promote, "chosen by command")
         elif rollback:
-            registry.roll_back(connection)
+            registry.roll_back(tx)
         elif remove:
-            registry.remove(connection, remove)
-        found = registry.listing(connection)
+            registry.remove(tx, remove)
+        found = registry.listing(tx)
     if as_json:
-        show({"models": found}, as_json)
+        show({"models": [each.model_dump() for each in found]}, as_json)
         return
     rows = (
         (
-            m["id"],
-            m["state"],
-            m["added"][:10],
-            m["card"].get("recipe"),
-            len(m["card"].get("classes", ())),
-            (m["card"].get("unseen_people") or {}).get("macro_f1"),
-            m["plan"],
+            m.id,
+            m.state,
+            m.added[:10],
+            m.card.get("recipe"),
+            len(m.card.get("classes", ())),
+            (m.card.get("unseen_people") or {}).get("macro_f1"),
+            m.plan,
         )
         for m in found
     )

@@ -1,7 +1,7 @@
 """Commands that improve the labels from what people know."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,18 +15,22 @@ from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
 
+if TYPE_CHECKING:
+    from wearsplit_cloud.domain import Wearer
+    from wearsplit_cloud.store.database import Transaction
+
 LabelFile = Annotated[
     Path | None, typer.Option("--labels", metavar="CSV", help="Spans to add: start, end, label.")
 ]
 _WHEN = "Such as 2026-03-01T08:00:30; without a zone, the wearer's."
 
 
-def _add_file(connection: Any, wearer: Any, path: Path, date_order: str | None) -> None:
+def _add_file(tx: "Transaction", wearer: "Wearer", path: Path, date_order: str | None) -> None:
     from wearsplit_cloud.datasets.spans import read_spans
     from wearsplit_cloud.store import labels
 
     spans = read_spans(path, ReadOptions(timezone=wearer.timezone, date_order=date_order))
-    labels.add(connection, wearer.id, spans)
+    labels.add(tx, wearer.id, spans)
     say(f"Added {len(spans)} spans. Times without a zone were read as {wearer.timezone}.")
 
 
@@ -43,20 +47,20 @@ def label(
     """Say what a wearer was really doing: one span, or a CSV of them."""
     from wearsplit_cloud.domain import Span
     from wearsplit_cloud.store import labels, wearers
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.readers.delimited.dates import DateReader
 
-    with open_site(folder).write() as connection:
-        wearer = wearers.find(connection, name)
+    with open_site(folder).write() as tx:
+        wearer = wearers.find(tx, name)
         if file and not (activity or start or end):
-            _add_file(connection, wearer, file, date_order)
+            _add_file(tx, wearer, file, date_order)
         elif activity and start and end and not file:
             options = ReadOptions(timezone=wearer.timezone, date_order=date_order)
             dates = DateReader(options.zone(), options.date_order)
             span = Span(dates.one(start), dates.one(end), activity)
             if dates.dateless:
                 raise WearsplitError(f"--start and --end need a date too. {_WHEN}")
-            labels.add(connection, wearer.id, [span])
+            labels.add(tx, wearer.id, [span])
             say(
                 f"Labelled {(span.end_us - span.start_us) / 1e6:g} s as {activity} "
                 f"({wearer.timezone})."
@@ -76,21 +80,22 @@ def personalise(
     date_order: DateOrder = None,
 ) -> None:
     """Adapt to one wearer from their labelled spans, which may add new activities."""
-    from wearsplit_cloud.store import labels, registry, wearers
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.jobs import personalise as job
+    from wearsplit_cloud.store import registry, taught, wearers
+    from wearsplit_cloud.store.site import open_site
 
     database = open_site(folder)
-    with database.write() as connection:
-        wearer = wearers.find(connection, name)
+    with database.write() as tx:
+        wearer = wearers.find(tx, name)
         if file:
-            _add_file(connection, wearer, file, date_order)
-    with database.write() as connection:
+            _add_file(tx, wearer, file, date_order)
+    with database.write() as tx:
         if undo:
-            labels.unpersonalise(connection, wearer.id)
+            taught.remove(tx, wearer.id)
             say(f"{name} is back on the common model.")
             return
-        model = registry.load(connection)
-        examples = labels.personalise(connection, wearer.id, model)
+        model = registry.load(tx)
+        examples = job.personalise(tx, wearer.id, model)
     for index, activity in enumerate(examples.classes):
         say(
             f"  {activity}: {(examples.labels == index).sum()} "

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from wearsplit_cloud.cli.common import (
+    DeviceLabel,
     Folder,
     Json,
     Name,
@@ -29,54 +30,62 @@ def enroll(
         str | None,
         typer.Option(help="The wearer's, such as Europe/London. Default: this computer's."),
     ] = None,
+    label: Annotated[
+        str | None,
+        typer.Option(
+            "--device", metavar="LABEL", help="Add or replace this device. Default: their first."
+        ),
+    ] = None,
 ) -> None:
     """Write the one file that a wearer's device needs. Enrolling again replaces its password."""
     from wearsplit_cloud.broker.credentials import enrol
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store.site import open_site
 
     check_output(out)
     if timezone:
         zone_named(timezone)
-    with open_site(folder, create=True).write() as connection:
-        config = enrol(connection, name, out, timezone)
+    with open_site(folder, create=True).write() as tx:
+        config = enrol(tx, name, out, timezone, label)
     say(f"Wrote {out}, for the broker at {config.broker}. On the device:")
     say(f"  wearsplit-edge run --config {out.name} --source SOURCE")
 
 
 @app.command(rich_help_panel="Upkeep")
 def status(folder: Folder, as_json: Json = False) -> None:
-    """Show each wearer's device, and any messages that were set aside."""
-    from sqlalchemy import select
+    """Show each wearer's devices, and any messages that were set aside."""
+    from wearsplit_cloud.care.condition import condition
+    from wearsplit_cloud.store import set_aside, wearers
+    from wearsplit_cloud.store.site import open_site
 
-    from wearsplit_cloud.store import schema, wearers
-    from wearsplit_cloud.store.database import open_site
-
-    with open_site(folder).read() as connection:
-        rows = [
-            wearers.condition(connection, row)
-            for row in connection.execute(select(schema.devices).order_by("name")).all()
-        ]
-        counts = {name: value for name, value in connection.execute(select(schema.counters))}  # noqa: C416
+    with open_site(folder).read() as tx:
+        found = [condition(tx, wearer) for wearer in wearers.everyone(tx)]
+        counts = set_aside.counts(tx)
     if as_json:
-        show({"wearers": rows, "counts": counts}, as_json)
+        show({"wearers": [each.model_dump() for each in found], "counts": counts}, as_json)
         return
-    columns = ["name", "last_contact", "link", "backlog_windows", "dropped_windows"]
-    show_table(
-        [*columns, "notes"], ([*(row[c] for c in columns), "; ".join(row["notes"])] for row in rows)
-    )
+    columns = ["label", "last_contact", "link", "backlog_windows", "dropped_windows"]
+    rows = []
+    for wearer in found:
+        for device in wearer.devices:
+            notes = "; ".join(wearer.notes) if device is wearer.devices[0] else ""
+            rows.append([wearer.name, *(getattr(device, column) for column in columns), notes])
+    show_table(["name", "device", *columns[1:], "notes"], rows)
     for name, value in counts.items():
         print(f"{name}: {value}")
 
 
 @app.command(rich_help_panel="Upkeep")
-def revoke(name: Name, folder: Folder) -> None:
-    """Cut a wearer's device off. The data stays, and `enroll` lets it back in."""
-    from wearsplit_cloud.store import wearers
-    from wearsplit_cloud.store.database import open_site
+def revoke(name: Name, folder: Folder, label: DeviceLabel = None) -> None:
+    """Cut a wearer's devices off. The data stays, and `enroll` lets a device back in."""
+    from wearsplit_cloud.store import devices, wearers
+    from wearsplit_cloud.store.site import open_site
 
-    with open_site(folder).write() as connection:
-        wearers.revoke(connection, wearers.find(connection, name).id)
-    say(f"{name}'s device can no longer connect.")
+    with open_site(folder).write() as tx:
+        chosen = devices.chosen(tx, wearers.find(tx, name), label)
+        for device in chosen:
+            devices.revoke(tx, device)
+    for device in chosen:
+        say(f"{name}'s device {device.label} can no longer connect.")
 
 
 @app.command(rich_help_panel="Upkeep")
@@ -91,41 +100,43 @@ def request_raw(
     wait: Annotated[
         int, typer.Option(min=1, metavar="S", help="The device answers after its next batch.")
     ] = 180,
+    label: Annotated[
+        str | None,
+        typer.Option("--device", metavar="LABEL", help="Default: the one that was heard last."),
+    ] = None,
 ) -> None:
     """Ask a device for recent raw samples. It sends them only if its own file allows that."""
-    from wearsplit_cloud.store import raw_requests, wearers
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store import devices, raw_requests, wearers
+    from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.readers.delimited.dates import DateReader
     from wearsplit_shared.readers.plain import PlainWriter
     from wearsplit_shared.signal import packing
-    from wearsplit_shared.times import now_ms, zone_named
+    from wearsplit_shared.times import now_ms
 
     check_output(out)
     database, deadline = open_site(folder), time.monotonic() + wait
-    with database.write() as connection:
-        wearer = wearers.find(connection, name)
+    with database.write() as tx:
+        wearer = wearers.find(tx, name)
+        device = devices.last_heard(devices.chosen(tx, wearer, label))
         start_ms = (
-            DateReader(zone_named(wearer.timezone)).one(start) // 1000
-            if start
-            else now_ms() - 1000 * seconds
+            DateReader(wearer.zone).one(start) // 1000 if start else now_ms() - 1000 * seconds
         )
-        request = raw_requests.ask(connection, wearer.id, start_ms, start_ms + 1000 * seconds)
+        request = raw_requests.ask(tx, device, start_ms, start_ms + 1000 * seconds)
     say(f"Asked for {seconds} s from {iso(start_ms)}; waiting for the device...")
     answer = None
     while answer is None:
         time.sleep(0.3)
-        with database.write() as connection:
-            if time.monotonic() > deadline:
-                raw_requests.settle(
-                    connection, wearer.id, request, refusal=f"no answer within {wait} s"
-                )
-            if (
-                answer := raw_requests.collect(connection, request)
-            ) is None and time.monotonic() > deadline:
-                raise WearsplitError("a newer request has replaced this one")
+        is_late = time.monotonic() > deadline
+        with database.write() as tx:
+            if is_late:
+                nothing = raw_requests.Answer(refusal=f"no answer within {wait} s")
+                raw_requests.settle(tx, device.id, request, nothing)
+            answer = raw_requests.collect(tx, request)
+        if answer is None and is_late:
+            raise WearsplitError("a newer request has replaced this one")
     if not answer.samples:
         raise WearsplitError(f"no samples: {answer.refusal}")
-    chunks = packing.unpack(bytes(answer.samples))
+    chunks = packing.unpack(answer.samples)
     out.touch(mode=0o600)
     with out.open("w", newline="") as file:
         PlainWriter(file, [channel for chunk in chunks for channel in chunk.channels]).write(chunks)
@@ -140,21 +151,21 @@ def forget(
 ) -> None:
     """Delete one wearer and all of their data."""
     from wearsplit_cloud.store import registry, retention, wearers
-    from wearsplit_cloud.store.database import open_site
+    from wearsplit_cloud.store.site import open_site
+    from wearsplit_cloud.store.upgrade import copy_from_before
     from wearsplit_cloud.training.trainer import person_key
 
     database = open_site(folder)
-    with database.read() as connection:
-        device = wearers.find(connection, name).id
-        taught = [
-            m["id"]
-            for m in registry.listing(connection)
-            if person_key("wearer", device) in m["card"].get("trained_on", ())
-        ]
+    with database.read() as tx:
+        wearer = wearers.find(tx, name).id
+        key = person_key("wearer", wearer)
+        taught = [m.id for m in registry.listing(tx) if key in m.card.get("trained_on", ())]
     if not yes:
         raise WearsplitError(f"this deletes everything about {name} for good; add --yes")
-    retention.forget(database, device)
+    retention.forget(database, wearer)
     say(f"Deleted {name}. Backups, and the spool on the device, are yours to delete.")
+    if database.is_sqlite and copy_from_before(database).exists():
+        say(f"One such backup is {copy_from_before(database)}")
     if taught:
         say(
             f"Models {', '.join(taught)} hold some of their labelled codes; see `wearsplit models "

@@ -4,40 +4,48 @@ import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple
 
-from wearsplit_shared.errors import WearsplitError, one_line
+from pydantic import Field
+
+from wearsplit_cloud.validation import Table, explain
+from wearsplit_shared.errors import WearsplitError
 
 DAY_S = 86_400
-T = TypeVar("T")
+
+_Amount = Annotated[float, Field(ge=0, lt=1e9)]
+_Positive = Annotated[float, Field(ge=1e-6, lt=1e9)]
 
 
-@dataclass(frozen=True)
-class LinkProfile:
-    wake_j: float
-    tail_w: float
-    tail_s: float
-    send_w: float
-    send_j_per_mbit: float
-    delay_s: float
-    up_mbit_s: float
-    down_mbit_s: float
+class LinkProfile(Table):
+    wake_j: _Amount
+    tail_w: _Amount
+    tail_s: _Amount
+    send_w: _Amount
+    send_j_per_mbit: _Amount
+    delay_s: _Amount
+    up_mbit_s: _Positive
+    down_mbit_s: _Positive
     source: str = ""
 
 
-@dataclass(frozen=True)
-class Board:
-    idle_w: float
-    busy_w: float
-    slowdown: float
+class Board(Table):
+    idle_w: _Positive
+    busy_w: _Amount
+    slowdown: _Amount
     source: str = ""
 
 
-@dataclass(frozen=True)
-class Battery:
-    mah: float
-    volts: float
+class Battery(Table):
+    mah: _Positive
+    volts: _Positive
     source: str = ""
+
+
+class _Profiles(Table, extra="ignore"):
+    links: dict[str, LinkProfile]
+    boards: dict[str, Board]
+    battery: Battery
 
 
 @dataclass(frozen=True)
@@ -68,11 +76,10 @@ def load_setting(
     try:
         _merge(table, tomllib.loads(path.read_text("utf-8-sig")) if path else {})
         _merge(table, {"battery": {"mah": mah}} if mah is not None else {})
-        links = {name: _checked(LinkProfile, fields) for name, fields in table["links"].items()}
-        boards = {name: _checked(Board, fields) for name, fields in table["boards"].items()}
-        battery = _checked(Battery, table["battery"])
-    except (ValueError, TypeError, AttributeError) as error:
-        raise WearsplitError(f"{path or 'the profiles'}: {one_line(error)}") from error
+        profiles = _Profiles.model_validate(table)
+    except ValueError as error:
+        raise WearsplitError(f"{path or 'the profiles'}: {explain(error)}") from error
+    links, boards, battery = profiles.links, profiles.boards, profiles.battery
     for kind, name, known in (("link", link, links), ("board", board, boards)):
         if name not in known:
             raise WearsplitError(f"there is no {kind} {name!r}; use one of {', '.join(known)}")
@@ -87,14 +94,6 @@ def _merge(table: dict[str, Any], changes: dict[str, Any]) -> None:
             table[key] = value
             if "source" in table and "source" not in changes:
                 table["source"] = f"{table['source']} {key}: changed by the user."
-
-
-def _checked(kind: type[T], fields: dict[str, Any]) -> T:
-    for name, value in fields.items():
-        least = 1e-6 if name in ("up_mbit_s", "down_mbit_s", "mah", "volts", "idle_w") else 0
-        if name != "source" and not (isinstance(value, int | float) and least <= value < 1e9):
-            raise ValueError(f"{name} must be a number, {'above' if least else 'at least'} 0")
-    return kind(**fields)
 
 
 def radio_joules(exchanges: Iterable[Exchange], link: LinkProfile) -> dict[str, float]:

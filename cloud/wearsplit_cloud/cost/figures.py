@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting, battery_figures, radio_joules
+from wearsplit_cloud.domain import Delivery
 
 HEADER_BYTES = 52  # IPv4 and TCP with timestamps
 SEGMENT_BYTES = 1448
@@ -27,8 +28,7 @@ class Trip:
     cloud_s: float
 
     @classmethod
-    def of(cls, row: Any, exchange: Exchange, link_s: float, cloud_s: float) -> "Trip":
-        """From a row of the ledger."""
+    def of(cls, row: Delivery, exchange: Exchange, link_s: float, cloud_s: float) -> "Trip":
         return cls(
             exchange,
             row.bytes,

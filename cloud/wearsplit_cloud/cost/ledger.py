@@ -1,73 +1,72 @@
-"""`cost --device`: the same figures from a wearer's ledger and their agent's own meter."""
+"""`cost --device`: the same figures from a device's ledger and its agent's own meter."""
 
 from itertools import accumulate
-from typing import Any
 
-from sqlalchemy import Connection, func, select
+from pydantic import BaseModel, JsonValue
 
 from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting
 from wearsplit_cloud.cost.figures import Trip, day_figures
-from wearsplit_cloud.store.schema import ledger, meters
+from wearsplit_cloud.domain import Delivery, Device, Wearer
+from wearsplit_cloud.store import devices, ledger
+from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import now_ms
 
 # What MQTT and TLS 1.3 add to a batch, and the whole of an acknowledgement, as `cost FILE` counts
 # them.
 _FRAMING_BYTES = 47
 _ACK_BYTES = 60
+_NOTES = [
+    "traffic is each batch's size plus its fixed framing; socket_bytes_per_day is the agent's own "
+    "count, handshakes and plans included",
+    "link time is half the round trip that the agent measured",
+]
+
+
+class DeviceCost(BaseModel):
+    source: str
+    seconds: int
+    modes: dict[str, dict[str, JsonValue]]  # docs/cost.md has the figures of a mode
+    socket_bytes_per_day: int | None
+    battery_percent: int | float | None
+    notes: list[str]
 
 
 def from_ledger(
-    connection: Connection, wearer: Any, setting: Setting, days: float
-) -> dict[str, Any]:
-    since_ms, m = now_ms() - days * 1000 * DAY_S, meters.c
-    rows = connection.execute(
-        select(ledger)
-        .where(ledger.c.device == wearer.id, ledger.c.at_ms >= since_ms)
-        .order_by(ledger.c.at_ms)
-    ).all()
-    totals = select(func.sum(m.seconds), func.sum(m.cpu_s), func.sum(m.bytes), func.avg(m.watts))
-    metered_s, cpu_s, socket_bytes, watts = connection.execute(
-        totals.where(m.device == wearer.id, m.at_ms >= since_ms)
-    ).one()
+    tx: Transaction, wearer: Wearer, device: Device, setting: Setting, days: float
+) -> DeviceCost:
+    since_ms = round(now_ms() - days * 1000 * DAY_S)
+    deliveries = ledger.deliveries(tx, device.id, since_ms)
+    usage = ledger.usage(tx, device.id, since_ms)
+    to_a_day = DAY_S / usage.seconds if usage.seconds else 0.0
     modes = {}
-    for mode in sorted({row.mode for row in rows if row.windows}):
-        own = [row for row in rows if row.mode == mode]
-        seconds = sum(row.span_ms for row in own) / 1000
-        # A fast replay's messages are placed where they would have been live.
-        live = (own[-1].at_ms - own[0].at_ms) / 1000 > seconds / 2
-        times = (
-            [row.at_ms / 1000 for row in own]
-            if live
-            else list(accumulate(row.span_ms / 1000 for row in own))
+    for mode in sorted({each.mode for each in deliveries if each.windows}):
+        own = [each for each in deliveries if each.mode == mode]
+        seconds = sum(each.span_ms for each in own) / 1000
+        # No slowdown, as the CPU time was measured on the board itself.
+        figures = day_figures(_trips(own, seconds), seconds, 0, usage.cpu_s * to_a_day, 1, setting)
+        figures |= {"windows": sum(each.windows for each in own), "measured_watts": usage.watts}
+        modes["raw_csv" if mode == "csv" else mode] = figures
+    is_only_device = len(devices.of_wearer(tx, wearer.id)) == 1
+    return DeviceCost(
+        source=wearer.name if is_only_device else f"{wearer.name} ({device.label})",
+        seconds=round(sum(each.span_ms for each in deliveries) / 1000),
+        modes=modes,
+        socket_bytes_per_day=round(usage.bytes * to_a_day) if usage.seconds else None,
+        battery_percent=device.report.battery,
+        notes=_NOTES,
+    )
+
+
+def _trips(deliveries: list[Delivery], seconds: float) -> list[Trip]:
+    times_s = [each.at_ms / 1000 for each in deliveries]
+    if times_s[-1] - times_s[0] <= seconds / 2:  # a fast replay: place them as if it had been live
+        times_s = list(accumulate(each.span_ms / 1000 for each in deliveries))
+    return [
+        Trip.of(
+            each,
+            Exchange(at_s, each.bytes + _FRAMING_BYTES, _ACK_BYTES),
+            each.link_ms / 1000,
+            each.cloud_ms / 1000,
         )
-        trips = [
-            Trip.of(
-                row,
-                Exchange(at_s, row.bytes + _FRAMING_BYTES, _ACK_BYTES),
-                row.link_ms / 1000,
-                row.cloud_ms / 1000,
-            )
-            for row, at_s in zip(own, times, strict=True)
-        ]
-        cpu_s_per_day = cpu_s * DAY_S / metered_s if metered_s else 0.0
-        figures = day_figures(
-            trips, seconds, 0, cpu_s_per_day, 1, setting
-        )  # measured on the board itself
-        modes["raw_csv" if mode == "csv" else mode] = figures | {
-            "windows": sum(row.windows for row in own),
-            "measured_watts": watts,
-        }
-    return {
-        "source": wearer.name,
-        "seconds": round(sum(row.span_ms for row in rows) / 1000),
-        "modes": modes,
-        "socket_bytes_per_day": round(float(socket_bytes) * DAY_S / metered_s)
-        if metered_s
-        else None,
-        "battery_percent": (wearer.report or {}).get("battery"),
-        "notes": [
-            "traffic is each batch's size plus its fixed framing; socket_bytes_per_day is the "
-            "agent's own count, handshakes and plans included",
-            "link time is half the round trip that the agent measured",
-        ],
-    }
+        for each, at_s in zip(deliveries, times_s, strict=True)
+    ]

@@ -7,6 +7,8 @@ from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
 
+__all__ = ["Dataset", "load_dataset"]
+
 _LOADERS = (wisdm.load, hapt.load, bulling.load, pamap2.load, casale.load, folder.load)
 
 

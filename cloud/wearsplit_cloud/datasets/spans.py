@@ -1,6 +1,7 @@
 """Labels kept apart from the signal: a CSV of start, end, label."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from wearsplit_cloud.domain import Span, check_label
@@ -36,38 +37,46 @@ def is_span_file(path: Path) -> bool:
     return bool(table.names and _columns(table))
 
 
-def read_spans(path: Path, options: ReadOptions, origin_us: int | None = None) -> list[Span]:
+class SpanReader:
     """Times are dates or epoch seconds; with `origin_us`, also seconds from a recording's start."""
+
+    def __init__(
+        self, options: ReadOptions, origin_us: int | None, number: Callable[[str], float] = float
+    ) -> None:
+        self._dates = DateReader(options.zone(), options.date_order)
+        self._origin_us, self._number = origin_us, number
+
+    def span(self, start: str, end: str, label: str) -> Span:
+        span = Span(self._moment(start.strip()), self._moment(end.strip()), check_label(label))
+        if span.end_us <= span.start_us:
+            raise WearsplitError(f"the span from {start} to {end} does not end after it starts")
+        return span
+
+    def _moment(self, cell: str) -> int:
+        try:
+            seconds = self._number(cell)
+        except ValueError:
+            time_us = self._dates.one(cell)
+            if self._dates.dateless:
+                raise WearsplitError(f"{cell!r} needs a date as well") from None
+            return time_us
+        if _FIRST_EPOCH_S <= seconds < 7e9:
+            return round(seconds * SECOND)
+        if 0 <= seconds < _FIRST_EPOCH_S and self._origin_us is not None:
+            return self._origin_us + round(seconds * SECOND)
+        raise WearsplitError(f"{cell!r} is not a time; use a date and time, or epoch seconds")
+
+
+def read_spans(path: Path, options: ReadOptions, origin_us: int | None = None) -> list[Span]:
     with naming(path):
         table = Table(lambda: path.open("rb"))
         if not (columns := _columns(table)):
             raise WearsplitError("labels need the columns start, end and label")
-        dates = DateReader(options.zone(), options.date_order)
-
-        def moment(cell: str) -> int:
-            try:
-                seconds = table.number(cell)
-            except ValueError:
-                time_us = dates.one(cell)
-                if dates.dateless:
-                    raise WearsplitError(f"{cell!r} needs a date as well") from None
-                return time_us
-            if not 0 <= seconds < 7e9 or (seconds < _FIRST_EPOCH_S and origin_us is None):
-                raise WearsplitError(
-                    f"{cell!r} is not a time; use a date and time, or epoch seconds"
-                )
-            return round(seconds * SECOND) + ((origin_us or 0) if seconds < _FIRST_EPOCH_S else 0)
-
-        spans = []
+        reader, spans = SpanReader(options, origin_us, table.number), []
         for _, block in table.read(dict.fromkeys(columns, TEXT)):
-            for start, end, label in zip(*(block[column] for column in columns), strict=True):
-                if not (start + end + label).strip():
-                    continue
-                spans.append(Span(moment(start.strip()), moment(end.strip()), check_label(label)))
-                if spans[-1].end_us <= spans[-1].start_us:
-                    raise WearsplitError(
-                        f"the span from {start} to {end} does not end after it starts"
-                    )
+            for cells in zip(*(block[column] for column in columns), strict=True):
+                if "".join(cells).strip():
+                    spans.append(reader.span(*cells))
             if len(spans) > MAX_SPANS:
                 raise WearsplitError(f"it has more than {MAX_SPANS:,} spans")
         return spans

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import joblib
 import numpy as np
@@ -19,6 +20,13 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.signal.samples import Bools
 
 Result = tuple[Outcomes, Model]
+
+
+class Scored(NamedTuple):
+    outcomes: Outcomes
+    model: Model  # one of those that were scored
+    caveat: str  # what a reader must know about the outcomes
+    trainer: Trainer | None = None  # if it was a recipe that was scored
 
 
 @dataclass(frozen=True)

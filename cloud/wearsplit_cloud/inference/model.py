@@ -22,9 +22,12 @@ from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.storage import write_atomically
 
-VERSION = 1
+VERSION = 2  # a model that needs nothing of the newest format is written in an older one
 MAX_BYTES = 500_000_000
-STARTER = Path(__file__).with_name("starter.model")
+SHIPPED = ("starter",)
+DEFAULT = "starter"
+
+Card = dict[str, Any]  # what a model says about itself; docs/models.md has its keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +38,9 @@ class Model:
     reference: Exemplars  # a sample of the training windows
     smoothing: Mapping[str, Any] = field(default_factory=lambda: {"kind": "none"})
     calibration: Mapping[str, Any] = field(default_factory=dict)
-    card: Mapping[str, Any] = field(default_factory=dict)
+    card: Card = field(default_factory=dict)
     encoder: bytes = b""  # ONNX, for native apps; the agent runs the plan's copy
+    taught: Exemplars | None = None  # one wearer's own examples
 
     @cached_property
     def id(self) -> str:
@@ -45,7 +49,7 @@ class Model:
     @cached_property
     def data(self) -> bytes:
         manifest = {
-            "format": VERSION,
+            "format": 2 if self.taught else 1,
             "classes": self.classes,
             "smoothing": self.smoothing,
             "calibration": self.calibration,
@@ -57,6 +61,7 @@ class Model:
             "classifier.onnx": self.classifier,
             "reference.bin": self.reference.to_bytes(),
             "encoder.onnx": self.encoder,
+            "taught.bin": self.taught.to_bytes() if self.taught else b"",
         }
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
@@ -86,29 +91,8 @@ class Model:
     @classmethod
     def parse(cls, data: bytes) -> "Model":
         try:
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                    raise ValueError(f"it unpacks to more than {MAX_BYTES:,} bytes")
-                manifest = json.loads(archive.read("manifest.json"))
-                if manifest["format"] != VERSION:
-                    raise WearsplitError(
-                        f"it has model format {manifest['format']}; upgrade wearsplit"
-                    )
-                model = cls(
-                    Plan.parse(archive.read("plan.bin")),
-                    archive.read("classifier.onnx"),
-                    tuple(manifest["classes"]),
-                    Exemplars.parse(archive.read("reference.bin")),
-                    manifest["smoothing"],
-                    manifest["calibration"],
-                    json.loads(archive.read("card.json")),
-                    archive.read("encoder.onnx") if "encoder.onnx" in archive.namelist() else b"",
-                )
-            trial = model.probabilities(model.plan.quantiser.decode(model.reference.codes[:1]))
-            if model.smoothing["kind"] not in SMOOTHERS:
-                raise WearsplitError("its smoother is unknown here; upgrade wearsplit")
-            if trial.shape != (1, len(model.classes)):
-                raise ValueError("its classifier does not match its classes")
+            model = _unpack(data)
+            _try_out(model)
         except (
             zipfile.BadZipFile,
             zlib.error,
@@ -126,11 +110,41 @@ class Model:
         return model
 
 
+def _unpack(data: bytes) -> Model:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise ValueError(f"it unpacks to more than {MAX_BYTES:,} bytes")
+        members = {name: archive.read(name) for name in archive.namelist()}
+    manifest = json.loads(members["manifest.json"])
+    if manifest["format"] not in range(1, VERSION + 1):
+        raise WearsplitError(f"it has model format {manifest['format']}; upgrade wearsplit")
+    return Model(
+        plan=Plan.parse(members["plan.bin"]),
+        classifier=members["classifier.onnx"],
+        classes=tuple(manifest["classes"]),
+        reference=Exemplars.parse(members["reference.bin"]),
+        smoothing=manifest["smoothing"],
+        calibration=manifest["calibration"],
+        card=json.loads(members["card.json"]),
+        encoder=members.get("encoder.onnx", b""),
+        taught=Exemplars.parse(members["taught.bin"]) if "taught.bin" in members else None,
+    )
+
+
+def _try_out(model: Model) -> None:
+    if model.smoothing["kind"] not in SMOOTHERS:
+        raise WearsplitError("its smoother is unknown here; upgrade wearsplit")
+    for examples in filter(None, (model.reference, model.taught)):
+        chances = model.probabilities(model.plan.quantiser.decode(examples.codes[:1]))
+        if chances.shape != (1, len(model.classes)):
+            raise ValueError("its classifier does not match its classes")
+
+
 def load_model(name: str | Path) -> Model:
-    path = STARTER if str(name) == "starter" else Path(name)
+    path = Path(__file__).with_name(f"{name}.model") if str(name) in SHIPPED else Path(name)
     try:
         if not path.is_file() or path.stat().st_size > MAX_BYTES:
-            raise WearsplitError("there is no such model file; give its path, or `starter`")
+            raise WearsplitError(f"there is no such model; give a file, or {' or '.join(SHIPPED)}")
         return Model.parse(path.read_bytes())
     except WearsplitError as error:
         raise WearsplitError(f"{name}: {error}") from error

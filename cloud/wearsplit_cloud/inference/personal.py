@@ -1,14 +1,34 @@
 """Adapting to one wearer from a few labelled codes. There is nothing to train."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.domain import STATES, Column, Stretch, names
+from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.novelty import squared_distances
-from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _PULL = 7.0  # how strongly nearness to the wearer's own examples counts against the classifier
 _OWN_SHARE = 0.7  # a wearer's windows are about this much nearer their own examples than the mean
+
+_EXAMPLES_PER_CLASS = 60
+
+
+def labels_inside(starts_ms: Ints, ends_ms: Ints, spans: Sequence[Stretch]) -> Column:
+    """For each window, the activity of the last span that holds all of it, or else nothing."""
+    labels = names([""] * len(starts_ms))
+    for start_ms, end_ms, activity in spans:
+        if activity not in STATES:
+            labels[(starts_ms >= start_ms) & (ends_ms <= end_ms)] = activity
+    return labels
+
+
+def to_teach(labelled: Exemplars) -> Exemplars:
+    """As many of each activity as are worth keeping."""
+    kept = reference_rows(labelled.labels, _EXAMPLES_PER_CLASS)
+    return Exemplars(labelled.codes[kept], labelled.labels[kept], labelled.classes)
 
 
 class Personal:

@@ -5,10 +5,10 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from sqlalchemy import select
-from sqlalchemy.exc import DBAPIError
 
-from wearsplit_cloud.store import registry, schema
+from wearsplit_cloud.domain import Delivery
+from wearsplit_cloud.errors import DatabaseError
+from wearsplit_cloud.store import devices, registry, set_aside, wearers
 from wearsplit_cloud.store.database import Database
 from wearsplit_shared.times import now_ms
 
@@ -27,44 +27,40 @@ class Metrics:
         )
         self._registry.register(self)
 
-    def committed(self, ledger: Sequence[dict[str, Any]]) -> None:
-        self._batches.inc(len(ledger))
-        self._windows.inc(sum(row["windows"] for row in ledger))
-        self._bytes.inc(sum(row["bytes"] for row in ledger))
-        if ledger:
-            self._cloud.observe(ledger[0]["cloud_ms"] / 1000)
+    def committed(self, deliveries: Sequence[Delivery]) -> None:
+        self._batches.inc(len(deliveries))
+        self._windows.inc(sum(each.windows for each in deliveries))
+        self._bytes.inc(sum(each.bytes for each in deliveries))
+        if deliveries:
+            self._cloud.observe(deliveries[0].cloud_ms / 1000)
 
     def collect(self) -> Iterator[Metric]:
         try:
-            with self._database.read() as connection:
-                c = schema.devices.c
-                devices = connection.execute(
-                    select(c.seen_ms, c.report, c.drift).where(c.login.is_not(None))
-                ).all()
-                counts = connection.execute(select(schema.counters)).all()
-                models = registry.ranking(connection)
-        except DBAPIError:
+            with self._database.read() as tx:
+                enrolled = [device for device in devices.everyone(tx) if not device.revoked]
+                drifting = {wearer.id for wearer in wearers.everyone(tx) if wearer.drift}
+                counts, models = set_aside.counts(tx), registry.ranking(tx)
+        except DatabaseError:
             yield GaugeMetricFamily("wearsplit_database_up", "Whether the database answers.", 0)
             return
-        reports = [device.report or {} for device in devices]
         gauges = {
             "database_up": ("Whether the database answers.", 1),
-            "devices": ("Devices enrolled.", len(devices)),
+            "devices": ("Devices enrolled.", len(enrolled)),
             "devices_silent": (
                 "Devices not heard for an hour.",
-                sum((d.seen_ms or 0) < now_ms() - 3_600_000 for d in devices),
+                sum((d.seen_ms or 0) < now_ms() - 3_600_000 for d in enrolled),
             ),
             "devices_drifting": (
                 "Wearers flagged by the last retrain.",
-                sum(bool(d.drift) for d in devices),
+                len(drifting & {device.wearer for device in enrolled}),
             ),
             "backlog_windows": (
                 "Windows that devices last reported as waiting.",
-                sum(r.get("backlog", 0) for r in reports),
+                sum(device.report.backlog for device in enrolled),
             ),
             "dropped_windows": (
                 "Windows that full spools have dropped.",
-                sum(r.get("dropped", 0) for r in reports),
+                sum(device.report.dropped for device in enrolled),
             ),
         }
         for name, (meaning, value) in gauges.items():
@@ -72,7 +68,7 @@ class Metrics:
         aside = CounterMetricFamily(
             "wearsplit_set_aside", "Messages that could not be used.", labels=["cause"]
         )
-        for name, value in counts:
+        for name, value in counts.items():
             aside.add_metric([name.removeprefix("set aside: ")], value)
         model = GaugeMetricFamily(
             "wearsplit_model_info", "The model in use.", labels=["model", "plan"]

@@ -1,28 +1,20 @@
-"""Messages as they arrive, and the shelf for those that cannot be used."""
+"""Messages as they arrive, and what is done with one that cannot be used."""
 
 import logging
 import time
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, func, select
-
-from wearsplit_cloud.store.database import count
-from wearsplit_cloud.store.schema import set_aside
+from wearsplit_cloud.store import set_aside
+from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Batch
-from wearsplit_shared.times import now_ms
 
 log = logging.getLogger("wearsplit")
-
-UNKNOWN_PLAN = "unknown plan"
-_KEPT_BYTES = 4096  # of a message that can never be used: enough to see what went wrong
-_KEPT_MESSAGES = 1000
-_KEPT_PLAN_BYTES = 200_000_000  # for each device, as much as its spool would hold
 
 
 @dataclass(frozen=True)
 class Message:
-    device: str
+    device: str  # for a sensor in the house, the wearer
     leaf: str
     payload: bytes
     size: int
@@ -31,7 +23,8 @@ class Message:
     @classmethod
     def of(cls, topic: str, payload: bytes) -> "Message":
         _, device, leaf = topic.split("/", 2)
-        kept = payload if len(payload) <= messages.MAX_MESSAGE_BYTES else payload[:_KEPT_BYTES]
+        is_oversized = len(payload) > messages.MAX_MESSAGE_BYTES
+        kept = payload[: set_aside.KEPT_BYTES] if is_oversized else payload
         return cls(device[:32], leaf, kept, len(payload))
 
 
@@ -42,57 +35,18 @@ class UnusableError(Exception):
 
 
 def put_aside(
-    connection: Connection, message: Message, problem: UnusableError, batch: Batch | None = None
+    tx: Transaction, message: Message, problem: UnusableError, batch: Batch | None = None
 ) -> None:
-    """Count it and keep it. A batch of an unknown plan is kept whole, until its model turns up."""
-    c, whole = set_aside.c, problem.cause == UNKNOWN_PLAN
-    key = batch and f"{batch.plan} {batch.stream} {batch.first} {batch.end}"
-    if key and connection.scalar(select(c.id).where(c.device == message.device, c.batch == key)):
+    """Count it and keep it, once however often it is sent."""
+    device, cause, detail = message.device, problem.cause, problem.detail
+    name = f"{batch.plan} {batch.stream} {batch.first} {batch.end}" if batch else None
+    if name and set_aside.has(tx, device, name):
         return
-    log.warning(
-        "set aside a message from %r: %s (%s)", message.device, problem.cause, problem.detail
-    )
-    count(connection, f"set aside: {problem.cause}")
-    connection.execute(
-        set_aside.insert().values(
-            device=message.device,
-            at_ms=now_ms(),
-            cause=problem.cause,
-            detail=problem.detail[:300],
-            bytes=message.size,
-            message=message.payload if whole else message.payload[:_KEPT_BYTES],
-            batch=key,
-        )
-    )
-    if whole:
-        own = (c.device == message.device) & (c.cause == UNKNOWN_PLAN)
-        while (connection.scalar(select(func.sum(c.bytes)).where(own)) or 0) > _KEPT_PLAN_BYTES:
-            connection.execute(
-                set_aside.delete().where(
-                    c.id == select(func.min(c.id)).where(own).scalar_subquery()
-                )
-            )
-            count(connection, "set aside and dropped")
-    else:
-        edge = (
-            select(c.id)
-            .where(c.cause != UNKNOWN_PLAN)
-            .order_by(c.id.desc())
-            .offset(_KEPT_MESSAGES)
-            .limit(1)
-        )
-        connection.execute(
-            set_aside.delete().where(c.cause != UNKNOWN_PLAN, c.id <= edge.scalar_subquery())
-        )
+    log.warning("set aside a message from %r: %s (%s)", device, cause, detail)
+    set_aside.add(tx, device, message.payload, message.size, cause=cause, detail=detail, batch=name)
 
 
-def take_back(connection: Connection, plans: set[str], most: int) -> list[Message]:
-    """Remove and return the oldest batches that were waiting for one of these plans."""
-    c = set_aside.c
-    query = select(c.id, c.device, c.message).where(
-        c.cause == UNKNOWN_PLAN, func.substr(c.batch, 1, 12).in_(plans)
-    )
-    rows = connection.execute(query.order_by(c.id).limit(most).with_for_update()).all()
-    if rows:
-        connection.execute(set_aside.delete().where(c.id.in_([row.id for row in rows])))
-    return [Message(row.device, "up", bytes(row.message), len(row.message)) for row in rows]
+def take_back(tx: Transaction, plans: set[str], most: int) -> list[Message]:
+    """The oldest batches that were waiting for one of these plans."""
+    waiting = set_aside.take_back(tx, plans, most)
+    return [Message(device, "up", payload, len(payload)) for device, payload in waiting]

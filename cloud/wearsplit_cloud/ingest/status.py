@@ -1,110 +1,66 @@
 """An agent's reports about itself, and the cloud's answer: the time, and a plan if it needs one."""
 
 import time
-from typing import Any
 
-from sqlalchemy import Connection, select
-
+from wearsplit_cloud.domain import Device, RawRequest, Report
 from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
-from wearsplit_cloud.store import raw_requests
-from wearsplit_cloud.store.database import record
-from wearsplit_cloud.store.schema import devices, meters
+from wearsplit_cloud.store import audit, devices, ledger, raw_requests
+from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Down
-from wearsplit_shared.times import now_ms
-
-_TEXTS = ("plan", "refused", "why", "spool", "raw", "raw_why", "run")
-_NUMBERS = ("backlog", "dropped", "s", "cpu_s", "bytes", "watts", "battery")
 
 
-def _text(value: Any) -> str:
-    return "".join(character for character in str(value)[:300] if character.isprintable())
-
-
-def _known_fields(fields: dict[str, Any]) -> dict[str, Any]:
-    """Only what this release understands, in the types that it expects."""
-    report: dict[str, Any] = {name: _text(fields[name]) for name in _TEXTS if name in fields}
-    for name in _NUMBERS:
-        if isinstance(value := fields.get(name), int | float) and 0 <= value < 2**53:
-            report[name] = value
-    if isinstance(sensors := fields.get("sensors"), dict):
-        report["sensors"] = {
-            _text(name): _text(state) for name, state in list(sensors.items())[:16]
-        }
-    return report | {"online": fields.get("online") is True}
-
-
-def answer(connection: Connection, message: Message, plan: Plan) -> list[bytes]:
-    mine = (devices.c.id == message.device) & devices.c.login.is_not(None)
+def answer(tx: Transaction, message: Message, plan: Plan) -> list[bytes]:
+    device = devices.locked(tx, message.device)
+    if device is None or device.revoked:
+        put_aside(tx, message, UnusableError("unknown device", "it is not enrolled"))
+        return []
     try:
-        row = connection.execute(
-            select(devices.c.report, devices.c.raw_request).where(mine).with_for_update()
-        ).first()
-        if row is None:
-            raise UnusableError("unknown device", "it is not enrolled")
-        try:
-            report = _known_fields(messages.decode_json(message.payload))
-        except ValueError as error:
-            raise UnusableError("malformed", str(error)) from error
-    except UnusableError as problem:
-        put_aside(connection, message, problem)
+        report = Report.model_validate(messages.decode_json(message.payload))
+    except ValueError as error:
+        put_aside(tx, message, UnusableError("malformed", str(error)))
         return []
-    before = row.report or {}
-    if "plan" not in report:  # the last will, which the broker sends: no sign of life
-        connection.execute(devices.update().where(mine).values(report=before | report))
+    if report.plan is None:
+        devices.note_last_will(tx, device)
         return []
-    changes = {
-        "report": report,
-        "seen_ms": now_ms(),
-        **({} if report.get("backlog") else {"backlog_s": 0}),
-    }
-    connection.execute(devices.update().where(mine).values(changes))
-    _log_usage(connection, message.device, report, before)
-    if report.get("refused") not in (None, before.get("refused")):
-        record(
-            connection,
-            "plan refused",
-            f"{report['refused']}: {report.get('why')}",
-            message.device,
-            "device",
-        )
-    if (dropped := report.get("dropped", 0) - before.get("dropped", 0)) > 0:
-        record(
-            connection, "windows dropped", f"{dropped} from a full spool", message.device, "device"
-        )
-    request = {"raw": row.raw_request} if row.raw_request else {}
-    if request and report.get("raw") == row.raw_request["id"]:
-        raw_requests.settle(
-            connection, message.device, report["raw"], refusal=report.get("raw_why") or "refused"
-        )
-        request = {}
-    if not report["online"]:
-        return []
-    replies = [
-        messages.down(
-            Down.WELCOME, messages.encode_json(time=round(time.time(), 3), plan=plan.id, **request)
-        )
-    ]
-    if plan.id not in (report["plan"], report.get("refused")):
+    devices.note_report(tx, device.id, report)
+    _log_usage(tx, device, report)
+    _log_troubles(tx, device, report)
+    request = device.raw_request
+    if request and report.raw == request.id:
+        refusal = raw_requests.Answer(refusal=report.raw_why or "refused")
+        raw_requests.settle(tx, device.id, request.id, refusal)
+        request = None
+    return _replies(report, plan, request) if report.online else []
+
+
+def _replies(report: Report, plan: Plan, request: RawRequest | None) -> list[bytes]:
+    asking = {"raw": request.model_dump()} if request else {}
+    welcome = messages.encode_json(time=round(time.time(), 3), plan=plan.id, **asking)
+    replies = [messages.down(Down.WELCOME, welcome)]
+    if plan.id not in (report.plan, report.refused):
         replies.append(messages.down(Down.PLAN, plan.data))
     return replies
 
 
-def _log_usage(
-    connection: Connection, device: str, report: dict[str, Any], before: dict[str, Any]
-) -> None:
+def _log_usage(tx: Transaction, device: Device, report: Report) -> None:
     """Reports hold totals for the agent's run, so one that is lost costs nothing."""
-    earlier = before if before.get("run") == report.get("run") else {}
-    seconds, cpu_s, size = (
-        max(report.get(name, 0) - earlier.get(name, 0), 0) for name in ("s", "cpu_s", "bytes")
-    )
-    if seconds:
-        usage = {
-            "seconds": seconds,
-            "cpu_s": cpu_s,
-            "bytes": int(size),
-            "watts": report.get("watts"),
-            "battery": report.get("battery"),
-        }
-        connection.execute(meters.insert().values(device=device, at_ms=now_ms(), **usage))
+    before = device.report if device.report.run == report.run else Report()
+    if report.s > before.s:
+        usage = ledger.Usage(
+            seconds=report.s - before.s,
+            cpu_s=max(report.cpu_s - before.cpu_s, 0),
+            bytes=max(report.bytes - before.bytes, 0),
+            watts=report.watts,
+        )
+        ledger.add_usage(tx, device.id, usage, report.battery)
+
+
+def _log_troubles(tx: Transaction, device: Device, report: Report) -> None:
+    if report.refused and report.refused != device.report.refused:
+        detail = f"{report.refused}: {report.why}"
+        audit.record(tx, "plan refused", detail, device.wearer, "device")
+    if (dropped := report.dropped - device.report.dropped) > 0:
+        detail = f"{dropped} from a full spool"
+        audit.record(tx, "windows dropped", detail, device.wearer, "device")

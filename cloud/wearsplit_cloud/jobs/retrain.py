@@ -1,81 +1,95 @@
 """The retraining job. Run again with nothing new, it changes nothing."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
-from sqlalchemy import select
+from pydantic import BaseModel
 
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation import promotion
+from wearsplit_cloud.evaluation.promotion import Verdict
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.jobs import drift
-from wearsplit_cloud.store import labels, registry
-from wearsplit_cloud.store.database import Database, put_setting, record, setting
-from wearsplit_cloud.store.schema import devices
+from wearsplit_cloud.jobs.personalise import labelled_codes, personalise
+from wearsplit_cloud.store import audit, registry, taught, wearers
+from wearsplit_cloud.store.database import Database, Transaction
+from wearsplit_cloud.store.settings import Setting
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import Recipe
 from wearsplit_cloud.training.trainer import person_key
 from wearsplit_shared.errors import WearsplitError
 
 ACTOR = "retrain"
+# A digest of what each kind of run last learned from.
+_LAST_CODES = Setting("retrained with codes", str)
+_LAST_RECIPE = Setting("retrained with a recipe", str)
+
+
+class Outcome(BaseModel):
+    promoted: bool
+    why: str
+    model: str  # the one now in use
+    drifting: dict[str, str]  # a reason for each wearer's name
 
 
 def retrain(
     database: Database, recordings: Dataset | None = None, recipe: Recipe | None = None
-) -> dict[str, Any]:
-    with database.read() as connection:
-        champion = registry.load(connection)
-        ids = connection.scalars(select(devices.c.id).order_by(devices.c.id)).all()
-        people = {
-            person_key("wearer", device): found
-            for device in ids
-            if (found := labels.labelled_codes(connection, device, champion.plan))
-        }
+) -> Outcome:
+    last = _LAST_RECIPE if recipe else _LAST_CODES
+    with database.read() as tx:
+        champion, last_digest = registry.load(tx), last.get(tx)
+        people = _labelled_by_wearer(tx, champion)
+    if recordings and not recipe:
+        people |= _encoded(recordings, champion)
+    digest = _digest(people, recordings, recipe)
+    if digest == last_digest:
+        verdict = Verdict(False, "nothing is new since the last run")
+    else:
+        if recipe and recordings:
+            verdict = promotion.from_recordings(champion, recipe, recordings)
+        else:
+            verdict = promotion.from_codes(champion, people)
+        with database.write() as tx:
+            champion = _carry_out(tx, verdict, champion)
+            last.put(tx, digest)
+    drifting = _look_after_wearers(database, champion)
+    return Outcome(promoted=verdict.promote, why=verdict.why, model=champion.id, drifting=drifting)
+
+
+def _labelled_by_wearer(tx: Transaction, model: Model) -> dict[str, Exemplars]:
+    return {
+        person_key("wearer", wearer): found
+        for wearer in sorted(each.id for each in wearers.everyone(tx))
+        if (found := labelled_codes(tx, wearer, model.plan))
+    }
+
+
+def _digest(people: dict[str, Exemplars], recordings: Dataset | None, recipe: Recipe | None) -> str:
     digest = hashlib.sha256(repr(recipe).encode())
     if recipe and recordings:
         for session in recordings.sessions:
-            digest.update(
-                repr((session.person, session.spans)).encode()
-                + b"".join(c.values.tobytes() for c in session.samples)
-            )
+            digest.update(repr((session.person, session.spans)).encode())
+            for chunk in session.samples:
+                digest.update(chunk.values.tobytes())
     else:
-        people |= _encoded(recordings, champion) if recordings else {}
-        digest.update(b"".join(person.encode() + own.to_bytes() for person, own in people.items()))
-    done = f"retrained with {'a recipe' if recipe else 'codes'}"
-    with database.read() as connection:
-        verdict = promotion.Verdict(False, "nothing is new since the last run")
-        fresh = setting(connection, done) != digest.hexdigest()
-    if fresh:
-        verdict = (
-            promotion.from_recordings(champion, recipe, recordings)
-            if recipe and recordings
-            else promotion.from_codes(champion, people)
-        )
-        with database.write() as connection:
-            if registry.ranking(connection)[0][0] != champion.id:
-                raise WearsplitError("the model in use changed meanwhile; run retrain again")
-            put_setting(connection, done, digest.hexdigest())
-            if verdict.challenger:
-                registry.add(connection, verdict.challenger)
-            if verdict.challenger and verdict.promote:
-                registry.promote(connection, verdict.challenger.id, verdict.why, ACTOR)
-                champion = verdict.challenger
-            else:
-                record(
-                    connection,
-                    "model kept",
-                    f"{verdict.challenger.id if verdict.challenger else 'no challenger'}: "
-                    f"{verdict.why}",
-                    actor=ACTOR,
-                )
-    return {
-        "promoted": verdict.promote,
-        "why": verdict.why,
-        "model": champion.id,
-        "drifting": _look_after_wearers(database, champion),
-    }
+        for person, own in people.items():
+            digest.update(person.encode() + own.to_bytes())
+    return digest.hexdigest()
+
+
+def _carry_out(tx: Transaction, verdict: Verdict, champion: Model) -> Model:
+    """Returns the model that is then in use."""
+    if registry.ranking(tx)[0].model != champion.id:
+        raise WearsplitError("the model in use changed meanwhile; run retrain again")
+    if challenger := verdict.challenger:
+        registry.add(tx, challenger)
+        if verdict.promote:
+            registry.promote(tx, challenger.id, verdict.why, ACTOR)
+            return challenger
+    loser = challenger.id if challenger else "no challenger"
+    audit.record(tx, "model kept", f"{loser}: {verdict.why}", actor=ACTOR)
+    return champion
 
 
 def _encoded(dataset: Dataset, model: Model) -> dict[str, Exemplars]:
@@ -92,18 +106,17 @@ def _encoded(dataset: Dataset, model: Model) -> dict[str, Exemplars]:
 
 def _look_after_wearers(database: Database, model: Model) -> dict[str, str]:
     """Bring personalised wearers up to their latest labels, and flag those who drift."""
-    with database.read() as connection:
-        wearers = connection.execute(
-            select(devices.c.id, devices.c.name, devices.c.personal_plan)
-        ).all()
-    flagged: dict[str, str] = {}
-    for wearer in wearers:
-        with database.write() as connection:
-            if wearer.personal_plan and labels.labelled_codes(connection, wearer.id, model.plan):
-                labels.personalise(connection, wearer.id, model, ACTOR)
-        with database.read() as connection:
-            reason = drift.drift_of(connection, wearer.id, model)
-        with database.write() as connection:
-            drift.update_flag(connection, wearer.id, reason)
-        flagged |= {wearer.name: reason} if reason else {}
+    with database.read() as tx:
+        everyone = wearers.everyone(tx)
+    flagged = {}
+    for wearer in everyone:
+        with database.write() as tx:
+            if taught.by_plan(tx, wearer.id) and labelled_codes(tx, wearer.id, model.plan):
+                personalise(tx, wearer.id, model, ACTOR)
+        with database.read() as tx:
+            reason = drift.drift_of(tx, wearer.id, model)
+        with database.write() as tx:
+            drift.update_flag(tx, wearer, reason)
+        if reason:
+            flagged[wearer.name] = reason
     return flagged

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sqlalchemy import select
 
 from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting
 from wearsplit_cloud.cost.figures import Trip, day_figures
@@ -18,8 +17,7 @@ from wearsplit_cloud.lab.relay import Passage, Relay
 from wearsplit_cloud.lab.rig import Rig
 from wearsplit_cloud.measures.offline import encode_recording
 from wearsplit_cloud.progress import track
-from wearsplit_cloud.store import registry, schema
-from wearsplit_cloud.store.wearers import stored_rows
+from wearsplit_cloud.store import ledger, registry
 from wearsplit_cloud.training.data.windows import label_windows
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import Plan
@@ -60,11 +58,9 @@ def study(
         modes = {}
         with Rig(folder / "cloud", folder / "model") as rig:
             for mode in track(MODES, "Running each mode"):
-                with rig.database.write() as connection:
-                    registry.add(
-                        connection, served := _unquantised(model) if mode == "float32" else model
-                    )
-                    registry.promote(connection, served.id, "cost study")
+                with rig.database.write() as tx:
+                    registry.add(tx, served := _unquantised(model) if mode == "float32" else model)
+                    registry.promote(tx, served.id, "cost study")
                 modes[mode] = _run(
                     rig, mode, folder / "excerpt.csv", seconds, spans, batch_s, setting
                 )
@@ -135,29 +131,21 @@ def _run(
     link = setting.link
     with Relay(rig.mqtt_port, link.delay_s, link.up_mbit_s * 1e6, link.down_mbit_s * 1e6) as relay:
         device = rig.replay(mode, path, relay, "--mode", MODES[mode], "--batch", str(batch_s))
-    with rig.database.read() as connection:
-        ledger = connection.execute(
-            select(schema.ledger).where(schema.ledger.c.device == device).order_by("id")
-        ).all()
-        report = connection.scalar(
-            select(schema.devices.c.report).where(schema.devices.c.id == device)
-        )
-        rows = list(stored_rows(connection, device))
-    turns = _turns(relay.passages)
+    with rig.database.read() as tx:
+        sent = ledger.deliveries(tx, device.id)
+    rows, turns = rig.rows(mode), _turns(relay.passages)
     batches = [turn for turn in turns if turn.sizes()[1] in _ACK_BYTES]
-    if len(batches) != len(ledger):
+    if len(batches) != len(sent):
         raise WearsplitError(
             "batches were sent twice, as this link or machine is too slow for them; try a shorter "
             "--batch"
         )
     # Messages that leave together, and the last such group, which is cut short by the file's end.
-    rounds = np.cumsum([0, *(row.backlog_s == 0 for row in ledger[:-1])])
+    rounds = np.cumsum([0, *(row.backlog_s == 0 for row in sent[:-1])])
     full = int(min(rounds[-1], seconds // batch_s))
-    kept = (
-        rounds < full
-        if full and any(row.windows for row, n in zip(ledger, rounds, strict=True) if n < full)
-        else rounds >= 0
-    )
+    kept = rounds < full
+    if not any(row.windows for row, keep in zip(sent, kept, strict=True) if keep):
+        kept[:] = True
     trips = [
         Trip.of(
             row,
@@ -165,7 +153,7 @@ def _run(
             turn.up[-1].arrives - turn.up[0].enters,
             turn.down[0].enters - turn.up[-1].arrives,
         )
-        for row, turn, number, keep in zip(ledger, batches, rounds, kept, strict=True)
+        for row, turn, number, keep in zip(sent, batches, rounds, kept, strict=True)
         if keep
     ]
     hello = turns[turns.index(batches[0]) - 1]  # the same exchange recurs as the agent's report
@@ -175,7 +163,7 @@ def _run(
         trips,
         covered_s,
         reports_bytes,
-        report["cpu_s"] * DAY_S / seconds,
+        device.report.cpu_s * DAY_S / seconds,
         setting.board.slowdown,
         setting,
     )
@@ -188,5 +176,5 @@ def _run(
         "socket_bytes": relay.total_bytes,
         "windows": len(rows),
         "accuracy": round(float(right.mean()), 4) if len(right) else None,
-        "measured_watts": report.get("watts"),
+        "measured_watts": device.report.watts,
     }

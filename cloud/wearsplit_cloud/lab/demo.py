@@ -1,7 +1,6 @@
 """The whole path on real recordings: train, serve, enrol, replay, and compare with the truth."""
 
 import shutil
-import time
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,28 +9,23 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from sqlalchemy import select
 
 from wearsplit_cloud.datasets import watch
-from wearsplit_cloud.datasets.dataset import Session
-from wearsplit_cloud.domain import Span
+from wearsplit_cloud.domain import Row, Span
+from wearsplit_cloud.lab.example import write_recording
 from wearsplit_cloud.lab.relay import Relay
 from wearsplit_cloud.lab.rig import Rig
-from wearsplit_cloud.measures.offline import Row, encode_recording
+from wearsplit_cloud.measures.offline import encode_recording
 from wearsplit_cloud.progress import say
-from wearsplit_cloud.store import accounts, consent
-from wearsplit_cloud.store.schema import devices
-from wearsplit_cloud.store.wearers import stored_rows
+from wearsplit_cloud.store import accounts, consent, wearers
 from wearsplit_cloud.training.data.windows import label_windows
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import open_recording
-from wearsplit_shared.readers.plain import PlainWriter
 from wearsplit_shared.signal.samples import SECOND
 
 _MARK = ".wearsplit-demo"
-_PAUSE_US = 10 * SECOND  # between exercises, which were recorded separately
 
 
 @dataclass(frozen=True)
@@ -78,21 +72,16 @@ def run_demo(folder: Path) -> Demo:
         for mode, name in (("features", "Demo"), ("raw", "Demo (raw)")):
             say(f"Replaying the tenth person through the agent, sending {mode}...")
             with Relay(rig.mqtt_port) as relay:
-                device = rig.replay(name, recording, relay, "--mode", mode)
+                rig.replay(name, recording, relay, "--mode", mode)
             traffic[mode] = relay.total_bytes
-            with rig.database.read() as connection:
-                rows[mode] = list(stored_rows(connection, device))
-        with rig.database.write() as connection:
-            accounts.remove(connection, "admin")
-            invitation = accounts.invite(connection, "demo", "administrator")
-            for wearer in connection.scalars(select(devices.c.id)).all():
+            rows[mode] = rig.rows(name)
+        with rig.database.write() as tx:
+            accounts.remove(tx, "admin")
+            invitation = accounts.invite(tx, "demo", "administrator")
+            user = accounts.find(tx, "demo")
+            for each in wearers.everyone(tx):
                 consent.set_consent(
-                    connection,
-                    wearer,
-                    accounts.named(connection, "demo"),
-                    "everything",
-                    "the demo",
-                    "public recordings",
+                    tx, each.id, user, "everything", "the demo", "public recordings"
                 )
     stored = rows["features"]
     truth = label_windows(
@@ -121,20 +110,6 @@ def _clear(folder: Path) -> None:
         )
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     (folder / _MARK).touch()
-
-
-def write_recording(sessions: list[Session], path: Path) -> list[Span]:
-    """The person's exercises one after another, ending about now."""
-    lengths = [-(-session.spans[0].end_us // SECOND) * SECOND + _PAUSE_US for session in sessions]
-    at_us, spans = int(time.time()) * SECOND - sum(lengths), []
-    with path.open("w", newline="") as file:
-        writer = PlainWriter(file, sessions[0].samples[0].channels, labelled=True)
-        for session, length in zip(sessions, lengths, strict=True):
-            span = session.spans[0]
-            writer.write([session.samples[0].shifted(at_us)], span.label)
-            spans.append(Span(at_us, at_us + span.end_us, span.label))
-            at_us += length
-    return spans
 
 
 def _draw(demo: Demo, stride_ms: int, path: Path) -> None:

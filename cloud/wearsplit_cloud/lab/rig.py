@@ -9,13 +9,13 @@ from dataclasses import replace
 from http.client import HTTPConnection
 from pathlib import Path
 
-from sqlalchemy import select
-
 from wearsplit_cloud.broker.credentials import enrol
 from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.care.history import all_rows
+from wearsplit_cloud.domain import Device, Row
 from wearsplit_cloud.lab.relay import Relay
-from wearsplit_cloud.store.database import open_site
-from wearsplit_cloud.store.schema import devices
+from wearsplit_cloud.store import devices, wearers
+from wearsplit_cloud.store.site import open_site
 from wearsplit_shared.errors import WearsplitError
 
 _START_S = 60
@@ -71,15 +71,23 @@ class Rig:
     def __exit__(self, *_: object) -> None:
         self._service.terminate()
         self._service.wait()
-        self.database.engine.dispose()
+        self.database.close()
+
+    def device(self, name: str) -> Device:
+        with self.database.read() as tx:
+            return devices.of_wearer(tx, wearers.find(tx, name).id)[0]
+
+    def rows(self, name: str) -> list[Row]:
+        with self.database.read() as tx:
+            return list(all_rows(tx, [self.device(name)]))
 
     def replay(
         self, name: str, recording: Path, relay: Relay, *flags: str, timezone: str | None = None
-    ) -> str:
-        """Enrol a device, and replay a file from it through the relay. Returns the device's id."""
+    ) -> Device:
+        """Enrol a wearer, and replay a file from their device through the relay."""
         path = self.folder / f"{name}.toml"
-        with self.database.write() as connection:
-            config = enrol(connection, name, path, timezone)
+        with self.database.write() as tx:
+            config = enrol(tx, name, path, timezone)
         replace(config, broker=replace(config.broker, port=relay.port)).save(path)
         time.sleep(1.2)  # for the broker to learn the login; a refused try would count as traffic
         command = [
@@ -104,10 +112,8 @@ class Rig:
                         agent.kill()
         if agent.returncode:
             raise WearsplitError(f"the agent failed: {said[-400:]}")
-        mine = select(devices.c.report).where(devices.c.id == config.device)
         for _ in range(100):  # its last report is still on its way through the link
-            with self.database.read() as connection:
-                if not (connection.scalar(mine) or {}).get("online"):
-                    break
+            if not (device := self.device(name)).report.online:
+                break
             time.sleep(0.05)
-        return config.device
+        return device

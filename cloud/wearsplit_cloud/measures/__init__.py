@@ -1,1 +1,41 @@
-"""What is worked out from a stream of codes, the same way live and offline."""
+"""What is worked out from a stream, one file a measure. `Measurer` runs them all, the same way live
+and offline."""
+
+from collections.abc import Callable
+
+from wearsplit_cloud.domain import Revision, Windows
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.inference.scoring import Scorer
+from wearsplit_cloud.measures.activity import Activity
+from wearsplit_cloud.measures.base import Measure, Memory, Piece
+from wearsplit_cloud.measures.wear import Wear
+from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.signal.samples import Floats
+
+MEASURES: dict[str, Callable[[Scorer], Measure]] = {"activity": Activity, "wear": Wear}
+
+
+class Measurer:
+    def __init__(self, model: Model, taught: Exemplars | None = None) -> None:
+        self.model, self.scorer = model, Scorer(model, taught)
+        self._measures = {name: make(self.scorer) for name, make in MEASURES.items()}
+
+    def push(
+        self, codes: Codes, memory: dict[str, Memory], scores: Floats | None = None
+    ) -> tuple[Windows, list[Revision]]:
+        """The results for a stream's next windows, and what they change about its earlier ones."""
+        piece = Piece(codes, self.scorer.score(codes.codes) if scores is None else scores)
+        ends_ms = codes.starts_ms + self.model.plan.framing.window_ms
+        windows, revisions = Windows(codes.starts_ms, ends_ms, {}), list[Revision]()
+        for name, measure in self._measures.items():
+            found = measure.push(piece, memory.setdefault(name, {}))
+            windows.columns |= found.columns
+            revisions += found.revisions
+        for revision in revisions:
+            windows.revise(revision)
+        return windows, [each for each in revisions if each.first_ms < codes.starts_ms[0]]
+
+    def whole(self, codes: Codes, scores: Floats | None = None) -> Windows:
+        """The results for a stream that is all here."""
+        return self.push(codes, {}, scores)[0]

@@ -3,24 +3,14 @@
 import csv
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
-from wearsplit_cloud.domain import MISSING
-from wearsplit_cloud.measures.activity import Labeller, State
+from wearsplit_cloud.domain import MISSING, Row
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
 from wearsplit_shared.times import iso
-
-
-class Row(NamedTuple):
-    start_ms: int
-    end_ms: int
-    activity: str
-    confidence: float
-    best: str
 
 
 def encode_recording(recording: Recording, plan: Plan) -> Codes:
@@ -36,15 +26,6 @@ def encode_recording(recording: Recording, plan: Plan) -> Codes:
             f"{framing.sensors[0].min_rate_hz:g} Hz or more, and there is no such stretch"
         )
     return codes
-
-
-def predict(codes: Codes, labeller: Labeller) -> Iterator[Row]:
-    state: State = {}
-    labels, window_ms = labeller.label(codes, state), labeller.model.plan.framing.window_ms
-    for start, *rest in zip(
-        labels.starts_ms, labels.activity, labels.confidence, labels.best, strict=True
-    ):
-        yield Row(start, start + window_ms, *rest)  # type: ignore[arg-type]
 
 
 def with_missing(rows: Iterable[Row]) -> Iterator[Row]:

@@ -1,1 +1,2 @@
-"""The database. It holds all of the cloud's state, so any worker can serve any device."""
+"""All SQL, one file a noun. Functions take a `Transaction` from `Database.read` or `.write`, and
+give back the nouns of `domain`."""

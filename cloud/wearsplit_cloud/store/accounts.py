@@ -1,165 +1,126 @@
-"""People who sign in, and the secrets that they do it with. Only hashes are stored."""
+"""People who sign in, and the tokens that they hold. Only a token's hash is stored."""
 
 import hashlib
 import secrets
-import threading
-from functools import cache
-from typing import Any
+from dataclasses import dataclass
 
-from argon2 import PasswordHasher
-from argon2.exceptions import VerificationError
-from sqlalchemy import Connection, func, select
+from sqlalchemy import delete, select
 
-from wearsplit_cloud.domain import check_name
-from wearsplit_cloud.store.database import Database, record
-from wearsplit_cloud.store.schema import attempts, tokens, users
+from wearsplit_cloud.domain import User, check_name
+from wearsplit_cloud.store import audit
+from wearsplit_cloud.store.database import Transaction, upsert
+from wearsplit_cloud.store.schema import TokenRow, UserRow
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms
 
 ROLES = ("wearer", "family", "carer", "clinician", "administrator")
 SESSION, API, INVITATION = "session", "api", "invitation"
 LIFE_DAYS = {SESSION: 30, API: 366, INVITATION: 7}
-MIN_PASSWORD = 10
-
-_GUESSING_MS = 15 * 60_000
-# Failures allowed in that time: for a name from one address, for a name, and from an address.
-_GUESSES = (5, 25, 50)
-_hasher = PasswordHasher()
-_hashing = threading.Semaphore(2)  # each hash takes 64 MB
+FIRST_ADMINISTRATOR = "admin"
 
 
-class TooManyGuessesError(WearsplitError):
-    pass
+@dataclass(frozen=True)
+class ApiToken:
+    id: int
+    label: str
+    expires_ms: int
 
 
-def _digest(token: str) -> str:
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+def digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
-def issue(connection: Connection, user: int, kind: str, label: str = "") -> str:
-    token = secrets.token_urlsafe(24)
-    connection.execute(tokens.delete().where(tokens.c.expires_ms < now_ms()))
-    expires_ms = now_ms() + LIFE_DAYS[kind] * 86_400_000
-    connection.execute(
-        tokens.insert().values(
-            digest=_digest(token), user=user, kind=kind, label=label, expires_ms=expires_ms
-        )
-    )
-    return token
+def key_of(name: str) -> str:
+    return name.strip().casefold()
 
 
-def holder(connection: Connection, token: str, kind: str) -> Any:
-    valid = (
-        (tokens.c.digest == _digest(token))
-        & (tokens.c.kind == kind)
-        & (tokens.c.expires_ms > now_ms())
-    )
-    return connection.execute(select(users).join(tokens).where(valid)).first()
+def _user(row: UserRow) -> User:
+    return User(row.id, row.name, row.role, row.password is not None, row.wearer)
 
 
-def withdraw(connection: Connection, token: str) -> None:
-    connection.execute(tokens.delete().where(tokens.c.digest == _digest(token)))
+def named(tx: Transaction, name: str) -> User | None:
+    row = tx.scalar(select(UserRow).filter_by(key=key_of(name)))
+    return _user(row) if row else None
 
 
-def named(connection: Connection, name: str) -> Any:
-    return connection.execute(select(users).where(users.c.key == name.strip().casefold())).first()
+def find(tx: Transaction, name: str) -> User:
+    if user := named(tx, check_name(name)):
+        return user
+    raise WearsplitError(f"there is nobody called {name!r}")
+
+
+def everyone(tx: Transaction) -> list[User]:
+    return [_user(row) for row in tx.scalars(select(UserRow).order_by(UserRow.key))]
+
+
+def _add(tx: Transaction, name: str, role: str, wearer: str | None = None) -> User:
+    insert = upsert(tx, UserRow).values(name=name, key=key_of(name), role=role, wearer=wearer)
+    tx.execute(insert.on_conflict_do_nothing())  # workers may start together
+    return find(tx, name)
 
 
 def invite(
-    connection: Connection,
+    tx: Transaction,
     name: str,
     role: str | None,
     wearer: str | None = None,
-    actor: str = "command line",
+    actor: str = audit.COMMAND_LINE,
 ) -> str:
     """Add a person, or let one choose a new password. Returns the token for their link."""
-    user = named(connection, check_name(name))
+    user = named(tx, check_name(name))
     if user is None:
-        if role not in ROLES:
+        if role is None or role not in ROLES:
             raise WearsplitError(f"a new person needs a role: {', '.join(ROLES)}")
         if (role == "wearer") != bool(wearer):
             raise WearsplitError(
                 "the role wearer, and no other, goes with the name of an enrolled wearer"
             )
-        connection.execute(
-            users.insert().values(name=name, key=name.casefold(), role=role, device=wearer)
-        )
-        user = named(connection, name)
+        user = _add(tx, name, role, wearer)
     elif role not in (None, user.role):
         raise WearsplitError(
             f"{user.name} already has the role {user.role}; remove them first to change it"
         )
-    connection.execute(tokens.delete().where(tokens.c.user == user.id, tokens.c.kind == INVITATION))
-    record(connection, "invited", f"{user.name} as {user.role}", user.device, actor)
-    return issue(connection, user.id, INVITATION)
+    tx.execute(delete(TokenRow).filter_by(user=user.id, kind=INVITATION))
+    audit.record(tx, "invited", f"{user.name} as {user.role}", user.wearer, actor)
+    return issue(tx, user.id, INVITATION)
 
 
-def remove(connection: Connection, name: str, actor: str = "command line") -> None:
-    if (user := named(connection, check_name(name))) is None:
-        raise WearsplitError(f"there is nobody called {name!r}")
-    connection.execute(users.delete().where(users.c.id == user.id))
-    record(connection, "person removed", user.name, user.device, actor)
+def first_invitation(tx: Transaction) -> str | None:
+    """The token for a link that makes an administrator, for as long as there is none."""
+    administrators = tx.scalars(select(UserRow).filter_by(role="administrator")).all()
+    if any(user.password or user.key != FIRST_ADMINISTRATOR for user in administrators):
+        return None
+    return issue(tx, _add(tx, FIRST_ADMINISTRATOR, "administrator").id, INVITATION)
 
 
-def accept(database: Database, invitation: str, password: str) -> str:
-    """Set the password, end every earlier session and token, and return a new session."""
-    if not MIN_PASSWORD <= len(password) <= 200 or len(set(password)) < 5:
-        raise WearsplitError(
-            f"choose a password of at least {MIN_PASSWORD} characters; a few words do well"
-        )
-    with _hashing:
-        hashed = _hasher.hash(password)
-    with database.write() as connection:
-        if (user := holder(connection, invitation, INVITATION)) is None:
-            raise WearsplitError("this link has been used or has expired; ask for a new one")
-        connection.execute(users.update().where(users.c.id == user.id).values(password=hashed))
-        connection.execute(tokens.delete().where(tokens.c.user == user.id))
-        record(connection, "password set", device=user.device, actor=user.name)
-        return issue(connection, user.id, SESSION)
+def remove(tx: Transaction, name: str, actor: str = audit.COMMAND_LINE) -> None:
+    user = find(tx, name)
+    tx.execute(delete(UserRow).filter_by(id=user.id))
+    audit.record(tx, "person removed", user.name, user.wearer, actor)
 
 
-@cache
-def _decoy() -> str:
-    return _hasher.hash(secrets.token_hex())
+def issue(tx: Transaction, user: int, kind: str, label: str = "") -> str:
+    token, expires_ms = secrets.token_urlsafe(24), now_ms() + LIFE_DAYS[kind] * 86_400_000
+    tx.execute(delete(TokenRow).where(TokenRow.expires_ms < now_ms()))
+    tx.add(TokenRow(digest=digest(token), user=user, kind=kind, label=label, expires_ms=expires_ms))
+    return token
 
 
-def sign_in(database: Database, name: str, password: str, address: str) -> str | None:
-    """A new session, or None. An unknown name takes as long as a wrong password."""
-    c, name = attempts.c, "".join(filter(str.isprintable, name[:64]))
-    same_name, same_address = c.name == _digest(name.strip().casefold()), c.address == address
-    with (
-        database.write() as connection
-    ):  # counted first, so that guessing in parallel gains nothing
-        connection.execute(attempts.delete().where(c.at_ms < now_ms() - _GUESSING_MS))
-        for condition, most in zip(
-            (same_name & same_address, same_name, same_address), _GUESSES, strict=True
-        ):
-            if (
-                connection.scalar(select(func.count()).select_from(attempts).where(condition)) or 0
-            ) >= most:
-                raise TooManyGuessesError("too many wrong tries; wait a quarter of an hour")
-        connection.execute(
-            attempts.insert().values(
-                name=_digest(name.strip().casefold()), address=address, at_ms=now_ms()
-            )
-        )
-        user = named(connection, name)
-    try:
-        with _hashing:
-            right: bool = _hasher.verify(
-                user.password if user and user.password else _decoy(), password[:200]
-            )
-    except VerificationError:
-        right = False
-    with database.write() as connection:
-        # An unknown name is not logged: it is often a password typed into the wrong box.
-        record(
-            connection,
-            "signed in" if right else "sign-in failed",
-            f"from {address}",
-            actor=user.name if user else "unknown",
-        )
-        if not right:
-            return None
-        connection.execute(attempts.delete().where(same_name & same_address))
-        return issue(connection, user.id, SESSION)
+def holder(tx: Transaction, token: str, kind: str) -> User | None:
+    query = select(UserRow).join(TokenRow).filter_by(digest=digest(token), kind=kind)
+    row = tx.scalar(query.where(TokenRow.expires_ms > now_ms()))
+    return _user(row) if row else None
+
+
+def withdraw(tx: Transaction, token: str) -> None:
+    tx.execute(delete(TokenRow).filter_by(digest=digest(token)))
+
+
+def api_tokens(tx: Transaction, user: User) -> list[ApiToken]:
+    rows = tx.scalars(select(TokenRow).filter_by(user=user.id, kind=API))
+    return [ApiToken(row.id, row.label, row.expires_ms) for row in rows]
+
+
+def revoke_token(tx: Transaction, user: User, token: int) -> None:
+    if tx.scalar(delete(TokenRow).filter_by(id=token, user=user.id).returning(TokenRow.id)):
+        audit.record(tx, "token revoked", actor=user.name)

@@ -13,7 +13,7 @@ from wearsplit_shared.errors import WearsplitError
 
 def back_up(database: Database, out: Path) -> None:
     """A consistent copy, made while the service runs."""
-    if database.is_sqlite and out.resolve() == Path(database.url.database or "").resolve():
+    if database.is_sqlite and out.resolve() == database.file.resolve():
         raise WearsplitError(f"{out} is the database itself; choose another --out")
     partial = out.with_name(f".{out.name}.partial")
     partial.unlink(missing_ok=True)
@@ -21,7 +21,7 @@ def back_up(database: Database, out: Path) -> None:
     try:
         if database.is_sqlite:
             with (
-                closing(sqlite3.connect(database.url.database or "")) as source,
+                closing(sqlite3.connect(database.file)) as source,
                 closing(sqlite3.connect(partial)) as copy,
             ):
                 source.backup(copy)

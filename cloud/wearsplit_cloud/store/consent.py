@@ -1,24 +1,25 @@
 """Who may see and do what. A role gives nothing of a wearer's life without that wearer's
 consent."""
 
-from typing import Any
+from dataclasses import dataclass
 
-from sqlalchemy import Connection, select
+from sqlalchemy import delete, select
 
-from wearsplit_cloud.store.database import record
-from wearsplit_cloud.store.schema import consents, users
+from wearsplit_cloud.domain import User
+from wearsplit_cloud.store import audit
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import ConsentRow, UserRow
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms
 
 # Rights over one wearer.
-TRENDS, DAYS, ACKNOWLEDGE, CORRECT, SETTINGS, SHARING = (
-    "trends",
-    "days",
-    "acknowledge",
-    "correct",
-    "settings",
-    "sharing",
-)
+TRENDS = "trends"
+DAYS = "days"
+ACKNOWLEDGE = "acknowledge"
+CORRECT = "correct"
+SETTINGS = "settings"
+SHARING = "sharing"
+
 SCOPES = {"everything": {TRENDS, DAYS, ACKNOWLEDGE, CORRECT, SETTINGS}, "summaries": {TRENDS}}
 _BY_ROLE = {
     "wearer": {TRENDS, DAYS},  # of another wearer, such as a partner
@@ -29,51 +30,58 @@ _BY_ROLE = {
 }
 
 
-def rights(connection: Connection, user: Any, device: str) -> set[str]:
-    if user.device == device:
+@dataclass(frozen=True)
+class Consent:
+    name: str
+    role: str
+    scope: str
+    given_ms: int
+    recorded_by: str
+    basis: str
+
+
+def rights(tx: Transaction, user: User, wearer: str) -> set[str]:
+    if user.wearer == wearer:
         return SCOPES["everything"] | {SHARING}
-    scope = connection.scalar(
-        select(consents.c.scope).where(consents.c.device == device, consents.c.user == user.id)
-    )
-    return (SCOPES.get(scope or "", set()) & _BY_ROLE[user.role]) | (
-        {SHARING} if user.role == "administrator" else set()
-    )
+    scope = tx.scalar(select(ConsentRow.scope).filter_by(wearer=wearer, user=user.id))
+    granted = SCOPES[scope] & _BY_ROLE[user.role] if scope else set()
+    if user.role == "administrator":
+        granted.add(SHARING)
+    return granted
 
 
-def decides_alone(connection: Connection, device: str) -> bool:
+def given_by(tx: Transaction, wearer: str) -> list[Consent]:
+    query = select(ConsentRow, UserRow).join(UserRow).where(ConsentRow.wearer == wearer)
+    return [
+        Consent(user.name, user.role, row.scope, row.given_ms, row.recorded_by, row.basis)
+        for row, user in tx.execute(query)
+    ]
+
+
+def decides_alone(tx: Transaction, wearer: str) -> bool:
     """A wearer who signs in gives their own consent; for others an administrator records it."""
-    return (
-        connection.scalar(
-            select(users.c.id).where(users.c.device == device, users.c.password.is_not(None))
-        )
-        is not None
-    )
+    signs_in = select(UserRow.id).where(UserRow.wearer == wearer, UserRow.password.is_not(None))
+    return tx.scalar(signs_in) is not None
 
 
 def set_consent(
-    connection: Connection, device: str, person: Any, scope: str | None, actor: str, basis: str
+    tx: Transaction, wearer: str, person: User, scope: str | None, actor: str, basis: str
 ) -> None:
     """None revokes. The audit log keeps the history."""
     if scope is not None and scope not in SCOPES:
         raise WearsplitError(f"consent is for {' or '.join(SCOPES)}")
-    connection.execute(
-        consents.delete().where(consents.c.device == device, consents.c.user == person.id)
-    )
-    if scope:
-        connection.execute(
-            consents.insert().values(
-                device=device,
-                user=person.id,
-                scope=scope,
-                given_ms=now_ms(),
-                recorded_by=actor,
-                basis=basis,
-            )
+    tx.execute(delete(ConsentRow).filter_by(wearer=wearer, user=person.id))
+    if scope is None:
+        audit.record(tx, "consent revoked", person.name, wearer, actor)
+        return
+    tx.add(
+        ConsentRow(
+            wearer=wearer,
+            user=person.id,
+            scope=scope,
+            given_ms=now_ms(),
+            recorded_by=actor,
+            basis=basis,
         )
-    record(
-        connection,
-        "consent given" if scope else "consent revoked",
-        f"{person.name}: {scope} ({basis})" if scope else person.name,
-        device,
-        actor,
     )
+    audit.record(tx, "consent given", f"{person.name}: {scope} ({basis})", wearer, actor)

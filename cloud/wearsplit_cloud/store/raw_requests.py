@@ -1,61 +1,52 @@
 """Asking a device for raw samples. It decides; the request and its answer are both logged."""
 
 import secrets
-from typing import Any
+from typing import NamedTuple
 
-from sqlalchemy import Connection, select
+from sqlalchemy import delete
 
-from wearsplit_cloud.store.database import record
-from wearsplit_cloud.store.schema import devices, raw_spans
+from wearsplit_cloud.domain import Device, RawRequest
+from wearsplit_cloud.store import audit, devices
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import RawSpanRow
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import ID_BYTES
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.times import iso, now_ms
 
 
-def ask(connection: Connection, device: str, start_ms: int, end_ms: int) -> str:
+class Answer(NamedTuple):
+    samples: bytes | None = None
+    refusal: str = ""
+
+
+def ask(tx: Transaction, device: Device, start_ms: int, end_ms: int) -> str:
     if not 0 < end_ms - start_ms <= messages.MAX_REQUEST_MS:
         raise WearsplitError(
             f"a span of raw samples may last {messages.MAX_REQUEST_MS // 1000} s at most"
         )
-    request = {"id": secrets.token_hex(ID_BYTES), "start_ms": start_ms, "end_ms": end_ms}
-    connection.execute(devices.update().where(devices.c.id == device).values(raw_request=request))
-    record(connection, "raw requested", f"{iso(start_ms)} to {iso(end_ms)}", device)
-    return str(request["id"])
+    request = RawRequest(id=secrets.token_hex(ID_BYTES), start_ms=start_ms, end_ms=end_ms)
+    devices.change(tx, device.id, raw_request=request.model_dump())
+    audit.record(tx, "raw requested", f"{iso(start_ms)} to {iso(end_ms)}", device.wearer)
+    return request.id
 
 
-def settle(
-    connection: Connection,
-    device: str,
-    request_id: str,
-    *,
-    samples: bytes | None = None,
-    refusal: str = "",
-) -> None:
+def settle(tx: Transaction, device: str, request: str, answer: Answer) -> None:
     """Close the open request, if that is the one being answered. Anything unasked for is
     ignored."""
-    request = connection.scalar(
-        select(devices.c.raw_request).where(devices.c.id == device).with_for_update()
-    )
-    if not request or request["id"] != request_id:
+    asked = devices.locked(tx, device)
+    if not (asked and asked.raw_request and asked.raw_request.id == request):
         return
-    connection.execute(devices.update().where(devices.c.id == device).values(raw_request=None))
-    connection.execute(
-        raw_spans.insert().values(
-            id=request_id, device=device, at_ms=now_ms(), samples=samples, refusal=refusal
-        )
-    )
-    record(
-        connection,
-        "raw granted" if samples else "raw refused",
-        refusal or f"{len(samples or b''):,} bytes",
-        device,
-        "device",
-    )
+    devices.change(tx, device, raw_request=None)
+    tx.add(RawSpanRow(id=request, device=device, at_ms=now_ms(), **answer._asdict()))
+    if answer.samples:
+        audit.record(tx, "raw granted", f"{len(answer.samples):,} bytes", asked.wearer, "device")
+    else:
+        audit.record(tx, "raw refused", answer.refusal, asked.wearer, "device")
 
 
-def collect(connection: Connection, request_id: str) -> Any:
+def collect(tx: Transaction, request: str) -> Answer | None:
     """The answer, if there is one yet. It is handed over once, and not kept."""
-    return connection.execute(
-        raw_spans.delete().where(raw_spans.c.id == request_id).returning(raw_spans)
-    ).first()
+    removal = delete(RawSpanRow).filter_by(id=request)
+    row = tx.execute(removal.returning(RawSpanRow.samples, RawSpanRow.refusal)).first()
+    return Answer(*row) if row else None

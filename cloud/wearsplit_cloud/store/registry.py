@@ -2,92 +2,98 @@
 
 import time
 from functools import lru_cache
-from typing import Any
+from typing import Literal, NamedTuple
 
-from sqlalchemy import Connection, func, select
+from pydantic import BaseModel
+from sqlalchemy import delete, func, select, update
 
-from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.store.database import Database, record, upsert
-from wearsplit_cloud.store.schema import devices, models
+from wearsplit_cloud.inference.model import Card, Model
+from wearsplit_cloud.store import audit, devices
+from wearsplit_cloud.store.database import Database, Transaction, upsert
+from wearsplit_cloud.store.schema import ModelRow
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import iso, now_ms
 
 _FRESH_S = 1.0
+_IN_USE_FIRST = (func.coalesce(ModelRow.promoted_ms, 0).desc(), ModelRow.added_ms.desc())
 
 
-def add(connection: Connection, model: Model) -> None:
-    row = {
-        "id": model.id,
-        "plan": model.plan.id,
-        "added_ms": now_ms(),
-        "card": model.card,
-        "file": model.data,
-    }
-    connection.execute(upsert(connection, models).values(row).on_conflict_do_nothing())
+class Ids(NamedTuple):
+    model: str
+    plan: str
 
 
-def promote(connection: Connection, model_id: str, why: str, actor: str = "command line") -> None:
-    latest = connection.scalar(select(func.max(models.c.promoted_ms))) or 0
+class StoredModel(BaseModel, frozen=True):
+    id: str
+    plan: str
+    added: str
+    card: Card
+    state: Literal["in use", "earlier", "not used"]
+
+
+def add(tx: Transaction, model: Model) -> None:
+    insert = upsert(tx, ModelRow).values(
+        id=model.id, plan=model.plan.id, added_ms=now_ms(), card=model.card, file=model.data
+    )
+    tx.execute(insert.on_conflict_do_nothing())
+
+
+def promote(tx: Transaction, model_id: str, why: str, actor: str = audit.COMMAND_LINE) -> None:
+    latest = tx.scalar(select(func.max(ModelRow.promoted_ms))) or 0
     moment = max(now_ms(), latest + 1)  # the order must survive a clock that steps back
-    connection.execute(models.update().where(models.c.id == model_id).values(promoted_ms=moment))
-    record(connection, "model promoted", f"{model_id}: {why}", actor=actor)
+    tx.execute(update(ModelRow).filter_by(id=model_id).values(promoted_ms=moment))
+    audit.record(tx, "model promoted", f"{model_id}: {why}", actor=actor)
 
 
-def ranking(connection: Connection) -> list[tuple[str, str]]:
-    """Model and plan ids, the model in use first."""
-    order = (func.coalesce(models.c.promoted_ms, 0).desc(), models.c.added_ms.desc())
+def ranking(tx: Transaction) -> list[Ids]:
+    """The model in use first."""
+    rows = tx.execute(select(ModelRow.id, ModelRow.plan).order_by(*_IN_USE_FIRST))
+    return [Ids(*row) for row in rows]
+
+
+def listing(tx: Transaction) -> list[StoredModel]:
+    """The model in use first."""
+    rows = tx.scalars(select(ModelRow).order_by(*_IN_USE_FIRST)).all()
     return [
-        (row.id, row.plan)
-        for row in connection.execute(select(models.c.id, models.c.plan).order_by(*order))
+        StoredModel(
+            id=row.id,
+            plan=row.plan,
+            added=iso(row.added_ms),
+            card=row.card,
+            state="in use" if row is rows[0] else "earlier" if row.promoted_ms else "not used",
+        )
+        for row in rows
     ]
 
 
-def listing(connection: Connection) -> list[dict[str, Any]]:
-    c, order = models.c, ranking(connection)
-    rows = {
-        row.id: row
-        for row in connection.execute(select(c.id, c.plan, c.added_ms, c.promoted_ms, c.card))
-    }
-    return [
-        {"id": name, "plan": plan, "added": iso(rows[name].added_ms), "card": rows[name].card}
-        | {"state": "in use" if not place else "earlier" if rows[name].promoted_ms else "not used"}
-        for place, (name, plan) in enumerate(order)
-    ]
-
-
-def roll_back(connection: Connection) -> str:
-    """Go back to the model that was in use before. Returns its id."""
-    used = [model["id"] for model in listing(connection) if model["state"] != "not used"]
+def roll_back(tx: Transaction) -> None:
+    """Go back to the model that was in use before."""
+    used = [model.id for model in listing(tx) if model.state != "not used"]
     if len(used) < 2:
         raise WearsplitError("no other model has been in use")
-    connection.execute(models.update().where(models.c.id == used[0]).values(promoted_ms=None))
-    record(connection, "model rolled back", f"from {used[0]} to {used[1]}")
-    return str(used[1])
+    tx.execute(update(ModelRow).filter_by(id=used[0]).values(promoted_ms=None))
+    audit.record(tx, "model rolled back", f"from {used[0]} to {used[1]}")
 
 
-def remove(connection: Connection, model_id: str) -> None:
-    plan, order = load(connection, model_id).plan.id, ranking(connection)
-    if order[0][0] == model_id:
+def remove(tx: Transaction, model_id: str) -> None:
+    plan, order = load(tx, model_id).plan.id, ranking(tx)
+    if order[0].model == model_id:
         raise WearsplitError("this model is in use; promote another or roll back first")
-    if [p for _, p in order].count(plan) == 1 and any(
-        (r or {}).get("plan") == plan for r in connection.scalars(select(devices.c.report))
-    ):
+    is_last_of_its_plan = sum(ids.plan == plan for ids in order) == 1
+    if is_last_of_its_plan and any(device.report.plan == plan for device in devices.everyone(tx)):
         raise WearsplitError("a device still follows this model's plan")
-    connection.execute(models.delete().where(models.c.id == model_id))
-    record(connection, "model removed", model_id)
+    tx.execute(delete(ModelRow).filter_by(id=model_id))
+    audit.record(tx, "model removed", model_id)
 
 
-def load(connection: Connection, model_id: str | None = None) -> Model:
+def load(tx: Transaction, model_id: str | None = None) -> Model:
     """A stored model; by default the one in use."""
-    model_id = model_id or next((name for name, _ in ranking(connection)), None)
-    data = connection.scalar(select(models.c.file).where(models.c.id == model_id))
-    if data is None:
-        raise WearsplitError(
-            f"there is no model {model_id}; `wearsplit models` lists them"
-            if model_id
-            else "there is no model yet; start `wearsplit serve` once"
-        )
-    return Model.parse(bytes(data))
+    query = select(ModelRow.file).order_by(*_IN_USE_FIRST).limit(1)
+    if data := tx.scalar(query.filter_by(id=model_id) if model_id else query):
+        return Model.parse(data)
+    if model_id:
+        raise WearsplitError(f"there is no model {model_id}; `wearsplit models` lists them")
+    raise WearsplitError("there is no model yet; start `wearsplit serve` once")
 
 
 class Registry:
@@ -95,29 +101,30 @@ class Registry:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._ranking: list[tuple[str, str]] = []
+        self._ranking: list[Ids] = []
         self._read_at = -_FRESH_S
         self._load = lru_cache(maxsize=8)(self._read)
 
     def _read(self, model_id: str) -> Model:
-        with self._database.read() as connection:
-            return load(connection, model_id)
+        with self._database.read() as tx:
+            return load(tx, model_id)
 
     def refresh(self, *, force: bool = False) -> None:
         if force or time.monotonic() - self._read_at > _FRESH_S:
-            with self._database.read() as connection:
-                self._ranking = ranking(connection)
+            with self._database.read() as tx:
+                self._ranking = ranking(tx)
             self._read_at = time.monotonic()
 
     @property
     def plans(self) -> set[str]:
-        return {plan for _, plan in self._ranking}
+        return {ids.plan for ids in self._ranking}
 
     @property
     def champion(self) -> Model:
-        return self._load(self._ranking[0][0])
+        return self._load(self._ranking[0].model)
 
     def for_plan(self, plan: str) -> Model | None:
-        return next(
-            (self._load(model) for model, its_plan in self._ranking if its_plan == plan), None
-        )
+        for ids in self._ranking:
+            if ids.plan == plan:
+                return self._load(ids.model)
+        return None

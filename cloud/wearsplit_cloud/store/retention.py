@@ -1,60 +1,61 @@
 """Deleting what is old, and deleting a wearer."""
 
-from sqlalchemy import func, select
+from sqlalchemy import delete, select, text
 
-from wearsplit_cloud.store import schema
-from wearsplit_cloud.store.database import Database, record
+from wearsplit_cloud.store import audit, blocks, devices, schema
+from wearsplit_cloud.store.database import Database
 
-_STEP_MS = 7 * 86_400_000  # deleted in one transaction, so that live batches are not kept waiting
+_BLOCKS_AT_ONCE = 200  # deleted in one transaction, so that live batches are not kept waiting
 _DATED = (
-    schema.ledger,
-    schema.meters,
-    schema.days,
-    schema.alerts,
-    schema.set_aside,
-    schema.raw_spans,
-    schema.events,
+    schema.LedgerRow,
+    schema.MeterRow,
+    schema.AlertRow,
+    schema.SetAsideRow,
+    schema.RawSpanRow,
+    schema.EventRow,
 )
+# Deleting a wearer's row takes the rest with it. These tables have no such link.
+_BY_DEVICE_UNLINKED = (schema.BlockRow, schema.LedgerRow, schema.SetAsideRow)
 
 
 def prune(database: Database, before_ms: int) -> int:
     """Delete what is older than this. Returns the number of windows."""
-    w, deleted = schema.windows.c, 0
-    with database.read() as connection:
-        devices = connection.scalars(select(schema.devices.c.id)).all()
-    for device in devices:
-        while True:
-            with database.write() as connection:
-                oldest_ms = connection.scalar(
-                    select(func.min(w.start_ms)).where(w.device == device)
-                )
-                if oldest_ms is None or oldest_ms >= before_ms:
-                    break
-                old = (w.device == device) & (w.start_ms < min(oldest_ms + _STEP_MS, before_ms))
-                deleted += connection.execute(schema.windows.delete().where(old)).rowcount
-    with database.write() as connection:
-        connection.execute(schema.labels.delete().where(schema.labels.c.end_ms < before_ms))
+    with database.read() as tx:
+        every_device = devices.everyone(tx)
+    deleted = sum(_prune_windows(database, device.id, before_ms) for device in every_device)
+    with database.write() as tx:
+        tx.execute(delete(schema.LabelRow).where(schema.LabelRow.end_ms < before_ms))
         for table in _DATED:
-            connection.execute(table.delete().where(table.c.at_ms < before_ms))
-        record(connection, "pruned", f"{deleted} windows")
+            tx.execute(delete(table).where(table.at_ms < before_ms))
+        audit.record(tx, "pruned", f"{deleted} windows")
     _erase_traces(database)
     return deleted
 
 
-def forget(database: Database, device: str) -> None:
-    with database.write() as connection:
-        connection.execute(
-            select(schema.devices.c.id).where(schema.devices.c.id == device).with_for_update()
-        )
-        for table in reversed(schema.metadata.sorted_tables):
-            if "device" in table.c:
-                connection.execute(table.delete().where(table.c.device == device))
-        connection.execute(schema.devices.delete().where(schema.devices.c.id == device))
-        record(connection, "wearer deleted", device)
+def _prune_windows(database: Database, device: str, before_ms: int) -> int:
+    deleted = 0
+    while True:
+        with database.write() as tx:
+            devices.locked(tx, device)  # against a worker that is sealing the same blocks
+            count = blocks.delete_before(tx, device, before_ms, _BLOCKS_AT_ONCE)
+        if not count:
+            return deleted
+        deleted += count
+
+
+def forget(database: Database, wearer: str) -> None:
+    with database.write() as tx:
+        own = select(schema.DeviceRow.id).filter_by(wearer=wearer).order_by(schema.DeviceRow.id)
+        ids = tx.scalars(own.with_for_update()).all()
+        for table in _BY_DEVICE_UNLINKED:
+            tx.execute(delete(table).where(table.device.in_(ids)))
+        tx.execute(delete(schema.EventRow).filter_by(wearer=wearer))
+        tx.execute(delete(schema.WearerRow).filter_by(id=wearer))
+        audit.record(tx, "wearer deleted", wearer)
     _erase_traces(database)
 
 
 def _erase_traces(database: Database) -> None:
     if database.is_sqlite:  # deleted rows are overwritten in the file, but linger in its log
-        with database.read() as connection:
-            connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+        with database.read() as tx:
+            tx.execute(text("PRAGMA wal_checkpoint(TRUNCATE)"))

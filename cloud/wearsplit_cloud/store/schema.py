@@ -1,240 +1,269 @@
 """The tables. Times are milliseconds since 1970, UTC. A change here needs a migration."""
 
-from typing import Any
+import builtins
+from typing import Annotated
 
-from sqlalchemy import (
-    JSON,
-    BigInteger,
-    Boolean,
-    Column,
-    Float,
-    ForeignKey,
-    Index,
-    Integer,
-    LargeBinary,
-    MetaData,
-    PrimaryKeyConstraint,
-    Table,
-    Text,
-    UniqueConstraint,
-)  # fmt: skip
+from pydantic import JsonValue
+from sqlalchemy import JSON, BigInteger, Float, ForeignKey, Index, Integer, Text, UniqueConstraint
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, registry
 
-metadata = MetaData()
+Document = dict[str, JsonValue]
+
+_SERIAL = BigInteger().with_variant(Integer, "sqlite")
+_JSON = JSON(none_as_null=True)
+_Serial = Annotated[int, mapped_column(_SERIAL, primary_key=True)]
+_Key = Annotated[str, mapped_column(primary_key=True)]
+_Small = Annotated[int, mapped_column(Integer)]
+_OfWearer = Annotated[str, mapped_column(ForeignKey("wearers.id", ondelete="CASCADE"))]
+_OfDevice = Annotated[str, mapped_column(ForeignKey("devices.id", ondelete="CASCADE"))]
+_OfUser = Annotated[int, mapped_column(BigInteger, ForeignKey("users.id", ondelete="CASCADE"))]
 
 
-def _serial() -> Column[int]:
-    return Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True)
+class Base(DeclarativeBase):
+    registry = registry(type_annotation_map={str: Text, int: BigInteger, float: Float})
 
 
-def _device() -> Column[str]:
-    return Column("device", Text, ForeignKey("devices.id", ondelete="CASCADE"), nullable=False)
+class SettingRow(Base):
+    __tablename__ = "settings"
+
+    name: Mapped[_Key]
+    value: Mapped[JsonValue] = mapped_column(JSON, nullable=False)
 
 
-def _user() -> Column[int]:
-    return Column("user", BigInteger, ForeignKey("users.id", ondelete="CASCADE"), nullable=False)
+class ModelRow(Base):
+    __tablename__ = "models"
+
+    id: Mapped[_Key]
+    plan: Mapped[str]
+    added_ms: Mapped[int]
+    card: Mapped[Document] = mapped_column(JSON)
+    file: Mapped[bytes] = mapped_column(deferred=True)
+    promoted_ms: Mapped[int | None]  # the latest is in use; so is the latest for an older plan
 
 
-def _required(**columns: Any) -> list[Column[Any]]:
-    return [Column(name, kind, nullable=False) for name, kind in columns.items()]
+class WearerRow(Base):
+    __tablename__ = "wearers"
+
+    id: Mapped[_Key]
+    name: Mapped[str] = mapped_column(unique=True)
+    timezone: Mapped[str]
+    enrolled_ms: Mapped[int]
+    drift: Mapped[str | None]
+    care: Mapped[Document | None] = mapped_column(_JSON)
+    home: Mapped[list[tuple[int, str, bool]] | None] = mapped_column(_JSON)  # recent readings
+    checked_ms: Mapped[int | None]  # for alerts
+    judged_day: Mapped[str | None]
 
 
-settings = Table(
-    "settings",
-    metadata,
-    Column("name", Text, primary_key=True),
-    *_required(value=JSON),
-)
+class DeviceRow(Base):
+    __tablename__ = "devices"
+    __table_args__ = (UniqueConstraint("wearer", "label", name="one_device"),)
 
-models = Table(
-    "models",
-    metadata,
-    Column("id", Text, primary_key=True),
-    *_required(plan=Text, added_ms=BigInteger, card=JSON, file=LargeBinary),
-    Column("promoted_ms", BigInteger),  # the latest is in use; so is the latest for an older plan
-)
+    id: Mapped[_Key]
+    wearer: Mapped[_OfWearer]
+    label: Mapped[str]
+    enrolled_ms: Mapped[int]
+    login: Mapped[dict[str, str] | None] = mapped_column(_JSON)  # hashes; null once revoked
+    seen_ms: Mapped[int | None]
+    report: Mapped[Document | None] = mapped_column(_JSON)
+    backlog_s: Mapped[int | None]
+    memory: Mapped[dict[str, Document] | None] = mapped_column(_JSON)  # of each measure
+    raw_request: Mapped[Document | None] = mapped_column(_JSON)
 
-# One for each wearer.
-devices = Table(
-    "devices",
-    metadata,
-    Column("id", Text, primary_key=True),
-    Column("name", Text, nullable=False, unique=True),
-    *_required(timezone=Text, enrolled_ms=BigInteger),
-    Column("login", JSON(none_as_null=True)),  # password hashes; null once revoked
-    Column("seen_ms", BigInteger),
-    Column("report", JSON),  # what the agent last said about itself
-    Column("backlog_s", BigInteger),
-    Column("smoother", JSON),
-    Column("personal", LargeBinary),  # the wearer's own labelled codes
-    Column("personal_plan", Text),
-    Column("drift", Text),
-    Column("care", JSON(none_as_null=True)),  # reminders, and whether to share with the house
-    Column("home", JSON),  # recent readings of the house's sensors
-    Column("checked_ms", BigInteger),  # for alerts
-    Column("judged_day", Text),
-    Column("raw_request", JSON(none_as_null=True)),
-)
 
-streams = Table(
-    "streams",
-    metadata,
-    _serial(),
-    _device(),
-    *_required(uid=Text, plan=Text, clock=Integer, acknowledged=BigInteger, windows=BigInteger),
-    Column("pipeline", LargeBinary),  # a raw stream's unfinished window
-    UniqueConstraint("device", "uid", name="one_stream"),
-)
+class StreamRow(Base):
+    __tablename__ = "streams"
+    __table_args__ = (UniqueConstraint("device", "uid", name="one_stream"),)
 
-windows = Table(
-    "windows",
-    metadata,
-    Column("stream", BigInteger, primary_key=True, autoincrement=False),
-    Column("number", BigInteger, primary_key=True, autoincrement=False),
-    *_required(
-        device=Text, start_ms=BigInteger, end_ms=BigInteger, code=LargeBinary, still=Boolean
-    ),
-    *_required(activity=Text, confidence=Float, best=Text),
-    Index("windows_by_time", "device", "start_ms"),
-    sqlite_with_rowid=False,
-)
+    id: Mapped[_Serial]
+    device: Mapped[_OfDevice]
+    uid: Mapped[str]
+    plan: Mapped[str]
+    clock: Mapped[_Small]
+    acknowledged: Mapped[int]
+    windows: Mapped[int]
+    sealed: Mapped[int]
+    pipeline: Mapped[bytes | None]
 
-labels = Table(
-    "labels",
-    metadata,
-    _serial(),
-    _device(),
-    *_required(
-        start_ms=BigInteger, end_ms=BigInteger, label=Text, author=Text, added_ms=BigInteger
-    ),
-    Index("labels_by_time", "device", "start_ms"),
-)
 
-# One row for each batch received, repeats included: they cost traffic too.
-ledger = Table(
-    "ledger",
-    metadata,
-    _serial(),
-    *_required(
-        device=Text, at_ms=BigInteger, mode=Text, model=Text, bytes=Integer, windows=Integer
-    ),
-    *_required(
-        span_ms=BigInteger,
-        backlog_s=BigInteger,
-        wait_ms=BigInteger,
-        link_ms=BigInteger,
-        cloud_ms=Float,
-    ),
-    Index("ledger_by_time", "device", "at_ms"),
-)
+class BlockRow(Base):
+    """Consecutive windows of one stream. `block_format` has the layout of `results`."""
 
-# What an agent says that it has used since its report before.
-meters = Table(
-    "meters",
-    metadata,
-    _serial(),
-    _device(),
-    *_required(at_ms=BigInteger, seconds=Float, cpu_s=Float, bytes=BigInteger),
-    Column("watts", Float),
-    Column("battery", Float),
-    Index("meters_by_time", "device", "at_ms"),
-)
+    __tablename__ = "blocks"
+    __table_args__ = (Index("blocks_by_time", "device", "start_ms", "end_ms"),)
 
-set_aside = Table(
-    "set_aside",
-    metadata,
-    _serial(),
-    *_required(
-        device=Text,
-        at_ms=BigInteger,
-        cause=Text,
-        detail=Text,
-        bytes=BigInteger,
-        message=LargeBinary,
-    ),
-    Column("batch", Text),  # plan, stream and numbers, when they could be read
-    Index("set_aside_by_device", "device", "batch"),
-)
+    stream: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    first: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    device: Mapped[str]
+    start_ms: Mapped[int]
+    end_ms: Mapped[int]
+    count: Mapped[_Small]
+    results: Mapped[bytes]
+    codes: Mapped[bytes]
 
-# Answers to requests for raw samples, until they are collected.
-raw_spans = Table(
-    "raw_spans",
-    metadata,
-    Column("id", Text, primary_key=True),
-    _device(),
-    *_required(at_ms=BigInteger, refusal=Text),
-    Column("samples", LargeBinary),
-)
 
-counters = Table(
-    "counters",
-    metadata,
-    Column("name", Text, primary_key=True),
-    *_required(value=BigInteger),
-)
+class LabelRow(Base):
+    __tablename__ = "labels"
+    __table_args__ = (Index("labels_by_time", "wearer", "start_ms"),)
 
-# What was done, by whom, and why.
-events = Table(
-    "events",
-    metadata,
-    _serial(),
-    *_required(at_ms=BigInteger, actor=Text, action=Text, detail=Text),
-    Column("device", Text),
-    Index("events_by_time", "at_ms"),
-)
+    id: Mapped[_Serial]
+    wearer: Mapped[_OfWearer]
+    start_ms: Mapped[int]
+    end_ms: Mapped[int]
+    label: Mapped[str]
+    author: Mapped[str]
+    added_ms: Mapped[int]
 
-# Each past day's windows, summed up into stretches. It can always be made again.
-days = Table(
-    "days",
-    metadata,
-    _device(),
-    *_required(day=Text, at_ms=BigInteger, stamp=Text, stretches=JSON),
-    PrimaryKeyConstraint("device", "day"),
-)
 
-alerts = Table(
-    "alerts",
-    metadata,
-    _serial(),
-    _device(),
-    *_required(
-        at_ms=BigInteger, kind=Text, key=Text, text=Text, sent_mqtt=Boolean, sent_webhook=Boolean
-    ),
-    Column("acknowledged_ms", BigInteger),
-    Column("acknowledged_by", Text),
-    UniqueConstraint("device", "kind", "key", name="one_alert"),
-    Index("alerts_by_time", "at_ms"),
-)
+class TaughtRow(Base):
+    """A wearer's own labelled codes."""
 
-users = Table(
-    "users",
-    metadata,
-    _serial(),
-    *_required(name=Text, role=Text),
-    Column("key", Text, nullable=False, unique=True),  # the name without its case
-    Column("password", Text),
-    Column("device", Text, ForeignKey("devices.id", ondelete="CASCADE")),  # a wearer's own
-)
+    __tablename__ = "taught"
 
-# Sessions, API tokens and invitations.
-tokens = Table(
-    "tokens",
-    metadata,
-    _serial(),
-    _user(),
-    Column("digest", Text, nullable=False, unique=True),
-    *_required(kind=Text, label=Text, expires_ms=BigInteger),
-)
+    wearer: Mapped[_OfWearer] = mapped_column(primary_key=True)
+    plan: Mapped[_Key]
+    examples: Mapped[bytes]
 
-consents = Table(
-    "consents",
-    metadata,
-    _device(),
-    _user(),
-    *_required(scope=Text, given_ms=BigInteger, recorded_by=Text, basis=Text),
-    PrimaryKeyConstraint("device", "user"),
-)
 
-# Recent tries at signing in that did not succeed.
-attempts = Table(
-    "attempts", metadata, _serial(), *_required(name=Text, address=Text, at_ms=BigInteger)
-)
+class LedgerRow(Base):
+    __tablename__ = "ledger"
+    __table_args__ = (Index("ledger_by_time", "device", "at_ms"),)
+
+    id: Mapped[_Serial]
+    device: Mapped[str]
+    at_ms: Mapped[int]
+    mode: Mapped[str]
+    model: Mapped[str]
+    bytes: Mapped[_Small]
+    windows: Mapped[_Small]
+    span_ms: Mapped[int]
+    backlog_s: Mapped[int]
+    wait_ms: Mapped[int]
+    link_ms: Mapped[int]
+    cloud_ms: Mapped[float]
+
+
+class MeterRow(Base):
+    """What an agent says that it has used since its report before."""
+
+    __tablename__ = "meters"
+    __table_args__ = (Index("meters_by_time", "device", "at_ms"),)
+
+    id: Mapped[_Serial]
+    device: Mapped[_OfDevice]
+    at_ms: Mapped[int]
+    seconds: Mapped[float]
+    cpu_s: Mapped[float]
+    bytes: Mapped[int]
+    watts: Mapped[float | None]
+    battery: Mapped[float | None]
+
+
+class SetAsideRow(Base):
+    __tablename__ = "set_aside"
+    __table_args__ = (Index("set_aside_by_device", "device", "batch"),)
+
+    id: Mapped[_Serial]
+    device: Mapped[str]
+    at_ms: Mapped[int]
+    cause: Mapped[str]
+    detail: Mapped[str]
+    bytes: Mapped[int]
+    message: Mapped[builtins.bytes]
+    batch: Mapped[str | None]  # plan, stream and numbers, when they could be read
+
+
+class RawSpanRow(Base):
+    """Answers to requests for raw samples, until they are collected."""
+
+    __tablename__ = "raw_spans"
+
+    id: Mapped[_Key]
+    device: Mapped[_OfDevice]
+    at_ms: Mapped[int]
+    refusal: Mapped[str]
+    samples: Mapped[bytes | None]
+
+
+class CounterRow(Base):
+    __tablename__ = "counters"
+
+    name: Mapped[_Key]
+    value: Mapped[int]
+
+
+class EventRow(Base):
+    __tablename__ = "events"
+    __table_args__ = (Index("events_by_time", "at_ms"),)
+
+    id: Mapped[_Serial]
+    at_ms: Mapped[int]
+    actor: Mapped[str]
+    action: Mapped[str]
+    detail: Mapped[str]
+    wearer: Mapped[str | None]
+
+
+class AlertRow(Base):
+    __tablename__ = "alerts"
+    __table_args__ = (
+        UniqueConstraint("wearer", "kind", "key", name="one_alert"),
+        Index("alerts_by_time", "at_ms"),
+    )
+
+    id: Mapped[_Serial]
+    wearer: Mapped[_OfWearer]
+    at_ms: Mapped[int]
+    kind: Mapped[str]
+    key: Mapped[str]
+    text: Mapped[str]
+    sent_mqtt: Mapped[bool]
+    sent_webhook: Mapped[bool]
+    acknowledged_ms: Mapped[int | None]
+    acknowledged_by: Mapped[str | None]
+
+
+class UserRow(Base):
+    __tablename__ = "users"
+
+    id: Mapped[_Serial]
+    name: Mapped[str]
+    role: Mapped[str]
+    key: Mapped[str] = mapped_column(unique=True)  # the name without its case
+    password: Mapped[str | None]
+    wearer: Mapped[str | None] = mapped_column(ForeignKey("wearers.id", ondelete="CASCADE"))
+
+
+class TokenRow(Base):
+    """Sessions, API tokens and invitations."""
+
+    __tablename__ = "tokens"
+
+    id: Mapped[_Serial]
+    user: Mapped[_OfUser]
+    digest: Mapped[str] = mapped_column(unique=True)
+    kind: Mapped[str]
+    label: Mapped[str]
+    expires_ms: Mapped[int]
+
+
+class ConsentRow(Base):
+    __tablename__ = "consents"
+
+    wearer: Mapped[_OfWearer] = mapped_column(primary_key=True)
+    user: Mapped[_OfUser] = mapped_column(primary_key=True)
+    scope: Mapped[str]
+    given_ms: Mapped[int]
+    recorded_by: Mapped[str]
+    basis: Mapped[str]
+
+
+class AttemptRow(Base):
+    """Recent tries at signing in that did not succeed."""
+
+    __tablename__ = "attempts"
+
+    id: Mapped[_Serial]
+    name: Mapped[str]
+    address: Mapped[str]
+    at_ms: Mapped[int]

@@ -1,120 +1,103 @@
-"""Wearers, each with one device, and their stored windows."""
+"""Wearers, and what has been chosen for them."""
 
 import secrets
-from collections.abc import Iterator
-from typing import Any
 
-from sqlalchemy import Connection, func, select
+from pydantic import JsonValue
+from sqlalchemy import func, insert, select, update
 
-from wearsplit_cloud.domain import check_name
-from wearsplit_cloud.measures.offline import Row
-from wearsplit_cloud.store.database import record
-from wearsplit_cloud.store.schema import devices, streams, windows
+from wearsplit_cloud.domain import Care, Reading, Wearer, check_name
+from wearsplit_cloud.store import audit
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import DeviceRow, Document, WearerRow
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.protocol.messages import Clock
-from wearsplit_shared.times import iso, now_ms
+from wearsplit_shared.times import now_ms
+
+_KEPT_READINGS = 300
+_NOTHING_CHOSEN = Care()
 
 
-def find(connection: Connection, name: str) -> Any:
-    row = connection.execute(select(devices).where(devices.c.name == check_name(name))).first()
+def care_of(document: Document | None) -> Care:
+    return Care.model_validate(document) if document else _NOTHING_CHOSEN
+
+
+def _wearer(row: WearerRow) -> Wearer:
+    care = care_of(row.care)
+    return Wearer(row.id, row.name, row.timezone, care, row.drift or "", row.judged_day)
+
+
+def get(tx: Transaction, wearer: str) -> Wearer | None:
+    row = tx.get(WearerRow, wearer)
+    return _wearer(row) if row else None
+
+
+def named(tx: Transaction, name: str) -> Wearer | None:
+    row = tx.scalar(select(WearerRow).filter_by(name=check_name(name)))
+    return _wearer(row) if row else None
+
+
+def find(tx: Transaction, name: str) -> Wearer:
+    if wearer := named(tx, name):
+        return wearer
+    known = ", ".join(tx.scalars(select(WearerRow.name).order_by(WearerRow.name).limit(12)))
+    raise WearsplitError(f"nobody called {name!r} is enrolled; there is {known or 'nobody yet'}")
+
+
+def everyone(tx: Transaction) -> list[Wearer]:
+    return [_wearer(row) for row in tx.scalars(select(WearerRow).order_by(WearerRow.name))]
+
+
+def with_choices(tx: Transaction) -> list[Wearer]:
+    """Those for whom anything has been chosen."""
+    rows = tx.scalars(select(WearerRow).where(WearerRow.care.is_not(None)))
+    return [_wearer(row) for row in rows]
+
+
+def add(tx: Transaction, name: str, timezone: str) -> Wearer:
+    row = {"id": secrets.token_hex(4), "name": check_name(name), "timezone": timezone}
+    tx.execute(insert(WearerRow).values(enrolled_ms=now_ms(), **row))
+    return find(tx, name)
+
+
+def _change(tx: Transaction, wearer: str, **columns: object) -> None:
+    tx.execute(update(WearerRow).filter_by(id=wearer).values(columns))
+
+
+def set_timezone(tx: Transaction, wearer: str, timezone: str) -> None:
+    _change(tx, wearer, timezone=timezone)
+
+
+def set_drift(tx: Transaction, wearer: str, reason: str) -> None:
+    _change(tx, wearer, drift=reason)
+
+
+def set_judged_day(tx: Transaction, wearer: str, day: str) -> None:
+    _change(tx, wearer, judged_day=day)
+
+
+def change_care(tx: Transaction, wearer: str, actor: str, **changes: JsonValue) -> None:
+    before = tx.scalar(select(WearerRow.care).filter_by(id=wearer).with_for_update())
+    care = Care.model_validate((before or {}) | changes)
+    _change(tx, wearer, care=care.model_dump(exclude_unset=True))
+    detail = ", ".join(f"{name} {value}" for name, value in changes.items())
+    audit.record(tx, "settings changed", detail, wearer, actor)
+
+
+def add_reading(tx: Transaction, wearer: str, reading: Reading) -> None:
+    before = tx.scalar(select(WearerRow.home).filter_by(id=wearer).with_for_update()) or []
+    _change(tx, wearer, home=[*before, reading][-_KEPT_READINGS:])
+
+
+def claim_for_check(tx: Transaction, at_ms: int, every_ms: int) -> Wearer | None:
+    """Someone who is due for a check, and whom no other worker will take as well."""
+    last_ms = func.coalesce(WearerRow.checked_ms, WearerRow.enrolled_ms)
+    heard = select(DeviceRow.id).where(
+        DeviceRow.wearer == WearerRow.id,
+        DeviceRow.login.is_not(None),
+        DeviceRow.seen_ms.is_not(None),
+    )
+    due = select(WearerRow).where(heard.exists(), last_ms < at_ms - every_ms)
+    row = tx.scalar(due.order_by(last_ms).limit(1).with_for_update(skip_locked=True))
     if row is None:
-        known = ", ".join(
-            connection.scalars(select(devices.c.name).order_by(devices.c.name).limit(12))
-        )
-        raise WearsplitError(
-            f"nobody called {name!r} is enrolled; there is {known or 'nobody yet'}"
-        )
-    return row
-
-
-def enrol(
-    connection: Connection, name: str, login: dict[str, str], timezone: str | None, home_zone: str
-) -> str:
-    """Returns the device's id. Enrolling a name again changes its password and keeps its data."""
-    device: str | None = connection.scalar(
-        select(devices.c.id).where(devices.c.name == check_name(name))
-    )
-    if device:
-        changes = {"login": login, **({"timezone": timezone} if timezone else {})}
-        connection.execute(devices.update().where(devices.c.id == device).values(changes))
-    else:
-        device = secrets.token_hex(4)  # topics carry this, so a broker never learns a name
-        row = {
-            "id": device,
-            "name": name,
-            "timezone": timezone or home_zone,
-            "enrolled_ms": now_ms(),
-            "login": login,
-        }
-        connection.execute(devices.insert().values(row))
-    record(connection, "enrolled", device=device)
-    return device
-
-
-def change_care(connection: Connection, device: str, actor: str, **changes: Any) -> None:
-    care = (
-        connection.scalar(select(devices.c.care).where(devices.c.id == device).with_for_update())
-        or {}
-    )
-    connection.execute(devices.update().where(devices.c.id == device).values(care=care | changes))
-    record(
-        connection,
-        "settings changed",
-        ", ".join(f"{name} {value}" for name, value in changes.items()),
-        device,
-        actor,
-    )
-
-
-def revoke(connection: Connection, device: str) -> None:
-    connection.execute(devices.update().where(devices.c.id == device).values(login=None))
-    record(connection, "revoked", device=device)
-
-
-def condition(connection: Connection, wearer: Any) -> dict[str, Any]:
-    """How a wearer's device is doing, with a note for whatever needs attention."""
-    report = wearer.report or {}
-    unsynced = connection.scalar(
-        select(func.sum(streams.c.windows)).where(
-            streams.c.device == wearer.id, streams.c.clock == Clock.UNSYNCED
-        )
-    )
-    faults = [
-        f"{name}: {state}"
-        for name, state in report.get("sensors", {}).items()
-        if state not in ("ok", "finished")
-    ]
-    notes = faults.copy()
-    notes += [f"kept its old plan: {report.get('why')}"] if report.get("refused") else []
-    notes += [f"cannot write its spool: {report['spool']}"] if report.get("spool") else []
-    notes += [f"{unsynced} windows were made before the device knew the time"] if unsynced else []
-    notes += [f"drift: {wearer.drift}"] if wearer.drift else []
-    return {
-        "id": wearer.id,
-        "name": wearer.name,
-        "timezone": wearer.timezone,
-        "last_contact": wearer.seen_ms and iso(wearer.seen_ms),
-        "link": "revoked"
-        if wearer.login is None
-        else "online"
-        if report.get("online")
-        else "offline",
-        "sensor": "not reporting"
-        if not report.get("online")
-        else "needs attention"
-        if faults
-        else "working",
-        "battery": report.get("battery"),
-        "backlog_windows": report.get("backlog", 0) if wearer.backlog_s else 0,
-        "dropped_windows": report.get("dropped", 0),
-        "notes": notes,
-    }
-
-
-def stored_rows(connection: Connection, device: str) -> Iterator[Row]:
-    c = windows.c
-    query = select(c.start_ms, c.end_ms, c.activity, c.confidence, c.best).where(c.device == device)
-    for row in connection.execution_options(yield_per=5000).execute(
-        query.order_by(c.start_ms, c.stream, c.number)
-    ):
-        yield Row(*row)
+        return None
+    row.checked_ms = at_ms
+    return _wearer(row)

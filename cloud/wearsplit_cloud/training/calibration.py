@@ -9,7 +9,8 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax
 
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.measures.activity import Labeller, calibrated
+from wearsplit_cloud.inference.scoring import Scorer
+from wearsplit_cloud.measures.activity import Activity, calibrated
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.signal.samples import Floats, Ints
@@ -43,23 +44,21 @@ def calibrate(model: Model, held: Examples) -> Model:
     ]
     truth = np.searchsorted(model.classes, held.labels[order])
     starts_ms = (np.arange(len(order)) * held.framing.stride_ms).tolist()
-    temperature = fit_temperature(
-        Labeller(replace(model, calibration={})).score(codes)[:, :-1], truth
-    )
+    uncalibrated = Scorer(replace(model, calibration={})).score(codes.codes)
+    temperature = fit_temperature(uncalibrated[:, :-1], truth)
     model = replace(model, calibration={"temperature": temperature})
-    scores = Labeller(model).score(codes)
+    scores = Scorer(model).score(codes.codes)
 
     def right(candidate: Model) -> int:
-        return int(
-            (Labeller(candidate).smooth(starts_ms, scores, {})[0].argmax(axis=1) == truth).sum()
-        )
+        beliefs, _ = Activity(Scorer(candidate)).smooth(starts_ms, scores, {})
+        return int((beliefs.argmax(axis=1) == truth).sum())
 
     if model.smoothing["kind"] == "hmm" and "weight" not in model.smoothing:
         model = max(
             (replace(model, smoothing={**model.smoothing, "weight": w}) for w in _WEIGHTS),
             key=right,
         )
-    beliefs, novelty, _ = Labeller(model).smooth(starts_ms, scores, {})
+    beliefs, novelty = Activity(Scorer(model)).smooth(starts_ms, scores, {})
     people = len(set(held.people))
     # Fewer people say less about the next one, so leave a wider margin.
     threshold = (

@@ -4,10 +4,14 @@ import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pydantic import ConfigDict, TypeAdapter
+from pydantic.dataclasses import dataclass
+
+from wearsplit_cloud.validation import explain
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.plan.plan import check_framing
 from wearsplit_shared.signal.samples import sensors_in
@@ -22,7 +26,7 @@ _WRIST_KEYS = ("either_wrist", "other_wrist", "upside_down", "frail", "pauses", 
 _FAST_SENSORS = ("acc", "gyro", "mag", "eog")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=ConfigDict(extra="forbid"))
 class WindowSpec:
     sensors: Sequence[str]
     rate_hz: float
@@ -33,8 +37,10 @@ class WindowSpec:
     min_class_windows: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, config=ConfigDict(extra="forbid"))
 class Recipe:
+    """A section's keys are the arguments of the part that its `kind` names, which checks them."""
+
     name: str
     window: WindowSpec
     classifier: Section
@@ -88,7 +94,8 @@ class Recipe:
                 name: axes for name, axes in sensors_in(channels).items() if is_kind(name, kind)
             }
             found |= matches
-            lacking += [] if matches else [kind]
+            if not matches:
+                lacking.append(kind)
         if not found:
             raise WearsplitError(
                 f"recipe {self.name} needs {' or '.join(spec.sensors)}, but the data has only "
@@ -141,7 +148,8 @@ def load_recipes(text: str) -> list[Recipe]:
     base, section = _load(match[1]), match[2]
     own, recipes = getattr(base, section), []
     for kind in match[3].split(","):
-        settings: Any = own if own.get("kind") == kind else {} if kind == "none" else {"kind": kind}
+        plain = {} if kind == "none" else {"kind": kind}
+        settings: Any = own if own.get("kind") == kind else plain
         recipes.append(replace(base, name=f"{base.name}:{kind}", **{section: settings}))
     return recipes
 
@@ -155,10 +163,9 @@ def load_recipe(text: str) -> Recipe:
 
 def _load(name: str) -> Recipe:
     try:
-        fields = _read(name)
-        return Recipe(Path(name).stem, WindowSpec(**fields.pop("window", {})), **fields)
-    except (ValueError, TypeError) as error:
-        raise WearsplitError(f"{name}: not a usable recipe ({_plainly(error)})") from error
+        return TypeAdapter(Recipe).validate_python(_read(name) | {"name": Path(name).stem})
+    except ValueError as error:
+        raise WearsplitError(f"{name}: not a usable recipe ({explain(error)})") from error
 
 
 def _read(name: str) -> dict[str, Any]:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import auc, f1_score, recall_score, roc_curve
 
-from wearsplit_cloud.domain import STATES
+from wearsplit_cloud.domain import STATES, Windows
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.training.data.windows import Examples, Names
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.signal.samples import Floats, Ints
@@ -110,24 +110,22 @@ def macro_f1(truth: Names, guesses: Names) -> float:
 
 def run_model(model: Model, examples: Examples, own: Exemplars | None = None) -> Outcomes:
     """Label each session as the live system would: quantised, through ONNX, smoothed causally."""
-    labeller, best, activity, confidence, chances = Labeller(model, own), [], [], [], []
+    measurer, sessions, chances = Measurer(model, own), [], []
     for windows in examples.by_session():
-        scores = labeller.score(codes := Pipeline(model.plan).encode(windows))
-        labels = labeller.label(codes, {}, scores)
-        best += labels.best
-        activity += labels.activity
-        confidence += labels.confidence
+        codes = Pipeline(model.plan).encode(windows)
+        scores = measurer.scorer.score(codes.codes)
+        sessions.append(measurer.whole(codes, scores))
         chances.append(scores[:, :-1].astype(np.float32))
-    middles_ms = examples.starts_ms + examples.framing.window_ms // 2
-    guesses = map(np.array, (best, activity, confidence))
-    columns = (
-        examples.people,
-        examples.labels,
-        *guesses,
-        examples.sessions,
-        middles_ms,
-        np.concatenate(chances),
+    results = Windows.join(sessions)
+    outcomes = Outcomes(
+        people=examples.people,
+        truth=examples.labels,
+        best=results.columns["best"].astype(str),
+        activity=results.shown.astype(str),
+        confidence=results.shown_confidence,
+        sessions=examples.sessions,
+        middles_ms=results.middles_ms,
+        chances=np.concatenate(chances),
+        classes=measurer.scorer.classes,
     )
-    return Outcomes(**dict(zip(_COLUMNS, columns, strict=True)), classes=labeller.classes)[
-        np.flatnonzero(examples.labels != "")
-    ]
+    return outcomes[np.flatnonzero(examples.labels != "")]

@@ -1,13 +1,15 @@
-"""The JSON API. docs/api.md describes it."""
+"""The JSON API. docs/api.md describes it, and /openapi.json gives its schema."""
 
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Path
-from pydantic import AwareDatetime
+from fastapi import APIRouter, Depends, Path
+from fastapi.security import HTTPBearer
+from pydantic import AwareDatetime, BaseModel
 
-from wearsplit_cloud.care.summaries import day_summary
-from wearsplit_cloud.jobs import check_alerts
+from wearsplit_cloud.care import summaries
+from wearsplit_cloud.care.summaries import AlertSummary, DayWithTimes, TimelineEntry, Trends
+from wearsplit_cloud.cost.ledger import DeviceCost
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import (
     Acknowledges,
@@ -17,63 +19,88 @@ from wearsplit_cloud.web.auth import (
     SeesTrends,
     SignedIn,
 )
-from wearsplit_shared.times import iso
-
-router = APIRouter(prefix="/api/v1")
+from wearsplit_cloud.web.queries import Models, WearerNow
 
 RowId = Annotated[int, Path(ge=0, lt=2**62)]
 
 
-@router.get("/wearers")
-def list_wearers(visitor: SignedIn) -> dict[str, Any]:
-    return {"wearers": queries.now(visitor)}
+class Problem(BaseModel):
+    error: str
+
+
+class Wearers(BaseModel):
+    wearers: list[WearerNow]
+
+
+class WholeDay(DayWithTimes):
+    timezone: str
+    timeline: list[TimelineEntry]
+
+
+class Alerts(BaseModel):
+    alerts: list[AlertSummary]
+
+
+class NewLabel(BaseModel):
+    start: AwareDatetime
+    end: AwareDatetime
+    label: str
+
+
+class Costs(BaseModel):
+    devices: list[DeviceCost]
+    link: str
+    energy: Literal["modelled"]
+
+
+router = APIRouter(
+    prefix="/api/v1",
+    dependencies=[Depends(HTTPBearer(auto_error=False))],  # for the schema; `auth` does the check
+    responses={"4XX": {"model": Problem}, 503: {"model": Problem}},
+)
+
+
+@router.get("/wearers", response_model_exclude_unset=True)
+def list_wearers(member: SignedIn) -> Wearers:
+    return Wearers(wearers=queries.now(member))
 
 
 @router.get("/wearers/{wearer}/days/{day}")
-def read_day(visitor: SeesDays, day: date) -> dict[str, Any]:
-    (found,), classes = queries.load(visitor, day, day)
-    timeline = [
-        {"start": iso(a, found.zone), "end": iso(b, found.zone), "activity": name}
-        for a, b, name in found.stretches
-    ]
-    return day_summary(found, visitor.catalogue, classes) | {
-        "timezone": visitor.wearer.timezone,
-        "timeline": timeline,
-    }
+def read_day(viewer: SeesDays, day: date) -> WholeDay:
+    (found,), classes = queries.load(viewer, day, day)
+    return WholeDay(
+        **dict(summaries.day_with_times(found, viewer.catalogue, classes)),
+        timezone=viewer.wearer.timezone,
+        timeline=summaries.timeline(found),
+    )
 
 
 @router.get("/wearers/{wearer}/trends")
-def read_trends(visitor: SeesTrends, first: date, last: date) -> dict[str, Any]:
-    return queries.trends(visitor, first, last)
+def read_trends(viewer: SeesTrends, first: date, last: date) -> Trends:
+    return queries.trends(viewer, first, last)
 
 
 @router.post("/wearers/{wearer}/labels", status_code=204)
-def add_label(
-    visitor: Corrects,
-    start: Annotated[AwareDatetime, Body()],
-    end: Annotated[AwareDatetime, Body()],
-    label: Annotated[str, Body()],
-) -> None:
-    queries.correct(visitor, round(start.timestamp() * 1000), round(end.timestamp() * 1000), label)
+def add_label(viewer: Corrects, new: NewLabel) -> None:
+    start_ms, end_ms = (round(moment.timestamp() * 1000) for moment in (new.start, new.end))
+    queries.correct(viewer, start_ms, end_ms, new.label)
 
 
 @router.get("/wearers/{wearer}/alerts")
-def list_alerts(visitor: SeesDays) -> dict[str, Any]:
-    with visitor.database.read() as connection:
-        return {"alerts": check_alerts.listing(connection, visitor.wearer)}
+def list_alerts(viewer: SeesDays) -> Alerts:
+    return Alerts(alerts=queries.all_alerts(viewer))
 
 
 @router.post("/wearers/{wearer}/alerts/{alert}/acknowledge", status_code=204)
-def acknowledge_alert(visitor: Acknowledges, alert: RowId) -> None:
-    with visitor.database.write() as connection:
-        check_alerts.acknowledge(connection, visitor.wearer.id, alert, visitor.user.name)
+def acknowledge_alert(viewer: Acknowledges, alert: RowId) -> None:
+    queries.acknowledge(viewer, alert)
 
 
 @router.get("/costs")
-def list_costs(visitor: Administrator, link: str = "wifi") -> dict[str, Any]:
-    return {"devices": queries.costs(visitor, link), "link": link, "energy": "modelled"}
+def list_costs(member: Administrator, link: str = "wifi") -> Costs:
+    return Costs(devices=queries.costs(member, link), link=link, energy="modelled")
 
 
 @router.get("/models")
-def list_models(visitor: Administrator) -> dict[str, Any]:
-    return queries.models(visitor)
+def list_models(member: Administrator) -> Models:
+    return queries.models(member)

@@ -2,19 +2,19 @@
 
 import secrets
 from collections.abc import Awaitable, Callable
+from importlib.metadata import version
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
-from sqlalchemy.exc import DBAPIError
 from starlette.exceptions import HTTPException
 from starlette.middleware.sessions import SessionMiddleware
 
-from wearsplit_cloud.ingest.worker import Worker
+from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.store import accounts
-from wearsplit_cloud.store.database import put_setting
+from wearsplit_cloud.store.settings import Setting
 from wearsplit_cloud.web import api
 from wearsplit_cloud.web.auth import Anyone, Site, administrator, is_api, signed_in
 from wearsplit_cloud.web.pages import access, admin, care
@@ -23,10 +23,11 @@ from wearsplit_shared.errors import WearsplitError
 
 MAX_BODY_BYTES = 16_384
 ROUTERS = (api.router, care.router, access.router, admin.router)
+_COOKIE_KEY = Setting("cookie key", str)
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; form-action 'self'; "
-    "base-uri "
-    "'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; frame-ancestors 'none'; form-action 'self'; base-uri 'none'"
+    ),
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }
@@ -37,11 +38,9 @@ def _problem(request: Request, status: int, text: str) -> Response:
         return JSONResponse(
             {"error": text}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else {}
         )
-    return (
-        RedirectResponse("/sign-in", 303)
-        if status == 401
-        else page("problem", None, status, problem=text)
-    )
+    if status == 401:
+        return RedirectResponse("/sign-in", 303)
+    return page("problem", None, status, problem=text)
 
 
 def _explain(request: Request, error: Exception) -> Response:
@@ -50,7 +49,7 @@ def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         first = error.errors()[0]
         return _problem(request, 400, f"{first['loc'][-1]}: {first['msg']}")
-    if isinstance(error, DBAPIError):
+    if isinstance(error, DatabaseError):
         return _problem(request, 503, "The database is not answering. Try again shortly.")
     return _problem(request, 400, f"{words(str(error)[:1])}{str(error)[1:]}.")
 
@@ -72,12 +71,12 @@ async def _guard(request: Request, proceed: Callable[[Request], Awaitable[Respon
     return response
 
 
-def create_app(site: Site, worker: Worker, *, local: bool) -> FastAPI:
+def create_app(site: Site, *, local: bool) -> FastAPI:
     """`local` says that it listens on loopback alone, and so without HTTPS."""
-    app = FastAPI(title="wearsplit", docs_url=None, redoc_url=None, openapi_url=None)
+    app = FastAPI(title="wearsplit", version=version("wearsplit"), docs_url=None, redoc_url=None)
     app.state.site = site
-    with site.database.write() as connection:
-        key = put_setting(connection, "cookie key", secrets.token_hex(32), replace=False)
+    with site.database.write() as tx:
+        key = _COOKIE_KEY.put_if_unset(tx, secrets.token_hex(32))
     life_s = accounts.LIFE_DAYS[accounts.SESSION] * 86_400
     app.add_middleware(
         SessionMiddleware,
@@ -87,21 +86,21 @@ def create_app(site: Site, worker: Worker, *, local: bool) -> FastAPI:
         https_only=not local,
     )
     app.middleware("http")(_guard)
-    for kind in (HTTPException, RequestValidationError, DBAPIError, WearsplitError):
+    for kind in (HTTPException, RequestValidationError, DatabaseError, WearsplitError):
         app.add_exception_handler(kind, _explain)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
     for router in ROUTERS:
-        app.include_router(router)
+        app.include_router(router, include_in_schema=router is api.router)
 
-    @app.get("/healthz")
+    @app.get("/healthz", include_in_schema=False)
     def health() -> JSONResponse:
-        problem = "no database" if worker.trouble else "" if worker.link.up else "no broker"
+        problem = site.problem()
         return JSONResponse({"status": problem or "ok"}, 503 if problem else 200)
 
-    @app.get("/metrics")
+    @app.get("/metrics", include_in_schema=False)
     def metrics(visitor: Anyone) -> Response:
         if not local or "X-Forwarded-For" in visitor.request.headers:
             administrator(signed_in(visitor))
-        return Response(worker.metrics.text(), media_type="text/plain; version=0.0.4")
+        return Response(site.metrics(), media_type="text/plain; version=0.0.4")
 
     return app

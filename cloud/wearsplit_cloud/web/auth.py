@@ -3,17 +3,16 @@
 import hmac
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated
 from urllib.parse import parse_qsl
 
 from fastapi import Depends, HTTPException, Request
-from sqlalchemy import select
 
 from wearsplit_cloud.care.catalogue import Catalogue, CatalogueFile
-from wearsplit_cloud.store import accounts, consent
-from wearsplit_cloud.store.database import Database, record
-from wearsplit_cloud.store.schema import devices, events
+from wearsplit_cloud.domain import User, Wearer
+from wearsplit_cloud.store import accounts, audit, consent, wearers
+from wearsplit_cloud.store.database import Database
 from wearsplit_shared.times import now_ms
 
 _LOG_AGAIN_MS = 600_000
@@ -21,19 +20,22 @@ _LOG_AGAIN_MS = 600_000
 
 @dataclass(frozen=True)
 class Site:
+    """What the pages need from the rest of the service."""
+
     database: Database
     catalogue: CatalogueFile
+    problem: Callable[[], str]  # what is wrong with the worker, if anything
+    metrics: Callable[[], bytes]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Visitor:
+    """Anyone at all."""
+
     request: Request
     database: Database
     catalogue: Catalogue
     form: dict[str, str]
-    user: Any = None
-    wearer: Any = None
-    rights: set[str] = field(default_factory=set)
 
     @property
     def csrf(self) -> str:
@@ -42,21 +44,29 @@ class Visitor:
     def field(self, name: str) -> str:
         return self.form.get(name, "").strip()
 
-    def audit(self, action: str, detail: str = "", device: str | None = None) -> None:
+
+@dataclass(frozen=True)
+class Member(Visitor):
+    """Someone who has signed in."""
+
+    user: User
+
+    def audit(self, action: str, detail: str = "", wearer: str | None = None) -> None:
         """The same thing twice in ten minutes is logged once."""
-        c = events.c
-        same = select(c.id).where(
-            c.at_ms > now_ms() - _LOG_AGAIN_MS,
-            c.actor == self.user.name,
-            c.action == action,
-            c.detail == detail,
-            c.device == device,
-        )
-        with self.database.read() as connection:
-            if connection.scalar(same.limit(1)):
+        event = (action, detail, wearer, self.user.name)
+        with self.database.read() as tx:
+            if audit.has_recorded(tx, *event, since_ms=now_ms() - _LOG_AGAIN_MS):
                 return
-        with self.database.write() as connection:
-            record(connection, action, detail, device, self.user.name)
+        with self.database.write() as tx:
+            audit.record(tx, *event)
+
+
+@dataclass(frozen=True)
+class Viewer(Member):
+    """Someone who has a right over the wearer in the path."""
+
+    wearer: Wearer
+    rights: set[str]
 
 
 def is_api(request: Request) -> bool:
@@ -78,59 +88,52 @@ def _anyone(request: Request, form: Annotated[dict[str, str], Depends(_form)]) -
     return Visitor(request, site.database, site.catalogue(), form)
 
 
-def signed_in(visitor: Annotated[Visitor, Depends(_anyone)]) -> Visitor:
+Anyone = Annotated[Visitor, Depends(_anyone)]
+
+
+def signed_in(visitor: Anyone) -> Member:
     """The API takes tokens and never cookies, so no other site can call it in a user's name."""
     request = visitor.request
     if is_api(request):
-        secret, kind = (
-            request.headers.get("Authorization", "").removeprefix("Bearer "),
-            accounts.API,
-        )
+        kind, token = accounts.API, request.headers.get("Authorization", "").removeprefix("Bearer ")
     else:
-        secret, kind = request.session.get("token", ""), accounts.SESSION
-    with visitor.database.read() as connection:
-        visitor.user = accounts.holder(connection, secret, kind)
-    if visitor.user is None:
-        raise HTTPException(
-            401, "Send an API token as: Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"}
-        )
-    return visitor
+        kind, token = accounts.SESSION, request.session.get("token", "")
+    with visitor.database.read() as tx:
+        user = accounts.holder(tx, token, kind)
+    if user is None:
+        raise HTTPException(401, "Send an API token as: Authorization: Bearer TOKEN")
+    return Member(**vars(visitor), user=user)
 
 
-def administrator(visitor: Annotated[Visitor, Depends(signed_in)]) -> Visitor:
-    if visitor.user.role != "administrator":
-        visitor.audit("refused", "an administrator's page")
+SignedIn = Annotated[Member, Depends(signed_in)]
+
+
+def administrator(member: SignedIn) -> Member:
+    if member.user.role != "administrator":
+        member.audit("refused", "an administrator's page")
         raise HTTPException(403, "This is for administrators.")
-    return visitor
+    return member
 
 
-def _with_right(right: str) -> Callable[..., Visitor]:
-    def check(wearer: str, visitor: Annotated[Visitor, Depends(signed_in)]) -> Visitor:
-        with visitor.database.read() as connection:
-            visitor.wearer = (
-                connection.execute(select(devices).where(devices.c.id == wearer)).first()
-                if wearer.isalnum()
-                else None
-            )
-            visitor.rights = (
-                consent.rights(connection, visitor.user, wearer) if visitor.wearer else set()
-            )
-        if right not in visitor.rights:
-            visitor.audit("refused", right, visitor.wearer and wearer)
+def _with_right(right: str) -> Callable[..., Viewer]:
+    def check(wearer: str, member: SignedIn) -> Viewer:
+        with member.database.read() as tx:
+            found = wearers.get(tx, wearer) if wearer.isalnum() else None
+            rights = consent.rights(tx, member.user, wearer) if found else set()
+        if found is None or right not in rights:
+            member.audit("refused", right, wearer if found else None)
             raise HTTPException(403, "This has not been shared with you.")
-        if visitor.request.method == "GET" and right != consent.SHARING:
-            visitor.audit("viewed", right, wearer)
-        return visitor
+        if member.request.method == "GET" and right != consent.SHARING:
+            member.audit("viewed", right, wearer)
+        return Viewer(**vars(member), wearer=found, rights=rights)
 
     return check
 
 
-Anyone = Annotated[Visitor, Depends(_anyone)]
-SignedIn = Annotated[Visitor, Depends(signed_in)]
-Administrator = Annotated[Visitor, Depends(administrator)]
-SeesTrends = Annotated[Visitor, Depends(_with_right(consent.TRENDS))]
-SeesDays = Annotated[Visitor, Depends(_with_right(consent.DAYS))]
-Acknowledges = Annotated[Visitor, Depends(_with_right(consent.ACKNOWLEDGE))]
-Corrects = Annotated[Visitor, Depends(_with_right(consent.CORRECT))]
-Configures = Annotated[Visitor, Depends(_with_right(consent.SETTINGS))]
-Shares = Annotated[Visitor, Depends(_with_right(consent.SHARING))]
+Administrator = Annotated[Member, Depends(administrator)]
+SeesTrends = Annotated[Viewer, Depends(_with_right(consent.TRENDS))]
+SeesDays = Annotated[Viewer, Depends(_with_right(consent.DAYS))]
+Acknowledges = Annotated[Viewer, Depends(_with_right(consent.ACKNOWLEDGE))]
+Corrects = Annotated[Viewer, Depends(_with_right(consent.CORRECT))]
+Configures = Annotated[Viewer, Depends(_with_right(consent.SETTINGS))]
+Shares = Annotated[Viewer, Depends(_with_right(consent.SHARING))]

@@ -1,98 +1,129 @@
-"""What the pages and the API both show, as plain data."""
+"""What the pages and the API both show."""
 
 from datetime import date, timedelta
-from typing import Any
 
-from sqlalchemy import select
+from pydantic import BaseModel
 
 from wearsplit_cloud.care import history, summaries
+from wearsplit_cloud.care.condition import Condition, condition
 from wearsplit_cloud.care.day import Day, local_date
+from wearsplit_cloud.care.summaries import AlertSummary, Trends, alert_summary
 from wearsplit_cloud.cost.energy import load_setting
-from wearsplit_cloud.cost.ledger import from_ledger
-from wearsplit_cloud.domain import Span
-from wearsplit_cloud.jobs import check_alerts
-from wearsplit_cloud.store import consent, labels, registry, wearers
-from wearsplit_cloud.store.database import recent_events
-from wearsplit_cloud.store.schema import devices, events
-from wearsplit_cloud.web.auth import Visitor
+from wearsplit_cloud.cost.ledger import DeviceCost, from_ledger
+from wearsplit_cloud.domain import Event, Span, Wearer
+from wearsplit_cloud.store import alerts, audit, consent, devices, labels, registry, wearers
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.registry import StoredModel
+from wearsplit_cloud.web.auth import Member, Viewer
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import iso, now_ms, zone_named
+from wearsplit_shared.times import iso, now_ms
 
 MAX_DAYS = 93
 _CURRENT_MS = 15 * 60_000
+_MOST_COSTED, _COSTED_DAYS = 50, 7
 
 
-def today(visitor: Visitor) -> date:
-    return local_date(now_ms(), zone_named(visitor.wearer.timezone))
+class WearerNow(BaseModel):
+    """The keys after `rights` are there only as far as those rights allow."""
+
+    id: str
+    name: str
+    rights: list[str]
+    device: Condition | None = None
+    activity: str | None = None
+    last_data: str | None = None
+    alerts: list[AlertSummary] = []
 
 
-def now(visitor: Visitor) -> list[dict[str, Any]]:
-    """Each wearer that the user has any right over, with as much as those rights allow."""
-    found = []
-    with visitor.database.read() as connection:
-        for wearer in connection.execute(select(devices).order_by(devices.c.name)).all():
-            if not (rights := consent.rights(connection, visitor.user, wearer.id)):
-                continue
-            entry: dict[str, Any] = {"id": wearer.id, "name": wearer.name, "rights": sorted(rights)}
-            if rights & {consent.DAYS, consent.SHARING}:
-                entry["device"] = wearers.condition(connection, wearer)
-            if consent.DAYS in rights:
-                newest = history.latest_window(connection, wearer.id, now_ms() + _CURRENT_MS)
-                current = newest is not None and now_ms() - newest.end_ms < _CURRENT_MS
-                entry["activity"] = newest.activity if current else None
-                entry["last_data"] = newest and iso(newest.end_ms - 1, zone_named(wearer.timezone))
-                entry["alerts"] = check_alerts.listing(connection, wearer, only_open=True)
-            found.append(entry)
-    for entry in (each for each in found if "activity" in each):
-        visitor.audit("viewed", "now", entry["id"])
+class Models(BaseModel):
+    models: list[StoredModel]
+    history: list[Event]
+
+
+def today(viewer: Viewer) -> date:
+    return local_date(now_ms(), viewer.wearer.zone)
+
+
+def now(member: Member) -> list[WearerNow]:
+    """Each wearer that the user has any right over."""
+    with member.database.read() as tx:
+        found = [
+            _now(tx, wearer, rights)
+            for wearer in wearers.everyone(tx)
+            if (rights := consent.rights(tx, member.user, wearer.id))
+        ]
+    for entry in found:
+        if consent.DAYS in entry.rights:
+            member.audit("viewed", "now", entry.id)
     return found
 
 
-def load(visitor: Visitor, first: date, last: date) -> tuple[list[Day], set[str]]:
+def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:
+    entry = WearerNow(id=wearer.id, name=wearer.name, rights=sorted(rights))
+    if rights & {consent.DAYS, consent.SHARING}:
+        entry.device = condition(tx, wearer)
+    if consent.DAYS in rights:
+        newest = history.latest(tx, wearer.id, now_ms() + _CURRENT_MS)
+        current = newest if newest and now_ms() - newest.end_ms < _CURRENT_MS else None
+        entry.activity = current.activity if current else None
+        entry.last_data = iso(newest.end_ms - 1, wearer.zone) if newest else None
+        still_open = alerts.of_wearer(tx, wearer.id, only_open=True)
+        entry.alerts = [alert_summary(alert, wearer.zone) for alert in still_open]
+    return entry
+
+
+def all_alerts(viewer: Viewer) -> list[AlertSummary]:
+    with viewer.database.read() as tx:
+        found = alerts.of_wearer(tx, viewer.wearer.id)
+    return [alert_summary(alert, viewer.wearer.zone) for alert in found]
+
+
+def acknowledge(viewer: Viewer, alert: int) -> None:
+    with viewer.database.write() as tx:
+        alerts.acknowledge(tx, viewer.wearer.id, alert, viewer.user.name)
+
+
+def load(viewer: Viewer, first: date, last: date) -> tuple[list[Day], set[str]]:
+    """The days, and the activities that could have been recognised in them."""
     if not (first.year >= 1970 and last.year < 2200 and 0 <= (last - first).days < MAX_DAYS):
         raise WearsplitError(f"choose from 1 to {MAX_DAYS} days, between the years 1970 and 2199")
-    with visitor.database.read() as connection:
-        classes = history.known_classes(connection, visitor.wearer)
-    return history.load_days(visitor.database, visitor.wearer, first, last, now_ms()), classes
+    with viewer.database.read() as tx:
+        days = history.load_days(tx, viewer.wearer, first, last, now_ms())
+        return days, history.known_classes(tx, viewer.wearer.id)
 
 
-def trends(visitor: Visitor, first: date, last: date) -> dict[str, Any]:
-    days, classes = load(visitor, first, last)
-    result = summaries.trends(days, visitor.catalogue, classes)
-    for habit in (habit for day in result["days"] for habit in day["habits"].values()):
-        del habit["occasions"]  # times of day are not part of a summary
-    return result
+def trends(viewer: Viewer, first: date, last: date) -> Trends:
+    days, classes = load(viewer, first, last)
+    return summaries.trends(days, viewer.catalogue, classes)
 
 
-def period(visitor: Visitor, length: str, within: date | None) -> tuple[date, date]:
-    day = min(max(within or today(visitor), date(1970, 2, 1)), date(2199, 11, 1))
+def period(viewer: Viewer, length: str, within: date | None) -> tuple[date, date]:
+    day = min(max(within or today(viewer), date(1970, 2, 1)), date(2199, 11, 1))
     if length == "week":
         return day - timedelta(day.weekday()), day + timedelta(6 - day.weekday())
-    return day.replace(day=1), (day.replace(day=1) + timedelta(31)).replace(day=1) - timedelta(1)
+    first = day.replace(day=1)
+    return first, (first + timedelta(31)).replace(day=1) - timedelta(1)
 
 
-def correct(visitor: Visitor, start_ms: int, end_ms: int, label: str) -> None:
+def correct(viewer: Viewer, start_ms: int, end_ms: int, label: str) -> None:
     if not 0 <= start_ms <= now_ms():
         raise WearsplitError("only what has already happened can be labelled")
-    with visitor.database.write() as connection:
-        labels.add(
-            connection,
-            visitor.wearer.id,
-            [Span(start_ms * 1000, end_ms * 1000, label)],
-            visitor.user.name,
-        )
+    span = Span(start_ms * 1000, end_ms * 1000, label)
+    with viewer.database.write() as tx:
+        labels.add(tx, viewer.wearer.id, [span], viewer.user.name)
 
 
-def costs(visitor: Visitor, link: str) -> list[dict[str, Any]]:
+def costs(member: Member, link: str) -> list[DeviceCost]:
     setting = load_setting(link, "pi-zero-2w")
-    with visitor.database.read() as connection:
-        rows = connection.execute(select(devices).order_by(devices.c.name).limit(50)).all()
-        return [from_ledger(connection, wearer, setting, 7) for wearer in rows]
+    with member.database.read() as tx:
+        pairs = [
+            (wearer, device)
+            for wearer in wearers.everyone(tx)[:_MOST_COSTED]
+            for device in devices.of_wearer(tx, wearer.id)
+        ]
+        return [from_ledger(tx, *pair, setting, _COSTED_DAYS) for pair in pairs[:_MOST_COSTED]]
 
 
-def models(visitor: Visitor) -> dict[str, Any]:
-    with visitor.database.read() as connection:
-        return {
-            "models": registry.listing(connection),
-            "history": recent_events(connection, 30, events.c.action.startswith("model")),
-        }
+def models(member: Member) -> Models:
+    with member.database.read() as tx:
+        return Models(models=registry.listing(tx), history=audit.recent(tx, 30, starting="model"))

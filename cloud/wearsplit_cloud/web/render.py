@@ -7,8 +7,8 @@ from typing import Any
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from wearsplit_cloud.web.auth import Visitor
-from wearsplit_shared.times import now_ms
+from wearsplit_cloud.web.auth import Member, Viewer, Visitor
+from wearsplit_shared.times import iso, now_ms
 
 _WORDS = {"later": "still to come", "other": "other activities", "missing": "no data"}
 
@@ -30,13 +30,9 @@ def ago(moment: str | None) -> str:
     if not moment:
         return "never"
     seconds = now_ms() / 1000 - datetime.fromisoformat(moment).timestamp()
-    return (
-        "just now"
-        if seconds < 60
-        else f"{seconds // 86_400:.0f} days ago"
-        if seconds > 172_800
-        else f"{duration(seconds)} ago"
-    )
+    if seconds < 60:
+        return "just now"
+    return f"{seconds // 86_400:.0f} days ago" if seconds > 172_800 else f"{duration(seconds)} ago"
 
 
 def words(label: str) -> str:
@@ -55,6 +51,7 @@ _templates.filters |= {
     "duration": duration,
     "ago": ago,
     "whole_minutes": whole_minutes,
+    "date": lambda at_ms: iso(at_ms)[:10],
     "words": words,
     "clock": lambda moment: moment[11:16],
     "stamp": lambda moment: f"{moment[:10]} {moment[11:16]}",
@@ -62,13 +59,14 @@ _templates.filters |= {
 
 
 def page(template: str, visitor: Visitor | None, status: int = 200, **content: Any) -> HTMLResponse:
-    notice = visitor.request.session.pop("notice", "") if visitor else ""
-    return HTMLResponse(
-        _templates.get_template(f"{template}.html").render(
-            content, visitor=visitor, notice=notice, page=template
-        ),
-        status,
-    )
+    content |= {
+        "page": template,
+        "visitor": visitor,
+        "user": visitor.user if isinstance(visitor, Member) else None,
+        "wearer": visitor.wearer if isinstance(visitor, Viewer) else None,
+        "notice": visitor.request.session.pop("notice", "") if visitor else "",
+    }
+    return HTMLResponse(_templates.get_template(f"{template}.html").render(content), status)
 
 
 def go(visitor: Visitor, path: str, notice: str = "") -> RedirectResponse:

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
-from sqlalchemy import select
 
 from wearsplit_cloud.broker.certificates import server_pair
 from wearsplit_cloud.broker.credentials import site_secrets
 from wearsplit_cloud.store import accounts
-from wearsplit_cloud.store.database import Database, put_setting, upsert
-from wearsplit_cloud.store.schema import users
+from wearsplit_cloud.store.database import Database
+from wearsplit_cloud.store.settings import PAGES_URL
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.storage import write_atomically
 
@@ -24,8 +23,8 @@ FIRST_LINK = "first-sign-in.txt"
 
 
 def own_certificate(database: Database, folder: Path, hosts: Sequence[str]) -> Path:
-    with database.write() as connection:
-        authority = site_secrets(connection)["authority"]
+    with database.write() as tx:
+        authority = site_secrets(tx).authority
     # Phones refuse a certificate that lasts over 825 days; each start makes a new one.
     pair = server_pair(authority, hosts, datetime.now(UTC) - timedelta(2), timedelta(800))
     write_atomically(folder / "ca.pem", authority["certificate"].encode(), private=False)
@@ -56,20 +55,11 @@ def web_server(app: FastAPI, certificate: Path | None) -> uvicorn.Server:
 def open_first_door(database: Database, folder: Path, url: str) -> None:
     """While there is no administrator, leave a link that makes one where only the owner can read
     it."""
-    with database.write() as connection:
-        put_setting(connection, "pages", url)
-        found = connection.execute(select(users).where(users.c.role == "administrator")).all()
-        if any(user.password or user.key != "admin" for user in found):
-            (folder / FIRST_LINK).unlink(missing_ok=True)
-            return
-        if not found:  # workers may start together
-            connection.execute(
-                upsert(connection, users)
-                .values(name="admin", key="admin", role="administrator")
-                .on_conflict_do_nothing()
-            )
-        token = accounts.issue(
-            connection, accounts.named(connection, "admin").id, accounts.INVITATION
-        )
+    with database.write() as tx:
+        PAGES_URL.put(tx, url)
+        token = accounts.first_invitation(tx)
+    if token is None:
+        (folder / FIRST_LINK).unlink(missing_ok=True)
+        return
     write_atomically(folder / FIRST_LINK, f"{url}/welcome/{token}\n".encode())
     log.info("to choose the administrator's password, open the link in %s", folder / FIRST_LINK)

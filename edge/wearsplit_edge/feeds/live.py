@@ -11,6 +11,7 @@ from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feeds.base import Tick
 from wearsplit_edge.sources import connection_for
 from wearsplit_edge.sources.base import Connection, EndOfInputError, Sink, Spec
+from wearsplit_edge.sources.generator import Generator, connection_to, name_of
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Samples
@@ -23,29 +24,36 @@ _LONGEST_PAUSE_S = 15.0
 class Live:
     recording: str | None = None
 
-    def __init__(self, specs: Sequence[Spec], clock: SteadyClock) -> None:
+    def __init__(self, sources: Sequence[Spec | Generator], clock: SteadyClock) -> None:
         self._clock, self._stop = clock, threading.Event()
         self._queue: queue.Queue[Samples] = queue.Queue(_QUEUE_CHUNKS)
         self._sinks: dict[str, Sink] = {}
-        self._threads = []
+        self._threads: list[threading.Thread] = []
         self._plan: Plan | None = None
         self._due = 0.0
         self.done = False
-        for spec in specs:
-            if not re.fullmatch(r"[a-z]{0,16}", place := spec.options.get("as", "")):
-                raise WearsplitError(
-                    "as= takes a place on the body in small letters, such as chest"
+        for number, source in enumerate(sources, 1):
+            if isinstance(source, Spec):
+                self._add_spec(source)
+            else:
+                name = name_of(source)
+                self._add(
+                    f"{name} {number}" if name in self._sinks else name, connection_to(source)
                 )
-            if (name := f"{spec.scheme} {place}".strip()) in self._sinks:
-                raise WearsplitError(
-                    f"two sources are {name}; tell them apart, as in {spec.scheme}:...?as=chest"
-                )
-            sink = self._sinks[name] = Sink(self._queue, clock, self._stop, place)
-            self._threads.append(
-                threading.Thread(
-                    target=self._keep_connected, args=(connection_for(spec), sink), daemon=True
-                )
+
+    def _add_spec(self, spec: Spec) -> None:
+        if not re.fullmatch(r"[a-z]{0,16}", place := spec.options.get("as", "")):
+            raise WearsplitError("as= takes a place on the body in small letters, such as chest")
+        if (name := f"{spec.scheme} {place}".strip()) in self._sinks:
+            raise WearsplitError(
+                f"two sources are {name}; tell them apart, as in {spec.scheme}:...?as=chest"
             )
+        self._add(name, connection_for(spec), place)
+
+    def _add(self, name: str, connect: Connection, place: str = "") -> None:
+        sink = self._sinks[name] = Sink(self._queue, self._clock, self._stop, place)
+        thread = threading.Thread(target=self._keep_connected, args=(connect, sink), daemon=True)
+        self._threads.append(thread)
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
         self._plan = plan
@@ -69,11 +77,8 @@ class Live:
                 return
             except Exception as error:  # whatever a device or its library does, try again
                 sink.problem = one_line(error)[:200]
-            pause_s = (
-                1.0
-                if time.monotonic() - began > _LONGEST_PAUSE_S
-                else min(2 * pause_s, _LONGEST_PAUSE_S)
-            )
+            worked_a_while = time.monotonic() - began > _LONGEST_PAUSE_S
+            pause_s = 1.0 if worked_a_while else min(2 * pause_s, _LONGEST_PAUSE_S)
             self._stop.wait(pause_s)
 
     @property
@@ -104,10 +109,10 @@ class Live:
         return max(self._due - time.monotonic(), 0)
 
     def health(self) -> dict[str, str]:
-        reason = self._plan and self.misfit(self._plan)
-        return {name: sink.state for name, sink in self._sinks.items()} | (
-            {"model": reason} if reason else {}
-        )
+        states = {name: sink.state for name, sink in self._sinks.items()}
+        if self._plan and (reason := self.misfit(self._plan)):
+            states["model"] = reason
+        return states
 
     def close(self) -> None:
         self._stop.set()

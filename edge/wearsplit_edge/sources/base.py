@@ -97,6 +97,10 @@ class Sink:
                 Samples(new.channels, self._aligner(new.times_us, self.now_us()), new.values)
             )
 
+    def put_dated(self, samples: Samples) -> None:
+        """Samples that bear their true time, however long ago that was."""
+        self._deliver(samples.shifted(-self._clock.stepped_us()))
+
     def put_untimed(
         self, channels: tuple[str, ...], values: Floats, since_us: int | None = None
     ) -> None:

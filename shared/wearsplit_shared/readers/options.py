@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.readers.delimited.columns import unit_named
+from wearsplit_shared.readers.units import unit_named
 from wearsplit_shared.signal.samples import ACC_UNITS, GYRO_UNITS
 from wearsplit_shared.times import zone_named
 

@@ -1,4 +1,7 @@
-"""Work out the unit of acceleration and rotation, and whether gravity is in it, from the signal."""
+"""The unit of acceleration and rotation, by its name or from the signal, and whether gravity is in
+it."""
+
+import re
 
 import numpy as np
 
@@ -8,6 +11,23 @@ from wearsplit_shared.signal.samples import ACC_UNITS, Floats
 
 _SPAN_ROWS = 50
 _FASTEST_RAD_S = 40  # beyond any wearable gyroscope's range of 2,000 deg/s
+_UNITS = {
+    "g": "g|gs|gforce",
+    "mg": "mg|millig",
+    "m/s2": "ms2|mss|mps2|msec2",
+    "deg/s": "degs|dps|ds|degsec|degreess|°s|°sec",
+    "rad/s": "rads|radsec|rps",
+    "uT": "ut|µt|μt|gauss",
+    "s": "s|sec|secs|seconds",
+    "ms": "ms|msec|millis|milliseconds",
+    "us": "us|µs|μs|micros|microseconds",
+    "ns": "ns|nanos|nanoseconds",
+}
+
+
+def unit_named(text: str) -> str | None:
+    bare = re.sub(r"[^a-z0-9°µμ]", "", text.lower().replace("²", "2"))
+    return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, bare)), None)
 
 
 def _magnitudes(values: Floats) -> tuple[float, float]:

@@ -9,17 +9,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.routines import FIRST, MINUTE, alert_rates, routine, store
+from support.routines import FIRST, MINUTE, alert_rates, as_windows, routine, store
 from wearsplit_cloud.care import history, rooms
 from wearsplit_cloud.care.catalogue import CatalogueFile, load_catalogue
 from wearsplit_cloud.care.day import Day, clipped, from_windows, local_ms
-from wearsplit_cloud.care.summaries import day_summary, trends
+from wearsplit_cloud.care.summaries import day_with_times, trends
 from wearsplit_cloud.domain import Stretch
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.jobs import check_alerts
-from wearsplit_cloud.notify.dispatch import Watchman
+from wearsplit_cloud.notify.dispatch import Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
-from wearsplit_cloud.store import schema, wearers
+from wearsplit_cloud.store import alerts, devices, wearers
 from wearsplit_shared import WearsplitError
 from wearsplit_shared.times import now_ms
 
@@ -38,7 +38,7 @@ def hours(*items):
 
 def test_overlapping_windows_share_their_time_and_a_gap_stays_one():
     windows = [(0, 10, "a"), (5, 15, "a"), (10, 20, "b"), (40, 50, "b")]
-    assert from_windows(windows) == [(0, 12, "a"), (12, 20, "b"), (40, 50, "b")]
+    assert from_windows(as_windows(windows)) == [(0, 12, "a"), (12, 20, "b"), (40, 50, "b")]
 
 
 @given(
@@ -55,9 +55,9 @@ def test_overlapping_windows_share_their_time_and_a_gap_stays_one():
 def test_a_days_parts_add_up_to_its_local_length(day_and_hours, windows, now):
     (on, length), zero = day_and_hours, local_ms(day_and_hours[0], LONDON)
     known = from_windows(
-        [(zero + at, zero + at + size, name) for at, size, name in sorted(windows)]
+        as_windows([(zero + at, zero + at + size, name) for at, size, name in sorted(windows)])
     )
-    summary = day_summary(Day.of(on, LONDON, known, zero + now), CATALOGUE, ())
+    summary = day_with_times(Day.of(on, LONDON, known, zero + now), CATALOGUE, ()).model_dump()
     assert sum(summary["parts_s"].values()) == pytest.approx(summary["length_s"]) == length * 3600
 
 
@@ -70,7 +70,7 @@ def test_occasions_met_hours_and_what_is_not_observable():
         (18, 18.2, "eating_soup"),
     )
     day = Day.of(FIRST, UTC, known, 2**62)
-    summary = day_summary(day, CATALOGUE, ["drinking"])
+    summary = day_with_times(day, CATALOGUE, ["drinking"]).model_dump()
     assert [
         (o["start"][11:16], o["seconds"]) for o in summary["habits"]["eating"]["occasions"]
     ] == [("08:00", 720), ("18:00", 720)]
@@ -80,8 +80,8 @@ def test_occasions_met_hours_and_what_is_not_observable():
         False,
     ]
     items = {
-        row["item"]: (row["observable"], row["days"])
-        for row in trends([day], CATALOGUE, ["folding_clothes"])["daily_living"]
+        row.item: (row.observable, row.days)
+        for row in trends([day], CATALOGUE, ["folding_clothes"]).daily_living
     }
     assert (items["feeding"], items["laundry"], items["bathing"], len(items)) == (
         (True, 1),
@@ -114,17 +114,15 @@ def watched(desk):
     desk.install(load_model("starter"))
     device = desk.enrol()
 
-    def check(stretches, at_hour, **state):
+    def check(stretches, at_hour, care=None, **state):
         at_ms = MIDNIGHT + round(at_hour * HOUR)
         if stretches:
             store(desk.database, device, stretches)
-        with desk.database.write() as connection:
-            connection.execute(
-                schema.devices.update().values({"seen_ms": at_ms, "backlog_s": 0} | state)
-            )
-            wearer = wearers.find(connection, "ann")
-        check_alerts.check(desk.database, wearer, CATALOGUE, at_ms)
-        return [row.kind for row in desk.query(schema.alerts.select().order_by("id"))]
+        with desk.database.write() as tx:
+            devices.change(tx, device, **{"seen_ms": at_ms, "backlog_s": 0} | state)
+            wearers.change_care(tx, device, "test", **care or {})
+        check_alerts.check(desk.database, desk.wearer(), CATALOGUE, at_ms)
+        return [row.kind for row in desk.query("SELECT kind FROM alerts ORDER BY id")]
 
     return check
 
@@ -181,19 +179,16 @@ def test_a_stored_day_without_lunch_or_walking_is_explained_once(watched, desk):
     ) == ["skipped meal"]
     rest = clipped(odd.stretches, noon, 2**62) + hours((13 * 24, 13 * 24 + 1, "still"))
     assert watched(rest, 13 * 24 + 1, **quiet) == ["skipped meal", "unusual day"]
-    assert "is usual" in desk.query(schema.alerts.select().order_by("id"))[1].text
+    assert "is usual" in desk.query("SELECT text FROM alerts ORDER BY id")[1].text
 
 
-def test_a_kept_day_follows_windows_that_arrive_late(desk):
+def test_a_day_follows_windows_that_arrive_late(desk):
     device = desk.enrol()
     for late in ((8, 9, "walking"), (9, 10, "walking")):
         store(desk.database, device, hours(late))
-        with desk.database.read() as connection:
-            wearer = wearers.find(connection, "ann")
-        assert (
-            history.load_days(desk.database, wearer, FIRST, FIRST, now_ms())[0].seconds()["walking"]
-            == (late[1] - 8) * 3600
-        )
+        with desk.database.read() as tx:
+            (day,) = history.load_days(tx, desk.wearer(), FIRST, FIRST, now_ms())
+        assert day.totals_s["walking"] == (late[1] - 8) * 3600
 
 
 def test_each_wearer_is_claimed_by_one_worker_at_a_time(desk, model):
@@ -215,25 +210,14 @@ def test_the_webhook_is_tried_again_until_it_has_the_alert_once(desk):
             self.end_headers()
 
     device = desk.enrol()
-    with desk.database.write() as connection:
-        connection.execute(
-            schema.alerts.insert().values(
-                device=device,
-                at_ms=now_ms(),
-                kind="k",
-                key="1",
-                text="why",
-                sent_mqtt=False,
-                sent_webhook=False,
-            )
-        )
+    with desk.database.write() as tx:
+        alerts.raise_once(tx, device, "k", "1", "why", now_ms())
     with HTTPServer(("127.0.0.1", 0), Hook) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         for _ in range(3):
-            Watchman(
+            Dispatcher(
                 desk.database,
                 desk.worker.link,
-                CatalogueFile(),
                 Webhook(f"http://127.0.0.1:{server.server_port}/x"),
             ).send_alerts()
         server.shutdown()
@@ -245,7 +229,7 @@ def test_the_bathroom_tap_favours_brushing_until_it_is_off_or_stale():
     scores = np.tile([0.2, 0.8, 0.0], (4, 1))
     narrowed = rooms.narrowed(
         scores,
-        [-1, 150_000, 250_000, 1_000_000],
+        np.array([-1, 150_000, 250_000, 1_000_000]),
         ["brushing_teeth", "eating_soup"],
         readings,
         CATALOGUE,

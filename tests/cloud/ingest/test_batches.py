@@ -3,18 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sqlalchemy import select, text
 
 from support.desk import batch_of
 from support.processes import labels_of, predicted
 from support.signals import routine, write_recording
-from wearsplit_cloud.store import schema
-from wearsplit_cloud.store.database import open_site
-from wearsplit_shared import WearsplitError
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
@@ -103,7 +97,7 @@ def test_raw_samples_resent_in_a_longer_batch_count_once(desk, model, codes):
 def test_the_ledger_has_each_messages_bytes_windows_and_latency(desk, model, codes):
     batch = batch_of(codes[:5], model.plan, age_ms=700, round_trip_ms=80)
     desk.send(desk.enrol(), batch, batch)
-    first, repeat = desk.query(select(schema.ledger).order_by(schema.ledger.c.id))
+    first, repeat = desk.query("SELECT * FROM ledger ORDER BY id")
     assert (first.bytes, first.windows, first.link_ms) == (len(batch.encode()), 5, 40)
     assert first.wait_ms == 700 + (0 + 5000 + 10_000 + 15_000 + 20_000) / 5
     assert first.cloud_ms > 0
@@ -132,7 +126,7 @@ def test_bad_messages_are_counted_and_set_aside_and_the_rest_goes_on(desk, model
         "set aside: oversized": 1,
         "set aside: unknown plan": 1,
     }
-    assert len(desk.query(select(schema.set_aside))) == len(desk.rows(ann)) == 5
+    assert len(desk.query("SELECT * FROM set_aside")) == len(desk.rows(ann)) == 5
 
 
 def test_a_batch_of_an_unknown_plan_is_classified_once_its_model_arrives(desk, model, codes):
@@ -145,7 +139,7 @@ def test_a_batch_of_an_unknown_plan_is_classified_once_its_model_arrives(desk, m
     desk.install(other)
     desk.send(ann, batch_of(codes[5:8], other.plan, 5))
     assert [row.start_ms for row in desk.rows(ann)] == codes.starts_ms[:8].tolist()
-    assert desk.query(select(schema.set_aside)) == []
+    assert desk.query("SELECT * FROM set_aside") == []
 
 
 def test_a_device_that_is_not_enrolled_gets_no_answer(desk, model, codes):
@@ -160,15 +154,3 @@ def test_the_plan_goes_only_to_a_device_that_lacks_it(desk, model):
     assert [kind for kind, _ in desk.report(ann, plan="old", refused=model.plan.id)] == [
         Down.WELCOME
     ]
-
-
-def test_migrations_build_exactly_the_schema(desk):
-    with desk.database.read() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
-
-
-def test_a_database_from_a_newer_release_is_refused(desk):
-    with desk.database.write() as connection:
-        connection.execute(text("UPDATE alembic_version SET version_num = '9999'"))
-    with pytest.raises(WearsplitError, match="newer release"):
-        open_site(desk.folder)

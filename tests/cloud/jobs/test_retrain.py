@@ -4,7 +4,6 @@ from contextlib import closing
 
 import pytest
 from distributed import LocalCluster
-from sqlalchemy import func, select
 
 from support.release import lost_keys
 from support.signals import KNOWN, T0, movement, routine, write_dataset
@@ -18,8 +17,8 @@ def teach(desk, names, people=3):
     for seed in range(people):
         chunks, spans = routine([(name, 45) for name in names] * 3, seed=20 + seed)
         desk.live(device := desk.enrol(f"w{seed}"), chunks)
-        with desk.database.write() as connection:
-            labels.add(connection, device, spans)
+        with desk.database.write() as tx:
+            labels.add(tx, device, spans)
 
 
 @pytest.fixture
@@ -80,8 +79,8 @@ def test_labels_that_would_take_over_another_class_are_refused(desk, run, monkey
     for seed in range(4):
         chunks, spans = routine([("brushing", 30)] * 40, seed=seed)
         desk.live(device := desk.enrol(f"w{seed}"), chunks)
-        with desk.database.write() as connection:
-            labels.add(connection, device, [span._replace(label="shaving") for span in spans])
+        with desk.database.write() as tx:
+            labels.add(tx, device, [span._replace(label="shaving") for span in spans])
     result = run("retrain")
     assert (result["promoted"], "would forget brushing" in result["why"]) == (False, True)
 
@@ -94,8 +93,8 @@ def test_recordings_can_change_the_plan_but_not_drop_a_class(desk, run, model, t
     )
     more = write_dataset(tmp_path / "more", names=[*KNOWN, "waving"])
     assert run("retrain", "--recordings", more, "--recipe", "compact")["promoted"]
-    with desk.database.read() as connection:
-        assert registry.load(connection).plan.id != model.plan.id
+    with desk.database.read() as tx:
+        assert registry.load(tx).plan.id != model.plan.id
     desk.restart()
     desk.live(ann := desk.enrol(), [movement("walking", 20)])  # spooled under the old plan
     assert [row.best for row in desk.rows(ann)] == ["walking"] * 3
@@ -123,12 +122,17 @@ def test_prune_backup_and_forget(desk, cli, refused, tmp_path):
     assert "--yes" in refused("forget", "Annabel", "--dir", desk.folder)
     assert len(desk.rows(ann)) == 3
     assert cli("forget", "Annabel", "--dir", desk.folder, "--yes")[0] == 0
-    for table in (each for each in schema.metadata.tables.values() if "device" in each.c):
-        assert desk.query(select(func.count()).where(table.c.device == ann)) == [(0,)]
+    for table in schema.Base.metadata.tables:
+        assert (
+            not any(ann in row for row in desk.query(f"SELECT * FROM {table}")) or table == "events"
+        )
+    assert desk.query(f"SELECT action FROM events WHERE '{ann}' IN (wearer, detail)") == [
+        ("wearer deleted",)
+    ]
     assert len(desk.rows(bob)) == 3
     assert not any(b"Annabel" in path.read_bytes() for path in desk.folder.iterdir())
     with closing(sqlite3.connect(tmp_path / "copy.db")) as copy:
-        assert copy.execute("SELECT count(*) FROM windows").fetchone() == (12,)
+        assert copy.execute("SELECT sum(count) FROM blocks").fetchone() == (12,)
 
 
 def test_folds_run_on_a_dask_cluster_with_the_same_result(tmp_path, cli):

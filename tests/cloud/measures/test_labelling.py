@@ -9,8 +9,7 @@ from support.desk import batch_of
 from support.processes import labels_of
 from support.signals import T0, movement, routine
 from wearsplit_cloud.inference.smoothing import hmm, vote
-from wearsplit_cloud.measures import offline
-from wearsplit_cloud.measures.activity import Labeller
+from wearsplit_cloud.measures import Measurer, offline
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.signal.samples import SECOND
 from wearsplit_shared.times import iso
@@ -21,7 +20,7 @@ def codes_of(model, steps):
 
 
 def activities(model, steps):
-    return Labeller(model).label(codes_of(model, steps), {}).activity
+    return Measurer(model).whole(codes_of(model, steps)).shown.tolist()
 
 
 def test_the_hmm_follows_the_forward_recursion():
@@ -49,11 +48,17 @@ def test_a_vote_is_the_majority_of_recent_windows():
 
 def test_labels_never_depend_on_later_windows_and_the_state_survives_json(model):
     codes = codes_of(model, [("walking", 40), ("waving", 30), ("resting", 90), ("brushing", 40)])
-    whole, state, single = Labeller(model).label(codes, {}), {}, []
+    whole, state, single = Measurer(model).whole(codes), {}, []
     for row in range(len(codes)):
         state = json.loads(json.dumps(state))
-        single += Labeller(model).label(codes[row : row + 1], state).activity
-    assert single == whole.activity
+        single += Measurer(model).push(codes[row : row + 1], state)[0].rows()
+    assert labels_of(single) == labels_of(whole.rows())
+
+
+def test_stillness_does_not_overwrite_the_activity(model):
+    last = Measurer(model).whole(codes_of(model, [("resting", 100)]))[-1:]
+    assert (last.shown[0], last.columns["wear"][0]) == ("still", "still")
+    assert last.columns["activity"][0] in (*model.classes, "unknown")
 
 
 def test_movement_unlike_any_class_is_unknown(model):
@@ -64,7 +69,7 @@ def test_movement_unlike_any_class_is_unknown(model):
 def test_sleep_is_still_a_watch_on_the_table_is_not_worn_and_a_gap_is_missing(desk, model):
     sleep = [("resting", 3000), ("waving", 10)] * 2
     codes = codes_of(model, [*sleep, (None, 600), ("resting", 6000), ("walking", 30)])
-    expected = list(offline.predict(codes, Labeller(model)))
+    expected = list(Measurer(model).whole(codes).rows())
     ann = desk.enrol()
     for first in range(0, len(codes), 300):
         desk.send(ann, batch_of(codes[first : first + 300], model.plan, first))
@@ -104,13 +109,11 @@ def test_personalising_adds_an_activity_and_keeps_the_others(desk, cli, refused,
 
 
 def test_a_new_label_replaces_only_the_part_that_it_overlaps(desk, cli):
-    from wearsplit_cloud.store.schema import labels
-
     desk.enrol(timezone="Europe/Paris")
     for activity, start, end in (("a", "09:00", "09:30"), ("b", "09:10", "09:20")):
         span = ["--start", f"2026-01-05 {start}", "--end", f"2026-01-05 {end}"]
         assert cli("label", "ann", "--dir", desk.folder, "--activity", activity, *span)[0] == 0
-    rows = desk.query(labels.select().order_by(labels.c.start_ms))
+    rows = desk.query("SELECT * FROM labels ORDER BY start_ms")
     assert [((r.start_ms - T0 // 1000) / 60_000, r.label) for r in rows] == [
         (0, "a"),
         (10, "b"),
@@ -121,4 +124,4 @@ def test_a_new_label_replaces_only_the_part_that_it_overlaps(desk, cli):
 def test_confidence_follows_the_models_calibration(model):
     codes = codes_of(model, [("walking", 30)])
     flat = replace(model, calibration={"confidence": [0, 0, math.log(3)]})
-    assert set(Labeller(flat).label(codes, {}).confidence) == {0.75}
+    assert set(Measurer(flat).whole(codes).shown_confidence) == {0.75}

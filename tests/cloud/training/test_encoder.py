@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from support.signals import make_dataset, movement, write_recording
-from wearsplit_cloud.inference.model import STARTER, load_model, open_onnx
+from wearsplit_cloud.inference.model import load_model, open_onnx
 from wearsplit_cloud.training.data.augment import Augmenter, Variation
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
@@ -40,7 +40,7 @@ def test_torch_numpy_and_onnx_agree_on_a_trained_encoder():
 
 def test_the_starter_is_small_credited_and_the_same_on_either_wrist():
     model = load_model("starter")
-    assert STARTER.stat().st_size < 1_000_000
+    assert len(load_model("starter").data) < 1_000_000
     assert (model.plan.quantiser.width, len(model.classes)) == (12, 18)
     assert "Weiss" in model.card["data"]["credit"]
     (window,) = Windower(model.plan.framing).push([movement("walking", 10)], final=True)

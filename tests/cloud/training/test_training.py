@@ -115,7 +115,7 @@ def test_mistakes_get_one_line(tmp_path, refused, model_file):
     assert "needs 10 s" in refused("predict", short, "--model", model_file, "--out", out)
     assert "also the input" in refused("predict", short, "--model", model_file, "--out", short)
     assert "no recipe 'nope'" in refused("train", data, "--recipe", "nope", "--out", out)
-    assert "there is no key 'rate'" in refused(
+    assert "there is no key window.rate" in refused(
         "train", data, "--recipe", tmp_path / "r.toml", "--out", out
     )
     assert "needs gyro" in refused("train", data, "--channels", "gyro", "--out", out)

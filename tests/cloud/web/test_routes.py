@@ -11,7 +11,7 @@ from support.visitors import PASSWORD, Visitor, add_person
 from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.care.day import local_ms
 from wearsplit_cloud.domain import Stretch
-from wearsplit_cloud.store import accounts, schema
+from wearsplit_cloud.store import passwords
 from wearsplit_cloud.web.app import ROUTERS, create_app
 from wearsplit_cloud.web.auth import Site
 
@@ -60,6 +60,8 @@ ROUTES = {
 }
 PUBLIC = {
     "GET /healthz",
+    "GET /openapi.json",
+    "HEAD /openapi.json",
     "GET /sign-in",
     "POST /sign-in",
     "GET /welcome/{invitation}",
@@ -70,7 +72,8 @@ PUBLIC = {
 class House:
     def __init__(self, root, model, name="Ann"):
         self.desk = desk = Desk(root, model)
-        self.app = create_app(Site(desk.database, CatalogueFile()), desk.worker, local=False)
+        site = Site(desk.database, CatalogueFile(), desk.worker.problem, desk.worker.metrics.text)
+        self.app = create_app(site, local=False)
         self.ann = desk.enrol(name)
         store(desk.database, self.ann, [Stretch(EIGHT, EIGHT + 30 * MINUTE, "walking")])
 
@@ -82,7 +85,7 @@ class House:
 @pytest.fixture(scope="module", autouse=True)
 def quick_hashes():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(accounts, "_hasher", PasswordHasher(1, 8, 1))
+        patch.setattr(passwords, "_hasher", PasswordHasher(1, 8, 1))
         yield
 
 
@@ -147,6 +150,22 @@ def test_each_route_serves_only_the_right_role_with_consent(crowd, route):
             assert answer.headers.get("Location") != "/sign-in"
 
 
+def test_the_schema_describes_every_answer_of_the_api_and_no_page(house):
+    paths = house.visitor().get("/openapi.json").json()["paths"]
+    described = {f"{verb.upper()} {path}": it for path in paths for verb, it in paths[path].items()}
+    assert set(described) == {route for route in ROUTES if "/api/" in route}
+    for route, operation in described.items():
+        if route.startswith("GET"):
+            assert "$ref" in operation["responses"]["200"]["content"]["application/json"]["schema"]
+
+
+def test_a_summary_holds_no_time_of_day(crowd):
+    house, people = crowd
+    path = f"/api/v1/wearers/{house.ann}/trends?first={FIRST}&last={FIRST}"
+    (day,) = people["statistician"].get(path).json()["days"]
+    assert day["habits"]["walking"].keys() == {"observable", "count", "seconds"}
+
+
 def test_without_consent_the_first_page_tells_nothing_of_a_life(crowd):
     _, people = crowd
     seen = {
@@ -170,8 +189,8 @@ def test_an_administrator_records_consent_only_with_a_basis_and_it_is_audited(ho
     assert admin.get(f"{path}/day").status_code == 403
     actions = [
         row.action
-        for row in house.desk.query(schema.events.select().order_by("id"))
-        if row.device == house.ann
+        for row in house.desk.query("SELECT * FROM events ORDER BY id")
+        if row.wearer == house.ann
     ]
     assert actions == ["enrolled", "consent given", "viewed", "consent revoked", "refused"]
 
@@ -186,7 +205,7 @@ def test_a_correction_changes_the_day_and_is_kept_for_teaching(house):
         ("08:10", "walking"),
         ("08:30", "missing"),
     ]
-    assert [(row.label, row.author) for row in house.desk.query(schema.labels.select())] == [
+    assert [(row.label, row.author) for row in house.desk.query("SELECT * FROM labels")] == [
         ("tea", "ann")
     ]
     for bad in (

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.stats import linregress
 
 from wearsplit_cloud.care.catalogue import Catalogue
 from wearsplit_cloud.care.day import Day
 from wearsplit_cloud.care.rules.finding import DAYTIME, LEAST_DAYS, USUAL_DAYS, Finding
 
+DECLINE = "decline"
 HISTORY_DAYS = 56
 
 _WELL_OBSERVED = 0.8
@@ -53,9 +53,12 @@ def finished_day(days: Sequence[Day], catalogue: Catalogue) -> Iterator[Finding]
                     f"{np.exp(np.median(before)) - 3:.0f} is usual"
                 )
         if len(seen) >= _DECLINE_DAYS and np.ptp(logs) > 0:
-            line = linregress(numbers, logs)
-            then, now = np.exp(line.intercept + line.slope * numbers[[0, -1]]) - 3
-            if line.slope < -_DECLINE_T * line.stderr and now < (1 - _DECLINE_SHARE) * then:
+            line, covariance = np.polyfit(numbers - numbers[0], logs, 1, cov=True)
+            then, now = np.exp(np.polyval(line, [0, np.ptp(numbers)])) - 3
+            if (
+                line[0] < -_DECLINE_T * np.sqrt(covariance[0, 0])
+                and now < (1 - _DECLINE_SHARE) * then
+            ):
                 falling.append(
                     f"{measure} has fallen from about {then:.0f} to {max(now, 0):.0f} min a day"
                 )
@@ -67,7 +70,7 @@ def finished_day(days: Sequence[Day], catalogue: Catalogue) -> Iterator[Finding]
         )
     if falling:
         yield Finding(
-            "decline",
+            DECLINE,
             date.isoformat(),
             f"Over the last {round(np.ptp(numbers) / 7)} weeks, {'; '.join(falling)}.",
         )

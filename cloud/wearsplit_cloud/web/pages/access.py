@@ -1,17 +1,13 @@
 """Signing in, one's own account, and a wearer's say over who sees what."""
 
 from fastapi import APIRouter, HTTPException, Response
-from sqlalchemy import select
 
 from wearsplit_cloud.domain import check_name
-from wearsplit_cloud.store import accounts, consent, wearers
-from wearsplit_cloud.store.database import recent_events, record
-from wearsplit_cloud.store.schema import consents, events, tokens, users
+from wearsplit_cloud.store import accounts, audit, consent, passwords, wearers
 from wearsplit_cloud.web.api import RowId
-from wearsplit_cloud.web.auth import Anyone, Shares, SignedIn, Visitor
+from wearsplit_cloud.web.auth import Anyone, Member, Shares, SignedIn, Viewer, Visitor
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import iso
 
 router = APIRouter()
 
@@ -24,11 +20,8 @@ def _begin_session(visitor: Visitor, token: str) -> Response:
 
 @router.get("/sign-in")
 def sign_in_form(visitor: Anyone) -> Response:
-    with visitor.database.read() as connection:
-        first_start = (
-            connection.scalar(select(users.c.id).where(users.c.password.is_not(None)).limit(1))
-            is None
-        )
+    with visitor.database.read() as tx:
+        first_start = not any(user.has_password for user in accounts.everyone(tx))
     return page("sign_in", visitor, problem="", first_start=first_start)
 
 
@@ -36,10 +29,10 @@ def sign_in_form(visitor: Anyone) -> Response:
 def sign_in(visitor: Anyone) -> Response:
     address = visitor.request.client.host if visitor.request.client else ""
     try:
-        token = accounts.sign_in(
+        token = passwords.sign_in(
             visitor.database, visitor.field("name"), visitor.form.get("password", ""), address
         )
-    except accounts.TooManyGuessesError as error:
+    except passwords.TooManyGuessesError as error:
         return page("sign_in", visitor, 429, problem=str(error), first_start=False)
     if token is None:
         return page(
@@ -54,17 +47,17 @@ def sign_in(visitor: Anyone) -> Response:
 
 @router.post("/sign-out")
 def sign_out(visitor: SignedIn) -> Response:
-    with visitor.database.write() as connection:
-        accounts.withdraw(connection, visitor.request.session["token"])
+    with visitor.database.write() as tx:
+        accounts.withdraw(tx, visitor.request.session["token"])
     visitor.request.session.clear()
     return go(visitor, "/sign-in")
 
 
 def _invited(visitor: Visitor, invitation: str) -> str:
-    with visitor.database.read() as connection:
-        if (user := accounts.holder(connection, invitation, accounts.INVITATION)) is None:
+    with visitor.database.read() as tx:
+        if (user := accounts.holder(tx, invitation, accounts.INVITATION)) is None:
             raise HTTPException(403, "This link has been used or has expired. Ask for a new one.")
-    return str(user.name)
+    return user.name
 
 
 @router.get("/welcome/{invitation}")
@@ -76,117 +69,86 @@ def welcome_form(visitor: Anyone, invitation: str) -> Response:
 def welcome(visitor: Anyone, invitation: str) -> Response:
     name = _invited(visitor, invitation)
     try:
-        return _begin_session(
-            visitor, accounts.accept(visitor.database, invitation, visitor.form.get("password", ""))
-        )
+        session = passwords.choose(visitor.database, invitation, visitor.form.get("password", ""))
     except WearsplitError as error:
         return page("welcome", visitor, 400, name=name, problem=str(error))
+    return _begin_session(visitor, session)
 
 
-def _account(visitor: Visitor, new_token: str = "") -> Response:
-    with visitor.database.read() as connection:
-        rows = connection.execute(
-            select(tokens).where(tokens.c.user == visitor.user.id, tokens.c.kind == accounts.API)
-        ).all()
-    return page(
-        "account",
-        visitor,
-        tokens=[(row.id, row.label, iso(row.expires_ms)[:10]) for row in rows],
-        new_token=new_token,
-    )
+def _account(member: Member, new_token: str = "") -> Response:
+    with member.database.read() as tx:
+        tokens = accounts.api_tokens(tx, member.user)
+    return page("account", member, tokens=tokens, new_token=new_token)
 
 
 @router.get("/account")
-def account(visitor: SignedIn) -> Response:
-    return _account(visitor)
+def account(member: SignedIn) -> Response:
+    return _account(member)
 
 
 @router.post("/account/tokens")
-def add_token(visitor: SignedIn) -> Response:
-    with visitor.database.write() as connection:
-        token = accounts.issue(
-            connection, visitor.user.id, accounts.API, check_name(visitor.field("label"))
-        )
-        record(connection, "token made", visitor.field("label"), actor=visitor.user.name)
-    return _account(visitor, token)
+def add_token(member: SignedIn) -> Response:
+    label = check_name(member.field("label"))
+    with member.database.write() as tx:
+        token = accounts.issue(tx, member.user.id, accounts.API, label)
+        audit.record(tx, "token made", label, actor=member.user.name)
+    return _account(member, token)
 
 
 @router.post("/account/tokens/{token}/revoke")
-def revoke_token(visitor: SignedIn, token: RowId) -> Response:
-    with visitor.database.write() as connection:
-        if connection.execute(
-            tokens.delete().where(tokens.c.id == token, tokens.c.user == visitor.user.id)
-        ).rowcount:
-            record(connection, "token revoked", actor=visitor.user.name)
-    return go(visitor, "/account", "Revoked.")
+def revoke_token(member: SignedIn, token: RowId) -> Response:
+    with member.database.write() as tx:
+        accounts.revoke_token(tx, member.user, token)
+    return go(member, "/account", "Revoked.")
 
 
-def _may_grant(visitor: Visitor) -> bool:
-    with visitor.database.read() as connection:
-        return visitor.user.device == visitor.wearer.id or not consent.decides_alone(
-            connection, visitor.wearer.id
-        )
+def _is_the_wearer(viewer: Viewer) -> bool:
+    return viewer.user.wearer == viewer.wearer.id
 
 
-def _basis(visitor: Visitor) -> str:
+def _may_grant(viewer: Viewer) -> bool:
+    with viewer.database.read() as tx:
+        return _is_the_wearer(viewer) or not consent.decides_alone(tx, viewer.wearer.id)
+
+
+def _basis(viewer: Viewer) -> str:
     """On what ground something is being shared."""
-    if visitor.user.device == visitor.wearer.id:
+    if _is_the_wearer(viewer):
         return "given by the wearer"
-    if not _may_grant(visitor):
+    if not _may_grant(viewer):
         raise HTTPException(403, "This wearer signs in, and so decides for themselves.")
-    if not (basis := "".join(filter(str.isprintable, visitor.field("basis")[:200]))):
+    if not (basis := "".join(filter(str.isprintable, viewer.field("basis")[:200]))):
         raise WearsplitError("say how the wearer, or whoever may speak for them, agreed")
     return basis
 
 
 @router.get("/wearers/{wearer}/sharing")
-def sharing(visitor: Shares) -> Response:
-    with visitor.database.read() as connection:
-        given = connection.execute(
-            select(consents, users.c.name, users.c.role)
-            .join(users)
-            .where(consents.c.device == visitor.wearer.id)
-        ).all()
-        log = recent_events(connection, 50, events.c.device == visitor.wearer.id)
+def sharing(viewer: Shares) -> Response:
+    with viewer.database.read() as tx:
+        given = consent.given_by(tx, viewer.wearer.id)
+        log = audit.recent(tx, 50, wearer=viewer.wearer.id)
         # A wearer is not shown who else uses the site.
-        names = (
-            connection.scalars(select(users.c.name).order_by(users.c.key)).all()
-            if visitor.user.role == "administrator"
-            else []
-        )
-    home_assistant = (visitor.wearer.care or {}).get("home_assistant", False)
-    return page(
-        "sharing",
-        visitor,
-        given=[(row, iso(row.given_ms)[:10]) for row in given],
-        log=log,
-        names=names,
-        may_grant=_may_grant(visitor),
-        home_assistant=home_assistant,
-    )
+        people = accounts.everyone(tx) if viewer.user.role == "administrator" else []
+    names = [person.name for person in people]
+    return page("sharing", viewer, given=given, log=log, names=names, may_grant=_may_grant(viewer))
 
 
 @router.post("/wearers/{wearer}/consent")
-def change_consent(visitor: Shares) -> Response:
-    scope = visitor.field("scope") or None
-    basis = _basis(visitor) if scope else ""
-    with visitor.database.write() as connection:
-        if (person := accounts.named(connection, visitor.field("person"))) is None:
+def change_consent(viewer: Shares) -> Response:
+    scope = viewer.field("scope") or None
+    basis = _basis(viewer) if scope else ""
+    with viewer.database.write() as tx:
+        if (person := accounts.named(tx, viewer.field("person"))) is None:
             raise WearsplitError("nobody has that name here; the administrator can invite them")
-        consent.set_consent(connection, visitor.wearer.id, person, scope, visitor.user.name, basis)
-    return go(
-        visitor,
-        f"/wearers/{visitor.wearer.id}/sharing",
-        f"{person.name} now sees {scope or 'nothing'}.",
-    )
+        consent.set_consent(tx, viewer.wearer.id, person, scope, viewer.user.name, basis)
+    notice = f"{person.name} now sees {scope or 'nothing'}."
+    return go(viewer, f"/wearers/{viewer.wearer.id}/sharing", notice)
 
 
 @router.post("/wearers/{wearer}/home-assistant")
-def home_assistant(visitor: Shares) -> Response:
-    share = visitor.field("share") == "yes"
-    basis = {"home_assistant_basis": _basis(visitor)} if share else {}
-    with visitor.database.write() as connection:
-        wearers.change_care(
-            connection, visitor.wearer.id, visitor.user.name, home_assistant=share, **basis
-        )
-    return go(visitor, f"/wearers/{visitor.wearer.id}/sharing", "Saved.")
+def home_assistant(viewer: Shares) -> Response:
+    share = viewer.field("share") == "yes"
+    basis = {"home_assistant_basis": _basis(viewer)} if share else {}
+    with viewer.database.write() as tx:
+        wearers.change_care(tx, viewer.wearer.id, viewer.user.name, home_assistant=share, **basis)
+    return go(viewer, f"/wearers/{viewer.wearer.id}/sharing", "Saved.")

@@ -6,11 +6,11 @@ from datetime import date, time, timedelta
 from typing import Literal
 
 from fastapi import APIRouter, Response
+from pydantic import JsonValue
 
 from wearsplit_cloud.care.day import PARTS, local_ms
-from wearsplit_cloud.care.summaries import day_summary
+from wearsplit_cloud.care.summaries import day_with_times
 from wearsplit_cloud.domain import NOT_WORN, STILL, UNKNOWN
-from wearsplit_cloud.jobs import check_alerts
 from wearsplit_cloud.measures.offline import as_text
 from wearsplit_cloud.store import wearers
 from wearsplit_cloud.web import queries, timeline
@@ -25,7 +25,6 @@ from wearsplit_cloud.web.auth import (
 )
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import zone_named
 
 router = APIRouter()
 
@@ -34,84 +33,83 @@ _ONE_DAY = timedelta(1)
 
 
 @router.get("/")
-def now(visitor: SignedIn) -> Response:
-    return page("now", visitor, wearers=queries.now(visitor))
+def now(member: SignedIn) -> Response:
+    return page("now", member, wearers=queries.now(member))
 
 
 @router.get("/wearers/{wearer}/day")
-def day(visitor: SeesDays, on: date | None = None) -> Response:
-    on = on or queries.today(visitor)
-    (found,), classes = queries.load(visitor, on, on)
-    rows = timeline.rows(found, visitor.catalogue, 4)
+def day(viewer: SeesDays, on: date | None = None) -> Response:
+    on = on or queries.today(viewer)
+    (found,), classes = queries.load(viewer, on, on)
+    rows = timeline.rows(found, viewer.catalogue, 4)
     return page(
         "day",
-        visitor,
+        viewer,
         on=on,
         before=on - _ONE_DAY,
-        after=on + _ONE_DAY if on < queries.today(visitor) else None,
-        summary=day_summary(found, visitor.catalogue, classes),
+        after=on + _ONE_DAY if on < queries.today(viewer) else None,
+        summary=day_with_times(found, viewer.catalogue, classes),
         rows=rows,
         colours={block["colour"] for row in rows for block in row["blocks"]},
-        choices=sorted({*classes, *visitor.catalogue.habits, STILL, NOT_WORN, UNKNOWN}),
+        choices=sorted({*classes, *viewer.catalogue.habits, STILL, NOT_WORN, UNKNOWN}),
     )
 
 
 @router.post("/wearers/{wearer}/labels")
-def correct(visitor: Corrects) -> Response:
-    zone = zone_named(visitor.wearer.timezone)
+def correct(viewer: Corrects) -> Response:
+    zone = viewer.wearer.zone
     try:
-        on = date.fromisoformat(visitor.field("on"))
+        on = date.fromisoformat(viewer.field("on"))
         start, end = (
-            time.fromisoformat(visitor.field(name)).replace(tzinfo=None)
-            for name in ("start", "end")
+            time.fromisoformat(viewer.field(name)).replace(tzinfo=None) for name in ("start", "end")
         )
-        span_ms = local_ms(on, zone, start), local_ms(on + _ONE_DAY * (end == time()), zone, end)
+        end_day = on + _ONE_DAY if end == time() else on
+        span_ms = local_ms(on, zone, start), local_ms(end_day, zone, end)
     except (ValueError, OverflowError):
         raise WearsplitError("give a time for both From and To") from None
-    label = visitor.field("label")
+    label = viewer.field("label")
     known = label.lower().replace(" ", "_")  # "Brushing teeth" as the page shows it
     queries.correct(
-        visitor,
+        viewer,
         *span_ms,
-        known if known in (*visitor.catalogue.activities, NOT_WORN, UNKNOWN) else label,
+        known if known in (*viewer.catalogue.activities, NOT_WORN, UNKNOWN) else label,
     )
     return go(
-        visitor,
-        f"/wearers/{visitor.wearer.id}/day?on={on}",
+        viewer,
+        f"/wearers/{viewer.wearer.id}/day?on={on}",
         f"Saved: {label} from {start:%H:%M} to {end:%H:%M}.",
     )
 
 
 @router.get("/wearers/{wearer}/watch")
-def watch(visitor: SeesDays, on: date | None = None) -> Response:
-    on = on or queries.today(visitor)
-    (found,), _ = queries.load(visitor, on, on)
-    hours = timeline.rows(found, visitor.catalogue, 1)
-    return page("watch", visitor, on=on, hours=hours[::-1], parts=found.parts(visitor.catalogue))
+def watch(viewer: SeesDays, on: date | None = None) -> Response:
+    on = on or queries.today(viewer)
+    (found,), _ = queries.load(viewer, on, on)
+    hours = timeline.rows(found, viewer.catalogue, 1)
+    return page("watch", viewer, on=on, hours=hours[::-1], parts=found.parts(viewer.catalogue))
 
 
 @router.get("/wearers/{wearer}/trends")
-def trends(visitor: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
-    first, last = queries.period(visitor, period, on)
-    after = last + _ONE_DAY if last < queries.today(visitor) else None
+def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
+    first, last = queries.period(viewer, period, on)
+    after = last + _ONE_DAY if last < queries.today(viewer) else None
     return page(
         "trends",
-        visitor,
+        viewer,
         period=period,
         first=first,
         last=last,
         before=first - _ONE_DAY,
         after=after,
-        trends=queries.trends(visitor, first, last),
-        date=date,
+        trends=queries.trends(viewer, first, last),
     )
 
 
 @router.get("/wearers/{wearer}/trends.csv")
-def trends_csv(visitor: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
-    first, last = queries.period(visitor, period, on)
-    found, text = queries.trends(visitor, first, last), io.StringIO()
-    names, writer = [each["activity"] for each in found["activities"]], csv.writer(text)
+def trends_csv(viewer: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
+    first, last = queries.period(viewer, period, on)
+    found, text = queries.trends(viewer, first, last), io.StringIO()
+    names, writer = [each.activity for each in found.activities], csv.writer(text)
     writer.writerow(
         [
             "wearer",
@@ -121,14 +119,14 @@ def trends_csv(visitor: SeesTrends, period: Period = "week", on: date | None = N
             *(as_text(f"{name} (s)") for name in names),
         ]
     )
-    for each in found["days"]:
-        seconds = {row["activity"]: row["seconds"] for row in each["activities"]}
-        amounts = [*each["parts_s"].values(), *(seconds.get(name, 0) for name in names)]
+    for each in found.days:
+        seconds = {total.activity: total.seconds for total in each.activities}
+        amounts = [*each.parts_s.values(), *(seconds.get(name, 0) for name in names)]
         writer.writerow(
             [
-                as_text(visitor.wearer.name),
-                each["date"],
-                each["met_hours"],
+                as_text(viewer.wearer.name),
+                each.date,
+                each.met_hours,
                 *(round(amount, 3) for amount in amounts),
             ]
         )
@@ -137,52 +135,40 @@ def trends_csv(visitor: SeesTrends, period: Period = "week", on: date | None = N
 
 
 @router.get("/wearers/{wearer}/alerts")
-def list_alerts(visitor: SeesDays) -> Response:
-    with visitor.database.read() as connection:
-        found = check_alerts.listing(connection, visitor.wearer)
-    return page(
-        "alerts",
-        visitor,
-        alerts=found,
-        care={
-            "sitting_minutes": check_alerts.SITTING_MINUTES,
-            "routines": {},
-            **(visitor.wearer.care or {}),
-        },
-    )
+def list_alerts(viewer: SeesDays) -> Response:
+    return page("alerts", viewer, alerts=queries.all_alerts(viewer))
 
 
 @router.post("/wearers/{wearer}/alerts/{alert}/acknowledge")
-def acknowledge(visitor: Acknowledges, alert: RowId) -> Response:
-    with visitor.database.write() as connection:
-        check_alerts.acknowledge(connection, visitor.wearer.id, alert, visitor.user.name)
+def acknowledge(viewer: Acknowledges, alert: RowId) -> Response:
+    queries.acknowledge(viewer, alert)
     return go(
-        visitor,
-        "/" if visitor.field("from") == "now" else f"/wearers/{visitor.wearer.id}/alerts",
+        viewer,
+        "/" if viewer.field("from") == "now" else f"/wearers/{viewer.wearer.id}/alerts",
         "Acknowledged.",
     )
 
 
 @router.post("/wearers/{wearer}/reminders")
-def reminders(visitor: Configures) -> Response:
+def reminders(viewer: Configures) -> Response:
     try:
-        routines = {
+        routines: dict[str, JsonValue] = {
             habit: f"{time.fromisoformat(by):%H:%M}"
-            for habit in visitor.catalogue.habits
-            if (by := visitor.field(f"by_{habit}"))
+            for habit in viewer.catalogue.habits
+            if (by := viewer.field(f"by_{habit}"))
         }
-        if (minutes := int(visitor.field("sitting_minutes") or 0)) and not 30 <= minutes <= 600:
+        if (minutes := int(viewer.field("sitting_minutes") or 0)) and not 30 <= minutes <= 600:
             raise ValueError(minutes)
     except ValueError:
         raise WearsplitError(
             "times must be like 10:00, and sitting from 30 to 600 minutes"
         ) from None
-    with visitor.database.write() as connection:
+    with viewer.database.write() as tx:
         wearers.change_care(
-            connection,
-            visitor.wearer.id,
-            visitor.user.name,
+            tx,
+            viewer.wearer.id,
+            viewer.user.name,
             routines=routines,
             sitting_minutes=minutes,
         )
-    return go(visitor, f"/wearers/{visitor.wearer.id}/alerts", "Saved.")
+    return go(viewer, f"/wearers/{viewer.wearer.id}/alerts", "Saved.")

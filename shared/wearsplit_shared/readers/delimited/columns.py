@@ -5,19 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.units import unit_named
 
-_UNITS = {
-    "g": "g|gs|gforce",
-    "mg": "mg|millig",
-    "m/s2": "ms2|mss|mps2|msec2",
-    "deg/s": "degs|dps|ds|degsec|degreess|°s|°sec",
-    "rad/s": "rads|radsec|rps",
-    "uT": "ut|µt|μt|gauss",
-    "s": "s|sec|secs|seconds",
-    "ms": "ms|msec|millis|milliseconds",
-    "us": "us|µs|μs|micros|microseconds",
-    "ns": "ns|nanos|nanoseconds",
-}
 _SENSOR_BY_UNIT = {"deg/s": "gyro", "rad/s": "gyro", "uT": "mag"}
 
 # In order of preference, where a table has several columns for one channel.
@@ -53,11 +42,6 @@ _PLAIN = [
 class Column:
     index: int
     unit: str | None = None
-
-
-def unit_named(text: str) -> str | None:
-    bare = re.sub(r"[^a-z0-9°µμ]", "", text.lower().replace("²", "2"))
-    return next((unit for unit, names in _UNITS.items() if re.fullmatch(names, bare)), None)
 
 
 def _name_and_unit(heading: str) -> tuple[str, str | None]:

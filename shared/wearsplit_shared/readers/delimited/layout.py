@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.delimited import numbers, text
-from wearsplit_shared.readers.delimited.columns import unit_named
 from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
+from wearsplit_shared.readers.units import unit_named
 
 MAX_COLUMNS = 256
 _HEAD_LINES = 1000

@@ -1,4 +1,4 @@
-"""The nouns that every layer shares."""
+"""Labels, and the states that stand where there is no activity to name."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,11 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.delimited import text
 
 UNKNOWN, STILL, NOT_WORN, MISSING = STATES = ("unknown", "still", "not_worn", "missing")
+WORN = "worn"
 
 
 class Span(NamedTuple):
-    """A label for the half-open interval from start to end."""
+    """A label that a person gave to the half-open interval from start to end."""
 
     start_us: int
     end_us: int
@@ -17,17 +18,11 @@ class Span(NamedTuple):
 
 
 class Stretch(NamedTuple):
+    """A part of a day with one activity or state."""
+
     start_ms: int
     end_ms: int
     activity: str
-
-
-def check_name(name: str) -> str:
-    if not (0 < len(name) <= 64 and name.isprintable() and name == name.strip()):
-        raise WearsplitError(
-            "a name needs 1 to 64 printable characters, with no space at either end"
-        )
-    return name
 
 
 def check_label(label: str) -> str:

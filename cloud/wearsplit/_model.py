@@ -1,0 +1,84 @@
+"""A model, and labelling with it."""
+
+import copy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wearsplit._errors import naming_arguments
+from wearsplit._recording import Recording, Where, as_recording
+from wearsplit._spans import Spans, as_spans
+from wearsplit_cloud.domain import Row, Stretch
+from wearsplit_cloud.inference import model as inference
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.personal import labels_inside, to_teach
+from wearsplit_cloud.measures import Measurer
+from wearsplit_cloud.measures.offline import encode_recording, with_missing
+from wearsplit_shared.errors import WearsplitError
+
+
+class Model:
+    """Made by `load_model` or `train`. It never changes."""
+
+    def __init__(self, inner: inference.Model) -> None:
+        self._inner = inner
+
+    def __repr__(self) -> str:
+        return f"<Model {self._inner.id}: {', '.join(self.classes)}>"
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return Measurer(self._inner).scorer.classes
+
+    @property
+    def card(self) -> dict[str, Any]:
+        """What it was trained on, and how it scored."""
+        return copy.deepcopy(self._inner.card)
+
+    def label(
+        self, recording: Recording | pd.DataFrame | Where, *, missing: bool = False
+    ) -> pd.DataFrame:
+        """A row for each window, exactly as the live service would label it, with the columns of
+        `wearsplit predict`. `missing` adds a row for each gap between windows."""
+        with naming_arguments():
+            codes = encode_recording(as_recording(recording)._inner, self._inner.plan)
+        rows = Measurer(self._inner).whole(codes).rows()
+        frame = pd.DataFrame(with_missing(rows) if missing else rows, columns=Row._fields)
+        for place, name in enumerate(("start", "end")):
+            frame.insert(place, name, pd.to_datetime(frame.pop(f"{name}_ms"), unit="ms", utc=True))
+        return frame
+
+    def personalise(
+        self, recording: Recording | pd.DataFrame | Where, spans: Spans | None = None
+    ) -> "Model":
+        """A copy that is adapted to one wearer, and may know new activities. It replaces whatever
+        this one was taught. Without `spans`, the recording's own labels are used."""
+        plan = self._inner.plan
+        with naming_arguments():
+            recording = as_recording(recording)
+            codes = encode_recording(recording._inner, plan)
+            said = [
+                Stretch(a // 1000, b // 1000, name) for a, b, name in as_spans(spans, recording)
+            ]
+        labels = labels_inside(codes.starts_ms, codes.starts_ms + plan.framing.window_ms, said)
+        if not (inside := labels != "").any():
+            raise WearsplitError(
+                "no window lies inside the spans. Label at least "
+                f"{2 * plan.framing.window_ms // 1000} s of an activity, and check the times"
+            )
+        taught = to_teach(Exemplars.of(codes.codes[inside], labels[inside].tolist()))
+        return Model(replace(self._inner, taught=taught))
+
+    def save(self, path: Where) -> None:
+        self._inner.save(Path(path))
+
+
+def load_model(name: Where = inference.DEFAULT) -> Model:
+    """A shipped model by its name, or a model file."""
+    return Model(inference.load_model(str(name)))
+
+
+def as_model(model: Model | Where) -> Model:
+    return model if isinstance(model, Model) else load_model(model)

@@ -1,0 +1,46 @@
+"""Labelled spans, in the forms that a notebook has them."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from wearsplit._recording import Recording, Where
+from wearsplit_cloud.datasets.folder import read_session
+from wearsplit_cloud.datasets.spans import SpanReader, read_spans
+from wearsplit_cloud.domain import Span
+from wearsplit_shared.errors import WearsplitError
+
+Moment = datetime | str | float
+Spans: TypeAlias = Iterable[tuple[Moment, Moment, str]] | pd.DataFrame | Where
+
+_SHAPE = "spans must be rows of start, end and label"
+
+
+def as_spans(spans: Spans | None, recording: Recording) -> list[Span]:
+    """None stands for the recording's own labels."""
+    if spans is None:
+        return read_session(recording._inner, "").spans
+    origin_us = next(int(chunk.times_us[0]) for chunk in recording._inner.chunks() if len(chunk))
+    if isinstance(spans, str | PathLike):
+        return read_spans(Path(spans), recording._options, origin_us)
+    if isinstance(spans, pd.DataFrame):
+        table = spans if "label" in spans else spans.rename(columns={"activity": "label"})
+        if not {"start", "end", "label"} <= set(table):
+            raise WearsplitError(_SHAPE)
+        spans = list(table[["start", "end", "label"]].itertuples(index=False))
+    reader = SpanReader(recording._options, origin_us)
+    try:
+        return [reader.span(_cell(start), _cell(end), str(label)) for start, end, label in spans]
+    except (TypeError, ValueError) as error:
+        raise WearsplitError(_SHAPE) from error
+
+
+def _cell(moment: Moment) -> str:
+    if isinstance(moment, datetime):
+        return moment.isoformat(timespec="microseconds")
+    return repr(float(moment)) if isinstance(moment, Real) else str(moment)

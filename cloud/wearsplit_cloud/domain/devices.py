@@ -1,0 +1,99 @@
+"""Devices, what they say about themselves, and the streams that they send."""
+
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+from pydantic import BaseModel, BeforeValidator
+
+_MOST_SENSORS = 16
+
+
+def _text(value: object) -> str:
+    return "".join(filter(str.isprintable, str(value)[:300]))
+
+
+def _amount(value: object) -> float | None:
+    return value if isinstance(value, int | float) and 0 <= value < 2**53 else None
+
+
+def _states(value: object) -> dict[str, str]:
+    pairs = list(value.items())[:_MOST_SENSORS] if isinstance(value, dict) else []
+    return {_text(name): _text(state) for name, state in pairs}
+
+
+_Text = Annotated[str, BeforeValidator(_text)]
+_Count = Annotated[int, BeforeValidator(lambda value: int(_amount(value) or 0))]
+_Total = Annotated[float, BeforeValidator(lambda value: _amount(value) or 0)]
+_Gauge = Annotated[int | float | None, BeforeValidator(_amount)]
+
+
+class Report(BaseModel, frozen=True):
+    """What an agent says about itself (docs/mqtt.md). Any release may send one, so what cannot be
+    understood is left out, and never refused."""
+
+    online: Annotated[bool, BeforeValidator(lambda value: value is True)] = False
+    plan: _Text | None = None  # only a last will has none
+    refused: _Text = ""  # a plan that it cannot follow
+    why: _Text = ""
+    sensors: Annotated[dict[str, str], BeforeValidator(_states)] = {}
+    spool: _Text = ""  # why it cannot be written
+    backlog: _Count = 0
+    dropped: _Count = 0
+    raw: _Text = ""  # a request for samples that it refuses
+    raw_why: _Text = ""
+    run: _Text = ""  # the totals below count from the start of this run
+    s: _Total = 0
+    cpu_s: _Total = 0
+    bytes: _Count = 0
+    watts: _Gauge = None
+    battery: _Gauge = None
+
+
+class RawRequest(BaseModel, frozen=True):
+    id: str
+    start_ms: int
+    end_ms: int
+
+
+@dataclass(frozen=True, slots=True)
+class Device:
+    id: str  # topics carry this, so that a broker never learns a name
+    wearer: str
+    label: str
+    revoked: bool
+    seen_ms: int | None
+    report: Report
+    backlog_s: int
+    raw_request: RawRequest | None
+
+
+@dataclass(frozen=True, slots=True)
+class Stream:
+    """One device's data under one plan and one clock."""
+
+    id: int
+    device: str
+    uid: str  # the device's name for it
+    plan: str
+    clock: int
+    acknowledged: int  # the end of its newest batch: in windows, or in samples if it is raw
+    windows: int  # the number of its next window
+    sealed: int  # the windows before this number are in full-sized blocks
+    pipeline: bytes | None  # a raw stream's unfinished window
+
+
+class Delivery(NamedTuple):
+    """The ledger's entry for one batch. Repeats have one too, as they cost traffic."""
+
+    device: str
+    at_ms: int
+    mode: str
+    model: str
+    bytes: int
+    windows: int
+    span_ms: int
+    backlog_s: int
+    # A window's latency is the sum of these three; the first is the mean over the batch.
+    wait_ms: int
+    link_ms: int
+    cloud_ms: float

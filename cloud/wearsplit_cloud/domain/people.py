@@ -1,0 +1,81 @@
+"""Wearers, the people who look after them, and what happens to both."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.times import zone_named
+
+
+class Care(BaseModel, frozen=True):
+    """What has been chosen for one wearer."""
+
+    routines: dict[str, str] = {}  # for a habit, the time of day by which it is expected
+    sitting_minutes: int = 120  # 0 turns that alert off
+    home_assistant: bool | None = None  # None if nobody has ever chosen
+    home_assistant_basis: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Wearer:
+    id: str
+    name: str
+    timezone: str
+    care: Care
+    drift: str  # why the model seems not to fit them, if it does not
+    judged_day: str | None  # the last finished day that the alert rules have seen
+
+    @property
+    def zone(self) -> tzinfo:
+        return zone_named(self.timezone)
+
+
+class Reading(NamedTuple):
+    """What a sensor in the wearer's house said."""
+
+    at_ms: int
+    sensor: str
+    on: bool
+
+
+@dataclass(frozen=True, slots=True)
+class User:
+    """Someone who signs in."""
+
+    id: int
+    name: str
+    role: str
+    has_password: bool
+    wearer: str | None  # the wearer that they are, if they are one
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    id: int
+    wearer: str
+    at_ms: int
+    kind: str
+    text: str
+    acknowledged_ms: int | None
+    acknowledged_by: str | None
+
+
+class Event(BaseModel, frozen=True):
+    """An entry of the audit log."""
+
+    at: str
+    actor: str
+    action: str
+    wearer: str | None  # their name
+    detail: str
+
+
+def check_name(name: str) -> str:
+    if not (0 < len(name) <= 64 and name.isprintable() and name == name.strip()):
+        raise WearsplitError(
+            "a name needs 1 to 64 printable characters, with no space at either end"
+        )
+    return name

@@ -1,0 +1,117 @@
+"""What the measures made of a run of windows, as columns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearsplit_cloud.domain.labels import WORN
+from wearsplit_shared.signal.samples import Bools, Floats, Ints
+
+Column = NDArray[np.object_ | np.int16]  # of names, or of small whole numbers
+
+
+def names(values: Sequence[str]) -> Column:
+    return np.array(values, np.object_)
+
+
+class Row(NamedTuple):
+    """A window as `predict` and `export` give it."""
+
+    start_ms: int
+    end_ms: int
+    activity: str
+    confidence: float
+    best: str
+
+
+class Revision(NamedTuple):
+    """Hindsight: in the windows that start from `first_ms` to `last_ms`, `was` becomes `now`."""
+
+    column: str
+    first_ms: int
+    last_ms: int
+    was: str | int
+    now: str | int
+
+
+@dataclass(slots=True)
+class Windows:
+    """Each measure fills columns of its own, so that none overwrites another:
+
+    activity    the smoothed label, or `unknown`
+    confidence  the chance that it is right, in thousandths
+    best        the likeliest activity for that window alone
+    wear        worn, still or not_worn
+    """
+
+    starts_ms: Ints
+    ends_ms: Ints
+    columns: dict[str, Column]
+
+    def __len__(self) -> int:
+        return len(self.starts_ms)
+
+    def __getitem__(self, rows: slice | Bools | Ints) -> "Windows":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Windows(self.starts_ms[rows], self.ends_ms[rows], columns)
+
+    @classmethod
+    def none(cls) -> "Windows":
+        columns = {name: names([]) for name in ("activity", "best", "wear")}
+        columns["confidence"] = np.zeros(0, np.int16)
+        return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), columns)
+
+    @classmethod
+    def join(cls, parts: Sequence["Windows"]) -> "Windows":
+        if len(parts) < 2:
+            return parts[0] if parts else cls.none()
+        return cls(
+            np.concatenate([part.starts_ms for part in parts]),
+            np.concatenate([part.ends_ms for part in parts]),
+            {
+                name: np.concatenate([part.columns[name] for part in parts])
+                for name in parts[0].columns
+            },
+        )
+
+    def in_order(self) -> "Windows":
+        return self[np.argsort(self.starts_ms, kind="stable")]
+
+    @property
+    def middles_ms(self) -> Ints:
+        return (self.starts_ms + self.ends_ms) // 2
+
+    @property
+    def worn(self) -> Bools:
+        worn: Bools = self.columns["wear"] == WORN
+        return worn
+
+    @property
+    def shown(self) -> Column:
+        """The one word for each window: stillness where there is that, and else the activity."""
+        return np.where(self.worn, self.columns["activity"], self.columns["wear"])
+
+    @property
+    def shown_confidence(self) -> Floats:
+        return np.where(self.worn, self.columns["confidence"].astype(np.float64) / 1000, 1.0)
+
+    def rows(self) -> Iterator[Row]:
+        columns = (
+            self.starts_ms,
+            self.ends_ms,
+            self.shown,
+            self.shown_confidence,
+            self.columns["best"],
+        )
+        return map(Row, *(column.tolist() for column in columns))
+
+    def revise(self, revision: Revision) -> bool:
+        """Returns whether anything changed."""
+        column = self.columns[revision.column]
+        within = (self.starts_ms >= revision.first_ms) & (self.starts_ms <= revision.last_ms)
+        changed = within & (column == revision.was)
+        column[changed] = revision.now
+        return bool(changed.any())

@@ -1,0 +1,43 @@
+"""Raw samples: a stream of them, for which the cloud does the edge's work, or a span that it asked
+for."""
+
+import numpy as np
+
+from wearsplit_cloud.domain import Stream
+from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
+from wearsplit_cloud.store import raw_requests
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_shared.plan.pipeline import Codes, Pipeline
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.protocol import messages, raw
+from wearsplit_shared.protocol.messages import Batch
+from wearsplit_shared.signal import packing
+
+
+def encode(batch: Batch, plan: Plan, stream: Stream | None) -> tuple[Codes, bytes, int]:
+    """The windows that these samples complete, the pipeline's next state, and how far the samples
+    reach beyond the last window."""
+    samples = raw.decode(batch.kind, batch.body)
+    if any(np.abs(chunk.times_us // 1000).max() > messages.LATEST_MS for chunk in samples):
+        raise ValueError("its times are impossible")
+    pipeline = Pipeline(plan)
+    if stream and stream.pipeline:
+        pipeline.restore(stream.pipeline)
+    # The pipeline ignores samples that it has seen, so a longer resend needs no trimming.
+    is_new = batch.end > (stream.acknowledged if stream else 0)
+    codes = pipeline.push(samples, final=batch.final) if is_new else pipeline.push([])
+    lag_ms = 0
+    if len(codes) and samples:
+        newest_ms = max(int(chunk.times_us[-1]) for chunk in samples) // 1000
+        lag_ms = max(newest_ms - int(codes.starts_ms[-1]) - plan.framing.window_ms, 0)
+    return codes, pipeline.save(), lag_ms
+
+
+def take_requested_span(tx: Transaction, message: Message, batch: Batch) -> None:
+    try:
+        if not packing.unpack(batch.body):
+            raise ValueError("it holds no samples")
+    except ValueError as error:
+        put_aside(tx, message, UnusableError("malformed", str(error)))
+    else:
+        raw_requests.settle(tx, message.device, batch.stream, raw_requests.Answer(batch.body))

@@ -1,0 +1,40 @@
+"""What every measure is given, and what it gives back."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from wearsplit_cloud.domain import Column, Revision
+from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.windows import Framing
+
+Memory = dict[str, Any]  # JSON, so that any worker can go on with a stream
+
+
+class Piece(NamedTuple):
+    """A stream's next windows."""
+
+    codes: Codes
+    scores: Floats  # as `Scorer.score` gives them
+
+
+class Findings(NamedTuple):
+    columns: dict[str, Column]
+    revisions: Sequence[Revision] = ()
+
+
+class Measure(Protocol):
+    def push(self, piece: Piece, memory: Memory) -> Findings:
+        """It updates its memory in place. How a stream is cut into pieces must not matter."""
+
+
+def seconds_since_previous(starts_ms: list[int], framing: Framing, memory: Memory) -> list[float]:
+    """From each window's forerunner to it; infinite after a gap."""
+    longest_ms = max(2 * framing.window_ms, framing.stride_ms)
+    previous_ms = [memory.get("last_ms", -math.inf), *starts_ms[:-1]]
+    memory["last_ms"] = starts_ms[-1]
+    return [
+        (start - previous) / 1000 if 0 < start - previous <= longest_ms else math.inf
+        for previous, start in zip(previous_ms, starts_ms, strict=True)
+    ]

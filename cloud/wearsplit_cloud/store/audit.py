@@ -1,0 +1,46 @@
+"""The audit log: what was done, by whom, and why."""
+
+from sqlalchemy import insert, select
+
+from wearsplit_cloud.domain import Event
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import EventRow, WearerRow
+from wearsplit_shared.times import iso, now_ms
+
+COMMAND_LINE = "command line"
+
+
+def record(
+    tx: Transaction,
+    action: str,
+    detail: str = "",
+    wearer: str | None = None,
+    actor: str = COMMAND_LINE,
+) -> None:
+    tx.execute(
+        insert(EventRow).values(
+            at_ms=now_ms(), actor=actor, action=action, detail=detail, wearer=wearer
+        )
+    )
+
+
+def has_recorded(
+    tx: Transaction, action: str, detail: str, wearer: str | None, actor: str, since_ms: int
+) -> bool:
+    same = select(EventRow.id).filter_by(action=action, detail=detail, wearer=wearer, actor=actor)
+    return tx.scalar(same.where(EventRow.at_ms > since_ms).limit(1)) is not None
+
+
+def recent(
+    tx: Transaction, most: int, *, wearer: str | None = None, starting: str = ""
+) -> list[Event]:
+    """The newest first, of those whose action starts with `starting`."""
+    query = select(EventRow, WearerRow.name).outerjoin(WearerRow, WearerRow.id == EventRow.wearer)
+    if wearer:
+        query = query.where(EventRow.wearer == wearer)
+    if starting:
+        query = query.where(EventRow.action.startswith(starting))
+    return [
+        Event(at=iso(row.at_ms), actor=row.actor, action=row.action, wearer=name, detail=row.detail)
+        for row, name in tx.execute(query.order_by(EventRow.id.desc()).limit(most))
+    ]

@@ -1,0 +1,188 @@
+"""Codes and results, kept in blocks of consecutive windows.
+
+A batch is stored as a small block of its own, which is quick. Once a stream has enough of those
+they are sealed: merged and deflated, which makes a window cost little more than its code."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import ColumnElement, and_, delete, func, select, update
+
+from wearsplit_cloud.domain import Revision, Windows
+from wearsplit_cloud.store import block_format
+from wearsplit_cloud.store.database import Transaction, insert_rows
+from wearsplit_cloud.store.schema import BlockRow, StreamRow
+from wearsplit_shared.plan.quantise import Bytes
+
+FULL = 2048  # windows
+# A block's windows all start within this time, so that a search by time knows where to look.
+LONGEST_MS = 6 * 3_600_000
+COLUMNS = ("stream", "first", "device", "start_ms", "end_ms", "count", "results", "codes")
+
+
+@dataclass(slots=True)
+class Block:
+    device: str
+    stream: int
+    first: int  # the number of its first window
+    windows: Windows
+    codes: Bytes
+
+    def __getitem__(self, rows: slice) -> "Block":
+        first = self.first + rows.start
+        return Block(self.device, self.stream, first, self.windows[rows], self.codes[rows])
+
+    def within_limits(self) -> Iterator["Block"]:
+        """Itself, cut wherever it would last too long."""
+        starts_ms, first = self.windows.starts_ms, 0
+        if starts_ms[-1] - starts_ms[0] < LONGEST_MS:
+            yield self
+            return
+        while first < len(starts_ms):
+            end = int(np.searchsorted(starts_ms, starts_ms[first] + LONGEST_MS))
+            yield self[first:end]
+            first = end
+
+    def as_row(self, *, deflate: bool) -> tuple[object, ...]:
+        """In the order of `COLUMNS`."""
+        return (
+            self.stream,
+            self.first,
+            self.device,
+            int(self.windows.starts_ms[0]),
+            int(self.windows.ends_ms[-1]),
+            len(self.windows),
+            block_format.pack_results(self.windows, deflate=deflate),
+            block_format.pack_codes(self.codes, deflate=deflate),
+        )
+
+
+def _read(tx: Transaction, *conditions: ColumnElement[bool]) -> list[Block]:
+    b = BlockRow
+    query = select(b.device, b.stream, b.first, b.count, b.results, b.codes).where(*conditions)
+    return [
+        Block(
+            device,
+            stream,
+            first,
+            block_format.unpack_results(results, count),
+            block_format.unpack_codes(codes, count),
+        )
+        for device, stream, first, count, results, codes in tx.execute(
+            query.order_by(b.stream, b.first)
+        )
+    ]
+
+
+def _may_hold(device: str, start_ms: int, end_ms: int) -> ColumnElement[bool]:
+    """The blocks in which a window may start at or after `start_ms`, and before `end_ms`."""
+    return and_(
+        BlockRow.device == device,
+        BlockRow.start_ms > start_ms - LONGEST_MS,
+        BlockRow.start_ms < end_ms,
+        BlockRow.end_ms > start_ms,
+    )
+
+
+def add(tx: Transaction, blocks: Iterable[Block], *, deflate: bool = False) -> None:
+    rows = [part.as_row(deflate=deflate) for block in blocks for part in block.within_limits()]
+    insert_rows(tx, BlockRow, COLUMNS, rows)
+
+
+def seal(tx: Transaction, stream: int, first: int) -> None:
+    """Merge a stream's blocks from this window on."""
+    loose = and_(BlockRow.stream == stream, BlockRow.first >= first)
+    runs: list[list[Block]] = []
+    for block in _read(tx, loose):
+        if runs and _follows(block, runs[-1][-1]):
+            runs[-1].append(block)
+        else:
+            runs.append([block])
+    tx.connection().execute(delete(BlockRow).where(loose))
+    add(tx, map(_merged, runs), deflate=True)
+
+
+def _follows(block: Block, before: Block) -> bool:
+    return (
+        block.first == before.first + len(before.windows)
+        and block.windows.starts_ms[0] >= before.windows.starts_ms[-1]
+        and block.windows.columns.keys() == before.windows.columns.keys()
+    )
+
+
+def _merged(run: Sequence[Block]) -> Block:
+    windows = Windows.join([block.windows for block in run])
+    codes = np.concatenate([block.codes for block in run])
+    return Block(run[0].device, run[0].stream, run[0].first, windows, codes)
+
+
+def revise(tx: Transaction, device: str, revisions: Sequence[Revision]) -> None:
+    start_ms = min(revision.first_ms for revision in revisions)
+    end_ms = max(revision.last_ms for revision in revisions) + 1
+    for block in _read(tx, _may_hold(device, start_ms, end_ms)):
+        changed = [block.windows.revise(revision) for revision in revisions]
+        if any(changed):
+            results = block_format.pack_results(block.windows, deflate=True)
+            same = update(BlockRow).filter_by(stream=block.stream, first=block.first)
+            tx.connection().execute(same.values(results=results))
+
+
+def between(tx: Transaction, device: str, start_ms: int, end_ms: int) -> Windows:
+    """The windows that start in this half-open interval, in order."""
+    query = select(BlockRow.results, BlockRow.count).where(_may_hold(device, start_ms, end_ms))
+    rows = tx.execute(query.order_by(BlockRow.stream, BlockRow.first))
+    windows = Windows.join([block_format.unpack_results(*row) for row in rows])
+    return windows[(windows.starts_ms >= start_ms) & (windows.starts_ms < end_ms)].in_order()
+
+
+def with_codes(
+    tx: Transaction, device: str, plan: str, start_ms: int, end_ms: int
+) -> tuple[Windows, Bytes]:
+    """The same for the windows of one plan, and their codes."""
+    of_plan = BlockRow.stream.in_(select(StreamRow.id).filter_by(device=device, plan=plan))
+    if not (found := _read(tx, _may_hold(device, start_ms, end_ms), of_plan)):
+        return Windows.none(), np.zeros((0, 0), np.uint8)
+    whole = _merged(found)
+    starts_ms = whole.windows.starts_ms
+    rows = np.flatnonzero((starts_ms >= start_ms) & (starts_ms < end_ms))
+    rows = rows[np.argsort(starts_ms[rows], kind="stable")]
+    return whole.windows[rows], whole.codes[rows]
+
+
+def next_data_ms(tx: Transaction, device: str, from_ms: int) -> int | None:
+    """No window starts from `from_ms` until the time returned; None if none does at all."""
+    later = select(BlockRow.start_ms).where(_may_hold(device, from_ms, 2**62))
+    start_ms = tx.scalar(later.order_by(BlockRow.start_ms).limit(1))
+    return None if start_ms is None else max(start_ms, from_ms)
+
+
+def newest(tx: Transaction, device: str, before_ms: int) -> Windows:
+    """The last block's worth of the windows that start before this time."""
+    earlier = and_(BlockRow.device == device, BlockRow.start_ms < before_ms)
+    last_ms = tx.scalar(select(func.max(BlockRow.start_ms)).where(earlier))
+    if last_ms is None:
+        return Windows.none()
+    # Where streams overlap, the block that starts last need not be the one that ends last.
+    near = select(BlockRow.results, BlockRow.count).where(_may_hold(device, last_ms, before_ms))
+    row = tx.execute(near.order_by(BlockRow.end_ms.desc()).limit(1)).first()
+    windows = block_format.unpack_results(*row) if row else Windows.none()
+    return windows[windows.starts_ms < before_ms]
+
+
+def delete_before(tx: Transaction, device: str, before_ms: int, most: int) -> int:
+    """Delete the old windows of at most so many blocks. Returns the number of windows."""
+    old = and_(BlockRow.device == device, BlockRow.start_ms < before_ms)
+    some = select(BlockRow.start_ms).where(old).order_by(BlockRow.start_ms).limit(most)
+    if not (starts_ms := tx.scalars(some).all()):
+        return 0
+    chosen = and_(old, BlockRow.start_ms <= starts_ms[-1])
+    count = int(tx.scalar(select(func.sum(BlockRow.count)).where(chosen)) or 0)
+    kept = []
+    for block in _read(tx, chosen, BlockRow.end_ms > before_ms):
+        rest = block[int(np.searchsorted(block.windows.starts_ms, before_ms)) :]
+        if len(rest.windows):
+            kept.append(rest)
+    tx.connection().execute(delete(BlockRow).where(chosen))
+    add(tx, kept, deflate=True)
+    return count - sum(len(block.windows) for block in kept)

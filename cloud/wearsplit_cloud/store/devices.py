@@ -1,0 +1,108 @@
+"""Devices: their logins, and what was last heard from them."""
+
+import secrets
+
+from sqlalchemy import insert, select, update
+
+from wearsplit_cloud.domain import Device, RawRequest, Report, Wearer, check_name
+from wearsplit_cloud.store import audit
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import DeviceRow
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.times import now_ms
+
+FIRST_LABEL = "main"
+
+Login = dict[str, str]  # a password's hash for each kind of broker
+
+
+def _device(row: DeviceRow) -> Device:
+    return Device(
+        id=row.id,
+        wearer=row.wearer,
+        label=row.label,
+        revoked=row.login is None,
+        seen_ms=row.seen_ms,
+        report=Report.model_validate(row.report or {}),
+        backlog_s=row.backlog_s or 0,
+        raw_request=RawRequest.model_validate(row.raw_request) if row.raw_request else None,
+    )
+
+
+def of_wearer(tx: Transaction, wearer: str) -> list[Device]:
+    """In the order in which they were enrolled. Every wearer has at least one."""
+    query = select(DeviceRow).filter_by(wearer=wearer).order_by(DeviceRow.enrolled_ms)
+    return [_device(row) for row in tx.scalars(query)]
+
+
+def chosen(tx: Transaction, wearer: Wearer, label: str | None) -> list[Device]:
+    """The wearer's device with this label; without a label, all of them."""
+    own = of_wearer(tx, wearer.id)
+    if found := [device for device in own if label in (None, device.label)]:
+        return found
+    labels = ", ".join(device.label for device in own)
+    raise WearsplitError(f"{wearer.name} has no device {label!r}; there is {labels}")
+
+
+def last_heard(devices: list[Device]) -> Device:
+    """The one that speaks for its wearer where a single device is wanted."""
+    return max(devices, key=lambda device: (not device.revoked, device.seen_ms or 0))
+
+
+def everyone(tx: Transaction) -> list[Device]:
+    return [_device(row) for row in tx.scalars(select(DeviceRow))]
+
+
+def locked(tx: Transaction, device: str) -> Device | None:
+    row = tx.get(DeviceRow, device, with_for_update=True, populate_existing=True)
+    return _device(row) if row else None
+
+
+def logins(tx: Transaction) -> dict[str, Login]:
+    rows = tx.execute(select(DeviceRow.id, DeviceRow.login).order_by(DeviceRow.id))
+    return {device: login for device, login in rows if login}
+
+
+def change(tx: Transaction, device: str, **columns: object) -> None:
+    tx.execute(update(DeviceRow).filter_by(id=device).values(columns))
+
+
+def enrol(tx: Transaction, wearer: str, label: str | None, login: Login) -> str:
+    """Add a device, or give a new login to the one with this label, which keeps its data. No label
+    means the wearer's first device. Returns its id."""
+    query = select(DeviceRow).filter_by(wearer=wearer).order_by(DeviceRow.enrolled_ms)
+    own = tx.scalars(query).all()
+    if same := [row for row in own if label in (None, row.label)]:
+        device, label = same[0].id, same[0].label
+        change(tx, device, login=login)
+    else:
+        device = secrets.token_hex(4) if own else wearer
+        label = FIRST_LABEL if label is None else check_name(label)
+        # Their order decides ties, so it must survive a clock that steps back.
+        enrolled_ms = max(now_ms(), own[-1].enrolled_ms + 1 if own else 0)
+        row = {"id": device, "wearer": wearer, "label": label, "login": login}
+        tx.execute(insert(DeviceRow).values(enrolled_ms=enrolled_ms, **row))
+    audit.record(tx, "enrolled", _mention(label), wearer)
+    return device
+
+
+def revoke(tx: Transaction, device: Device) -> None:
+    change(tx, device.id, login=None)
+    audit.record(tx, "revoked", _mention(device.label), device.wearer)
+
+
+def _mention(label: str) -> str:
+    return "" if label == FIRST_LABEL else label
+
+
+def note_report(tx: Transaction, device: str, report: Report) -> None:
+    change(tx, device, report=report.model_dump(exclude_defaults=True), seen_ms=now_ms())
+    if not report.backlog:
+        change(tx, device, backlog_s=0)
+
+
+def note_last_will(tx: Transaction, device: Device) -> None:
+    """The broker sends it, so it is no sign of life."""
+    change(
+        tx, device.id, report=device.report.model_dump(exclude_defaults=True, exclude={"online"})
+    )

@@ -1,0 +1,89 @@
+"""Choosing a password, signing in with it, and the limit on guessing."""
+
+import secrets
+import threading
+from functools import cache
+
+from argon2 import PasswordHasher
+from argon2.exceptions import VerificationError
+from sqlalchemy import delete, func, select, update
+
+from wearsplit_cloud.store import accounts, audit
+from wearsplit_cloud.store.database import Database, Transaction
+from wearsplit_cloud.store.schema import AttemptRow, TokenRow, UserRow
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.times import now_ms
+
+MIN_LENGTH, _MAX_LENGTH = 10, 200
+
+_GUESSING_MS = 15 * 60_000
+# The failures that are allowed in that time.
+_FOR_A_NAME_FROM_AN_ADDRESS, _FOR_A_NAME, _FROM_AN_ADDRESS = 5, 25, 50
+_hasher = PasswordHasher()
+_hashing = threading.Semaphore(2)  # each hash takes 64 MB
+
+
+class TooManyGuessesError(WearsplitError):
+    pass
+
+
+def choose(database: Database, invitation: str, password: str) -> str:
+    """Set the password, end every earlier session and token, and return a new session."""
+    if not MIN_LENGTH <= len(password) <= _MAX_LENGTH or len(set(password)) < 5:
+        raise WearsplitError(
+            f"choose a password of at least {MIN_LENGTH} characters; a few words do well"
+        )
+    with _hashing:
+        hashed = _hasher.hash(password)
+    with database.write() as tx:
+        if (user := accounts.holder(tx, invitation, accounts.INVITATION)) is None:
+            raise WearsplitError("this link has been used or has expired; ask for a new one")
+        tx.execute(update(UserRow).filter_by(id=user.id).values(password=hashed))
+        tx.execute(delete(TokenRow).filter_by(user=user.id))
+        audit.record(tx, "password set", wearer=user.wearer, actor=user.name)
+        return accounts.issue(tx, user.id, accounts.SESSION)
+
+
+def sign_in(database: Database, name: str, password: str, address: str) -> str | None:
+    """A new session, or None. An unknown name takes as long as a wrong password."""
+    key = accounts.key_of("".join(filter(str.isprintable, name[:64])))
+    with database.write() as tx:  # counted first, so that guessing in parallel gains nothing
+        _count_attempt(tx, accounts.digest(key), address)
+        user = accounts.named(tx, key)
+        hashed = tx.scalar(select(UserRow.password).filter_by(key=key))
+    is_right = _matches(password, hashed or _decoy())
+    with database.write() as tx:
+        # An unknown name is not logged: it is often a password typed into the wrong box.
+        action = "signed in" if is_right else "sign-in failed"
+        audit.record(tx, action, f"from {address}", actor=user.name if user else "unknown")
+        if not (user and is_right):
+            return None
+        tx.execute(delete(AttemptRow).filter_by(name=accounts.digest(key), address=address))
+        return accounts.issue(tx, user.id, accounts.SESSION)
+
+
+def _count_attempt(tx: Transaction, name: str, address: str) -> None:
+    def failures(**same: str) -> int:
+        return tx.scalar(select(func.count(AttemptRow.id)).filter_by(**same)) or 0
+
+    tx.execute(delete(AttemptRow).where(AttemptRow.at_ms < now_ms() - _GUESSING_MS))
+    if (
+        failures(name=name, address=address) >= _FOR_A_NAME_FROM_AN_ADDRESS
+        or failures(name=name) >= _FOR_A_NAME
+        or failures(address=address) >= _FROM_AN_ADDRESS
+    ):
+        raise TooManyGuessesError("too many wrong tries; wait a quarter of an hour")
+    tx.add(AttemptRow(name=name, address=address, at_ms=now_ms()))
+
+
+def _matches(password: str, hashed: str) -> bool:
+    try:
+        with _hashing:
+            return _hasher.verify(hashed, password[:_MAX_LENGTH])
+    except VerificationError:
+        return False
+
+
+@cache
+def _decoy() -> str:
+    return _hasher.hash(secrets.token_hex())

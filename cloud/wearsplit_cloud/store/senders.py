@@ -1,0 +1,71 @@
+"""Everything that a worker needs to know about the devices whose batches it has in hand. This is
+the hot path: each function is one or two statements, however many devices there are."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from sqlalchemy import bindparam, select, update
+
+from wearsplit_cloud.domain import Care, Reading
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import DeviceRow, Document, TaughtRow, WearerRow
+from wearsplit_cloud.store.wearers import care_of
+from wearsplit_shared.times import now_ms
+
+_LOCK = (
+    select(
+        DeviceRow.id,
+        DeviceRow.wearer,
+        DeviceRow.report,
+        DeviceRow.raw_request.is_not(None),
+        DeviceRow.memory,
+        WearerRow.care,
+        WearerRow.home,
+    )
+    .join(WearerRow)
+    .where(DeviceRow.id.in_(bindparam("ids", expanding=True)), DeviceRow.login.is_not(None))
+    .order_by(DeviceRow.id)  # one order for all workers, so that none can deadlock
+    .with_for_update(of=DeviceRow)
+)
+_TAUGHT = (
+    select(DeviceRow.id, TaughtRow.plan, TaughtRow.examples)
+    .join(TaughtRow, TaughtRow.wearer == DeviceRow.wearer)
+    .where(DeviceRow.id.in_(bindparam("ids", expanding=True)))
+)
+_SAVE = update(DeviceRow).where(DeviceRow.id == bindparam("key"))
+
+
+@dataclass(slots=True)
+class Sender:
+    device: str
+    wearer: str
+    answered_plans: tuple[object, object]  # the one that it follows, and one that it has refused
+    is_asked_for_raw: bool
+    care: Care
+    readings: list[Reading]
+    memory: dict[str, Document]  # of each measure, which updates it in place
+    taught: dict[str, bytes] = field(default_factory=dict)  # by plan
+    backlog_s: int = 0
+
+
+def lock(tx: Transaction, devices: Collection[str]) -> dict[str, Sender]:
+    """Those of these devices that are enrolled. No other worker gets them until the commit."""
+    connection, ids, senders = tx.connection(), {"ids": list(devices)}, {}
+    for device, wearer, report, asked, memory, care, home in connection.execute(_LOCK, ids).all():
+        plans = (report.get("plan"), report.get("refused")) if report else (None, None)
+        readings = [Reading(*each) for each in home or ()]
+        senders[device] = Sender(
+            device, wearer, plans, asked, care_of(care), readings, memory or {}
+        )
+    for device, plan, examples in connection.execute(_TAUGHT, {"ids": list(senders)}):
+        senders[device].taught[plan] = examples
+    return senders
+
+
+def save(tx: Transaction, senders: Collection[Sender]) -> None:
+    seen_ms = now_ms()
+    rows = [
+        {"key": each.device, "memory": each.memory, "backlog_s": each.backlog_s, "seen_ms": seen_ms}
+        for each in senders
+    ]
+    tx.connection().execute(_SAVE, rows)

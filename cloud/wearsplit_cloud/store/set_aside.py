@@ -1,0 +1,87 @@
+"""The shelf for messages that could not be used, and a count of them by cause."""
+
+from collections.abc import Collection
+
+from sqlalchemy import and_, delete, func, insert, select
+
+from wearsplit_cloud.store.database import Transaction, upsert
+from wearsplit_cloud.store.schema import CounterRow, SetAsideRow
+from wearsplit_shared.plan.plan import ID_BYTES
+from wearsplit_shared.times import now_ms
+
+UNKNOWN_PLAN = "unknown plan"
+KEPT_BYTES = 4096  # of a message that can never be used: enough to see what went wrong
+_KEPT_MESSAGES = 1000
+_KEPT_PLAN_BYTES = 200_000_000  # for each device, as much as its spool would hold
+
+
+def has(tx: Transaction, device: str, batch: str) -> bool:
+    return tx.scalar(select(SetAsideRow.id).filter_by(device=device, batch=batch)) is not None
+
+
+def add(
+    tx: Transaction,
+    device: str,
+    message: bytes,
+    size: int,
+    *,
+    cause: str,
+    detail: str,
+    batch: str | None,
+) -> None:
+    """A batch of an unknown plan is kept whole, until its model turns up. `batch` names it, and
+    begins with its plan."""
+    waits = cause == UNKNOWN_PLAN
+    _count(tx, f"set aside: {cause}")
+    tx.execute(
+        insert(SetAsideRow).values(
+            device=device,
+            at_ms=now_ms(),
+            cause=cause,
+            detail=detail[:300],
+            bytes=size,
+            message=message if waits else message[:KEPT_BYTES],
+            batch=batch,
+        )
+    )
+    if waits:
+        _limit_waiting(tx, device)
+    else:
+        _limit_unusable(tx)
+
+
+def _limit_waiting(tx: Transaction, device: str) -> None:
+    own = and_(SetAsideRow.device == device, SetAsideRow.cause == UNKNOWN_PLAN)
+    oldest = select(func.min(SetAsideRow.id)).where(own).scalar_subquery()
+    while (tx.scalar(select(func.sum(SetAsideRow.bytes)).where(own)) or 0) > _KEPT_PLAN_BYTES:
+        tx.execute(delete(SetAsideRow).where(SetAsideRow.id == oldest))
+        _count(tx, "set aside and dropped")
+
+
+def _limit_unusable(tx: Transaction) -> None:
+    unusable = SetAsideRow.cause != UNKNOWN_PLAN
+    newest_first = select(SetAsideRow.id).where(unusable).order_by(SetAsideRow.id.desc())
+    first_too_many = newest_first.offset(_KEPT_MESSAGES).limit(1).scalar_subquery()
+    tx.execute(delete(SetAsideRow).where(unusable, SetAsideRow.id <= first_too_many))
+
+
+def take_back(tx: Transaction, plans: Collection[str], most: int) -> list[tuple[str, bytes]]:
+    """Remove the oldest batches that were waiting for one of these plans. Returns each one's
+    device and message."""
+    plan = func.substr(SetAsideRow.batch, 1, 2 * ID_BYTES)
+    query = select(SetAsideRow).where(SetAsideRow.cause == UNKNOWN_PLAN, plan.in_(plans))
+    rows = tx.scalars(query.order_by(SetAsideRow.id).limit(most).with_for_update()).all()
+    taken = [(row.device, row.message) for row in rows]
+    if rows:
+        tx.execute(delete(SetAsideRow).where(SetAsideRow.id.in_([row.id for row in rows])))
+    return taken
+
+
+def _count(tx: Transaction, name: str) -> None:
+    first = upsert(tx, CounterRow).values(name=name, value=1)
+    one_more = {"value": CounterRow.value + 1}
+    tx.execute(first.on_conflict_do_update(index_elements=["name"], set_=one_more))
+
+
+def counts(tx: Transaction) -> dict[str, int]:
+    return {row.name: row.value for row in tx.scalars(select(CounterRow))}

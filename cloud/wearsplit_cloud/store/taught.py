@@ -1,0 +1,25 @@
+"""Each wearer's own labelled codes, for each plan that they have taught."""
+
+from sqlalchemy import delete, select
+
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.store import audit
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import TaughtRow
+
+
+def by_plan(tx: Transaction, wearer: str) -> dict[str, Exemplars]:
+    rows = tx.execute(select(TaughtRow.plan, TaughtRow.examples).filter_by(wearer=wearer))
+    return {plan: Exemplars.parse(examples) for plan, examples in rows}
+
+
+def put(tx: Transaction, wearer: str, plan: str, examples: Exemplars, actor: str) -> None:
+    before, data = tx.get(TaughtRow, (wearer, plan)), examples.to_bytes()
+    if before is None or before.examples != data:
+        tx.merge(TaughtRow(wearer=wearer, plan=plan, examples=data))
+        audit.record(tx, "personalised", f"{len(examples.labels)} windows", wearer, actor)
+
+
+def remove(tx: Transaction, wearer: str) -> None:
+    tx.execute(delete(TaughtRow).filter_by(wearer=wearer))
+    audit.record(tx, "personalisation removed", wearer=wearer)

@@ -1,0 +1,27 @@
+"""Saying in one line what is wrong with a file that someone has edited."""
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from wearsplit_shared.errors import one_line
+
+_UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
+
+
+class Table(BaseModel):
+    """A table of a TOML file. A key that it does not know is refused, as it is likely a typo."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def explain(error: ValueError) -> str:
+    if not isinstance(error, ValidationError):
+        return one_line(error)
+    # A misspelt key also makes the right one missing, and the first says more.
+    first = min(error.errors(), key=lambda each: each["type"] not in _UNKNOWN_KEY)
+    key = ".".join(map(str, first["loc"]))
+    if first["type"] in _UNKNOWN_KEY:
+        return f"there is no key {key}"
+    if first["type"] == "missing":
+        return f"it lacks {key}"
+    cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    return f"{key}: {cause}" if key else cause
