@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint starter
+.PHONY: demo test lint everyday starter axes
 
 demo: $(VENV)/.has-demo
 	$(BIN)/wearsplit demo
@@ -22,6 +22,16 @@ $(VENV)/.has-%: pyproject.toml
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
 
-# Rebuilds the shipped model: make starter WISDM=path/to/wisdm-dataset
+# Rebuilds the default model: make everyday WISDM=FOLDER WRIST=FOLDER (see docs/models.md).
+# With these settings glibc keeps freed memory, which makes training twice as fast.
+SETS = paal selfback dsads geotec fallalld pebble ichi14
+everyday: $(VENV)/.has-deep
+	MALLOC_MMAP_THRESHOLD_=100000000 MALLOC_TRIM_THRESHOLD_=1000000000 $(BIN)/wearsplit train \
+		'$(WISDM)' $(SETS:%='$(WRIST)/%') --timezone UTC --recipe everyday \
+		--out cloud/wearsplit_cloud/inference/everyday.model
+
+axes: $(VENV)/.has-cloud
+	$(BIN)/python -m wearsplit_cloud.training.axes_finder '$(WISDM)'
+
 starter: $(VENV)/.has-deep
 	$(BIN)/wearsplit train '$(WISDM)' --recipe starter --out cloud/wearsplit_cloud/inference/starter.model

@@ -5,7 +5,7 @@ The wearer is active day and night: bouts of `starter`'s own training codes, eac
 bits drawn afresh, so that no code repeats. They come a minute's worth at a time."""
 
 import json
-import os
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -29,6 +29,10 @@ from wearsplit_shared.plan.pipeline import Codes
 
 DAY_MS, DAY_WINDOWS, SIZE = 86_400_000, 17_280, 12
 STEP = Path(__file__).with_name("storage_step.py")
+_UPGRADE = (
+    "import sys; from wearsplit_cloud.cli import main; main(['status', '--dir', sys.argv[1]]); "
+    "print(open('/proc/self/status').read())"
+)
 
 
 def write_batches(model: Model, days: float, path: Path) -> Path:
@@ -75,10 +79,9 @@ def repeat_first_day(root: Path, days: int) -> None:
 
 def upgrade(root: Path) -> dict[str, float]:
     began = time.monotonic()
-    command = [sys.executable, "-m", "wearsplit_cloud", "log", "--dir", root / "cloud"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-        usage = os.wait4(process.pid, 0)[2]
-    return {"seconds": round(time.monotonic() - began, 1), "peak_mib": usage.ru_maxrss // 1024}
+    status = subprocess.check_output([sys.executable, "-c", _UPGRADE, root / "cloud"], text=True)
+    peak_kib = int(re.findall(r"VmHWM:\s+(\d+)", status)[0])
+    return {"seconds": round(time.monotonic() - began, 1), "peak_mib": peak_kib // 1024}
 
 
 def first_view_s(root: Path, facts: dict[str, object], env: dict[str, str] | None) -> float:

@@ -1,15 +1,18 @@
 """Labelled recordings of several people."""
 
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 
 from wearsplit._errors import naming_arguments
 from wearsplit._model import Model, as_model
 from wearsplit._recording import Where
 from wearsplit_cloud import datasets, progress
-from wearsplit_cloud.training.data.windows import Names, cut
+from wearsplit_cloud.datasets.dataset import combined
+from wearsplit_cloud.training.data.windows import cut
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
-from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.samples import Floats, Names
 
 
 class Dataset:
@@ -36,22 +39,29 @@ class Dataset:
 
 
 def load_dataset(
-    path: Where,
+    path: Where | Sequence[Where],
     *,
     rate: float | None = None,
     unit: str | None = None,
     columns: str | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
+    axes: str | None = None,
     verbose: bool = False,
 ) -> Dataset:
-    """A folder of recordings for each person, or a public data set. The arguments are as for
-    `read`; `verbose` shows progress, and what had to be assumed."""
+    """A folder of recordings for each person, or a public data set; or a list of several. The
+    arguments are as for `read`; `verbose` shows progress, and what had to be assumed."""
+    paths = [path] if isinstance(path, str | PathLike) else path
     with naming_arguments(), progress.shown(verbose):
         options = ReadOptions(
-            rate=rate, unit=unit, columns=columns, timezone=timezone, date_order=date_order
+            rate=rate,
+            unit=unit,
+            columns=columns,
+            timezone=timezone,
+            date_order=date_order,
+            axes=axes,
         )
-        return Dataset(datasets.load_dataset(Path(path), options))
+        return Dataset(combined([datasets.load_dataset(Path(each), options) for each in paths]))
 
 
 def as_dataset(dataset: Dataset | Where) -> Dataset:

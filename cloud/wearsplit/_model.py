@@ -16,7 +16,9 @@ from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.personal import labels_inside, to_teach
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.measures.offline import encode_recording, with_missing
+from wearsplit_cloud.wording import worded
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.turning import note_on_axes
 
 
 class Model:
@@ -41,13 +43,17 @@ class Model:
         self, recording: Recording | pd.DataFrame | Where, *, missing: bool = False
     ) -> pd.DataFrame:
         """A row for each window, exactly as the live service would label it, with the columns of
-        `wearsplit predict`. `missing` adds a row for each gap between windows."""
+        `wearsplit predict`. `missing` adds a row for each gap between windows. The frame's
+        `attrs["notes"]` says what had to be assumed, or looks wrong."""
         with naming_arguments():
-            codes = encode_recording(as_recording(recording)._inner, self._inner.plan)
+            inner = as_recording(recording)._inner
+            codes = encode_recording(inner, self._inner.plan)
+            inner.note(note_on_axes(inner, self._inner.plan))
         rows = Measurer(self._inner).whole(codes).rows()
         frame = pd.DataFrame(with_missing(rows) if missing else rows, columns=Row._fields)
         for place, name in enumerate(("start", "end")):
             frame.insert(place, name, pd.to_datetime(frame.pop(f"{name}_ms"), unit="ms", utc=True))
+        frame.attrs["notes"] = [worded(note) for note in inner.notes]
         return frame
 
     def personalise(
@@ -68,7 +74,7 @@ class Model:
                 "no window lies inside the spans. Label at least "
                 f"{2 * plan.framing.window_ms // 1000} s of an activity, and check the times"
             )
-        taught = to_teach(Exemplars.of(codes.codes[inside], labels[inside].tolist()))
+        taught = to_teach(Exemplars.of(codes.codes[inside], labels[inside].tolist()), self._inner)
         return Model(replace(self._inner, taught=taught))
 
     def save(self, path: Where) -> None:

@@ -61,11 +61,17 @@ def read(
     columns: str | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
+    axes: str | None = None,
 ) -> Recording:
     """Open a recording in any supported format. The arguments say what the file does not."""
     with naming_arguments():
         options = readers.ReadOptions(
-            rate=rate, unit=unit, columns=columns, timezone=timezone, date_order=date_order
+            rate=rate,
+            unit=unit,
+            columns=columns,
+            timezone=timezone,
+            date_order=date_order,
+            axes=axes,
         )
         return Recording(readers.open_recording(Path(path), options), options)
 

@@ -17,6 +17,7 @@ from wearsplit_cloud.evaluation.cross_validation import (
     cross_validate,
     score_model,
 )
+from wearsplit_cloud.evaluation.limits import with_limits
 from wearsplit_cloud.training.recipe import Recipe, load_recipe
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
@@ -44,7 +45,7 @@ class Evaluation:
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """A row for each labelled window. `time` is its middle."""
-        outcomes = self._inner.outcomes
+        outcomes = self._inner.outcomes.definite()
         return pd.DataFrame(
             {
                 "person": outcomes.people,
@@ -78,7 +79,7 @@ def train(
     `window` and `stride` (in seconds) change the recipe."""
     with naming_arguments(), progress.shown(verbose):
         trainer = Trainer(_recipe(recipe, channels, window, stride), as_dataset(dataset)._inner)
-        return Model(trainer.train(trainer.people))
+        return Model(with_limits(trainer.train(trainer.people), trainer))
 
 
 def evaluate(

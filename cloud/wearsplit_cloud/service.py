@@ -17,7 +17,7 @@ from wearsplit_cloud.broker.certificates import server_pair
 from wearsplit_cloud.broker.supervisor import ChildBroker, Configure, Place, bind, reachable
 from wearsplit_cloud.care.catalogue import BUILT_IN, CatalogueFile
 from wearsplit_cloud.errors import DatabaseError
-from wearsplit_cloud.inference.model import Model, load_model
+from wearsplit_cloud.inference.model import DEFAULT, Model, load_model
 from wearsplit_cloud.ingest.worker import Worker
 from wearsplit_cloud.jobs import schedule
 from wearsplit_cloud.notify.dispatch import Dispatcher
@@ -170,7 +170,7 @@ def _outside_broker(options: Options, database: Database) -> tuple[Broker, Calla
 def _install(tx: Transaction, model: Model | None) -> None:
     """--model counts when it changes. A restart with the same one must not undo a promotion."""
     if model is None and not registry.ranking(tx):
-        model = load_model("starter")
+        model = load_model(DEFAULT)
     if model and _SERVED_MODEL.get(tx) != model.id:
         registry.add(tx, model)
         registry.promote(tx, model.id, "given to serve")

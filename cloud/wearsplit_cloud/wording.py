@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_FLAG = re.compile(r"(?<!\S)--([a-z]+(?:-[a-z]+)*)(?: (dmy|mdy|deg/s|rad/s|auto)\b)?")
+_FLAG = re.compile(
+    r"(?<!\S)--([a-z]+(?:-[a-z]+)*)(?:[ =](dmy|mdy|deg/s|rad/s|(?:-?[xyz],){2}-?[xyz])\b)?"
+)
 _RENAMED = {"folds": "cv"}
 _on_command_line = ContextVar("on_command_line", default=False)
 

@@ -15,6 +15,7 @@ from wearsplit_edge.delivery.uplink import Uplink
 from wearsplit_edge.feeds.base import Feed
 from wearsplit_edge.usage import Meter
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.plan.plan import VERSION as PLAN_FORMAT
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.device_file import DeviceFile
@@ -266,7 +267,8 @@ class Agent:
 
     def _report(self) -> dict[str, Any]:
         self._meter.sample(self._uplink.link.socket, time.monotonic(), force=True)
-        return self._state() | self._meter.figures(self._covered_us / SECOND)
+        usage = self._meter.figures(self._covered_us / SECOND)
+        return self._state() | usage | {"plans": PLAN_FORMAT}
 
     def _state(self) -> dict[str, Any]:
         report: dict[str, Any] = {

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 from support.desk import batch_of
-from support.processes import Site, client, wait_for
+from support.processes import Site, client, labels_of, predicted, wait_for
 from support.release import changes, first_release, needs_history, run_script
 from support.servers import Postgres, needs_servers
 from support.signals import movement, write_recording
@@ -131,6 +131,21 @@ def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path
         waving = Pipeline(model.plan).push([movement("waving", 50).shifted(10**4 * SECOND)])
         send_as(site, "Ann", batch_of(waving, model.plan, stream="d" * 12).encode())
         assert exported("Ann")[-1][2] == "waving"  # which only she has taught it
+
+
+def test_on_a_new_site_an_old_agent_gets_the_starter_and_a_new_one_everyday(tmp_path):
+    old = first_release(tmp_path / "release")
+    recording = write_recording(tmp_path / "a.csv", [("walking", 30)])
+    with Site(tmp_path, None) as site:
+        for name in ("Eve", "Flo"):
+            site.enrol(name)
+        agents = [
+            site.agent(f"replay:{recording}", "--speed", 0, name=name, env=env)
+            for name, env in (("Eve", old), ("Flo", None))
+        ]
+        assert [agent.wait(60) for agent in agents] == [0, 0]
+        for name, model in (("Eve", "starter"), ("Flo", "everyday")):
+            assert labels_of(site.rows(name)) == labels_of(predicted(recording, load_model(model)))
 
 
 def test_the_starter_gives_the_labels_of_the_first_release(tmp_path):

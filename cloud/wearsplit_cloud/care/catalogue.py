@@ -2,7 +2,7 @@
 
 import logging
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -87,6 +87,13 @@ class Catalogue(Table):
         if known := self.activities.get(activity):
             return known
         return Activity(met=None, habit=activity if activity in self.habits else None)
+
+    def with_own(self, like: Mapping[str, str]) -> "Catalogue":
+        """A wearer's new activity that the file lacks takes the effort of the one that it
+        resembles. It does not take its habit: what looks like eating is no meal."""
+        plain = {"habit": None, "item": None}
+        own = {new: self.of(old).model_copy(update=plain) for new, old in like.items()}
+        return self.model_copy(update={"activities": own | self.activities})
 
     def kind(self, activity: str) -> str:
         """Which part of the day an activity adds to."""

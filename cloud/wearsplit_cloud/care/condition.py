@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from wearsplit_cloud.care.repertoire import repertoire_of
 from wearsplit_cloud.domain import Device, Wearer
 from wearsplit_cloud.store import devices, streams
 from wearsplit_cloud.store.database import Transaction
@@ -44,6 +45,11 @@ def condition(tx: Transaction, wearer: Wearer) -> Condition:
     ]
     if wearer.drift:
         notes.append(f"drift: {wearer.drift}")
+    if lost := repertoire_of(tx, wearer.id).lost:
+        notes.append(
+            f"what was taught to an earlier model ({len(lost)} activities) does not fit this one; "
+            "label a few minutes of each and personalise again"
+        )
     leading = conditions[own.index(devices.last_heard(own))]
     return Condition(
         id=wearer.id,

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from wearsplit_cloud.care import overlap
 from wearsplit_cloud.care.day import Day, from_windows, laid_over, local_ms
 from wearsplit_cloud.domain import Device, Row, Wearer, Windows
-from wearsplit_cloud.store import blocks, devices, labels, registry, taught
+from wearsplit_cloud.store import blocks, devices, labels
 from wearsplit_cloud.store.database import Transaction
 
 LONGEST_WINDOW_MS = 300_000
@@ -46,18 +46,6 @@ def latest(tx: Transaction, wearer: str, before_ms: int) -> Row | None:
         return None
     current = lasts[lasts.ends_ms >= lasts.ends_ms.max() - _IN_STEP_MS]
     return list(current.rows())[overlap.ranks(current).argmin()]
-
-
-def known_classes(tx: Transaction, wearer: str) -> set[str]:
-    """The activities that this wearer's windows can be called."""
-    models, own = registry.listing(tx), taught.by_plan(tx, wearer)
-    classes: set[str] = set()
-    for device in devices.of_wearer(tx, wearer):
-        following = [model for model in models if model.plan == device.report.plan]
-        for model in (following or models)[:1]:
-            classes |= set(model.card.get("classes", ()))
-            classes |= set(own[model.plan].classes if model.plan in own else ())
-    return classes
 
 
 def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: int) -> list[Day]:

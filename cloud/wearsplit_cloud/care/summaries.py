@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from wearsplit_cloud.care.catalogue import ITEMS, LATER, Catalogue
 from wearsplit_cloud.care.day import Day
+from wearsplit_cloud.care.repertoire import Repertoire
 from wearsplit_cloud.domain import STATES, Alert
 from wearsplit_shared.times import iso
 
@@ -18,12 +19,14 @@ _EVIDENCE_S = 60  # in a day, for that day to count towards an item of daily liv
 class ActivityTotal(BaseModel):
     activity: str
     seconds: float
+    needs_examples: bool
     met: float | None
     intensity: str
 
 
 class HabitTotal(BaseModel):
     observable: bool
+    needs_examples: bool  # from this wearer, before it can be trusted
     count: int
     seconds: float
 
@@ -96,22 +99,34 @@ def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
     )
 
 
-def _activities(seconds: Mapping[str, float], catalogue: Catalogue) -> list[ActivityTotal]:
+def _activities(
+    seconds: Mapping[str, float], catalogue: Catalogue, known: Repertoire
+) -> list[ActivityTotal]:
     totals = [
-        ActivityTotal(activity=name, seconds=total, met=meaning.met, intensity=meaning.intensity)
+        ActivityTotal(
+            activity=name,
+            seconds=total,
+            needs_examples=name in known.weak,
+            met=meaning.met,
+            intensity=meaning.intensity,
+        )
         for name, total in seconds.items()
         if name not in (*STATES, LATER) and (meaning := catalogue.of(name))
     ]
     return sorted(totals, key=lambda total: -total.seconds)
 
 
-def day_totals(day: Day, catalogue: Catalogue, classes: Collection[str]) -> DayTotals:
-    observable, habits = catalogue.observable({*classes, *day.totals_s}), {}
+def day_totals(day: Day, catalogue: Catalogue, known: Repertoire) -> DayTotals:
+    observable, habits = catalogue.observable({*known.classes, *day.totals_s}), {}
+    doubtful = catalogue.observable(known.weak) - catalogue.observable(known.classes - known.weak)
     for habit in catalogue.habits:
         occasions = day.occasions(habit, catalogue)
         seconds = sum(each.seconds for each in occasions)
         habits[habit] = HabitTotal(
-            observable=habit in observable, count=len(occasions), seconds=seconds
+            observable=habit in observable,
+            needs_examples=habit in doubtful,
+            count=len(occasions),
+            seconds=seconds,
         )
     return DayTotals(
         date=day.on,
@@ -119,18 +134,18 @@ def day_totals(day: Day, catalogue: Catalogue, classes: Collection[str]) -> DayT
         parts_s=day.parts(catalogue),
         met_hours=round(day.met_hours(catalogue), 2),
         habits=habits,
-        activities=_activities(day.totals_s, catalogue),
+        activities=_activities(day.totals_s, catalogue, known),
     )
 
 
-def day_with_times(day: Day, catalogue: Catalogue, classes: Collection[str]) -> DayWithTimes:
+def day_with_times(day: Day, catalogue: Catalogue, known: Repertoire) -> DayWithTimes:
     def occasions(habit: str) -> list[HabitOccasion]:
         return [
             HabitOccasion(start=iso(start, day.zone), end=iso(end, day.zone), seconds=seconds)
             for start, end, seconds in day.occasions(habit, catalogue)
         ]
 
-    totals = day_totals(day, catalogue, classes)
+    totals = day_totals(day, catalogue, known)
     habits = {
         name: HabitWithTimes(**dict(total), occasions=occasions(name))
         for name, total in totals.habits.items()
@@ -145,8 +160,8 @@ def timeline(day: Day) -> list[TimelineEntry]:
     ]
 
 
-def trends(days: list[Day], catalogue: Catalogue, classes: Collection[str]) -> Trends:
-    totals = [day_totals(day, catalogue, classes) for day in days]
+def trends(days: list[Day], catalogue: Catalogue, known: Repertoire) -> Trends:
+    totals = [day_totals(day, catalogue, known) for day in days]
     seconds: dict[str, float] = defaultdict(float)
     for activity in (each for day in totals for each in day.activities):
         seconds[activity.activity] += activity.seconds
@@ -154,8 +169,10 @@ def trends(days: list[Day], catalogue: Catalogue, classes: Collection[str]) -> T
         first=days[0].on,
         last=days[-1].on,
         days_with_data=sum(any(day.parts_s[part] for part in _OBSERVED_PARTS) for day in totals),
-        activities=_activities(seconds, catalogue),
-        daily_living=_daily_living(totals, catalogue, catalogue.observable({*classes, *seconds})),
+        activities=_activities(seconds, catalogue, known),
+        daily_living=_daily_living(
+            totals, catalogue, catalogue.observable({*known.classes, *seconds})
+        ),
         days=totals,
     )
 

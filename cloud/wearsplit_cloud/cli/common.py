@@ -68,7 +68,7 @@ DeviceLabel = Annotated[
 Report = Annotated[Path, typer.Option(metavar="HTML", help="Where to write the report.")]
 Missing = Annotated[bool, typer.Option("--missing", help="Add a row for each gap between windows.")]
 ModelName = Annotated[
-    str, typer.Option("--model", metavar="MODEL", help="A model file, or `starter`.")
+    str, typer.Option("--model", metavar="MODEL", help="`everyday`, `starter` or a model file.")
 ]
 
 

@@ -25,7 +25,7 @@ from wearsplit_shared.readers import ReadOptions, open_recording
 def cost(
     options: ReadOptions,
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A recording.")] = None,
-    model: ModelName = "starter",
+    model: ModelName = "everyday",
     device: Annotated[
         str | None, typer.Option(metavar="NAME", help="Use this wearer's live ledger instead.")
     ] = None,

@@ -16,7 +16,14 @@ from wearsplit_cloud.cli.common import (
     show,
     show_table,
 )
-from wearsplit_cloud.cli.models import RECIPE_HELP, Channels, DatasetPath, Stride, WindowLength
+from wearsplit_cloud.cli.models import (
+    RECIPE_HELP,
+    Channels,
+    DatasetPath,
+    DatasetPaths,
+    Stride,
+    WindowLength,
+)
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
@@ -26,7 +33,10 @@ Folds = Annotated[
     typer.Option(metavar="N|loso", help="Groups of people; loso leaves one out. Default: up to 5."),
 ]
 Split = Annotated[
-    str, typer.Option(help="people; or, all optimistic: random, holdout, within-person, trials.")
+    str,
+    typer.Option(
+        help="people or datasets; or, optimistic: random, holdout, within-person, trials."
+    ),
 ]
 Dask = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run the folds on this Dask scheduler.")
@@ -37,7 +47,7 @@ Dask = Annotated[
 @reads_files
 def evaluate(
     options: ReadOptions,
-    dataset: DatasetPath,
+    datasets: DatasetPaths,
     recipe: Annotated[str | None, typer.Option(metavar="NAME", help=RECIPE_HELP)] = None,
     model: Annotated[
         str | None, typer.Option("--model", metavar="MODEL", help="Score a finished model instead.")
@@ -75,7 +85,9 @@ def evaluate(
         raise WearsplitError("a finished model cannot be changed; those options go with --recipe")
     protocol, studies = Protocol(folds, split), {}
     check_output(report)
-    data = wearsplit.load_dataset(dataset, **asdict(options))
+    if split == "datasets" and len(datasets) == 1 and datasets[0].is_dir():  # a folder of sets
+        datasets = sorted(path for path in datasets[0].glob("[!.]*") if path.is_dir()) or datasets
+    data = wearsplit.load_dataset(datasets, **asdict(options))
     with cluster(dask):
         evaluation = wearsplit.evaluate(
             data,
@@ -93,7 +105,7 @@ def evaluate(
                 trainer, data._inner, protocol, ablate=ablate, windows_s=sweep or (), own_s=own_data
             )
     say(caveat)
-    write_evaluation(report, outcomes, scored, data._inner, caveat, studies)
+    write_evaluation(report, outcomes.definite(), scored, data._inner, caveat, studies)
     figures = evaluation.scores | {"report": str(report)}
     show(figures | studies if as_json else figures, as_json)
     for rows in studies.values() if not as_json else ():
@@ -123,6 +135,7 @@ def compare(
     from wearsplit_cloud.datasets import load_dataset
     from wearsplit_cloud.evaluation.compare import comparison, on_common_grid, run_recipes
     from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster
+    from wearsplit_cloud.evaluation.splits import OPTIMISTIC
     from wearsplit_cloud.lab.reports.comparison import write_comparison
     from wearsplit_cloud.training.recipe import load_recipes
 
@@ -143,6 +156,6 @@ def compare(
     write_comparison(report, f"Recipes on {data.name}", str(protocol), rows, entries)
     say(f"{protocol} {report} has the plots.")
     if as_json:
-        show({"recipes": rows, "optimistic": split != "people", "report": str(report)}, as_json)
+        show({"recipes": rows, "optimistic": split in OPTIMISTIC, "report": str(report)}, as_json)
     else:
         show_table(list(rows[0]), (list(row.values()) for row in rows))

@@ -26,6 +26,10 @@ DatasetPath = Annotated[
     Path,
     typer.Argument(metavar="DATASET", help="A folder of <person>/*.csv, or a public data set."),
 ]
+DatasetPaths = Annotated[
+    list[Path],
+    typer.Argument(metavar="DATASET...", help="Folders of <person>/*.csv, or public data sets."),
+]
 Channels = Annotated[
     str | None, typer.Option(help="Use only these sensors, such as accel or accel,gyro.")
 ]
@@ -42,7 +46,7 @@ RECIPE_HELP = "A built-in recipe (docs/recipes.md), or a TOML file."
 @reads_files
 def train(
     options: ReadOptions,
-    dataset: DatasetPath,
+    datasets: DatasetPaths,
     out: Annotated[Path, typer.Option(metavar="FILE", help="The model file to write.")],
     recipe: Annotated[str, typer.Option(metavar="NAME", help=RECIPE_HELP)] = "compact",
     channels: Channels = None,
@@ -52,7 +56,7 @@ def train(
 ) -> None:
     """Train a model and export it to ONNX."""
     check_output(out)
-    data = wearsplit.load_dataset(dataset, **asdict(options))
+    data = wearsplit.load_dataset(datasets, **asdict(options))
     model = wearsplit.train(data, recipe, channels=channels, window=window, stride=stride)
     model.save(out)
     scores, size = model.card["unseen_people"], model.card["bytes_per_window"]
@@ -72,7 +76,7 @@ def predict(
     options: ReadOptions,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
-    model: ModelName = "starter",
+    model: ModelName = "everyday",
     missing: Missing = False,
 ) -> None:
     """Label a recording, exactly as the live service would."""
@@ -82,12 +86,13 @@ def predict(
     check_output(out, file, Path(model))
     loaded, recording = wearsplit.load_model(model), wearsplit.read(file, **asdict(options))
     labels = loaded.label(recording)
+    notes = labels.attrs["notes"]
     for name in ("start", "end"):
         labels[name] = labels[name].dt.as_unit("ms").astype("int64")
     rows = [Row(*row) for row in labels.itertuples(index=False)]
     write_rows(with_missing(rows) if missing else rows, out)
     missing_ms = sum(row.end_ms - row.start_ms for row in with_missing(rows) if not row.best)
-    for note in recording._inner.notes:
+    for note in notes:
         say(f"{file}: {note}")
     say(
         f"Wrote {len(rows):,} windows to {out}; {missing_ms / 1000:,.0f} s between them are "
@@ -133,7 +138,8 @@ def retrain(
 def models(
     folder: Folder,
     promote: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="Use this id, model file or `starter`.")
+        str | None,
+        typer.Option(metavar="MODEL", help="Use this id, model file, `everyday` or `starter`."),
     ] = None,
     rollback: Annotated[
         bool, typer.Option("--rollback", help="Go back to the one used before.")

@@ -34,7 +34,7 @@ def serve(
     model: Annotated[
         str | None,
         typer.Option(
-            "--model", metavar="MODEL", help="Default: the one in use, at first `starter`."
+            "--model", metavar="MODEL", help="Default: the one in use, at first `everyday`."
         ),
     ] = None,
     mqtt_port: MqttPort = 8883,

@@ -1,7 +1,7 @@
 """Labelled recordings of several people, in memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ class Session:
     person: str
     samples: list[Samples]
     spans: list[Span]
+    source: str = ""  # its data set, where there are several
 
 
 @dataclass
@@ -29,11 +30,44 @@ class Dataset:
     gravity: str = "included"
     together: Sequence[Sequence[str]] = ()  # people who must share a fold
     doubts: dict[str, str] = field(default_factory=dict)  # channel: why it cannot be used
+    credits: dict[str, str] = field(default_factory=dict)  # by source, where there are several
 
     @property
     def channels(self) -> list[str]:
         every = (name for s in self.sessions for chunk in s.samples for name in chunk.channels)
         return list(dict.fromkeys(every))
+
+
+def combined(sets: Sequence[Dataset]) -> Dataset:
+    """Several data sets as one. Each person's name begins with that of their set."""
+    if len(sets) == 1:
+        return sets[0]
+    if len({each.name.casefold() for each in sets}) < len(sets):
+        raise WearsplitError("two of the data sets have the same name; rename one folder")
+    gravities = {each.gravity: each.name for each in sets if each.gravity != "any"}
+    if len(gravities) > 1:
+        raise WearsplitError(
+            f"acceleration includes gravity in {gravities['included']} but not in "
+            f"{gravities['removed']}; one model cannot learn from both"
+        )
+    positions = {each.position for each in sets} - {"unspecified"}
+    return Dataset(
+        name=", ".join(each.name for each in sets),
+        sessions=[
+            replace(session, person=f"{each.name}/{session.person}", source=each.name)
+            for each in sets
+            for session in each.sessions
+        ],
+        position=positions.pop() if len(positions) == 1 else "unspecified",
+        gravity=next(iter(gravities), "any"),
+        together=[
+            [f"{each.name}/{person}" for person in group]
+            for each in sets
+            for group in each.together
+        ],
+        doubts={channel: why for each in sets for channel, why in each.doubts.items()},
+        credits={each.name: each.credit for each in sets},
+    )
 
 
 def spans_of(times_us: Ints, numbers: NDArray[Any], names: dict[int, str]) -> list[Span]:

@@ -4,6 +4,8 @@ from wearsplit_cloud.domain.devices import Delivery, Device, RawRequest, Report,
 from wearsplit_cloud.domain.labels import (
     MISSING,
     NOT_WORN,
+    OTHER,
+    RESTING,
     STATES,
     STILL,
     UNKNOWN,
@@ -13,11 +15,14 @@ from wearsplit_cloud.domain.labels import (
     check_label,
 )
 from wearsplit_cloud.domain.people import Alert, Care, Event, Reading, User, Wearer, check_name
-from wearsplit_cloud.domain.windows import Column, Revision, Row, Windows, names
+from wearsplit_cloud.domain.revisions import Renaming, Revision, Rewrite
+from wearsplit_cloud.domain.windows import Column, Row, Windows, names
 
 __all__ = [
     "MISSING",
     "NOT_WORN",
+    "OTHER",
+    "RESTING",
     "STATES",
     "STILL",
     "UNKNOWN",
@@ -30,8 +35,10 @@ __all__ = [
     "Event",
     "RawRequest",
     "Reading",
+    "Renaming",
     "Report",
     "Revision",
+    "Rewrite",
     "Row",
     "Span",
     "Stream",

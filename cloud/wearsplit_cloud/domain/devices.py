@@ -33,6 +33,7 @@ class Report(BaseModel, frozen=True):
 
     online: Annotated[bool, BeforeValidator(lambda value: value is True)] = False
     plan: _Text | None = None  # only a last will has none
+    plans: _Count = 1  # the newest plan format that it can run
     refused: _Text = ""  # a plan that it cannot follow
     why: _Text = ""
     sensors: Annotated[dict[str, str], BeforeValidator(_states)] = {}

@@ -7,6 +7,7 @@ from wearsplit_shared.readers.delimited import text
 
 UNKNOWN, STILL, NOT_WORN, MISSING = STATES = ("unknown", "still", "not_worn", "missing")
 WORN = "worn"
+RESTING, OTHER = "resting", "other"  # the classes of a model that knows a whole day
 
 
 class Span(NamedTuple):

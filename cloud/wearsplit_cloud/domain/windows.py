@@ -27,16 +27,6 @@ class Row(NamedTuple):
     best: str
 
 
-class Revision(NamedTuple):
-    """Hindsight: in the windows that start from `first_ms` to `last_ms`, `was` becomes `now`."""
-
-    column: str
-    first_ms: int
-    last_ms: int
-    was: str | int
-    now: str | int
-
-
 @dataclass(slots=True)
 class Windows:
     """Each measure fills columns of its own, so that none overwrites another:
@@ -107,11 +97,3 @@ class Windows:
             self.columns["best"],
         )
         return map(Row, *(column.tolist() for column in columns))
-
-    def revise(self, revision: Revision) -> bool:
-        """Returns whether anything changed."""
-        column = self.columns[revision.column]
-        within = (self.starts_ms >= revision.first_ms) & (self.starts_ms <= revision.last_ms)
-        changed = within & (column == revision.was)
-        column[changed] = revision.now
-        return bool(changed.any())

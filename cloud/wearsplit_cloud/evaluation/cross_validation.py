@@ -13,6 +13,7 @@ from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation.splits import OPTIMISTIC, first_seconds
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.progress import track
+from wearsplit_cloud.training.data.vocabulary import is_vague
 from wearsplit_cloud.training.data.windows import cut, folds
 from wearsplit_cloud.training.scores import Outcomes, run_model
 from wearsplit_cloud.training.trainer import Trainer
@@ -35,8 +36,10 @@ class Protocol:
     split: str = "people"
 
     def __post_init__(self) -> None:
-        if self.split not in ("people", *OPTIMISTIC):
-            raise WearsplitError(f"--split must be one of people, {', '.join(OPTIMISTIC)}")
+        if self.split not in ("people", "datasets", *OPTIMISTIC):
+            raise WearsplitError(
+                f"--split must be one of people, datasets, {', '.join(OPTIMISTIC)}"
+            )
         if self.folds is not None and not (
             (self.folds.isdecimal() and int(self.folds) > 1)
             or (self.folds, self.split) == ("loso", "people")
@@ -46,12 +49,20 @@ class Protocol:
             )
 
     def groups(self, trainer: Trainer) -> list[list[str]]:
-        count = (
-            None if self.folds == "loso" else int(self.folds or max(min(5, len(trainer.people)), 2))
-        )
+        if self.split == "datasets":
+            if len(trainer.people_by_set) < 2:
+                raise WearsplitError("--split datasets needs at least two data sets")
+            return list(trainer.people_by_set.values())
+        usual = max(min(5, len(trainer.people)), 2)
+        count = None if self.folds == "loso" else int(self.folds or usual)
         return folds(trainer.people, count, trainer.together)
 
     def __str__(self) -> str:
+        if self.split == "datasets":
+            return (
+                "Each data set is scored by a model that was trained without it, on the activities "
+                "that the other sets have."
+            )
         if self.split == "people":
             return "Each person is scored by a model that was trained without them."
         return (
@@ -107,6 +118,12 @@ def _on_people(trainer: Trainer, held: list[str]) -> Result:
     return run_model(model, trainer.examples[np.isin(trainer.examples.people, held)]), model
 
 
+def _on_set(trainer: Trainer, held: list[str]) -> Result:
+    outcomes, model = _on_people(trainer, held)
+    could_be_known = np.isin(outcomes.truth, model.classes) | is_vague(outcomes.truth)
+    return outcomes[np.flatnonzero(could_be_known)], model
+
+
 def _on_rows(trainer: Trainer, train: Bools, test: Bools) -> Result:
     model, _ = trainer.fit(train)
     return run_model(model, trainer.labelled[test]), model
@@ -115,6 +132,8 @@ def _on_rows(trainer: Trainer, train: Bools, test: Bools) -> Result:
 def cross_validate(trainer: Trainer, protocol: Protocol) -> Result:
     if protocol.split == "people":
         return _run([partial(_on_people, trainer, held) for held in protocol.groups(trainer)])
+    if protocol.split == "datasets":
+        return _run([partial(_on_set, trainer, held) for held in protocol.groups(trainer)])
     splits = OPTIMISTIC[protocol.split](trainer.labelled, int(protocol.folds or 5))
     return _run([partial(_on_rows, trainer, *split) for split in splits])
 
@@ -142,9 +161,10 @@ def score_model(model: Model, dataset: Dataset) -> tuple[Outcomes, str]:
         run_model(model, cut(dataset, model.plan.framing)),
         ["A finished model is scored."],
     )
-    if model.card.get("data", {}).get("name") == dataset.name:
+    trained_on = model.card.get("data", {}).get("name", "")
+    if seen := sorted(set(trained_on.split(", ")) & set(dataset.name.split(", "))):
         notes.append(
-            f"It was trained on {dataset.name}: for anyone that it has seen, the score is "
+            f"It was trained on {', '.join(seen)}: for anyone that it has seen, the score is "
             "optimistic."
         )
     if (

@@ -11,12 +11,12 @@ from wearsplit_cloud.evaluation.cross_validation import score_model
 from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.training.calibration import fit_temperature
-from wearsplit_cloud.training.data.windows import Names
 from wearsplit_cloud.training.learners.classical import fit_classifier
 from wearsplit_cloud.training.recipe import Recipe, load_recipe
 from wearsplit_cloud.training.scores import macro_f1
 from wearsplit_cloud.training.trainer import Trainer, person_key
 from wearsplit_shared.plan.quantise import Bytes
+from wearsplit_shared.signal.samples import Names
 
 MARGIN = 0.01  # of macro-F1, by which a challenger must win
 MAX_FORGETTING = 0.1  # of recall, on a class that got no new labels

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Exemplars:
     codes: Bytes
     labels: Ints
     classes: tuple[str, ...]
+    like: dict[str, str] = field(default_factory=dict)  # for a new activity, the nearest known one
 
     @classmethod
     def of(cls, codes: Bytes, names: Sequence[str]) -> "Exemplars":
@@ -24,7 +25,8 @@ class Exemplars:
         return cls(codes, labels, tuple(classes.tolist()))
 
     def to_bytes(self) -> bytes:
-        head = json.dumps({"classes": self.classes, "shape": self.codes.shape}).encode()
+        fields = {"classes": self.classes, "shape": self.codes.shape}
+        head = json.dumps(fields | {"like": self.like} if self.like else fields).encode()
         return head + b"\n" + self.labels.astype("<u2").tobytes() + self.codes.tobytes()
 
     @classmethod
@@ -34,7 +36,7 @@ class Exemplars:
         count = head["shape"][0]
         labels = np.frombuffer(body, "<u2", count).astype(np.int64)
         codes = np.frombuffer(body, np.uint8, offset=2 * count).reshape(head["shape"])
-        return cls(codes, labels, tuple(head["classes"]))
+        return cls(codes, labels, tuple(head["classes"]), head.get("like", {}))
 
 
 _REFERENCE_PER_CLASS = 400

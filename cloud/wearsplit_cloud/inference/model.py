@@ -16,7 +16,7 @@ import onnxruntime
 
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.novelty import CodeSpace
-from wearsplit_cloud.inference.smoothing import SMOOTHERS
+from wearsplit_cloud.inference.smoothing import KINDS, check_smoother
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Floats
@@ -24,8 +24,7 @@ from wearsplit_shared.storage import write_atomically
 
 VERSION = 2  # a model that needs nothing of the newest format is written in an older one
 MAX_BYTES = 500_000_000
-SHIPPED = ("starter",)
-DEFAULT = "starter"
+DEFAULT, FOR_OLD_AGENTS = SHIPPED = ("everyday", "starter")
 
 Card = dict[str, Any]  # what a model says about itself; docs/models.md has its keys
 
@@ -132,8 +131,9 @@ def _unpack(data: bytes) -> Model:
 
 
 def _try_out(model: Model) -> None:
-    if model.smoothing["kind"] not in SMOOTHERS:
+    if model.smoothing["kind"] not in KINDS:
         raise WearsplitError("its smoother is unknown here; upgrade wearsplit")
+    check_smoother(model.smoothing)
     for examples in filter(None, (model.reference, model.taught)):
         chances = model.probabilities(model.plan.quantiser.decode(examples.codes[:1]))
         if chances.shape != (1, len(model.classes)):

@@ -1,6 +1,10 @@
-"""Adapting to one wearer from a few labelled codes. There is nothing to train."""
+"""Adapting to one wearer from a few labelled codes. There is nothing to train.
+
+Teaching only adds: an activity gains where a window lies near the wearer's examples of it. Far from
+them the common model stands, and activities without examples keep their odds among themselves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,11 +12,14 @@ from wearsplit_cloud.domain import STATES, Column, Stretch, names
 from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.novelty import squared_distances
+from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Floats, Ints
 
-_PULL = 7.0  # how strongly nearness to the wearer's own examples counts against the classifier
+_PULL = 5.0  # how steeply an example's weight falls with distance
 _OWN_SHARE = 0.7  # a wearer's windows are about this much nearer their own examples than the mean
-
+# The weight of an example at that distance, against the whole of the common model. A new activity
+# has no share of that to stand on.
+_WEIGHT_IF_KNOWN, _WEIGHT_IF_NEW = 0.5, 3.0
 _EXAMPLES_PER_CLASS = 60
 
 
@@ -25,19 +32,40 @@ def labels_inside(starts_ms: Ints, ends_ms: Ints, spans: Sequence[Stretch]) -> C
     return labels
 
 
-def to_teach(labelled: Exemplars) -> Exemplars:
-    """As many of each activity as are worth keeping."""
+def to_teach(labelled: Exemplars, model: Model) -> Exemplars:
+    """As many of each activity as are worth keeping, and what each new one resembles."""
     kept = reference_rows(labelled.labels, _EXAMPLES_PER_CLASS)
-    return Exemplars(labelled.codes[kept], labelled.labels[kept], labelled.classes)
+    codes, labels = labelled.codes[kept], labelled.labels[kept]
+    chances = model.probabilities(model.plan.quantiser.decode(codes))
+    like = {
+        name: model.classes[chances[labels == label].mean(axis=0).argmax()]
+        for label, name in enumerate(labelled.classes)
+        if name not in model.classes
+    }
+    return Exemplars(codes, labels, labelled.classes, like)
+
+
+def converted(examples: Exemplars, old: Plan, new: Plan) -> Exemplars | None:
+    """The same examples as codes of another plan, if that asks for nothing but what they hold."""
+    same_arrays = all(
+        np.array_equal(old.arrays.get(name, ()), each) for name, each in new.arrays.items()
+    )
+    if not (
+        same_arrays
+        and old.framing == new.framing
+        and all(block in old.blocks for block in new.blocks)
+        and set(new.features) <= set(old.features)
+    ):
+        return None
+    features = old.quantiser.decode(examples.codes)[:, list(map(old.features.index, new.features))]
+    return replace(examples, codes=new.quantiser.encode(features))
 
 
 class Personal:
     def __init__(self, model: Model, examples: Exemplars) -> None:
         self._space = model.space
-        self.classes = (
-            *model.classes,
-            *(name for name in examples.classes if name not in model.classes),
-        )
+        new = [name for name in examples.classes if name not in model.classes]
+        self.classes = (*model.classes, *new)
         features = model.plan.quantiser.decode(examples.codes)
         places, chances = self._space.place(features), model.probabilities(features)
         self._own = {}
@@ -47,23 +75,20 @@ class Personal:
             anchors = (places[rows] + places[rows].mean(axis=0)) / 2
             self._own[self.classes.index(name)] = (anchors, chances[rows].mean(axis=0))
 
-    def adapt(self, chances: Floats, places: Floats, distances: Floats) -> tuple[Floats, Floats]:
-        """Log scores for every class, and each window's novelty as seen from the wearer's
-        examples."""
-        extra = ((0, 0), (0, len(self.classes) - chances.shape[1]))
-        agreement, near = np.pad(chances, extra), np.pad(_OWN_SHARE * distances, extra)
+    def adapt(
+        self, common: Floats, chances: Floats, places: Floats, distances: Floats
+    ) -> tuple[Floats, Floats]:
+        """The common model's probabilities with the wearer's examples weighed in, and each window's
+        novelty as seen from those. `chances` are the classifier's, before any priors."""
+        floor, nearest = self._space.floor, np.full(len(places), np.inf)
+        weights = np.pad(common, ((0, 0), (0, len(self.classes) - common.shape[1])))
+        usual = _OWN_SHARE * np.minimum(distances.min(axis=1), self._space.usual.mean())
         for column, (anchors, typical) in self._own.items():
             # What the classifier makes of this wearer's version counts, even where it is wrong.
             likeness = chances @ typical / typical.max()
-            agreement[:, column] = (
-                (agreement[:, column] + likeness) / 2 if column < chances.shape[1] else likeness
-            )
-            near[:, column] = squared_distances(places, anchors).min(axis=1)
-        floor = self._space.floor
-        novelty = (
-            np.log(
-                (near[:, list(self._own)].min(axis=1) + floor) / (self._space.usual.mean() + floor)
-            )
-            / 2
-        )
-        return (np.log(agreement + 1e-9) - _PULL * np.log(near + floor)) / 2, novelty
+            near = squared_distances(places, anchors).min(axis=1)
+            weight = _WEIGHT_IF_KNOWN if column < common.shape[1] else _WEIGHT_IF_NEW
+            weights[:, column] += weight * likeness * ((usual + floor) / (near + floor)) ** _PULL
+            nearest = np.minimum(nearest, near)
+        novelty = np.log((nearest + floor) / (self._space.usual.mean() + floor)) / 2
+        return weights / weights.sum(axis=1, keepdims=True), novelty

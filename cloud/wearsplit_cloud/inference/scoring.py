@@ -28,11 +28,11 @@ class Scorer:
         distances, best = squared_distances(places, space.means), chances.argmax(axis=1)
         further = (distances.min(axis=1) + space.floor) / (space.usual[best] + space.floor)
         novelty = np.log(further) / 2
+        temperature = model.calibration.get("temperature", 1.0)
+        logs = np.log(chances.clip(1e-9)) / temperature + self._log_priors
+        odds = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
+        scores = odds / odds.sum(axis=1, keepdims=True)
         if self._personal:
-            logs, own_novelty = self._personal.adapt(chances, places, distances)
+            scores, own_novelty = self._personal.adapt(scores, chances, places, distances)
             novelty = np.minimum(novelty, own_novelty)
-        else:
-            temperature = model.calibration.get("temperature", 1.0)
-            logs = np.log(chances.clip(1e-9)) / temperature + self._log_priors
-        chances = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
-        return np.column_stack([chances / chances.sum(axis=1, keepdims=True), novelty])
+        return np.column_stack([scores, novelty])

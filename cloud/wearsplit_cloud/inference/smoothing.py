@@ -2,12 +2,14 @@
 after."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from wearsplit_cloud.inference.context import Context
+from wearsplit_cloud.validation import explain
 from wearsplit_shared.signal.samples import Floats
 
 # (probabilities, seconds since the window before or infinity after a gap, memory) -> beliefs.
@@ -66,3 +68,18 @@ SMOOTHERS: dict[str, Smoother] = {
     "vote": vote,
     "none": lambda chances, steps_s, memory: chances,
 }
+KINDS = (*SMOOTHERS, "context")
+
+
+def check_smoother(section: Mapping[str, Any]) -> None:
+    """Raises ValueError or TypeError if it could not be run."""
+    settings = dict(section)
+    if (kind := settings.pop("kind", None)) not in KINDS:
+        raise ValueError(f"kind must be one of {', '.join(KINDS)}")
+    try:
+        if kind == "context":
+            Context.model_validate(section)
+        else:
+            SMOOTHERS[kind](np.ones((1, 2)), [1.0], {}, **settings)
+    except ValueError as error:
+        raise ValueError(explain(error)) from error

@@ -49,7 +49,7 @@ def take(
     usable = [each.fresh for each in arrivals if each.fresh]
     measured = _measure(usable, catalogue)
     deliveries = _store(tx, usable, measured)
-    acks = [_acknowledge(each, registry.champion.plan.id) for each in arrivals]
+    acks = [_acknowledge(each, registry) for each in arrivals]
     return Receipt(acks, deliveries, measured)
 
 
@@ -121,9 +121,11 @@ def _delivery(fresh: Fresh) -> Delivery:
     )
 
 
-def _acknowledge(arrival: Arrival, plan: str) -> tuple[str, Ack]:
+def _acknowledge(arrival: Arrival, registry: Registry) -> tuple[str, Ack]:
     """Also for a batch that was set aside, or it would block every later one of its device."""
     sender, batch = arrival.sender, arrival.batch
-    has_news = plan not in sender.answered_plans or sender.is_asked_for_raw
+    model = registry.for_agent(sender.plan_format)
+    has_plan = model is not None and model.plan.id in sender.answered_plans
+    has_news = sender.is_asked_for_raw or not has_plan
     ack = Ack(batch.stream, batch.end, set_aside=arrival.fresh is None, call_back=has_news)
     return sender.device, ack

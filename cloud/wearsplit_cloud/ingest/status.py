@@ -6,12 +6,13 @@ from wearsplit_cloud.domain import Device, RawRequest, Report
 from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
 from wearsplit_cloud.store import audit, devices, ledger, raw_requests
 from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.registry import Registry, add_for_old_agents
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Down
 
 
-def answer(tx: Transaction, message: Message, plan: Plan) -> list[bytes]:
+def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]:
     device = devices.locked(tx, message.device)
     if device is None or device.revoked:
         put_aside(tx, message, UnusableError("unknown device", "it is not enrolled"))
@@ -32,7 +33,10 @@ def answer(tx: Transaction, message: Message, plan: Plan) -> list[bytes]:
         refusal = raw_requests.Answer(refusal=report.raw_why or "refused")
         raw_requests.settle(tx, device.id, request.id, refusal)
         request = None
-    return _replies(report, plan, request) if report.online else []
+    if not report.online:
+        return []
+    model = registry.for_agent(report.plans) or add_for_old_agents(tx)
+    return _replies(report, model.plan, request)
 
 
 def _replies(report: Report, plan: Plan, request: RawRequest | None) -> list[bytes]:

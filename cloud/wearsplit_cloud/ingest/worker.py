@@ -140,7 +140,7 @@ class Worker:
 
     def _answer(self, tx: Transaction, message: Message) -> list[bytes]:
         if message.leaf == "status":
-            return status.answer(tx, message, self._registry.champion.plan)
+            return status.answer(tx, message, self._registry)
         try:
             sensor = message.leaf.removeprefix("sensor/")
             reading = rooms.parse_reading(sensor, message.payload, now_ms())

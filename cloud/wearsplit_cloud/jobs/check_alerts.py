@@ -7,6 +7,7 @@ from datetime import date, timedelta
 from wearsplit_cloud.care import history
 from wearsplit_cloud.care.catalogue import Catalogue
 from wearsplit_cloud.care.day import local_date, local_ms
+from wearsplit_cloud.care.repertoire import repertoire_of
 from wearsplit_cloud.care.rules.finding import USUAL_DAYS, Finding
 from wearsplit_cloud.care.rules.meals import may_have_skipped, skipped_meals
 from wearsplit_cloud.care.rules.reminders import reminders
@@ -57,6 +58,8 @@ def _findings(
     findings = list(silence(seen_ms, newest_ms, draining, wearer.zone, at_ms))
     if newest_ms is None or draining:
         return findings, None
+    known = repertoire_of(tx, wearer.id)
+    catalogue = catalogue.with_own(known.like)
     today, judged = local_date(at_ms, wearer.zone), None
     yesterday = today - _ONE_DAY
     if wearer.judged_day != yesterday.isoformat() and newest_ms >= local_ms(today, wearer.zone):
@@ -64,7 +67,7 @@ def _findings(
         findings += [*finished_day(days, catalogue), *skipped_meals(days, catalogue)]
         judged = yesterday
     if at_ms - newest_ms <= _UP_TO_DATE_MS:
-        findings += _about_today(tx, wearer, catalogue, at_ms)
+        findings += _about_today(tx, wearer, catalogue, catalogue.observable(known.classes), at_ms)
     return findings, judged
 
 
@@ -75,11 +78,10 @@ def _is_draining(own: list[Device], seen_ms: int) -> bool:
 
 
 def _about_today(
-    tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int
+    tx: Transaction, wearer: Wearer, catalogue: Catalogue, observable: set[str], at_ms: int
 ) -> Iterator[Finding]:
     today = local_date(at_ms, wearer.zone)
     (day,) = history.load_days(tx, wearer, today, today, at_ms)
-    observable = catalogue.observable(history.known_classes(tx, wearer.id))
     if wearer.care.sitting_minutes:
         yield from long_sitting(day, catalogue, wearer.care.sitting_minutes)
     yield from reminders(day, catalogue, wearer.care.routines, observable, at_ms)

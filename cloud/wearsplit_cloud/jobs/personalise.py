@@ -44,6 +44,6 @@ def personalise(
             f"{2 * model.plan.framing.window_ms // 1000} s of an activity, and check the times "
             "against `wearsplit export`"
         )
-    examples = to_teach(found)
+    examples = to_teach(found, model)
     taught.put(tx, wearer, model.plan.id, examples, actor)
     return examples

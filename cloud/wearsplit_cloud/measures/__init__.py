@@ -7,13 +7,13 @@ from wearsplit_cloud.domain import Revision, Windows
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.scoring import Scorer
-from wearsplit_cloud.measures.activity import Activity
+from wearsplit_cloud.measures.activity import activity_for
 from wearsplit_cloud.measures.base import Measure, Memory, Piece
 from wearsplit_cloud.measures.wear import Wear
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
 
-MEASURES: dict[str, Callable[[Scorer], Measure]] = {"activity": Activity, "wear": Wear}
+MEASURES: dict[str, Callable[[Scorer], Measure]] = {"activity": activity_for, "wear": Wear}
 
 
 class Measurer:
@@ -33,7 +33,7 @@ class Measurer:
             windows.columns |= found.columns
             revisions += found.revisions
         for revision in revisions:
-            windows.revise(revision)
+            revision.apply(windows)
         return windows, [each for each in revisions if each.first_ms < codes.starts_ms[0]]
 
     def whole(self, codes: Codes, scores: Floats | None = None) -> Windows:

@@ -1,55 +1,113 @@
 """What the wearer is doing: scores smoothed over time, with a confidence, or else `unknown`."""
 
+import base64
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from wearsplit_cloud.domain import UNKNOWN, names
+from wearsplit_cloud.domain import UNKNOWN, Column, Rewrite, names
+from wearsplit_cloud.inference.context import Context, Contextualiser
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.inference.smoothing import SMOOTHERS
 from wearsplit_cloud.measures.base import Findings, Memory, Piece, seconds_since_previous
-from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.samples import Floats, Ints
 
 _NOVELTY_MEMORY_S = 12.0
 
 
 class Activity:
+    """By earlier windows alone, so that a label never changes."""
+
     def __init__(self, scorer: Scorer) -> None:
         self._model, self._classes = scorer.model, names(scorer.classes)
 
     def push(self, piece: Piece, memory: Memory) -> Findings:
-        calibration = self._model.calibration
-        beliefs, novelty = self.smooth(piece.codes.starts_ms.tolist(), piece.scores, memory)
-        activity = self._classes[beliefs.argmax(axis=1)]
-        confidence = np.maximum.reduce(beliefs, axis=1)
-        if weights := calibration.get("confidence"):
-            confidence = calibrated(confidence, novelty, weights)
-        is_unknown = novelty > calibration.get("unknown_above", math.inf)
-        activity[is_unknown], confidence[is_unknown] = UNKNOWN, 0
-        return Findings(
-            {
-                "activity": activity,
-                "confidence": np.rint(1000 * confidence).astype(np.int16),
-                "best": self._classes[piece.scores[:, :-1].argmax(axis=1)],
-            }
-        )
+        beliefs, novelty = self.smooth(piece.codes.starts_ms, piece.scores, memory)
+        return Findings(self._verdicts(beliefs, novelty) | self._best(piece))
 
-    def smooth(self, starts_ms: list[int], scores: Floats, memory: Memory) -> tuple[Floats, Floats]:
+    def smooth(self, starts_ms: Ints, scores: Floats, memory: Memory) -> tuple[Floats, Floats]:
         """Each window's beliefs, and its smoothed novelty."""
-        model = self._model
-        if memory.get("for") != (owner := [model.id, len(self._classes)]):
-            memory |= {"for": owner, "memory": {}}  # another model's beliefs mean nothing here
-        steps_s = seconds_since_previous(starts_ms, model.plan.framing, memory)
-        settings = dict(model.smoothing)
-        smoother = SMOOTHERS[settings.pop("kind")]
-        beliefs = smoother(scores[:, :-1], steps_s, memory["memory"], **settings)
+        remembered = self._own(memory)
+        steps_s = seconds_since_previous(starts_ms.tolist(), self._model.plan.framing, memory)
+        settings = dict(self._model.smoothing)
+        beliefs = SMOOTHERS[settings.pop("kind")](scores[:, :-1], steps_s, remembered, **settings)
         level, levels = memory.get("novelty", 0.0), []
         for novelty, step_s in zip(scores[:, -1].tolist(), steps_s, strict=True):
             level = novelty + (level - novelty) * math.exp(-step_s / _NOVELTY_MEMORY_S)
             levels.append(level)
         memory["novelty"] = level
         return beliefs, np.array(levels)
+
+    def _own(self, memory: Memory) -> Memory:
+        """The smoother's part of the memory. Another model's beliefs would mean nothing here."""
+        if memory.get("for") != (owner := [self._model.id, len(self._classes)]):
+            memory |= {"for": owner, "memory": {}}
+        own: Memory = memory["memory"]
+        return own
+
+    def _verdicts(self, beliefs: Floats, novelty: Floats) -> dict[str, Column]:
+        calibration = self._model.calibration
+        activity = self._classes[beliefs.argmax(axis=1)]
+        confidence = np.maximum.reduce(beliefs, axis=1)
+        if weights := calibration.get("confidence"):
+            confidence = calibrated(confidence, novelty, weights)
+        is_unknown = novelty > calibration.get("unknown_above", math.inf)
+        activity[is_unknown], confidence[is_unknown] = UNKNOWN, 0
+        return {"activity": activity, "confidence": np.rint(1000 * confidence).astype(np.int16)}
+
+    def _best(self, piece: Piece) -> dict[str, Column]:
+        return {"best": self._classes[piece.scores[:, :-1].argmax(axis=1)]}
+
+
+class ActivityInContext(Activity):
+    """By the windows on both sides. The last minutes' labels are revised as more arrive, and end up
+    as they would have been had the stream come in one piece."""
+
+    def __init__(self, scorer: Scorer) -> None:
+        super().__init__(scorer)
+        context = Context.model_validate(scorer.model.smoothing)
+        stride_s = scorer.model.plan.framing.stride_ms / 1000
+        self._judge = Contextualiser(context, scorer.classes, stride_s)
+        self._reach_ms = round(1000 * context.reach_s)
+
+    def push(self, piece: Piece, memory: Memory) -> Findings:
+        remembered, new_ms = self._own(memory), piece.codes.starts_ms
+        old_ms, old_scores = _recall(remembered, new_ms[0], piece.scores.shape[1])
+        starts_ms = np.concatenate([old_ms, new_ms])
+        scores = np.concatenate([old_scores, piece.scores.astype(np.float32)])
+        # A window that may still be revised needs its own neighbours, a reach further back.
+        needed = starts_ms >= starts_ms[-1] - 2 * self._reach_ms
+        _remember(remembered, starts_ms[needed], scores[needed])
+        first = int(np.searchsorted(old_ms, new_ms[0] - self._reach_ms))
+        judged, revised = self._judge(starts_ms, scores, first), len(old_ms) - first
+        verdicts = self._verdicts(judged[:, :-1], judged[:, -1])
+        earlier = {name: column[:revised] for name, column in verdicts.items()}
+        own = {name: column[revised:] for name, column in verdicts.items()}
+        revisions = [Rewrite(old_ms[first:], earlier)] if revised else []
+        return Findings(own | self._best(piece), revisions)
+
+    def smooth(self, starts_ms: Ints, scores: Floats, memory: Memory) -> tuple[Floats, Floats]:
+        judged = self._judge(starts_ms, scores, 0)
+        return judged[:, :-1], judged[:, -1]
+
+
+def _remember(memory: Memory, starts_ms: Ints, scores: Floats) -> None:
+    memory["starts_ms"] = starts_ms.tolist()
+    memory["scores"] = base64.b64encode(scores.astype("<f4").tobytes()).decode()
+
+
+def _recall(memory: Memory, next_ms: int, width: int) -> tuple[Ints, Floats]:
+    """Nothing, if time has gone back."""
+    if not memory or memory["starts_ms"][-1] >= next_ms:
+        return np.zeros(0, np.int64), np.zeros((0, width), np.float32)
+    scores = np.frombuffer(base64.b64decode(memory["scores"]), "<f4").reshape(-1, width)
+    return np.array(memory["starts_ms"], np.int64), scores
+
+
+def activity_for(scorer: Scorer) -> Activity:
+    in_context = scorer.model.smoothing["kind"] == "context"
+    return ActivityInContext(scorer) if in_context else Activity(scorer)
 
 
 def calibrated(belief: Floats, novelty: Floats, weights: Sequence[float]) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 
-from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Revision, names
+from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Renaming, names
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.base import Findings, Memory, Piece, seconds_since_previous
 
@@ -27,7 +27,7 @@ class Wear:
                 since_ms, not_worn = start_ms, False
             if not not_worn and start_ms - since_ms >= NOT_WORN_MS:
                 not_worn = True
-                revisions.append(Revision("wear", since_ms, start_ms, STILL, NOT_WORN))
+                revisions.append(Renaming("wear", since_ms, start_ms, STILL, NOT_WORN))
             states.append(NOT_WORN if not_worn else STILL)
         memory |= {"still_since_ms": since_ms, "not_worn": not_worn}
         return Findings({"wear": names(states)}, revisions)

@@ -121,7 +121,7 @@ def revise(tx: Transaction, device: str, revisions: Sequence[Revision]) -> None:
     start_ms = min(revision.first_ms for revision in revisions)
     end_ms = max(revision.last_ms for revision in revisions) + 1
     for block in _read(tx, _may_hold(device, start_ms, end_ms)):
-        changed = [block.windows.revise(revision) for revision in revisions]
+        changed = [revision.apply(block.windows) for revision in revisions]
         if any(changed):
             results = block_format.pack_results(block.windows, deflate=True)
             same = update(BlockRow).filter_by(stream=block.stream, first=block.first)

@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 from pydantic import BaseModel
 from sqlalchemy import delete, func, select, update
 
-from wearsplit_cloud.inference.model import Card, Model
-from wearsplit_cloud.store import audit, devices
+from wearsplit_cloud.inference.model import FOR_OLD_AGENTS, Card, Model, load_model
+from wearsplit_cloud.store import audit, devices, taught
 from wearsplit_cloud.store.database import Database, Transaction, upsert
 from wearsplit_cloud.store.schema import ModelRow
 from wearsplit_shared.errors import WearsplitError
@@ -39,6 +39,8 @@ def add(tx: Transaction, model: Model) -> None:
 
 
 def promote(tx: Transaction, model_id: str, why: str, actor: str = audit.COMMAND_LINE) -> None:
+    if ranking(tx)[0].model != model_id:
+        taught.carry_over(tx, load(tx).plan, load(tx, model_id).plan)
     latest = tx.scalar(select(func.max(ModelRow.promoted_ms))) or 0
     moment = max(now_ms(), latest + 1)  # the order must survive a clock that steps back
     tx.execute(update(ModelRow).filter_by(id=model_id).values(promoted_ms=moment))
@@ -96,6 +98,12 @@ def load(tx: Transaction, model_id: str | None = None) -> Model:
     raise WearsplitError("there is no model yet; start `wearsplit serve` once")
 
 
+def add_for_old_agents(tx: Transaction) -> Model:
+    """A model whose plan any release can run. It is not promoted."""
+    add(tx, model := load_model(FOR_OLD_AGENTS))
+    return model
+
+
 class Registry:
     """A worker's view of the models, at most a second old."""
 
@@ -119,9 +127,10 @@ class Registry:
     def plans(self) -> set[str]:
         return {ids.plan for ids in self._ranking}
 
-    @property
-    def champion(self) -> Model:
-        return self._load(self._ranking[0].model)
+    def for_agent(self, plan_format: int) -> Model | None:
+        """The model in use; or for an agent too old for its plan, the latest that it can run."""
+        models = (self._load(ids.model) for ids in self._ranking)
+        return next((model for model in models if model.plan.version <= plan_format), None)
 
     def for_plan(self, plan: str) -> Model | None:
         for ids in self._ranking:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import bindparam, select, update
 
-from wearsplit_cloud.domain import Care, Reading
+from wearsplit_cloud.domain import Care, Reading, Report
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow, Document, TaughtRow, WearerRow
 from wearsplit_cloud.store.wearers import care_of
@@ -39,7 +39,8 @@ _SAVE = update(DeviceRow).where(DeviceRow.id == bindparam("key"))
 class Sender:
     device: str
     wearer: str
-    answered_plans: tuple[object, object]  # the one that it follows, and one that it has refused
+    answered_plans: tuple[str | None, str]  # the one that it follows, and one that it has refused
+    plan_format: int  # the newest that it can run
     is_asked_for_raw: bool
     care: Care
     readings: list[Reading]
@@ -52,10 +53,16 @@ def lock(tx: Transaction, devices: Collection[str]) -> dict[str, Sender]:
     """Those of these devices that are enrolled. No other worker gets them until the commit."""
     connection, ids, senders = tx.connection(), {"ids": list(devices)}, {}
     for device, wearer, report, asked, memory, care, home in connection.execute(_LOCK, ids).all():
-        plans = (report.get("plan"), report.get("refused")) if report else (None, None)
-        readings = [Reading(*each) for each in home or ()]
+        said = Report.model_validate(report or {})
         senders[device] = Sender(
-            device, wearer, plans, asked, care_of(care), readings, memory or {}
+            device=device,
+            wearer=wearer,
+            answered_plans=(said.plan, said.refused),
+            plan_format=said.plans,
+            is_asked_for_raw=asked,
+            care=care_of(care),
+            readings=[Reading(*each) for each in home or ()],
+            memory=memory or {},
         )
     for device, plan, examples in connection.execute(_TAUGHT, {"ids": list(senders)}):
         senders[device].taught[plan] = examples

@@ -3,9 +3,11 @@
 from sqlalchemy import delete, select
 
 from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.personal import converted
 from wearsplit_cloud.store import audit
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import TaughtRow
+from wearsplit_shared.plan.plan import Plan
 
 
 def by_plan(tx: Transaction, wearer: str) -> dict[str, Exemplars]:
@@ -18,6 +20,15 @@ def put(tx: Transaction, wearer: str, plan: str, examples: Exemplars, actor: str
     if before is None or before.examples != data:
         tx.merge(TaughtRow(wearer=wearer, plan=plan, examples=data))
         audit.record(tx, "personalised", f"{len(examples.labels)} windows", wearer, actor)
+
+
+def carry_over(tx: Transaction, old: Plan, new: Plan) -> None:
+    """Give the new plan whatever was taught under the old one, as far as the codes allow."""
+    if old.id == new.id:
+        return
+    for row in tx.scalars(select(TaughtRow).filter_by(plan=old.id)).all():
+        if examples := converted(Exemplars.parse(row.examples), old, new):
+            tx.merge(TaughtRow(wearer=row.wearer, plan=new.id, examples=examples.to_bytes()))
 
 
 def remove(tx: Transaction, wearer: str) -> None:

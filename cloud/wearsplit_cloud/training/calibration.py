@@ -1,6 +1,7 @@
 """Set temperature, smoothing, confidence and the `unknown` threshold on people held out of a
 fit."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -8,15 +9,18 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_softmax
 
+from wearsplit_cloud.domain import OTHER
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.scoring import Scorer
-from wearsplit_cloud.measures.activity import Activity, calibrated
+from wearsplit_cloud.measures.activity import activity_for, calibrated
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
-from wearsplit_shared.signal.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Floats, Ints, Names
 
 UNCALIBRATED = {"unknown_above": 1.0}
 _FALSE_UNKNOWN = 0.03
+_FALSE_UNKNOWN_WITH_OTHER = 0.002  # such a model has a name of its own for most of the unknown
+_MOST_PER_CLASS = 4000  # windows, so that a set of long nights does not decide everything
 _LEAST_NOVELTY = 0.2  # to be unknown, however alike the held-out people were
 _WEIGHTS = (0.5, 0.7, 1.0, 1.4)
 
@@ -33,24 +37,31 @@ def shuffled_bouts(examples: Examples, rng: np.random.Generator) -> list[Ints]:
     return [own[index] for own in pieces.values() for index in rng.permutation(len(own))]
 
 
+def _limited(pieces: list[Ints], labels: Names, rng: np.random.Generator) -> list[Ints]:
+    counts = Counter(labels.tolist())
+    return [each for each in pieces if rng.random() < _MOST_PER_CLASS / counts[labels[each[0]]]]
+
+
 def calibrate(model: Model, held: Examples) -> Model:
-    held = held[np.isin(held.labels, model.classes)]
+    """The model's priors are kept, and are allowed for."""
+    held = held[np.isin(held.labels, model.classes)].whole()
     if len(held) < 20:
         return model
-    pieces = shuffled_bouts(held, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    pieces = _limited(shuffled_bouts(held, rng), held.labels, rng)
     order = np.concatenate(pieces)
-    codes = Codes.join([Pipeline(model.plan).encode(windows) for windows in held.by_session()])[
-        order
-    ]
+    codes = Codes.join([Pipeline(model.plan).encode(each) for each in held.by_session()])[order]
     truth = np.searchsorted(model.classes, held.labels[order])
-    starts_ms = (np.arange(len(order)) * held.framing.stride_ms).tolist()
-    uncalibrated = Scorer(replace(model, calibration={})).score(codes.codes)
-    temperature = fit_temperature(uncalibrated[:, :-1], truth)
-    model = replace(model, calibration={"temperature": temperature})
+    starts_ms = np.arange(len(order)) * held.framing.stride_ms
+    known: dict[str, Any] = {"log_priors": model.calibration.get("log_priors", {})}
+    if model.smoothing["kind"] != "context":  # whose recipe counts evidence as the network gives it
+        uncalibrated = Scorer(replace(model, calibration={})).score(codes.codes)
+        known["temperature"] = fit_temperature(uncalibrated[:, :-1], truth)
+    model = replace(model, calibration=known)
     scores = Scorer(model).score(codes.codes)
 
     def right(candidate: Model) -> int:
-        beliefs, _ = Activity(Scorer(candidate)).smooth(starts_ms, scores, {})
+        beliefs, _ = activity_for(Scorer(candidate)).smooth(starts_ms, scores, {})
         return int((beliefs.argmax(axis=1) == truth).sum())
 
     if model.smoothing["kind"] == "hmm" and "weight" not in model.smoothing:
@@ -58,15 +69,13 @@ def calibrate(model: Model, held: Examples) -> Model:
             (replace(model, smoothing={**model.smoothing, "weight": w}) for w in _WEIGHTS),
             key=right,
         )
-    beliefs, novelty = Activity(Scorer(model)).smooth(starts_ms, scores, {})
+    beliefs, novelty = activity_for(Scorer(model)).smooth(starts_ms, scores, {})
     people = len(set(held.people))
     # Fewer people say less about the next one, so leave a wider margin.
-    threshold = (
-        max(float(np.quantile(novelty, 1 - _FALSE_UNKNOWN)), _LEAST_NOVELTY) + 0.25 / people**2
-    )
+    false_share = _FALSE_UNKNOWN_WITH_OTHER if OTHER in model.classes else _FALSE_UNKNOWN
+    threshold = max(float(np.quantile(novelty, 1 - false_share)), _LEAST_NOVELTY) + 0.25 / people**2
     correct, raw_correct = beliefs.argmax(axis=1) == truth, scores[:, :-1].argmax(axis=1) == truth
-    calibration: dict[str, Any] = {
-        "temperature": temperature,
+    calibration = known | {
         "unknown_above": round(threshold, 4),
         "confidence": _confidence_weights(beliefs.max(axis=1), novelty, correct),
         "usual_novelty": round(float(scores[:, -1].mean()), 4),

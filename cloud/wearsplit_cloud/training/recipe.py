@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import ConfigDict, TypeAdapter
+from pydantic import ConfigDict, Field, TypeAdapter
 from pydantic.dataclasses import dataclass
 
 from wearsplit_cloud.validation import explain
@@ -35,6 +35,18 @@ class WindowSpec:
     still_g: float = 0.0
     min_rate_hz: float | None = None
     min_class_windows: int = 0
+    labelled_by: Literal["whole", "middle"] = "whole"
+
+
+@dataclass(frozen=True, config=ConfigDict(extra="forbid"))
+class SetSpec:
+    """How one data set among several is to be used."""
+
+    weight: Annotated[float, Field(gt=0, le=100)] = 1
+    labels: Mapping[str, list[str]] = field(default_factory=dict)  # its own, for each activity
+    set_aside: Sequence[str] = ()  # people
+    credit: str = ""
+    terms: str = ""
 
 
 @dataclass(frozen=True, config=ConfigDict(extra="forbid"))
@@ -52,6 +64,8 @@ class Recipe:
     balance: Section = field(default_factory=dict)
     priors: Section = field(default_factory=dict)
     smoother: Section = field(default_factory=dict)
+    sets: Mapping[str, SetSpec] = field(default_factory=dict)
+    limits: Section = field(default_factory=dict)  # changes to [classifier] while sets are left out
 
     def changed(
         self,

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import auc, f1_score, recall_score, roc_curve
 
-from wearsplit_cloud.domain import STATES, Windows
+from wearsplit_cloud.domain import NOT_WORN, RESTING, STATES, STILL, Windows
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.measures import Measurer
-from wearsplit_cloud.training.data.windows import Examples, Names
+from wearsplit_cloud.training.data.vocabulary import is_vague
+from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.plan.pipeline import Pipeline
-from wearsplit_shared.signal.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Floats, Ints, Names
 
 _COLUMNS = (
+    "sources",
     "people",
     "truth",
     "best",
@@ -30,6 +32,7 @@ _COLUMNS = (
 class Outcomes:
     """One row for each labelled window."""
 
+    sources: Names
     people: Names
     truth: Names
     best: Names
@@ -42,6 +45,10 @@ class Outcomes:
 
     def __getitem__(self, rows: Ints) -> "Outcomes":
         return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    def definite(self) -> "Outcomes":
+        """Without the windows whose label allows several activities."""
+        return self[np.flatnonzero(~is_vague(self.truth))]
 
     def _chances_of(self, classes: tuple[str, ...]) -> Floats:
         chances: Floats = self.chances @ np.equal.outer(self.classes, classes).astype(np.float32)
@@ -84,6 +91,9 @@ class Outcomes:
         return float(np.abs(np.bincount(bands, excess)).sum() / max(len(excess), 1))
 
     def summary(self) -> dict[str, Any]:
+        if is_vague(self.truth).any():
+            return self.definite().summary()
+
         def mean_f1(guesses: Names) -> float:
             return round(float(np.mean(list(self.by_person(guesses).values()))), 4)
 
@@ -95,6 +105,7 @@ class Outcomes:
                 float(recall_score(self.truth, self.best, labels=classes, average="macro")), 4
             ),
             "smoothed_macro_f1": mean_f1(self.activity),
+            "pooled_macro_f1": round(macro_f1(self.truth, self.activity), 4),
             "smoothed_accuracy": round(float(np.mean(self.truth == self.activity)), 4),
             "calibration_error": round(self.calibration_error(), 4),
             "subjects": len(np.unique(self.people)),
@@ -109,7 +120,9 @@ def macro_f1(truth: Names, guesses: Names) -> float:
 
 
 def run_model(model: Model, examples: Examples, own: Exemplars | None = None) -> Outcomes:
-    """Label each session as the live system would: quantised, through ONNX, smoothed causally."""
+    """Label each session as the live system would: quantised, through ONNX, and smoothed. Where
+    the model has the class `resting`, stillness counts as that."""
+    examples = examples.whole()
     measurer, sessions, chances = Measurer(model, own), [], []
     for windows in examples.by_session():
         codes = Pipeline(model.plan).encode(windows)
@@ -117,11 +130,15 @@ def run_model(model: Model, examples: Examples, own: Exemplars | None = None) ->
         sessions.append(measurer.whole(codes, scores))
         chances.append(scores[:, :-1].astype(np.float32))
     results = Windows.join(sessions)
+    shown = results.shown
+    if RESTING in model.classes:
+        shown[(shown == STILL) | (shown == NOT_WORN)] = RESTING
     outcomes = Outcomes(
+        sources=examples.sources,
         people=examples.people,
         truth=examples.labels,
         best=results.columns["best"].astype(str),
-        activity=results.shown.astype(str),
+        activity=shown.astype(str),
         confidence=results.shown_confidence,
         sessions=examples.sessions,
         middles_ms=results.middles_ms,

@@ -1,5 +1,6 @@
 """A recipe applied to a data set: models from any subset of its people."""
 
+import copy
 import hashlib
 import math
 from collections.abc import Sequence
@@ -13,17 +14,18 @@ import numpy as np
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.inference.smoothing import SMOOTHERS
+from wearsplit_cloud.inference.smoothing import check_smoother
 from wearsplit_cloud.progress import say
 from wearsplit_cloud.training.calibration import UNCALIBRATED, calibrate
-from wearsplit_cloud.training.data.windows import Examples, cut, folds
+from wearsplit_cloud.training.data.vocabulary import is_set_aside, is_vague, spec_for, translated
+from wearsplit_cloud.training.data.windows import cut, folds
 from wearsplit_cloud.training.learners.base import Fitted, Learner
 from wearsplit_cloud.training.learners.classical import ClassicalLearner
-from wearsplit_cloud.training.recipe import Recipe, blaming, part
+from wearsplit_cloud.training.recipe import Recipe, blaming
 from wearsplit_cloud.training.scores import run_model
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import Plan
-from wearsplit_shared.signal.samples import Bools
+from wearsplit_shared.signal.samples import Bools, Ints
 
 
 class Trainer:
@@ -32,12 +34,15 @@ class Trainer:
         self._smoothing = {"kind": "none", **recipe.smoother}
         self._calibrated = self._smoothing.pop("calibrate", True)
         with blaming(recipe, "smoother"):
-            part(SMOOTHERS, self._smoothing, np.ones((1, 2)), [1.0], {})
+            check_smoother(self._smoothing)
+        kept = [each for each in dataset.sessions if not is_set_aside(each, dataset, recipe.sets)]
+        dataset = translated(replace(dataset, sessions=kept), recipe.sets)
         framing, self.lacking = recipe.framing(dataset.channels)
         if self.lacking:
             used = ", ".join(sensor.name for sensor in framing.sensors)
             say(f"{dataset.name} has no {', '.join(self.lacking)}; {recipe.name} runs on {used}.")
-        self.examples = cut(dataset, framing)
+        by_middle = recipe.window.labelled_by == "middle"
+        self.examples = cut(dataset, framing, by_middle=by_middle, with_short_takes=True)
         names, counts = np.unique(self.examples.labels, return_counts=True)
         if rare := [name for name in names[counts < recipe.window.min_class_windows] if name]:
             say(
@@ -45,40 +50,72 @@ class Trainer:
                 f"{', '.join(rare)}."
             )
             self.examples.labels[np.isin(self.examples.labels, rare)] = ""
-        self.labelled = self.examples[self.examples.labels != ""]
+        vague = is_vague(self.examples.labels)
+        self.labelled = self.examples[(self.examples.labels != "") & ~vague]
+        self._vague = self.examples[vague]
         self.people: list[str] = np.unique(self.labelled.people).tolist()
         if idle := sorted({session.person for session in dataset.sessions} - set(self.people)):
             say(f"Left out, for want of a labelled window with every sensor: {', '.join(idle)}.")
-        self._about = {"name": dataset.name, "credit": dataset.credit}
+        self.people_by_set: dict[str, list[str]] = {
+            source: np.unique(self.labelled.people[self.labelled.sources == source]).tolist()
+            for source in np.unique(self.labelled.sources).tolist()
+        }
+        self._name, self._credits = dataset.name, dataset.credits or {dataset.name: dataset.credit}
         has_acc = any("acc_" in channel for channel in framing.channels)
         self._worn = {
             "position": dataset.position,
             "gravity": dataset.gravity if has_acc else "any",
         }
-        self._learner = _learner(recipe.worn_at(dataset.position), self.labelled)
+        self._learner = self._learner_for(recipe)
+
+    def for_limits(self) -> "Trainer":
+        """The same, but as the recipe's [limits] says, which is usually quicker."""
+        quicker, classifier = copy.copy(self), {**self.recipe.classifier, **self.recipe.limits}
+        quicker._learner = self._learner_for(replace(self.recipe, classifier=classifier))
+        return quicker
+
+    def _learner_for(self, recipe: Recipe) -> Learner:
+        kind = recipe.classifier.get("kind")
+        if kind == "wrist_encoder":
+            from wearsplit_cloud.training.learners.deep.wrist_encoder import WristEncoderLearner
+
+            return WristEncoderLearner(recipe, self.labelled, self._vague)
+        recipe = recipe.worn_at(self._worn["position"])
+        if kind == "encoder":
+            from wearsplit_cloud.training.learners.deep.encoder import EncoderLearner
+
+            return EncoderLearner(recipe, self.labelled)
+        return ClassicalLearner(recipe, self.labelled)
 
     def train(self, people: Sequence[str], *, scored: bool = True) -> Model:
         """A model of all these people. A first fit without some of them gives its calibration and
         the scores on its card."""
         trial, scores, warm = None, None, None
         if (scored or self._calibrated) and len(people) > 1:
-            held = folds(people, min(6, max(len(people) // 2, 3), len(people)))[-1]
+            held = self._held_out(people)
             rest = [person for person in people if person not in held]
             if len(self._classes(rest)) > 1:
                 trial, warm = self.fit(np.isin(self.labelled.people, rest))
                 unseen = self.examples[np.isin(self.examples.people, held)]
                 trial = calibrate(trial, unseen) if self._calibrated else trial
-                scores = (
-                    run_model(with_priors(trial, self.recipe), unseen).summary() if scored else None
-                )
+                scores = run_model(trial, unseen).summary() if scored else None
         model, _ = self.fit(
             np.isin(self.labelled.people, people),
             warm if trial and trial.classes == self._classes(people) else None,
         )
         if trial:
             model = replace(model, smoothing=trial.smoothing, calibration=trial.calibration)
-        model = with_priors(model, self.recipe)
         return replace(model, card=self._card(model, people, scores))
+
+    def _held_out(self, people: Sequence[str]) -> list[str]:
+        """About a sixth of the people of each set that has several."""
+        by_set = [sorted(set(own) & set(people)) for own in self.people_by_set.values()]
+        groups = [own for own in by_set if len(own) > 1] or [list(people)]
+        return [
+            person
+            for own in groups
+            for person in folds(own, min(6, max(len(own) // 2, 3), len(own)))[-1]
+        ]
 
     def _classes(self, people: Sequence[str]) -> tuple[str, ...]:
         return tuple(
@@ -95,6 +132,8 @@ class Trainer:
             raise WearsplitError(
                 f"training needs at least two activities, but found only {', '.join(classes)}"
             )
+        if not self._learner.weighs_sets:
+            rows = self._thinned_by_weight(rows)
         fitted = self._learner.fit(rows, np.searchsorted(classes, self.labelled.labels[rows]), warm)
         still_g = float(self.recipe.window.still_g)
         plan = replace(
@@ -112,7 +151,24 @@ class Trainer:
             UNCALIBRATED if self._calibrated else {},
             encoder=fitted.encoder,
         )
-        return model, fitted
+        return with_priors(model, self.recipe), fitted
+
+    def _thinned_by_weight(self, rows: Ints) -> Ints:
+        """The weightiest set keeps all of its windows, and every activity keeps at least one."""
+        sources, source = np.unique(self.labelled.sources[rows], return_inverse=True)
+        weights = np.array([spec_for(name, self.recipe.sets).weight for name in sources])
+        kept = np.random.default_rng(0).random(len(rows)) < (weights / weights.max())[source]
+        kept[np.unique(self.labelled.labels[rows], return_index=True)[1]] = True
+        return np.compress(kept, rows)
+
+    def _about_data(self) -> dict[str, Any]:
+        sets = {
+            name: {"credit": spec.credit or credit, "terms": spec.terms}
+            for name, credit in self._credits.items()
+            if (spec := spec_for(name, self.recipe.sets))
+        }
+        credit = "; ".join(each["credit"] for each in sets.values() if each["credit"])
+        return {"name": self._name, "credit": credit, "sets": sets}
 
     def _card(
         self, model: Model, people: Sequence[str], scores: dict[str, Any] | None
@@ -122,9 +178,9 @@ class Trainer:
         return {
             "recipe": self.recipe.name,
             "trained": datetime.now(UTC).isoformat(timespec="seconds"),
-            "data": {**self._about, "people": len(people), **self._worn},
+            "data": {**self._about_data(), "people": len(people), **self._worn},
             "classes": {name: int((labels == name).sum()) for name in model.classes},
-            "trained_on": sorted(person_key(self._about["name"], person) for person in people),
+            "trained_on": sorted(person_key(self._name, person) for person in people),
             "channels": framing.channels,
             "missing_sensors": self.lacking,
             "rate_hz": framing.rate_hz,
@@ -149,11 +205,3 @@ def with_priors(model: Model, recipe: Recipe) -> Model:
 def person_key(source: str, person: str) -> str:
     """Lets a card say whom a model has seen without naming them."""
     return hashlib.sha256(f"{source}/{person}".encode(errors="replace")).hexdigest()[:8]
-
-
-def _learner(recipe: Recipe, examples: Examples) -> Learner:
-    if recipe.classifier.get("kind") == "encoder":
-        from wearsplit_cloud.training.learners.deep.encoder import EncoderLearner
-
-        return EncoderLearner(recipe, examples)
-    return ClassicalLearner(recipe, examples)

@@ -67,9 +67,9 @@ def list_wearers(member: SignedIn) -> Wearers:
 
 @router.get("/wearers/{wearer}/days/{day}")
 def read_day(viewer: SeesDays, day: date) -> WholeDay:
-    (found,), classes = queries.load(viewer, day, day)
+    (found,) = queries.load(viewer, day, day)
     return WholeDay(
-        **dict(summaries.day_with_times(found, viewer.catalogue, classes)),
+        **dict(summaries.day_with_times(found, viewer.catalogue, viewer.known)),
         timezone=viewer.wearer.timezone,
         timeline=summaries.timeline(found),
     )

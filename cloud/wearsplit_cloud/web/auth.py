@@ -3,13 +3,14 @@
 import hmac
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 from urllib.parse import parse_qsl
 
 from fastapi import Depends, HTTPException, Request
 
 from wearsplit_cloud.care.catalogue import Catalogue, CatalogueFile
+from wearsplit_cloud.care.repertoire import Repertoire, repertoire_of
 from wearsplit_cloud.domain import User, Wearer
 from wearsplit_cloud.store import accounts, audit, consent, wearers
 from wearsplit_cloud.store.database import Database
@@ -67,6 +68,7 @@ class Viewer(Member):
 
     wearer: Wearer
     rights: set[str]
+    known: Repertoire
 
 
 def is_api(request: Request) -> bool:
@@ -125,7 +127,10 @@ def _with_right(right: str) -> Callable[..., Viewer]:
             raise HTTPException(403, "This has not been shared with you.")
         if member.request.method == "GET" and right != consent.SHARING:
             member.audit("viewed", right, wearer)
-        return Viewer(**vars(member), wearer=found, rights=rights)
+        with member.database.read() as tx:
+            known = repertoire_of(tx, wearer)
+        member = replace(member, catalogue=member.catalogue.with_own(known.like))
+        return Viewer(**vars(member), wearer=found, rights=rights, known=known)
 
     return check
 

@@ -83,18 +83,15 @@ def acknowledge(viewer: Viewer, alert: int) -> None:
         alerts.acknowledge(tx, viewer.wearer.id, alert, viewer.user.name)
 
 
-def load(viewer: Viewer, first: date, last: date) -> tuple[list[Day], set[str]]:
-    """The days, and the activities that could have been recognised in them."""
+def load(viewer: Viewer, first: date, last: date) -> list[Day]:
     if not (first.year >= 1970 and last.year < 2200 and 0 <= (last - first).days < MAX_DAYS):
         raise WearsplitError(f"choose from 1 to {MAX_DAYS} days, between the years 1970 and 2199")
     with viewer.database.read() as tx:
-        days = history.load_days(tx, viewer.wearer, first, last, now_ms())
-        return days, history.known_classes(tx, viewer.wearer.id)
+        return history.load_days(tx, viewer.wearer, first, last, now_ms())
 
 
 def trends(viewer: Viewer, first: date, last: date) -> Trends:
-    days, classes = load(viewer, first, last)
-    return summaries.trends(days, viewer.catalogue, classes)
+    return summaries.trends(load(viewer, first, last), viewer.catalogue, viewer.known)
 
 
 def period(viewer: Viewer, length: str, within: date | None) -> tuple[date, date]:

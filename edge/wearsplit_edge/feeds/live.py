@@ -9,12 +9,14 @@ from collections.abc import Collection, Sequence
 
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feeds.base import Tick
+from wearsplit_edge.feeds.turning import Turner
 from wearsplit_edge.sources import connection_for
 from wearsplit_edge.sources.base import Connection, EndOfInputError, Sink, Spec
 from wearsplit_edge.sources.generator import Generator, connection_to, name_of
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.plan.plan import Plan
-from wearsplit_shared.signal.samples import Samples
+from wearsplit_shared.signal.axes import AS_THEY_ARE, KNOWN
+from wearsplit_shared.signal.samples import Samples, join
 
 _TICK_S = 1.0
 _QUEUE_CHUNKS = 2000
@@ -31,6 +33,7 @@ class Live:
         self._threads: list[threading.Thread] = []
         self._plan: Plan | None = None
         self._due = 0.0
+        self._turner = Turner()
         self.done = False
         for number, source in enumerate(sources, 1):
             if isinstance(source, Spec):
@@ -49,6 +52,11 @@ class Live:
                 f"two sources are {name}; tell them apart, as in {spec.scheme}:...?as=chest"
             )
         self._add(name, connection_for(spec), place)
+        known = KNOWN.get(spec.options.get("device", ""))
+        if place and "axes" in spec.options:
+            raise WearsplitError("axes= is for the source on the wrist, which has no as=")
+        if not place and (spec.reading.axes or known):
+            self._turner = Turner(spec.reading.axes, known or AS_THEY_ARE)
 
     def _add(self, name: str, connect: Connection, place: str = "") -> None:
         sink = self._sinks[name] = Sink(self._queue, self._clock, self._stop, place)
@@ -102,6 +110,7 @@ class Live:
         self.done = not any(thread.is_alive() for thread in self._threads)
         self._due = time.monotonic() + _TICK_S
         chunks = [self._queue.get() for _ in range(self._queue.qsize())]
+        chunks = self._turner.turned(join(chunks), self._plan)
         # Wrong labels would be worse than none; `health` says what to mend.
         return Tick(self._clock.now_us(), [] if self._plan and self.misfit(self._plan) else chunks)
 
@@ -112,6 +121,8 @@ class Live:
         states = {name: sink.state for name, sink in self._sinks.items()}
         if self._plan and (reason := self.misfit(self._plan)):
             states["model"] = reason
+        elif self._plan and (note := self._turner.note(self._plan)):
+            states["mounting"] = note
         return states
 
     def close(self) -> None:

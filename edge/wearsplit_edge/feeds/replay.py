@@ -1,12 +1,16 @@
 """A recording as a feed, on the recording's own clock."""
 
 import hashlib
+import logging
 import time
 
 from wearsplit_edge.feeds.base import Tick
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
+from wearsplit_shared.readers.turning import note_on_axes
 from wearsplit_shared.signal.samples import SECOND
+
+log = logging.getLogger("wearsplit")
 
 _LONGEST_PAUSE_US = 10 * SECOND  # a gap of hours keeps its times, but nobody waits through it
 
@@ -21,6 +25,8 @@ class Replay:
         self._due = 0.0
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
+        if note := note_on_axes(self._file, plan):
+            log.info("%s: %s", self._file.path, note)
         if self._next is None and not self.done:
             self._advance()
             while self._next and resume_us is not None and self._next.now_us <= resume_us:

@@ -26,6 +26,8 @@ from wearsplit_shared.signal.samples import ACC, SECOND, Floats, Samples, advanc
 SILENCE_S = 10.0
 CONNECTING_S = 30.0  # allowed on top of that for the first sample
 
+_READING_OPTIONS = ("unit", "columns", "axes")
+
 Connection: TypeAlias = Callable[["Sink"], None]
 
 
@@ -158,15 +160,14 @@ class Spec:
             state,
         )
         rate = spec.number("rate", 0) or reading.rate
-        unit, columns = (
-            spec.options.get(name, getattr(reading, name)) for name in ("unit", "columns")
-        )
-        return replace(spec, reading=replace(reading, rate=rate, unit=unit, columns=columns))
+        own = {name: spec.options.get(name, getattr(reading, name)) for name in _READING_OPTIONS}
+        return replace(spec, reading=replace(reading, rate=rate, **own))
 
     def allow(self, *names: str) -> None:
-        if unknown := set(self.options) - {*names, "as"}:
+        allowed = [*names, "as", "axes"]
+        if unknown := set(self.options) - set(allowed):
             raise WearsplitError(
-                f"{self.scheme} has no option {min(unknown)!r}; it has {', '.join([*names, 'as'])}"
+                f"{self.scheme} has no option {min(unknown)!r}; it has {', '.join(allowed)}"
             )
 
     def need_target(self, example: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from wearsplit_shared.features.correlation import BetweenSensors
-from wearsplit_shared.features.encoder import Encoder
+from wearsplit_shared.features.encoder import Encoder, WristEncoder
 from wearsplit_shared.features.eye_head import EyeEvents, HeadEvents
 from wearsplit_shared.features.spectrum import Spectrum
 from wearsplit_shared.features.statistics import Statistics
@@ -28,6 +28,7 @@ class Block(Protocol):
 BLOCKS: dict[str, Callable[[Spec, Framing, Arrays, Collection[str] | None], Block]] = {
     "statistics": Statistics,
     "encoder": Encoder,
+    "wrist_encoder": WristEncoder,
     "spectrum": Spectrum,
     "between_sensors": BetweenSensors,
     "eye_events": EyeEvents,

@@ -1,11 +1,11 @@
-"""The `encoder` block: a small convolutional network, run in numpy from the plan's weights."""
+"""The encoder blocks: small convolutional networks, run in numpy from the plan's weights."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from wearsplit_shared.signal.mounting import Mirror
+from wearsplit_shared.signal.mounting import Mirror, in_own_order
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing
 
@@ -33,25 +33,26 @@ def views(scaled: Floats, triad_rows: list[list[int]]) -> Floats:
     )
 
 
-class Encoder:
-    """Layer i has weights `w{i}` (kernel, in, out) and bias `b{i}`. One that keeps its input's
-    shape adds that input. The mean and maximum over time then pass through `w_code` and tanh."""
+def wrist_views(acc: Floats) -> Floats:
+    return views(in_own_order(acc), [[0, 1, 2]])
 
-    def __init__(
-        self,
-        spec: Mapping[str, Any],
-        framing: Framing,
-        arrays: Mapping[str, Floats],
-        wanted: Collection[str] | None,
-    ) -> None:
+
+def middle(length: int) -> slice:
+    """Of the network's last steps, those that look at the middle of the window."""
+    return slice(length // 3, length - length // 3)
+
+
+class _Network:
+    """Layer i has weights `w{i}` (kernel, in, out) and bias `b{i}`. One that keeps its input's
+    shape adds that input. What is pooled over time then passes through `w_code` and tanh."""
+
+    def __init__(self, strides: list[int], length: int, arrays: Mapping[str, Floats]) -> None:
         weights = {name: array.astype(np.float32) for name, array in arrays.items()}
-        self._mirror, self._triads = Mirror(framing, spec["either_wrist"]), triads(framing)
-        self._centre, self._gain = weights["centre"][:, None], weights["gain"][:, None]
         self._code = weights["w_code"], weights["b_code"]
         self._layers = []
         self.names = [f"code{index}" for index in range(len(weights["b_code"]))]
-        self.work, length = 0, framing.length
-        for index, stride in enumerate(spec["strides"]):
+        self.work = 0
+        for index, stride in enumerate(strides):
             kernel, ins, outs = weights[f"w{index}"].shape
             if (
                 stride not in (1, 2, 3, 4)
@@ -66,8 +67,8 @@ class Encoder:
             length = len(taps)
             self.work += length * matrix.size
 
-    def __call__(self, window: Floats) -> Floats:
-        x = views((self._mirror(window) - self._centre) * self._gain, self._triads).T
+    def _convolved(self, x: Floats) -> Floats:
+        """(length, channels) in, and out."""
         for margin, taps, matrix, bias in self._layers:
             padded = np.zeros((len(x) + 2 * margin, x.shape[1]), np.float32)
             padded[margin : margin + len(x)] = x
@@ -76,6 +77,47 @@ class Encoder:
             if y.shape == x.shape:
                 y += x
             x = np.maximum(y, 0, out=y)
-        pooled = np.concatenate([x.sum(axis=0) / len(x), x.max(axis=0)])
-        code: Floats = np.tanh(pooled @ self._code[0] + self._code[1])
+        return x
+
+    def _coded(self, *pooled: Floats) -> Floats:
+        code: Floats = np.tanh(np.concatenate(pooled) @ self._code[0] + self._code[1])
         return code
+
+
+class Encoder(_Network):
+    """For any sensors, on axes that lie as they did in training. It pools the mean and maximum."""
+
+    def __init__(
+        self,
+        spec: Mapping[str, Any],
+        framing: Framing,
+        arrays: Mapping[str, Floats],
+        wanted: Collection[str] | None,
+    ) -> None:
+        super().__init__(spec["strides"], framing.length, arrays)
+        self._mirror, self._triads = Mirror(framing, spec["either_wrist"]), triads(framing)
+        self._centre = arrays["centre"].astype(np.float32)[:, None]
+        self._gain = arrays["gain"].astype(np.float32)[:, None]
+
+    def __call__(self, window: Floats) -> Floats:
+        scaled = (self._mirror(window) - self._centre) * self._gain
+        x = self._convolved(views(scaled, self._triads).T)
+        return self._coded(x.sum(axis=0) / len(x), x.max(axis=0))
+
+
+class WristEncoder(_Network):
+    """For one accelerometer, however it lies. It also pools the middle of the window apart, so that
+    a walk of a few seconds is not lost in the rest."""
+
+    def __init__(
+        self,
+        spec: Mapping[str, Any],
+        framing: Framing,
+        arrays: Mapping[str, Floats],
+        wanted: Collection[str] | None,
+    ) -> None:
+        super().__init__(spec["strides"], framing.length, arrays)
+
+    def __call__(self, window: Floats) -> Floats:
+        x = self._convolved(wrist_views(window[:3]).T)
+        return self._coded(x.mean(axis=0), x.max(axis=0), x[middle(len(x))].mean(axis=0))

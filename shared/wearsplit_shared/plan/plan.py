@@ -18,7 +18,8 @@ from wearsplit_shared.plan.quantise import Quantiser
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing, Sensor
 
-VERSION = 1
+VERSION = 2  # a plan is written in the oldest format that can hold it, so that old agents take it
+_BLOCKS_SINCE_2 = ("wrist_encoder",)
 ID_BYTES = 6
 MAX_BYTES = 1_000_000
 MAX_WORK_PER_S = 50_000_000  # multiply-adds; a few percent of a Pi Zero 2's core
@@ -47,6 +48,16 @@ class Plan:
     def id(self) -> str:
         return self.id_of(self.data)
 
+    @property
+    def version(self) -> int:
+        return 2 if any(block["kind"] in _BLOCKS_SINCE_2 for block in self.blocks) else 1
+
+    @property
+    def minds_axes(self) -> bool:
+        """Whether it was made for a wrist, and for axes that lie one way on it."""
+        is_indifferent = any(block["kind"] == "wrist_encoder" for block in self.blocks)
+        return self.position == "wrist" and "acc_x" in self.framing.channels and not is_indifferent
+
     @staticmethod
     def id_of(data: bytes) -> str:
         return hashlib.sha256(data).hexdigest()[: 2 * ID_BYTES]
@@ -68,7 +79,7 @@ class Plan:
             separators=(",", ":"),
         ).encode()
         body = b"".join(array.tobytes() for array in arrays.values())
-        return _HEADER.pack(_MAGIC, VERSION, len(text)) + text + body
+        return _HEADER.pack(_MAGIC, self.version, len(text)) + text + body
 
     @classmethod
     def parse(cls, data: bytes) -> "Plan":
@@ -109,7 +120,7 @@ def _parse(data: bytes) -> Plan:
     _require(len(data) <= MAX_BYTES, f"it is larger than {MAX_BYTES:,} bytes")
     magic, version, size = _HEADER.unpack_from(data)
     _require(magic == _MAGIC, "it is not a plan")
-    _require(version == VERSION, f"it has format {version}; upgrade wearsplit")
+    _require(1 <= version <= VERSION, f"it has format {version}; upgrade wearsplit")
     offset = _HEADER.size + size
     spec = json.loads(data[_HEADER.size : offset])
     arrays = {}

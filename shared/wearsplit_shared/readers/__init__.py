@@ -13,12 +13,19 @@ from wearsplit_shared.readers.formats.tables import hints_for
 from wearsplit_shared.readers.json_files import open_json
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import Recording, naming
+from wearsplit_shared.readers.turning import turn
 
 __all__ = ["ReadOptions", "Recording", "open_recording"]
 
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
-    path, options = Path(path), options or ReadOptions()
+    recording = _open(Path(path), options or ReadOptions())
+    if options and options.axes:
+        turn(recording, options.axes)
+    return recording
+
+
+def _open(path: Path, options: ReadOptions) -> Recording:
     with naming(path):
         if path.is_dir():
             return _open_bundle(path, options)

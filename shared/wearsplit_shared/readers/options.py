@@ -6,6 +6,7 @@ from datetime import tzinfo
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.units import unit_named
+from wearsplit_shared.signal.axes import AUTO, Axes
 from wearsplit_shared.signal.samples import ACC_UNITS, GYRO_UNITS
 from wearsplit_shared.times import zone_named
 
@@ -16,24 +17,29 @@ HELP = {
     "timezone": "Zone of times written without one, such as Europe/London. Default: this "
     "computer's.",
     "date_order": "dmy or mdy, for dates such as 01/02/2026.",
+    "axes": "The device's axes that are the model's x (the forearm), y and z (out of the face), "
+    "such as y,-x,z; or auto. The model everyday needs none.",
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The same as the --rate, --unit, --columns, --timezone and --date-order flags."""
+    """The same as the flags of these names."""
 
     rate: float | None = None
     unit: str | None = None
     columns: str | None = None
     timezone: str | None = None
     date_order: str | None = None
+    axes: str | None = None
 
     def __post_init__(self) -> None:
         if self.rate is not None and not 0.001 <= self.rate <= 100_000:
             raise WearsplitError("--rate must be from 0.001 to 100000 samples a second")
         if self.date_order not in (None, "dmy", "mdy"):
             raise WearsplitError("--date-order must be dmy or mdy")
+        if self.axes not in (None, AUTO):
+            Axes.parse(self.axes or "")
         self.scales()
         self.zone()
 

@@ -23,6 +23,7 @@ class Recording:
     labels: list[str] = field(default_factory=list)  # grows as the streams are read
     notes: list[str] = field(default_factory=list)  # what had to be assumed or left out
     doubts: dict[str, str] = field(default_factory=dict)  # channel: why no model may use it
+    is_turned: bool = False  # by --axes
 
     def chunks(self) -> Iterator[Samples]:
         """One stream after another."""

@@ -22,6 +22,14 @@ class Mirror:
         )
 
 
+def in_own_order(acc: Floats) -> Floats:
+    """(..., 3, length) with the axes in the order of how much gravity each bears, and each pointing
+    up. All 48 ways of swapping and flipping a device's axes give the same result."""
+    mean = acc.mean(axis=-1, keepdims=True)
+    order = np.argsort(-np.abs(mean), axis=-2, kind="stable")
+    return np.take_along_axis(np.where(mean < 0, -acc, acc), order, axis=-2)
+
+
 def upright(rotation: Floats, acc: Floats) -> Floats:
     """Rotation as pitch, roll and yaw: about two level axes and the vertical, however the sensor
     is tilted on the head."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Names = NDArray[np.str_]
 
 SECOND = 1_000_000  # sample times are whole microseconds since 1970, UTC
 G = 9.80665

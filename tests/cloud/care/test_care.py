@@ -13,6 +13,7 @@ from support.routines import FIRST, MINUTE, alert_rates, as_windows, routine, st
 from wearsplit_cloud.care import history, rooms
 from wearsplit_cloud.care.catalogue import CatalogueFile, load_catalogue
 from wearsplit_cloud.care.day import Day, clipped, from_windows, local_ms
+from wearsplit_cloud.care.repertoire import Repertoire
 from wearsplit_cloud.care.summaries import day_with_times, trends
 from wearsplit_cloud.domain import Stretch
 from wearsplit_cloud.inference.model import load_model
@@ -57,7 +58,9 @@ def test_a_days_parts_add_up_to_its_local_length(day_and_hours, windows, now):
     known = from_windows(
         as_windows([(zero + at, zero + at + size, name) for at, size, name in sorted(windows)])
     )
-    summary = day_with_times(Day.of(on, LONDON, known, zero + now), CATALOGUE, ()).model_dump()
+    summary = day_with_times(
+        Day.of(on, LONDON, known, zero + now), CATALOGUE, Repertoire()
+    ).model_dump()
     assert sum(summary["parts_s"].values()) == pytest.approx(summary["length_s"]) == length * 3600
 
 
@@ -70,7 +73,7 @@ def test_occasions_met_hours_and_what_is_not_observable():
         (18, 18.2, "eating_soup"),
     )
     day = Day.of(FIRST, UTC, known, 2**62)
-    summary = day_with_times(day, CATALOGUE, ["drinking"]).model_dump()
+    summary = day_with_times(day, CATALOGUE, Repertoire({"drinking"})).model_dump()
     assert [
         (o["start"][11:16], o["seconds"]) for o in summary["habits"]["eating"]["occasions"]
     ] == [("08:00", 720), ("18:00", 720)]
@@ -81,7 +84,7 @@ def test_occasions_met_hours_and_what_is_not_observable():
     ]
     items = {
         row.item: (row.observable, row.days)
-        for row in trends([day], CATALOGUE, ["folding_clothes"]).daily_living
+        for row in trends([day], CATALOGUE, Repertoire({"folding_clothes"})).daily_living
     }
     assert (items["feeding"], items["laundry"], items["bathing"], len(items)) == (
         (True, 1),

@@ -54,7 +54,7 @@ def test_the_starter_is_small_credited_and_the_same_on_either_wrist():
     )
 
 
-def test_predict_defaults_to_the_starter_and_imports_no_torch(tmp_path):
+def test_predict_has_a_default_model_and_imports_no_torch(tmp_path):
     path = write_recording(tmp_path / "a.csv", [("resting", 90)])
     code = (
         "import sys; from wearsplit_cloud.cli import main; sys.exit(main(sys.argv[1:]) or 'torch' "

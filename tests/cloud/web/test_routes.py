@@ -163,7 +163,7 @@ def test_a_summary_holds_no_time_of_day(crowd):
     house, people = crowd
     path = f"/api/v1/wearers/{house.ann}/trends?first={FIRST}&last={FIRST}"
     (day,) = people["statistician"].get(path).json()["days"]
-    assert day["habits"]["walking"].keys() == {"observable", "count", "seconds"}
+    assert day["habits"]["walking"].keys() == {"observable", "needs_examples", "count", "seconds"}
 
 
 def test_without_consent_the_first_page_tells_nothing_of_a_life(crowd):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from wearsplit_cloud.training.data.gait import calmed, smoothed, uneven, wander
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.recipe import is_kind
 from wearsplit_shared.signal.resample import catmull_rom
@@ -57,19 +58,7 @@ class Augmenter:
             posture = np.abs(examples.windows[:, self._acc[0]].mean(axis=2))
             apart = np.linalg.norm(posture - np.median(posture[self._is_gait], axis=0), axis=1)
             self._upright = np.flatnonzero(~self._is_gait & (apart < 0.35))
-        hop = framing.stride_ms * framing.rate_hz / 1000
-        pieces, size = [], 0
-        self._first, self._size = np.zeros((2, len(examples)), np.int64)
-        for bout in examples.bouts():
-            for rows in [bout] if hop <= self._length else bout[:, None]:
-                offsets = np.rint(np.arange(len(rows)) * hop).astype(int)
-                piece = np.empty((offsets[-1] + self._length, len(framing.channels)), np.float32)
-                for row, offset in zip(rows, offsets, strict=True):
-                    piece[offset : offset + self._length] = examples.windows[row].T
-                self._first[rows], self._size[rows] = size, len(piece)
-                pieces.append(piece)
-                size += len(piece)
-        self._signal = np.concatenate(pieces)
+        self._signal, self._first, self._size = examples.unbroken_signal(real_only=False)
 
     def draw(self, rows: Ints) -> Floats:
         """For each row, a varied window of its bout, as (n, channels, length)."""
@@ -88,14 +77,8 @@ class Augmenter:
         x = self._crop(rows, tempo, frail, unsteadiness)
         scale = strength.astype(np.float32)[:, None, None]
         for axes in self._acc:
-            mean = x[:, axes].mean(axis=2, keepdims=True)
-            size = np.linalg.norm(mean, axis=1, keepdims=True)
-            # A smaller swing also pulls less on the arm, which leaves the mean nearer to 1 g.
-            calmer = mean * np.where(
-                size > 1, 1 - (1 - 1 / np.maximum(size, 1)) * np.maximum(1 - scale, 0), 1
-            )
-            movement = (x[:, axes] - mean) * scale
-            movement[frail] = self._uneven(movement[frail], unsteadiness)
+            calmer, movement = calmed(x[:, axes], strength)
+            movement[frail] = uneven(movement[frail], unsteadiness, rng)
             movement[frail] += self._fidgets(movement[frail], axes)
             x[:, axes] = calmer + movement
         for axes in self._gyro:
@@ -109,46 +92,17 @@ class Augmenter:
             x[others[:, None], axes] = self._other_device(x[others[:, None], axes])
         return x
 
-    def _wander(self, count: int, channels: int, knots: int) -> Floats:
-        """Slow noise of unit size."""
-        place = np.linspace(0, knots - 1, self._length)
-        wander: Floats = self._rng.normal(size=(count, channels, knots)) @ np.maximum(
-            1 - np.abs(place - np.arange(knots)[:, None]), 0
-        )
-        return wander
-
     def _crop(self, rows: Ints, tempo: Floats, frail: Ints, unsteadiness: Floats) -> Floats:
         room = self._size[rows] - 1
         reach = np.minimum(tempo * (self._length - 1), room)
         along = np.tile(np.linspace(0, 1, self._length), (len(rows), 1))
-        warped = np.exp(0.15 * unsteadiness * self._wander(len(frail), 1, 12))[:, 0].cumsum(axis=1)
+        pace = wander(self._rng, (len(frail), 1), 12, self._length)
+        warped = np.exp(0.15 * unsteadiness * pace)[:, 0].cumsum(axis=1)
         along[frail] = (warped - warped[:, :1]) / (warped[:, -1:] - warped[:, :1])
         start = self._first[rows] + self._rng.random(len(rows)) * (room - reach)
         return np.ascontiguousarray(
             catmull_rom(self._signal, start[:, None] + reach[:, None] * along).transpose(0, 2, 1)
         )
-
-    def _uneven(self, movement: Floats, amount: Floats) -> Floats:
-        """No two steps alike, more or less arm swing, harder heel strikes, and a drifting arm."""
-        rng, count = self._rng, len(movement)
-        movement = movement * np.exp(
-            amount * (0.3 * self._wander(count, 1, 20) + 0.25 * rng.normal(size=(count, 3, 1)))
-        )
-        size = np.linalg.norm(movement, axis=1, keepdims=True)
-        peaky = movement * (size / (size.mean(axis=2, keepdims=True) + 1e-6)) ** (
-            0.5 * amount * rng.random((count, 1, 1))
-        )
-        movement = (
-            peaky
-            * movement.std(axis=(1, 2), keepdims=True)
-            / (peaky.std(axis=(1, 2), keepdims=True) + 1e-6)
-        )
-        jolts = movement - _smoothed(movement)
-        roughness = 1.5 * rng.random((count, 1, 1)) * jolts + 0.2 * np.abs(movement) * rng.normal(
-            size=movement.shape
-        )
-        uneven: Floats = movement + amount * (roughness + 0.05 * self._wander(count, 3, 5))
-        return uneven
 
     def _fidgets(self, steps: Floats, axes: list[int]) -> Floats:
         """Real movements of an arm that hangs as in walking. Without them, a network learns that
@@ -196,7 +150,7 @@ class Augmenter:
 
     def _other_device(self, acc: Floats) -> Floats:
         rng, each = self._rng, (len(acc), 1, 1)
-        acc = acc + (_smoothed(acc) - acc) * rng.uniform(
+        acc = acc + (smoothed(acc) - acc) * rng.uniform(
             -0.3, 0.8, each
         )  # a slower or faster sensor
         acc = acc * rng.normal(1, 0.02, (len(acc), 3, 1)) + rng.normal(0, 0.02, (len(acc), 3, 1))
@@ -206,9 +160,3 @@ class Augmenter:
             rng.choice([2, 4, 8], each),
         )
         return np.asarray(np.clip(np.rint(acc / step) * step, -limit, limit))
-
-
-def _smoothed(x: Floats) -> Floats:
-    result = x.copy()
-    result[..., 1:-1] = (x[..., :-2] + x[..., 1:-1] + x[..., 2:]) / 3
-    return result

@@ -4,18 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.domain import Span
 from wearsplit_cloud.progress import track
+from wearsplit_cloud.training.data.short_takes import short_takes
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.signal.samples import Bools, Floats, Ints
+from wearsplit_shared.signal.samples import Bools, Floats, Ints, Names
 from wearsplit_shared.signal.windows import Framing, Window, Windower
 
-Names = NDArray[np.str_]
-
 PURITY = 0.95  # the share of a window that one label must cover for the window to have it
+_MIDDLE_MS = 1000
+_COLUMNS = ("windows", "starts_ms", "labels", "people", "sessions", "sources", "lengths")
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,23 @@ class Examples:
     labels: Names
     people: Names
     sessions: Ints
+    sources: Names  # the data set of each
+    lengths: Ints  # samples of real signal; fewer than the window's where a take was filled out
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def __getitem__(self, rows: Bools | Ints) -> "Examples":
-        columns = ("windows", "starts_ms", "labels", "people", "sessions")
-        return replace(self, **{name: getattr(self, name)[rows] for name in columns})
+        return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
+
+    def __add__(self, other: "Examples") -> "Examples":
+        columns = (np.concatenate([getattr(self, n), getattr(other, n)]) for n in _COLUMNS)
+        return Examples(self.framing, *columns)
+
+    def whole(self) -> "Examples":
+        """Without the filled-out takes, which may be learned from but never scored."""
+        is_whole = self.lengths == self.framing.length
+        return self if is_whole.all() else self[is_whole]
 
     def by_session(self) -> Iterator[list[Window]]:
         for rows in np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.sessions)) + 1):
@@ -45,6 +55,25 @@ class Examples:
         broken = (np.diff(self.starts_ms) != self.framing.stride_ms) | (np.diff(self.sessions) != 0)
         broken |= self.labels[1:] != self.labels[:-1]
         return np.split(np.arange(len(self), dtype=np.int64), np.flatnonzero(broken) + 1)
+
+    def unbroken_signal(self, *, real_only: bool = True) -> tuple[Floats, Ints, Ints]:
+        """The bouts' samples end to end, as (samples, channels), and for each row where its bout
+        begins there and how long it is. `real_only` leaves out the filling of short takes."""
+        length, pieces, total = self.framing.length, [], 0
+        hop = self.framing.stride_ms * self.framing.rate_hz / 1000
+        first, size = np.zeros((2, len(self)), np.int64)
+        for bout in self.bouts():
+            for rows in [bout] if hop <= length else bout[:, None]:
+                offsets = np.rint(np.arange(len(rows)) * hop).astype(int)
+                piece = np.empty((offsets[-1] + length, self.windows.shape[1]), np.float32)
+                for row, offset in zip(rows, offsets, strict=True):
+                    piece[offset : offset + length] = self.windows[row].T
+                if real_only and (real := self.lengths[rows[0]]) < length:
+                    piece = piece[(length - real) // 2 :][:real]
+                first[rows], size[rows] = total, len(piece)
+                pieces.append(piece)
+                total += len(piece)
+        return np.concatenate(pieces), first, size
 
 
 def label_windows(
@@ -64,18 +93,40 @@ def label_windows(
     return labels
 
 
-def cut(dataset: Dataset, framing: Framing, purity: float = PURITY) -> Examples:
+def label_middles(starts_ms: Ints, window_ms: int, spans: Sequence[Span]) -> Names:
+    """The label that covers most of each window's middle second."""
+    middle_ms = min(_MIDDLE_MS, window_ms)
+    return label_windows(starts_ms + (window_ms - middle_ms) // 2, middle_ms, spans, 0.5)
+
+
+def cut(
+    dataset: Dataset,
+    framing: Framing,
+    purity: float = PURITY,
+    *,
+    by_middle: bool = False,
+    with_short_takes: bool = False,
+) -> Examples:
     for channel in set(framing.channels) & set(dataset.doubts):
         raise WearsplitError(dataset.doubts[channel])
     windows: list[Window] = []
-    labels, people, sessions = [], [], []
-    for number, session in enumerate(track(dataset.sessions, "Cutting windows")):
+    sessions: list[int] = []  # each short take is one of its own
+    labels, owners, lengths = [], [], []
+    for session in track(dataset.sessions, "Cutting windows"):
         found = list(Windower(framing).push(session.samples, final=True))
+        takes = list(short_takes(session, framing)) if with_short_takes else []
         starts_ms = np.array([window.start_ms for window in found], np.int64)
-        labels += label_windows(starts_ms, framing.window_ms, session.spans, purity).tolist()
-        windows += found
-        people += [session.person] * len(found)
-        sessions += [number] * len(found)
+        if by_middle:
+            labels += label_middles(starts_ms, framing.window_ms, session.spans).tolist()
+        else:
+            labels += label_windows(starts_ms, framing.window_ms, session.spans, purity).tolist()
+        starts_ms = np.array([take.start_ms for take in takes], np.int64)
+        labels += label_middles(starts_ms, framing.window_ms, session.spans).tolist()
+        number = sessions[-1] + 1 if sessions else 0
+        sessions += [number] * len(found) + list(range(number + 1, number + 1 + len(takes)))
+        lengths += [framing.length] * len(found) + [take.length for take in takes]
+        windows += found + [Window(take.start_ms, take.values) for take in takes]
+        owners += [session] * (len(found) + len(takes))
     if not any(labels):
         raise WearsplitError(
             f"{dataset.name} has no labelled stretch of {framing.window_ms / 1000:g} s with "
@@ -83,10 +134,15 @@ def cut(dataset: Dataset, framing: Framing, purity: float = PURITY) -> Examples:
             f"{framing.sensors[0].min_rate_hz:g} Hz or more. "
             "Check its labels, or use a shorter --window or fewer --channels"
         )
-    starts_ms = np.array([window.start_ms for window in windows], np.int64)
-    values = np.stack([window.values for window in windows])
     return Examples(
-        framing, values, starts_ms, np.array(labels), np.array(people), np.array(sessions)
+        framing,
+        windows=np.stack([window.values for window in windows]),
+        starts_ms=np.array([window.start_ms for window in windows], np.int64),
+        labels=np.array(labels),
+        people=np.array([session.person for session in owners]),
+        sessions=np.array(sessions),
+        sources=np.array([session.source or dataset.name for session in owners]),
+        lengths=np.array(lengths),
     )
 
 

@@ -19,5 +19,7 @@ class Fitted:
 
 
 class Learner(Protocol):
+    weighs_sets: bool  # whether it draws by the recipe's weights, or must be given rows thinned
+
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
         """Learn from these rows of the examples. `warm` knows the same classes from fewer rows."""

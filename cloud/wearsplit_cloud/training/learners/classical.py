@@ -26,6 +26,8 @@ _PARITY_ROWS = 1000
 
 
 class ClassicalLearner:
+    weighs_sets = False
+
     """Features depend on one window alone, so they are computed once for all folds."""
 
     def __init__(self, recipe: Recipe, examples: Examples) -> None:

@@ -24,9 +24,9 @@ class Graph:
         self._nodes.append(helper.make_node(kind, names, [output], **attributes))
         return output
 
-    def smallest(self, values: str, count: int) -> str:
-        """The places of the `count` smallest values in each row."""
-        self.op("TopK", values, [count], largest=0)
+    def smallest(self, values: str, count: int, axis: int = -1) -> str:
+        """The places of the `count` smallest values along an axis."""
+        self.op("TopK", values, [count], largest=0, axis=axis)
         self._nodes[-1].output.append(places := f"places{len(self._nodes)}")
         return places
 

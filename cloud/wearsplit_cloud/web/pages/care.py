@@ -40,7 +40,7 @@ def now(member: SignedIn) -> Response:
 @router.get("/wearers/{wearer}/day")
 def day(viewer: SeesDays, on: date | None = None) -> Response:
     on = on or queries.today(viewer)
-    (found,), classes = queries.load(viewer, on, on)
+    (found,) = queries.load(viewer, on, on)
     rows = timeline.rows(found, viewer.catalogue, 4)
     return page(
         "day",
@@ -48,10 +48,10 @@ def day(viewer: SeesDays, on: date | None = None) -> Response:
         on=on,
         before=on - _ONE_DAY,
         after=on + _ONE_DAY if on < queries.today(viewer) else None,
-        summary=day_with_times(found, viewer.catalogue, classes),
+        summary=day_with_times(found, viewer.catalogue, viewer.known),
         rows=rows,
         colours={block["colour"] for row in rows for block in row["blocks"]},
-        choices=sorted({*classes, *viewer.catalogue.habits, STILL, NOT_WORN, UNKNOWN}),
+        choices=sorted({*viewer.known.classes, *viewer.catalogue.habits, STILL, NOT_WORN, UNKNOWN}),
     )
 
 
@@ -84,7 +84,7 @@ def correct(viewer: Corrects) -> Response:
 @router.get("/wearers/{wearer}/watch")
 def watch(viewer: SeesDays, on: date | None = None) -> Response:
     on = on or queries.today(viewer)
-    (found,), _ = queries.load(viewer, on, on)
+    (found,) = queries.load(viewer, on, on)
     hours = timeline.rows(found, viewer.catalogue, 1)
     return page("watch", viewer, on=on, hours=hours[::-1], parts=found.parts(viewer.catalogue))
 

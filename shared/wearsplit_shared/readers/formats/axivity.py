@@ -38,6 +38,8 @@ _CAPACITY = {0x30: 120, 0x32: 80, 0x62: 40}
 
 
 def open_cwa(path: Path, opener: text.Opener, options: ReadOptions) -> Recording:
+    if options.columns:
+        raise WearsplitError("a .cwa file has no columns to name; --axes swaps and flips its axes")
     recording = Recording(path, "axivity_cwa", ACC, [], "included")
     first = next((blocks[0] for blocks in _good_blocks(opener, recording) if len(blocks)), None)
     if first is None:

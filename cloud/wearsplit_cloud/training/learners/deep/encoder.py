@@ -10,26 +10,19 @@ from scipy.spatial.transform import Rotation
 from torch.nn import functional
 
 from wearsplit_cloud.inference.exemplars import reference_rows
-from wearsplit_cloud.inference.model import open_onnx
-from wearsplit_cloud.progress import track
 from wearsplit_cloud.training.data.augment import Augmenter, Variation
 from wearsplit_cloud.training.data.selection import thin
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.learners.base import Fitted
+from wearsplit_cloud.training.learners.deep.descent import BATCH, MORE, descend
+from wearsplit_cloud.training.learners.deep.export import exported
 from wearsplit_cloud.training.learners.deep.network import Network
-from wearsplit_cloud.training.onnx.encoder import encoder_graph
-from wearsplit_cloud.training.onnx.export import check_parity
-from wearsplit_cloud.training.onnx.graph import Graph
 from wearsplit_cloud.training.recipe import Recipe, blaming, is_kind
-from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.features.encoder import triads, views
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.plan.quantise import Quantiser
 from wearsplit_shared.signal.mounting import Mirror
 from wearsplit_shared.signal.samples import Floats, Ints
-
-_BATCH = 128
-_MORE = 0.3  # going on with more people takes this share of the steps, and of the learning rate
 
 
 @dataclass(frozen=True)
@@ -49,6 +42,8 @@ class Design:
 
 
 class EncoderLearner:
+    weighs_sets = False
+
     def __init__(self, recipe: Recipe, examples: Examples) -> None:
         self._recipe, self._examples = recipe, examples
         with blaming(recipe, "classifier"):
@@ -79,7 +74,7 @@ class EncoderLearner:
                     design.hidden,
                 )
                 network = Network(inputs, *sizes, classes + 1)
-        self._train(network, scaling, augmenter, labels, _MORE if warm else 1.0)
+        self._train(network, scaling, augmenter, labels, MORE if warm else 1.0)
         block = {
             "kind": "encoder",
             "strides": list(design.strides),
@@ -89,10 +84,8 @@ class EncoderLearner:
         plan = Plan(
             examples.framing, (block,), names, self._quantiser, scaling | network.plan_weights()
         )
-        encoder, head = encoder_graph(plan), _head_graph(network, classes)
-        self._check(
-            network, scaling, plan, encoder, head, examples.windows[thin(len(examples), 200)]
-        )
+        sample = examples.windows[thin(len(examples), 200)]
+        encoder, head = exported(network, plan, classes, sample, lambda x: self._views(x, scaling))
         kept = reference_rows(labels)
         windows = np.concatenate([examples.windows[kept[::2]], augmenter.draw(kept[1::2])])
         codes = self._quantiser.encode(np.array([plan.extractor(window) for window in windows]))
@@ -124,43 +117,20 @@ class EncoderLearner:
         share: float,
     ) -> None:
         design, rng = self._design, np.random.default_rng(len(labels))
-        steps = round(
-            share
-            * np.clip(design.epochs * len(labels) / _BATCH, design.min_steps, design.max_steps)
-        )
-        inner = [layer.weight for layer in network.layers[1:]]
-        outer = [each for each in network.parameters() if all(each is not other for other in inner)]
-        optimisers = [
-            torch.optim.Muon(inner, lr=0.02 * share, weight_decay=0.3, momentum=0.9),
-            torch.optim.AdamW(outer, lr=0.004 * share, weight_decay=0.05, fused=True),
-        ]
-        schedules = [
-            torch.optim.lr_scheduler.LambdaLR(
-                each, lambda step: min((step + 1) / steps / 0.1, (1 - step / steps) / 0.7, 1)
-            )
-            for each in optimisers
-        ]
-        chances = np.cumsum(
-            augmenter.weights / np.sqrt(np.bincount(labels)[labels])
-        )  # half way to equal classes
-        network.train()
-        for _ in track(range(steps), "Training the encoder"):
-            rows = np.searchsorted(chances, rng.random(_BATCH) * chances[-1])
+        steps = np.clip(design.epochs * len(labels) / BATCH, design.min_steps, design.max_steps)
+        # Half way to equal classes.
+        chances = np.cumsum(augmenter.weights / np.sqrt(np.bincount(labels)[labels]))
+
+        def next_loss() -> torch.Tensor:
+            rows = np.searchsorted(chances, rng.random(BATCH) * chances[-1])
             windows = augmenter.draw(rows)
             strangers = self._strangers(windows, rng)
             targets = np.concatenate([labels[rows], np.full(len(strangers), labels.max() + 1)])
-            x = self._views(
-                np.concatenate([windows, strangers]), scaling, rng.normal(0, 0.05, len(targets))
-            )
-            loss = functional.cross_entropy(
-                network(x), torch.from_numpy(targets), label_smoothing=0.05
-            )
-            network.zero_grad()
-            torch.autograd.backward(loss)
-            for optimiser, schedule in zip(optimisers, schedules, strict=True):
-                optimiser.step()
-                schedule.step()
-        network.eval()
+            doubt = rng.normal(0, 0.05, len(targets))
+            logits = network(self._views(np.concatenate([windows, strangers]), scaling, doubt))
+            return functional.cross_entropy(logits, torch.from_numpy(targets), label_smoothing=0.05)
+
+        descend(network, next_loss, round(share * steps), share)
 
     def _strangers(self, windows: Floats, rng: np.random.Generator) -> Floats:
         """Real movements turned any way at all: they belong to no class, and get one of their
@@ -174,32 +144,6 @@ class EncoderLearner:
                 strangers[:, rows] = turns @ strangers[:, rows]
         return strangers
 
-    def _check(
-        self,
-        network: Network,
-        scaling: dict[str, Floats],
-        plan: Plan,
-        encoder: bytes,
-        head: bytes,
-        windows: Floats,
-    ) -> None:
-        in_numpy = np.array([plan.extractor(window) for window in windows])
-        in_onnx = open_onnx(encoder).run(None, {"window": windows})[0]
-        features = self._quantiser.decode(self._quantiser.encode(in_numpy))
-        with torch.no_grad():
-            in_torch = network.encode(self._views(windows, scaling)).numpy()
-            expected = network.classify(torch.from_numpy(features))[:, :-1].softmax(1).numpy()
-        if (
-            not np.quantile(
-                np.maximum(np.abs(in_numpy - in_torch), np.abs(in_numpy - in_onnx)), 0.99
-            )
-            < 0.02
-        ):
-            raise WearsplitError(
-                "the encoder differs between torch, numpy and ONNX, so no model was written"
-            )
-        check_parity(head, features, expected)
-
 
 def _scaling(examples: Examples) -> dict[str, Floats]:
     """Motion has a natural scale; anything else is standardised on the training windows."""
@@ -211,17 +155,3 @@ def _scaling(examples: Examples) -> dict[str, Floats]:
             if is_kind(sensor.name, kind):
                 centre[framing.rows(sensor.name)], gain[framing.rows(sensor.name)] = 0, natural
     return {"centre": centre.astype("<f4"), "gain": gain.astype("<f4")}
-
-
-def _head_graph(network: Network, classes: int) -> bytes:
-    graph, (w1, b1, w2, b2) = (
-        Graph(),
-        (
-            p.detach().numpy()
-            for layer in (network.hidden, network.output)
-            for p in layer.parameters()
-        ),
-    )
-    hidden = graph.op("Relu", graph.op("Gemm", "features", w1.T, b1))
-    last = graph.op("Softmax", graph.op("Gemm", hidden, w2[:classes].T, b2[:classes]))
-    return graph.finish(last, ("features", [w1.shape[1]]), ("probabilities", [classes]))

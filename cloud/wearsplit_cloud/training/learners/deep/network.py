@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from wearsplit_shared.features.encoder import middle
 from wearsplit_shared.signal.samples import Floats
 
 _SPREAD = 0.7  # of the values entering tanh, so that all the levels get used
@@ -38,16 +39,17 @@ class Network(nn.Module):
         bits: int,
         hidden: int,
         outputs: int,
+        *,
+        with_middle: bool = False,
     ) -> None:
         super().__init__()
         self.layers = [
             Layer(*sizes) for sizes in zip([inputs, *widths[:-1]], widths, strides, strict=True)
         ]
         self.body = nn.Sequential(*self.layers)
-        self.code, self.code_norm = (
-            nn.Linear(2 * widths[-1], values, bias=False),
-            nn.BatchNorm1d(values),
-        )
+        self._with_middle = with_middle
+        self.code = nn.Linear((3 if with_middle else 2) * widths[-1], values, bias=False)
+        self.code_norm = nn.BatchNorm1d(values)
         self.hidden, self.output = nn.Linear(values, hidden), nn.Linear(hidden, outputs)
         self._half_range = (2**bits - 1) / 2
 
@@ -55,7 +57,10 @@ class Network(nn.Module):
         with torch.autocast("cpu", torch.bfloat16, enabled=self.training and _HAS_BFLOAT16):
             x = self.body(views[:, :, None].contiguous(memory_format=torch.channels_last))
         x = x[:, :, 0].float()
-        return torch.tanh(_SPREAD * self.code_norm(self.code(torch.cat([x.mean(2), x.amax(2)], 1))))
+        pooled = [x.mean(2), x.amax(2)]
+        if self._with_middle:
+            pooled.append(x[:, :, middle(x.shape[2])].mean(2))
+        return torch.tanh(_SPREAD * self.code_norm(self.code(torch.cat(pooled, 1))))
 
     def classify(self, code: Tensor) -> Tensor:
         logits: Tensor = self.output(functional.relu(self.hidden(code)))

@@ -1,0 +1,54 @@
+"""Hindsight: changes to the results of windows that were measured before."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wearsplit_cloud.domain.windows import Column, Windows
+from wearsplit_shared.signal.samples import Ints
+
+
+class Renaming(NamedTuple):
+    """In the windows that start from `first_ms` to `last_ms`, `was` becomes `now`."""
+
+    column: str
+    first_ms: int
+    last_ms: int
+    was: str | int
+    now: str | int
+
+    def apply(self, windows: Windows) -> bool:
+        """Returns whether anything changed."""
+        column = windows.columns[self.column]
+        within = (windows.starts_ms >= self.first_ms) & (windows.starts_ms <= self.last_ms)
+        changed = within & (column == self.was)
+        column[changed] = self.now
+        return bool(changed.any())
+
+
+class Rewrite(NamedTuple):
+    """New results for the windows that start at these times."""
+
+    starts_ms: Ints
+    columns: dict[str, Column]
+
+    @property
+    def first_ms(self) -> int:
+        return int(self.starts_ms[0])
+
+    @property
+    def last_ms(self) -> int:
+        return int(self.starts_ms[-1])
+
+    def apply(self, windows: Windows) -> bool:
+        """Returns whether anything changed."""
+        places = self.starts_ms.searchsorted(windows.starts_ms).clip(max=len(self.starts_ms) - 1)
+        rows, changed = np.flatnonzero(self.starts_ms[places] == windows.starts_ms), False
+        for name, column in self.columns.items():
+            new = column[places[rows]]
+            changed |= bool((windows.columns[name][rows] != new).any())
+            windows.columns[name][rows] = new
+        return changed
+
+
+Revision = Renaming | Rewrite

@@ -1,0 +1,45 @@
+"""What a model can be trusted with: each activity's figures on data sets that it did not see."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wearsplit_cloud.evaluation.cross_validation import Protocol, cross_validate
+from wearsplit_cloud.inference.limits import Limit
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.training.data.vocabulary import allows
+from wearsplit_cloud.training.scores import Outcomes
+from wearsplit_cloud.training.trainer import Trainer
+
+_LEAST_WINDOWS = 20  # of an activity in a set, for its recall there to count
+
+
+def limits_of(outcomes: Outcomes, classes: tuple[str, ...]) -> dict[str, Limit]:
+    """Means over the sets, so that one with long quiet nights cannot dilute the others."""
+    by_set = [outcomes.sources == source for source in np.unique(outcomes.sources)]
+    limits = {}
+    for name in classes:
+        said, is_it = outcomes.activity == name, outcomes.truth == name
+        is_not = ~allows(outcomes.truth, name)
+        recalls = [
+            said[own & is_it].mean() for own in by_set if (own & is_it).sum() >= _LEAST_WINDOWS
+        ]
+        false = [
+            said[own & is_not].mean() for own in by_set if (own & is_not).sum() >= _LEAST_WINDOWS
+        ]
+        limits[name] = Limit.judged(
+            name,
+            recall=round(float(np.mean(recalls)), 3) if recalls else None,
+            false_minutes_per_hour=round(60 * float(np.mean(false or [0])), 2),
+            sets=len(recalls),
+        )
+    return limits
+
+
+def with_limits(model: Model, trainer: Trainer) -> Model:
+    """A model of several sets, with a card that says how its recipe fares without each in turn."""
+    if len(trainer.people_by_set) < 2:
+        return model
+    outcomes, _ = cross_validate(trainer.for_limits(), Protocol(split="datasets"))
+    limits = {name: each.model_dump() for name, each in limits_of(outcomes, model.classes).items()}
+    return replace(model, card=model.card | {"limits": limits, "unseen_sets": outcomes.summary()})

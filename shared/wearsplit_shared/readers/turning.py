@@ -1,0 +1,43 @@
+"""--axes for a recording, and a note where a model would need it."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.readers.recording import Recording
+from wearsplit_shared.signal.axes import AS_THEY_ARE, AUTO, KNOWN, Axes
+from wearsplit_shared.signal.axes_finder import AxesFinder
+from wearsplit_shared.signal.samples import Samples
+
+
+def found_axes(recording: Recording) -> Axes:
+    """Those known for its device, or else as they are, unless its movement says otherwise."""
+    finder = AxesFinder()
+    for chunk in recording.chunks():
+        finder.push([chunk])
+        if finder.has_seen_plenty:
+            break
+    return finder.best(KNOWN.get(recording.format, AS_THEY_ARE))
+
+
+def turn(recording: Recording, wanted: str) -> None:
+    def turned(stream: Callable[[], Iterator[Samples]]) -> Iterator[Samples]:
+        return map(axes.applied, stream())
+
+    axes = found_axes(recording) if wanted == AUTO else Axes.parse(wanted)
+    if wanted == AUTO:
+        recording.note(f"its axes were taken as {axes}")
+    recording.streams = [partial(turned, stream) for stream in recording.streams]
+    recording.is_turned = True
+
+
+def note_on_axes(recording: Recording, plan: Plan) -> str:
+    """Nothing, unless the plan depends on how the device lies, and it seems to lie otherwise."""
+    if recording.is_turned or not plan.minds_axes:
+        return ""
+    axes = found_axes(recording)
+    return "" if axes.serves_as(AS_THEY_ARE) else misfit_note(axes)
+
+
+def misfit_note(axes: Axes) -> str:
+    return f"its axes do not look like the model's; try --axes={axes}, or the model everyday"
