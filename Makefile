@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint everyday starter axes
+.PHONY: demo test lint everyday measures starter axes
 
 demo: $(VENV)/.has-demo
 	$(BIN)/wearsplit demo
@@ -29,6 +29,9 @@ everyday: $(VENV)/.has-deep
 	MALLOC_MMAP_THRESHOLD_=100000000 MALLOC_TRIM_THRESHOLD_=1000000000 $(BIN)/wearsplit train \
 		'$(WISDM)' $(SETS:%='$(WRIST)/%') --timezone UTC --recipe everyday \
 		--out cloud/wearsplit_cloud/inference/everyday.model
+
+measures: $(VENV)/.has-deep
+	$(BIN)/python -m wearsplit_cloud.training.measures '$(WRIST)' '$(WISDM)'
 
 axes: $(VENV)/.has-cloud
 	$(BIN)/python -m wearsplit_cloud.training.axes_finder '$(WISDM)'

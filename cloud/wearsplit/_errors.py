@@ -12,4 +12,4 @@ def naming_arguments() -> Iterator[None]:
     try:
         yield
     except WearsplitError as error:
-        raise WearsplitError(worded(str(error))) from None
+        raise type(error)(worded(str(error))) from None

@@ -10,12 +10,12 @@ import pandas as pd
 from wearsplit._errors import naming_arguments
 from wearsplit._recording import Recording, Where, as_recording
 from wearsplit._spans import Spans, as_spans
-from wearsplit_cloud.domain import Row, Stretch
+from wearsplit_cloud.domain import NOT_WORN_MINUTES, POSSIBLE_FALL, Row, Stretch
 from wearsplit_cloud.inference import model as inference
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.personal import labels_inside, to_teach
 from wearsplit_cloud.measures import Measurer
-from wearsplit_cloud.measures.offline import encode_recording, with_missing
+from wearsplit_cloud.measures.offline import encode_recording, find_falls, with_missing
 from wearsplit_cloud.wording import worded
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.turning import note_on_axes
@@ -40,21 +40,41 @@ class Model:
         return copy.deepcopy(self._inner.card)
 
     def label(
-        self, recording: Recording | pd.DataFrame | Where, *, missing: bool = False
+        self,
+        recording: Recording | pd.DataFrame | Where,
+        *,
+        missing: bool = False,
+        not_worn: float = NOT_WORN_MINUTES,
     ) -> pd.DataFrame:
         """A row for each window, exactly as the live service would label it, with the columns of
         `wearsplit predict`. `missing` adds a row for each gap between windows. The frame's
-        `attrs["notes"]` says what had to be assumed, or looks wrong."""
+        `attrs["notes"]` says what had to be assumed, or looks wrong. `not_worn` is the minutes
+        without movement after which the device is taken not to be worn."""
+        if not not_worn >= 1:
+            raise WearsplitError(worded("--not-worn must be at least a minute"))
         with naming_arguments():
             inner = as_recording(recording)._inner
             codes = encode_recording(inner, self._inner.plan)
             inner.note(note_on_axes(inner, self._inner.plan))
-        rows = Measurer(self._inner).whole(codes).rows()
+        rows = Measurer(self._inner).whole(codes, not_worn_minutes=not_worn).rows()
         frame = pd.DataFrame(with_missing(rows) if missing else rows, columns=Row._fields)
+        frame = frame.astype({"asleep": "Int64", "steps": "Int64"})
         for place, name in enumerate(("start", "end")):
             frame.insert(place, name, pd.to_datetime(frame.pop(f"{name}_ms"), unit="ms", utc=True))
         frame.attrs["notes"] = [worded(note) for note in inner.notes]
         return frame
+
+    def events(self, recording: Recording | pd.DataFrame | Where) -> pd.DataFrame:
+        """A row for each possible fall that was not withdrawn: `time`, `kind` and `confidence`."""
+        with naming_arguments():
+            falls = find_falls(as_recording(recording)._inner, self._inner.plan)
+        return pd.DataFrame(
+            {
+                "time": pd.to_datetime([fall.at_ms for fall in falls], unit="ms", utc=True),
+                "kind": pd.Series([POSSIBLE_FALL] * len(falls), dtype=str),
+                "confidence": pd.Series([fall.confidence / 1000 for fall in falls], dtype=float),
+            }
+        )
 
     def personalise(
         self, recording: Recording | pd.DataFrame | Where, spans: Spans | None = None
@@ -74,7 +94,10 @@ class Model:
                 "no window lies inside the spans. Label at least "
                 f"{2 * plan.framing.window_ms // 1000} s of an activity, and check the times"
             )
-        taught = to_teach(Exemplars.of(codes.codes[inside], labels[inside].tolist()), self._inner)
+        taught = to_teach(
+            Exemplars.of(codes.codes[inside, : plan.quantiser.width], labels[inside].tolist()),
+            self._inner,
+        )
         return Model(replace(self._inner, taught=taught))
 
     def save(self, path: Where) -> None:

@@ -17,7 +17,7 @@ from wearsplit_cloud.evaluation.cross_validation import (
     cross_validate,
     score_model,
 )
-from wearsplit_cloud.evaluation.limits import with_limits
+from wearsplit_cloud.evaluation.limits import finished
 from wearsplit_cloud.training.recipe import Recipe, load_recipe
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
@@ -79,7 +79,7 @@ def train(
     `window` and `stride` (in seconds) change the recipe."""
     with naming_arguments(), progress.shown(verbose):
         trainer = Trainer(_recipe(recipe, channels, window, stride), as_dataset(dataset)._inner)
-        return Model(with_limits(trainer.train(trainer.people), trainer))
+        return Model(finished(trainer, trainer.people))
 
 
 def evaluate(
@@ -102,8 +102,8 @@ def evaluate(
             return Evaluation(Scored(*cross_validate(trainer, protocol), str(protocol), trainer))
         if recipe is not None or model is None:
             raise WearsplitError("give either --recipe or --model")
-        finished = as_model(model)._inner
-        framing = finished.plan.framing
+        scored = as_model(model)._inner
+        framing = scored.plan.framing
         if (
             window not in (None, framing.window_ms / 1000)
             or stride not in (None, framing.stride_ms / 1000)
@@ -112,8 +112,8 @@ def evaluate(
             raise WearsplitError(
                 "a finished model cannot be changed or split; those options go with --recipe"
             )
-        outcomes, caveat = score_model(finished, as_dataset(dataset)._inner)
-        return Evaluation(Scored(outcomes, finished, caveat))
+        outcomes, caveat = score_model(scored, as_dataset(dataset)._inner)
+        return Evaluation(Scored(outcomes, scored, caveat))
 
 
 def _recipe(name: Where, channels: Channels, window: float | None, stride: float | None) -> Recipe:

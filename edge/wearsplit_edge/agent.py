@@ -84,7 +84,7 @@ class Agent:
             finally:
                 self._feed.close()
                 self._wind_down()
-        return self._spool.ends() is None
+        return self._spool.is_empty
 
     def _await_plan(self) -> Plan | None:
         patience_s = _BRIEF_CONTACT_S if self._feed.recording else 0
@@ -139,6 +139,8 @@ class Agent:
                 self._meter.sample(uplink.link.socket, time.monotonic())
                 spooler.push(tick)
                 self._raw_buffer.push(tick)
+                if spooler.has_events:
+                    self._commit()
                 self._keep_schedule()
             else:
                 self._sleep(feed.idle_s())
@@ -188,7 +190,7 @@ class Agent:
             return False
         self._uplink.flush()
         self._talk()
-        return self._spool.ends() is None
+        return self._spool.is_empty
 
     def _wind_down(self) -> None:
         deadline = time.monotonic() + _GOODBYE_S

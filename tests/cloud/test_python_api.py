@@ -42,7 +42,13 @@ def test_importing_it_loads_nothing_heavy():
 def test_a_path_a_recording_and_a_frame_give_what_predict_writes(path, model_file, cli):
     model, recording = ws.load_model(model_file), ws.read(path)
     cli("predict", path, "--model", model_file, "--out", "out.csv", "--missing")
-    written = pd.read_csv("out.csv", parse_dates=["start", "end"], keep_default_na=False)
+    written = pd.read_csv(
+        "out.csv",
+        parse_dates=["start", "end"],
+        keep_default_na=False,
+        na_values={"asleep": [""], "steps": [""]},
+        dtype={"asleep": "Int64", "steps": "Int64"},
+    )
     frame = recording.to_frame()
     assert frame.time[1] == pd.Timestamp("2026-01-05 08:00:00.040Z")
     assert list(frame.label.unique()) == ["walking", "waving", "brushing"]

@@ -33,7 +33,8 @@ def test_the_house_hears_alerts_and_only_the_activity_of_those_who_opt_in(
     ) as (link, heard):
         wait_for(lambda: link.up)
         share(True)
-        config = json.loads(heard.get(timeout=20))
+        config, *others = (json.loads(heard.get(timeout=20)) for _ in range(4))
+        assert [each["name"] for each in others] == ["Wear", "Asleep", "Steps today"]
         assert (config["device"]["name"], config["state_topic"]) == (
             "Ann",
             f"wearsplit-home/{ann.device}/activity",

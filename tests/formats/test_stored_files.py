@@ -1,4 +1,4 @@
-"""Files as the first release wrote them, from synthetic signals. They are never regenerated."""
+"""Files as each version of their format had them, from synthetic signals. They never change."""
 
 import sqlite3
 from contextlib import closing
@@ -17,10 +17,13 @@ from wearsplit_shared.protocol.messages import Batch
 OLD = Path(__file__).parent / "1"
 
 
-def restore(name, path):
+SECOND_VERSION = Path(__file__).parent / "2"
+
+
+def restore(name, path, version=OLD):
     path.parent.mkdir()
     with closing(sqlite3.connect(path)) as db:
-        db.executescript((OLD / name).read_text())
+        db.executescript((version / name).read_text())
     return path.parent
 
 
@@ -57,3 +60,20 @@ def test_an_old_database_takes_an_old_spool_from_an_old_device(tmp_path):
     assert [row.best for row in desk.rows(device)][9:] == ["brushing"] * 6
     desk.live(device, [movement("waving", 50, T0 + 20 * 10**6).shifted(10**9)], stream="c" * 12)
     assert desk.rows(device)[-1].activity == "waving"  # the wearer's own activity
+
+
+def test_the_files_of_the_second_version_open_whole(tmp_path):
+    restore("database.sql", tmp_path / "cloud/wearsplit.db", SECOND_VERSION)
+    model = load_model(SECOND_VERSION / "taught.model")
+    desk = Desk(tmp_path, model)
+    codes = Pipeline(model.plan).push([movement("waving", 30)], final=True)
+    assert (model.plan.version, set(Measurer(model).whole(codes).shown)) == (2, {"waving"})
+    rows = desk.rows(desk.wearer().id)
+    assert [row.best for row in rows] == ["walking"] * 3 + ["brushing"] * 6
+    assert [row.steps for row in rows] == [0] * 9  # counted: without the measure it is None
+    assert desk.query("SELECT label FROM devices ORDER BY label") == [("band",), ("main",)]
+    folder = restore("spool.sql", tmp_path / "state/spool.db", SECOND_VERSION)
+    with closing(Spool(folder, 10**6)) as spool:
+        stream, row, body = spool.next_event()
+        desk.send(desk.device().id, Batch(stream.kind, stream.id, stream.plan, row, 1, body))
+    assert desk.query("SELECT kind FROM alerts") == [("possible_fall",)]

@@ -19,7 +19,10 @@ from wearsplit_shared.protocol.mqtt import Broker
 
 CLOUD_USER = "cloud"
 HOME_USER = "home"  # Home Assistant, or whatever else runs the house
-HOME_READS = ("homeassistant/#", "wearsplit-home/+/activity", "wearsplit-home/+/alert")
+HOME_READS = (
+    "homeassistant/#",
+    *(f"wearsplit-home/+/{leaf}" for leaf in ("activity", "wear", "asleep", "steps", "alert")),
+)
 HOME_WRITES = ("homeassistant/status", "wearsplit-home/+/sensor/+")
 MQTT_PORT = 8883
 

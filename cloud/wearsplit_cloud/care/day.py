@@ -2,8 +2,8 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wearsplit_cloud.care.catalogue import LATER, UNOBSERVED, Catalogue
+from wearsplit_cloud.care.nights import Night, Period
+from wearsplit_cloud.care.walks import Stepping
 from wearsplit_cloud.domain import MISSING, Stretch, Windows
+from wearsplit_shared.outputs.falls import Fall
 
 PARTS = ("active", "sedentary", "other", "still", "unknown", "not_worn", "missing", LATER)
 _ALWAYS = (-(2**62), 2**62)
@@ -72,11 +75,20 @@ def laid_over(
     return result + clipped(below, start_ms, end_ms)
 
 
+class Sleep(NamedTuple):
+    night: Night | None  # the one that ended on this day
+    naps: list[Period]
+
+
 @dataclass(frozen=True)
 class Day:
     on: date
     zone: tzinfo
     stretches: list[Stretch]  # from midnight to midnight, without a gap
+    stepping: Stepping | None = None  # these are None where they were not measured
+    sleep: Sleep | None = None
+    wear_s: Mapping[str, float] = field(default_factory=dict)
+    falls: Sequence[Fall] = ()
 
     @classmethod
     def of(cls, day: date, zone: tzinfo, known: Sequence[Stretch], now_ms: int) -> "Day":
@@ -94,6 +106,11 @@ class Day:
     def seconds(self, start_ms: int, end_ms: int) -> dict[str, float]:
         return _seconds(clipped(self.stretches, start_ms, end_ms))
 
+    def met_of(self, activity: str, catalogue: Catalogue) -> float | None:
+        """That of walking follows its cadence, where steps were counted."""
+        by_cadence = self.stepping.met if self.stepping and activity == "walking" else None
+        return by_cadence or catalogue.of(activity).met
+
     def parts(self, catalogue: Catalogue) -> dict[str, float]:
         parts = dict.fromkeys(PARTS, 0.0)
         for activity, seconds in self.totals_s.items():
@@ -102,7 +119,9 @@ class Day:
 
     def met_hours(self, catalogue: Catalogue) -> float:
         """Over the time for which the activity is known."""
-        known = ((catalogue.of(name).met or 0, seconds) for name, seconds in self.totals_s.items())
+        known = (
+            (self.met_of(name, catalogue) or 0, seconds) for name, seconds in self.totals_s.items()
+        )
         return sum(met * seconds for met, seconds in known) / 3600
 
     def observed(self, start_ms: int, end_ms: int) -> float:

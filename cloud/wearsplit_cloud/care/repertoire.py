@@ -10,6 +10,7 @@ from wearsplit_cloud.store.database import Transaction
 @dataclass
 class Repertoire:
     classes: set[str] = field(default_factory=set)
+    has_measures: bool = False  # of sleep, steps and falls
     weak: set[str] = field(default_factory=set)  # not to be trusted until the wearer teaches them
     like: dict[str, str] = field(default_factory=dict)  # what each new activity resembles
     lost: set[str] = field(default_factory=set)  # taught, but to a model that is no longer theirs
@@ -25,6 +26,7 @@ def repertoire_of(tx: Transaction, wearer: str) -> Repertoire:
     in_use = set(own[model.plan].classes if model.plan in own else ())
     return Repertoire(
         classes=set(model.card.get("classes", ())) | in_use,
+        has_measures="measures" in model.card,
         weak=needing_examples(model.card) - in_use,
         like={new: old for examples in own.values() for new, old in examples.like.items()},
         lost={name for examples in own.values() for name in examples.classes} - in_use,

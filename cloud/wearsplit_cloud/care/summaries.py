@@ -7,9 +7,11 @@ from datetime import date, tzinfo
 from pydantic import BaseModel
 
 from wearsplit_cloud.care.catalogue import ITEMS, LATER, Catalogue
-from wearsplit_cloud.care.day import Day
+from wearsplit_cloud.care.day import Day, Sleep
 from wearsplit_cloud.care.repertoire import Repertoire
+from wearsplit_cloud.care.walks import Stepping
 from wearsplit_cloud.domain import STATES, Alert
+from wearsplit_shared.outputs.falls import Outcome
 from wearsplit_shared.times import iso
 
 _OBSERVED_PARTS = ("active", "sedentary", "other", "still", "unknown")
@@ -41,6 +43,26 @@ class HabitWithTimes(HabitTotal):
     occasions: list[HabitOccasion]
 
 
+class SleepTotal(BaseModel):
+    night_s: int | None  # asleep, in the night that ended on this day; None if none was seen
+    wakings: int | None
+    times_up: int | None  # wakings in which the wearer walked
+    naps: int
+    naps_s: int
+
+
+class SleepWithTimes(SleepTotal):
+    to_bed: str | None
+    up: str | None
+    nap_times: list[HabitOccasion]
+
+
+class PossibleFall(BaseModel):
+    time: str
+    confidence: float
+    urgent: bool
+
+
 class DayTotals(BaseModel):
     """It holds no time of day, so that it can be shown to someone who may see only summaries."""
 
@@ -50,6 +72,10 @@ class DayTotals(BaseModel):
     met_hours: float
     habits: Mapping[str, HabitTotal]
     activities: list[ActivityTotal]
+    wear_s: Mapping[str, float]
+    stepping: Stepping | None  # these two are None where the device does not measure them
+    sleep: SleepTotal | None
+    possible_falls: int
 
 
 class TimelineEntry(BaseModel):
@@ -60,6 +86,8 @@ class TimelineEntry(BaseModel):
 
 class DayWithTimes(DayTotals):
     habits: Mapping[str, HabitWithTimes]
+    sleep: SleepWithTimes | None
+    falls: list[PossibleFall]
 
 
 class LivingItem(BaseModel):
@@ -134,7 +162,37 @@ def day_totals(day: Day, catalogue: Catalogue, known: Repertoire) -> DayTotals:
         parts_s=day.parts(catalogue),
         met_hours=round(day.met_hours(catalogue), 2),
         habits=habits,
-        activities=_activities(day.totals_s, catalogue, known),
+        activities=[
+            each.model_copy(update={"met": day.met_of(each.activity, catalogue)})
+            for each in _activities(day.totals_s, catalogue, known)
+        ],
+        wear_s=day.wear_s,
+        stepping=day.stepping,
+        sleep=_sleep_total(day.sleep) if day.sleep else None,
+        possible_falls=len(day.falls),
+    )
+
+
+def _sleep_total(sleep: Sleep) -> SleepTotal:
+    night = sleep.night
+    return SleepTotal(
+        night_s=night.asleep_ms // 1000 if night else None,
+        wakings=night.wakings if night else None,
+        times_up=night.times_up if night else None,
+        naps=len(sleep.naps),
+        naps_s=sum(nap.asleep_ms for nap in sleep.naps) // 1000,
+    )
+
+
+def _sleep_with_times(sleep: Sleep, zone: tzinfo) -> SleepWithTimes:
+    return SleepWithTimes(
+        **dict(_sleep_total(sleep)),
+        to_bed=iso(sleep.night.to_bed_ms, zone) if sleep.night else None,
+        up=iso(sleep.night.up_ms, zone) if sleep.night else None,
+        nap_times=[
+            HabitOccasion(start=iso(start, zone), end=iso(end, zone), seconds=asleep_ms / 1000)
+            for start, end, asleep_ms in sleep.naps
+        ],
     )
 
 
@@ -150,7 +208,20 @@ def day_with_times(day: Day, catalogue: Catalogue, known: Repertoire) -> DayWith
         name: HabitWithTimes(**dict(total), occasions=occasions(name))
         for name, total in totals.habits.items()
     }
-    return DayWithTimes(**totals.model_dump(exclude={"habits"}), habits=habits)
+    falls = [
+        PossibleFall(
+            time=iso(fall.at_ms, day.zone),
+            confidence=fall.confidence / 1000,
+            urgent=fall.outcome == Outcome.URGENT,
+        )
+        for fall in day.falls
+    ]
+    return DayWithTimes(
+        **totals.model_dump(exclude={"habits", "sleep"}),
+        habits=habits,
+        sleep=_sleep_with_times(day.sleep, day.zone) if day.sleep else None,
+        falls=falls,
+    )
 
 
 def timeline(day: Day) -> list[TimelineEntry]:

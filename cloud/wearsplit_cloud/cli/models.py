@@ -78,26 +78,36 @@ def predict(
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
     model: ModelName = "everyday",
     missing: Missing = False,
+    events: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Also write a row for each possible fall.")
+    ] = None,
+    not_worn: Annotated[
+        float, typer.Option(metavar="MINUTES", help="Without movement, before it is not worn.")
+    ] = 90,
 ) -> None:
     """Label a recording, exactly as the live service would."""
-    from wearsplit_cloud.domain import Row
-    from wearsplit_cloud.measures.offline import with_missing, write_rows
+    from wearsplit_cloud.cli.frames import rows_of, write_events
+    from wearsplit_cloud.measures.offline import NoWindowError, with_missing, write_rows
 
     check_output(out, file, Path(model))
+    check_output(events, file, Path(model))
+    if events and events.resolve() == out.resolve():
+        raise WearsplitError("--events and --out must be different files")
     loaded, recording = wearsplit.load_model(model), wearsplit.read(file, **asdict(options))
-    labels = loaded.label(recording)
-    notes = labels.attrs["notes"]
-    for name in ("start", "end"):
-        labels[name] = labels[name].dt.as_unit("ms").astype("int64")
-    rows = [Row(*row) for row in labels.itertuples(index=False)]
+    if events:
+        say(f"Wrote {write_events(loaded.events(recording), events)} possible falls to {events}.")
+    try:
+        labels = loaded.label(recording, not_worn=not_worn)
+        rows, notes = rows_of(labels), labels.attrs["notes"]
+    except NoWindowError:
+        if not events:
+            raise
+        rows, notes = [], ["it is too short for a window"]
     write_rows(with_missing(rows) if missing else rows, out)
-    missing_ms = sum(row.end_ms - row.start_ms for row in with_missing(rows) if not row.best)
+    missing_s = sum(row.end_ms - row.start_ms for row in with_missing(rows) if not row.best) / 1000
     for note in notes:
         say(f"{file}: {note}")
-    say(
-        f"Wrote {len(rows):,} windows to {out}; {missing_ms / 1000:,.0f} s between them are "
-        "missing."
-    )
+    say(f"Wrote {len(rows):,} windows to {out}; {missing_s:,.0f} s between them are missing.")
 
 
 @app.command(rich_help_panel="Teaching")

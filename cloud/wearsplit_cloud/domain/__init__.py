@@ -2,9 +2,11 @@
 
 from wearsplit_cloud.domain.devices import Delivery, Device, RawRequest, Report, Stream
 from wearsplit_cloud.domain.labels import (
+    CANNOT_TELL,
     MISSING,
     NOT_WORN,
     OTHER,
+    POSSIBLE_FALL,
     RESTING,
     STATES,
     STILL,
@@ -14,14 +16,26 @@ from wearsplit_cloud.domain.labels import (
     Stretch,
     check_label,
 )
-from wearsplit_cloud.domain.people import Alert, Care, Event, Reading, User, Wearer, check_name
+from wearsplit_cloud.domain.people import (
+    NOT_WORN_MINUTES,
+    Alert,
+    Care,
+    Event,
+    Reading,
+    User,
+    Wearer,
+    check_name,
+)
 from wearsplit_cloud.domain.revisions import Renaming, Revision, Rewrite
 from wearsplit_cloud.domain.windows import Column, Row, Windows, names
 
 __all__ = [
+    "CANNOT_TELL",
     "MISSING",
     "NOT_WORN",
+    "NOT_WORN_MINUTES",
     "OTHER",
+    "POSSIBLE_FALL",
     "RESTING",
     "STATES",
     "STILL",

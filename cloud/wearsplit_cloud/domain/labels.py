@@ -6,7 +6,8 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.delimited import text
 
 UNKNOWN, STILL, NOT_WORN, MISSING = STATES = ("unknown", "still", "not_worn", "missing")
-WORN = "worn"
+WORN, CANNOT_TELL = "worn", "cannot_tell"
+POSSIBLE_FALL = "possible_fall"
 RESTING, OTHER = "resting", "other"  # the classes of a model that knows a whole day
 
 

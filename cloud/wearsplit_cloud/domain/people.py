@@ -9,12 +9,16 @@ from pydantic import BaseModel
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import zone_named
 
+NOT_WORN_MINUTES = 90  # a sleeper stirs within this time; a watch on a table does not
+
 
 class Care(BaseModel, frozen=True):
     """What has been chosen for one wearer."""
 
     routines: dict[str, str] = {}  # for a habit, the time of day by which it is expected
     sitting_minutes: int = 120  # 0 turns that alert off
+    not_worn_minutes: int = NOT_WORN_MINUTES
+    falls: bool = False
     home_assistant: bool | None = None  # None if nobody has ever chosen
     home_assistant_basis: str = ""
 

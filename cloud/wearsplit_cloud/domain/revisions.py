@@ -19,7 +19,8 @@ class Renaming(NamedTuple):
 
     def apply(self, windows: Windows) -> bool:
         """Returns whether anything changed."""
-        column = windows.columns[self.column]
+        if (column := windows.columns.get(self.column)) is None:
+            return False
         within = (windows.starts_ms >= self.first_ms) & (windows.starts_ms <= self.last_ms)
         changed = within & (column == self.was)
         column[changed] = self.now

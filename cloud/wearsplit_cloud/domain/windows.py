@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wearsplit_cloud.domain.labels import WORN
+from wearsplit_cloud.domain.labels import CANNOT_TELL, NOT_WORN, STILL, WORN
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
 
 Column = NDArray[np.object_ | np.int16]  # of names, or of small whole numbers
 
 
-def names(values: Sequence[str]) -> Column:
+def names(values: Sequence[str | None]) -> Column:
     return np.array(values, np.object_)
 
 
@@ -25,6 +25,9 @@ class Row(NamedTuple):
     activity: str
     confidence: float
     best: str
+    asleep: int | None = None  # these are None where they are not measured
+    steps: int | None = None
+    wear: str = ""  # worn, not_worn or cannot_tell
 
 
 @dataclass(slots=True)
@@ -35,6 +38,10 @@ class Windows:
     confidence  the chance that it is right, in thousandths
     best        the likeliest activity for that window alone
     wear        worn, still or not_worn
+    asleep      1 or 0, taking it to be worn
+    steps       in the window's stride
+
+    The last two are there only if the plan has outputs.
     """
 
     starts_ms: Ints
@@ -62,10 +69,24 @@ class Windows:
             np.concatenate([part.starts_ms for part in parts]),
             np.concatenate([part.ends_ms for part in parts]),
             {
-                name: np.concatenate([part.columns[name] for part in parts])
-                for name in parts[0].columns
+                name: np.concatenate([part._column(name) for part in parts])
+                for name in dict.fromkeys(name for part in parts for name in part.columns)
             },
         )
+
+    def _column(self, name: str) -> Column:
+        return self.columns[name] if name in self.columns else np.full(len(self), -1, np.int16)
+
+    @property
+    def steps(self) -> Ints:
+        """-1 where they were not counted."""
+        return self._column("steps").astype(np.int64)
+
+    @property
+    def asleep(self) -> Ints:
+        """-1 where it was not judged. A device that is not worn does not sleep."""
+        asleep = self._column("asleep").astype(np.int64)
+        return np.where(self.columns["wear"] == NOT_WORN, np.minimum(asleep, 0), asleep)
 
     def in_order(self) -> "Windows":
         return self[np.argsort(self.starts_ms, kind="stable")]
@@ -95,5 +116,7 @@ class Windows:
             self.shown,
             self.shown_confidence,
             self.columns["best"],
+            *(np.where(each < 0, names([None]), each) for each in (self.asleep, self.steps)),
+            np.where(self.columns["wear"] == STILL, CANNOT_TELL, self.columns["wear"]),
         )
         return map(Row, *(column.tolist() for column in columns))

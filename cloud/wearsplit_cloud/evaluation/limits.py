@@ -1,5 +1,6 @@
 """What a model can be trusted with: each activity's figures on data sets that it did not see."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from wearsplit_cloud.evaluation.cross_validation import Protocol, cross_validate
 from wearsplit_cloud.inference.limits import Limit
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.training.data.vocabulary import allows
+from wearsplit_cloud.training.measures import with_measures
 from wearsplit_cloud.training.scores import Outcomes
 from wearsplit_cloud.training.trainer import Trainer
 
@@ -34,6 +36,12 @@ def limits_of(outcomes: Outcomes, classes: tuple[str, ...]) -> dict[str, Limit]:
             sets=len(recalls),
         )
     return limits
+
+
+def finished(trainer: Trainer, people: Sequence[str]) -> Model:
+    """A model of these people, with its limits and whatever measures its recipe asks for."""
+    model = with_limits(trainer.train(people), trainer)
+    return with_measures(model) if trainer.recipe.measures else model
 
 
 def with_limits(model: Model, trainer: Trainer) -> Model:

@@ -8,6 +8,7 @@ import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation.cross_validation import score_model
+from wearsplit_cloud.evaluation.limits import finished
 from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.training.calibration import fit_temperature
@@ -160,7 +161,7 @@ def from_recordings(champion: Model, recipe: Recipe, dataset: Dataset) -> Verdic
         dataset, sessions=[session for session in dataset.sessions if session.person in held]
     )
     old = score_model(champion, unseen)[0].summary()["macro_f1"]
-    challenger = trainer.train([person for person in trainer.people if person not in held])
+    challenger = finished(trainer, [person for person in trainer.people if person not in held])
     new = score_model(challenger, unseen)[0].summary()["macro_f1"]
     return _verdict(
         challenger, old, new, len(held), sorted(set(champion.classes) - set(challenger.classes))

@@ -140,8 +140,12 @@ def _try_out(model: Model) -> None:
             raise ValueError("its classifier does not match its classes")
 
 
+def shipped_file(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.model")
+
+
 def load_model(name: str | Path) -> Model:
-    path = Path(__file__).with_name(f"{name}.model") if str(name) in SHIPPED else Path(name)
+    path = shipped_file(str(name)) if str(name) in SHIPPED else Path(name)
     try:
         if not path.is_file() or path.stat().st_size > MAX_BYTES:
             raise WearsplitError(f"there is no such model; give a file, or {' or '.join(SHIPPED)}")

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from wearsplit_cloud.domain import Stream
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.ingest import raw
+from wearsplit_cloud.ingest import events, raw
 from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
 from wearsplit_cloud.store import senders, streams
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import Registry
 from wearsplit_cloud.store.senders import Sender
 from wearsplit_cloud.store.set_aside import UNKNOWN_PLAN
+from wearsplit_shared.outputs.falls import Fall
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
@@ -38,7 +39,8 @@ class Arrival(NamedTuple):
 
     sender: Sender
     batch: Batch
-    fresh: Fresh | None  # None if it was set aside
+    fresh: Fresh | None = None  # its windows, if it is a usable batch of those
+    is_set_aside: bool = False
 
 
 def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list[Arrival]:
@@ -52,14 +54,18 @@ def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list
             put_aside(tx, message, UnusableError("unknown device", "it is not enrolled"))
         elif batch.kind == Kind.REQUESTED:
             raw.take_requested_span(tx, message, batch)
+        elif batch.kind == Kind.EVENTS:
+            is_used = events.take(tx, message, batch, sender)
+            arrivals.append(Arrival(sender, batch, is_set_aside=not is_used))
         else:
             try:
                 fresh = _accept(tx, message, batch, sender, known.get(key), registry)
-                known[key] = fresh.stream
             except UnusableError as problem:
-                fresh = None
                 put_aside(tx, message, problem, batch)
-            arrivals.append(Arrival(sender, batch, fresh))
+                arrivals.append(Arrival(sender, batch, is_set_aside=True))
+            else:
+                known[key] = fresh.stream
+                arrivals.append(Arrival(sender, batch, fresh))
     return arrivals
 
 
@@ -88,10 +94,10 @@ def _accept(
     try:
         if batch.kind == Kind.FEATURES:
             first, codes = _new_codes(batch, model.plan, stream.acknowledged if stream else 0)
-            pipeline, lag_ms = None, 0
+            falls, pipeline, lag_ms = list[Fall](), None, 0
         else:
             first = stream.windows if stream else 0
-            codes, pipeline, lag_ms = raw.encode(batch, model.plan, stream)
+            codes, falls, pipeline, lag_ms = raw.encode(batch, model.plan, stream)
         codes = _shifted(codes, batch.shift_ms)
     except ValueError as error:
         raise UnusableError("malformed", str(error)) from error
@@ -101,6 +107,7 @@ def _accept(
         stream = replace(stream, acknowledged=batch.end, windows=windows, pipeline=pipeline)
     if batch.clock != stream.clock:
         stream = replace(stream, clock=int(batch.clock))
+    events.keep(tx, sender, batch, falls)
     sender.backlog_s = batch.backlog_s
     return Fresh(message, batch, sender, model, stream, first, codes, lag_ms)
 
@@ -108,7 +115,7 @@ def _accept(
 def _new_codes(batch: Batch, plan: Plan, acknowledged: int) -> tuple[int, Codes]:
     """Those that have not been stored before, and the number of the first."""
     codes, stride_ms = messages.decode_codes(batch.body, batch.count)
-    if (codes.codes.shape[1], stride_ms) != (plan.quantiser.width, plan.framing.stride_ms):
+    if (codes.codes.shape[1], stride_ms) != (plan.width, plan.framing.stride_ms):
         raise ValueError("its windows are not those of its plan")
     if acknowledged > batch.first:
         return acknowledged, codes[acknowledged - batch.first :]

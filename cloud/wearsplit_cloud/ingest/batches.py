@@ -68,7 +68,9 @@ def _measure(usable: list[Fresh], catalogue: Catalogue) -> list[Measured]:
             middles_ms = codes.starts_ms + each.model.plan.framing.window_ms // 2
             classes = measurer.scorer.classes
             scores = rooms.narrowed(scores, middles_ms, classes, sender.readings, catalogue)
-        windows, revisions = measurer.push(codes, sender.memory, scores)
+        windows, revisions = measurer.push(
+            codes, sender.memory, scores, sender.care.not_worn_minutes
+        )
         block = Block(sender.device, each.stream.id, each.first, windows, codes.codes)
         measured.append(Measured(sender, block, revisions))
     return measured
@@ -127,5 +129,5 @@ def _acknowledge(arrival: Arrival, registry: Registry) -> tuple[str, Ack]:
     model = registry.for_agent(sender.plan_format)
     has_plan = model is not None and model.plan.id in sender.answered_plans
     has_news = sender.is_asked_for_raw or not has_plan
-    ack = Ack(batch.stream, batch.end, set_aside=arrival.fresh is None, call_back=has_news)
+    ack = Ack(batch.stream, batch.end, set_aside=arrival.is_set_aside, call_back=has_news)
     return sender.device, ack

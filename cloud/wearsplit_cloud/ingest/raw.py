@@ -7,6 +7,7 @@ from wearsplit_cloud.domain import Stream
 from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
 from wearsplit_cloud.store import raw_requests
 from wearsplit_cloud.store.database import Transaction
+from wearsplit_shared.outputs.falls import Fall
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages, raw
@@ -14,9 +15,9 @@ from wearsplit_shared.protocol.messages import Batch
 from wearsplit_shared.signal import packing
 
 
-def encode(batch: Batch, plan: Plan, stream: Stream | None) -> tuple[Codes, bytes, int]:
-    """The windows that these samples complete, the pipeline's next state, and how far the samples
-    reach beyond the last window."""
+def encode(batch: Batch, plan: Plan, stream: Stream | None) -> tuple[Codes, list[Fall], bytes, int]:
+    """The windows and falls that these samples complete, the pipeline's next state, and how far the
+    samples reach beyond the last window."""
     samples = raw.decode(batch.kind, batch.body)
     if any(np.abs(chunk.times_us // 1000).max() > messages.LATEST_MS for chunk in samples):
         raise ValueError("its times are impossible")
@@ -30,7 +31,7 @@ def encode(batch: Batch, plan: Plan, stream: Stream | None) -> tuple[Codes, byte
     if len(codes) and samples:
         newest_ms = max(int(chunk.times_us[-1]) for chunk in samples) // 1000
         lag_ms = max(newest_ms - int(codes.starts_ms[-1]) - plan.framing.window_ms, 0)
-    return codes, pipeline.save(), lag_ms
+    return codes, pipeline.take_falls(), pipeline.save(), lag_ms
 
 
 def take_requested_span(tx: Transaction, message: Message, batch: Batch) -> None:

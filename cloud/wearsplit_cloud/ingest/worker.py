@@ -126,7 +126,7 @@ class Worker:
             replies = [(messages.topic(to, "down"), ack.encode()) for to, ack in receipt.acks]
             senders = [each.sender for each in receipt.measured]
             for wearer in {sender.wearer for sender in senders if sender.care.home_assistant}:
-                replies += home_assistant.current_activity(tx, wearer)
+                replies += home_assistant.current_states(tx, wearer)
         self.metrics.committed(receipt.deliveries)
         return replies
 

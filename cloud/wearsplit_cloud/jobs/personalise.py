@@ -29,7 +29,7 @@ def labelled_codes(tx: Transaction, wearer: str, plan: Plan) -> Exemplars | None
             windows, found = blocks.with_codes(tx, device.id, plan.id, start_ms, end_ms)
             said = labels_inside(windows.starts_ms, windows.ends_ms, spans)
             if (kept := (said != "") & overlap.wins(windows, place, rivals)).any():
-                codes.append(found[kept])
+                codes.append(found[kept, : plan.quantiser.width])
                 names += said[kept].tolist()
     return Exemplars.of(np.concatenate(codes), names) if codes else None
 

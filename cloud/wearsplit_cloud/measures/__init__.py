@@ -3,17 +3,25 @@ and offline."""
 
 from collections.abc import Callable
 
-from wearsplit_cloud.domain import Revision, Windows
+from wearsplit_cloud.domain import NOT_WORN_MINUTES, Revision, Windows
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.activity import activity_for
 from wearsplit_cloud.measures.base import Measure, Memory, Piece
+from wearsplit_cloud.measures.sleep import Sleep
+from wearsplit_cloud.measures.steps import Steps
 from wearsplit_cloud.measures.wear import Wear
+from wearsplit_shared.outputs import vitals
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
 
-MEASURES: dict[str, Callable[[Scorer], Measure]] = {"activity": activity_for, "wear": Wear}
+MEASURES: dict[str, Callable[[Scorer], Measure]] = {
+    "activity": activity_for,
+    "wear": Wear,
+    "sleep": Sleep,
+    "steps": lambda _: Steps(),
+}
 
 
 class Measurer:
@@ -22,11 +30,22 @@ class Measurer:
         self._measures = {name: make(self.scorer) for name, make in MEASURES.items()}
 
     def push(
-        self, codes: Codes, memory: dict[str, Memory], scores: Floats | None = None
+        self,
+        codes: Codes,
+        memory: dict[str, Memory],
+        scores: Floats | None = None,
+        not_worn_minutes: float = NOT_WORN_MINUTES,
     ) -> tuple[Windows, list[Revision]]:
         """The results for a stream's next windows, and what they change about its earlier ones."""
-        piece = Piece(codes, self.scorer.score(codes.codes) if scores is None else scores)
-        ends_ms = codes.starts_ms + self.model.plan.framing.window_ms
+        plan = self.model.plan
+        piece = Piece(
+            codes,
+            self.scorer.score(codes.codes) if scores is None else scores,
+            vitals.unpack(codes.codes) if plan.outputs else None,
+            plan.framing.window_ms,
+            round(60_000 * not_worn_minutes),
+        )
+        ends_ms = codes.starts_ms + piece.window_ms
         windows, revisions = Windows(codes.starts_ms, ends_ms, {}), list[Revision]()
         for name, measure in self._measures.items():
             found = measure.push(piece, memory.setdefault(name, {}))
@@ -36,6 +55,8 @@ class Measurer:
             revision.apply(windows)
         return windows, [each for each in revisions if each.first_ms < codes.starts_ms[0]]
 
-    def whole(self, codes: Codes, scores: Floats | None = None) -> Windows:
+    def whole(
+        self, codes: Codes, scores: Floats | None = None, not_worn_minutes: float = NOT_WORN_MINUTES
+    ) -> Windows:
         """The results for a stream that is all here."""
-        return self.push(codes, {}, scores)[0]
+        return self.push(codes, {}, scores, not_worn_minutes)[0]

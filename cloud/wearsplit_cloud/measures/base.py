@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from wearsplit_cloud.domain import Column, Revision
+from wearsplit_shared.outputs.vitals import Vitals
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing
@@ -17,6 +18,9 @@ class Piece(NamedTuple):
 
     codes: Codes
     scores: Floats  # as `Scorer.score` gives them
+    vitals: Vitals | None  # if the plan has outputs
+    window_ms: int
+    not_worn_ms: int  # the wearer's setting
 
 
 class Findings(NamedTuple):

@@ -7,10 +7,27 @@ from pathlib import Path
 from wearsplit_cloud.domain import MISSING, Row
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.outputs.falls import Fall, standing
+from wearsplit_shared.outputs.stream import Outputs
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
 from wearsplit_shared.times import iso
+
+
+class NoWindowError(WearsplitError):
+    pass
+
+
+def find_falls(recording: Recording, plan: Plan) -> list[Fall]:
+    """Those that were not withdrawn. It needs no whole window."""
+    if not plan.outputs:
+        raise WearsplitError("this model does not look for falls; `everyday` does")
+    if reason := recording.misfit(plan):
+        raise WearsplitError(reason)
+    detector = Outputs(plan.outputs, plan.framing).falls
+    falls = [fall for _, chunks in recording.slices() for fall in detector.push(chunks)]
+    return standing(falls + detector.push([], final=True))
 
 
 def encode_recording(recording: Recording, plan: Plan) -> Codes:
@@ -21,7 +38,7 @@ def encode_recording(recording: Recording, plan: Plan) -> Codes:
     codes = Codes.join([*parts, pipeline.push([], final=True)])
     if not len(codes):
         framing = plan.framing
-        raise WearsplitError(
+        raise NoWindowError(
             f"{recording.path}: the model needs {framing.window_ms / 1000:g} s without a gap at "
             f"{framing.sensors[0].min_rate_hz:g} Hz or more, and there is no such stretch"
         )
@@ -51,16 +68,10 @@ def write_rows(rows: Iterable[Row], path: Path) -> int:
     count = 0
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["start", "end", "activity", "confidence", "best"])
+        writer.writerow(["start", "end", *Row._fields[2:]])
         for row in rows:
-            writer.writerow(
-                [
-                    iso(row.start_ms),
-                    iso(row.end_ms),
-                    as_text(row.activity),
-                    f"{row.confidence:.3f}",
-                    as_text(row.best),
-                ]
-            )
+            times = iso(row.start_ms), iso(row.end_ms)
+            labels = as_text(row.activity), f"{row.confidence:.3f}", as_text(row.best)
+            writer.writerow([*times, *labels, row.asleep, row.steps, row.wear])
             count += 1
     return count

@@ -1,33 +1,73 @@
-"""Whether the device is worn, lies still, or has lain still for too long to be on a wrist."""
+"""Whether the device is worn, is not, or lies still so that nobody can tell yet."""
 
-import math
+from dataclasses import asdict, dataclass
 
-from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Renaming, names
+from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Renaming, Revision, names
 from wearsplit_cloud.inference.scoring import Scorer
-from wearsplit_cloud.measures.base import Findings, Memory, Piece, seconds_since_previous
+from wearsplit_cloud.measures.base import Findings, Memory, Piece
+from wearsplit_shared.outputs.vitals import Body
 
-NOT_WORN_MS = 90 * 60_000  # a sleeper stirs within this time; a watch on a table does not
+_BRIDGED_MS = 10 * 60_000  # a drop-out up to this long does not end a run of stillness
+_WITH_NO_BODY = 1 / 3  # of the usual time, if a heart rate or a temperature says so too
+
+
+@dataclass
+class _Run:
+    last_ms: int | None = None
+    resumed_ms: int | None = None  # after the latest drop-out
+    still_since_ms: int | None = None
+    not_worn: bool = False
 
 
 class Wear:
     def __init__(self, scorer: Scorer) -> None:
-        self._framing = scorer.model.plan.framing
+        plan = scorer.model.plan
+        self._gap_ms = max(2 * plan.framing.window_ms, plan.framing.stride_ms)
+        self._settling_ms = plan.still_after_ms - plan.framing.window_ms
 
     def push(self, piece: Piece, memory: Memory) -> Findings:
-        starts_ms, still = piece.codes.starts_ms.tolist(), piece.codes.still.tolist()
-        steps_s = seconds_since_previous(starts_ms, self._framing, memory)
-        since_ms, not_worn = memory.get("still_since_ms"), memory.get("not_worn", False)
-        states, revisions = [], []
-        for start_ms, is_still, step_s in zip(starts_ms, still, steps_s, strict=True):
-            if not is_still:
-                since_ms = None
-                states.append(WORN)
+        run, states, revisions = _Run(**memory), [], list[Revision]()
+        starts_ms, flagged = piece.codes.starts_ms.tolist(), piece.codes.still.tolist()
+        if piece.vitals is None:
+            quiet, bodies = flagged, [Body.NO_SIGN] * len(flagged)
+        else:  # which, unlike the edge's flag, is not fooled by a coarse sensor's flicker
+            quiet, bodies = (piece.vitals.movement == 0).tolist(), piece.vitals.body.tolist()
+        for start_ms, is_quiet, body in zip(starts_ms, quiet, bodies, strict=True):
+            self._note_gap(run, start_ms)
+            if is_quiet and body != Body.PRESENT:
+                limit_ms = piece.not_worn_ms * (_WITH_NO_BODY if body == Body.ABSENT else 1)
+                revisions += self._lengthen(run, start_ms, limit_ms)
+                states.append(self._state(run, start_ms, has_vitals=piece.vitals is not None))
                 continue
-            if since_ms is None or step_s == math.inf:
-                since_ms, not_worn = start_ms, False
-            if not not_worn and start_ms - since_ms >= NOT_WORN_MS:
-                not_worn = True
-                revisions.append(Renaming("wear", since_ms, start_ms, STILL, NOT_WORN))
-            states.append(NOT_WORN if not_worn else STILL)
-        memory |= {"still_since_ms": since_ms, "not_worn": not_worn}
+            if piece.vitals is not None or not self._is_settling(run, start_ms):
+                run.still_since_ms, run.not_worn = None, False
+            states.append(WORN)
+        memory |= asdict(run)
         return Findings({"wear": names(states)}, revisions)
+
+    def _note_gap(self, run: _Run, start_ms: int) -> None:
+        step_ms = 0 if run.last_ms is None else start_ms - run.last_ms
+        if not 0 < step_ms <= _BRIDGED_MS:
+            run.still_since_ms, run.not_worn = None, False
+        elif step_ms > self._gap_ms:
+            run.resumed_ms = start_ms
+        run.last_ms = start_ms
+
+    def _is_settling(self, run: _Run, start_ms: int) -> bool:
+        """After a drop-out, the edge takes a minute to flag stillness again."""
+        return run.resumed_ms is not None and 0 <= start_ms - run.resumed_ms < self._settling_ms
+
+    def _lengthen(self, run: _Run, start_ms: int, limit_ms: float) -> list[Revision]:
+        if run.still_since_ms is None:
+            run.still_since_ms = start_ms
+        if run.not_worn or start_ms - run.still_since_ms < limit_ms:
+            return []
+        run.not_worn = True
+        span_ms = run.still_since_ms, start_ms
+        return [Renaming("wear", *span_ms, was, NOT_WORN) for was in (WORN, STILL)]
+
+    def _state(self, run: _Run, start_ms: int, *, has_vitals: bool) -> str:
+        if run.not_worn:
+            return NOT_WORN
+        is_too_soon = has_vitals and start_ms - (run.still_since_ms or 0) < self._settling_ms
+        return WORN if is_too_soon else STILL

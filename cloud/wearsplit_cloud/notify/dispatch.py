@@ -52,7 +52,9 @@ class Dispatcher:
         """Again now and then, because the broker forgets retained messages when it restarts."""
         with self._database.read() as tx:
             asked = [w for w in wearers.with_choices(tx) if w.care.home_assistant is not None]
-        wanted = dict.fromkeys(self._announced, b"") | dict(map(home_assistant.discovery, asked))
+        wanted = dict.fromkeys(self._announced, b"")
+        for wearer in asked:
+            wanted |= home_assistant.discovery(wearer)
         for topic, config in wanted.items():
             before, at = self._announced.get(topic, (None, 0.0))
             is_due = config != before or (config and time.monotonic() > at + _ANNOUNCE_S)

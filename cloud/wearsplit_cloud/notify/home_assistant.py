@@ -4,33 +4,51 @@ import json
 
 from wearsplit_cloud.care import history
 from wearsplit_cloud.domain import Wearer
+from wearsplit_cloud.store import wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import now_ms
 
 _EXPIRES_S = 1500  # longer than a batch on low battery
+# For each leaf of a topic: Home Assistant's kind of entity, and how it is described.
+ENTITIES = {
+    "activity": ("sensor", {"name": "Activity"}),
+    "wear": ("sensor", {"name": "Wear"}),
+    "asleep": ("binary_sensor", {"name": "Asleep"}),
+    "steps": (
+        "sensor",
+        {"name": "Steps today", "unit_of_measurement": "steps", "state_class": "total_increasing"},
+    ),
+}
 
 
 def topic(wearer: str, leaf: str) -> str:
     return f"wearsplit-home/{wearer}/{leaf}"
 
 
-def discovery(wearer: Wearer) -> tuple[str, bytes]:
-    """Home Assistant's description of the wearer's sensor; an empty one removes it."""
-    name = f"wearsplit_{wearer.id}"
-    config = {
-        "name": "Activity",
-        "unique_id": f"{name}_activity",
-        "state_topic": topic(wearer.id, "activity"),
-        "expire_after": _EXPIRES_S,
-        "device": {"identifiers": [name], "name": wearer.name, "manufacturer": "wearsplit"},
-    }
-    payload = json.dumps(config).encode() if wearer.care.home_assistant else b""
-    return f"homeassistant/sensor/{name}/activity/config", payload
+def discovery(wearer: Wearer) -> dict[str, bytes]:
+    """By topic, the description of each of the wearer's entities; an empty one removes it."""
+    name, found = f"wearsplit_{wearer.id}", {}
+    for leaf, (kind, description) in ENTITIES.items():
+        config = {
+            **description,
+            "unique_id": f"{name}_{leaf}",
+            "state_topic": topic(wearer.id, leaf),
+            "expire_after": _EXPIRES_S,
+            "device": {"identifiers": [name], "name": wearer.name, "manufacturer": "wearsplit"},
+        }
+        payload = json.dumps(config).encode() if wearer.care.home_assistant else b""
+        found[f"homeassistant/{kind}/{name}/{leaf}/config"] = payload
+    return found
 
 
-def current_activity(tx: Transaction, wearer: str) -> list[tuple[str, bytes]]:
+def current_states(tx: Transaction, wearer_id: str) -> list[tuple[str, bytes]]:
     """What to publish, unless the wearer's newest window is too old to be called current."""
-    newest = history.latest(tx, wearer, now_ms() + 1000 * _EXPIRES_S)
-    if newest is None or now_ms() - newest.start_ms >= 1000 * _EXPIRES_S:
+    newest = history.latest(tx, wearer_id, now_ms() + 1000 * _EXPIRES_S)
+    wearer = wearers.get(tx, wearer_id)
+    if not (wearer and newest and now_ms() - newest.start_ms < 1000 * _EXPIRES_S):
         return []
-    return [(topic(wearer, "activity"), newest.activity.encode())]
+    states = {"activity": newest.activity, "wear": newest.wear}
+    if newest.asleep is not None:
+        states["asleep"] = "ON" if newest.asleep else "OFF"
+        states["steps"] = str(history.steps_today(tx, wearer, now_ms()))
+    return [(topic(wearer.id, leaf), state.encode()) for leaf, state in states.items()]

@@ -45,6 +45,23 @@ def raise_once(
     tx.execute(insert.on_conflict_do_nothing())
 
 
+def restate(
+    tx: Transaction, wearer: str, kind: str, key: str, text: str, at_ms: int, *, is_open: bool
+) -> None:
+    """Raise it; or if it has been raised with other words, say it again with these."""
+    raise_once(tx, wearer, kind, key, text, at_ms, is_open=is_open)
+    same = update(AlertRow).filter_by(wearer=wearer, kind=kind, key=key)
+    tx.execute(
+        same.where(AlertRow.text != text).values(
+            text=text,
+            sent_mqtt=False,
+            sent_webhook=False,
+            acknowledged_ms=None if is_open else at_ms,
+            acknowledged_by=None,
+        )
+    )
+
+
 def last_raised_ms(tx: Transaction, wearer: str, kind: str) -> int | None:
     return tx.scalar(select(func.max(AlertRow.at_ms)).filter_by(wearer=wearer, kind=kind))
 

@@ -10,6 +10,7 @@ _DATED = (
     schema.LedgerRow,
     schema.MeterRow,
     schema.AlertRow,
+    schema.FallRow,
     schema.SetAsideRow,
     schema.RawSpanRow,
     schema.EventRow,

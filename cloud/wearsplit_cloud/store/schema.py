@@ -102,6 +102,17 @@ class BlockRow(Base):
     codes: Mapped[bytes]
 
 
+class FallRow(Base):
+    __tablename__ = "falls"
+
+    device: Mapped[_OfDevice] = mapped_column(primary_key=True)
+    stream: Mapped[_Key]  # the device's name for it
+    stamp_ms: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)  # by its clock
+    at_ms: Mapped[int]
+    confidence: Mapped[_Small]
+    outcome: Mapped[_Small]
+
+
 class LabelRow(Base):
     __tablename__ = "labels"
     __table_args__ = (Index("labels_by_time", "wearer", "start_ms"),)

@@ -64,6 +64,7 @@ class Recipe:
     balance: Section = field(default_factory=dict)
     priors: Section = field(default_factory=dict)
     smoother: Section = field(default_factory=dict)
+    measures: bool = False  # whether its models also measure sleep, steps and falls
     sets: Mapping[str, SetSpec] = field(default_factory=dict)
     limits: Section = field(default_factory=dict)  # changes to [classifier] while sets are left out
 

@@ -24,6 +24,7 @@ from wearsplit_cloud.training.learners.classical import ClassicalLearner
 from wearsplit_cloud.training.recipe import Recipe, blaming
 from wearsplit_cloud.training.scores import run_model
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.outputs.stream import check_fit
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Bools, Ints
 
@@ -38,6 +39,9 @@ class Trainer:
         kept = [each for each in dataset.sessions if not is_set_aside(each, dataset, recipe.sets)]
         dataset = translated(replace(dataset, sessions=kept), recipe.sets)
         framing, self.lacking = recipe.framing(dataset.channels)
+        if recipe.measures:
+            with blaming(recipe, "window"):
+                check_fit(framing)
         if self.lacking:
             used = ", ".join(sensor.name for sensor in framing.sensors)
             say(f"{dataset.name} has no {', '.join(self.lacking)}; {recipe.name} runs on {used}.")

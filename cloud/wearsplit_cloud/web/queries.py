@@ -31,6 +31,9 @@ class WearerNow(BaseModel):
     rights: list[str]
     device: Condition | None = None
     activity: str | None = None
+    asleep: bool | None = None
+    wear: str | None = None
+    steps_today: int | None = None
     last_data: str | None = None
     alerts: list[AlertSummary] = []
 
@@ -66,6 +69,10 @@ def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:
         newest = history.latest(tx, wearer.id, now_ms() + _CURRENT_MS)
         current = newest if newest and now_ms() - newest.end_ms < _CURRENT_MS else None
         entry.activity = current.activity if current else None
+        entry.wear = current.wear if current else None
+        entry.asleep = bool(current.asleep) if current and current.asleep is not None else None
+        is_counting = newest is not None and newest.steps is not None
+        entry.steps_today = history.steps_today(tx, wearer, now_ms()) if is_counting else None
         entry.last_data = iso(newest.end_ms - 1, wearer.zone) if newest else None
         still_open = alerts.of_wearer(tx, wearer.id, only_open=True)
         entry.alerts = [alert_summary(alert, wearer.zone) for alert in still_open]

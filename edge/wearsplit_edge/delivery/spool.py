@@ -13,9 +13,10 @@ from typing import Any
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.protocol.messages import Clock, Kind
 
-VERSION = 1
+VERSION = 2
 _ROW_BYTES = 48  # what SQLite spends on a part besides its body
-_SCHEMA = f"""
+# From each version to the next.
+_FIRST_TABLES = """
 BEGIN;
 CREATE TABLE notes (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE streams (
@@ -24,9 +25,16 @@ CREATE TABLE streams (
 CREATE TABLE parts (
     id INTEGER PRIMARY KEY AUTOINCREMENT, stream TEXT, first INTEGER, count INTEGER,
     windows INTEGER, end_us INTEGER, final INTEGER, body BLOB);
-PRAGMA user_version = {VERSION};
+PRAGMA user_version = 1;
 COMMIT;
 """
+_EVENTS_TABLE = """
+BEGIN;
+CREATE TABLE events (id INTEGER PRIMARY KEY AUTOINCREMENT, stream TEXT, body BLOB);
+PRAGMA user_version = 2;
+COMMIT;
+"""
+_MOST_EVENTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -73,10 +81,10 @@ class Spool:
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -128"
             )
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
-            if version == 0:
-                self._db.executescript(_SCHEMA)
-            elif version != VERSION:
+            if not 0 <= version <= VERSION:
                 raise WearsplitError(f"{path} has spool format {version}; upgrade wearsplit")
+            for step in (_FIRST_TABLES, _EVENTS_TABLE)[version:]:
+                self._db.executescript(step)
             self._count()
         except sqlite3.DatabaseError as error:
             self._lock.close()
@@ -90,6 +98,7 @@ class Spool:
     def _count(self) -> None:
         query = "SELECT total(windows), total(length(body) + ?) FROM parts"
         self.windows, self._bytes = map(int, self._db.execute(query, (_ROW_BYTES,)).fetchone())
+        self.has_events = self.next_event() is not None
         self.dropped: int = self.note("dropped", 0)
 
     @contextmanager
@@ -115,8 +124,10 @@ class Spool:
         streams: Sequence[Stream] = (),
         parts: Sequence[Part] = (),
         lost: int = 0,
+        events: Sequence[tuple[str, bytes]] = (),
     ) -> None:
-        """Store all of this, or none. `lost` counts windows that never got as far as the spool."""
+        """Store all of this, or none. `lost` counts windows that never got as far as the spool.
+        Each event has its stream's id."""
         with self._writing():
             self._note(notes)
             self._db.executemany(
@@ -125,6 +136,11 @@ class Spool:
             self._db.executemany(
                 "INSERT INTO parts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", map(astuple, parts)
             )
+            if events:
+                self._db.executemany("INSERT INTO events VALUES (NULL, ?, ?)", events)
+                too_old = f"id <= (SELECT max(id) FROM events) - {_MOST_EVENTS}"
+                self._db.execute(f"DELETE FROM events WHERE {too_old}")
+                self.has_events = True
             self.windows += sum(part.windows for part in parts)
             self._bytes += sum(len(part.body) + _ROW_BYTES for part in parts)
             while self._bytes > self._limit_bytes:
@@ -144,6 +160,20 @@ class Spool:
     def release(self, last_row: int) -> None:
         with self._writing():
             self._delete("id <= ?", last_row)
+
+    def next_event(self) -> tuple[Stream, int, bytes] | None:
+        """Its stream, its row and its body."""
+        row = self._db.execute("SELECT stream, id, body FROM events ORDER BY id LIMIT 1").fetchone()
+        return (self._stream(row[0]), row[1], row[2]) if row else None
+
+    def release_event(self, row: int) -> None:
+        with self._writing():
+            self._db.execute("DELETE FROM events WHERE id = ?", (row,))
+        self.has_events = self.next_event() is not None
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.has_events and self.ends() is None
 
     def ends(self) -> tuple[tuple[int, int], tuple[int, int]] | None:
         """Row and end time of the oldest part and of the newest; None when there are no parts."""
@@ -166,9 +196,12 @@ class Spool:
             parts.append(part)
             last_row = row
         rows.close()
+        return self._stream(parts[0].stream), parts, last_row
+
+    def _stream(self, name: str) -> Stream:
         query = "SELECT * FROM streams WHERE id = ?"
-        name, kind, plan, clock, *rest = self._db.execute(query, (parts[0].stream,)).fetchone()
-        return Stream(name, Kind(kind), plan, Clock(clock), *rest), parts, last_row
+        _, kind, plan, clock, *rest = self._db.execute(query, (name,)).fetchone()
+        return Stream(name, Kind(kind), plan, Clock(clock), *rest)
 
     def set_time(self, boot: str, true_base_us: int, tolerance_ms: int) -> None:
         """Correct every live stream of this boot, now that the moment of booting is known."""

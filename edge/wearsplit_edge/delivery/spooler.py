@@ -7,6 +7,7 @@ import os
 import sqlite3
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from wearsplit_edge.clock import SteadyClock
@@ -14,7 +15,7 @@ from wearsplit_edge.delivery.spool import Part, Spool, Stream
 from wearsplit_edge.feeds.base import Tick
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import ID_BYTES, Plan
-from wearsplit_shared.protocol import messages, raw
+from wearsplit_shared.protocol import events, messages, raw
 from wearsplit_shared.protocol.messages import Clock, Kind
 from wearsplit_shared.signal.samples import Samples, advancing, gather
 
@@ -22,6 +23,7 @@ log = logging.getLogger("wearsplit")
 
 _PART_BYTES = 100_000
 _PART_WINDOWS = 1000
+_MAX_UNWRITTEN_EVENTS = 1000
 _MAX_UNWRITTEN_BYTES = 4_000_000  # held in memory while the disk refuses writes
 
 
@@ -36,6 +38,7 @@ class Spooler:
         self._samples: list[Samples] = []
         self._size = 0
         self._unwritten: deque[tuple[Stream, Part]] = deque()
+        self._events: deque[tuple[Stream, bytes]] = deque(maxlen=_MAX_UNWRITTEN_EVENTS)
         self._lost = 0
         self._latest_us: dict[tuple[str, ...], int] = {}
         self.trouble = ""
@@ -67,7 +70,11 @@ class Spooler:
 
     @property
     def pending(self) -> bool:
-        return bool(self._codes or self._samples or self._unwritten)
+        return bool(self._codes or self._samples or self._unwritten or self._events)
+
+    @property
+    def has_events(self) -> bool:
+        return bool(self._events)
 
     def switch(self, plan: Plan) -> None:
         """Go on under another plan, starting with the samples that the old one had not used up."""
@@ -84,15 +91,17 @@ class Spooler:
     def _take(self, chunks: list[Samples]) -> None:
         if self._kind != Kind.FEATURES:
             self._pipeline.skip(chunks)
-            for sensor in self.plan.framing.sensors:
-                latest_us = self._latest_us.get(sensor.channels, -(2**62))
-                if len(new := advancing(gather(chunks, sensor.channels), latest_us)):
-                    self._latest_us[sensor.channels] = int(new.times_us[-1])
+            sensors = [sensor.channels for sensor in self.plan.framing.sensors]
+            for channels in (*sensors, *((name,) for name in self.plan.optional_channels)):
+                latest_us = self._latest_us.get(channels, -(2**62))
+                if len(new := advancing(gather(chunks, channels), latest_us)):
+                    self._latest_us[channels] = int(new.times_us[-1])
                     self._samples.append(new)
                     self._size += new.values.nbytes + new.times_us.nbytes
         elif len(codes := self._pipeline.push(chunks)):
             self._codes.append(codes)
             self._size += codes.codes.nbytes
+        self._take_falls()
         if self._size > _PART_BYTES or len(self._codes) >= _PART_WINDOWS:
             self._seal()
 
@@ -105,6 +114,14 @@ class Spooler:
             self._seal(final=True)
         elif len(codes := self._pipeline.push([], final=True)):
             self._codes.append(codes)
+        self._take_falls()
+
+    def _take_falls(self) -> None:
+        """They have a stream of their own, on the same clock, because they jump the queue."""
+        for fall in self._pipeline.take_falls():
+            name = hashlib.sha256(f"events {self._stream.id}".encode()).digest()[:ID_BYTES].hex()
+            stream = replace(self._stream, id=name, kind=Kind.EVENTS)
+            self._events.append((stream, events.encode([fall])))
 
     def _seal(self, *, final: bool = False) -> None:
         framing = self.plan.framing
@@ -139,10 +156,12 @@ class Spooler:
         if self._recording:
             progress["pipeline"] = base64.b64encode(self._pipeline.save()).decode()
             notes = {**notes, f"replay {self._recording}": progress}
-        streams = list(dict.fromkeys(stream for stream, _ in self._unwritten))
+        streams = list(dict.fromkeys(stream for stream, _ in (*self._unwritten, *self._events)))
+        parts = [part for _, part in self._unwritten]
+        urgent = [(stream.id, body) for stream, body in self._events]
         dropped = self._spool.dropped
         try:
-            self._spool.write(notes, streams, [part for _, part in self._unwritten], self._lost)
+            self._spool.write(notes, streams, parts, self._lost, urgent)
         except sqlite3.OperationalError as error:
             if not self.trouble:
                 log.warning("cannot write to the spool (%s); holding windows in memory", error)
@@ -157,5 +176,6 @@ class Spooler:
         ):
             log.warning("the spool is full: %d of the oldest windows dropped", self._spool.dropped)
         self._unwritten.clear()
+        self._events.clear()
         self.trouble, self._lost = "", 0
         return True

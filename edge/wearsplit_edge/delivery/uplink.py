@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from wearsplit_edge.delivery.spool import Part, Spool
+from wearsplit_edge.delivery.spool import Part, Spool, Stream
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import messages, raw
 from wearsplit_shared.protocol.device_file import DeviceFile
@@ -35,6 +35,7 @@ class _Flight:
     stream: str = ""
     end: int = 0
     last_row: int = 0
+    is_event: bool = False
 
 
 class Uplink:
@@ -124,7 +125,8 @@ class Uplink:
         flight = self._flight
         if flight is None or (ack.stream, ack.end) != (flight.stream, flight.end):
             return
-        self._spool.release(flight.last_row)
+        release = self._spool.release_event if flight.is_event else self._spool.release
+        release(flight.last_row)
         self._answered(flight)
         self._greet |= ack.call_back
         if ack.set_aside:
@@ -146,12 +148,27 @@ class Uplink:
         if self._greet:
             self._greet = False
             self._launch("status", messages.encode_json(online=True, **self._report()))
+        elif self._spool.has_events and (event := self._spool.next_event()):
+            self._send_event(*event)
         elif self._send_to_row:
             ends = self._spool.ends()
             if ends and ends[0][0] <= self._send_to_row:
                 self._send_batch(now_us, live, newest_us=ends[1][1])
             else:
                 self._send_to_row = 0
+
+    def _send_event(self, stream: Stream, row: int, body: bytes) -> None:
+        batch = Batch(
+            stream.kind,
+            stream.id,
+            stream.plan,
+            row,
+            1,
+            body,
+            stream.clock,
+            shift_ms=stream.shift_ms,
+        )
+        self._launch("up", batch.encode(), stream.id, batch.end, row, True)
 
     def _send_batch(self, now_us: int, live: bool, newest_us: int) -> None:
         stream, parts, last_row = self._spool.head(_BATCH_WINDOWS, _BATCH_BYTES)

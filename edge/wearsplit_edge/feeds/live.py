@@ -65,7 +65,7 @@ class Live:
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
         self._plan = plan
-        self.listen(plan.framing.channels)
+        self.listen((*plan.framing.channels, *plan.optional_channels))
 
     def listen(self, channels: Collection[str] | None) -> None:
         for sink, thread in zip(self._sinks.values(), self._threads, strict=True):

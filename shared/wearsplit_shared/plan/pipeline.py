@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearsplit_shared.outputs.falls import Fall
+from wearsplit_shared.outputs.stream import Outputs
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.plan.quantise import Bytes
 from wearsplit_shared.signal import packing
@@ -12,11 +14,13 @@ from wearsplit_shared.signal.samples import Bools, Floats, Ints, Samples
 from wearsplit_shared.signal.windows import Window, Windower
 from wearsplit_shared.varint import Reader, signed, unsigned
 
+_OVERDUE_MS = 120_000
+
 
 @dataclass
 class Codes:
     """Quantised windows in time order. Within a still run, every window repeats the first's
-    code."""
+    code, though its vitals may change."""
 
     starts_ms: Ints
     still: Bools
@@ -49,10 +53,24 @@ class Pipeline:
         self._next_ms = 0
         self._quiet_ms = 0
         self._held = b""  # the code of the current still run
+        self._outputs = Outputs(plan.outputs, plan.framing) if plan.outputs else None
+        self._falls: list[Fall] = []
 
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Codes:
         """`final` says that the stream ends here."""
-        return self.encode(self._windower.push(chunks, final=final))
+        if self._outputs:
+            self._falls += self._outputs.push(chunks, final=final)
+        codes = self.encode(self._windower.push(chunks, final=final))
+        if self._outputs:
+            # While the accelerometer is silent, the other readings must not pile up.
+            newest_ms = max((int(c.times_us[-1]) // 1000 for c in chunks if len(c)), default=0)
+            self._outputs.forget_before(max(self._windower.start_ms or 0, newest_ms - _OVERDUE_MS))
+        return codes
+
+    def take_falls(self) -> list[Fall]:
+        """What has been found since the last time."""
+        falls, self._falls = self._falls, []
+        return falls
 
     def skip(self, chunks: Sequence[Samples]) -> None:
         """Keep track of where the windows fall, without computing them."""
@@ -62,8 +80,8 @@ class Pipeline:
     def encode(self, windows: Iterable[Window]) -> Codes:
         plan, starts, still, codes = self.plan, [], [], []
         for window in windows:
-            quiet = self._motionless(window.values)
-            if not quiet or window.start_ms != self._next_ms:
+            quiet, follows = self._motionless(window.values), window.start_ms == self._next_ms
+            if not (quiet and follows):
                 self._quiet_ms, self._held = 0, b""
             if quiet:
                 self._quiet_ms += (
@@ -75,10 +93,14 @@ class Pipeline:
             )
             if quiet and self._quiet_ms >= plan.still_after_ms:
                 self._held = code
+            if self._outputs:
+                code += self._outputs.of_window(
+                    window.start_ms, window.values, follows=follows, is_still=bool(self._held)
+                )
             starts.append(window.start_ms)
             still.append(bool(self._held))
             codes.append(code)
-        table = np.frombuffer(b"".join(codes), np.uint8).reshape(-1, plan.quantiser.width)
+        table = np.frombuffer(b"".join(codes), np.uint8).reshape(-1, plan.width)
         return Codes(np.array(starts, np.int64), np.array(still, np.bool_), table)
 
     def _motionless(self, values: Floats) -> bool:
@@ -97,11 +119,16 @@ class Pipeline:
         start_ms = self._windower.start_ms
         head = unsigned(start_ms is not None) + signed(start_ms or 0) + signed(self._next_ms)
         held = unsigned(self._quiet_ms) + unsigned(len(self._held)) + self._held
+        if self._outputs:
+            outputs = self._outputs.save()
+            held += unsigned(len(outputs)) + outputs
         return head + held + packing.pack(self._windower.buffers)
 
     def restore(self, state: bytes) -> None:
         reader = Reader(state)
         started, start_ms, self._next_ms = reader.unsigned(), reader.signed(), reader.signed()
         self._quiet_ms, self._held = reader.unsigned(), reader.take(reader.unsigned())
+        if self._outputs:
+            self._outputs.restore(reader.take(reader.unsigned()))
         self._windower = Windower(self.plan.framing, start_ms if started else None)
         self._windower.advance(packing.unpack(reader.rest()))

@@ -14,6 +14,8 @@ import numpy as np
 
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.features import Extractor
+from wearsplit_shared.outputs import body, vitals
+from wearsplit_shared.outputs.stream import Outputs
 from wearsplit_shared.plan.quantise import Quantiser
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing, Sensor
@@ -39,6 +41,18 @@ class Plan:
     gravity: str = "any"  # what acceleration must be like: included, removed or any
     still_g: float = 0.0  # quieter than this is motionless; 0 never reports stillness
     still_after_ms: int = 60_000
+    outputs: Mapping[str, Any] = field(default_factory=dict)  # the weights for `Outputs`, if any
+
+    @property
+    def width(self) -> int:
+        """Bytes per window on the wire: the code, and then any vitals."""
+        return self.quantiser.width + (vitals.WIDTH if self.outputs else 0)
+
+    @property
+    def optional_channels(self) -> tuple[str, ...]:
+        """Those that are used if a device has them."""
+        wanted = body.CHANNELS if self.outputs else ()
+        return tuple(name for name in wanted if name not in self.framing.channels)
 
     @cached_property
     def extractor(self) -> Extractor:
@@ -50,7 +64,8 @@ class Plan:
 
     @property
     def version(self) -> int:
-        return 2 if any(block["kind"] in _BLOCKS_SINCE_2 for block in self.blocks) else 1
+        has_new_block = any(block["kind"] in _BLOCKS_SINCE_2 for block in self.blocks)
+        return 2 if has_new_block or self.outputs else 1
 
     @property
     def minds_axes(self) -> bool:
@@ -73,6 +88,7 @@ class Plan:
                 **{name: getattr(self, name) for name in _PLAIN_FIELDS},
                 "blocks": self.blocks,
                 "features": self.features,
+                **({"outputs": self.outputs} if self.outputs else {}),
                 "bits": self.quantiser.bits,
                 "arrays": [[name, a.dtype.str, a.shape] for name, a in arrays.items()],
             },
@@ -142,12 +158,15 @@ def _parse(data: bytes) -> Plan:
     check_framing(framing)
     plain: dict[str, Any] = {name: kind(spec[name]) for name, kind in _PLAIN_FIELDS.items()}
     quantiser = Quantiser(int(spec["bits"]), arrays.pop("low"), arrays.pop("high"))
+    plain["outputs"] = spec.get("outputs", {})
     plan = Plan(framing, tuple(spec["blocks"]), tuple(spec["features"]), quantiser, arrays, **plain)
     _require(1 <= len(plan.blocks) <= 128, "it needs 1 to 128 feature blocks")
     _require(len(quantiser.low) == len(plan.features) <= 4096, "it needs 1 to 4,096 features")
     work = plan.extractor.work + 200 * len(framing.channels) * framing.length
     _require(work * 1000 / framing.stride_ms <= MAX_WORK_PER_S, "it is too much work for an edge")
     plan.extractor(np.ones((len(framing.channels), framing.length), np.float32))
+    if plan.outputs:
+        Outputs(plan.outputs, framing).try_out()
     return plan
 
 

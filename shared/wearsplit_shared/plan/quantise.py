@@ -51,8 +51,11 @@ class Quantiser:
         return np.packbits(bits.reshape(len(features), len(self.low) * self.bits), axis=1)
 
     def decode(self, codes: Bytes) -> Floats:
+        """Any bytes beyond `width` are not the code's."""
         if self.bits == 32:
-            return np.asarray(np.nan_to_num(np.ascontiguousarray(codes).view("<f4")), np.float32)
+            return np.asarray(
+                np.nan_to_num(np.ascontiguousarray(codes[:, : self.width]).view("<f4")), np.float32
+            )
         bits = np.unpackbits(codes, axis=1, count=len(self.low) * self.bits)
         weights = 2 ** np.arange(self.bits - 1, -1, -1, dtype=np.float32)
         levels = bits.reshape(len(codes), len(self.low), self.bits) @ weights

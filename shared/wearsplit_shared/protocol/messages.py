@@ -29,6 +29,7 @@ class Kind(IntEnum):
     RAW = 1
     REQUESTED = 2  # raw samples that the cloud asked for; the stream is the request's id
     CSV = 3
+    EVENTS = 4
 
 
 class Clock(IntEnum):

@@ -56,7 +56,11 @@ def test_live_labels_end_up_as_those_of_predict_however_they_are_batched(everyda
     bouts = rng.integers(len(model.classes), size=10).repeat(20)
     rows = [rng.choice(np.flatnonzero(model.reference.labels == each)) for each in bouts]
     starts_ms = T0 // 1000 + 5000 * np.cumsum(rng.choice([1, 1, 1, 1, 1, 1, 9], 200))
-    codes = Codes(starts_ms, np.zeros(200, bool), model.reference.codes[rows])
+    codes = Codes(
+        starts_ms,
+        np.zeros(200, bool),
+        np.pad(model.reference.codes[rows], ((0, 0), (0, 2)), constant_values=3),
+    )
     device = everyday.enrol(next(NAMES))
     for first, end in itertools.pairwise([0, *sorted(cuts), 200]):
         everyday.send(device, batch_of(codes[first:end], model.plan, first))

@@ -32,7 +32,10 @@ def test_train_evaluate_and_predict_from_a_folder(tmp_path, cli):
     recording = write_recording(tmp_path / "new.csv", [("walking", 30)], seed=9)
     assert cli("predict", recording, "--model", out, "--out", tmp_path / "out.csv")[0] == 0
     rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
-    assert list(rows[0]) == ["start", "end", "activity", "confidence", "best"]
+    assert list(rows[0]) == [
+        *("start", "end", "activity", "confidence", "best"),
+        *("asleep", "steps", "wear"),
+    ]
     assert (rows[0]["start"], rows[0]["end"]) == (
         "2026-01-05T08:00:00.000+00:00",
         "2026-01-05T08:00:10.000+00:00",
@@ -85,7 +88,7 @@ def test_folds_part_the_people_and_keep_lookalikes_together():
 def test_a_persons_macro_f1_covers_the_classes_that_they_performed():
     people, truth, best = (np.array(list(text)) for text in ("ppppqq", "aabbcc", "abbzcc"))
     scores = Outcomes(
-        people, truth, best, best, *np.ones((3, 6)), np.ones((6, 1)), ("a",)
+        people, people, truth, best, best, *np.ones((3, 6)), np.ones((6, 1)), ("a",)
     ).summary()
     assert scores["macro_f1"] == pytest.approx(((2 / 3 + 1 / 2) / 2 + 1) / 2, abs=1e-4)
 

@@ -38,6 +38,8 @@ ROUTES = {
     ),
     "POST /wearers/{wearer}/alerts/{alert}/acknowledge": (ACT, {}),
     "POST /wearers/{wearer}/reminders": ({"ann", "carer"}, {"by_eating": "13:00"}),
+    "POST /wearers/{wearer}/falls": ({"ann", "carer"}, {"on": "yes"}),
+    "POST /wearers/{wearer}/wear": ({"ann", "carer"}, {"minutes": "120"}),
     "GET /wearers/{wearer}/sharing": ({"ann", "admin"}, {}),
     "POST /wearers/{wearer}/consent": (
         {"ann"},

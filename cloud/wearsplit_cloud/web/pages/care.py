@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 from pydantic import JsonValue
 
 from wearsplit_cloud.care.day import PARTS, local_ms
-from wearsplit_cloud.care.summaries import day_with_times
+from wearsplit_cloud.care.summaries import DayTotals, day_with_times
 from wearsplit_cloud.domain import NOT_WORN, STILL, UNKNOWN
 from wearsplit_cloud.measures.offline import as_text
 from wearsplit_cloud.store import wearers
@@ -105,6 +105,24 @@ def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) 
     )
 
 
+_MEASURES = (
+    "steps",
+    "longest_walk_s",
+    "night_s",
+    "wakings",
+    "times_up",
+    "naps_s",
+    "possible_falls",
+)
+
+
+def _measures(day: DayTotals) -> list[object]:
+    walked = (day.stepping.steps, day.stepping.longest_walk_s) if day.stepping else (None,) * 2
+    sleep = day.sleep
+    slept = (sleep.night_s, sleep.wakings, sleep.times_up, sleep.naps_s) if sleep else (None,) * 4
+    return [*walked, *slept, day.possible_falls]
+
+
 @router.get("/wearers/{wearer}/trends.csv")
 def trends_csv(viewer: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
     first, last = queries.period(viewer, period, on)
@@ -117,6 +135,7 @@ def trends_csv(viewer: SeesTrends, period: Period = "week", on: date | None = No
             "met_hours",
             *(f"{part}_s" for part in PARTS),
             *(as_text(f"{name} (s)") for name in names),
+            *_MEASURES,
         ]
     )
     for each in found.days:
@@ -128,6 +147,7 @@ def trends_csv(viewer: SeesTrends, period: Period = "week", on: date | None = No
                 each.date,
                 each.met_hours,
                 *(round(amount, 3) for amount in amounts),
+                *_measures(each),
             ]
         )
     headers = {"Content-Disposition": f'attachment; filename="wearsplit-{first}-to-{last}.csv"'}
@@ -147,6 +167,24 @@ def acknowledge(viewer: Acknowledges, alert: RowId) -> Response:
         "/" if viewer.field("from") == "now" else f"/wearers/{viewer.wearer.id}/alerts",
         "Acknowledged.",
     )
+
+
+@router.post("/wearers/{wearer}/falls")
+def falls(viewer: Configures) -> Response:
+    wanted = viewer.field("on") == "yes"
+    with viewer.database.write() as tx:
+        wearers.change_care(tx, viewer.wearer.id, viewer.user.name, falls=wanted)
+    return go(viewer, f"/wearers/{viewer.wearer.id}/alerts", "Saved.")
+
+
+@router.post("/wearers/{wearer}/wear")
+def wear(viewer: Configures) -> Response:
+    minutes = viewer.field("minutes")
+    if not (minutes.isdecimal() and len(minutes) < 4 and 30 <= int(minutes) <= 600):
+        raise WearsplitError("give from 30 to 600 minutes")
+    with viewer.database.write() as tx:
+        wearers.change_care(tx, viewer.wearer.id, viewer.user.name, not_worn_minutes=int(minutes))
+    return go(viewer, f"/wearers/{viewer.wearer.id}/alerts", "Saved.")
 
 
 @router.post("/wearers/{wearer}/reminders")

@@ -1,0 +1,46 @@
+"""A day's steps, its longest walk, and how hard the walking was."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wearsplit_cloud.domain import Windows
+
+WALK_STEPS = 10  # fewer are a shuffle, or a mistake
+_PAUSE_MS = 15_000  # a longer one ends a walk
+_STRIDES_PER_MINUTE = 12
+# 100 steps a minute is about 3 MET and 130 about 6 (Tudor-Locke et al. 2019). Walking about the
+# house is 2 (the Compendium of Physical Activities).
+_CADENCES, _METS = (70, 100, 130), (2.0, 3.0, 6.0)
+_STEADY_STRIDES = 12  # a shorter walk is one about the house, however quick its steps
+
+
+@dataclass(frozen=True)
+class Stepping:
+    steps: int
+    cadence: int | None  # steps a minute while stepping: the median
+    longest_walk_s: int
+    longest_walk_steps: int
+    met: float | None  # the mean, while stepping
+
+
+def stepping(windows: Windows) -> Stepping | None:
+    """None if no steps were being counted."""
+    if not (windows.steps >= 0).any():
+        return None
+    moving = windows[windows.steps > 0]
+    if not len(moving):
+        return Stepping(0, None, 0, 0, None)
+    pauses = np.flatnonzero(np.diff(moving.starts_ms) > _PAUSE_MS + 5000) + 1
+    walks = np.split(np.arange(len(moving)), pauses)
+    longest = max(walks, key=lambda rows: moving.steps[rows].sum())
+    cadences = _STRIDES_PER_MINUTE * moving.steps.astype(float)
+    is_steady = np.concatenate([np.full(len(rows), len(rows) >= _STEADY_STRIDES) for rows in walks])
+    mets = np.where(is_steady, np.interp(cadences, _CADENCES, _METS), _METS[0])
+    return Stepping(
+        steps=int(moving.steps.sum()),
+        cadence=round(float(np.median(cadences))),
+        longest_walk_s=int(np.ptp(moving.starts_ms[longest])) // 1000 + 5,
+        longest_walk_steps=int(moving.steps[longest].sum()),
+        met=round(float(mets.mean()), 1),
+    )

@@ -1,0 +1,45 @@
+"""Possible falls, which are stored and raised as alerts in the transaction that they arrive in."""
+
+from collections.abc import Sequence
+
+from wearsplit_cloud.care.rules.falls import describe
+from wearsplit_cloud.domain import POSSIBLE_FALL
+from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
+from wearsplit_cloud.store import alerts, falls, wearers
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.senders import Sender
+from wearsplit_shared.outputs.falls import Fall, Outcome
+from wearsplit_shared.protocol import events, messages
+from wearsplit_shared.protocol.messages import Batch
+from wearsplit_shared.times import now_ms
+
+
+def take(tx: Transaction, message: Message, batch: Batch, sender: Sender) -> bool:
+    """Returns whether the batch could be used."""
+    try:
+        found = events.decode(batch.body, batch.count)
+        if any(abs(fall.at_ms + batch.shift_ms) > messages.LATEST_MS for fall in found):
+            raise ValueError("its times are impossible")
+    except ValueError as error:
+        put_aside(tx, message, UnusableError("malformed", str(error)), batch)
+        return False
+    keep(tx, sender, batch, found)
+    return True
+
+
+def keep(tx: Transaction, sender: Sender, batch: Batch, found: Sequence[Fall]) -> None:
+    """Nothing at all, unless falls have been turned on for this wearer."""
+    wearer = wearers.get(tx, sender.wearer) if found and sender.care.falls else None
+    if wearer is None:
+        return
+    for reported in found:
+        if fall := falls.note(tx, wearer.id, sender.device, batch.stream, reported, batch.shift_ms):
+            alerts.restate(
+                tx,
+                wearer.id,
+                POSSIBLE_FALL,
+                str(fall.at_ms),
+                describe(fall, wearer.zone),
+                now_ms(),
+                is_open=fall.outcome != Outcome.WITHDRAWN,
+            )

@@ -1,0 +1,48 @@
+"""Possible falls, each stored once however often it is reported."""
+
+from sqlalchemy import select
+
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import DeviceRow, FallRow
+from wearsplit_shared.outputs.falls import Fall, Outcome
+
+_SAME_FALL_MS = 30_000
+
+
+_NOTHING = Fall(0, 0, Outcome.POSSIBLE)
+
+
+def note(
+    tx: Transaction, wearer: str, device: str, stream: str, fall: Fall, shift_ms: int
+) -> Fall | None:
+    """The fall as it now stands, if this is news. It is known by the device's own stamp, because
+    the correction of that clock may change between two reports of it."""
+    row = tx.get(FallRow, (device, stream, fall.at_ms))
+    if row is None:
+        at_ms = _as_another_device_felt_it(tx, wearer, device, fall.at_ms + shift_ms)
+        key = {"device": device, "stream": stream, "stamp_ms": fall.at_ms}
+        row = FallRow(at_ms=at_ms, confidence=fall.confidence, **key)
+    elif row.outcome >= fall.outcome:
+        return None
+    row.outcome = int(fall.outcome)
+    tx.add(row)
+    return between(tx, wearer, row.at_ms, row.at_ms + 1)[0]
+
+
+def _as_another_device_felt_it(tx: Transaction, wearer: str, device: str, at_ms: int) -> int:
+    others = select(FallRow.at_ms).join(DeviceRow).filter_by(wearer=wearer)
+    near = FallRow.at_ms.between(at_ms - _SAME_FALL_MS, at_ms + _SAME_FALL_MS)
+    return tx.scalar(others.where(near, FallRow.device != device).limit(1)) or at_ms
+
+
+def between(
+    tx: Transaction, wearer: str, start_ms: int = -(2**62), end_ms: int = 2**62
+) -> list[Fall]:
+    """Withdrawn ones too. One that two devices felt is given once, with the further outcome."""
+    query = select(FallRow).join(DeviceRow).where(DeviceRow.wearer == wearer)
+    query = query.where(FallRow.at_ms >= start_ms, FallRow.at_ms < end_ms)
+    by_time: dict[int, Fall] = {}
+    for row in tx.scalars(query.order_by(FallRow.at_ms)):
+        outcome = max(Outcome(row.outcome), by_time.get(row.at_ms, _NOTHING).outcome)
+        by_time[row.at_ms] = Fall(row.at_ms, row.confidence, outcome)
+    return list(by_time.values())

@@ -1,0 +1,130 @@
+"""Fitting the network that tells a fall's impact from any other."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from scipy.spatial.transform import Rotation
+from torch import nn
+
+from wearsplit_cloud.datasets.dataset import Session
+from wearsplit_cloud.training.measures.tiny import fitted
+from wearsplit_shared.outputs.impacts import (
+    AFTERMATH_US,
+    GAP_US,
+    LEAD_UP_US,
+    READINGS,
+    around,
+    as_read,
+    describe_impacts,
+    impacts,
+)
+from wearsplit_shared.signal.samples import ACC, SECOND, Floats, Samples, gather
+
+_COPIES_OF_FALLS = 24
+_HARD_G = 2.5  # such knocks are few, and the ones to learn from, so they are varied too
+_STEPS, _BATCH = 2500, 128
+_FALSE_WEIGHT = 20
+
+
+def takes(session: Session) -> Iterator[tuple[Samples, str]]:
+    """Each unbroken stretch, with the label of its middle."""
+    acc = gather(session.samples, ACC)
+    for rows in np.split(np.arange(len(acc)), np.flatnonzero(np.diff(acc.times_us) > GAP_US) + 1):
+        middle_us = acc.times_us[rows[len(rows) // 2]]
+        labels = (s.label for s in session.spans if s.start_us <= middle_us < s.end_us)
+        yield acc[rows], next(labels, "")
+
+
+def is_fall(label: str) -> bool:
+    return label.startswith("fall_") or label.endswith("_fall")
+
+
+def knocks(session: Session) -> tuple[list[Samples], list[Samples]]:
+    """The hardest impact of each fall, and every impact of the takes that hold no fall. Each has
+    its samples, timed from the knock."""
+    falls, others = [], []
+    for acc, label in takes(session):
+        found = [_excerpt(acc, at_us) for at_us in impacts(acc, -(2**62), 2**62).tolist()]
+        if not is_fall(label):
+            others += found
+        elif found:
+            falls.append(max(found, key=_peak_g))
+    return falls, others
+
+
+def _excerpt(acc: Samples, at_us: int) -> Samples:
+    first, end = acc.times_us.searchsorted([at_us - LEAD_UP_US, at_us + AFTERMATH_US])
+    return acc[first:end].shifted(-at_us)
+
+
+def _peak_g(knock: Samples) -> float:
+    return float(np.linalg.norm(knock.values[knock.times_us.searchsorted(0)]))
+
+
+def described(
+    falls: list[Samples], others: list[Samples], movement: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Their traits, with varied copies. `movement` holds windows of people on their feet."""
+    hard = [knock for knock in others if _peak_g(knock) > _HARD_G]
+    fallen = [_amid(fall, movement, rng) for fall in falls * _COPIES_OF_FALLS]
+    return (
+        _traits([_on_another_device(fall, rng) for fall in fallen]),
+        _traits([*others, *(_on_another_device(knock, rng) for knock in hard * 2)]),
+    )
+
+
+def _traits(knocks: list[Samples]) -> Floats:
+    found = [(each, at) for each in knocks for at in impacts(each, -SECOND, SECOND)[:1].tolist()]
+    near = np.array([around(*each) for each in found]).reshape(len(found), 3, 140)
+    return describe_impacts(
+        near, np.array([as_read(*each) for each in found]).reshape(-1, READINGS)
+    )
+
+
+def _amid(fall: Samples, movement: Floats, rng: np.random.Generator) -> Samples:
+    """Most acted falls start from standing and end in lying quite still. Real ones need not."""
+    times_s, values = fall.times_us / SECOND, fall.values.copy()
+    until_s, from_s = rng.uniform(-1.2, -0.6), rng.uniform(1.5, 4)
+    for chance, beyond_s in ((0.5, until_s - times_s), (0.1, times_s - from_s)):
+        if rng.random() < chance:
+            other = movement[rng.integers(len(movement))]
+            at_s = np.arange(other.shape[1]) / 20
+            sway = [np.interp(np.abs(times_s), at_s, axis - axis.mean()) for axis in other]
+            values += (2 * beyond_s).clip(0, 1)[:, None] * np.column_stack(sway)
+    kept = np.ones(len(fall), np.bool_)
+    if rng.random() < 0.15:  # the data ends soon after, or began just before
+        kept = (times_s > -rng.uniform(1, 8)) & (times_s < rng.uniform(1.3, 8))
+    return Samples(ACC, fall.times_us, values)[kept]
+
+
+def _on_another_device(knock: Samples, rng: np.random.Generator) -> Samples:
+    """And a little faster or slower, harder or softer."""
+    turn = Rotation.from_rotvec(rng.normal(0, 0.25, 3)).as_matrix()
+    size = np.linalg.norm(knock.values, axis=1, keepdims=True) + 1e-6
+    values = (knock.values * size ** rng.uniform(-0.25, 0.05)) @ turn.T * rng.normal(1, 0.02, 3)
+    times_us = (knock.times_us * rng.uniform(0.7, 1.2)).astype(np.int64)
+    values += rng.normal(0, 0.008 * rng.random(), values.shape)
+    limit, step = rng.choice([2, 4, 8, 8]), rng.choice([0.001, 0.001, 1 / 64, 1 / 32])
+    varied = Samples(ACC, times_us, np.clip(np.rint(values / step) * step, -limit, limit))
+    rate_hz = SECOND * len(knock) / max(int(np.ptp(times_us)), 1)
+    every = max(round(rate_hz / rng.choice([12.5, 25, 100, 100])), 1)
+    return varied[int(rng.integers(every)) :: every]
+
+
+def fit(falls: Floats, others: Floats) -> list[Any]:
+    rng, tables = np.random.default_rng(0), (falls, others)
+
+    def log_odds(network: nn.Module, table: Floats, count: int) -> torch.Tensor:
+        some = table[rng.integers(len(table), size=count)]
+        noisy = some + 0.1 * rng.standard_normal(some.shape, np.float32)
+        result: torch.Tensor = network(torch.from_numpy(noisy))
+        return result
+
+    def next_loss(network: nn.Module) -> torch.Tensor:
+        missed = nn.functional.softplus(-log_odds(network, tables[0], _BATCH))
+        false = nn.functional.softplus(log_odds(network, tables[1], 24 * _BATCH))
+        return missed.mean() + _FALSE_WEIGHT * false.mean()
+
+    return fitted(tables[0].shape[1], 48, _STEPS, next_loss, decay=0.2)

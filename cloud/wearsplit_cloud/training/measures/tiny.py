@@ -1,0 +1,29 @@
+"""`TinyNetwork` in torch, and its weights as a plan carries them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+
+def fitted(
+    inputs: int,
+    hidden: int,
+    steps: int,
+    next_loss: Callable[[nn.Module], torch.Tensor],
+    decay: float,
+) -> list[Any]:
+    torch.manual_seed(0)
+    first, last = nn.Linear(inputs, hidden), nn.Linear(hidden, 1)
+    network = nn.Sequential(first, nn.ReLU(), last, nn.Flatten(-2))
+    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=decay)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.02, total_steps=steps)
+    for _ in range(steps):
+        optimiser.zero_grad()
+        torch.autograd.backward(next_loss(network))
+        optimiser.step()
+        schedule.step()
+    layers = (first.weight.T, first.bias, last.weight[0], last.bias[0])
+    return [each.detach().numpy().astype(np.float64).round(3).tolist() for each in layers]
