@@ -34,7 +34,7 @@ def cpu_s(pid: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", default="starter")
+    parser.add_argument("--model", default="everyday")
     parser.add_argument("--seconds", type=int, default=120, help="of the live part")
     parser.add_argument("--hours", type=int, default=24, help="of the replay")
     args = parser.parse_args()

@@ -91,8 +91,9 @@ def figures(corpus: Corpus) -> dict[str, str]:
 
 
 def delay_behind_a_backlog(corpus: Corpus, root: Path) -> dict[str, float]:
-    """A fall is fed to a live agent in real time, and the service starts at the impact, when the
-    agent holds a week of windows. So the delay includes that start, and the reconnection."""
+    """A fall is fed in real time to a live agent that holds a week of windows. The service starts
+    only ten seconds later, once the edge has decided, or the backlog would be gone by then. So the
+    delay includes that start, and the reconnection."""
     detect, plan = as_the_edge(), load_model("everyday").plan
     every_take = (take for each in corpus.sessions(["umafall"]) for take in takes(each))
     acc = next(acc for acc, label in every_take if is_fall(label) and detect(acc))
@@ -113,6 +114,7 @@ def delay_behind_a_backlog(corpus: Corpus, root: Path) -> dict[str, float]:
                 agent.stdin.flush()
                 if number == 60 + peak:
                     impact_at = time.monotonic()
+                if number == 60 + peak + 200:
                     flags = ["--mqtt-port", site.mqtt_port, "--http-port", site.http_port]
                     site.spawn("serve", "wearsplit_cloud", "serve", "--dir", site.folder, *flags)
                 if not heard.empty():

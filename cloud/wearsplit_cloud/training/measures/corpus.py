@@ -21,7 +21,7 @@ from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.signal.samples import ACC, Floats
 
 FALL_SETS = ("umafall", "fallalld")
-FALL_CHANCE = 0.9  # a false alarm every day would soon have it turned off
+FALL_CHANCE = 0.875  # a false alarm every day would soon have it turned off
 CREDIT = (
     "Steps: Pebble's test recordings. Falls: FallAllD, and UMAFall (Casilari and others, 2017; "
     "CC BY 4.0, as third parties report). Sleep: Borazio and others (2014). All learn from the "
