@@ -101,7 +101,7 @@ def delay_behind_a_backlog(corpus: Corpus, root: Path) -> dict[str, float]:
     with Site(root, None) as site:
         config = site.enrol()
         with site.database.write() as tx:
-            wearers.change_care(tx, config.device, "benchmark", falls=True)
+            wearers.change_care(tx, config.device, "benchmark", falls=True, home_alerts=True)
             login = cloud_login(tx)
             listener = SimpleNamespace(broker=broker_for(tx, login.username, login.password))
         _fill_spool(root / "ann-state", plan, days=7)

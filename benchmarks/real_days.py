@@ -18,12 +18,13 @@ RECIPE = load_recipe("everyday")
 OPTIONS = ReadOptions(timezone="UTC")
 
 
-def parser(purpose: str | None) -> argparse.ArgumentParser:
+def parser(purpose: str | None, *, with_weda: bool = True) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=purpose)
     arguments.add_argument("wrist", type=Path, help="a folder for each set, in the plain format")
     arguments.add_argument("wisdm", type=Path, help="WISDM, as published")
-    arguments.add_argument("weda", type=Path, help="WEDA-FALL: the folder that holds D01")
-    arguments.add_argument("--model", default="everyday")
+    if with_weda:
+        arguments.add_argument("weda", type=Path, help="WEDA-FALL: the folder that holds D01")
+        arguments.add_argument("--model", default="everyday")
     return arguments
 
 

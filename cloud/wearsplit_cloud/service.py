@@ -15,12 +15,12 @@ from wearsplit_cloud.broker import credentials, mosquitto, nats
 from wearsplit_cloud.broker.address import is_loopback, parse_broker
 from wearsplit_cloud.broker.certificates import server_pair
 from wearsplit_cloud.broker.supervisor import ChildBroker, Configure, Place, bind, reachable
-from wearsplit_cloud.care.catalogue import BUILT_IN, CatalogueFile
+from wearsplit_cloud.care.catalogue import BUILT_IN, FILE_NAME, CatalogueFile
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.inference.model import DEFAULT, Model, load_model
 from wearsplit_cloud.ingest.worker import Worker
-from wearsplit_cloud.jobs import schedule
-from wearsplit_cloud.notify.dispatch import Dispatcher
+from wearsplit_cloud.jobs.schedule import Schedule
+from wearsplit_cloud.notify.dispatch import SENDERS, Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import registry
 from wearsplit_cloud.store.database import Database, Transaction
@@ -50,6 +50,7 @@ class Options:
     broker: str | None = None
     db: str | None = None
     webhook: str | None = None
+    watchdog: str | None = None
     certificate: Path | None = None
 
     @property
@@ -65,6 +66,7 @@ class Options:
 def serve(options: Options) -> None:
     model, hosts = load_model(options.model) if options.model else None, options.hosts
     webhook = Webhook(options.webhook) if options.webhook else None
+    watchdog = Webhook(options.watchdog, "--watchdog") if options.watchdog else None
     with ExitStack() as stack:
         http = stack.enter_context(bind(options.listen, options.http_port, "--http-port"))
         database = create_site(options.folder, options.db)
@@ -75,7 +77,7 @@ def serve(options: Options) -> None:
         )
         with database.write() as tx:
             _install(tx, model)
-        if not (activities := options.folder / "activities.toml").exists():
+        if not (activities := options.folder / FILE_NAME).exists():
             shutil.copyfile(BUILT_IN, activities)
         catalogue = CatalogueFile(activities)
         worker = Worker(database, broker, catalogue, shared=bool(options.broker))
@@ -85,18 +87,28 @@ def serve(options: Options) -> None:
         certificate = options.certificate or (
             None if local else own_certificate(database, options.folder, hosts)
         )
-        site = Site(database, catalogue, worker.problem, worker.metrics.text)
+        site = Site(
+            database,
+            catalogue,
+            worker.problem,
+            worker.metrics.text,
+            webhook.host if webhook else "",
+        )
         web = web_server(create_app(site, local=local), certificate)
         host = hosts[-1] if local else hosts[0]
         host = f"[{host}]" if ":" in host else host
         url = f"{'https' if certificate else 'http'}://{host}:{http.getsockname()[1]}"
         open_first_door(database, options.folder, url)
         dispatcher = Dispatcher(database, worker.link, webhook)
+        schedule = Schedule(database, catalogue, worker.link)
         threads = [
             _start(lambda: worker.run(stop)),
             _start(lambda: web.run([http])),
-            _start(lambda: schedule.run(database, catalogue, dispatcher, stop)),
+            _start(lambda: schedule.run(stop)),
+            *(_start(lambda: dispatcher.run(stop)) for _ in range(SENDERS)),
         ]
+        if watchdog:
+            threads.append(_start(lambda: schedule.ping(watchdog, worker.problem, stop)))
         log.info("ready: MQTT at %s, pages at %s", broker, url)
         problem = ""
         try:

@@ -18,8 +18,8 @@ def test_a_fall_goes_ahead_of_the_backlog_and_is_stored_once(tmp_path, cli):
         agent.wait()
         site.start()
         site.replay(day)
-        ((raised_ms, text),) = site.query("SELECT at_ms, text FROM alerts")
-        assert ("Urgent" in text, len(site.query("SELECT * FROM falls"))) == (True, 1)
+        ((raised_ms, level),) = site.query("SELECT at_ms, level FROM alerts")
+        assert (level, len(site.query("SELECT * FROM falls"))) == ("urgent", 1)
         assert raised_ms < site.query("SELECT at_ms FROM ledger ORDER BY id")[1][0]
         cli("export", "ann", "--dir", site.folder, "--out", "live.csv")
     cli("predict", day, "--out", "offline.csv")

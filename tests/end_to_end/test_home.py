@@ -1,56 +1,128 @@
 import json
+import os
+import queue
+import subprocess
+from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 
+import pytest
+from paho.mqtt import client as mqtt
+
 from support.desk import batch_of
-from support.processes import client, wait_for
+from support.processes import Site, client, wait_for
+from support.servers import Cluster, Postgres, needs_servers
 from support.signals import movement
-from wearsplit_cloud.store import alerts, wearers
+from wearsplit_cloud.broker import mosquitto
+from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.domain import Finding
+from wearsplit_cloud.lab.rig import free_port
+from wearsplit_cloud.notify import raising
+from wearsplit_cloud.store import wearers
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker
 from wearsplit_shared.times import now_ms
 
 
-def test_the_house_hears_alerts_and_only_the_activity_of_those_who_opt_in(
-    site, model, cli, tmp_path
+def share(site, name, wanted=True):
+    with site.database.write() as tx:
+        wearer = wearers.find(tx, name).id
+        wearers.change_care(tx, wearer, "test", home_assistant=wanted, home_alerts=wanted)
+
+
+def alert(site, name):
+    with site.database.write() as tx:
+        raising.keep(tx, wearers.find(tx, name), Finding("k", "1", "urgent", "why"), now_ms())
+
+
+def walk(device, model):
+    codes = Pipeline(model.plan).push([movement("walking", 30, now_ms() * 1000 - 30_000_000)])
+    with client(device) as (own, acks):
+        wait_for(lambda: own.up)
+        own.publish(messages.topic(device.device, "up"), batch_of(codes, model.plan).encode())
+        acks.get(timeout=20)
+
+
+def login(path):
+    return SimpleNamespace(broker=Broker(**json.loads(path.read_text())["broker"]))
+
+
+@pytest.mark.parametrize("kind", ["embedded", pytest.param("mosquitto", marks=needs_servers)])
+def test_the_site_wide_login_hears_only_those_who_agree_and_have_no_login_of_their_own(
+    model_file, model, cli, tmp_path, kind
 ):
-    ann, bob = site.enrol("Ann"), site.enrol("Bob")
-    assert cli("home", "--dir", site.folder, "--out", "home.json")[0] == 0
-    house = SimpleNamespace(
-        broker=Broker(**json.loads((tmp_path / "home.json").read_text())["broker"])
-    )
-    batch = batch_of(
-        Pipeline(model.plan).push([movement("walking", 30, now_ms() * 1000 - 30_000_000)]),
-        model.plan,
-    )
-
-    def share(wanted):
-        with site.database.write() as tx:
-            wearers.change_care(tx, ann.device, "test", home_assistant=wanted)
-
-    with client(
-        house, ["homeassistant/#", "wearsplit-home/+/activity", "wearsplit-home/+/alert"]
-    ) as (link, heard):
-        wait_for(lambda: link.up)
-        share(True)
-        config, *others = (json.loads(heard.get(timeout=20)) for _ in range(4))
-        assert [each["name"] for each in others] == ["Wear", "Asleep", "Steps today"]
-        assert (config["device"]["name"], config["state_topic"]) == (
-            "Ann",
-            f"wearsplit-home/{ann.device}/activity",
+    with ExitStack() as stack:
+        site = stack.enter_context(
+            Site(tmp_path, model_file)
+            if kind == "embedded"
+            else Cluster(tmp_path, model_file, stack.enter_context(Postgres()), workers=1)
         )
-        link.publish(f"wearsplit-home/{ann.device}/sensor/bathroom", b"ON")
-        assert wait_for(
-            lambda: site.query("SELECT id FROM wearers WHERE home LIKE '%bathroom%true%'")
-        )
-        for device in (bob, ann):
-            with client(device) as (own, acks):
-                wait_for(lambda own=own: own.up)
-                own.publish(messages.topic(device.device, "up"), batch.encode())
-                acks.get(timeout=20)
+        devices = {name: site.enrol(name) for name in ("Bob", "Cy", "Ann")}
+        assert cli("home", "Cy", "--dir", site.folder, "--out", "cy.json")[0] == 0
+        assert cli("home", "--dir", site.folder, "--out", "home.json")[0] == 0
+        topics = ["wearsplit-home/+/activity", "wearsplit-home/+/alert"]
+        link, heard = stack.enter_context(client(login(tmp_path / "home.json"), topics))
+        own = [f"wearsplit-home/{devices['Cy'].device}/alert"]
+        cys_link, cy_heard = stack.enter_context(client(login(tmp_path / "cy.json"), own))
+        _, overheard = stack.enter_context(client(login(tmp_path / "cy.json"), topics))
+        wait_for(lambda: link.up and cys_link.up)
+        share(site, "Cy"), share(site, "Ann")
+        for device in devices.values():
+            walk(device, model)
+        for name in devices:
+            alert(site, name)
         assert heard.get(timeout=20) == b"walking"
-        with site.database.write() as tx:
-            alerts.raise_once(tx, bob.device, "reminder", "1", "why", now_ms())
-        assert json.loads(heard.get(timeout=20))["wearer"] == "Bob"
-        share(False)
-        assert heard.get(timeout=20) == b""
+        assert json.loads(heard.get(timeout=20))["wearer"] == "Ann"
+        assert json.loads(cy_heard.get(timeout=20))["wearer"] == "Cy"
+        assert heard.empty()
+        assert not any(b"Ann" in overheard.get() for _ in range(overheard.qsize()))
+
+
+@contextmanager
+def home_assistant(folder, bridge):
+    """A house's own Mosquitto with the bridge, and an MQTT 5 client that hears everything."""
+    port, heard, config = free_port(), queue.SimpleQueue(), folder / "house.conf"
+    own = f"listener {port} 127.0.0.1\nallow_anonymous true\n" + "user root\n" * (os.geteuid() == 0)
+    config.write_text(own + bridge.read_text() + "restart_timeout 1\n")
+    broker = subprocess.Popen(dying_with_us(mosquitto.program(), "-c", str(config)))
+    house = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, protocol=mqtt.MQTTv5)
+    house.on_connect = lambda *_: house.subscribe("#")
+    house.on_message = lambda _, __, message: heard.put((message.topic, message.payload))
+    house.reconnect_delay_set(1, 1)
+    house.connect_async("127.0.0.1", port)
+    house.loop_start()
+    try:
+        yield house, heard
+    finally:
+        house.loop_stop()
+        broker.kill()
+        broker.wait()
+
+
+@needs_servers
+def test_an_mqtt_5_client_gets_its_own_home_through_the_bridge(site, model, cli, tmp_path):
+    ann, bob = site.enrol("Ann"), site.enrol("Bob")
+    assert cli("home", "Ann", "--dir", site.folder, "--out", "h.json", "--bridge", "b.conf")[0] == 0
+    with home_assistant(tmp_path, tmp_path / "b.conf") as (house, heard):
+        latest, own = {}, f"wearsplit-home/{ann.device}"
+
+        def state(topic):
+            latest.update(heard.get() for _ in range(heard.qsize()))
+            return latest.get(topic)
+
+        def sensor_has_arrived():
+            house.publish(f"{own}/sensor/bathroom", b"ON")
+            return site.query("SELECT id FROM wearers WHERE home LIKE '%bathroom%true%'")
+
+        wait_for(sensor_has_arrived)
+        share(site, "Bob"), share(site, "Ann")
+        walk(bob, model), walk(ann, model), alert(site, "Bob"), alert(site, "Ann")
+        wait_for(lambda: b'"open": 1' in (state(f"{own}/alerts") or b"") and state(f"{own}/alert"))
+        configs = {t: json.loads(body) for t, body in latest.items() if t.endswith("/config")}
+        assert {each["name"] for each in configs.values()} == {
+            *("Activity", "Wear", "Asleep", "Steps today", "Open alerts")
+        }
+        assert state(f"{own}/activity") == b"walking"
+        assert not any(bob.device in topic for topic in latest)
+        share(site, "Ann", False)
+        wait_for(lambda: not any(map(state, configs)))

@@ -112,6 +112,8 @@ def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path
             signed_in = Visitor(web).post("/sign-in", name="Tom", password=PASSWORD)
             assert signed_in.headers["Location"] == "/"
             assert 'value="13:00"' in web.get(f"/wearers/{facts['ids']['Ann']}/alerts").text
+            sharing = web.get(f"/wearers/{facts['ids']['Bob']}/sharing").text
+            assert sharing.count("In use before this site was upgraded") == 2  # house and webhook
             assert web.get(f"/welcome/{facts['invitation']}").status_code == 200
 
         agents = [

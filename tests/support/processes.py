@@ -39,6 +39,8 @@ def labels_of(rows):
 class Site(Inspection):
     """A `wearsplit serve` and the agents around it. Leaving the block ends what it started."""
 
+    program, environment = "wearsplit_cloud", None
+
     def __init__(self, root, model_file, *flags):
         self.root, self.folder = root, root / "cloud"
         self.mqtt_port, self.http_port = free_port(), free_port()
@@ -73,7 +75,8 @@ class Site(Inspection):
     def start(self, **options):
         ports = ["--mqtt-port", self.mqtt_port, "--http-port", self.http_port]
         flags = ["--dir", self.folder, *ports, *self.flags]
-        self.service = self.spawn("serve", "wearsplit_cloud", "serve", *flags, **options)
+        options.setdefault("env", self.environment)
+        self.service = self.spawn("serve", self.program, "serve", *flags, **options)
         wait_for(lambda: self.service.poll() is not None or healthy(self.http_port))
         assert self.service.poll() is None, self.log("serve")
 

@@ -6,10 +6,9 @@ from datetime import UTC, date, timedelta
 import numpy as np
 
 from wearsplit_cloud.care.day import Day, laid_over, local_ms
-from wearsplit_cloud.care.rules.meals import skipped_meals
-from wearsplit_cloud.care.rules.unusual_days import HISTORY_DAYS, finished_day
 from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Stretch, Windows, names
-from wearsplit_cloud.store import blocks
+from wearsplit_cloud.store import blocks, devices
+from wearsplit_cloud.store.schema import DeviceRow
 
 FIRST = date(2026, 1, 5)
 MINUTE = 60_000
@@ -61,7 +60,7 @@ def routine(on, rng, zone=UTC, walking=1.0, skip=None, gaps=True):
             for hour in np.arange(7.6, 21.5, 0.9)
         )
     )
-    add((up + 0.2, 2, "brushing_teeth"), (21.7, 2, "brushing_teeth"))
+    add((up, 2, "walking"), (up + 0.2, 2, "brushing_teeth"), (21.7, 2, "brushing_teeth"))
     for meal, hour in (("breakfast", 8.2), ("lunch", 12.8), ("evening meal", 18.3)):
         if meal != skip:
             add(
@@ -71,44 +70,6 @@ def routine(on, rng, zone=UTC, walking=1.0, skip=None, gaps=True):
     if gaps and rng.random() < 0.2:
         add((rng.uniform(0, 20), rng.exponential(180), rng.choice(["missing", "not_worn"])))
     return Day(on, zone, stretches)
-
-
-def findings(days, catalogue, first):
-    """What the rules raise on each day from `first` on, with a decline raised once in four
-    weeks."""
-    found, last_decline = [], -99
-    for number in range(first, len(days)):
-        history = days[max(number + 1 - HISTORY_DAYS, 0) : number + 1]
-        for each in (
-            *finished_day(history, catalogue),
-            *skipped_meals(history, catalogue),
-        ):
-            if each.kind != "decline" or number - last_decline >= 28:
-                found.append((number, each))
-                last_decline = number if each.kind == "decline" else last_decline
-    return found
-
-
-def alert_rates(catalogue, wearers, months):
-    false, declines, meals = 0, 0, 0
-    for seed in range(wearers):
-        rng = np.random.default_rng(seed)
-        steady = [routine(FIRST + timedelta(n), rng) for n in range(56 + 30 * months)]
-        false += len(findings(steady, catalogue, 56))
-        slowing = [
-            routine(FIRST + timedelta(28 + n), rng, walking=1 - 0.3 * n / 55) for n in range(56)
-        ]
-        declines += any(
-            each.kind == "decline" for _, each in findings(steady[:28] + slowing, catalogue, 42)
-        )
-        hungry = [*steady[:28], routine(FIRST + timedelta(28), rng, skip="lunch", gaps=False)]
-        meals += any(each.key.endswith("lunch") for _, each in findings(hungry, catalogue, 28))
-    return {
-        "simulated_wearers": wearers,
-        "false_alerts_per_wearer_month": round(false / wearers / months, 2),
-        "declines_found": declines,
-        "skipped_meals_found": meals,
-    }
 
 
 def as_windows(stretches):
@@ -125,8 +86,8 @@ def as_windows(stretches):
     return Windows(np.array(starts_ms), np.array(ends_ms), columns)
 
 
-def store(database, device, stretches, stride_ms=MINUTE):
-    """As windows, without going through a model."""
+def store(database, device, stretches, stride_ms=MINUTE, sleeps=False):
+    """As windows, without going through a model. With `sleeps`, stillness is sleep."""
     windows = as_windows(
         [
             (at, min(at + stride_ms, end), str(name))
@@ -135,6 +96,9 @@ def store(database, device, stretches, stride_ms=MINUTE):
             for at in range(start, end, stride_ms)
         ]
     )
+    if sleeps:
+        windows.columns["asleep"] = (~windows.worn).astype(np.int16)
     first, codes = int(windows.starts_ms[0]), np.zeros((len(windows), 0), np.uint8)
     with database.write() as tx:
         blocks.add(tx, [blocks.Block(device, -int(device, 16), first, windows, codes)])
+        devices.note_change(tx, tx.get(DeviceRow, device).wearer, first)

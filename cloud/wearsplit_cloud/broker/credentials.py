@@ -9,6 +9,7 @@ from pathlib import Path
 
 import bcrypt
 
+from wearsplit_cloud.broker import homes
 from wearsplit_cloud.broker.certificates import new_authority
 from wearsplit_cloud.store import devices, wearers
 from wearsplit_cloud.store.database import Transaction
@@ -18,12 +19,6 @@ from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.mqtt import Broker
 
 CLOUD_USER = "cloud"
-HOME_USER = "home"  # Home Assistant, or whatever else runs the house
-HOME_READS = (
-    "homeassistant/#",
-    *(f"wearsplit-home/+/{leaf}" for leaf in ("activity", "wear", "asleep", "steps", "alert")),
-)
-HOME_WRITES = ("homeassistant/status", "wearsplit-home/+/sensor/+")
 MQTT_PORT = 8883
 
 
@@ -46,7 +41,6 @@ class Endpoint:
 
 _SECRETS = Setting("secrets", Secrets)
 ENDPOINT = Setting("endpoint", Endpoint)
-HOME_LOGIN = Setting("home login", Login)
 
 
 def new_login() -> tuple[str, Login]:
@@ -64,12 +58,10 @@ def site_secrets(tx: Transaction) -> Secrets:
     return _SECRETS.get(tx) or _SECRETS.put_if_unset(tx, Secrets(new_authority(), *new_login()))
 
 
-def logins(tx: Transaction) -> dict[str, Login]:
+def logins(tx: Transaction) -> dict[str, homes.Access]:
     """Everyone who may use the broker."""
-    found = {CLOUD_USER: site_secrets(tx).login, **devices.logins(tx)}
-    if home := HOME_LOGIN.get(tx):
-        found[HOME_USER] = home
-    return found
+    plain = {CLOUD_USER: site_secrets(tx).login, **devices.logins(tx)}
+    return {name: homes.Access(login) for name, login in plain.items()} | homes.logins(tx)
 
 
 def cloud_login(tx: Transaction) -> Broker:

@@ -4,7 +4,8 @@ import os
 import pwd
 import shutil
 
-from wearsplit_cloud.broker.credentials import CLOUD_USER, HOME_READS, HOME_USER, HOME_WRITES
+from wearsplit_cloud.broker.credentials import CLOUD_USER
+from wearsplit_cloud.broker.homes import Access
 from wearsplit_cloud.broker.supervisor import Logins, Place
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.protocol import messages
@@ -19,19 +20,22 @@ def program() -> str:
     raise WearsplitError("Mosquitto is not installed; on Debian: apt install mosquitto")
 
 
+def _rules(name: str, access: Access) -> list[str]:
+    kinds = {"deny": access.barred, "read": access.reads, "write": access.writes}
+    return [f"user {name}", *(f"topic {kind} {topic}" for kind in kinds for topic in kinds[kind])]
+
+
 def configure(place: Place, logins: Logins) -> list[str]:
     folder = place.folder
     files = {
-        "passwords": [f"{name}:{login['mosquitto']}" for name, login in logins.items()],
+        "passwords": [f"{name}:{each.login['mosquitto']}" for name, each in logins.items()],
         "acl": [
             f"pattern write {messages.topic('%u', 'up')}",
             f"pattern write {messages.topic('%u', 'status')}",
             f"pattern read {messages.topic('%u', 'down')}",
             f"user {CLOUD_USER}",
             "topic readwrite #",
-            f"user {HOME_USER}",
-            *(f"topic read {topic}" for topic in HOME_READS),
-            *(f"topic write {topic}" for topic in HOME_WRITES),
+            *(line for name, each in logins.items() if each.reads for line in _rules(name, each)),
         ],
         "mosquitto.conf": [
             # Started by root, it would become another user, who cannot read these files.

@@ -1,12 +1,12 @@
 """The embedded broker: nats-server, which speaks MQTT."""
 
 import json
-from collections.abc import Mapping
 from importlib.metadata import files
 from pathlib import Path
 from typing import Any
 
-from wearsplit_cloud.broker.credentials import CLOUD_USER, HOME_READS, HOME_USER, HOME_WRITES
+from wearsplit_cloud.broker.credentials import CLOUD_USER
+from wearsplit_cloud.broker.homes import Access
 from wearsplit_cloud.broker.supervisor import Logins, Place
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.protocol import messages
@@ -28,16 +28,17 @@ def _subjects(*topics: str) -> list[str]:
     return [topic.translate(str.maketrans("/+#", ".*>")) for topic in topics]
 
 
-def _user(name: str, login: Mapping[str, str]) -> dict[str, Any]:
+def _user(name: str, access: Access) -> dict[str, Any]:
     user: dict[str, Any] = {
         "user": name,
-        "password": login["nats"],
+        "password": access.login["nats"],
         "allowed_connection_types": ["MQTT"],
     }
-    if name == HOME_USER:  # $MQTT.sub carries deliveries at QoS 1
+    if access.reads:  # $MQTT.sub carries deliveries at QoS 1
+        barred = _subjects(*access.barred)
         user["permissions"] = {
-            "publish": _subjects(*HOME_WRITES),
-            "subscribe": [*_subjects(*HOME_READS), "$MQTT.sub.>"],
+            "publish": {"allow": _subjects(*access.writes), "deny": barred},
+            "subscribe": {"allow": [*_subjects(*access.reads), "$MQTT.sub.>"], "deny": barred},
         }
     elif name != CLOUD_USER:
         up, status, down = _subjects(

@@ -12,12 +12,13 @@ from pathlib import Path
 
 from wearsplit_cloud.broker.certificates import Pair
 from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.broker.homes import Access
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.storage import write_atomically
 
 log = logging.getLogger("wearsplit")
 
-Logins = Mapping[str, Mapping[str, str]]  # user: its password's hash for each kind of broker
+Logins = Mapping[str, Access]  # by user name
 
 
 @dataclass(frozen=True)

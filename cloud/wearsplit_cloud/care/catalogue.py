@@ -14,7 +14,8 @@ from wearsplit_shared.errors import WearsplitError
 
 log = logging.getLogger("wearsplit")
 
-BUILT_IN = Path(__file__).with_name("activities.toml")
+FILE_NAME = "activities.toml"
+BUILT_IN = Path(__file__).with_name(FILE_NAME)
 LATER = "later"  # the part of today that has not happened yet
 UNOBSERVED = (MISSING, NOT_WORN, LATER)
 INTENSITIES = ("sedentary", "light", "moderate", "vigorous")

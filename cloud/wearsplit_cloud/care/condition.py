@@ -82,7 +82,7 @@ def _of_device(tx: Transaction, device: Device) -> DeviceCondition:
         link="revoked" if device.revoked else "online" if report.online else "offline",
         sensor="not reporting" if not report.online else "needs attention" if faults else "working",
         battery=report.battery,
-        backlog_windows=report.backlog if device.backlog_s else 0,
+        backlog_windows=report.backlog if device.backlog.seconds else 0,
         dropped_windows=report.dropped,
         notes=notes,
     )

@@ -89,6 +89,7 @@ class Day:
     sleep: Sleep | None = None
     wear_s: Mapping[str, float] = field(default_factory=dict)
     falls: Sequence[Fall] = ()
+    steps_by_hour: list[int] | None = None  # of the clock
 
     @classmethod
     def of(cls, day: date, zone: tzinfo, known: Sequence[Stretch], now_ms: int) -> "Day":
@@ -96,8 +97,29 @@ class Day:
         blank = [Stretch(_ALWAYS[0], now_ms, MISSING), Stretch(now_ms, _ALWAYS[1], LATER)]
         return cls(day, zone, laid_over(blank, known, start_ms, end_ms))
 
+    @property
+    def start_ms(self) -> int:
+        return self.stretches[0].start_ms
+
+    @property
+    def end_ms(self) -> int:
+        return self.stretches[-1].end_ms
+
     def at(self, hour: float) -> int:
-        return local_ms(self.on, self.zone, time(int(hour), round(hour % 1 * 60)))
+        return self.at_minute(60 * hour)
+
+    def at_minute(self, minute: float) -> int:
+        """By the clock, and no later than the end of the day."""
+        if round(minute) >= 1440:
+            return self.end_ms
+        return local_ms(self.on, self.zone, time(*divmod(round(minute), 60)))
+
+    def period(self, minutes: tuple[int, int]) -> tuple[int, int]:
+        return self.at_minute(minutes[0]), self.at_minute(minutes[1])
+
+    def minute_of(self, at_ms: int) -> int:
+        clock = datetime.fromtimestamp(at_ms / 1000, self.zone)
+        return 1440 if at_ms >= self.end_ms else 60 * clock.hour + clock.minute
 
     @cached_property
     def totals_s(self) -> dict[str, float]:
@@ -128,7 +150,7 @@ class Day:
         """The share of this time for which the device was worn and heard."""
         totals = self.seconds(start_ms, end_ms)
         observed_s = sum(seconds for name, seconds in totals.items() if name not in UNOBSERVED)
-        return observed_s * 1000 / (end_ms - start_ms)
+        return observed_s * 1000 / max(end_ms - start_ms, 1)
 
     def occasions(
         self, habit: str, catalogue: Catalogue, between: tuple[int, int] = _ALWAYS

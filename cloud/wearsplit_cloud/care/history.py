@@ -35,14 +35,16 @@ def _starting(windows: Windows, start_ms: int, end_ms: int) -> Windows:
     return windows[slice(*windows.starts_ms.searchsorted([start_ms, end_ms]))]
 
 
+def next_data_ms(tx: Transaction, own: Sequence[Device], from_ms: int) -> int | None:
+    """No window starts from `from_ms` until the time returned; None if none does at all."""
+    starts_ms = [blocks.next_data_ms(tx, device.id, from_ms) for device in own]
+    return min((each for each in starts_ms if each is not None), default=None)
+
+
 def all_windows(tx: Transaction, own: Sequence[Device]) -> Iterator[Windows]:
     """In order, and at most a day's at a time."""
     from_ms = -(2**62)
-    while True:
-        starts_ms = [blocks.next_data_ms(tx, device.id, from_ms) for device in own]
-        start_ms = min((each for each in starts_ms if each is not None), default=None)
-        if start_ms is None:
-            return
+    while (start_ms := next_data_ms(tx, own, from_ms)) is not None:
         from_ms = start_ms + _DAY_MS
         yield windows_between(tx, own, start_ms, from_ms)
 
@@ -88,12 +90,20 @@ def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: 
         measured = replace(
             day,
             stepping=stepping(around[1]),
+            steps_by_hour=_steps_by_hour(around[1], day),
             sleep=_sleep(windows, day) if (around[1].asleep >= 0).any() else None,
             wear_s=_wear_s(around[1]),
             falls=[fall for fall in fallen if start_ms <= fall.at_ms < end_ms],
         )
         days.append(measured)
     return days
+
+
+def _steps_by_hour(windows: Windows, day: Day) -> list[int] | None:
+    if not (windows.steps >= 0).any():
+        return None
+    hours = np.searchsorted([day.at(hour) for hour in range(1, 24)], windows.starts_ms, "right")
+    return [int(steps) for steps in np.bincount(hours, windows.steps.clip(min=0), 24)]
 
 
 def _sleep(windows: Windows, day: Day) -> Sleep:

@@ -15,6 +15,10 @@ class Repertoire:
     like: dict[str, str] = field(default_factory=dict)  # what each new activity resembles
     lost: set[str] = field(default_factory=set)  # taught, but to a model that is no longer theirs
 
+    @property
+    def trusted(self) -> set[str]:
+        return self.classes - self.weak
+
 
 def repertoire_of(tx: Transaction, wearer: str) -> Repertoire:
     """By the device that was heard last."""

@@ -10,7 +10,7 @@ from wearsplit_cloud.care.catalogue import ITEMS, LATER, Catalogue
 from wearsplit_cloud.care.day import Day, Sleep
 from wearsplit_cloud.care.repertoire import Repertoire
 from wearsplit_cloud.care.walks import Stepping
-from wearsplit_cloud.domain import STATES, Alert
+from wearsplit_cloud.domain import STATES, Alert, Level
 from wearsplit_shared.outputs.falls import Outcome
 from wearsplit_shared.times import iso
 
@@ -114,6 +114,10 @@ class AlertSummary(BaseModel):
     text: str
     open: bool
     acknowledged_by: str | None
+    level: Level
+    day: str | None  # whose data shows it
+    cleared: str | None  # when it was found to have passed
+    passed: str | None  # and how
 
 
 def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
@@ -122,8 +126,12 @@ def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
         at=iso(alert.at_ms, zone),
         kind=alert.kind,
         text=alert.text,
-        open=alert.acknowledged_ms is None,
+        open=alert.is_open,
         acknowledged_by=alert.acknowledged_by,
+        level=alert.level,
+        day=alert.day.isoformat() if alert.day else None,
+        cleared=iso(alert.cleared_ms, zone) if alert.cleared_ms else None,
+        passed=alert.passed or None,
     )
 
 
@@ -146,7 +154,7 @@ def _activities(
 
 def day_totals(day: Day, catalogue: Catalogue, known: Repertoire) -> DayTotals:
     observable, habits = catalogue.observable({*known.classes, *day.totals_s}), {}
-    doubtful = catalogue.observable(known.weak) - catalogue.observable(known.classes - known.weak)
+    doubtful = catalogue.observable(known.weak) - catalogue.observable(known.trusted)
     for habit in catalogue.habits:
         occasions = day.occasions(habit, catalogue)
         seconds = sum(each.seconds for each in occasions)
@@ -231,14 +239,13 @@ def timeline(day: Day) -> list[TimelineEntry]:
     ]
 
 
-def trends(days: list[Day], catalogue: Catalogue, known: Repertoire) -> Trends:
-    totals = [day_totals(day, catalogue, known) for day in days]
+def trends(totals: list[DayTotals], catalogue: Catalogue, known: Repertoire) -> Trends:
     seconds: dict[str, float] = defaultdict(float)
     for activity in (each for day in totals for each in day.activities):
         seconds[activity.activity] += activity.seconds
     return Trends(
-        first=days[0].on,
-        last=days[-1].on,
+        first=totals[0].date,
+        last=totals[-1].date,
         days_with_data=sum(any(day.parts_s[part] for part in _OBSERVED_PARTS) for day in totals),
         activities=_activities(seconds, catalogue, known),
         daily_living=_daily_living(

@@ -16,6 +16,7 @@ _COMMAND_MODULES = (
     "demo",
     "serve",
     "wearers",
+    "alerts",
     "accounts",
     "data",
     "teaching",

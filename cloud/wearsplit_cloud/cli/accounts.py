@@ -7,6 +7,7 @@ import typer
 
 from wearsplit_cloud.cli.common import Folder, app, check_output
 from wearsplit_cloud.progress import say
+from wearsplit_shared.errors import WearsplitError
 
 
 @app.command(rich_help_panel="People")
@@ -41,25 +42,50 @@ def home(
     out: Annotated[
         Path, typer.Option(metavar="FILE", help="For the login and the wearers' topics.")
     ],
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="The wearers who live there.")
+    ] = None,
+    bridge: Annotated[
+        Path | None,
+        typer.Option(metavar="CONF", help="Also write a bridge for the house's own Mosquitto."),
+    ] = None,
 ) -> None:
-    """Make the broker login for Home Assistant or the like, replacing any earlier one."""
+    """Make one home's broker login, for Home Assistant or the like. It replaces any earlier one."""
     import json
     from dataclasses import asdict
 
-    from wearsplit_cloud.broker import credentials
+    from wearsplit_cloud.broker import credentials, homes
     from wearsplit_cloud.notify.home_assistant import topic
     from wearsplit_cloud.store import audit, wearers
     from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.storage import write_atomically
 
-    check_output(out)
+    if bridge and not names:
+        raise WearsplitError("with --bridge, name the wearers who live in that home")
+    for path in (out, bridge):
+        check_output(path)
     password, login = credentials.new_login()
     with open_site(folder).write() as tx:
-        credentials.HOME_LOGIN.put(tx, login)
-        audit.record(tx, "home login made")
-        topics = {wearer.name: topic(wearer.id, "") for wearer in wearers.everyone(tx)}
-        broker = credentials.broker_for(tx, credentials.HOME_USER, password)
-        write_atomically(
-            out, json.dumps({"broker": asdict(broker), "topics": topics}, indent=1).encode()
-        )
-    say(f"Wrote {out}. docs/care.md says how to use it.")
+        if names:
+            residents = [wearers.find(tx, name) for name in names]
+            user = homes.add(tx, [wearer.id for wearer in residents], login)
+        else:
+            housed = wearers.home_logins(tx)
+            residents = [wearer for wearer in wearers.everyone(tx) if wearer.id not in housed]
+            user = homes.SITE_WIDE_USER
+            homes.SITE_WIDE_LOGIN.put(tx, login)
+            audit.record(tx, "home login made", "for the whole site")
+        for wearer in residents if names else ():
+            audit.record(tx, "home login made", wearer=wearer.id)
+        broker = credentials.broker_for(tx, user, password)
+        topics = {wearer.name: topic(wearer.id, "") for wearer in residents}
+        described = json.dumps({"broker": asdict(broker), "topics": topics}, indent=1)
+        write_atomically(out, described.encode())
+        if bridge:
+            authority = bridge.resolve().with_name(f"{bridge.stem}-ca.pem")
+            write_atomically(authority, broker.ca.encode(), private=False)
+            config = homes.bridge(broker, [wearer.id for wearer in residents], authority)
+            write_atomically(bridge, config.encode())
+    say(f"Wrote {out}{f', {bridge} and its certificate' if bridge else ''}. See docs/alerts.md.")
+    if not names:
+        say("This login reads every wearer who has none of their own. For one home, add names.")

@@ -1,5 +1,6 @@
 """Commands that read, copy and delete a site's data."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -45,17 +46,20 @@ def log(
 def prune(
     folder: Folder,
     days: Annotated[int, typer.Option(min=1, max=36_500, help="How many days to keep.")],
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask, even on a terminal.")] = False,
 ) -> None:
-    """Delete windows, labels and logs that are older than this."""
-    from wearsplit_cloud.store import retention
+    """Delete old windows, labels and logs. Daily totals, open alerts and taught examples stay."""
+    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
+    from wearsplit_cloud.jobs.prune import prune
     from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.times import now_ms
 
-    before_ms = now_ms() - days * 86_400_000
-    say(
-        f"Deleted {retention.prune(open_site(folder), before_ms):,} windows from before "
-        f"{iso(before_ms)}."
-    )
+    database, before_ms = open_site(folder), now_ms() - days * 86_400_000
+    if not yes and sys.stdin.isatty():
+        question = f"Delete everybody's windows, labels and logs from before {iso(before_ms)[:10]}?"
+        typer.confirm(question, abort=True, err=True)
+    deleted = prune(database, load_catalogue(folder / FILE_NAME), before_ms)
+    say(f"Deleted {deleted:,} windows from before {iso(before_ms)}.")
 
 
 @app.command(rich_help_panel="Upkeep")
@@ -63,11 +67,15 @@ def backup(
     folder: Folder, out: Annotated[Path, typer.Option(metavar="FILE", help="The copy to write.")]
 ) -> None:
     """Copy the whole database, while the service runs. The copy holds health data and keys."""
+    from wearsplit_cloud.store import audit
     from wearsplit_cloud.store.backup import back_up
     from wearsplit_cloud.store.site import open_site
 
     check_output(out)
-    back_up(open_site(folder), out)
+    database = open_site(folder)
+    back_up(database, out)
+    with database.write() as tx:
+        audit.record(tx, "backed up")
     say(f"Wrote {out}.")
 
 
@@ -82,11 +90,16 @@ def export(
     """Write a wearer's stored windows."""
     from wearsplit_cloud.care.history import all_rows
     from wearsplit_cloud.measures.offline import with_missing, write_rows
-    from wearsplit_cloud.store import devices, wearers
+    from wearsplit_cloud.store import audit, devices, wearers
     from wearsplit_cloud.store.site import open_site
 
     check_output(out)
-    with open_site(folder).read() as tx:
-        rows = all_rows(tx, devices.chosen(tx, wearers.find(tx, name), label))
+    database = open_site(folder)
+    with database.write() as tx:
+        wearer = wearers.find(tx, name)
+        chosen = devices.chosen(tx, wearer, label)
+        audit.record(tx, "exported", "every window", wearer.id)
+    with database.read() as tx:
+        rows = all_rows(tx, chosen)
         count = write_rows(with_missing(rows) if missing else rows, out)
     say(f"Wrote {count:,} rows to {out}.")

@@ -52,7 +52,15 @@ def serve(
     db: DatabaseUrl = None,
     webhook: Annotated[
         str | None,
-        typer.Option(metavar="URL", envvar="WEARSPLIT_WEBHOOK", help="Gets each alert as JSON."),
+        typer.Option(
+            metavar="URL", envvar="WEARSPLIT_WEBHOOK", help="Gets alerts as JSON, with consent."
+        ),
+    ] = None,
+    watchdog: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", envvar="WEARSPLIT_WATCHDOG", help="Called every minute while all works."
+        ),
     ] = None,
     certificate: Annotated[
         Path | None, typer.Option(metavar="PEM", help="Your own chain and key for the pages.")
@@ -72,6 +80,7 @@ def serve(
             broker=broker,
             db=db,
             webhook=webhook,
+            watchdog=watchdog,
             certificate=certificate,
         )
     )

@@ -1,6 +1,17 @@
 """The nouns that every layer shares. Times are milliseconds since 1970, UTC."""
 
-from wearsplit_cloud.domain.devices import Delivery, Device, RawRequest, Report, Stream
+from wearsplit_cloud.domain.alerts import (
+    INFO,
+    LEVELS,
+    URGENT,
+    WARNING,
+    Alert,
+    Channel,
+    Finding,
+    Level,
+    Wishes,
+)
+from wearsplit_cloud.domain.devices import Backlog, Delivery, Device, RawRequest, Report, Stream
 from wearsplit_cloud.domain.labels import (
     CANNOT_TELL,
     MISSING,
@@ -18,8 +29,8 @@ from wearsplit_cloud.domain.labels import (
 )
 from wearsplit_cloud.domain.people import (
     NOT_WORN_MINUTES,
-    Alert,
     Care,
+    Document,
     Event,
     Reading,
     User,
@@ -31,6 +42,8 @@ from wearsplit_cloud.domain.windows import Column, Row, Windows, names
 
 __all__ = [
     "CANNOT_TELL",
+    "INFO",
+    "LEVELS",
     "MISSING",
     "NOT_WORN",
     "NOT_WORN_MINUTES",
@@ -40,13 +53,20 @@ __all__ = [
     "STATES",
     "STILL",
     "UNKNOWN",
+    "URGENT",
+    "WARNING",
     "WORN",
     "Alert",
+    "Backlog",
     "Care",
+    "Channel",
     "Column",
     "Delivery",
     "Device",
+    "Document",
     "Event",
+    "Finding",
+    "Level",
     "RawRequest",
     "Reading",
     "Renaming",
@@ -60,6 +80,7 @@ __all__ = [
     "User",
     "Wearer",
     "Windows",
+    "Wishes",
     "check_label",
     "check_name",
     "names",

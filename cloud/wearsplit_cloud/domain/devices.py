@@ -56,15 +56,30 @@ class RawRequest(BaseModel, frozen=True):
     end_ms: int
 
 
+class Backlog(NamedTuple):
+    """The data that is still on a device, and whether it is getting less."""
+
+    seconds: int
+    least_s: int  # since there was none
+    caught_up_ms: int  # when there was last none, or less than before
+
+    def after_batch(self, seconds: int, at_ms: int) -> "Backlog":
+        if not self.seconds or seconds < self.least_s:
+            return Backlog(seconds, seconds, at_ms)
+        return Backlog(seconds, self.least_s, self.caught_up_ms)
+
+
 @dataclass(frozen=True, slots=True)
 class Device:
     id: str  # topics carry this, so that a broker never learns a name
     wearer: str
     label: str
     revoked: bool
+    enrolled_ms: int
     seen_ms: int | None
     report: Report
-    backlog_s: int
+    backlog: Backlog
+    changed_ms: int | None  # the alert rules have not seen its data from this time on
     raw_request: RawRequest | None
 
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, JsonValue
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import zone_named
+
+Document = dict[str, JsonValue]
 
 NOT_WORN_MINUTES = 90  # a sleeper stirs within this time; a watch on a table does not
 
@@ -18,9 +20,15 @@ class Care(BaseModel, frozen=True):
     routines: dict[str, str] = {}  # for a habit, the time of day by which it is expected
     sitting_minutes: int = 120  # 0 turns that alert off
     not_worn_minutes: int = NOT_WORN_MINUTES
+    no_movement_minutes: int = 120  # 0 turns that alert off
     falls: bool = False
+    # Recipients that are not people, each with how the wearer agreed.
     home_assistant: bool | None = None  # None if nobody has ever chosen
     home_assistant_basis: str = ""
+    home_alerts: bool = False
+    home_alerts_basis: str = ""
+    webhook: bool = False
+    webhook_basis: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +38,6 @@ class Wearer:
     timezone: str
     care: Care
     drift: str  # why the model seems not to fit them, if it does not
-    judged_day: str | None  # the last finished day that the alert rules have seen
 
     @property
     def zone(self) -> tzinfo:
@@ -54,17 +61,6 @@ class User:
     role: str
     has_password: bool
     wearer: str | None  # the wearer that they are, if they are one
-
-
-@dataclass(frozen=True, slots=True)
-class Alert:
-    id: int
-    wearer: str
-    at_ms: int
-    kind: str
-    text: str
-    acknowledged_ms: int | None
-    acknowledged_by: str | None
 
 
 class Event(BaseModel, frozen=True):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from wearsplit_cloud.domain import Stream
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.ingest import events, raw
-from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
+from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside, turn_away
 from wearsplit_cloud.store import senders, streams
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import Registry
@@ -18,6 +18,7 @@ from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Batch, Kind
+from wearsplit_shared.times import now_ms
 
 
 @dataclass(slots=True)
@@ -51,7 +52,7 @@ def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list
     for message, batch in batches:
         sender, key = enrolled.get(message.device), (message.device, batch.stream)
         if sender is None:
-            put_aside(tx, message, UnusableError("unknown device", "it is not enrolled"))
+            turn_away(tx)
         elif batch.kind == Kind.REQUESTED:
             raw.take_requested_span(tx, message, batch)
         elif batch.kind == Kind.EVENTS:
@@ -108,7 +109,9 @@ def _accept(
     if batch.clock != stream.clock:
         stream = replace(stream, clock=int(batch.clock))
     events.keep(tx, sender, batch, falls)
-    sender.backlog_s = batch.backlog_s
+    sender.backlog = sender.backlog.after_batch(batch.backlog_s, now_ms())
+    if len(codes):
+        sender.note_data_from(int(codes.starts_ms[0]))
     return Fresh(message, batch, sender, model, stream, first, codes, lag_ms)
 
 

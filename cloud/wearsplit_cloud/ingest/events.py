@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from wearsplit_cloud.care.rules.falls import describe
-from wearsplit_cloud.domain import POSSIBLE_FALL
+from wearsplit_cloud.care.rules.falls import possible_fall
 from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
-from wearsplit_cloud.store import alerts, falls, wearers
+from wearsplit_cloud.notify import raising
+from wearsplit_cloud.store import falls, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.senders import Sender
-from wearsplit_shared.outputs.falls import Fall, Outcome
+from wearsplit_shared.outputs.falls import Fall
 from wearsplit_shared.protocol import events, messages
 from wearsplit_shared.protocol.messages import Batch
 from wearsplit_shared.times import now_ms
@@ -34,12 +34,4 @@ def keep(tx: Transaction, sender: Sender, batch: Batch, found: Sequence[Fall]) -
         return
     for reported in found:
         if fall := falls.note(tx, wearer.id, sender.device, batch.stream, reported, batch.shift_ms):
-            alerts.restate(
-                tx,
-                wearer.id,
-                POSSIBLE_FALL,
-                str(fall.at_ms),
-                describe(fall, wearer.zone),
-                now_ms(),
-                is_open=fall.outcome != Outcome.WITHDRAWN,
-            )
+            raising.keep(tx, wearer, possible_fall(fall, wearer.zone), now_ms())

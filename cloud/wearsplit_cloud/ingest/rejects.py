@@ -4,7 +4,7 @@ import logging
 import time
 from dataclasses import dataclass, field
 
-from wearsplit_cloud.store import set_aside
+from wearsplit_cloud.store import devices, set_aside
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Batch
@@ -39,11 +39,19 @@ def put_aside(
 ) -> None:
     """Count it and keep it, once however often it is sent."""
     device, cause, detail = message.device, problem.cause, problem.detail
+    if not devices.exists(tx, device):
+        turn_away(tx)
+        return
     name = f"{batch.plan} {batch.stream} {batch.first} {batch.end}" if batch else None
     if name and set_aside.has(tx, device, name):
         return
     log.warning("set aside a message from %r: %s (%s)", device, cause, detail)
     set_aside.add(tx, device, message.payload, message.size, cause=cause, detail=detail, batch=name)
+
+
+def turn_away(tx: Transaction) -> None:
+    """A stranger's message is only counted: it may be from a wearer who has been erased."""
+    set_aside.count(tx, "set aside: unknown device")
 
 
 def take_back(tx: Transaction, plans: set[str], most: int) -> list[Message]:

@@ -3,7 +3,7 @@
 import time
 
 from wearsplit_cloud.domain import Device, RawRequest, Report
-from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
+from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside, turn_away
 from wearsplit_cloud.store import audit, devices, ledger, raw_requests
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import Registry, add_for_old_agents
@@ -15,7 +15,7 @@ from wearsplit_shared.protocol.messages import Down
 def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]:
     device = devices.locked(tx, message.device)
     if device is None or device.revoked:
-        put_aside(tx, message, UnusableError("unknown device", "it is not enrolled"))
+        turn_away(tx)
         return []
     try:
         report = Report.model_validate(messages.decode_json(message.payload))

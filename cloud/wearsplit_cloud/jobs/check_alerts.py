@@ -1,28 +1,29 @@
-"""Checking each wearer now and then, and keeping the alerts that come of it."""
+"""Checking each wearer now and then. What a check finds, the letters about it and the note of how
+far it came are written in one transaction, so a crash loses none of them."""
 
 import time
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import timedelta
 
 from wearsplit_cloud.care import history
 from wearsplit_cloud.care.catalogue import Catalogue
-from wearsplit_cloud.care.day import local_date, local_ms
+from wearsplit_cloud.care.day import local_date
+from wearsplit_cloud.care.records import Records
 from wearsplit_cloud.care.repertoire import repertoire_of
-from wearsplit_cloud.care.rules.finding import USUAL_DAYS, Finding
-from wearsplit_cloud.care.rules.meals import may_have_skipped, skipped_meals
-from wearsplit_cloud.care.rules.reminders import reminders
-from wearsplit_cloud.care.rules.silence import SILENT_MS, silence
-from wearsplit_cloud.care.rules.sitting import PRAISE, long_sitting
-from wearsplit_cloud.care.rules.unusual_days import DECLINE, HISTORY_DAYS, finished_day
-from wearsplit_cloud.domain import Device, Wearer
+from wearsplit_cloud.care.rules import LAPSES, battery, silence, sitting
+from wearsplit_cloud.care.usual import USUAL_DAYS, Usual
+from wearsplit_cloud.domain import Alert, Finding, Wearer
+from wearsplit_cloud.jobs.judge_days import Case, Judgement, judge_changed_days
+from wearsplit_cloud.notify import raising
 from wearsplit_cloud.store import alerts, devices, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_shared.times import now_ms
 
 CHECK_EVERY_MS = 5 * 60_000
-_DECLINE_AGAIN_MS = 28 * 86_400_000
-_UP_TO_DATE_MS = 20 * 60_000
-_ONE_DAY = timedelta(1)
+_WAIT_FOR_A_BACKLOG_MS = 15 * 60_000  # after it last shrank
+_SMALL_BACKLOG_S = 900
+_OF_DEVICES = {silence.KIND: silence.PASSED, battery.KIND: battery.PASSED}
+_NOT_SO = "Later data, a correction or a changed setting shows that this does not hold."
 
 
 def check_those_due(database: Database, catalogue: Catalogue, seconds: float) -> None:
@@ -38,63 +39,78 @@ def claim_next(database: Database, at_ms: int) -> Wearer | None:
 
 
 def check(database: Database, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> None:
+    while _check_some_days(database, wearer, catalogue, at_ms):
+        pass
+
+
+def _check_some_days(database: Database, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> bool:
+    """Returns whether there are more."""
     with database.read() as tx:
-        findings, judged = _findings(tx, wearer, catalogue, at_ms)
+        case = _case(tx, wearer, catalogue, at_ms)
+        waits = _is_more_on_its_way(case)
+        judgement = Judgement() if waits else judge_changed_days(tx, case)
+        findings = [*judgement.findings.values(), *_about_devices(tx, case)]
     with database.write() as tx:
+        # Devices before the wearer, and in this order, as a worker locks them.
+        judged = [] if waits else sorted(case.devices, key=lambda device: device.id)
+        is_noted = [devices.note_judged(tx, device, judgement.rest_from_ms) for device in judged]
+        if not wearers.lock(tx, wearer.id):
+            return False
         for finding in findings:
-            _keep(tx, wearer.id, finding, at_ms)
-        if judged:
-            wearers.set_judged_day(tx, wearer.id, judged.isoformat())
+            raising.keep(tx, wearer, finding, at_ms)
+        found = {(finding.kind, finding.key) for finding in findings}
+        for alert in alerts.standing(tx, wearer.id):
+            if passed := _how_it_has_passed(alert, (alert.kind, alert.key) in found, judgement):
+                raising.clear(tx, alert, passed, at_ms)
+        case.records.save(tx)
+    return all(is_noted) and judgement.is_cut_short
 
 
-def _findings(
-    tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int
-) -> tuple[list[Finding], date | None]:
-    """Also the finished day that has now been judged, if one has."""
-    own, newest = devices.of_wearer(tx, wearer.id), history.latest(tx, wearer.id, at_ms)
-    seen_ms = devices.last_heard(own).seen_ms or at_ms
-    draining = _is_draining(own, seen_ms)
-    newest_ms = newest.end_ms if newest else None
-    findings = list(silence(seen_ms, newest_ms, draining, wearer.zone, at_ms))
-    if newest_ms is None or draining:
-        return findings, None
-    known = repertoire_of(tx, wearer.id)
+def _case(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> Case:
+    own = devices.of_wearer(tx, wearer.id)  # first: a batch that comes later must not pass as seen
+    known, newest = repertoire_of(tx, wearer.id), history.latest(tx, wearer.id, at_ms)
     catalogue = catalogue.with_own(known.like)
-    today, judged = local_date(at_ms, wearer.zone), None
-    yesterday = today - _ONE_DAY
-    if wearer.judged_day != yesterday.isoformat() and newest_ms >= local_ms(today, wearer.zone):
-        days = history.load_days(tx, wearer, today - timedelta(HISTORY_DAYS), yesterday, at_ms)
-        findings += [*finished_day(days, catalogue), *skipped_meals(days, catalogue)]
-        judged = yesterday
-    if at_ms - newest_ms <= _UP_TO_DATE_MS:
-        findings += _about_today(tx, wearer, catalogue, catalogue.observable(known.classes), at_ms)
-    return findings, judged
+    return Case(
+        wearer=wearer,
+        devices=own,
+        catalogue=catalogue,
+        known=known,
+        records=Records(wearer, catalogue, known, at_ms),
+        standing=alerts.standing(tx, wearer.id),
+        newest_ms=newest.end_ms if newest else None,
+        now_ms=at_ms,
+    )
 
 
-def _is_draining(own: list[Device], seen_ms: int) -> bool:
-    """A device that was put away with a backlog must not hold up the alerts of its successor."""
-    in_use = [device for device in own if (device.seen_ms or 0) >= seen_ms - SILENT_MS]
-    return any(device.backlog_s and not device.revoked for device in in_use)
+def _is_more_on_its_way(case: Case) -> bool:
+    """Then nobody should be alarmed by what the next batch will show to be over."""
+    return any(
+        device.backlog.seconds > _SMALL_BACKLOG_S
+        and silence.is_catching_up(device, case.now_ms, _WAIT_FOR_A_BACKLOG_MS)
+        for device in silence.in_use(case.devices)
+    )
 
 
-def _about_today(
-    tx: Transaction, wearer: Wearer, catalogue: Catalogue, observable: set[str], at_ms: int
-) -> Iterator[Finding]:
-    today = local_date(at_ms, wearer.zone)
-    (day,) = history.load_days(tx, wearer, today, today, at_ms)
-    if wearer.care.sitting_minutes:
-        yield from long_sitting(day, catalogue, wearer.care.sitting_minutes)
-    yield from reminders(day, catalogue, wearer.care.routines, observable, at_ms)
-    if "eating" in observable and may_have_skipped(day, catalogue):
-        first, yesterday = today - timedelta(USUAL_DAYS), today - _ONE_DAY
-        usual = history.load_days(tx, wearer, first, yesterday, at_ms)
-        yield from skipped_meals([*usual, day], catalogue)
+def _about_devices(tx: Transaction, case: Case) -> Iterator[Finding]:
+    in_use, zone = silence.in_use(case.devices), case.wearer.zone
+    standing = [(alert.kind, alert.key) for alert in case.standing]
+    earlier = []
+    if case.newest_ms and case.now_ms - case.newest_ms > silence.SILENT_MS:
+        last = local_date(max(case.newest_ms, 0), zone) - timedelta(1)
+        earlier = case.records.rhythms(tx, last - timedelta(USUAL_DAYS - 1), last)
+    silent = list(
+        silence.silence(in_use, case.newest_ms, Usual.after(earlier), standing, zone, case.now_ms)
+    )
+    yield from silent or battery.low_battery(in_use, standing)
 
 
-def _keep(tx: Transaction, wearer: str, finding: Finding, at_ms: int) -> None:
-    if finding.kind == DECLINE:
-        last_ms = alerts.last_raised_ms(tx, wearer, DECLINE)
-        if last_ms and last_ms > at_ms - _DECLINE_AGAIN_MS:
-            return
-    # Praise asks nothing of anyone.
-    alerts.raise_once(tx, wearer, *finding, at_ms, is_open=finding.kind != PRAISE)
+def _how_it_has_passed(alert: Alert, is_found: bool, judgement: Judgement) -> str:
+    """Nothing, if it has not."""
+    if alert.kind in _OF_DEVICES:
+        return "" if is_found else _OF_DEVICES[alert.kind]
+    if not (judgement.days and alert.day):
+        return ""
+    if alert.day in judgement.days and not is_found and alert.kind != sitting.PRAISE:
+        return _NOT_SO
+    days, words = LAPSES.get(alert.kind, (None, ""))
+    return words if days and (judgement.days[-1] - alert.day).days >= days else ""

@@ -17,13 +17,19 @@ from wearsplit_shared.plan.plan import Plan
 _DAY_MS = 86_400_000
 
 
-def labelled_codes(tx: Transaction, wearer: str, plan: Plan) -> Exemplars | None:
-    """The wearer's windows of this plan that lie wholly inside a labelled span. Where devices
-    overlap, only the one that is believed teaches."""
+def labelled_codes(
+    tx: Transaction, wearer: str, plan: Plan, before_ms: int = 2**62
+) -> Exemplars | None:
+    """The wearer's windows of this plan that lie wholly inside a labelled span, or did until they
+    were pruned. Where devices overlap, only the one that is believed teaches."""
     own, codes, names = devices.of_wearer(tx, wearer), [], []
-    for _, same_day in groupby(labels.between(tx, wearer), lambda span: span.start_ms // _DAY_MS):
+    if pruned := taught.kept(tx, wearer, plan.id):
+        codes.append(pruned.codes)
+        names += [pruned.classes[label] for label in pruned.labels]
+    labelled = labels.between(tx, wearer, end_ms=before_ms)
+    for _, same_day in groupby(labelled, lambda span: span.start_ms // _DAY_MS):
         spans = list(same_day)
-        start_ms, end_ms = spans[0].start_ms, spans[-1].end_ms
+        start_ms, end_ms = spans[0].start_ms, min(spans[-1].end_ms, before_ms)
         rivals = [blocks.between(tx, d.id, start_ms - LONGEST_WINDOW_MS, end_ms) for d in own]
         for place, device in enumerate(own):
             windows, found = blocks.with_codes(tx, device.id, plan.id, start_ms, end_ms)

@@ -1,35 +1,60 @@
-"""The service's thread for whatever is done by the clock."""
+"""The service's threads for whatever is done by the clock."""
 
 import logging
 import threading
 import time
+from collections.abc import Callable
 
 from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.jobs.check_alerts import check_those_due
-from wearsplit_cloud.notify.dispatch import Dispatcher
+from wearsplit_cloud.notify import hours
+from wearsplit_cloud.notify.announcer import Announcer
+from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store.database import Database
+from wearsplit_shared.protocol.mqtt import Link
+from wearsplit_shared.times import now_ms
 
 log = logging.getLogger("wearsplit")
 
 _EVERY_S = 2
 _CHECKING_S = 1  # at a time; the rest is the worker's
 _SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
+_DAILY_LINES_EVERY_S = 30
+_PING_EVERY_S = 60
 
 
-def run(
-    database: Database, catalogue: CatalogueFile, dispatcher: Dispatcher, stop: threading.Event
-) -> None:
-    working_since = time.monotonic()
-    while not stop.wait(_EVERY_S):
-        try:
-            if not dispatcher.link.up:
-                working_since = time.monotonic()
-            if time.monotonic() > working_since + _SETTLE_S:
-                check_those_due(database, catalogue(), _CHECKING_S)
-            dispatcher.send_alerts()
-            dispatcher.announce()
-        except DatabaseError:  # the worker reports it
-            working_since = time.monotonic()
-        except Exception:  # one wearer's odd data must not end everyone's alerts
-            log.exception("could not check a wearer")
+class Schedule:
+    def __init__(self, database: Database, catalogue: CatalogueFile, link: Link) -> None:
+        self._database, self._catalogue, self._link = database, catalogue, link
+        self._announcer = Announcer(database, link)
+        self._working_since = self._last_round = self._last_daily = time.monotonic()
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.wait(_EVERY_S):
+            try:
+                self._round()
+            except DatabaseError:  # the worker reports it
+                self._working_since = time.monotonic()
+            except Exception:  # one wearer's odd data must not end everyone's alerts
+                log.exception("could not check a wearer")
+
+    def _round(self) -> None:
+        if not self._link.up:
+            self._working_since = time.monotonic()
+        if time.monotonic() > self._working_since + _SETTLE_S:
+            check_those_due(self._database, self._catalogue(), _CHECKING_S)
+        if time.monotonic() > self._last_daily + _DAILY_LINES_EVERY_S:
+            with self._database.write() as tx:
+                hours.write_daily_lines(tx, now_ms())
+            self._last_daily = time.monotonic()
+        self._announcer.announce()
+        self._last_round = time.monotonic()
+
+    def ping(self, watchdog: Webhook, problem: Callable[[], str], stop: threading.Event) -> None:
+        """For as long as data is being stored and wearers are being checked."""
+        while not stop.is_set():
+            is_working = not problem() and time.monotonic() < self._last_round + _PING_EVERY_S
+            if is_working and (failure := watchdog()):
+                log.warning("the watchdog could not be reached (%s)", failure)
+            stop.wait(_PING_EVERY_S)

@@ -1,1 +1,2 @@
-"""Telling the world outside: alerts by MQTT and webhook, and Home Assistant."""
+"""Telling people, the house and the webhook. `raising` writes letters to the outbox together with
+their alert; `dispatch` sends them, and is the one place that checks consent and retries."""

@@ -1,67 +1,152 @@
-"""Sending alerts on, and keeping Home Assistant informed."""
+"""Sending the letters of the outbox. Each is retried on its own."""
 
-import json
-import time
+import logging
+import threading
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
-from wearsplit_cloud.care.summaries import alert_summary
-from wearsplit_cloud.domain import Alert, Wearer
-from wearsplit_cloud.notify import home_assistant
+from wearsplit_cloud.domain import POSSIBLE_FALL, URGENT, Alert, Channel, Wearer
+from wearsplit_cloud.errors import DatabaseError
+from wearsplit_cloud.notify import apprise_channel, fence, home_assistant, texts
+from wearsplit_cloud.notify.hours import end_of_quiet_ms
 from wearsplit_cloud.notify.webhook import Webhook
-from wearsplit_cloud.store import alerts, wearers
-from wearsplit_cloud.store.database import Database
+from wearsplit_cloud.store import accounts, alerts, channels, consent, outbox, wearers
+from wearsplit_cloud.store.database import Database, Transaction
+from wearsplit_cloud.store.outbox import Destination, Letter, Route
 from wearsplit_shared.protocol.mqtt import Link
 from wearsplit_shared.times import now_ms
 
-_RETRY_S = 60
-_TOO_OLD_MS = 86_400_000  # to be worth sending
-_ANNOUNCE_S = 300
+log = logging.getLogger("wearsplit")
+
+SENDERS = 4  # threads, so that a server that hangs holds up only its own letters
+LEASE_MS = 45_000  # longer than any one try
+_FIRST_RETRY_MS, _LONGEST_RETRY_MS = 15_000, 15 * 60_000
+_GIVE_UP_MS, _STALE_DAILY_MS = 7 * 86_400_000, 6 * 3_600_000
+_IDLE_S = 1
+
+Send = Callable[[], str]  # it returns what went wrong, if anything
+
+
+@dataclass(frozen=True)
+class _Dropped:
+    why: str
+
+
+@dataclass(frozen=True)
+class _PutOff:
+    until_ms: int
 
 
 class Dispatcher:
     def __init__(self, database: Database, link: Link, webhook: Webhook | None) -> None:
-        self._database, self.link, self._webhook = database, link, webhook
-        self._announced: dict[str, tuple[bytes, float]] = {}
-        self._webhook_after = 0.0
+        self._database, self._link, self._webhook = database, link, webhook
+        self._busy: set[Destination] = set()
+        self._choosing = threading.Lock()
 
-    def send_alerts(self) -> None:
-        if self.link.up:
-            self._send("mqtt", self._publish)
-        if (webhook := self._webhook) and time.monotonic() > self._webhook_after:
-            done = self._send("webhook", lambda _, body: webhook(body))
-            self._webhook_after = 0 if done else time.monotonic() + _RETRY_S
+    def run(self, stop: threading.Event) -> None:
+        """Several threads may."""
+        while not stop.is_set():
+            try:
+                if self.send_next():
+                    continue
+            except DatabaseError:  # the worker reports it
+                pass
+            except Exception:
+                log.exception("could not send a message")
+            stop.wait(_IDLE_S)
 
-    def _publish(self, wearer: str, body: bytes) -> bool:
-        return self.link.publish(home_assistant.topic(wearer, "alert"), body)
-
-    def _send(self, channel: alerts.Channel, deliver: Callable[[str, bytes], bool]) -> bool:
-        """Returns whether all went out."""
-        with self._database.read() as tx:
-            waiting = alerts.unsent(tx, channel, now_ms() - _TOO_OLD_MS)
-        for alert in waiting:
+    def send_next(self) -> bool:
+        """Returns whether a letter was due."""
+        with self._choosing:
+            with self._database.read() as tx:
+                if self._next_due(tx) is None:  # as a rule, which should cost no write lock
+                    return False
             with self._database.write() as tx:
-                is_ours = alerts.mark(tx, alert.id, channel, sent=True)
-                wearer = wearers.get(tx, alert.wearer)
-            if is_ours and wearer and not deliver(wearer.id, _body(alert, wearer)):
-                with self._database.write() as tx:
-                    alerts.mark(tx, alert.id, channel, sent=False)
-                return False
+                if (letter := self._next_due(tx)) is None:
+                    return False
+                outbox.lease(tx, letter, now_ms() + LEASE_MS)
+            self._busy.add(letter.to)
+        try:
+            self._handle(letter)
+        finally:
+            self._busy.discard(letter.to)
         return True
 
-    def announce(self) -> None:
-        """Again now and then, because the broker forgets retained messages when it restarts."""
+    def _next_due(self, tx: Transaction) -> Letter | None:
+        is_open: dict[Route, bool] = {
+            "channel": True,
+            "mqtt": self._link.up and Destination("mqtt") not in self._busy,
+            "webhook": self._webhook is not None and Destination("webhook") not in self._busy,
+        }
+        busy_channels = [to.channel for to in self._busy.copy() if to.channel]
+        return outbox.next_due(tx, now_ms(), [r for r in is_open if is_open[r]], busy_channels)
+
+    def _handle(self, letter: Letter) -> None:
         with self._database.read() as tx:
-            asked = [w for w in wearers.with_choices(tx) if w.care.home_assistant is not None]
-        wanted = dict.fromkeys(self._announced, b"")
-        for wearer in asked:
-            wanted |= home_assistant.discovery(wearer)
-        for topic, config in wanted.items():
-            before, at = self._announced.get(topic, (None, 0.0))
-            is_due = config != before or (config and time.monotonic() > at + _ANNOUNCE_S)
-            if is_due and self.link.publish(topic, config, retain=True):
-                self._announced[topic] = (config, time.monotonic())
+            step = self._decide(tx, letter, now_ms())
+        problem = step() if callable(step) else ""
+        with self._database.write() as tx:
+            if isinstance(step, _PutOff):
+                outbox.put_off(tx, letter, step.until_ms)
+            elif isinstance(step, _Dropped):
+                outbox.drop(tx, letter, step.why)
+                outbox.pass_on(tx, letter, now_ms())
+            else:
+                _note_try(tx, letter, problem, now_ms())
+
+    def _decide(self, tx: Transaction, letter: Letter, at_ms: int) -> Send | _Dropped | _PutOff:
+        """By how things stand at this moment, consent above all."""
+        channel = channels.get(tx, letter.to.channel) if letter.to.channel else None
+        if letter.alert is None and channel:
+            if at_ms > letter.written_ms + _STALE_DAILY_MS:
+                return _Dropped("too late")
+            text = texts.daily_line(tx, accounts.get(tx, channel.user), at_ms)
+            return partial(apprise_channel.send, channel.url, fence.in_force(tx), text)
+        alert = alerts.get(tx, letter.alert) if letter.alert else None
+        wearer = wearers.get(tx, alert.wearer) if alert else None
+        if not (alert and wearer and _has_consent(tx, wearer, letter.to, channel)):
+            return _Dropped("not shared any more")
+        if letter.turn and not alert.is_open:
+            return _Dropped("not needed")
+        if letter.tries and at_ms > letter.written_ms + _GIVE_UP_MS:
+            return _Dropped("given up after a week")
+        if channel:
+            return _for_a_person(tx, channel, letter, alert, wearer, at_ms)
+        if letter.to.route == "webhook" and self._webhook:
+            return partial(self._webhook, texts.as_json(alert, wearer))
+        return partial(self._publish, wearer, texts.as_json(alert, wearer))
+
+    def _publish(self, wearer: Wearer, body: bytes) -> str:
+        is_out = self._link.publish(home_assistant.topic(wearer.id, "alert"), body, wait_s=5)
+        return "" if is_out else "the broker was not there"
 
 
-def _body(alert: Alert, wearer: Wearer) -> bytes:
-    about = {"v": 1, "wearer": wearer.name, "wearer_id": wearer.id}
-    return json.dumps(about | alert_summary(alert, wearer.zone).model_dump()).encode()
+def _has_consent(tx: Transaction, wearer: Wearer, to: Destination, channel: Channel | None) -> bool:
+    if channel:
+        return consent.may_hear(tx, channel.user, wearer.id)
+    return {"mqtt": wearer.care.home_alerts, "webhook": wearer.care.webhook}.get(to.route, False)
+
+
+def _for_a_person(
+    tx: Transaction, channel: Channel, letter: Letter, alert: Alert, wearer: Wearer, at_ms: int
+) -> Send | _PutOff:
+    is_grave = alert.level == URGENT or alert.kind == POSSIBLE_FALL
+    wakes = is_grave and (alert.cleared_ms is None or letter.has_gone)  # the all-clear follows it
+    if not wakes and (until_ms := end_of_quiet_ms(channel.wishes, at_ms)):
+        return _PutOff(until_ms)
+    text = texts.about_alert(tx, alert, wearer, is_passed_on=letter.turn > 0)
+    return partial(apprise_channel.send, channel.url, fence.in_force(tx), text)
+
+
+def _note_try(tx: Transaction, letter: Letter, problem: str, at_ms: int) -> None:
+    if letter.to.channel:
+        channels.set_problem(tx, letter.to.channel, problem)
+    if not problem:
+        outbox.mark_sent(tx, letter, at_ms)
+        return
+    log.warning("a message by %s failed (%s); it will be tried again", letter.to.route, problem)
+    wait_ms = min(_FIRST_RETRY_MS * 2**letter.tries, _LONGEST_RETRY_MS)
+    outbox.mark_failed(tx, letter, problem, at_ms + wait_ms)
+    if letter.to.channel:
+        outbox.pass_on(tx, letter, at_ms)

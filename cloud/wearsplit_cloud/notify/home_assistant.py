@@ -1,9 +1,10 @@
 """The house's MQTT topics, and how Home Assistant learns of them."""
 
 import json
+from collections.abc import Sequence
 
 from wearsplit_cloud.care import history
-from wearsplit_cloud.domain import Wearer
+from wearsplit_cloud.domain import LEVELS, Alert, Wearer
 from wearsplit_cloud.store import wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import now_ms
@@ -18,6 +19,7 @@ ENTITIES = {
         "sensor",
         {"name": "Steps today", "unit_of_measurement": "steps", "state_class": "total_increasing"},
     ),
+    "alerts": ("sensor", {"name": "Open alerts", "value_template": "{{ value_json.open }}"}),
 }
 
 
@@ -36,9 +38,22 @@ def discovery(wearer: Wearer) -> dict[str, bytes]:
             "expire_after": _EXPIRES_S,
             "device": {"identifiers": [name], "name": wearer.name, "manufacturer": "wearsplit"},
         }
-        payload = json.dumps(config).encode() if wearer.care.home_assistant else b""
+        is_shared = bool(wearer.care.home_assistant)
+        if leaf == "alerts":
+            config["json_attributes_topic"] = topic(wearer.id, leaf)
+            is_shared &= wearer.care.home_alerts
+        payload = json.dumps(config).encode() if is_shared else b""
         found[f"homeassistant/{kind}/{name}/{leaf}/config"] = payload
     return found
+
+
+def alerts_state(still_open: Sequence[Alert]) -> bytes:
+    """How many there are, and the gravest."""
+    worst = max(
+        still_open, key=lambda alert: (LEVELS.index(alert.level), alert.at_ms), default=None
+    )
+    about = {name: getattr(worst, name, None) for name in ("kind", "level", "text")}
+    return json.dumps({"open": len(still_open)} | about).encode()
 
 
 def current_states(tx: Transaction, wearer_id: str) -> list[tuple[str, bytes]]:

@@ -1,43 +1,41 @@
-"""Alerts as a POST to an address that the site chooses."""
+"""Calls to addresses that the site's owner chose. They may hold secrets, so none is logged."""
 
-import logging
-from contextlib import closing
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
-from urllib.parse import urlsplit
+import ssl
+
+import httpx
 
 from wearsplit_shared.errors import WearsplitError
 
-log = logging.getLogger("wearsplit")
+_WAIT_S = 10
 
 
 class Webhook:
-    """POSTs JSON. Its address may hold a secret, so it is never logged."""
-
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, flag: str = "--webhook") -> None:
         try:
-            self._parts = parts = urlsplit(url)
-            self._kind = {"https": HTTPSConnection, "http": HTTPConnection}[parts.scheme]
-            self._kind(parts.hostname or " ", parts.port)
-        except (ValueError, KeyError, HTTPException):
-            raise WearsplitError("--webhook must look like https://host/path") from None
+            self._url = httpx.URL(url)
+        except (httpx.InvalidURL, ValueError):
+            self._url = httpx.URL()
+        if self._url.scheme not in ("http", "https") or not self._url.host:
+            raise WearsplitError(f"{flag} must look like https://host/path")
 
-    def __call__(self, body: bytes) -> bool:
-        parts = self._parts
+    @property
+    def host(self) -> str:
+        return self._url.host
+
+    def __call__(self, body: bytes | None = None) -> str:
+        """POST this JSON, or without any, GET. Returns what went wrong, if anything."""
+        method, headers = ("POST", {"Content-Type": "application/json"}) if body else ("GET", {})
         try:
-            with closing(self._kind(parts.hostname or "", parts.port, timeout=10)) as server:
-                server.request(
-                    "POST",
-                    parts._replace(scheme="", netloc="").geturl() or "/",
-                    body,
-                    {"Content-Type": "application/json"},
-                )
-                problem = (
-                    ""
-                    if 200 <= (status := server.getresponse().status) < 300
-                    else f"status {status}"
-                )
-        except (OSError, HTTPException, ValueError) as error:
-            problem = type(error).__name__
-        if problem:
-            log.warning("the webhook failed (%s); trying again in a minute", problem)
-        return not problem
+            # Streamed, so that an endless answer is never read.
+            with httpx.stream(
+                method,
+                self._url,
+                content=body,
+                headers=headers,
+                timeout=_WAIT_S,
+                trust_env=False,
+                verify=ssl.create_default_context(),
+            ) as answer:
+                return "" if answer.is_success else f"status {answer.status_code}"
+        except (httpx.HTTPError, OSError, ValueError) as error:
+            return type(error).__name__

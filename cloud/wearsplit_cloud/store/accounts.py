@@ -43,6 +43,15 @@ def named(tx: Transaction, name: str) -> User | None:
     return _user(row) if row else None
 
 
+def get(tx: Transaction, user: int) -> User:
+    return _user(tx.get_one(UserRow, user))
+
+
+def of_wearer(tx: Transaction, wearer: str) -> list[User]:
+    """The wearer's own logins."""
+    return [_user(row) for row in tx.scalars(select(UserRow).filter_by(wearer=wearer))]
+
+
 def find(tx: Transaction, name: str) -> User:
     if user := named(tx, check_name(name)):
         return user

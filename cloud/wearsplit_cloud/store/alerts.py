@@ -1,78 +1,90 @@
-"""Alerts: raising each once, sending it, and acknowledging it."""
+"""Alerts: one row for each cause, from when it is raised until it has passed."""
 
-from typing import Literal
+from collections.abc import Collection
+from datetime import date
 
-from sqlalchemy import func, select, update
+from sqlalchemy import ColumnElement, and_, case, select, update
 
-from wearsplit_cloud.domain import Alert
+from wearsplit_cloud.domain import URGENT, Alert, Finding
 from wearsplit_cloud.store import audit
-from wearsplit_cloud.store.database import Transaction, upsert
+from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import AlertRow
 from wearsplit_shared.times import now_ms
 
-Channel = Literal["mqtt", "webhook"]
-
-_SENT = {"mqtt": AlertRow.sent_mqtt, "webhook": AlertRow.sent_webhook}
-_MOST_LISTED, _MOST_AT_ONCE = 200, 50
+IS_OPEN = and_(AlertRow.acknowledged_ms.is_(None), AlertRow.cleared_ms.is_(None))
+_MOST_LISTED = 200
 
 
 def _alert(row: AlertRow) -> Alert:
     return Alert(
-        row.id, row.wearer, row.at_ms, row.kind, row.text, row.acknowledged_ms, row.acknowledged_by
+        id=row.id,
+        wearer=row.wearer,
+        at_ms=row.at_ms,
+        kind=row.kind,
+        key=row.key,
+        level=row.level,
+        text=row.text,
+        day=date.fromisoformat(row.day) if row.day else None,
+        acknowledged_ms=row.acknowledged_ms,
+        acknowledged_by=row.acknowledged_by,
+        cleared_ms=row.cleared_ms,
+        passed=row.passed or "",
     )
 
 
-def raise_once(
-    tx: Transaction,
-    wearer: str,
-    kind: str,
-    key: str,
-    text: str,
-    at_ms: int,
-    *,
-    is_open: bool = True,
-) -> None:
-    insert = upsert(tx, AlertRow).values(
-        wearer=wearer,
-        kind=kind,
-        key=key,
-        text=text,
-        at_ms=at_ms,
-        sent_mqtt=False,
-        sent_webhook=False,
-        acknowledged_ms=None if is_open else at_ms,
-    )
-    tx.execute(insert.on_conflict_do_nothing())
+def _where(tx: Transaction, *conditions: ColumnElement[bool]) -> list[Alert]:
+    query = select(AlertRow).where(*conditions).order_by(AlertRow.id)
+    return [_alert(row) for row in tx.scalars(query)]
 
 
-def restate(
-    tx: Transaction, wearer: str, kind: str, key: str, text: str, at_ms: int, *, is_open: bool
-) -> None:
-    """Raise it; or if it has been raised with other words, say it again with these."""
-    raise_once(tx, wearer, kind, key, text, at_ms, is_open=is_open)
-    same = update(AlertRow).filter_by(wearer=wearer, kind=kind, key=key)
-    tx.execute(
-        same.where(AlertRow.text != text).values(
-            text=text,
-            sent_mqtt=False,
-            sent_webhook=False,
-            acknowledged_ms=None if is_open else at_ms,
-            acknowledged_by=None,
-        )
-    )
+def get(tx: Transaction, alert: int) -> Alert | None:
+    row = tx.get(AlertRow, alert)
+    return _alert(row) if row else None
 
 
-def last_raised_ms(tx: Transaction, wearer: str, kind: str) -> int | None:
-    return tx.scalar(select(func.max(AlertRow.at_ms)).filter_by(wearer=wearer, kind=kind))
+def about(tx: Transaction, wearer: str, kind: str, key: str) -> Alert | None:
+    row = tx.scalar(select(AlertRow).filter_by(wearer=wearer, kind=kind, key=key))
+    return _alert(row) if row else None
+
+
+def of_kind(tx: Transaction, wearer: str, kind: str) -> list[Alert]:
+    return _where(tx, AlertRow.wearer == wearer, AlertRow.kind == kind)
+
+
+def standing(tx: Transaction, wearer: str) -> list[Alert]:
+    """Those that have not been cleared, whether or not someone has acknowledged them."""
+    return _where(tx, AlertRow.wearer == wearer, AlertRow.cleared_ms.is_(None))
+
+
+def open_among(tx: Transaction, wearers: Collection[str]) -> list[Alert]:
+    return _where(tx, IS_OPEN, AlertRow.wearer.in_(wearers))
 
 
 def of_wearer(tx: Transaction, wearer: str, *, only_open: bool = False) -> list[Alert]:
-    """Open ones first, and the newest first."""
+    """Open ones first, urgent ones before the rest of those, and then the newest first."""
     query = select(AlertRow).filter_by(wearer=wearer)
     if only_open:
-        query = query.where(AlertRow.acknowledged_ms.is_(None))
-    query = query.order_by(AlertRow.acknowledged_ms.is_not(None), AlertRow.at_ms.desc())
+        query = query.where(IS_OPEN)
+    pressing = case((and_(IS_OPEN, AlertRow.level == URGENT), 0), (IS_OPEN, 1), else_=2)
+    query = query.order_by(pressing, AlertRow.at_ms.desc(), AlertRow.id.desc())
     return [_alert(row) for row in tx.scalars(query.limit(_MOST_LISTED))]
+
+
+def raise_anew(
+    tx: Transaction, wearer: str, finding: Finding, at_ms: int, in_place_of: Alert | None
+) -> Alert:
+    row = tx.get_one(AlertRow, in_place_of.id) if in_place_of else AlertRow(wearer=wearer)
+    row.kind, row.key, row.level, row.text = finding.kind, finding.key, finding.level, finding.text
+    row.at_ms, row.day = at_ms, finding.day.isoformat() if finding.day else None
+    row.acknowledged_ms, row.acknowledged_by = at_ms if finding.asks_nothing else None, None
+    row.cleared_ms, row.passed = at_ms if finding.passed else None, finding.passed or None
+    tx.add(row)
+    tx.flush()
+    return _alert(row)
+
+
+def clear(tx: Transaction, alert: int, passed: str, at_ms: int) -> None:
+    tx.execute(update(AlertRow).filter_by(id=alert).values(cleared_ms=at_ms, passed=passed))
 
 
 def acknowledge(tx: Transaction, wearer: str, alert: int, actor: str) -> None:
@@ -80,14 +92,3 @@ def acknowledge(tx: Transaction, wearer: str, alert: int, actor: str) -> None:
     change = still_open.values(acknowledged_ms=now_ms(), acknowledged_by=actor)
     if tx.scalar(change.returning(AlertRow.id)):
         audit.record(tx, "alert acknowledged", str(alert), wearer, actor)
-
-
-def unsent(tx: Transaction, channel: Channel, since_ms: int) -> list[Alert]:
-    query = select(AlertRow).where(~_SENT[channel], AlertRow.at_ms > since_ms)
-    return [_alert(row) for row in tx.scalars(query.order_by(AlertRow.id).limit(_MOST_AT_ONCE))]
-
-
-def mark(tx: Transaction, alert: int, channel: Channel, *, sent: bool) -> bool:
-    """Returns False if another worker has done so already."""
-    change = update(AlertRow).where(AlertRow.id == alert, _SENT[channel] != sent)
-    return tx.scalar(change.values({_SENT[channel]: sent}).returning(AlertRow.id)) is not None

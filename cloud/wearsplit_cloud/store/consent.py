@@ -3,10 +3,10 @@ consent."""
 
 from dataclasses import dataclass
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, update
 
 from wearsplit_cloud.domain import User
-from wearsplit_cloud.store import audit
+from wearsplit_cloud.store import accounts, audit
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import ConsentRow, UserRow
 from wearsplit_shared.errors import WearsplitError
@@ -32,6 +32,7 @@ _BY_ROLE = {
 
 @dataclass(frozen=True)
 class Consent:
+    user: int
     name: str
     role: str
     scope: str
@@ -50,12 +51,37 @@ def rights(tx: Transaction, user: User, wearer: str) -> set[str]:
     return granted
 
 
+def may_hear(tx: Transaction, user: int, wearer: str) -> bool:
+    """Of this wearer's alerts."""
+    return DAYS in rights(tx, accounts.get(tx, user), wearer)
+
+
 def given_by(tx: Transaction, wearer: str) -> list[Consent]:
+    """In the order in which urgent alerts reach them: as arranged, then those who can acknowledge
+    one, and then the longest standing."""
     query = select(ConsentRow, UserRow).join(UserRow).where(ConsentRow.wearer == wearer)
+    only_look = [role for role, allowed in _BY_ROLE.items() if ACKNOWLEDGE not in allowed]
+    query = query.order_by(
+        ConsentRow.turn.nulls_last(), UserRow.role.in_(only_look), ConsentRow.given_ms, UserRow.id
+    )
     return [
-        Consent(user.name, user.role, row.scope, row.given_ms, row.recorded_by, row.basis)
+        Consent(user.id, user.name, user.role, row.scope, row.given_ms, row.recorded_by, row.basis)
         for row, user in tx.execute(query)
     ]
+
+
+def tell_first(tx: Transaction, wearer: str, person: User, actor: str) -> None:
+    others = [each.user for each in given_by(tx, wearer) if each.user != person.id]
+    for turn, user in enumerate([person.id, *others]):
+        tx.execute(update(ConsentRow).filter_by(wearer=wearer, user=user).values(turn=turn))
+    audit.record(tx, "told first", person.name, wearer, actor)
+
+
+def wearers_of(tx: Transaction, user: User) -> list[str]:
+    """Those whose days and alerts this person may see."""
+    shared = tx.scalars(select(ConsentRow.wearer).filter_by(user=user.id))
+    candidates = {*shared, *([user.wearer] if user.wearer else [])}
+    return sorted(each for each in candidates if DAYS in rights(tx, user, each))
 
 
 def decides_alone(tx: Transaction, wearer: str) -> bool:

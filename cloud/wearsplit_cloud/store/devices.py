@@ -2,9 +2,9 @@
 
 import secrets
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import insert, or_, select, update
 
-from wearsplit_cloud.domain import Device, RawRequest, Report, Wearer, check_name
+from wearsplit_cloud.domain import Backlog, Device, RawRequest, Report, Wearer, check_name
 from wearsplit_cloud.store import audit
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow
@@ -22,9 +22,11 @@ def _device(row: DeviceRow) -> Device:
         wearer=row.wearer,
         label=row.label,
         revoked=row.login is None,
+        enrolled_ms=row.enrolled_ms,
         seen_ms=row.seen_ms,
         report=Report.model_validate(row.report or {}),
-        backlog_s=row.backlog_s or 0,
+        backlog=Backlog(row.backlog_s or 0, row.least_backlog_s or 0, row.caught_up_ms or 0),
+        changed_ms=row.changed_ms,
         raw_request=RawRequest.model_validate(row.raw_request) if row.raw_request else None,
     )
 
@@ -51,6 +53,10 @@ def last_heard(devices: list[Device]) -> Device:
 
 def everyone(tx: Transaction) -> list[Device]:
     return [_device(row) for row in tx.scalars(select(DeviceRow))]
+
+
+def exists(tx: Transaction, device: str) -> bool:
+    return tx.scalar(select(DeviceRow.id).filter_by(id=device)) is not None
 
 
 def locked(tx: Transaction, device: str) -> Device | None:
@@ -99,6 +105,19 @@ def note_report(tx: Transaction, device: str, report: Report) -> None:
     change(tx, device, report=report.model_dump(exclude_defaults=True), seen_ms=now_ms())
     if not report.backlog:
         change(tx, device, backlog_s=0)
+
+
+def note_change(tx: Transaction, wearer: str, from_ms: int) -> None:
+    """Have the alert rules look at the wearer's days again, from this time on."""
+    later = or_(DeviceRow.changed_ms.is_(None), DeviceRow.changed_ms > from_ms)
+    tx.execute(update(DeviceRow).filter_by(wearer=wearer).where(later).values(changed_ms=from_ms))
+
+
+def note_judged(tx: Transaction, device: Device, rest_from_ms: int | None) -> bool:
+    """Unless more has come from it meanwhile. Returns whether it was noted."""
+    same = {"id": device.id, "changed_ms": device.changed_ms, "seen_ms": device.seen_ms}
+    change = update(DeviceRow).filter_by(**same).values(changed_ms=rest_from_ms)
+    return tx.scalar(change.returning(DeviceRow.id)) is not None
 
 
 def note_last_will(tx: Transaction, device: Device) -> None:

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import ColumnElement, and_, select
+from sqlalchemy import ColumnElement, and_, delete, select, update
 
 from wearsplit_cloud.domain import Span, Stretch, check_label
-from wearsplit_cloud.store import audit
+from wearsplit_cloud.store import audit, devices
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import LabelRow
 from wearsplit_shared.errors import WearsplitError
@@ -41,6 +41,7 @@ def add(
             wearer=wearer, label=check_label(span.label), author=actor, added_ms=now_ms()
         )
         tx.add(_part(new, start_ms, end_ms))
+        devices.note_change(tx, wearer, start_ms)
     audit.record(tx, "labels added", f"{len(spans)} spans", wearer, actor)
 
 
@@ -52,6 +53,14 @@ def _part(of: LabelRow, start_ms: int, end_ms: int) -> LabelRow:
         label=of.label,
         author=of.author,
         added_ms=of.added_ms,
+    )
+
+
+def delete_before(tx: Transaction, wearer: str, before_ms: int) -> None:
+    own = LabelRow.wearer == wearer
+    tx.execute(delete(LabelRow).where(own, LabelRow.end_ms <= before_ms))
+    tx.execute(
+        update(LabelRow).where(own, LabelRow.start_ms < before_ms).values(start_ms=before_ms)
     )
 
 

@@ -1,35 +1,45 @@
 """Deleting what is old, and deleting a wearer."""
 
-from sqlalchemy import delete, select, text
+from sqlalchemy import delete, or_, select, text, update
 
-from wearsplit_cloud.store import audit, blocks, devices, schema
-from wearsplit_cloud.store.database import Database
+from wearsplit_cloud.store import accounts, alerts, audit, blocks, devices, schema
+from wearsplit_cloud.store.database import Database, Transaction
+from wearsplit_cloud.store.schema import EventRow
 
 _BLOCKS_AT_ONCE = 200  # deleted in one transaction, so that live batches are not kept waiting
 _DATED = (
     schema.LedgerRow,
     schema.MeterRow,
-    schema.AlertRow,
     schema.FallRow,
     schema.SetAsideRow,
     schema.RawSpanRow,
-    schema.EventRow,
+    EventRow,
 )
 # Deleting a wearer's row takes the rest with it. These tables have no such link.
 _BY_DEVICE_UNLINKED = (schema.BlockRow, schema.LedgerRow, schema.SetAsideRow)
+# Where a person's name stands in what belongs to other wearers.
+_SIGNATURES = (
+    EventRow.actor,
+    schema.AlertRow.acknowledged_by,
+    schema.LabelRow.author,
+    schema.ConsentRow.recorded_by,
+)
+_NOBODY = "someone since deleted"
 
 
 def prune(database: Database, before_ms: int) -> int:
-    """Delete what is older than this. Returns the number of windows."""
+    """Delete what is older than this, but for open alerts. Returns the number of windows."""
     with database.read() as tx:
         every_device = devices.everyone(tx)
     deleted = sum(_prune_windows(database, device.id, before_ms) for device in every_device)
     with database.write() as tx:
-        tx.execute(delete(schema.LabelRow).where(schema.LabelRow.end_ms < before_ms))
+        tx.execute(
+            delete(schema.AlertRow).where(schema.AlertRow.at_ms < before_ms, ~alerts.IS_OPEN)
+        )
         for table in _DATED:
             tx.execute(delete(table).where(table.at_ms < before_ms))
         audit.record(tx, "pruned", f"{deleted} windows")
-    _erase_traces(database)
+    _on_sqlite(database, "PRAGMA wal_checkpoint(TRUNCATE)")  # deleted rows linger in its log
     return deleted
 
 
@@ -44,19 +54,40 @@ def _prune_windows(database: Database, device: str, before_ms: int) -> int:
         deleted += count
 
 
-def forget(database: Database, wearer: str) -> None:
+def forget(database: Database, wearer: str, actor: str = audit.COMMAND_LINE) -> None:
     with database.write() as tx:
         own = select(schema.DeviceRow.id).filter_by(wearer=wearer).order_by(schema.DeviceRow.id)
         ids = tx.scalars(own.with_for_update()).all()
         for table in _BY_DEVICE_UNLINKED:
             tx.execute(delete(table).where(table.device.in_(ids)))
-        tx.execute(delete(schema.EventRow).filter_by(wearer=wearer))
+        audit.record(tx, "wearer deleted", actor=actor)
+        for name in _names_signed_in_with(tx, wearer):
+            _forget_person(tx, name)
+        tx.execute(delete(EventRow).filter_by(wearer=wearer))
         tx.execute(delete(schema.WearerRow).filter_by(id=wearer))
-        audit.record(tx, "wearer deleted", wearer)
-    _erase_traces(database)
+    _on_sqlite(database, "VACUUM", "PRAGMA wal_checkpoint(TRUNCATE)")
 
 
-def _erase_traces(database: Database) -> None:
-    if database.is_sqlite:  # deleted rows are overwritten in the file, but linger in its log
+def _names_signed_in_with(tx: Transaction, wearer: str) -> set[str]:
+    """Those of logins that have been removed too, unless somebody else has the name now."""
+    current = tx.scalars(select(schema.UserRow.name).filter_by(wearer=wearer))
+    earlier = tx.scalars(select(EventRow.actor).filter_by(wearer=wearer, action="password set"))
+    return {*current, *(name for name in earlier.all() if not accounts.named(tx, name))}
+
+
+def _forget_person(tx: Transaction, name: str) -> None:
+    own = (EventRow.actor == name, EventRow.wearer.is_(None), EventRow.action != "wearer deleted")
+    tx.execute(delete(EventRow).where(*own))
+    for column in _SIGNATURES:
+        tx.execute(update(column.class_).where(column == name).values({column: _NOBODY}))
+    named = or_(EventRow.detail == name, EventRow.detail.startswith(f"{name}: ", autoescape=True))
+    tx.execute(update(EventRow).where(named).values(detail=_NOBODY))
+    guessed = accounts.digest(accounts.key_of(name))
+    tx.execute(delete(schema.AttemptRow).filter_by(name=guessed))
+
+
+def _on_sqlite(database: Database, *statements: str) -> None:
+    if database.is_sqlite:
         with database.read() as tx:
-            tx.execute(text("PRAGMA wal_checkpoint(TRUNCATE)"))
+            for statement in statements:
+                tx.execute(text(statement))

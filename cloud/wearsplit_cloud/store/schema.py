@@ -1,13 +1,14 @@
 """The tables. Times are milliseconds since 1970, UTC. A change here needs a migration."""
 
 import builtins
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import JsonValue
 from sqlalchemy import JSON, BigInteger, Float, ForeignKey, Index, Integer, Text, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, registry
 
-Document = dict[str, JsonValue]
+from wearsplit_cloud.domain import Document as Document
+from wearsplit_cloud.domain import Level
 
 _SERIAL = BigInteger().with_variant(Integer, "sqlite")
 _JSON = JSON(none_as_null=True)
@@ -52,7 +53,7 @@ class WearerRow(Base):
     care: Mapped[Document | None] = mapped_column(_JSON)
     home: Mapped[list[tuple[int, str, bool]] | None] = mapped_column(_JSON)  # recent readings
     checked_ms: Mapped[int | None]  # for alerts
-    judged_day: Mapped[str | None]
+    home_login: Mapped[Document | None] = mapped_column(_JSON)  # their house's, at the broker
 
 
 class DeviceRow(Base):
@@ -67,6 +68,9 @@ class DeviceRow(Base):
     seen_ms: Mapped[int | None]
     report: Mapped[Document | None] = mapped_column(_JSON)
     backlog_s: Mapped[int | None]
+    least_backlog_s: Mapped[int | None]  # since it last had none
+    caught_up_ms: Mapped[int | None]  # when it last had none, or less than before
+    changed_ms: Mapped[int | None]  # the alert rules have not seen its data from this time on
     memory: Mapped[dict[str, Document] | None] = mapped_column(_JSON)  # of each measure
     raw_request: Mapped[Document | None] = mapped_column(_JSON)
 
@@ -134,6 +138,26 @@ class TaughtRow(Base):
     wearer: Mapped[_OfWearer] = mapped_column(primary_key=True)
     plan: Mapped[_Key]
     examples: Mapped[bytes]
+
+
+class KeptExamplesRow(Base):
+    """Labelled codes whose windows have been pruned."""
+
+    __tablename__ = "kept_examples"
+
+    wearer: Mapped[_OfWearer] = mapped_column(primary_key=True)
+    plan: Mapped[_Key]
+    examples: Mapped[bytes]
+
+
+class DayRow(Base):
+    __tablename__ = "days"
+
+    wearer: Mapped[_OfWearer] = mapped_column(primary_key=True)
+    day: Mapped[_Key]
+    totals: Mapped[Document] = mapped_column(JSON)
+    rhythm: Mapped[Document] = mapped_column(JSON)
+    final: Mapped[bool]
 
 
 class LedgerRow(Base):
@@ -228,10 +252,47 @@ class AlertRow(Base):
     kind: Mapped[str]
     key: Mapped[str]
     text: Mapped[str]
-    sent_mqtt: Mapped[bool]
-    sent_webhook: Mapped[bool]
+    level: Mapped[Level] = mapped_column(Text, server_default="warning")
+    day: Mapped[str | None]
     acknowledged_ms: Mapped[int | None]
     acknowledged_by: Mapped[str | None]
+    cleared_ms: Mapped[int | None]
+    passed: Mapped[str | None]
+
+
+class ChannelRow(Base):
+    __tablename__ = "channels"
+
+    id: Mapped[_Serial]
+    user: Mapped[_OfUser]
+    label: Mapped[str]
+    url: Mapped[str]
+    wishes: Mapped[Document] = mapped_column(JSON)
+    problem: Mapped[str | None]
+    tested_ms: Mapped[int | None]
+    next_daily_ms: Mapped[int | None]
+
+
+class OutboxRow(Base):
+    __tablename__ = "outbox"
+    __table_args__ = (Index("outbox_by_time", "due_ms"), Index("outbox_by_alert", "alert"))
+
+    id: Mapped[_Serial]
+    alert: Mapped[int | None] = mapped_column(
+        BigInteger, ForeignKey("alerts.id", ondelete="CASCADE")
+    )
+    route: Mapped[Literal["mqtt", "webhook", "channel"]] = mapped_column(Text)
+    channel: Mapped[int | None] = mapped_column(
+        BigInteger, ForeignKey("channels.id", ondelete="CASCADE")
+    )
+    turn: Mapped[int]
+    edition: Mapped[int]
+    tries: Mapped[int]
+    written_ms: Mapped[int]
+    leased_until_ms: Mapped[int]
+    due_ms: Mapped[int | None]  # null when there is nothing more to send
+    sent_ms: Mapped[int | None]
+    problem: Mapped[str | None]
 
 
 class UserRow(Base):
@@ -267,6 +328,7 @@ class ConsentRow(Base):
     given_ms: Mapped[int]
     recorded_by: Mapped[str]
     basis: Mapped[str]
+    turn: Mapped[int | None]  # for urgent alerts, the lowest first
 
 
 class AttemptRow(Base):

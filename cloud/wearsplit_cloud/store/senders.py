@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import bindparam, select, update
 
-from wearsplit_cloud.domain import Care, Reading, Report
+from wearsplit_cloud.domain import Backlog, Care, Reading, Report
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow, Document, TaughtRow, WearerRow
 from wearsplit_cloud.store.wearers import care_of
@@ -19,6 +19,10 @@ _LOCK = (
         DeviceRow.report,
         DeviceRow.raw_request.is_not(None),
         DeviceRow.memory,
+        DeviceRow.backlog_s,
+        DeviceRow.least_backlog_s,
+        DeviceRow.caught_up_ms,
+        DeviceRow.changed_ms,
         WearerRow.care,
         WearerRow.home,
     )
@@ -45,14 +49,21 @@ class Sender:
     care: Care
     readings: list[Reading]
     memory: dict[str, Document]  # of each measure, which updates it in place
+    backlog: Backlog
+    changed_ms: int | None
     taught: dict[str, bytes] = field(default_factory=dict)  # by plan
-    backlog_s: int = 0
+
+    def note_data_from(self, start_ms: int) -> None:
+        if self.changed_ms is None or start_ms < self.changed_ms:
+            self.changed_ms = start_ms
 
 
 def lock(tx: Transaction, devices: Collection[str]) -> dict[str, Sender]:
     """Those of these devices that are enrolled. No other worker gets them until the commit."""
     connection, ids, senders = tx.connection(), {"ids": list(devices)}, {}
-    for device, wearer, report, asked, memory, care, home in connection.execute(_LOCK, ids).all():
+    for row in connection.execute(_LOCK, ids).all():
+        device, wearer, report, asked, memory = row[:5]
+        backlog_s, least_s, caught_up_ms, changed_ms, care, home = row[5:]
         said = Report.model_validate(report or {})
         senders[device] = Sender(
             device=device,
@@ -63,6 +74,8 @@ def lock(tx: Transaction, devices: Collection[str]) -> dict[str, Sender]:
             care=care_of(care),
             readings=[Reading(*each) for each in home or ()],
             memory=memory or {},
+            backlog=Backlog(backlog_s or 0, least_s or 0, caught_up_ms or 0),
+            changed_ms=changed_ms,
         )
     for device, plan, examples in connection.execute(_TAUGHT, {"ids": list(senders)}):
         senders[device].taught[plan] = examples
@@ -72,7 +85,15 @@ def lock(tx: Transaction, devices: Collection[str]) -> dict[str, Sender]:
 def save(tx: Transaction, senders: Collection[Sender]) -> None:
     seen_ms = now_ms()
     rows = [
-        {"key": each.device, "memory": each.memory, "backlog_s": each.backlog_s, "seen_ms": seen_ms}
+        {
+            "key": each.device,
+            "memory": each.memory,
+            "backlog_s": each.backlog.seconds,
+            "least_backlog_s": each.backlog.least_s,
+            "caught_up_ms": each.backlog.caught_up_ms,
+            "changed_ms": each.changed_ms,
+            "seen_ms": seen_ms,
+        }
         for each in senders
     ]
     tx.connection().execute(_SAVE, rows)

@@ -32,7 +32,7 @@ def add(
     """A batch of an unknown plan is kept whole, until its model turns up. `batch` names it, and
     begins with its plan."""
     waits = cause == UNKNOWN_PLAN
-    _count(tx, f"set aside: {cause}")
+    count(tx, f"set aside: {cause}")
     tx.execute(
         insert(SetAsideRow).values(
             device=device,
@@ -55,7 +55,7 @@ def _limit_waiting(tx: Transaction, device: str) -> None:
     oldest = select(func.min(SetAsideRow.id)).where(own).scalar_subquery()
     while (tx.scalar(select(func.sum(SetAsideRow.bytes)).where(own)) or 0) > _KEPT_PLAN_BYTES:
         tx.execute(delete(SetAsideRow).where(SetAsideRow.id == oldest))
-        _count(tx, "set aside and dropped")
+        count(tx, "set aside and dropped")
 
 
 def _limit_unusable(tx: Transaction) -> None:
@@ -77,7 +77,7 @@ def take_back(tx: Transaction, plans: Collection[str], most: int) -> list[tuple[
     return taken
 
 
-def _count(tx: Transaction, name: str) -> None:
+def count(tx: Transaction, name: str) -> None:
     first = upsert(tx, CounterRow).values(name=name, value=1)
     one_more = {"value": CounterRow.value + 1}
     tx.execute(first.on_conflict_do_update(index_elements=["name"], set_=one_more))

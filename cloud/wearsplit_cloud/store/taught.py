@@ -6,7 +6,7 @@ from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.personal import converted
 from wearsplit_cloud.store import audit
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.schema import TaughtRow
+from wearsplit_cloud.store.schema import KeptExamplesRow, TaughtRow
 from wearsplit_shared.plan.plan import Plan
 
 
@@ -20,6 +20,16 @@ def put(tx: Transaction, wearer: str, plan: str, examples: Exemplars, actor: str
     if before is None or before.examples != data:
         tx.merge(TaughtRow(wearer=wearer, plan=plan, examples=data))
         audit.record(tx, "personalised", f"{len(examples.labels)} windows", wearer, actor)
+
+
+def kept(tx: Transaction, wearer: str, plan: str) -> Exemplars | None:
+    """The labelled codes whose windows have been pruned."""
+    row = tx.get(KeptExamplesRow, (wearer, plan))
+    return Exemplars.parse(row.examples) if row else None
+
+
+def keep(tx: Transaction, wearer: str, plan: str, examples: Exemplars) -> None:
+    tx.merge(KeptExamplesRow(wearer=wearer, plan=plan, examples=examples.to_bytes()))
 
 
 def carry_over(tx: Transaction, old: Plan, new: Plan) -> None:

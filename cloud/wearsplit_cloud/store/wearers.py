@@ -6,7 +6,7 @@ from pydantic import JsonValue
 from sqlalchemy import func, insert, select, update
 
 from wearsplit_cloud.domain import Care, Reading, Wearer, check_name
-from wearsplit_cloud.store import audit
+from wearsplit_cloud.store import audit, days
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow, Document, WearerRow
 from wearsplit_shared.errors import WearsplitError
@@ -22,7 +22,7 @@ def care_of(document: Document | None) -> Care:
 
 def _wearer(row: WearerRow) -> Wearer:
     care = care_of(row.care)
-    return Wearer(row.id, row.name, row.timezone, care, row.drift or "", row.judged_day)
+    return Wearer(row.id, row.name, row.timezone, care, row.drift or "")
 
 
 def get(tx: Transaction, wearer: str) -> Wearer | None:
@@ -64,22 +64,43 @@ def _change(tx: Transaction, wearer: str, **columns: object) -> None:
 
 def set_timezone(tx: Transaction, wearer: str, timezone: str) -> None:
     _change(tx, wearer, timezone=timezone)
+    days.discard(tx, wearer)
 
 
 def set_drift(tx: Transaction, wearer: str, reason: str) -> None:
     _change(tx, wearer, drift=reason)
 
 
-def set_judged_day(tx: Transaction, wearer: str, day: str) -> None:
-    _change(tx, wearer, judged_day=day)
+def set_home_login(tx: Transaction, wearer: str, login: Document) -> None:
+    _change(tx, wearer, home_login=login)
+
+
+def home_logins(tx: Transaction) -> dict[str, Document]:
+    """By wearer."""
+    query = select(WearerRow.id, WearerRow.home_login).where(WearerRow.home_login.is_not(None))
+    return {wearer: login for wearer, login in tx.execute(query.order_by(WearerRow.id)) if login}
+
+
+def lock(tx: Transaction, wearer: str) -> bool:
+    """Returns whether they are still there."""
+    query = select(WearerRow.id).filter_by(id=wearer).with_for_update(key_share=True)
+    return tx.scalar(query) is not None
 
 
 def change_care(tx: Transaction, wearer: str, actor: str, **changes: JsonValue) -> None:
     before = tx.scalar(select(WearerRow.care).filter_by(id=wearer).with_for_update())
     care = Care.model_validate((before or {}) | changes)
     _change(tx, wearer, care=care.model_dump(exclude_unset=True))
-    detail = ", ".join(f"{name} {value}" for name, value in changes.items())
+    detail = "; ".join(_in_words(name, value) for name, value in changes.items())
     audit.record(tx, "settings changed", detail, wearer, actor)
+
+
+def _in_words(name: str, value: JsonValue) -> str:
+    if isinstance(value, dict):
+        value = ", ".join(_in_words(*each) for each in value.items()) or "none"
+    elif isinstance(value, bool):
+        value = "on" if value else "off"
+    return f"{name.replace('_', ' ')} {value}"
 
 
 def add_reading(tx: Transaction, wearer: str, reading: Reading) -> None:
@@ -90,12 +111,10 @@ def add_reading(tx: Transaction, wearer: str, reading: Reading) -> None:
 def claim_for_check(tx: Transaction, at_ms: int, every_ms: int) -> Wearer | None:
     """Someone who is due for a check, and whom no other worker will take as well."""
     last_ms = func.coalesce(WearerRow.checked_ms, WearerRow.enrolled_ms)
-    heard = select(DeviceRow.id).where(
-        DeviceRow.wearer == WearerRow.id,
-        DeviceRow.login.is_not(None),
-        DeviceRow.seen_ms.is_not(None),
+    in_use = select(DeviceRow.id).where(
+        DeviceRow.wearer == WearerRow.id, DeviceRow.login.is_not(None)
     )
-    due = select(WearerRow).where(heard.exists(), last_ms < at_ms - every_ms)
+    due = select(WearerRow).where(in_use.exists(), last_ms < at_ms - every_ms)
     row = tx.scalar(due.order_by(last_ms).limit(1).with_for_update(skip_locked=True))
     if row is None:
         return None

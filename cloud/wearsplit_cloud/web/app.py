@@ -17,12 +17,12 @@ from wearsplit_cloud.store import accounts
 from wearsplit_cloud.store.settings import Setting
 from wearsplit_cloud.web import api
 from wearsplit_cloud.web.auth import Anyone, Site, administrator, is_api, signed_in
-from wearsplit_cloud.web.pages import access, admin, care
+from wearsplit_cloud.web.pages import access, account, admin, alerts, care, sharing
 from wearsplit_cloud.web.render import page, words
 from wearsplit_shared.errors import WearsplitError
 
 MAX_BODY_BYTES = 16_384
-ROUTERS = (api.router, care.router, access.router, admin.router)
+ROUTERS = tuple(each.router for each in (api, care, alerts, sharing, access, account, admin))
 _COOKIE_KEY = Setting("cookie key", str)
 _HEADERS = {
     "Content-Security-Policy": (

@@ -27,6 +27,7 @@ class Site:
     catalogue: CatalogueFile
     problem: Callable[[], str]  # what is wrong with the worker, if anything
     metrics: Callable[[], bytes]
+    webhook_host: str = ""
 
 
 @dataclass(frozen=True)

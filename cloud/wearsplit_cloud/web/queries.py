@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from wearsplit_cloud.care import history, summaries
 from wearsplit_cloud.care.condition import Condition, condition
 from wearsplit_cloud.care.day import Day, local_date
+from wearsplit_cloud.care.records import Records
 from wearsplit_cloud.care.summaries import AlertSummary, Trends, alert_summary
 from wearsplit_cloud.cost.energy import load_setting
 from wearsplit_cloud.cost.ledger import DeviceCost, from_ledger
@@ -90,15 +91,22 @@ def acknowledge(viewer: Viewer, alert: int) -> None:
         alerts.acknowledge(tx, viewer.wearer.id, alert, viewer.user.name)
 
 
-def load(viewer: Viewer, first: date, last: date) -> list[Day]:
+def _check_period(first: date, last: date) -> None:
     if not (first.year >= 1970 and last.year < 2200 and 0 <= (last - first).days < MAX_DAYS):
         raise WearsplitError(f"choose from 1 to {MAX_DAYS} days, between the years 1970 and 2199")
+
+
+def load(viewer: Viewer, first: date, last: date) -> list[Day]:
+    _check_period(first, last)
     with viewer.database.read() as tx:
         return history.load_days(tx, viewer.wearer, first, last, now_ms())
 
 
 def trends(viewer: Viewer, first: date, last: date) -> Trends:
-    return summaries.trends(load(viewer, first, last), viewer.catalogue, viewer.known)
+    _check_period(first, last)
+    with viewer.database.read() as tx:
+        records = Records(viewer.wearer, viewer.catalogue, viewer.known, now_ms())
+        return summaries.trends(records.totals(tx, first, last), viewer.catalogue, viewer.known)
 
 
 def period(viewer: Viewer, length: str, within: date | None) -> tuple[date, date]:

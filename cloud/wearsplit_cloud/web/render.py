@@ -7,17 +7,12 @@ from typing import Any
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from wearsplit_cloud.care.phrases import duration
+from wearsplit_cloud.store.outbox import Receipt
 from wearsplit_cloud.web.auth import Member, Viewer, Visitor
 from wearsplit_shared.times import iso, now_ms
 
 _WORDS = {"later": "still to come", "other": "other activities", "missing": "no data"}
-
-
-def duration(seconds: float) -> str:
-    if 0 < seconds < 59.5:
-        return f"{max(seconds, 1):.0f} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
 
 
 def whole_minutes(parts: dict[str, float]) -> dict[str, int]:
@@ -40,6 +35,15 @@ def words(label: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def told(receipt: Receipt) -> str:
+    who = {"mqtt": "The house", "webhook": "The webhook"}.get(receipt.recipient, receipt.recipient)
+    if receipt.sent_ms:
+        return f"{who} was told."
+    if receipt.due_ms is None:
+        return f"{who} was not told: {receipt.problem}."
+    return f"{who} has not been reached yet." if receipt.problem else f"{who} will be told."
+
+
 _templates = Environment(
     loader=PackageLoader("wearsplit_cloud.web"),
     autoescape=True,
@@ -53,6 +57,7 @@ _templates.filters |= {
     "whole_minutes": whole_minutes,
     "date": lambda at_ms: iso(at_ms)[:10],
     "words": words,
+    "told": told,
     "clock": lambda moment: moment[11:16],
     "stamp": lambda moment: f"{moment[:10]} {moment[11:16]}",
 }

@@ -96,9 +96,18 @@ class Link:
         connection = self._client.socket()
         return connection if isinstance(connection, socket.socket) else None
 
-    def publish(self, topic: str, payload: bytes, *, retain: bool = False) -> bool:
-        """False when there is no connection to write to."""
-        return self.up and self._client.publish(topic, payload, retain=retain).rc == 0
+    def publish(
+        self, topic: str, payload: bytes, *, retain: bool = False, wait_s: float = 0
+    ) -> bool:
+        """False when there is no connection to write to, or it was not written within `wait_s`."""
+        if not self.up or (sent := self._client.publish(topic, payload, retain=retain)).rc:
+            return False
+        if not wait_s:
+            return True
+        with contextlib.suppress(RuntimeError):  # the connection has gone meanwhile
+            sent.wait_for_publish(wait_s)
+            return sent.is_published()
+        return False
 
     def reconnect(self) -> None:
         """Give up on a connection that has gone silent."""

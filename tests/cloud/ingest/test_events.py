@@ -29,8 +29,7 @@ def turn_on(desk):
 
 def alerts(desk):
     return [
-        (row.kind, row.acknowledged_ms is None, row.text)
-        for row in desk.query("SELECT * FROM alerts")
+        (row.kind, row.cleared_ms is None, row.level) for row in desk.query("SELECT * FROM alerts")
     ]
 
 
@@ -47,21 +46,17 @@ def test_nothing_is_kept_until_it_is_turned_on(desk):
 def test_one_fall_is_one_row_and_one_alert_that_follows_its_outcome(desk, ann):
     desk.send(ann, event(Outcome.POSSIBLE), event(Outcome.POSSIBLE))
     desk.send(ann, event(Outcome.URGENT, shift_ms=9000), event(Outcome.POSSIBLE))
-    ((kind, is_open, text),) = alerts(desk)
-    assert (kind, is_open, "Monday at 08:00. Urgent" in text) == ("possible_fall", True, True)
+    assert alerts(desk) == [("possible_fall", True, "urgent")]
+    assert "08:00 on Monday" in desk.query("SELECT text FROM alerts")[0].text
     desk.send(ann, event(Outcome.WITHDRAWN), event(Outcome.URGENT))
-    ((_, is_open, text),) = alerts(desk)
-    assert (is_open, "Withdrawn" in text, len(desk.query("SELECT * FROM falls"))) == (
-        False,
-        True,
-        1,
-    )
+    assert alerts(desk) == [("possible_fall", False, "urgent")]
+    assert len(desk.query("SELECT * FROM falls")) == 1
 
 
 def test_a_fall_that_two_devices_feel_is_one_alert(desk, ann):
     desk.send(ann, event(Outcome.POSSIBLE))
     desk.send(desk.enrol(label="band"), event(Outcome.URGENT, AT_MS - 700))
-    assert ["Urgent" in text for _, _, text in alerts(desk)] == [True]
+    assert alerts(desk) == [("possible_fall", True, "urgent")]
 
 
 def test_a_bad_event_is_set_aside_and_acknowledged(desk, ann):
@@ -80,4 +75,4 @@ def test_in_raw_mode_the_cloud_finds_the_fall(tmp_path):
     for first, end in ((0, 700), (0, 700), (700, len(samples))):
         body = packing.pack([samples[first:end]])
         desk.send(ann, Batch(Kind.RAW, "b" * 12, desk.model.plan.id, first, end - first, body))
-    assert ["Urgent" in text for _, _, text in alerts(desk)] == [True]
+    assert alerts(desk) == [("possible_fall", True, "urgent")]

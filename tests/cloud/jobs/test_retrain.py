@@ -123,12 +123,7 @@ def test_prune_backup_and_forget(desk, cli, refused, tmp_path):
     assert len(desk.rows(ann)) == 3
     assert cli("forget", "Annabel", "--dir", desk.folder, "--yes")[0] == 0
     for table in schema.Base.metadata.tables:
-        assert (
-            not any(ann in row for row in desk.query(f"SELECT * FROM {table}")) or table == "events"
-        )
-    assert desk.query(f"SELECT action FROM events WHERE '{ann}' IN (wearer, detail)") == [
-        ("wearer deleted",)
-    ]
+        assert not any(ann in row for row in desk.query(f"SELECT * FROM {table}"))
     assert len(desk.rows(bob)) == 3
     assert not any(b"Annabel" in path.read_bytes() for path in desk.folder.iterdir())
     with closing(sqlite3.connect(tmp_path / "copy.db")) as copy:

@@ -6,12 +6,14 @@ from argon2 import PasswordHasher
 from fastapi.testclient import TestClient
 
 from support.desk import Desk
+from support.inboxes import http_inbox
 from support.routines import FIRST, MINUTE, store
 from support.visitors import PASSWORD, Visitor, add_person
 from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.care.day import local_ms
-from wearsplit_cloud.domain import Stretch
-from wearsplit_cloud.store import passwords
+from wearsplit_cloud.domain import Stretch, Wishes
+from wearsplit_cloud.notify.fence import FENCE, Fence
+from wearsplit_cloud.store import accounts, channels, passwords
 from wearsplit_cloud.web.app import ROUTERS, create_app
 from wearsplit_cloud.web.auth import Site
 
@@ -46,6 +48,15 @@ ROUTES = {
         {"person": "carer", "scope": "everything", "basis": "x"},
     ),
     "POST /wearers/{wearer}/home-assistant": ({"ann"}, {"share": "yes", "basis": "x"}),
+    "POST /wearers/{wearer}/webhook": ({"ann"}, {"share": "yes", "basis": "x"}),
+    "POST /wearers/{wearer}/tell-first": ({"ann", "admin"}, {"person": "carer"}),
+    "POST /wearers/{wearer}/no-movement": ({"ann", "carer"}, {"minutes": "180"}),
+    "POST /account/channels": (EVERYONE, {"url": "json://{server}/x"}),
+    "POST /account/channels/{channel}": ({"carer"}, {"timezone": "UTC", "urgent": "on"}),
+    "POST /account/channels/{channel}/test": ({"carer"}, {}),
+    "POST /account/channels/{channel}/remove": ({"carer"}, {}),
+    "GET /notifications": ({"admin"}, {}),
+    "POST /notifications": ({"admin"}, {"kind_JSON": "on", "servers": "{server}"}),
     "GET /costs": ({"admin"}, {}),
     "GET /people": ({"admin"}, {}),
     "POST /people": ({"admin"}, {"name": "new", "role": "family"}),
@@ -116,6 +127,31 @@ def crowd(tmp_path_factory, model):
     }
 
 
+@pytest.fixture(scope="module")
+def inbox():
+    with http_inbox() as running:
+        yield running
+
+
+def test_a_channel_is_added_tested_and_never_shown_again(house, inbox):
+    admin, url = house.visitor("admin", "administrator"), f"json://{inbox.server}/SECRET"
+    assert "only these kinds" in admin.post("/account/channels", url=url).text
+    admin.post("/notifications", kind_JSON="on", servers=f"ntfy.sh\r\n{inbox.server}")
+    admin.post("/account/channels", url=url)
+    admin.post("/account/channels/1", timezone="Europe/Paris", urgent="on", daily_at="09:00")
+    admin.post("/account/channels/1/test")
+    page = admin.get("/account").text
+    assert (inbox.requests[-1].path, "Sent." in page, 'value="09:00"' in page) == (
+        "/SECRET",
+        True,
+        True,
+    )
+    assert "SECRET" not in page + admin.get("/people").text
+    assert "ten seconds" in admin.post("/account/channels/1/test").text
+    for bad in ({"timezone": "Mars"}, {"timezone": "UTC", "quiet_from": "22:00"}):
+        assert admin.post("/account/channels/1", **bad).status_code == 400
+
+
 def test_the_table_of_routes_is_complete(house):
     routes = [
         route
@@ -129,9 +165,16 @@ def test_the_table_of_routes_is_complete(house):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-def test_each_route_serves_only_the_right_role_with_consent(crowd, route):
+def test_each_route_serves_only_the_right_role_with_consent(crowd, inbox, route):
     (house, people), (allowed, fields) = crowd, ROUTES[route]
-    method, path = route.format(wearer=house.ann, day=FIRST, alert=1, token=10**6).split()
+    fields = {name: str(value).format(server=inbox.server) for name, value in fields.items()}
+    ids = {"wearer": house.ann, "day": FIRST, "alert": 1, "token": 10**6}
+    with house.desk.database.write() as tx:
+        FENCE.put(tx, Fence(kinds=["JSON"], servers=[inbox.server]))
+        if "{channel}" in route:
+            carer, url = accounts.find(tx, "carer"), f"json://{inbox.server}/x"
+            ids["channel"] = channels.add(tx, carer, "x", url, Wishes()).id
+    method, path = route.format(**ids).split()
 
     def ask(visitor):
         return (

@@ -1,17 +1,19 @@
 """A possible fall, in words."""
 
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 
-from wearsplit_cloud.care.rules.finding import clock
+from wearsplit_cloud.care import phrases
+from wearsplit_cloud.domain import POSSIBLE_FALL, URGENT, WARNING, Finding
 from wearsplit_shared.outputs.falls import Fall, Outcome
 
-_SINCE = {
-    Outcome.POSSIBLE: "It may only have been a knock, or the device being dropped.",
-    Outcome.URGENT: "Urgent: there was no movement afterwards. The device may have been dropped.",
-    Outcome.WITHDRAWN: "Withdrawn: the wearer walked on soon afterwards.",
-}
 
-
-def describe(fall: Fall, zone: tzinfo) -> str:
-    day = f"{datetime.fromtimestamp(fall.at_ms / 1000, zone):%A}"
-    return f"An impact like a fall on {day} at {clock(fall.at_ms, zone)}. {_SINCE[fall.outcome]}"
+def possible_fall(fall: Fall, zone: tzinfo) -> Finding:
+    is_urgent = fall.outcome == Outcome.URGENT
+    text = (
+        f"An impact like a fall at {phrases.when(fall.at_ms, zone)}"
+        f"{', with no movement afterwards' if is_urgent else ''}. Everyday movement seldom looks "
+        "like this, but it may have been a knock, or the device being dropped."
+    )
+    passed = "The wearer walked on soon afterwards." if fall.outcome == Outcome.WITHDRAWN else ""
+    level = URGENT if is_urgent else WARNING
+    return Finding(POSSIBLE_FALL, str(fall.at_ms), level, text, passed=passed)

@@ -1,49 +1,46 @@
 """A meal that this wearer nearly always has, and did not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-import numpy as np
+from wearsplit_cloud.care import phrases
+from wearsplit_cloud.care.rhythm import Minutes, Rhythm
+from wearsplit_cloud.care.rules.evidence import Evidence
+from wearsplit_cloud.care.usual import LEAST_DAYS
+from wearsplit_cloud.domain import WARNING, Finding
 
-from wearsplit_cloud.care.catalogue import UNOBSERVED, Catalogue
-from wearsplit_cloud.care.day import Day, clipped
-from wearsplit_cloud.care.rules.finding import LEAST_DAYS, USUAL_DAYS, Finding
-
-_MEALS = {"breakfast": (5, 11), "lunch": (11, 16), "evening meal": (16, 22)}
-_MEAL_HABIT, _MEAL_HIDES_MS = 0.85, 8 * 60_000
-_MEAL_GRACE_MS = 30 * 60_000
+KIND = "skipped meal"
+_HABIT = 0.85  # the share of days on which it must have been seen
+_GRACE, _HIDES_A_MEAL = 75, 8  # minutes
 
 
-def _ate(day: Day, hours: tuple[int, int], catalogue: Catalogue) -> bool | None:
-    """None if a gap could have hidden the meal. One just outside the hours counts."""
-    start_ms, end_ms = day.at(hours[0]), day.at(hours[1])
-    if day.occasions("eating", catalogue, (start_ms - _MEAL_GRACE_MS, end_ms + _MEAL_GRACE_MS)):
+def _ate(day: Rhythm, meal: str, hours: Minutes) -> bool | None:
+    """None if it could have gone unnoticed. One a little outside the hours counts."""
+    start, end = hours[0] - _GRACE, hours[1] + _GRACE
+    if any(start <= finish and begin <= end for begin, finish in day.meals):
         return True
-    gaps = [
-        s
-        for s in clipped(day.stretches, start_ms, end_ms + _MEAL_GRACE_MS)
-        if s.activity in UNOBSERVED
-    ]
-    return None if sum(s.end_ms - s.start_ms for s in gaps) > _MEAL_HIDES_MS else False
+    if meal == "breakfast":  # before it they are asleep, and the device may be charging
+        start = hours[0]
+    unseen = sum(max(min(finish, end) - max(begin, start), 0) for begin, finish in day.unseen)
+    return None if unseen > _HIDES_A_MEAL else False
 
 
-def skipped_meals(days: Sequence[Day], catalogue: Catalogue) -> Iterator[Finding]:
-    """A meal that this wearer nearly always has, and did not on the last of these days."""
-    day = days[-1]
-    for meal, hours in _MEALS.items():
-        if _ate(day, hours, catalogue) is False:
-            known = [
-                ate
-                for each in days[:-1][-USUAL_DAYS:]
-                if (ate := _ate(each, hours, catalogue)) is not None
-            ]
-            if len(known) >= LEAST_DAYS and np.mean(known) >= _MEAL_HABIT:
-                text = (
-                    f"No {meal} was seen between {hours[0]}:00 and {hours[1]}:00 on "
-                    f"{day.on:%A}, although the "
-                    f"device was worn. There was one on {sum(known)} of the last {len(known)} days."
-                )
-                yield Finding("skipped meal", f"{day.on} {meal}", text)
-
-
-def may_have_skipped(day: Day, catalogue: Catalogue) -> bool:
-    return any(_ate(day, hours, catalogue) is False for hours in _MEALS.values())
+def skipped_meals(evidence: Evidence) -> Iterator[Finding]:
+    if not evidence.can_see("eating"):
+        return
+    day = evidence.day
+    for meal, hours in evidence.usual.meal_hours.items():
+        is_over = evidence.is_past(day.at_minute(hours[1] + _GRACE))
+        if not is_over or _ate(evidence.rhythm, meal, hours) is not False:
+            continue
+        known = [ate for d in evidence.usual.days if (ate := _ate(d, meal, hours)) is not None]
+        if len(known) >= LEAST_DAYS and sum(known) >= _HABIT * len(known):
+            start, end = map(phrases.time_of_day, hours)
+            yield Finding(
+                KIND,
+                f"{day.on} {meal}",
+                WARNING,
+                f"No {meal} was seen on {phrases.date_of(day.on)}, although the device was worn. "
+                f"There was one on {sum(known)} of the last {len(known)} days, mostly between "
+                f"{start} and {end}. A snack, or a meal eaten with the other hand, can be missed.",
+                day.on,
+            )

@@ -1,39 +1,39 @@
 """A habit that has not been seen by the time that a carer set."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from datetime import time
 
-from wearsplit_cloud.care.catalogue import Catalogue
-from wearsplit_cloud.care.day import Day, local_ms
-from wearsplit_cloud.care.rules.finding import (
-    Finding,
-    clock,
-)
+from wearsplit_cloud.care import phrases
+from wearsplit_cloud.care.day import local_ms
+from wearsplit_cloud.care.rhythm import MINUTE_MS
+from wearsplit_cloud.care.rules.evidence import Evidence
+from wearsplit_cloud.domain import INFO, Finding
 
-_REMINDER_LOOKS_MS = 3 * 3_600_000
+KIND = "reminder"
+_LOOKS_BACK_MS = 180 * MINUTE_MS
+_WELL_OBSERVED = 0.98
 
 
-def reminders(
-    day: Day,
-    catalogue: Catalogue,
-    routines: dict[str, str],
-    observable: Collection[str],
-    now_ms: int,
-) -> Iterator[Finding]:
-    for habit, by in routines.items():
+def reminders(evidence: Evidence) -> Iterator[Finding]:
+    day, catalogue = evidence.day, evidence.catalogue
+    for habit, by in evidence.care.routines.items():
         due_ms = local_ms(day.on, day.zone, time.fromisoformat(by))
-        from_ms = max(due_ms - _REMINDER_LOOKS_MS, day.at(0))
-        if (
-            habit not in observable
-            or habit not in catalogue.habits
-            or not from_ms < due_ms <= now_ms
-            or day.occasions(habit, catalogue)
-        ):
+        from_ms = max(due_ms - _LOOKS_BACK_MS, day.start_ms)
+        if not (habit in catalogue.habits and evidence.can_see(habit) and evidence.is_past(due_ms)):
             continue
-        # Up to now, too: it may have been done a minute ago, in a batch that is still on its way.
-        if day.observed(from_ms, due_ms) >= 0.98 and day.observed(from_ms, now_ms) >= 0.9:
-            text = (
-                f"No {habit.replace('_', ' ')} by {by} today. The device has been worn since at "
-                f"least {clock(from_ms, day.zone)}."
+        if up := evidence.usual.up:  # before that, the device may be on its charger
+            from_ms = max(from_ms, min(day.at_minute(up.median), due_ms - 60 * MINUTE_MS))
+        done = day.occasions(habit, catalogue)
+        if from_ms == due_ms or (done and done[0].start_ms <= due_ms):
+            continue
+        if day.observed(from_ms, due_ms) >= _WELL_OBSERVED:
+            yield Finding(
+                KIND,
+                f"{day.on} {habit}",
+                INFO,
+                f"No {habit.replace('_', ' ')} by {phrases.when(due_ms, day.zone)}. The device "
+                f"has been on since at least {phrases.clock(from_ms, day.zone)}, but it can miss "
+                "what is brief or done with the other hand.",
+                day.on,
+                passed=f"Seen at {phrases.clock(done[0].start_ms, day.zone)}." if done else "",
             )
-            yield Finding("reminder", f"{day.on} {habit}", text)

@@ -6,18 +6,13 @@ from datetime import date, time, timedelta
 from typing import Literal
 
 from fastapi import APIRouter, Response
-from pydantic import JsonValue
 
 from wearsplit_cloud.care.day import PARTS, local_ms
 from wearsplit_cloud.care.summaries import DayTotals, day_with_times
 from wearsplit_cloud.domain import NOT_WORN, STILL, UNKNOWN
 from wearsplit_cloud.measures.offline import as_text
-from wearsplit_cloud.store import wearers
 from wearsplit_cloud.web import queries, timeline
-from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import (
-    Acknowledges,
-    Configures,
     Corrects,
     SeesDays,
     SeesTrends,
@@ -152,61 +147,3 @@ def trends_csv(viewer: SeesTrends, period: Period = "week", on: date | None = No
         )
     headers = {"Content-Disposition": f'attachment; filename="wearsplit-{first}-to-{last}.csv"'}
     return Response(text.getvalue().encode("utf-8-sig"), media_type="text/csv", headers=headers)
-
-
-@router.get("/wearers/{wearer}/alerts")
-def list_alerts(viewer: SeesDays) -> Response:
-    return page("alerts", viewer, alerts=queries.all_alerts(viewer))
-
-
-@router.post("/wearers/{wearer}/alerts/{alert}/acknowledge")
-def acknowledge(viewer: Acknowledges, alert: RowId) -> Response:
-    queries.acknowledge(viewer, alert)
-    return go(
-        viewer,
-        "/" if viewer.field("from") == "now" else f"/wearers/{viewer.wearer.id}/alerts",
-        "Acknowledged.",
-    )
-
-
-@router.post("/wearers/{wearer}/falls")
-def falls(viewer: Configures) -> Response:
-    wanted = viewer.field("on") == "yes"
-    with viewer.database.write() as tx:
-        wearers.change_care(tx, viewer.wearer.id, viewer.user.name, falls=wanted)
-    return go(viewer, f"/wearers/{viewer.wearer.id}/alerts", "Saved.")
-
-
-@router.post("/wearers/{wearer}/wear")
-def wear(viewer: Configures) -> Response:
-    minutes = viewer.field("minutes")
-    if not (minutes.isdecimal() and len(minutes) < 4 and 30 <= int(minutes) <= 600):
-        raise WearsplitError("give from 30 to 600 minutes")
-    with viewer.database.write() as tx:
-        wearers.change_care(tx, viewer.wearer.id, viewer.user.name, not_worn_minutes=int(minutes))
-    return go(viewer, f"/wearers/{viewer.wearer.id}/alerts", "Saved.")
-
-
-@router.post("/wearers/{wearer}/reminders")
-def reminders(viewer: Configures) -> Response:
-    try:
-        routines: dict[str, JsonValue] = {
-            habit: f"{time.fromisoformat(by):%H:%M}"
-            for habit in viewer.catalogue.habits
-            if (by := viewer.field(f"by_{habit}"))
-        }
-        if (minutes := int(viewer.field("sitting_minutes") or 0)) and not 30 <= minutes <= 600:
-            raise ValueError(minutes)
-    except ValueError:
-        raise WearsplitError(
-            "times must be like 10:00, and sitting from 30 to 600 minutes"
-        ) from None
-    with viewer.database.write() as tx:
-        wearers.change_care(
-            tx,
-            viewer.wearer.id,
-            viewer.user.name,
-            routines=routines,
-            sitting_minutes=minutes,
-        )
-    return go(viewer, f"/wearers/{viewer.wearer.id}/alerts", "Saved.")

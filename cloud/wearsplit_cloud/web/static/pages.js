@@ -3,6 +3,11 @@
 
 document.getElementById("print")?.addEventListener("click", () => window.print());
 
+document.addEventListener("submit", (event) => {
+  const question = event.submitter?.dataset.confirm;
+  if (question && !window.confirm(question)) event.preventDefault();
+});
+
 const correction = document.getElementById("correction");
 if (correction) {
   const blocks = [...document.querySelectorAll(".timeline rect")];

@@ -1,0 +1,89 @@
+"""The logins with which houses read their own wearers' topics, and a bridge that uses one."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from wearsplit_cloud.store import wearers
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.devices import Login
+from wearsplit_cloud.store.settings import Setting
+from wearsplit_shared.protocol.mqtt import Broker
+
+SITE_WIDE_USER = "home"
+SITE_WIDE_LOGIN = Setting("home login", Login)
+_LEAVES = ("activity", "wear", "asleep", "steps", "alert", "alerts")
+
+
+@dataclass(frozen=True)
+class Access:
+    """What a login is at the broker. One with no topics is a device's, or the workers'."""
+
+    login: Login
+    reads: list[str] = field(default_factory=list)
+    writes: list[str] = field(default_factory=list)
+    barred: list[str] = field(default_factory=list)
+
+
+class _Home(BaseModel):
+    user: str
+    login: Login
+
+
+def _reads(wearer: str) -> list[str]:
+    states = [f"wearsplit-home/{wearer}/{leaf}" for leaf in _LEAVES]
+    return [f"homeassistant/+/wearsplit_{wearer}/+/config", *states]
+
+
+def _writes(wearer: str) -> list[str]:
+    return [f"wearsplit-home/{wearer}/sensor/+"]
+
+
+def add(tx: Transaction, residents: Sequence[str], login: Login) -> str:
+    """Returns its user name. These wearers' earlier logins reach them no more."""
+    home = _Home(user=f"home{secrets.token_hex(4)}", login=login)
+    for wearer in residents:
+        wearers.set_home_login(tx, wearer, home.model_dump())
+    return home.user
+
+
+def logins(tx: Transaction) -> dict[str, Access]:
+    """The site-wide login reaches only the wearers who have none of their own."""
+    found: dict[str, Access] = {}
+    for wearer, stored in wearers.home_logins(tx).items():
+        home = _Home.model_validate(stored)
+        access = found.setdefault(home.user, Access(home.login))
+        access.reads.extend(_reads(wearer))
+        access.writes.extend(_writes(wearer))
+    if login := SITE_WIDE_LOGIN.get(tx):
+        found[SITE_WIDE_USER] = Access(
+            login,
+            reads=["homeassistant/#", *_reads("+")[1:]],
+            writes=["homeassistant/status", *_writes("+")],
+            barred=[topic for home in found.values() for topic in (*home.reads, *home.writes)],
+        )
+    return found
+
+
+def bridge(broker: Broker, residents: Sequence[str], authority: Path) -> str:
+    """A Mosquitto configuration, by which a house's own broker carries these wearers' topics."""
+    secure = f"bridge_cafile {authority}" if broker.ca else "bridge_capath /etc/ssl/certs"
+    lines = [
+        "connection wearsplit",
+        f"address {broker.host}:{broker.port}",
+        *([secure] if broker.tls else []),
+        f"remote_username {broker.username}",
+        f"remote_password {broker.password}",
+        "# The embedded broker needs these five.",
+        f"remote_clientid {broker.username}",
+        "bridge_protocol_version mqttv311",
+        "try_private false",
+        "notifications false",
+        "cleansession true",
+        *(f"topic {topic} in 0" for wearer in residents for topic in _reads(wearer)),
+        *(f"topic {topic} out 0" for wearer in residents for topic in _writes(wearer)),
+    ]
+    return "\n".join([*lines, ""])

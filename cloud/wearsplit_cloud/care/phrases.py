@@ -1,0 +1,27 @@
+"""Times and durations as alerts and pages say them."""
+
+from datetime import date, datetime, tzinfo
+
+
+def clock(at_ms: int, zone: tzinfo) -> str:
+    return f"{datetime.fromtimestamp(at_ms / 1000, zone):%H:%M}"
+
+
+def date_of(day: date) -> str:
+    return f"{day:%A} {day.day} {day:%B}"
+
+
+def when(at_ms: int, zone: tzinfo) -> str:
+    moment = datetime.fromtimestamp(at_ms / 1000, zone)
+    return f"{moment:%H:%M} on {date_of(moment.date())}"
+
+
+def time_of_day(minute: float) -> str:
+    return "{:02d}:{:02d}".format(*divmod(round(minute), 60))
+
+
+def duration(seconds: float) -> str:
+    if 0 < seconds < 59.5:
+        return f"{max(seconds, 1):.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"

@@ -1,0 +1,67 @@
+"""Alerts, and the channels by which people hear of them."""
+
+from dataclasses import dataclass
+from datetime import date, time
+from typing import Literal
+
+from pydantic import BaseModel
+
+Level = Literal["info", "warning", "urgent"]
+INFO: Level = "info"
+WARNING: Level = "warning"
+URGENT: Level = "urgent"
+LEVELS = (INFO, WARNING, URGENT)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a rule has found. It may find the same again and again."""
+
+    kind: str
+    key: str  # with the kind, it names the cause, so that one cause gives one alert
+    level: Level
+    text: str
+    day: date | None = None  # whose data shows it; None if it is about a device
+    passed: str = ""  # how the cause has passed, if it has
+    replaces: tuple[str, str] | None = None  # the kind and key of a milder alert about this cause
+    asks_nothing: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    id: int
+    wearer: str
+    at_ms: int
+    kind: str
+    key: str
+    level: Level
+    text: str
+    day: date | None
+    acknowledged_ms: int | None
+    acknowledged_by: str | None
+    cleared_ms: int | None
+    passed: str
+
+    @property
+    def is_open(self) -> bool:
+        return self.acknowledged_ms is None and self.cleared_ms is None
+
+
+class Wishes(BaseModel, frozen=True):
+    """What a person wants to hear on one channel, and when."""
+
+    levels: list[Level] = [WARNING, URGENT]
+    timezone: str = "UTC"
+    quiet_from: time | None = None
+    quiet_until: time | None = None
+    daily_at: time | None = None  # for a line that says whether all is well
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Channel:
+    id: int
+    user: int
+    label: str
+    url: str  # a secret: it is never shown or logged
+    wishes: Wishes
+    problem: str  # with the last message, if there was one

@@ -1,0 +1,55 @@
+"""Deleting old windows, after keeping what should outlast them."""
+
+from datetime import timedelta
+
+from wearsplit_cloud.care import history
+from wearsplit_cloud.care.catalogue import Catalogue
+from wearsplit_cloud.care.day import local_date, local_ms
+from wearsplit_cloud.care.records import Records
+from wearsplit_cloud.care.repertoire import repertoire_of
+from wearsplit_cloud.domain import Wearer
+from wearsplit_cloud.jobs.personalise import labelled_codes
+from wearsplit_cloud.store import days, devices, labels, registry, retention, taught, wearers
+from wearsplit_cloud.store.database import Database
+from wearsplit_shared.times import now_ms
+
+_DAYS_AT_ONCE = 30
+
+
+def prune(database: Database, catalogue: Catalogue, before_ms: int) -> int:
+    """Returns the number of windows."""
+    with database.read() as tx:
+        everyone = wearers.everyone(tx)
+    for wearer in everyone:
+        _keep_days(database, wearer, catalogue, before_ms)
+        _keep_examples(database, wearer, before_ms)
+    return retention.prune(database, before_ms)
+
+
+def _keep_days(database: Database, wearer: Wearer, catalogue: Catalogue, before_ms: int) -> None:
+    # A day's night begins on the day before, so the day after the cut is kept too.
+    last, from_ms = local_date(max(before_ms, 0), wearer.zone) + timedelta(1), 0
+    while True:
+        with database.read() as tx:
+            data_ms = history.next_data_ms(tx, devices.of_wearer(tx, wearer.id), from_ms)
+            if data_ms is None or (first := local_date(data_ms, wearer.zone)) > last:
+                return
+            known, until = repertoire_of(tx, wearer.id), min(first + timedelta(_DAYS_AT_ONCE), last)
+            records = Records(wearer, catalogue.with_own(known.like), known, now_ms())
+            for day in history.load_days(tx, wearer, first, until, now_ms()):
+                records.note(day)
+        with database.write() as tx:
+            records.save(tx)
+            days.make_final(tx, wearer.id, until)
+        from_ms = local_ms(until + timedelta(1), wearer.zone)
+
+
+def _keep_examples(database: Database, wearer: Wearer, before_ms: int) -> None:
+    """With their labels deleted at once, so that a second run cannot keep them twice."""
+    with database.write() as tx:
+        if labels.between(tx, wearer.id, end_ms=before_ms):
+            for model in {ids.plan: ids.model for ids in registry.ranking(tx)}.values():
+                plan = registry.load(tx, model).plan
+                if examples := labelled_codes(tx, wearer.id, plan, before_ms):
+                    taught.keep(tx, wearer.id, plan.id, examples)
+            labels.delete_before(tx, wearer.id, before_ms)

@@ -1,0 +1,38 @@
+"""Sending one message through Apprise. That runs in a process of its own, which can reach only
+the allowed servers, whatever a redirect says, and which is ended if it hangs."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from wearsplit_cloud.notify.fence import Fence
+from wearsplit_cloud.notify.texts import Text
+from wearsplit_shared.errors import WearsplitError
+
+_LONGEST_S = 25
+_COURIER = Path(__file__).with_name("courier.py")
+_PROBLEMS = {0: "", 3: "it led to a server that this site may not contact"}
+
+
+def send(url: str, fence: Fence, text: Text) -> str:
+    """Returns what went wrong, if anything, in words that hold no secret."""
+    try:
+        fence.check(url)
+    except WearsplitError as error:
+        return str(error)
+    order = {"url": fence.resolved(url), "servers": fence.every_server(), **text._asdict()}
+    # A proxy would go wherever it was asked to.
+    environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
+    try:
+        run = subprocess.run(
+            [sys.executable, "-P", _COURIER],
+            input=json.dumps(order).encode(),
+            capture_output=True,
+            timeout=_LONGEST_S,
+            env=environment,
+        )
+    except subprocess.TimeoutExpired:
+        return "the server did not answer in time"
+    return _PROBLEMS.get(run.returncode, "the server refused it, or could not be reached")

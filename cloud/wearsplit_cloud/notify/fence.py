@@ -1,0 +1,123 @@
+"""Where people's channels may lead. The administrator decides, because it is the service that
+connects, from inside its own network."""
+
+import re
+from typing import NamedTuple
+from urllib.parse import quote, unquote
+
+from pydantic import BaseModel
+
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.settings import Setting
+from wearsplit_shared.errors import WearsplitError
+
+_LONGEST_URL = 1000
+_STANDARD_PORTS = (25, 80, 443, 465, 587)
+_ADDRESS = re.compile(r"[\w.+'-]+@[\w-]+(\.[\w-]+)+")
+_SERVER = re.compile(r"(?P<host>[a-z0-9._-]+|\[[0-9a-f:]+\])(:(?P<port>\d{1,5}))?")
+# Apprise has others, which read files, turn certificate checks off or change the waiting times.
+_OPTIONS = {
+    *("to", "from", "name", "user", "pass", "smtp", "mode", "token", "auth"),
+    *("priority", "sound", "topic", "thread", "retry", "expire", "silent", "tags"),
+}
+
+
+class Kind(NamedTuple):
+    schemes: tuple[str, ...]
+    example: str
+    host: str | None = None  # if it is always the same one
+
+
+# Only services on a network: none of Apprise's kinds that talk to local programs.
+KINDS = {
+    "mail": Kind(("mailtos", "mailto"), "mailtos://NAME:APP-PASSWORD@gmail.com"),
+    "ntfy": Kind(("ntfys", "ntfy"), "ntfys://ntfy.sh/A-LONG-SECRET-TOPIC"),
+    "Telegram": Kind(("tgram",), "tgram://BOT-TOKEN/CHAT-ID", "api.telegram.org"),
+    "Pushover": Kind(("pover",), "pover://USER-KEY@APP-TOKEN", "api.pushover.net"),
+    "Signal": Kind(("signals", "signal"), "signals://GATEWAY/FROM-NUMBER/TO-NUMBER"),
+    "Gotify": Kind(("gotifys", "gotify"), "gotifys://HOST/TOKEN"),
+    "Discord": Kind(("discord",), "discord://WEBHOOK-ID/WEBHOOK-TOKEN", "discord.com"),
+    "SMS": Kind(("twilio",), "twilio://SID:TOKEN@FROM-NUMBER/TO-NUMBER", "api.twilio.com"),
+    "JSON": Kind(("jsons", "json"), "jsons://HOST/PATH"),
+}
+
+
+class Fence(BaseModel, frozen=True):
+    kinds: list[str] = ["mail", "ntfy", "Telegram", "Pushover", "Signal"]
+    servers: list[str] = ["ntfy.sh", "api.telegram.org", "api.pushover.net", "smtp.gmail.com"]
+    mail_url: str = ""  # the site's own account, with which an address is all that a person needs
+
+    def every_server(self) -> list[tuple[str, int]]:
+        """A host that is listed without a port is allowed on the standard ones."""
+        return [
+            (found["host"].strip("[]"), port)
+            for found in filter(None, map(_SERVER.fullmatch, self.servers))
+            for port in ([int(found["port"])] if found["port"] else _STANDARD_PORTS)
+        ]
+
+    def allows(self, host: str, port: int | None) -> bool:
+        wanted = {(host.lower().strip("[]"), each) for each in ([port] if port else (80, 443, 25))}
+        return not wanted.isdisjoint(self.every_server())
+
+    def resolved(self, url: str) -> str:
+        """A bare address stands for the site's mail account, as that is at this moment."""
+        if "://" in url or not _ADDRESS.fullmatch(url):
+            return url
+        if not self.mail_url:
+            raise WearsplitError(
+                "this site has no mail account of its own; ask the administrator for one, or give "
+                "a mailtos:// address"
+            )
+        return f"{self.mail_url}{'&' if '?' in self.mail_url else '?'}to={quote(url)}"
+
+    def check(self, url: str) -> str:
+        """Returns its kind. No error repeats the address, but for its host."""
+        url = self.resolved(url)
+        if len(url) > _LONGEST_URL or not url.isprintable() or " " in url:
+            raise WearsplitError(
+                f"a channel's address has no spaces, and at most {_LONGEST_URL} characters"
+            )
+        scheme = url.partition("://")[0].lower()
+        kind = next((name for name in self.kinds if scheme in KINDS[name].schemes), None)
+        if kind is None:
+            raise WearsplitError(f"this site allows only these kinds: {', '.join(self.kinds)}")
+        pairs = re.split("[?&;]", url.partition("?")[2])
+        options = [pair.partition("=")[0] for pair in pairs if pair]
+        if {unquote(option).lower() for option in options} - _OPTIONS:
+            raise WearsplitError(f"after the ? there may only be {', '.join(sorted(_OPTIONS))}")
+        host, port = _server_of(url, kind)
+        if not self.allows(host, port):
+            server = host if port in (None, *_STANDARD_PORTS) else f"{host}:{port}"
+            raise WearsplitError(
+                f"this site may not contact {server}; the administrator can allow it"
+            )
+        return kind
+
+
+def _server_of(url: str, kind: str) -> tuple[str, int | None]:
+    import apprise  # which is slow to import, and seldom needed
+
+    service = apprise.Apprise.instantiate(url)
+    if service is None:
+        raise WearsplitError(
+            f"that is not a whole {kind} address; it goes like {KINDS[kind].example}"
+        )
+    if fixed := KINDS[kind].host:
+        return fixed, None
+    if getattr(service, "mode", None) == "cloud":
+        return "ntfy.sh", None
+    return str(getattr(service, "smtp_host", None) or service.host), service.port
+
+
+def parse_servers(text: str) -> list[str]:
+    servers = text.lower().replace(",", " ").split()
+    if wrong := [server for server in servers if not _SERVER.fullmatch(server)]:
+        raise WearsplitError(f"{wrong[0][:60]!r} is not a host, or host:port")
+    return servers
+
+
+FENCE = Setting("notification fence", Fence)
+
+
+def in_force(tx: Transaction) -> Fence:
+    return FENCE.get(tx) or Fence()

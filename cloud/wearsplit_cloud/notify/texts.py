@@ -1,0 +1,79 @@
+"""What the messages say."""
+
+import json
+from typing import NamedTuple
+
+from wearsplit_cloud.care import history, phrases
+from wearsplit_cloud.care.rules import movement
+from wearsplit_cloud.care.rules.silence import SILENT_MS
+from wearsplit_cloud.care.summaries import alert_summary
+from wearsplit_cloud.domain import INFO, URGENT, WARNING, Alert, Level, User, Wearer
+from wearsplit_cloud.store import alerts, consent, wearers
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.settings import PAGES_URL
+
+_DAY_MS = 86_400_000
+
+
+class Text(NamedTuple):
+    title: str
+    body: str
+    level: Level
+
+
+def _link(tx: Transaction, path: str) -> str:
+    return f"{PAGES_URL.get(tx) or ''}{path}"
+
+
+def as_json(alert: Alert, wearer: Wearer) -> bytes:
+    about = {"v": 1, "wearer": wearer.name, "wearer_id": wearer.id}
+    return json.dumps(about | alert_summary(alert, wearer.zone).model_dump()).encode()
+
+
+def about_alert(tx: Transaction, alert: Alert, wearer: Wearer, *, is_passed_on: bool) -> Text:
+    title = f"{wearer.name}: {alert.kind.replace('_', ' ')}"
+    link = _link(tx, f"/wearers/{wearer.id}/alerts")
+    if alert.passed:
+        return Text(
+            f"Over. {title}", f"{alert.passed}\n\nThe alert was: {alert.text}\n{link}", INFO
+        )
+    lines = [alert.text]
+    if alert.acknowledged_by:
+        lines.append(f"{alert.acknowledged_by} has acknowledged it.")
+    elif is_passed_on:
+        lines.append("Nobody before you has acknowledged it.")
+    title = f"Urgent. {title}" if alert.level == URGENT else title
+    return Text(title, "\n".join([*lines, link]), alert.level)
+
+
+def daily_line(tx: Transaction, user: User, at_ms: int) -> Text:
+    """It says that all is well only where there is fresh data to say so."""
+    seen = [found for each in consent.wearers_of(tx, user) if (found := wearers.get(tx, each))]
+    troubles = {wearer.name: _trouble(tx, wearer, at_ms) for wearer in seen}
+    lines = [f"{name}: {trouble}." for name, trouble in sorted(troubles.items()) if trouble]
+    title, level = ("Something needs a look", WARNING) if lines else ("All is well", INFO)
+    if well := sorted(name for name, trouble in troubles.items() if not trouble):
+        lines.append(f"{', '.join(well)}: data is arriving, and there is no alert.")
+    if not seen:
+        title, lines = "Nothing to report", ["Nobody shares their alerts with you."]
+    return Text(f"wearsplit: {title.lower()}", "\n".join([*lines, _link(tx, "/")]), level)
+
+
+def _trouble(tx: Transaction, wearer: Wearer, at_ms: int) -> str:
+    """What has been acknowledged counts too, while it is of the last day or still goes on."""
+    kinds = {
+        alert.kind.replace("_", " ")
+        for alert in alerts.standing(tx, wearer.id)
+        if alert.level != INFO
+        and (alert.is_open or alert.at_ms > at_ms - _DAY_MS or alert.kind == movement.KIND)
+    }
+    newest = history.latest(tx, wearer.id, at_ms)
+    if newest is None:
+        kinds.add("no data yet")
+    elif at_ms - newest.end_ms > SILENT_MS:
+        kinds.add(f"no data since {phrases.when(newest.end_ms, wearer.zone)}")
+    return ", ".join(sorted(kinds))
+
+
+def trial(tx: Transaction) -> Text:
+    return Text("wearsplit: a test", f"This channel works.\n{_link(tx, '/account')}", INFO)

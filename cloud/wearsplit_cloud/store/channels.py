@@ -1,0 +1,70 @@
+"""Each person's ways of being told."""
+
+from sqlalchemy import delete, or_, select, update
+
+from wearsplit_cloud.domain import Channel, User, Wishes
+from wearsplit_cloud.store import audit
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import ChannelRow
+from wearsplit_shared.errors import WearsplitError
+
+_MOST_EACH = 10
+_BETWEEN_TESTS_MS = 10_000
+
+
+def _channel(row: ChannelRow) -> Channel:
+    wishes = Wishes.model_validate(row.wishes)
+    return Channel(row.id, row.user, row.label, row.url, wishes, row.problem or "")
+
+
+def get(tx: Transaction, channel: int) -> Channel | None:
+    row = tx.get(ChannelRow, channel)
+    return _channel(row) if row else None
+
+
+def of_user(tx: Transaction, user: int) -> list[Channel]:
+    rows = tx.scalars(select(ChannelRow).filter_by(user=user).order_by(ChannelRow.id))
+    return [_channel(row) for row in rows]
+
+
+def add(tx: Transaction, user: User, label: str, url: str, wishes: Wishes) -> Channel:
+    if len(of_user(tx, user.id)) >= _MOST_EACH:
+        raise WearsplitError(f"a person can have {_MOST_EACH} channels; remove one first")
+    row = ChannelRow(user=user.id, label=label, url=url, wishes=wishes.model_dump(mode="json"))
+    tx.add(row)
+    tx.flush()
+    audit.record(tx, "channel added", actor=user.name)
+    return _channel(row)
+
+
+def remove(tx: Transaction, user: User, channel: int) -> None:
+    if tx.scalar(delete(ChannelRow).filter_by(id=channel, user=user.id).returning(ChannelRow.id)):
+        audit.record(tx, "channel removed", actor=user.name)
+
+
+def _change(tx: Transaction, channel: int, **columns: object) -> None:
+    tx.execute(update(ChannelRow).filter_by(id=channel).values(columns))
+
+
+def set_wishes(tx: Transaction, channel: int, wishes: Wishes) -> None:
+    _change(tx, channel, wishes=wishes.model_dump(mode="json"))
+
+
+def set_problem(tx: Transaction, channel: int, problem: str) -> None:
+    _change(tx, channel, problem=problem)
+
+
+def set_next_daily(tx: Transaction, channel: int, at_ms: int | None) -> None:
+    _change(tx, channel, next_daily_ms=at_ms)
+
+
+def due_their_daily_line(tx: Transaction, at_ms: int) -> list[Channel]:
+    query = select(ChannelRow).where(ChannelRow.next_daily_ms <= at_ms).limit(100)
+    return [_channel(row) for row in tx.scalars(query.with_for_update(skip_locked=True))]
+
+
+def begin_test(tx: Transaction, channel: int, at_ms: int) -> None:
+    rested = or_(ChannelRow.tested_ms.is_(None), ChannelRow.tested_ms < at_ms - _BETWEEN_TESTS_MS)
+    change = update(ChannelRow).where(ChannelRow.id == channel, rested).values(tested_ms=at_ms)
+    if tx.scalar(change.returning(ChannelRow.id)) is None:
+        raise WearsplitError("wait ten seconds between tests")

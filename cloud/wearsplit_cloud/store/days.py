@@ -1,0 +1,45 @@
+"""What is kept of each finished day. It can be worked out again until its windows are pruned; from
+then on it is final."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Literal
+
+from sqlalchemy import delete, select, update
+
+from wearsplit_cloud.store.database import Transaction, upsert
+from wearsplit_cloud.store.schema import DayRow, Document
+
+Part = Literal["totals", "rhythm"]
+
+
+def between(
+    tx: Transaction, wearer: str, first: date, last: date, part: Part, *, only_final: bool = False
+) -> dict[date, Document]:
+    column = DayRow.totals if part == "totals" else DayRow.rhythm
+    query = select(DayRow.day, column).filter_by(wearer=wearer)
+    query = query.where(DayRow.day.between(first.isoformat(), last.isoformat()))
+    if only_final:
+        query = query.where(DayRow.final)
+    return {date.fromisoformat(day): document for day, document in tx.execute(query)}
+
+
+def put(tx: Transaction, wearer: str, day: date, parts: Mapping[Part, Document]) -> None:
+    columns = {str(name): document for name, document in parts.items()}
+    new = upsert(tx, DayRow).values(wearer=wearer, day=day.isoformat(), final=False, **columns)
+    tx.execute(
+        new.on_conflict_do_update(
+            index_elements=["wearer", "day"], set_=columns, where=~DayRow.final
+        )
+    )
+
+
+def discard(tx: Transaction, wearer: str, first: date = date.min) -> None:
+    """From this day on, so that they are worked out again."""
+    later = DayRow.day >= first.isoformat()
+    tx.execute(delete(DayRow).filter_by(wearer=wearer, final=False).where(later))
+
+
+def make_final(tx: Transaction, wearer: str, last: date) -> None:
+    earlier = update(DayRow).filter_by(wearer=wearer).where(DayRow.day <= last.isoformat())
+    tx.execute(earlier.values(final=True))

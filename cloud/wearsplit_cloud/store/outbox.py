@@ -1,0 +1,142 @@
+"""Messages on their way: a row for each alert, recipient and channel.
+
+A worker leases a row, sends outside any transaction, and marks it afterwards. If it dies in
+between, the lease runs out and the message goes again: it may come twice, but is never lost."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+from sqlalchemy import func, select, update
+
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.schema import ChannelRow, OutboxRow, UserRow
+
+Route = Literal["mqtt", "webhook", "channel"]
+
+
+@dataclass(frozen=True)
+class Destination:
+    route: Route
+    channel: int | None = None
+
+
+@dataclass(frozen=True)
+class Letter:
+    id: int
+    alert: int | None  # None for a daily line
+    to: Destination
+    turn: int  # 0 is told at once; the others only if nobody has acknowledged
+    edition: int  # it rises whenever there is more to say
+    written_ms: int
+    tries: int  # for this edition
+    has_gone: bool  # some edition has arrived, or may have
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """How one letter stands, for the people who look at its alert."""
+
+    alert: int
+    recipient: str  # a person's name, or else the route
+    sent_ms: int | None
+    due_ms: int | None
+    problem: str
+
+
+def _letter(row: OutboxRow) -> Letter:
+    return Letter(
+        id=row.id,
+        alert=row.alert,
+        to=Destination(row.route, row.channel),
+        turn=row.turn,
+        edition=row.edition,
+        written_ms=row.written_ms,
+        tries=row.tries,
+        has_gone=row.sent_ms is not None or row.leased_until_ms > 0,
+    )
+
+
+def about(tx: Transaction, alert: int) -> list[Letter]:
+    query = select(OutboxRow).filter_by(alert=alert).order_by(OutboxRow.id).with_for_update()
+    return [_letter(row) for row in tx.scalars(query)]
+
+
+def write(
+    tx: Transaction, alert: int | None, to: Destination, at_ms: int, turn: int = 0, wait_ms: int = 0
+) -> None:
+    """A new letter, or a new edition of the one about this alert."""
+    same = select(OutboxRow).filter_by(alert=alert, route=to.route, channel=to.channel)
+    row = tx.scalar(same.with_for_update()) or OutboxRow(
+        alert=alert, route=to.route, channel=to.channel, edition=0, leased_until_ms=0
+    )
+    row.edition += 1
+    row.turn, row.tries, row.written_ms, row.due_ms = turn, 0, at_ms, at_ms + wait_ms
+    tx.add(row)
+
+
+def next_due(
+    tx: Transaction, at_ms: int, routes: Collection[Route], but_channels: Collection[int]
+) -> Letter | None:
+    """No other worker gets it until the commit. First tries go before repeats."""
+    query = select(OutboxRow).where(
+        OutboxRow.due_ms <= at_ms,
+        OutboxRow.leased_until_ms <= at_ms,
+        OutboxRow.route.in_(routes),
+        func.coalesce(OutboxRow.channel, 0).not_in(but_channels),
+    )
+    query = query.order_by(OutboxRow.tries, OutboxRow.due_ms, OutboxRow.id).limit(1)
+    row = tx.scalar(query.with_for_update(skip_locked=True))
+    return _letter(row) if row else None
+
+
+def _change(tx: Transaction, letter: Letter, **columns: object) -> None:
+    tx.execute(update(OutboxRow).filter_by(id=letter.id).values(columns))
+
+
+def _unless_rewritten(tx: Transaction, letter: Letter, **columns: object) -> None:
+    tx.execute(update(OutboxRow).filter_by(id=letter.id, edition=letter.edition).values(columns))
+
+
+def lease(tx: Transaction, letter: Letter, until_ms: int) -> None:
+    _change(tx, letter, leased_until_ms=until_ms)
+
+
+def put_off(tx: Transaction, letter: Letter, until_ms: int) -> None:
+    _change(tx, letter, leased_until_ms=0)
+    _unless_rewritten(tx, letter, due_ms=until_ms)
+
+
+def drop(tx: Transaction, letter: Letter, why: str) -> None:
+    _change(tx, letter, leased_until_ms=0)
+    _unless_rewritten(tx, letter, due_ms=None, problem=why)
+
+
+def mark_sent(tx: Transaction, letter: Letter, at_ms: int) -> None:
+    _change(tx, letter, sent_ms=at_ms, leased_until_ms=0, problem=None)
+    _unless_rewritten(tx, letter, due_ms=None)
+
+
+def mark_failed(tx: Transaction, letter: Letter, problem: str, again_ms: int) -> None:
+    _change(tx, letter, leased_until_ms=0, problem=problem)
+    _unless_rewritten(tx, letter, due_ms=again_ms, tries=letter.tries + 1)
+
+
+def pass_on(tx: Transaction, letter: Letter, at_ms: int) -> None:
+    """Whoever has the next turn after this letter's is told now."""
+    if letter.alert is None:
+        return
+    later = (OutboxRow.alert == letter.alert, OutboxRow.turn > letter.turn)
+    turn = tx.scalar(select(func.min(OutboxRow.turn)).where(*later))
+    theirs = update(OutboxRow).where(*later, OutboxRow.turn == turn, OutboxRow.due_ms > at_ms)
+    tx.execute(theirs.values(due_ms=at_ms))
+
+
+def receipts(tx: Transaction, alerts: Collection[int]) -> list[Receipt]:
+    query = select(OutboxRow, UserRow.name).select_from(OutboxRow)
+    query = query.outerjoin(ChannelRow).outerjoin(UserRow)
+    query = query.where(OutboxRow.alert.in_(alerts)).order_by(OutboxRow.turn, OutboxRow.id)
+    return [
+        Receipt(row.alert or 0, name or row.route, row.sent_ms, row.due_ms, row.problem or "")
+        for row, name in tx.execute(query)
+    ]

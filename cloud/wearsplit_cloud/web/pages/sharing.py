@@ -1,0 +1,103 @@
+"""A wearer's say over who sees what, and who is told."""
+
+from fastapi import APIRouter, HTTPException, Response
+from pydantic import JsonValue
+
+from wearsplit_cloud.broker import homes
+from wearsplit_cloud.domain import User
+from wearsplit_cloud.store import accounts, audit, channels, consent, wearers
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.web.auth import Shares, Viewer
+from wearsplit_cloud.web.render import go, page
+from wearsplit_shared.errors import WearsplitError
+
+router = APIRouter(prefix="/wearers/{wearer}")
+
+
+def _is_the_wearer(viewer: Viewer) -> bool:
+    return viewer.user.wearer == viewer.wearer.id
+
+
+def _may_grant(viewer: Viewer) -> bool:
+    with viewer.database.read() as tx:
+        return _is_the_wearer(viewer) or not consent.decides_alone(tx, viewer.wearer.id)
+
+
+def basis_of(viewer: Viewer) -> str:
+    """On what ground something is being shared."""
+    if _is_the_wearer(viewer):
+        return "given by the wearer"
+    if not _may_grant(viewer):
+        raise HTTPException(403, "This wearer signs in, and so decides for themselves.")
+    if not (basis := "".join(filter(str.isprintable, viewer.field("basis")[:200]))):
+        raise WearsplitError("say how the wearer, or whoever may speak for them, agreed")
+    return basis
+
+
+def _person(tx: Transaction, viewer: Viewer) -> User:
+    if person := accounts.named(tx, viewer.field("person")):
+        return person
+    raise WearsplitError("nobody has that name here; the administrator can invite them")
+
+
+def _back(viewer: Viewer, notice: str = "Saved.") -> Response:
+    return go(viewer, f"/wearers/{viewer.wearer.id}/sharing", notice)
+
+
+@router.get("/sharing")
+def sharing(viewer: Shares) -> Response:
+    wearer = viewer.wearer.id
+    with viewer.database.read() as tx:
+        given = consent.given_by(tx, wearer)
+        # A wearer is not shown who else uses the site.
+        people = accounts.everyone(tx) if viewer.user.role == "administrator" else []
+        has_own_login = wearer in wearers.home_logins(tx)
+        return page(
+            "sharing",
+            viewer,
+            given=given,
+            reachable={each.user for each in given if channels.of_user(tx, each.user)},
+            log=audit.recent(tx, 50, wearer=wearer),
+            people=people,
+            may_grant=_may_grant(viewer),
+            shares_a_home_login=not has_own_login and homes.SITE_WIDE_LOGIN.get(tx) is not None,
+            webhook_host=viewer.request.app.state.site.webhook_host,
+        )
+
+
+@router.post("/consent")
+def change_consent(viewer: Shares) -> Response:
+    scope = viewer.field("scope") or None
+    basis = basis_of(viewer) if scope else ""
+    with viewer.database.write() as tx:
+        person = _person(tx, viewer)
+        consent.set_consent(tx, viewer.wearer.id, person, scope, viewer.user.name, basis)
+    return _back(viewer, f"{person.name} now sees {scope or 'nothing'}.")
+
+
+@router.post("/tell-first")
+def tell_first(viewer: Shares) -> Response:
+    with viewer.database.write() as tx:
+        consent.tell_first(tx, viewer.wearer.id, _person(tx, viewer), viewer.user.name)
+    return _back(viewer)
+
+
+def _share_with(viewer: Viewer, **recipients: bool) -> Response:
+    changes: dict[str, JsonValue] = {**recipients}
+    changes |= {f"{name}_basis": basis_of(viewer) for name in recipients if recipients[name]}
+    with viewer.database.write() as tx:
+        wearers.change_care(tx, viewer.wearer.id, viewer.user.name, **changes)
+    return _back(viewer)
+
+
+@router.post("/home-assistant")
+def home_assistant(viewer: Shares) -> Response:
+    share = viewer.field("share")
+    return _share_with(
+        viewer, home_assistant=share == "yes", home_alerts=share in ("yes", "alerts")
+    )
+
+
+@router.post("/webhook")
+def webhook(viewer: Shares) -> Response:
+    return _share_with(viewer, webhook=viewer.field("share") == "yes")
