@@ -12,6 +12,7 @@ from wearsplit._model import Model, as_model
 from wearsplit._recording import Where
 from wearsplit_cloud import progress
 from wearsplit_cloud.evaluation.cross_validation import (
+    CANNOT_KNOW,
     Protocol,
     Scored,
     cross_validate,
@@ -37,9 +38,10 @@ class Evaluation:
     @cached_property
     def scores(self) -> dict[str, Any]:
         """As `wearsplit evaluate --json` gives them."""
+        caveat = self._inner.caveat
         return self._inner.outcomes.summary() | {
             "bytes_per_window": self._inner.model.plan.quantiser.width,
-            "optimistic": "optimistic" in self._inner.caveat.lower(),
+            "optimistic": None if CANNOT_KNOW in caveat else "optimistic" in caveat.lower(),
         }
 
     @cached_property

@@ -15,7 +15,9 @@ from wearsplit_cloud.broker import credentials, mosquitto, nats
 from wearsplit_cloud.broker.address import is_loopback, parse_broker
 from wearsplit_cloud.broker.certificates import server_pair
 from wearsplit_cloud.broker.supervisor import ChildBroker, Configure, Place, bind, reachable
-from wearsplit_cloud.care.catalogue import BUILT_IN, FILE_NAME, CatalogueFile
+from wearsplit_cloud.care.catalogue import BUILT_IN, CatalogueFile
+from wearsplit_cloud.care.edited_file import EditedFile
+from wearsplit_cloud.care.needs import rules
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.inference.model import DEFAULT, Model, load_model
 from wearsplit_cloud.ingest.worker import Worker
@@ -77,9 +79,8 @@ def serve(options: Options) -> None:
         )
         with database.write() as tx:
             _install(tx, model)
-        if not (activities := options.folder / FILE_NAME).exists():
-            shutil.copyfile(BUILT_IN, activities)
-        catalogue = CatalogueFile(activities)
+        catalogue = CatalogueFile(_own_copy(BUILT_IN, options.folder))
+        rulebook = EditedFile(rules.load_rulebook, _own_copy(rules.BUILT_IN, options.folder))
         worker = Worker(database, broker, catalogue, shared=bool(options.broker))
         stack.enter_context(worker.link)
         _await_broker(worker)
@@ -93,6 +94,7 @@ def serve(options: Options) -> None:
             worker.problem,
             worker.metrics.text,
             webhook.host if webhook else "",
+            rulebook,
         )
         web = web_server(create_app(site, local=local), certificate)
         host = hosts[-1] if local else hosts[0]
@@ -122,6 +124,12 @@ def serve(options: Options) -> None:
             web.should_exit = True
             for thread in threads:
                 thread.join(10)
+
+
+def _own_copy(built_in: Path, folder: Path) -> Path:
+    if not (path := folder / built_in.name).exists():
+        shutil.copyfile(built_in, path)
+    return path
 
 
 def run_mosquitto(options: Options) -> None:

@@ -1,103 +1,135 @@
-import shutil
 import ssl
-from contextlib import contextmanager
 from threading import Thread
-from urllib.parse import urlsplit
 
 import httpx
-import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from support.browser import DESKTOP, PHONE, arrive, chromium, flaws, needs_chromium
 from support.desk import Desk
 from support.processes import wait_for
-from support.routines import FIRST, routine, store
-from support.visitors import PASSWORD, add_person
+from support.signals import write_recording
+from support.visitors import PASSWORD
 from wearsplit_cloud.broker.supervisor import bind
 from wearsplit_cloud.care.catalogue import CatalogueFile
+from wearsplit_cloud.domain import URGENT, Finding
+from wearsplit_cloud.notify import raising
+from wearsplit_cloud.store import accounts, consent
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import FIRST_LINK, own_certificate, web_server
+from wearsplit_shared.times import now_ms
 
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-]
+HOUR_MS = 3_600_000
+expect.set_options(timeout=30_000)
 
 
-@contextmanager
-def chromium():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Debian's chromium")
-def test_from_the_first_start_to_revoked_consent(site):
-    base, ann, trouble = (
-        f"http://127.0.0.1:{site.http_port}",
-        site.enrol("Ann", timezone="UTC").device,
-        [],
-    )
-    store(site.database, ann, routine(FIRST, np.random.default_rng(0), gaps=False).stretches)
+def follow(page, name):
+    page.get_by_role("link", name=name, exact=True).click()
+
+
+def set_up(site, page, hour_ms):
+    page.get_by_label("Your own name").fill("Tom")
+    page.get_by_label("Their name").fill("Ann")
+    page.get_by_label("They have").check()
+    found = flaws(page)
+    press(page, "Go on to the device")
+    with page.expect_download() as download:
+        press(page, "Download ann.toml")
+    download.value.save_as(site.root / "ann.toml")
+    expect(page.get_by_text("Waiting for the first data")).to_be_visible()
+    steps = [("walking", 120), ("waving", 120), ("sitting", 120)]
+    site.replay(write_recording(site.root / "morning.csv", steps, start_us=hour_ms * 1000))
+    follow(page, "See how Ann is")  # which appears without a reload
+    return found + flaws(page)
+
+
+def teach(page):
+    follow(page, "See the day")
+    found = flaws(page)
+    page.locator(".hours a", has_text="10:00").click()
+    unknown = page.get_by_label("Not recognised", exact=False).and_(page.get_by_role("checkbox"))
+    assert unknown.locator("..").bounding_box()["height"] >= 44
+    unknown.check()
+    expect(page.get_by_role("button", name="Save")).to_be_in_viewport()
+    page.get_by_text("Something that is not in the list").click()
+    page.get_by_label("Its name").fill("waving")
+    page.get_by_label("Its kind").select_option("standing")
+    found += flaws(page)
+    press(page, "Save")
+    follow(page, "Teach")
+    expect(page.get_by_text("Learned from")).to_be_visible()
+    page.get_by_role("combobox", name="Activity").select_option("waving")
+    press(page, "Start")
+    expect(page.get_by_role("timer")).to_be_visible()
+    found += flaws(page)
+    press(page, "Cancel")
+    return found
+
+
+def acknowledge(site, page):
+    follow(page, "Now")
+    with site.database.write() as tx:
+        fall = Finding("possible_fall", "1", URGENT, "A possible fall.")
+        raising.keep(tx, site.wearer("Ann"), fall, now_ms())
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+    expect(page.get_by_text("May have fallen")).to_be_visible()
+    found = flaws(page)
+    press(page, "Acknowledge")
+    follow(page, "Alerts")
+    expect(page.get_by_text("Tom acknowledged it")).to_be_visible()
+    return found + flaws(page)
+
+
+@needs_chromium
+@pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "desktop"])
+def test_from_the_first_link_to_a_taught_activity_and_an_acknowledged_alert(site, size):
+    ten_yesterday, trouble = (now_ms() // HOUR_MS // 24 * 24 - 14) * HOUR_MS, []
     with chromium() as browser:
-
-        def arrive(link):
-            page = browser.new_context(viewport={"width": 390, "height": 800}).new_page()
-            page.on(
-                "request",
-                lambda request: (
-                    urlsplit(request.url).hostname == "127.0.0.1" or trouble.append(request.url)
-                ),
-            )
-            page.on("pageerror", lambda error: trouble.append(error))
-            page.on(
-                "console",
-                lambda message: "Content Security" in message.text and trouble.append(message.text),
-            )
-            page.goto(link)
-            page.get_by_label("Choose a password").fill(PASSWORD)
-            page.get_by_role("button", name="Save and sign in").click()
-            return page
-
-        admin = arrive((site.folder / FIRST_LINK).read_text())
-        admin.get_by_role("link", name="People").click()
-        admin.get_by_label("Name", exact=True).fill("Tom")
-        admin.get_by_role("button", name="Invite").click()
-        son = arrive(admin.locator("#link").inner_text())
-        expect(son.get_by_text("Nobody has shared")).to_be_visible()
-
-        wearer = arrive(f"{base}/welcome/{add_person(site.database, 'Ann', 'wearer', own=ann)}")
-        wearer.get_by_role("link", name="Sharing").click()
-        wearer.get_by_label("Their name").fill("tom")
-        wearer.get_by_role("button", name="Share", exact=True).click()
-
-        son.get_by_role("link", name="Account").click()
-        son.get_by_role("button", name="Sign out").click()
-        son.get_by_label("Name").fill("Tom")
-        son.get_by_label("Password").fill(PASSWORD)
-        son.get_by_role("button", name="Sign in").click()
-        son.get_by_role("link", name="See the day").click()
-        expect(son.locator(".habit").first).to_contain_text("3 times")
-        assert son.evaluate("document.documentElement.scrollWidth") <= 390
-
-        meal = max(
-            son.locator("rect.eating").all(), key=lambda block: block.bounding_box()["width"]
+        page = arrive(
+            browser, (site.folder / FIRST_LINK).read_text(), size, trouble, timezone_id="UTC"
         )
-        meal.click()
-        expect(son.get_by_label("From", exact=True)).to_have_value(meal.get_attribute("data-start"))
-        son.get_by_label("It was").fill("cooking")
-        son.get_by_role("button", name="Save").click()
-        expect(son.locator(".habit").first).to_contain_text("Twice")
-        assert [(row.label, row.author) for row in site.query("SELECT * FROM labels")] == [
-            ("cooking", "Tom")
-        ]
+        trouble += set_up(site, page, ten_yesterday) + teach(page) + acknowledge(site, page)
+        for tab in ("Weeks", "A page for the doctor", "Needs", "Settings", "Sharing", "Account"):
+            follow(page, tab)
+            trouble += flaws(page)
+    assert trouble == []
 
-        wearer.get_by_role("button", name="Stop sharing", exact=True).click()
-        expect(wearer.get_by_text("Viewed: days")).to_be_visible()
-        assert son.reload().status == 403
-        expect(son.get_by_role("alert")).to_have_text("This has not been shared with you.")
+
+@needs_chromium
+def test_forty_wearers_fit_a_list_and_sharing_can_be_ended(site):
+    wearers, trouble = [site.enrol(f"Wearer {n}").device for n in range(40)], []
+    with chromium() as browser:
+        admin = arrive(browser, (site.folder / FIRST_LINK).read_text(), trouble=trouble)
+        follow(admin, "Site")
+        admin.get_by_label("Name", exact=True).fill("Tom")
+        press(admin, "Invite")
+        tom = arrive(browser, admin.locator("#link").inner_text(), trouble=trouble)
+        expect(tom.get_by_text("Nobody has shared")).to_be_visible()
+        with site.database.write() as tx:
+            for wearer in wearers:
+                consent.set_consent(tx, wearer, accounts.find(tx, "Tom"), "everything", "t", "t")
+        follow(tom, "Account")
+        press(tom, "Sign out")
+        tom.get_by_label("Name").fill("Tom")
+        tom.get_by_label("Password").fill(PASSWORD)
+        press(tom, "Sign in")
+        expect(tom.locator(".line:visible")).to_have_count(40)
+        assert tom.evaluate("document.documentElement.scrollHeight") < 2500
+        tom.get_by_label("Find someone").fill("wearer 39")
+        tom.locator(".line:visible").click()
+        follow(tom, "See the day")
+
+        admin.goto(f"{site.url}/wearers/{wearers[39]}/sharing")
+        admin.on("dialog", lambda question: question.accept())
+        press(admin, "Stop sharing")
+        expect(admin.get_by_text("Viewed: days")).to_be_visible()
+        assert tom.reload().status == 403
+        expect(tom.get_by_role("alert")).to_have_text("This has not been shared with you.")
     assert trouble == []
 
 

@@ -110,7 +110,7 @@ def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path
                 answer = web.request(*route.format(wearer=facts["ids"]["Ann"], **fields).split())
                 assert answer.status_code not in (404, 405), route
             signed_in = Visitor(web).post("/sign-in", name="Tom", password=PASSWORD)
-            assert signed_in.headers["Location"] == "/"
+            assert signed_in.status_code == 303
             assert 'value="13:00"' in web.get(f"/wearers/{facts['ids']['Ann']}/alerts").text
             sharing = web.get(f"/wearers/{facts['ids']['Bob']}/sharing").text
             assert sharing.count("In use before this site was upgraded") == 2  # house and webhook

@@ -44,6 +44,7 @@ class Site(Inspection):
     def __init__(self, root, model_file, *flags):
         self.root, self.folder = root, root / "cloud"
         self.mqtt_port, self.http_port = free_port(), free_port()
+        self.url = f"http://127.0.0.1:{self.http_port}"
         self.flags = ["--model", model_file, *flags] if model_file else list(flags)
         self._processes = []
 

@@ -1,5 +1,6 @@
 """People who use the pages and the API."""
 
+import html
 import re
 
 from wearsplit_cloud.store import accounts, consent
@@ -21,13 +22,20 @@ class Visitor:
         self.client, self.headers = client, {}
         if invitation:
             assert self.post(f"/welcome/{invitation}", password=PASSWORD).status_code == 303
-            token = re.search(
-                r'id="token">(.+?)<', self.post("/account/tokens", label="test").text
-            )[1]
-            self.headers = {"Authorization": f"Bearer {token}"}
+            self.make_token()
+
+    def make_token(self):
+        token = re.search(r'id="token">(.+?)<', self.post("/account/tokens", label="test").text)[1]
+        self.headers = {"Authorization": f"Bearer {token}"}
 
     def get(self, path):
         return self.client.get(path, headers=self.headers)
+
+    def read(self, path):
+        """A page's words, without its markup."""
+        answer = self.get(path)
+        assert answer.status_code == 200
+        return " ".join(html.unescape(re.sub("<[^>]+>", " ", answer.text)).split())
 
     def post(self, path, **fields):
         if path.startswith("/api/"):

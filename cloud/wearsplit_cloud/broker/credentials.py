@@ -11,7 +11,7 @@ import bcrypt
 
 from wearsplit_cloud.broker import homes
 from wearsplit_cloud.broker.certificates import new_authority
-from wearsplit_cloud.store import devices, wearers
+from wearsplit_cloud.store import audit, devices, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.devices import Login
 from wearsplit_cloud.store.settings import Setting
@@ -90,6 +90,14 @@ def broker_for(tx: Transaction, username: str, password: str) -> Broker:
     return replace(broker, username=username, password=password)
 
 
+def new_device_file(
+    tx: Transaction, wearer: str, label: str | None, actor: str = audit.COMMAND_LINE
+) -> DeviceFile:
+    password, login = new_login()
+    device = devices.enrol(tx, wearer, label, login, actor)
+    return DeviceFile(device, broker_for(tx, device, password))
+
+
 def enrol(
     tx: Transaction, name: str, out: Path, timezone: str | None = None, label: str | None = None
 ) -> DeviceFile:
@@ -97,8 +105,6 @@ def enrol(
     wearer = wearers.named(tx, name) or wearers.add(tx, name, timezone or home_zone())
     if timezone:
         wearers.set_timezone(tx, wearer.id, timezone)
-    password, login = new_login()
-    device = devices.enrol(tx, wearer.id, label, login)
-    config = DeviceFile(device, broker_for(tx, device, password))
+    config = new_device_file(tx, wearer.id, label)
     config.save(out)  # inside the transaction: if this fails, the old password stays valid
     return config

@@ -1,6 +1,5 @@
 """The activities file: what each label means for care."""
 
-import logging
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -8,11 +7,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from wearsplit_cloud.care.edited_file import EditedFile
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STATES, STILL
 from wearsplit_cloud.validation import Table, explain
 from wearsplit_shared.errors import WearsplitError
-
-log = logging.getLogger("wearsplit")
 
 FILE_NAME = "activities.toml"
 BUILT_IN = Path(__file__).with_name(FILE_NAME)
@@ -49,6 +47,17 @@ class Activity(Table):
         if self.met < 3:
             return "light"
         return "moderate" if self.met < 6 else "vigorous"
+
+
+# What a wearer's own new activity can be.
+KINDS = {
+    "sitting": Activity(met=1.3),
+    "meal": Activity(met=1.5, habit="eating", item="feeding"),
+    "standing": Activity(met=2.0),
+    "housework": Activity(met=2.5, item="housekeeping"),
+    "walking": Activity(met=3.0, habit="walking", item="transferring"),
+    "exercise": Activity(met=5.0),
+}
 
 
 class Habit(Table):
@@ -89,11 +98,12 @@ class Catalogue(Table):
             return known
         return Activity(met=None, habit=activity if activity in self.habits else None)
 
-    def with_own(self, like: Mapping[str, str]) -> "Catalogue":
-        """A wearer's new activity that the file lacks takes the effort of the one that it
-        resembles. It does not take its habit: what looks like eating is no meal."""
+    def with_own(self, like: Mapping[str, str], kinds: Mapping[str, str] = {}) -> "Catalogue":
+        """A wearer's new activity that the file lacks is of the kind that it was given. Without
+        one it takes the effort of what it resembles, but not the habit: that may be no meal."""
         plain = {"habit": None, "item": None}
         own = {new: self.of(old).model_copy(update=plain) for new, old in like.items()}
+        own |= {name: KINDS[kind] for name, kind in kinds.items()}
         return self.model_copy(update={"activities": own | self.activities})
 
     def kind(self, activity: str) -> str:
@@ -124,21 +134,6 @@ def load_catalogue(path: Path | None = None) -> Catalogue:
         raise WearsplitError(f"{path}: {explain(error)}") from error
 
 
-class CatalogueFile:
-    """Follows edits. After a bad one, the last good version stays in force."""
-
+class CatalogueFile(EditedFile[Catalogue]):
     def __init__(self, path: Path | None = None) -> None:
-        self._path = path
-        self._stamp, self._catalogue = self._changed(), load_catalogue(path)
-
-    def _changed(self) -> int:
-        return self._path.stat().st_mtime_ns if self._path and self._path.exists() else 0
-
-    def __call__(self) -> Catalogue:
-        if (stamp := self._changed()) != self._stamp:
-            self._stamp = stamp
-            try:
-                self._catalogue = load_catalogue(self._path)
-            except WearsplitError as error:
-                log.warning("%s", error)
-        return self._catalogue
+        super().__init__(load_catalogue, path)

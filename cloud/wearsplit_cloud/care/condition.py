@@ -48,7 +48,7 @@ def condition(tx: Transaction, wearer: Wearer) -> Condition:
     if lost := repertoire_of(tx, wearer.id).lost:
         notes.append(
             f"what was taught to an earlier model ({len(lost)} activities) does not fit this one; "
-            "label a few minutes of each and personalise again"
+            "teach a few minutes of each again, on the Teach page or with personalise"
         )
     leading = conditions[own.index(devices.last_heard(own))]
     return Condition(

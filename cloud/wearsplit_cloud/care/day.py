@@ -90,6 +90,7 @@ class Day:
     wear_s: Mapping[str, float] = field(default_factory=dict)
     falls: Sequence[Fall] = ()
     steps_by_hour: list[int] | None = None  # of the clock
+    asleep: Sequence[tuple[int, int]] = ()  # from and until, whether in a night or a nap
 
     @classmethod
     def of(cls, day: date, zone: tzinfo, known: Sequence[Stretch], now_ms: int) -> "Day":

@@ -9,8 +9,16 @@ from itertools import islice, pairwise
 import numpy as np
 
 from wearsplit_cloud.care import overlap
-from wearsplit_cloud.care.day import Day, Sleep, from_windows, laid_over, local_date, local_ms
-from wearsplit_cloud.care.nights import Rest
+from wearsplit_cloud.care.day import (
+    Day,
+    Sleep,
+    clipped,
+    from_windows,
+    laid_over,
+    local_date,
+    local_ms,
+)
+from wearsplit_cloud.care.nights import Rest, runs_asleep
 from wearsplit_cloud.care.walks import stepping
 from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Device, Row, Wearer, Windows
 from wearsplit_cloud.domain.labels import CANNOT_TELL
@@ -24,10 +32,12 @@ _EVENING = time(18)
 _IN_STEP_MS = 3 * 60_000  # devices send at different moments, so one may be this far behind
 
 
-def windows_between(tx: Transaction, own: Sequence[Device], start_ms: int, end_ms: int) -> Windows:
+def windows_between(
+    tx: Transaction, own: Sequence[Device], start_ms: int, end_ms: int, *, once: bool = True
+) -> Windows:
     """Those that start in this half-open interval."""
     around = (start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
-    windows = overlap.merged([blocks.between(tx, device.id, *around) for device in own])
+    windows = overlap.merged([blocks.between(tx, device.id, *around, once=once) for device in own])
     return _starting(windows, start_ms, end_ms)
 
 
@@ -41,17 +51,28 @@ def next_data_ms(tx: Transaction, own: Sequence[Device], from_ms: int) -> int | 
     return min((each for each in starts_ms if each is not None), default=None)
 
 
-def all_windows(tx: Transaction, own: Sequence[Device]) -> Iterator[Windows]:
+def all_windows(tx: Transaction, own: Sequence[Device], *, once: bool) -> Iterator[Windows]:
     """In order, and at most a day's at a time."""
     from_ms = -(2**62)
     while (start_ms := next_data_ms(tx, own, from_ms)) is not None:
         from_ms = start_ms + _DAY_MS
-        yield windows_between(tx, own, start_ms, from_ms)
+        yield windows_between(tx, own, start_ms, from_ms, once=once)
 
 
 def all_rows(tx: Transaction, own: Sequence[Device]) -> Iterator[Row]:
-    for windows in all_windows(tx, own):
+    """As they are stored."""
+    for windows in all_windows(tx, own, once=False):
         yield from windows.rows()
+
+
+def corrected_rows(tx: Transaction, wearer: str, own: Sequence[Device]) -> Iterator[Row]:
+    """As the pages show them: each moment once, and with people's corrections."""
+    for windows in filter(len, all_windows(tx, own, once=True)):
+        spans = labels.between(tx, wearer, int(windows.starts_ms[0]), int(windows.ends_ms.max()))
+        for row in windows.rows():
+            middle_ms = (row.start_ms + row.end_ms) // 2
+            said = clipped(spans, middle_ms, middle_ms + 1)
+            yield row._replace(activity=said[0].activity, confidence=1.0) if said else row
 
 
 def latest(tx: Transaction, wearer: str, before_ms: int) -> Row | None:
@@ -90,6 +111,7 @@ def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: 
         measured = replace(
             day,
             stepping=stepping(around[1]),
+            asleep=[run[:2] for run in runs_asleep(around[1])],
             steps_by_hour=_steps_by_hour(around[1], day),
             sleep=_sleep(windows, day) if (around[1].asleep >= 0).any() else None,
             wear_s=_wear_s(around[1]),

@@ -7,7 +7,7 @@ import numpy as np
 
 from wearsplit_cloud.care.walks import WALK_STEPS
 from wearsplit_cloud.domain import Windows
-from wearsplit_shared.signal.samples import Bools, Ints
+from wearsplit_shared.signal.samples import Ints
 
 MINUTE_MS = 60_000
 _LEAST_BOUT_MS = 5 * MINUTE_MS
@@ -41,7 +41,7 @@ class Rest:
 
     def __init__(self, windows: Windows) -> None:
         self._moments_ms, self._steps = windows.middles_ms, windows.steps.clip(min=0)
-        self._runs = _runs(self._moments_ms, windows.asleep == 1)
+        self._runs = runs_asleep(windows)
         bouts = _joined(self._runs, _BREAK_MS)
         self._bouts = [bout for bout in bouts if bout.asleep_ms >= _LEAST_BOUT_MS]
 
@@ -120,8 +120,8 @@ class Rest:
         return moments_ms
 
 
-def _runs(moments_ms: Ints, asleep: Bools) -> list[Period]:
-    own_ms = moments_ms[asleep]
+def runs_asleep(windows: Windows) -> list[Period]:
+    own_ms = windows.middles_ms[windows.asleep == 1]
     runs = np.split(own_ms, np.flatnonzero(np.diff(own_ms) > 10_000) + 1) if len(own_ms) else []
     return [Period(int(r[0]) - 2500, int(r[-1]) + 2500, int(r[-1] - r[0]) + 5000) for r in runs]
 

@@ -58,11 +58,15 @@ class Records:
             found[day.on] = day_totals(day, self._catalogue, self._known)
         return [found[on] for on in sorted(found)]
 
-    def save(self, tx: Transaction) -> None:
+    @property
+    def has_news(self) -> bool:
+        return bool(self._unsaved)
+
+    def save(self, tx: Transaction, *, replace: bool = True) -> None:
         if self._stale_from != date.max:
             days.discard(tx, self._wearer.id, self._stale_from)
         for on, parts in self._unsaved.items():
-            days.put(tx, self._wearer.id, on, parts)
+            days.put(tx, self._wearer.id, on, parts, replace=replace)
 
     def _kept(
         self, tx: Transaction, first: date, last: date, part: days.Part

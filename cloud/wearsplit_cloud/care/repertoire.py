@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from wearsplit_cloud.care.catalogue import Catalogue
 from wearsplit_cloud.inference.limits import needing_examples
-from wearsplit_cloud.store import devices, registry, taught
+from wearsplit_cloud.store import devices, registry, taught, wearers
 from wearsplit_cloud.store.database import Transaction
+
+ENOUGH_EXAMPLES = 10  # about a minute: with fewer, an activity is no more to be trusted than before
 
 
 @dataclass
@@ -14,6 +17,12 @@ class Repertoire:
     weak: set[str] = field(default_factory=set)  # not to be trusted until the wearer teaches them
     like: dict[str, str] = field(default_factory=dict)  # what each new activity resembles
     lost: set[str] = field(default_factory=set)  # taught, but to a model that is no longer theirs
+
+    kinds: dict[str, str] = field(default_factory=dict)  # of their own activities, where given
+    examples: dict[str, int] = field(default_factory=dict)  # how many windows of each they taught
+
+    def catalogue(self, common: Catalogue) -> Catalogue:
+        return common.with_own(self.like, self.kinds)
 
     @property
     def trusted(self) -> set[str]:
@@ -27,11 +36,15 @@ def repertoire_of(tx: Transaction, wearer: str) -> Repertoire:
         return Repertoire()
     plan = devices.last_heard(devices.of_wearer(tx, wearer)).report.plan
     model = next((each for each in models if each.plan == plan), models[0])
-    in_use = set(own[model.plan].classes if model.plan in own else ())
+    examples, person = own[model.plan].counts if model.plan in own else {}, wearers.get(tx, wearer)
+    common, in_use = set(model.card.get("classes", ())), set(examples)
+    enough = {name for name, count in examples.items() if count >= ENOUGH_EXAMPLES}
     return Repertoire(
-        classes=set(model.card.get("classes", ())) | in_use,
+        classes=common | in_use,
+        kinds=person.care.activities if person else {},
+        examples=examples,
         has_measures="measures" in model.card,
-        weak=needing_examples(model.card) - in_use,
-        like={new: old for examples in own.values() for new, old in examples.like.items()},
-        lost={name for examples in own.values() for name in examples.classes} - in_use,
+        weak=(needing_examples(model.card) | (in_use - common)) - enough,
+        like={new: old for each in own.values() for new, old in each.like.items()},
+        lost={name for each in own.values() for name in each.classes} - in_use,
     )

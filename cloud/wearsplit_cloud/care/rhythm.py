@@ -1,8 +1,9 @@
 """The shape of one day, small enough to keep. Times of day are minutes by the wearer's clock."""
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import date
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from pydantic import BaseModel
@@ -10,7 +11,7 @@ from pydantic import BaseModel
 from wearsplit_cloud.care.catalogue import LATER, UNOBSERVED, Catalogue
 from wearsplit_cloud.care.day import Day, Occasion
 from wearsplit_cloud.care.stillness import MOTIONLESS, spells
-from wearsplit_cloud.domain import MISSING, STILL
+from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL
 
 MINUTE_MS = 60_000
 DAYTIME = (8, 21)
@@ -21,6 +22,16 @@ _PERHAPS_OFF_MS = 15 * MINUTE_MS  # still for so long, it may be on its charger
 _LEAST_QUIET_MS, _SAME_TRIP_MS = 45 * MINUTE_MS, 10 * MINUTE_MS
 
 Minutes = tuple[int, int]
+QUARTERS = {
+    "z": "asleep",
+    "s": "still",
+    "r": "sedentary",
+    "m": "some_movement",
+    "a": "active",
+    "n": "not_worn",
+    "-": "missing",
+    " ": "later",
+}
 
 
 class Rhythm(BaseModel, frozen=True):
@@ -28,6 +39,11 @@ class Rhythm(BaseModel, frozen=True):
     has_data: bool
     observed: float  # the share of the daytime
     daytime_s: dict[str, float]  # by activity
+    total_s: dict[str, float]
+    hourly_s: dict[str, list[int]]  # observed, walking, active and sedentary
+    habit_times: dict[str, list[int]]
+    quarters: str  # a letter of `QUARTERS` for each quarter of an hour
+    longest_walk_s: int | None
     steps_by_hour: list[int] | None
     up: int | None
     last_walk: int | None  # of the evening
@@ -65,6 +81,39 @@ def _trips(walks: list[Occasion]) -> int:
     return bool(walks) + sum(b.start_ms - a.end_ms > _SAME_TRIP_MS for a, b in pairwise(walks))
 
 
+def _by_quarter(day: Day, catalogue: Catalogue) -> list[Counter[str]]:
+    """The seconds of each kind in each quarter of an hour by the clock, and those spent walking."""
+    edges_ms = list(accumulate((day.at_minute(15 * n) for n in range(96, -1, -1)), min))[::-1]
+    kinds = {name: catalogue.kind(name) for name in day.totals_s}
+    walks = {name for name in kinds if catalogue.of(name).habit == "walking"}
+    quarters = []
+    for start_ms, end_ms in pairwise(edges_ms):
+        quarters.append(seconds := Counter[str]())
+        for name, s in day.seconds(start_ms, end_ms).items():
+            seconds[kinds[name]] += round(s)
+            seconds["walking"] += round(s) * (name in walks)
+            seconds["observed"] += round(s) * (name not in UNOBSERVED)
+        inside_ms = (min(b, end_ms) - max(a, start_ms) for a, b in day.asleep)
+        seconds["asleep"] = sum(ms for ms in inside_ms if ms > 0) // 1000
+    return quarters
+
+
+def _letter(seconds: Counter[str]) -> str:
+    if seconds["active"] >= 60:
+        return "a" if seconds["active"] >= 300 else "m"
+    if seconds["asleep"] >= 450:
+        return "z"
+    seated_s = seconds["sedentary"] + seconds["other"] + seconds["unknown"]
+    amounts = {
+        "-": seconds[MISSING],
+        "r": seated_s,
+        "s": seconds[STILL],
+        "n": seconds[NOT_WORN],
+        " ": seconds[LATER],
+    }
+    return max(amounts, key=amounts.__getitem__)
+
+
 def rhythm_of(day: Day, catalogue: Catalogue) -> Rhythm:
     def minutes(periods: Iterable[tuple[int, int]]) -> list[Minutes]:
         return [(day.minute_of(start_ms), day.minute_of(end_ms)) for start_ms, end_ms in periods]
@@ -74,7 +123,19 @@ def rhythm_of(day: Day, catalogue: Catalogue) -> Rhythm:
     evening = day.occasions("walking", catalogue, (day.at(_EARLIEST_BEDTIME), day.end_ms))
     quiet = [(still[0].start_ms, still[-1].end_ms) for s in resting if (still := s.stretches)]
     night = day.sleep.night if day.sleep else None
+    quarters = _by_quarter(day, catalogue)
     return Rhythm(
+        total_s=day.totals_s,
+        hourly_s={
+            kind: [sum(each[kind] for each in quarters[at : at + 4]) for at in range(0, 96, 4)]
+            for kind in ("observed", "walking", "active", "sedentary")
+        },
+        habit_times={
+            habit: [day.minute_of(each.start_ms) for each in day.occasions(habit, catalogue)]
+            for habit in catalogue.habits
+        },
+        quarters="".join(map(_letter, quarters)),
+        longest_walk_s=day.stepping.longest_walk_s if day.stepping else None,
         on=day.on,
         has_data=bool(day.totals_s.keys() - {MISSING, LATER}),
         observed=day.observed(*daytime),

@@ -86,9 +86,15 @@ def export(
     out: Annotated[Path, typer.Option(metavar="CSV", help="Where to write a row for each window.")],
     missing: Missing = False,
     label: DeviceLabel = None,
+    corrected: Annotated[
+        bool,
+        typer.Option(
+            "--corrected", help="As the pages show it: with corrections, each moment once."
+        ),
+    ] = False,
 ) -> None:
     """Write a wearer's stored windows."""
-    from wearsplit_cloud.care.history import all_rows
+    from wearsplit_cloud.care.history import all_rows, corrected_rows
     from wearsplit_cloud.measures.offline import with_missing, write_rows
     from wearsplit_cloud.store import audit, devices, wearers
     from wearsplit_cloud.store.site import open_site
@@ -100,6 +106,6 @@ def export(
         chosen = devices.chosen(tx, wearer, label)
         audit.record(tx, "exported", "every window", wearer.id)
     with database.read() as tx:
-        rows = all_rows(tx, chosen)
+        rows = corrected_rows(tx, wearer.id, chosen) if corrected else all_rows(tx, chosen)
         count = write_rows(with_missing(rows) if missing else rows, out)
     say(f"Wrote {count:,} rows to {out}.")

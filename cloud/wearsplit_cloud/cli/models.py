@@ -125,6 +125,7 @@ def retrain(
     as_json: Json = False,
 ) -> None:
     """Train on the labels, and use the result if it is better on held-out people."""
+    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
     from wearsplit_cloud.datasets import load_dataset
     from wearsplit_cloud.jobs import retrain as job
     from wearsplit_cloud.store.site import open_site
@@ -133,9 +134,8 @@ def retrain(
     if recipe and not recordings:
         raise WearsplitError("a new plan cannot be learned from stored features; add --recordings")
     database, chosen = open_site(folder), load_recipe(recipe) if recipe else None
-    result = job.retrain(
-        database, load_dataset(recordings, options) if recordings else None, chosen
-    )
+    dataset = load_dataset(recordings, options) if recordings else None
+    result = job.retrain(database, load_catalogue(folder / FILE_NAME), dataset, chosen)
     if as_json:
         show(result.model_dump(), as_json)
         return

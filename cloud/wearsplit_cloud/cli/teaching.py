@@ -43,10 +43,18 @@ def label(
     end: Annotated[str | None, typer.Option(metavar="TIME", help=_WHEN)] = None,
     file: LabelFile = None,
     date_order: DateOrder = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            help="Of a new activity: sitting, meal, standing, housework, walking or exercise."
+        ),
+    ] = None,
 ) -> None:
     """Say what a wearer was really doing: one span, or a CSV of them."""
+    from wearsplit_cloud.care import naming
+    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
     from wearsplit_cloud.domain import Span
-    from wearsplit_cloud.store import labels, wearers
+    from wearsplit_cloud.store import audit, labels, wearers
     from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.readers.delimited.dates import DateReader
 
@@ -57,6 +65,8 @@ def label(
         elif activity and start and end and not file:
             options = ReadOptions(timezone=wearer.timezone, date_order=date_order)
             dates = DateReader(options.zone(), options.date_order)
+            catalogue = load_catalogue(folder / FILE_NAME)
+            activity = naming.settle(tx, wearer.id, activity, kind, catalogue, audit.COMMAND_LINE)
             span = Span(dates.one(start), dates.one(end), activity)
             if dates.dateless:
                 raise WearsplitError(f"--start and --end need a date too. {_WHEN}")

@@ -27,6 +27,15 @@ from wearsplit_cloud.domain.labels import (
     Stretch,
     check_label,
 )
+from wearsplit_cloud.domain.needs import (
+    INDEPENDENCE,
+    INDEPENDENT,
+    Decision,
+    Every,
+    Help,
+    Independence,
+    Note,
+)
 from wearsplit_cloud.domain.people import (
     NOT_WORN_MINUTES,
     Care,
@@ -36,12 +45,16 @@ from wearsplit_cloud.domain.people import (
     User,
     Wearer,
     check_name,
+    check_text,
+    spellings,
 )
 from wearsplit_cloud.domain.revisions import Renaming, Revision, Rewrite
 from wearsplit_cloud.domain.windows import Column, Row, Windows, names
 
 __all__ = [
     "CANNOT_TELL",
+    "INDEPENDENCE",
+    "INDEPENDENT",
     "INFO",
     "LEVELS",
     "MISSING",
@@ -61,12 +74,17 @@ __all__ = [
     "Care",
     "Channel",
     "Column",
+    "Decision",
     "Delivery",
     "Device",
     "Document",
     "Event",
+    "Every",
     "Finding",
+    "Help",
+    "Independence",
     "Level",
+    "Note",
     "RawRequest",
     "Reading",
     "Renaming",
@@ -83,5 +101,7 @@ __all__ = [
     "Wishes",
     "check_label",
     "check_name",
+    "check_text",
     "names",
+    "spellings",
 ]

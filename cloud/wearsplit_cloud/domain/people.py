@@ -1,5 +1,6 @@
 """Wearers, the people who look after them, and what happens to both."""
 
+import unicodedata
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import NamedTuple
@@ -22,6 +23,7 @@ class Care(BaseModel, frozen=True):
     not_worn_minutes: int = NOT_WORN_MINUTES
     no_movement_minutes: int = 120  # 0 turns that alert off
     falls: bool = False
+    activities: dict[str, str] = {}  # their own, each with its kind
     # Recipients that are not people, each with how the wearer agreed.
     home_assistant: bool | None = None  # None if nobody has ever chosen
     home_assistant_basis: str = ""
@@ -29,6 +31,8 @@ class Care(BaseModel, frozen=True):
     home_alerts_basis: str = ""
     webhook: bool = False
     webhook_basis: str = ""
+    retraining: bool = False  # whether their labels may improve the site's common model
+    retraining_basis: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,4 +82,18 @@ def check_name(name: str) -> str:
         raise WearsplitError(
             "a name needs 1 to 64 printable characters, with no space at either end"
         )
-    return name
+    return unicodedata.normalize("NFC", name)
+
+
+def spellings(name: str) -> set[str]:
+    """An accent can be a part of its letter, or follow it."""
+    return {name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)}
+
+
+def check_text(text: str, what: str, longest: int) -> str:
+    lines = (
+        "".join(c for c in line if unicodedata.category(c) != "Cc") for line in text.splitlines()
+    )
+    if not 0 < len(text := "\n".join(lines).strip()) <= longest:
+        raise WearsplitError(f"{what} needs 1 to {longest:,} characters")
+    return text

@@ -153,6 +153,12 @@ def with_own_data(trainer: Trainer, protocol: Protocol, seconds: float) -> list[
     ]
 
 
+CANNOT_KNOW = (
+    "Whether it was trained on these people, under other names, cannot be known from here. If it "
+    "was, the score is too high."
+)
+
+
 def score_model(model: Model, dataset: Dataset) -> tuple[Outcomes, str]:
     """A finished model's outcomes, and what a reader must know about them."""
     if reason := model.plan.misfit(dataset.channels, dataset.gravity):
@@ -167,6 +173,8 @@ def score_model(model: Model, dataset: Dataset) -> tuple[Outcomes, str]:
             f"It was trained on {', '.join(seen)}: for anyone that it has seen, the score is "
             "optimistic."
         )
+    else:
+        notes.append(CANNOT_KNOW)
     if (
         "unspecified" not in (model.plan.position, dataset.position)
         and model.plan.position not in dataset.position

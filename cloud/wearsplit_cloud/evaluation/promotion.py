@@ -20,8 +20,8 @@ from wearsplit_shared.plan.quantise import Bytes
 from wearsplit_shared.signal.samples import Names
 
 MARGIN = 0.01  # of macro-F1, by which a challenger must win
-MAX_FORGETTING = 0.1  # of recall, on a class that got no new labels
-_MIN_HELD_WINDOWS = 20
+MAX_FORGETTING = 0.1  # of any class's recall, on the reference set
+_MIN_HELD_PEOPLE, _MIN_HELD_WINDOWS = 2, 20  # of each
 _PER_PERSON_AND_CLASS = 200
 _HEAD = {"kind": "mlp", "hidden_layer_sizes": [128], "max_iter": 60, "learning_rate_init": 0.003}
 
@@ -33,14 +33,22 @@ class Verdict:
     challenger: Model | None = None
 
 
-def _hold_out(people: Collection[str], champion: Model) -> list[str]:
+def _hold_out(people: Collection[str], champion: Model, least: int = 1) -> list[str]:
     """A third of the people, from those that the champion never trained on."""
     unseen = sorted(set(people) - set(champion.card.get("trained_on", ())))
-    return unseen[: max(len(people) // 3, 1)] if len(people) > 1 else []
+    held = unseen[: max(len(people) // 3, least)]
+    return held if least <= len(held) < len(people) else []
 
 
 _NOBODY = (
     "a fair comparison needs labels for two or more people, one of them new to the model in use; "
+    "for one wearer, use `wearsplit personalise`"
+)
+
+
+_TOO_FEW = (
+    f"a fair comparison needs three or more people with {_MIN_HELD_WINDOWS} labelled windows, "
+    "two of them new to the model in use. A wearer counts once they agree on their Sharing page; "
     "for one wearer, use `wearsplit personalise`"
 )
 
@@ -69,16 +77,14 @@ def _names(examples: Exemplars) -> Names:
     return names
 
 
-def from_codes(champion: Model, people: Mapping[str, Exemplars]) -> Verdict:
-    """A new classifier for the same plan, from labelled codes and the champion's own sample."""
-    held = _hold_out(people, champion)
-    if sum(len(people[person].labels) for person in held) < _MIN_HELD_WINDOWS:
-        return Verdict(
-            False,
-            f"the held-out people have under {_MIN_HELD_WINDOWS} labelled windows"
-            if held
-            else _NOBODY,
-        )
+def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]) -> Verdict:
+    """A new classifier for the same plan, from labelled codes and the champion's own sample.
+
+    Corrections are the champion's mistakes, so they flatter any challenger. It must also keep up
+    with `ancestor` on a fixed part of that model's sample, which no challenger learns from."""
+    people = {name: own for name, own in people.items() if len(own.labels) >= _MIN_HELD_WINDOWS}
+    if not (held := _hold_out(people, champion, _MIN_HELD_PEOPLE)):
+        return Verdict(False, _TOO_FEW)
     taught = {
         person: (own, reference_rows(own.labels, _PER_PERSON_AND_CLASS))
         for person, own in people.items()
@@ -87,23 +93,20 @@ def from_codes(champion: Model, people: Mapping[str, Exemplars]) -> Verdict:
     new_codes = np.concatenate([own.codes[rows] for own, rows in taught.values()])
     new_names = np.concatenate([_names(own)[rows] for own, rows in taught.values()])
     old_codes, old_names = champion.reference.codes, _names(champion.reference)
-    check = np.arange(len(old_codes)) % 4 == 0
+    fixed_codes, fixed_names = ancestor.reference.codes[::4], _names(ancestor.reference)[::4]
+    fixed = {code.tobytes() for code in fixed_codes}
+    check = np.array([code.tobytes() in fixed for code in old_codes])
     challenger = _new_head(champion, (old_codes[~check], old_names[~check]), (new_codes, new_names))
     pool = Exemplars.of(np.concatenate([old_codes, new_codes]), [*old_names, *new_names])
     kept = reference_rows(pool.labels)
     challenger = replace(
         challenger, reference=Exemplars(pool.codes[kept], pool.labels[kept], pool.classes)
     )
-    before, after = (
-        _best(model, old_codes[check]) == old_names[check] for model in (champion, challenger)
-    )
-    untaught = {
-        name: old_names[check] == name for name in champion.classes if name not in new_names
-    }
+    before, after = (_best(model, fixed_codes) == fixed_names for model in (ancestor, challenger))
     forgotten = [
         name
-        for name, own in untaught.items()
-        if own.any() and after[own].mean() < before[own].mean() - MAX_FORGETTING
+        for name in np.unique(fixed_names).tolist()
+        if after[fixed_names == name].mean() < before[fixed_names == name].mean() - MAX_FORGETTING
     ]
     old, new = (
         float(np.mean([macro_f1(_names(people[p]), _best(model, people[p].codes)) for p in held]))

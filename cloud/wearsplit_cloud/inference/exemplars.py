@@ -1,7 +1,7 @@
 """Labelled codes: a model's sample of its training data, or what a wearer has taught."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -23,6 +23,15 @@ class Exemplars:
     def of(cls, codes: Bytes, names: Sequence[str]) -> "Exemplars":
         classes, labels = np.unique(names, return_inverse=True)
         return cls(codes, labels, tuple(classes.tolist()))
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {name: int((self.labels == label).sum()) for label, name in enumerate(self.classes)}
+
+    def only(self, names: Collection[str]) -> "Exemplars":
+        own = np.array(self.classes)[self.labels]
+        kept = np.isin(own, list(names))
+        return Exemplars.of(self.codes[kept], own[kept].tolist())
 
     def to_bytes(self) -> bytes:
         fields = {"classes": self.classes, "shape": self.codes.shape}

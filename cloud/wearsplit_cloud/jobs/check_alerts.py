@@ -69,7 +69,7 @@ def _check_some_days(database: Database, wearer: Wearer, catalogue: Catalogue, a
 def _case(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> Case:
     own = devices.of_wearer(tx, wearer.id)  # first: a batch that comes later must not pass as seen
     known, newest = repertoire_of(tx, wearer.id), history.latest(tx, wearer.id, at_ms)
-    catalogue = catalogue.with_own(known.like)
+    catalogue = known.catalogue(catalogue)
     return Case(
         wearer=wearer,
         devices=own,

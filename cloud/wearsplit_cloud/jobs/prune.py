@@ -35,7 +35,7 @@ def _keep_days(database: Database, wearer: Wearer, catalogue: Catalogue, before_
             if data_ms is None or (first := local_date(data_ms, wearer.zone)) > last:
                 return
             known, until = repertoire_of(tx, wearer.id), min(first + timedelta(_DAYS_AT_ONCE), last)
-            records = Records(wearer, catalogue.with_own(known.like), known, now_ms())
+            records = Records(wearer, known.catalogue(catalogue), known, now_ms())
             for day in history.load_days(tx, wearer, first, until, now_ms()):
                 records.note(day)
         with database.write() as tx:

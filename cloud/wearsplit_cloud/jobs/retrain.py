@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 from pydantic import BaseModel
 
+from wearsplit_cloud.care.catalogue import Catalogue
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation import promotion
 from wearsplit_cloud.evaluation.promotion import Verdict
@@ -34,12 +35,16 @@ class Outcome(BaseModel):
 
 
 def retrain(
-    database: Database, recordings: Dataset | None = None, recipe: Recipe | None = None
+    database: Database,
+    catalogue: Catalogue,
+    recordings: Dataset | None = None,
+    recipe: Recipe | None = None,
 ) -> Outcome:
     last = _LAST_RECIPE if recipe else _LAST_CODES
     with database.read() as tx:
         champion, last_digest = registry.load(tx), last.get(tx)
-        people = _labelled_by_wearer(tx, champion)
+        people = _labelled_by_wearer(tx, champion, catalogue)
+        ancestor = _ancestor(tx, champion)
     if recordings and not recipe:
         people |= _encoded(recordings, champion)
     digest = _digest(people, recordings, recipe)
@@ -49,7 +54,7 @@ def retrain(
         if recipe and recordings:
             verdict = promotion.from_recordings(champion, recipe, recordings)
         else:
-            verdict = promotion.from_codes(champion, people)
+            verdict = promotion.from_codes(champion, ancestor, people)
         with database.write() as tx:
             champion = _carry_out(tx, verdict, champion)
             last.put(tx, digest)
@@ -57,12 +62,24 @@ def retrain(
     return Outcome(promoted=verdict.promote, why=verdict.why, model=champion.id, drifting=drifting)
 
 
-def _labelled_by_wearer(tx: Transaction, model: Model) -> dict[str, Exemplars]:
-    return {
-        person_key("wearer", wearer): found
-        for wearer in sorted(each.id for each in wearers.everyone(tx))
-        if (found := labelled_codes(tx, wearer, model.plan))
-    }
+def _labelled_by_wearer(
+    tx: Transaction, model: Model, catalogue: Catalogue
+) -> dict[str, Exemplars]:
+    """Of those who have agreed. A name that only the wearer has given stays theirs."""
+    common, found = {*model.classes, *catalogue.activities}, {}
+    for wearer in sorted(each.id for each in wearers.everyone(tx) if each.care.retraining):
+        labelled = labelled_codes(tx, wearer, model.plan)
+        if labelled and not common.isdisjoint(labelled.classes):
+            found[person_key("wearer", wearer)] = labelled.only(common)
+    return found
+
+
+def _ancestor(tx: Transaction, model: Model) -> Model:
+    """The earliest stored model from which retraining has led to this one."""
+    stored = {ids.model for ids in registry.ranking(tx)}
+    while (parent := model.card.get("parent")) in stored:
+        model = registry.load(tx, parent)
+    return model
 
 
 def _digest(people: dict[str, Exemplars], recordings: Dataset | None, recipe: Recipe | None) -> str:

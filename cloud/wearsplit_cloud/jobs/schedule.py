@@ -8,6 +8,7 @@ from collections.abc import Callable
 from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.jobs.check_alerts import check_those_due
+from wearsplit_cloud.jobs.teach import teach_those_waiting
 from wearsplit_cloud.notify import hours
 from wearsplit_cloud.notify.announcer import Announcer
 from wearsplit_cloud.notify.webhook import Webhook
@@ -49,6 +50,7 @@ class Schedule:
                 hours.write_daily_lines(tx, now_ms())
             self._last_daily = time.monotonic()
         self._announcer.announce()
+        teach_those_waiting(self._database, now_ms())
         self._last_round = time.monotonic()
 
     def ping(self, watchdog: Webhook, problem: Callable[[], str], stop: threading.Event) -> None:

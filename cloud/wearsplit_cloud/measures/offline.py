@@ -64,14 +64,20 @@ def as_text(cell: str) -> str:
     )
 
 
+HEADINGS = ["start", "end", *Row._fields[2:]]
+
+
+def cells(row: Row) -> list[object]:
+    labels = as_text(row.activity), f"{row.confidence:.3f}", as_text(row.best)
+    return [iso(row.start_ms), iso(row.end_ms), *labels, row.asleep, row.steps, row.wear]
+
+
 def write_rows(rows: Iterable[Row], path: Path) -> int:
     count = 0
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["start", "end", *Row._fields[2:]])
+        writer.writerow(HEADINGS)
         for row in rows:
-            times = iso(row.start_ms), iso(row.end_ms)
-            labels = as_text(row.activity), f"{row.confidence:.3f}", as_text(row.best)
-            writer.writerow([*times, *labels, row.asleep, row.steps, row.wear])
+            writer.writerow(cells(row))
             count += 1
     return count

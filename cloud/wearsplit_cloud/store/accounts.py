@@ -2,11 +2,12 @@
 
 import hashlib
 import secrets
+import unicodedata
 from dataclasses import dataclass
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, update
 
-from wearsplit_cloud.domain import User, check_name
+from wearsplit_cloud.domain import User, check_name, spellings
 from wearsplit_cloud.store import audit
 from wearsplit_cloud.store.database import Transaction, upsert
 from wearsplit_cloud.store.schema import TokenRow, UserRow
@@ -14,8 +15,8 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms
 
 ROLES = ("wearer", "family", "carer", "clinician", "administrator")
-SESSION, API, INVITATION = "session", "api", "invitation"
-LIFE_DAYS = {SESSION: 30, API: 366, INVITATION: 7}
+SESSION, API, INVITATION, CALENDAR = "session", "api", "invitation", "calendar"
+LIFE_DAYS = {SESSION: 30, API: 366, INVITATION: 7, CALENDAR: 366}
 FIRST_ADMINISTRATOR = "admin"
 
 
@@ -31,7 +32,7 @@ def digest(secret: str) -> str:
 
 
 def key_of(name: str) -> str:
-    return name.strip().casefold()
+    return unicodedata.normalize("NFC", name.strip().casefold())
 
 
 def _user(row: UserRow) -> User:
@@ -39,7 +40,8 @@ def _user(row: UserRow) -> User:
 
 
 def named(tx: Transaction, name: str) -> User | None:
-    row = tx.scalar(select(UserRow).filter_by(key=key_of(name)))
+    query = select(UserRow).where(UserRow.key.in_(spellings(name.strip().casefold())))
+    row = tx.scalar(query.order_by((UserRow.key == name.strip().casefold()).desc()).limit(1))
     return _user(row) if row else None
 
 
@@ -63,7 +65,9 @@ def everyone(tx: Transaction) -> list[User]:
 
 
 def _add(tx: Transaction, name: str, role: str, wearer: str | None = None) -> User:
-    insert = upsert(tx, UserRow).values(name=name, key=key_of(name), role=role, wearer=wearer)
+    insert = upsert(tx, UserRow).values(
+        name=check_name(name), key=key_of(name), role=role, wearer=wearer
+    )
     tx.execute(insert.on_conflict_do_nothing())  # workers may start together
     return find(tx, name)
 
@@ -87,7 +91,7 @@ def invite(
         user = _add(tx, name, role, wearer)
     elif role not in (None, user.role):
         raise WearsplitError(
-            f"{user.name} already has the role {user.role}; remove them first to change it"
+            f"{user.name} already has the role {user.role}; change it on the People page"
         )
     tx.execute(delete(TokenRow).filter_by(user=user.id, kind=INVITATION))
     audit.record(tx, "invited", f"{user.name} as {user.role}", user.wearer, actor)
@@ -100,6 +104,20 @@ def first_invitation(tx: Transaction) -> str | None:
     if any(user.password or user.key != FIRST_ADMINISTRATOR for user in administrators):
         return None
     return issue(tx, _add(tx, FIRST_ADMINISTRATOR, "administrator").id, INVITATION)
+
+
+def rename(tx: Transaction, user: User, name: str) -> str:
+    if (other := named(tx, name := check_name(name))) and other.id != user.id:
+        raise WearsplitError(f"somebody here is called {other.name} already")
+    tx.execute(update(UserRow).filter_by(id=user.id).values(name=name, key=key_of(name)))
+    return name
+
+
+def set_role(tx: Transaction, user: User, role: str, actor: str) -> None:
+    if role not in ROLES or "wearer" in (role, user.role):
+        raise WearsplitError("the role wearer goes with a wearer, so it cannot be given or taken")
+    tx.execute(update(UserRow).filter_by(id=user.id).values(role=role))
+    audit.record(tx, "role changed", f"{user.name}: {role}", actor=actor)
 
 
 def remove(tx: Transaction, name: str, actor: str = audit.COMMAND_LINE) -> None:
@@ -123,6 +141,10 @@ def holder(tx: Transaction, token: str, kind: str) -> User | None:
 
 def withdraw(tx: Transaction, token: str) -> None:
     tx.execute(delete(TokenRow).filter_by(digest=digest(token)))
+
+
+def withdraw_all(tx: Transaction, user: User, kind: str) -> None:
+    tx.execute(delete(TokenRow).filter_by(user=user.id, kind=kind))
 
 
 def api_tokens(tx: Transaction, user: User) -> list[ApiToken]:

@@ -5,6 +5,7 @@ they are sealed: merged and deflated, which makes a window cost little more than
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from sqlalchemy import ColumnElement, and_, delete, func, select, update
@@ -128,12 +129,31 @@ def revise(tx: Transaction, device: str, revisions: Sequence[Revision]) -> None:
             tx.connection().execute(same.values(results=results))
 
 
-def between(tx: Transaction, device: str, start_ms: int, end_ms: int) -> Windows:
-    """The windows that start in this half-open interval, in order."""
-    query = select(BlockRow.results, BlockRow.count).where(_may_hold(device, start_ms, end_ms))
+def between(
+    tx: Transaction, device: str, start_ms: int, end_ms: int, *, once: bool = False
+) -> Windows:
+    """The windows that start in this half-open interval, in order. With `once`, only the later
+    stream's where two cover the same time, as when a recording has been sent twice."""
+    query = select(BlockRow.stream, BlockRow.results, BlockRow.count)
+    query = query.where(_may_hold(device, start_ms, end_ms))
     rows = tx.execute(query.order_by(BlockRow.stream, BlockRow.first))
-    windows = Windows.join([block_format.unpack_results(*row) for row in rows])
+    streams = [
+        Windows.join([block_format.unpack_results(*row[1:]) for row in own])
+        for _, own in groupby(rows, lambda row: row.stream)
+    ]
+    if once:
+        streams = [_uncovered(each, streams[place + 1 :]) for place, each in enumerate(streams)]
+    windows = Windows.join(streams)
     return windows[(windows.starts_ms >= start_ms) & (windows.starts_ms < end_ms)].in_order()
+
+
+def _uncovered(windows: Windows, others: Sequence[Windows]) -> Windows:
+    for other in others:
+        if len(windows) and other.starts_ms.min() < windows.ends_ms.max():
+            ordered = other.in_order()
+            before = ordered.starts_ms.searchsorted(windows.starts_ms, "right") - 1
+            windows = windows[(before < 0) | (windows.starts_ms >= ordered.ends_ms[before])]
+    return windows
 
 
 def with_codes(

@@ -51,6 +51,11 @@ def rights(tx: Transaction, user: User, wearer: str) -> set[str]:
     return granted
 
 
+def is_professional(user: User) -> bool:
+    """Whether they may decide on the needs of a wearer whose days they see."""
+    return user.role in ("carer", "clinician", "administrator")
+
+
 def may_hear(tx: Transaction, user: int, wearer: str) -> bool:
     """Of this wearer's alerts."""
     return DAYS in rights(tx, accounts.get(tx, user), wearer)

@@ -24,14 +24,16 @@ def between(
     return {date.fromisoformat(day): document for day, document in tx.execute(query)}
 
 
-def put(tx: Transaction, wearer: str, day: date, parts: Mapping[Part, Document]) -> None:
+def put(
+    tx: Transaction, wearer: str, day: date, parts: Mapping[Part, Document], *, replace: bool
+) -> None:
     columns = {str(name): document for name, document in parts.items()}
     new = upsert(tx, DayRow).values(wearer=wearer, day=day.isoformat(), final=False, **columns)
-    tx.execute(
-        new.on_conflict_do_update(
-            index_elements=["wearer", "day"], set_=columns, where=~DayRow.final
-        )
-    )
+    if replace:
+        key = ["wearer", "day"]
+        tx.execute(new.on_conflict_do_update(index_elements=key, set_=columns, where=~DayRow.final))
+    else:
+        tx.execute(new.on_conflict_do_nothing())
 
 
 def discard(tx: Transaction, wearer: str, first: date = date.min) -> None:

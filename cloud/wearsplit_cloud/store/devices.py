@@ -73,7 +73,7 @@ def change(tx: Transaction, device: str, **columns: object) -> None:
     tx.execute(update(DeviceRow).filter_by(id=device).values(columns))
 
 
-def enrol(tx: Transaction, wearer: str, label: str | None, login: Login) -> str:
+def enrol(tx: Transaction, wearer: str, label: str | None, login: Login, actor: str) -> str:
     """Add a device, or give a new login to the one with this label, which keeps its data. No label
     means the wearer's first device. Returns its id."""
     query = select(DeviceRow).filter_by(wearer=wearer).order_by(DeviceRow.enrolled_ms)
@@ -88,7 +88,7 @@ def enrol(tx: Transaction, wearer: str, label: str | None, login: Login) -> str:
         enrolled_ms = max(now_ms(), own[-1].enrolled_ms + 1 if own else 0)
         row = {"id": device, "wearer": wearer, "label": label, "login": login}
         tx.execute(insert(DeviceRow).values(enrolled_ms=enrolled_ms, **row))
-    audit.record(tx, "enrolled", _mention(label), wearer)
+    audit.record(tx, "enrolled", _mention(label), wearer, actor)
     return device
 
 

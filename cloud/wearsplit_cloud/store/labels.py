@@ -1,6 +1,9 @@
-"""What people say that a wearer was really doing."""
+"""What people say that a wearer was really doing. A later label lies over earlier ones, which show
+again if it is undone."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, and_, delete, select, update
 
@@ -12,6 +15,16 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms
 
 MAX_SPAN_MS = 86_400_000
+_MOST_LISTED = 100
+
+
+@dataclass(frozen=True)
+class Correction:
+    id: int
+    start_ms: int
+    end_ms: int
+    label: str
+    author: str
 
 
 def _overlapping(wearer: str, start_ms: int, end_ms: int) -> ColumnElement[bool]:
@@ -26,47 +39,63 @@ def _overlapping(wearer: str, start_ms: int, end_ms: int) -> ColumnElement[bool]
 def add(
     tx: Transaction, wearer: str, spans: Sequence[Span], actor: str = audit.COMMAND_LINE
 ) -> None:
-    """A new label replaces older ones where they overlap, so the stored spans never do."""
     for span in spans:
         start_ms, end_ms = span.start_us // 1000, span.end_us // 1000
         if not 0 < end_ms - start_ms <= MAX_SPAN_MS:
             raise WearsplitError("a labelled span must end after it starts, and last a day at most")
-        for old in tx.scalars(select(LabelRow).where(_overlapping(wearer, start_ms, end_ms))).all():
-            if old.start_ms < start_ms:
-                tx.add(_part(old, old.start_ms, start_ms))
-            if old.end_ms > end_ms:
-                tx.add(_part(old, end_ms, old.end_ms))
-            tx.delete(old)
-        new = LabelRow(
-            wearer=wearer, label=check_label(span.label), author=actor, added_ms=now_ms()
-        )
-        tx.add(_part(new, start_ms, end_ms))
-        devices.note_change(tx, wearer, start_ms)
+        place = {"wearer": wearer, "start_ms": start_ms, "end_ms": end_ms}
+        label = check_label(span.label)
+        tx.execute(delete(LabelRow).filter_by(label=label, **place))  # the same, said again
+        tx.add(LabelRow(label=label, author=actor, added_ms=now_ms(), **place))
+    if spans:
+        devices.note_change(tx, wearer, min(span.start_us for span in spans) // 1000)
     audit.record(tx, "labels added", f"{len(spans)} spans", wearer, actor)
 
 
-def _part(of: LabelRow, start_ms: int, end_ms: int) -> LabelRow:
-    return LabelRow(
-        wearer=of.wearer,
-        start_ms=start_ms,
-        end_ms=end_ms,
-        label=of.label,
-        author=of.author,
-        added_ms=of.added_ms,
-    )
+def undo(tx: Transaction, wearer: str, correction: int, actor: str) -> None:
+    removal = delete(LabelRow).filter_by(id=correction, wearer=wearer)
+    if (start_ms := tx.scalar(removal.returning(LabelRow.start_ms))) is not None:
+        devices.note_change(tx, wearer, start_ms)
+        audit.record(tx, "label undone", wearer=wearer, actor=actor)
 
 
 def delete_before(tx: Transaction, wearer: str, before_ms: int) -> None:
     own = LabelRow.wearer == wearer
     tx.execute(delete(LabelRow).where(own, LabelRow.end_ms <= before_ms))
-    tx.execute(
-        update(LabelRow).where(own, LabelRow.start_ms < before_ms).values(start_ms=before_ms)
-    )
+    straddling = update(LabelRow).where(own, LabelRow.start_ms < before_ms)
+    tx.execute(straddling.values(start_ms=before_ms))
+
+
+def listing(
+    tx: Transaction, wearer: str, start_ms: int = -(2**62), end_ms: int = 2**62
+) -> list[Correction]:
+    """As they were made, the latest first."""
+    query = select(LabelRow).where(_overlapping(wearer, start_ms, end_ms))
+    return [
+        Correction(row.id, row.start_ms, row.end_ms, row.label, row.author)
+        for row in tx.scalars(query.order_by(LabelRow.id.desc()).limit(_MOST_LISTED))
+    ]
 
 
 def between(
     tx: Transaction, wearer: str, start_ms: int = -(2**62), end_ms: int = 2**62
 ) -> list[Stretch]:
+    """As they show: in order, and not overlapping."""
     query = select(LabelRow.start_ms, LabelRow.end_ms, LabelRow.label)
-    query = query.where(_overlapping(wearer, start_ms, end_ms)).order_by(LabelRow.start_ms)
-    return [Stretch(*row) for row in tx.execute(query)]
+    shown: list[Stretch] = []
+    for row in tx.execute(
+        query.where(_overlapping(wearer, start_ms, end_ms)).order_by(LabelRow.id)
+    ):
+        _lay_on(shown, Stretch(*row))
+    return [each for each in shown if each.start_ms < end_ms and each.end_ms > start_ms]
+
+
+def _lay_on(shown: list[Stretch], top: Stretch) -> None:
+    first = bisect_right(shown, top.start_ms, key=lambda each: each.end_ms)
+    end = bisect_left(shown, top.end_ms, key=lambda each: each.start_ms)
+    covered = shown[first:end]
+    before = [
+        each._replace(end_ms=top.start_ms) for each in covered if each.start_ms < top.start_ms
+    ]
+    after = [each._replace(start_ms=top.end_ms) for each in covered if each.end_ms > top.end_ms]
+    shown[first:end] = [*before, top, *after]

@@ -8,6 +8,7 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 from sqlalchemy import delete, func, select, update
 
+from wearsplit_cloud.domain import User
 from wearsplit_cloud.store import accounts, audit
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.schema import AttemptRow, TokenRow, UserRow
@@ -27,30 +28,48 @@ class TooManyGuessesError(WearsplitError):
     pass
 
 
-def choose(database: Database, invitation: str, password: str) -> str:
-    """Set the password, end every earlier session and token, and return a new session."""
+def _hash(password: str) -> str:
     if not MIN_LENGTH <= len(password) <= _MAX_LENGTH or len(set(password)) < 5:
         raise WearsplitError(
             f"choose a password of at least {MIN_LENGTH} characters; a few words do well"
         )
     with _hashing:
-        hashed = _hasher.hash(password)
+        return _hasher.hash(password)
+
+
+def _set(tx: Transaction, user: User, hashed: str) -> str:
+    """End every earlier session and token, and return a new session."""
+    tx.execute(update(UserRow).filter_by(id=user.id).values(password=hashed))
+    tx.execute(delete(TokenRow).filter_by(user=user.id))
+    audit.record(tx, "password set", wearer=user.wearer, actor=user.name)
+    return accounts.issue(tx, user.id, accounts.SESSION)
+
+
+def change(database: Database, user: User, old: str, new: str, address: str) -> str:
+    """A wrong `old` counts as a guess."""
+    hashed = _hash(new)
+    if sign_in(database, user.name, old, address) is None:
+        raise WearsplitError("that is not your present password")
+    with database.write() as tx:
+        return _set(tx, user, hashed)
+
+
+def choose(database: Database, invitation: str, password: str) -> str:
+    hashed = _hash(password)
     with database.write() as tx:
         if (user := accounts.holder(tx, invitation, accounts.INVITATION)) is None:
             raise WearsplitError("this link has been used or has expired; ask for a new one")
-        tx.execute(update(UserRow).filter_by(id=user.id).values(password=hashed))
-        tx.execute(delete(TokenRow).filter_by(user=user.id))
-        audit.record(tx, "password set", wearer=user.wearer, actor=user.name)
-        return accounts.issue(tx, user.id, accounts.SESSION)
+        return _set(tx, user, hashed)
 
 
 def sign_in(database: Database, name: str, password: str, address: str) -> str | None:
     """A new session, or None. An unknown name takes as long as a wrong password."""
-    key = accounts.key_of("".join(filter(str.isprintable, name[:64])))
+    typed = "".join(filter(str.isprintable, name[:64]))
+    key = accounts.key_of(typed)
     with database.write() as tx:  # counted first, so that guessing in parallel gains nothing
         _count_attempt(tx, accounts.digest(key), address)
-        user = accounts.named(tx, key)
-        hashed = tx.scalar(select(UserRow.password).filter_by(key=key))
+        user = accounts.named(tx, typed)
+        hashed = tx.scalar(select(UserRow.password).filter_by(id=user.id)) if user else None
     is_right = _matches(password, hashed or _decoy())
     with database.write() as tx:
         # An unknown name is not logged: it is often a password typed into the wrong box.

@@ -22,6 +22,8 @@ _SIGNATURES = (
     EventRow.actor,
     schema.AlertRow.acknowledged_by,
     schema.LabelRow.author,
+    schema.NoteRow.author,
+    schema.DecisionRow.author,
     schema.ConsentRow.recorded_by,
 )
 _NOBODY = "someone since deleted"
@@ -68,6 +70,12 @@ def forget(database: Database, wearer: str, actor: str = audit.COMMAND_LINE) -> 
     _on_sqlite(database, "VACUUM", "PRAGMA wal_checkpoint(TRUNCATE)")
 
 
+def sign_anew(tx: Transaction, old: str, new: str) -> None:
+    """Put another name wherever this person's stands."""
+    for column in _SIGNATURES:
+        tx.execute(update(column.class_).where(column == old).values({column: new}))
+
+
 def _names_signed_in_with(tx: Transaction, wearer: str) -> set[str]:
     """Those of logins that have been removed too, unless somebody else has the name now."""
     current = tx.scalars(select(schema.UserRow.name).filter_by(wearer=wearer))
@@ -78,8 +86,7 @@ def _names_signed_in_with(tx: Transaction, wearer: str) -> set[str]:
 def _forget_person(tx: Transaction, name: str) -> None:
     own = (EventRow.actor == name, EventRow.wearer.is_(None), EventRow.action != "wearer deleted")
     tx.execute(delete(EventRow).where(*own))
-    for column in _SIGNATURES:
-        tx.execute(update(column.class_).where(column == name).values({column: _NOBODY}))
+    sign_anew(tx, name, _NOBODY)
     named = or_(EventRow.detail == name, EventRow.detail.startswith(f"{name}: ", autoescape=True))
     tx.execute(update(EventRow).where(named).values(detail=_NOBODY))
     guessed = accounts.digest(accounts.key_of(name))

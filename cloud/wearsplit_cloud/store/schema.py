@@ -8,7 +8,7 @@ from sqlalchemy import JSON, BigInteger, Float, ForeignKey, Index, Integer, Text
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, registry
 
 from wearsplit_cloud.domain import Document as Document
-from wearsplit_cloud.domain import Level
+from wearsplit_cloud.domain import Independence, Level
 
 _SERIAL = BigInteger().with_variant(Integer, "sqlite")
 _JSON = JSON(none_as_null=True)
@@ -53,6 +53,7 @@ class WearerRow(Base):
     care: Mapped[Document | None] = mapped_column(_JSON)
     home: Mapped[list[tuple[int, str, bool]] | None] = mapped_column(_JSON)  # recent readings
     checked_ms: Mapped[int | None]  # for alerts
+    teach_ms: Mapped[int | None]  # they are to be personalised once their data reaches this
     home_login: Mapped[Document | None] = mapped_column(_JSON)  # their house's, at the broker
 
 
@@ -258,6 +259,37 @@ class AlertRow(Base):
     acknowledged_by: Mapped[str | None]
     cleared_ms: Mapped[int | None]
     passed: Mapped[str | None]
+
+
+class NoteRow(Base):
+    __tablename__ = "notes"
+    __table_args__ = (Index("notes_by_wearer", "wearer"),)
+
+    id: Mapped[_Serial]
+    wearer: Mapped[_OfWearer]
+    at_ms: Mapped[int]
+    author: Mapped[str]
+    day: Mapped[str]
+    alert: Mapped[int | None] = mapped_column(
+        BigInteger, ForeignKey("alerts.id", ondelete="SET NULL")
+    )
+    text: Mapped[str]
+
+
+class DecisionRow(Base):
+    __tablename__ = "decisions"
+    __table_args__ = (Index("decisions_by_wearer", "wearer"),)
+
+    id: Mapped[_Serial]
+    wearer: Mapped[_OfWearer]
+    at_ms: Mapped[int]
+    author: Mapped[str]
+    item: Mapped[str]
+    level: Mapped[Independence] = mapped_column(Text)
+    help: Mapped[Document | None] = mapped_column(_JSON)
+    is_accepted: Mapped[bool]
+    reason: Mapped[str]
+    suggestion: Mapped[Document] = mapped_column(JSON)
 
 
 class ChannelRow(Base):

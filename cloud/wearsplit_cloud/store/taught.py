@@ -41,6 +41,11 @@ def carry_over(tx: Transaction, old: Plan, new: Plan) -> None:
             tx.merge(TaughtRow(wearer=row.wearer, plan=new.id, examples=examples.to_bytes()))
 
 
-def remove(tx: Transaction, wearer: str) -> None:
-    tx.execute(delete(TaughtRow).filter_by(wearer=wearer))
-    audit.record(tx, "personalisation removed", wearer=wearer)
+def remove(
+    tx: Transaction, wearer: str, actor: str = audit.COMMAND_LINE, plan: str | None = None
+) -> None:
+    """For one plan, or for all."""
+    removal = delete(TaughtRow).filter_by(wearer=wearer)
+    removal = removal.filter_by(plan=plan) if plan else removal
+    if tx.scalars(removal.returning(TaughtRow.plan)).all():
+        audit.record(tx, "personalisation removed", wearer=wearer, actor=actor)

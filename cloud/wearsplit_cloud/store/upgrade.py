@@ -15,7 +15,7 @@ from wearsplit_cloud.store.backup import back_up
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_shared.errors import WearsplitError
 
-REVISIONS = ("0001", "0002", "0003", "0004")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005")
 SERVICE_LOCK = "lock"  # the file in a site's folder that a running service holds
 _POSTGRES_LOCK = 0x77656172
 _UNTIDY = 1  # SQLite's user_version, from a migration until the space that it freed is given back

@@ -5,7 +5,7 @@ import secrets
 from pydantic import JsonValue
 from sqlalchemy import func, insert, select, update
 
-from wearsplit_cloud.domain import Care, Reading, Wearer, check_name
+from wearsplit_cloud.domain import Care, Reading, Wearer, check_name, spellings
 from wearsplit_cloud.store import audit, days
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow, Document, WearerRow
@@ -31,7 +31,10 @@ def get(tx: Transaction, wearer: str) -> Wearer | None:
 
 
 def named(tx: Transaction, name: str) -> Wearer | None:
-    row = tx.scalar(select(WearerRow).filter_by(name=check_name(name)))
+    """The first release kept an accent as it was typed, so a site may hold both spellings."""
+    query = select(WearerRow).where(WearerRow.name.in_(spellings(name)))
+    check_name(name)
+    row = tx.scalar(query.order_by((WearerRow.name == name).desc()).limit(1))
     return _wearer(row) if row else None
 
 
@@ -87,12 +90,39 @@ def lock(tx: Transaction, wearer: str) -> bool:
     return tx.scalar(query) is not None
 
 
-def change_care(tx: Transaction, wearer: str, actor: str, **changes: JsonValue) -> None:
+def rename(tx: Transaction, wearer: str, name: str, actor: str) -> None:
+    if (other := named(tx, name)) and other.id != wearer:
+        raise WearsplitError(f"there is a wearer called {other.name} already")
+    _change(tx, wearer, name=check_name(name))
+    audit.record(tx, "renamed", wearer=wearer, actor=actor)
+
+
+def ask_for_teaching(tx: Transaction, wearer: str, until_ms: int) -> None:
+    """Once their data has reached this time."""
+    before_ms = tx.scalar(select(WearerRow.teach_ms).filter_by(id=wearer).with_for_update())
+    _change(tx, wearer, teach_ms=max(until_ms, before_ms or 0))
+
+
+def waiting_to_teach(tx: Transaction) -> dict[str, int]:
+    query = select(WearerRow.id, WearerRow.teach_ms).where(WearerRow.teach_ms.is_not(None))
+    return {wearer: until_ms or 0 for wearer, until_ms in tx.execute(query)}
+
+
+def take_teaching(tx: Transaction, wearer: str, until_ms: int) -> bool:
+    """False if another worker has, or more has been asked for since."""
+    change = update(WearerRow).filter_by(id=wearer, teach_ms=until_ms).values(teach_ms=None)
+    return tx.scalar(change.returning(WearerRow.id)) is not None
+
+
+def change_care(
+    tx: Transaction, wearer: str, actor: str, action: str = "", /, **changes: JsonValue
+) -> None:
+    """With an `action`, the log has that in place of the changes, which an administrator sees."""
     before = tx.scalar(select(WearerRow.care).filter_by(id=wearer).with_for_update())
     care = Care.model_validate((before or {}) | changes)
     _change(tx, wearer, care=care.model_dump(exclude_unset=True))
     detail = "; ".join(_in_words(name, value) for name, value in changes.items())
-    audit.record(tx, "settings changed", detail, wearer, actor)
+    audit.record(tx, action or "settings changed", "" if action else detail, wearer, actor)
 
 
 def _in_words(name: str, value: JsonValue) -> str:

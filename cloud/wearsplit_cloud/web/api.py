@@ -45,6 +45,7 @@ class NewLabel(BaseModel):
     start: AwareDatetime
     end: AwareDatetime
     label: str
+    kind: str | None = None  # of a new activity
 
 
 class Costs(BaseModel):
@@ -83,7 +84,7 @@ def read_trends(viewer: SeesTrends, first: date, last: date) -> Trends:
 @router.post("/wearers/{wearer}/labels", status_code=204)
 def add_label(viewer: Corrects, new: NewLabel) -> None:
     start_ms, end_ms = (round(moment.timestamp() * 1000) for moment in (new.start, new.end))
-    queries.correct(viewer, start_ms, end_ms, new.label)
+    queries.correct(viewer, [(start_ms, end_ms)], new.label, new.kind)
 
 
 @router.get("/wearers/{wearer}/alerts")

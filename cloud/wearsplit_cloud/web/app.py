@@ -12,17 +12,35 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 from starlette.middleware.sessions import SessionMiddleware
 
+from wearsplit_cloud.care.phrases import sentence
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.store import accounts
 from wearsplit_cloud.store.settings import Setting
 from wearsplit_cloud.web import api
-from wearsplit_cloud.web.auth import Anyone, Site, administrator, is_api, signed_in
-from wearsplit_cloud.web.pages import access, account, admin, alerts, care, sharing
-from wearsplit_cloud.web.render import page, words
+from wearsplit_cloud.web.auth import Anyone, Site, administrator, is_api, path_of, signed_in
+from wearsplit_cloud.web.pages import (
+    access,
+    account,
+    admin,
+    alerts,
+    correct,
+    day,
+    needs,
+    notes,
+    now,
+    setup,
+    sharing,
+    teach,
+    visits,
+    wearer,
+    weeks,
+)
+from wearsplit_cloud.web.render import page
 from wearsplit_shared.errors import WearsplitError
 
 MAX_BODY_BYTES = 16_384
-ROUTERS = tuple(each.router for each in (api, care, alerts, sharing, access, account, admin))
+_OF_A_WEARER = (day, weeks, alerts, needs, correct, teach, notes, sharing, wearer)
+ROUTERS = [each.router for each in (api, now, visits, access, account, admin, setup, *_OF_A_WEARER)]
 _COOKIE_KEY = Setting("cookie key", str)
 _HEADERS = {
     "Content-Security-Policy": (
@@ -39,6 +57,8 @@ def _problem(request: Request, status: int, text: str) -> Response:
             {"error": text}, status, {"WWW-Authenticate": "Bearer"} if status == 401 else {}
         )
     if status == 401:
+        if request.method == "GET":  # a link in a message should lead to its page after all
+            request.session["wanted"] = path_of(request)[:301]
         return RedirectResponse("/sign-in", 303)
     return page("problem", None, status, problem=text)
 
@@ -51,7 +71,7 @@ def _explain(request: Request, error: Exception) -> Response:
         return _problem(request, 400, f"{first['loc'][-1]}: {first['msg']}")
     if isinstance(error, DatabaseError):
         return _problem(request, 503, "The database is not answering. Try again shortly.")
-    return _problem(request, 400, f"{words(str(error)[:1])}{str(error)[1:]}.")
+    return _problem(request, 400, sentence(str(error)))
 
 
 async def _guard(request: Request, proceed: Callable[[Request], Awaitable[Response]]) -> Response:

@@ -1,15 +1,18 @@
 """Who is asking, and whether they may. Every route but the public ones depends on one of these."""
 
 import hmac
+import re
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 from urllib.parse import parse_qsl
 
 from fastapi import Depends, HTTPException, Request
 
 from wearsplit_cloud.care.catalogue import Catalogue, CatalogueFile
+from wearsplit_cloud.care.edited_file import EditedFile
+from wearsplit_cloud.care.needs.rules import Rulebook, load_rulebook
 from wearsplit_cloud.care.repertoire import Repertoire, repertoire_of
 from wearsplit_cloud.domain import User, Wearer
 from wearsplit_cloud.store import accounts, audit, consent, wearers
@@ -28,6 +31,16 @@ class Site:
     problem: Callable[[], str]  # what is wrong with the worker, if anything
     metrics: Callable[[], bytes]
     webhook_host: str = ""
+    rulebook: EditedFile[Rulebook] = field(default_factory=lambda: EditedFile(load_rulebook))
+
+
+def path_of(request: Request) -> str:
+    return f"{request.url.path}?{request.url.query}" if request.url.query else request.url.path
+
+
+def own_path(path: str, otherwise: str) -> str:
+    """If it can lead only to a page of this site."""
+    return path if re.fullmatch(r"/(?!/)[\w/.?=&%+-]{0,300}", path, re.ASCII) else otherwise
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,26 @@ class Visitor:
     @property
     def csrf(self) -> str:
         return str(self.request.session.setdefault("csrf", secrets.token_urlsafe(24)))
+
+    @property
+    def site(self) -> Site:
+        site: Site = self.request.app.state.site
+        return site
+
+    @property
+    def address(self) -> str:
+        return self.request.client.host if self.request.client else ""
+
+    @property
+    def path(self) -> str:
+        """At which the page on view can be fetched again."""
+        if self.request.method == "GET":
+            return path_of(self.request)
+        return self.request.url.path.removesuffix("/start")
+
+    def back(self, otherwise: str) -> str:
+        """The page that a form came from."""
+        return own_path(self.field("back"), otherwise)
 
     def field(self, name: str) -> str:
         return self.form.get(name, "").strip()
@@ -130,7 +163,7 @@ def _with_right(right: str) -> Callable[..., Viewer]:
             member.audit("viewed", right, wearer)
         with member.database.read() as tx:
             known = repertoire_of(tx, wearer)
-        member = replace(member, catalogue=member.catalogue.with_own(known.like))
+        member = replace(member, catalogue=known.catalogue(member.catalogue))
         return Viewer(**vars(member), wearer=found, rights=rights, known=known)
 
     return check

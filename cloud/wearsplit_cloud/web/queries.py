@@ -1,17 +1,19 @@
 """What the pages and the API both show."""
 
-from datetime import date, timedelta
+from collections.abc import Sequence
+from datetime import date
 
 from pydantic import BaseModel
 
-from wearsplit_cloud.care import history, summaries
+from wearsplit_cloud.care import history, naming, summaries
 from wearsplit_cloud.care.condition import Condition, condition
 from wearsplit_cloud.care.day import Day, local_date
+from wearsplit_cloud.care.glance import CURRENT_MS
 from wearsplit_cloud.care.records import Records
 from wearsplit_cloud.care.summaries import AlertSummary, Trends, alert_summary
 from wearsplit_cloud.cost.energy import load_setting
 from wearsplit_cloud.cost.ledger import DeviceCost, from_ledger
-from wearsplit_cloud.domain import Event, Span, Wearer
+from wearsplit_cloud.domain import Event, Row, Span, Wearer
 from wearsplit_cloud.store import alerts, audit, consent, devices, labels, registry, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import StoredModel
@@ -20,7 +22,6 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import iso, now_ms
 
 MAX_DAYS = 93
-_CURRENT_MS = 15 * 60_000
 _MOST_COSTED, _COSTED_DAYS = 50, 7
 
 
@@ -62,16 +63,20 @@ def now(member: Member) -> list[WearerNow]:
     return found
 
 
+def current(tx: Transaction, wearer: Wearer) -> Row | None:
+    newest = history.latest(tx, wearer.id, now_ms() + CURRENT_MS)
+    return newest if newest and now_ms() - newest.end_ms < CURRENT_MS else None
+
+
 def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:
     entry = WearerNow(id=wearer.id, name=wearer.name, rights=sorted(rights))
     if rights & {consent.DAYS, consent.SHARING}:
         entry.device = condition(tx, wearer)
     if consent.DAYS in rights:
-        newest = history.latest(tx, wearer.id, now_ms() + _CURRENT_MS)
-        current = newest if newest and now_ms() - newest.end_ms < _CURRENT_MS else None
-        entry.activity = current.activity if current else None
-        entry.wear = current.wear if current else None
-        entry.asleep = bool(current.asleep) if current and current.asleep is not None else None
+        newest, live = history.latest(tx, wearer.id, now_ms() + CURRENT_MS), current(tx, wearer)
+        entry.activity = live.activity if live else None
+        entry.wear = live.wear if live else None
+        entry.asleep = bool(live.asleep) if live and live.asleep is not None else None
         is_counting = newest is not None and newest.steps is not None
         entry.steps_today = history.steps_today(tx, wearer, now_ms()) if is_counting else None
         entry.last_data = iso(newest.end_ms - 1, wearer.zone) if newest else None
@@ -109,20 +114,16 @@ def trends(viewer: Viewer, first: date, last: date) -> Trends:
         return summaries.trends(records.totals(tx, first, last), viewer.catalogue, viewer.known)
 
 
-def period(viewer: Viewer, length: str, within: date | None) -> tuple[date, date]:
-    day = min(max(within or today(viewer), date(1970, 2, 1)), date(2199, 11, 1))
-    if length == "week":
-        return day - timedelta(day.weekday()), day + timedelta(6 - day.weekday())
-    first = day.replace(day=1)
-    return first, (first + timedelta(31)).replace(day=1) - timedelta(1)
-
-
-def correct(viewer: Viewer, start_ms: int, end_ms: int, label: str) -> None:
-    if not 0 <= start_ms <= now_ms():
+def correct(viewer: Viewer, periods: Sequence[tuple[int, int]], text: str, kind: str | None) -> str:
+    """Returns the activity's name. What reaches into the future is cut short."""
+    if not all(0 <= start_ms < now_ms() for start_ms, _ in periods):
         raise WearsplitError("only what has already happened can be labelled")
-    span = Span(start_ms * 1000, end_ms * 1000, label)
+    wearer, actor = viewer.wearer.id, viewer.user.name
     with viewer.database.write() as tx:
-        labels.add(tx, viewer.wearer.id, [span], viewer.user.name)
+        name = naming.settle(tx, wearer, text, kind, viewer.catalogue, actor)
+        spans = [Span(1000 * start, 1000 * min(end, now_ms()), name) for start, end in periods]
+        labels.add(tx, wearer, spans, actor)
+    return name
 
 
 def costs(member: Member, link: str) -> list[DeviceCost]:

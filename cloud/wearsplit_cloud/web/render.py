@@ -1,30 +1,37 @@
 """Templates, and the words in which they give times and labels."""
 
-from datetime import datetime
-from itertools import accumulate, pairwise
+from datetime import datetime, timedelta
 from typing import Any
 
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from wearsplit_cloud.broker.credentials import home_zone
+from wearsplit_cloud.care import phrases
 from wearsplit_cloud.care.phrases import duration
+from wearsplit_cloud.store import consent
 from wearsplit_cloud.store.outbox import Receipt
+from wearsplit_cloud.web import charts
 from wearsplit_cloud.web.auth import Member, Viewer, Visitor
-from wearsplit_shared.times import iso, now_ms
+from wearsplit_shared.times import iso, now_ms, zone_named
 
-_WORDS = {"later": "still to come", "other": "other activities", "missing": "no data"}
+_WORDS = {
+    "later": "still to come",
+    "other": "other activities",
+    "missing": "no data",
+    "sedentary": "sitting or lying",
+    "active": "on their feet",
+    "unknown": "not recognised",
+}
 
 
-def whole_minutes(parts: dict[str, float]) -> dict[str, int]:
-    """Round seconds to minutes so that they still add up to the same."""
-    marks = [0, *(60 * round(total / 60) for total in accumulate(parts.values()))]
-    return {name: b - a for name, (a, b) in zip(parts, pairwise(marks), strict=True)}
-
-
-def ago(moment: str | None) -> str:
+def ago(moment: str | int | None) -> str:
     if not moment:
         return "never"
-    seconds = now_ms() / 1000 - datetime.fromisoformat(moment).timestamp()
+    then_s = (
+        moment / 1000 if isinstance(moment, int) else datetime.fromisoformat(moment).timestamp()
+    )
+    seconds = now_ms() / 1000 - then_s
     if seconds < 60:
         return "just now"
     return f"{seconds // 86_400:.0f} days ago" if seconds > 172_800 else f"{duration(seconds)} ago"
@@ -54,12 +61,18 @@ _templates = Environment(
 _templates.filters |= {
     "duration": duration,
     "ago": ago,
-    "whole_minutes": whole_minutes,
+    "sentence": phrases.sentence,
+    "when": phrases.when,
+    "clock_in": phrases.clock,
+    "gauge": charts.gauge,
+    "times": lambda count: {1: "once", 2: "twice"}.get(count, f"{count} times"),
+    "days_on": lambda day, count: day + timedelta(count),
+    "long_date": lambda day: f"{day.day} {day:%B %Y}",
     "date": lambda at_ms: iso(at_ms)[:10],
     "words": words,
     "told": told,
     "clock": lambda moment: moment[11:16],
-    "stamp": lambda moment: f"{moment[:10]} {moment[11:16]}",
+    "stamp": lambda at, zone: f"{datetime.fromisoformat(at).astimezone(zone):%Y-%m-%d %H:%M}",
 }
 
 
@@ -69,6 +82,8 @@ def page(template: str, visitor: Visitor | None, status: int = 200, **content: A
         "visitor": visitor,
         "user": visitor.user if isinstance(visitor, Member) else None,
         "wearer": visitor.wearer if isinstance(visitor, Viewer) else None,
+        "is_professional": isinstance(visitor, Member) and consent.is_professional(visitor.user),
+        "site_zone": zone_named(home_zone()),
         "notice": visitor.request.session.pop("notice", "") if visitor else "",
     }
     return HTMLResponse(_templates.get_template(f"{template}.html").render(content), status)

@@ -1,16 +1,33 @@
 """A day as blocks of colour."""
 
 from collections import Counter
-from datetime import datetime
-from itertools import groupby
-from typing import Any
+from dataclasses import dataclass
+from itertools import groupby, pairwise
 
 from wearsplit_cloud.care.catalogue import LATER, Catalogue
-from wearsplit_cloud.care.day import Day, clipped
-from wearsplit_cloud.domain import Stretch
+from wearsplit_cloud.care.day import Day, clipped, laid_over
+from wearsplit_cloud.domain import STILL, Stretch
 
+HOUR_MS = 3_600_000
 _MOST_BLOCKS = 200  # in a row; beyond that each minute shows what filled most of it
 _COLOURED = ("eating", "drinking", "brushing_teeth", "walking")
+_NOTABLE_S = 120
+
+
+@dataclass(frozen=True)
+class Block:
+    x: float  # these two are per cent of the row
+    width: float
+    colour: str
+    stretch: Stretch
+
+
+@dataclass(frozen=True)
+class Strip:
+    hours_ms: list[int]  # the start of each
+    blocks: list[Block]
+    main: str  # what filled most of it
+    also: tuple[str, float] | None  # the most notable other activity, and its seconds
 
 
 def colour(activity: str, catalogue: Catalogue) -> str:
@@ -18,58 +35,53 @@ def colour(activity: str, catalogue: Catalogue) -> str:
     return habit if habit in _COLOURED else catalogue.kind(activity)
 
 
-def _by_minute(stretches: list[Stretch]) -> list[Stretch]:
+def by_minute(stretches: list[Stretch]) -> list[Stretch]:
     minutes: dict[int, Counter[str]] = {}
     for start_ms, end_ms, activity in stretches:
         for minute in range(start_ms // 60_000 * 60_000, end_ms, 60_000):
-            minutes.setdefault(minute, Counter())[activity] += min(end_ms, minute + 60_000) - max(
-                start_ms, minute
-            )
-    runs = (
-        (name, list(run))
-        for name, run in groupby(minutes, lambda minute: minutes[minute].most_common(1)[0][0])
-    )
-    return [Stretch(run[0], run[-1] + 60_000, name) for name, run in runs]
+            inside_ms = min(end_ms, minute + 60_000) - max(start_ms, minute)
+            minutes.setdefault(minute, Counter())[activity] += inside_ms
+    runs = groupby(minutes, lambda minute: minutes[minute].most_common(1)[0][0])
+    return [Stretch(run[0], run[-1] + 60_000, name) for name, group in runs if (run := list(group))]
 
 
-def rows(day: Day, catalogue: Catalogue, hours: int) -> list[dict[str, Any]]:
-    """The day in rows of so many clock hours. Positions are percentages of the row."""
+def _with_sleep(day: Day, catalogue: Catalogue) -> list[Stretch]:
+    """Rest and stillness are drawn as sleep where they were that."""
+    asleep = [
+        each._replace(activity="asleep")
+        for period in day.asleep
+        for each in clipped(day.stretches, *period)
+        if each.activity == STILL or catalogue.kind(each.activity) in ("sedentary", "other")
+    ]
+    return laid_over(day.stretches, asleep, day.start_ms, day.end_ms)
 
-    def clock(at_ms: int) -> str:
-        return f"{datetime.fromtimestamp(at_ms / 1000, day.zone):%H:%M:%S}"
 
-    edges, result = [*(day.at(hour) for hour in range(0, 24, hours)), day.stretches[-1].end_ms], []
-    for start_ms, end_ms in ((a, b) for a, b in zip(edges, edges[1:], strict=False) if b > a):
-        stretches, scale = clipped(day.stretches, start_ms, end_ms), 100 / (end_ms - start_ms)
-        if set(seconds := day.seconds(start_ms, end_ms)) == {LATER}:
-            break
-        blocks = [
-            {
-                "x": round((a - start_ms) * scale, 3),
-                "width": round((b - a) * scale, 3),
-                "colour": colour(name, catalogue),
-                "activity": name,
-                "start": clock(a),
-                "end": clock(b),
-            }
-            for a, b, name in (
-                _by_minute(stretches) if len(stretches) > _MOST_BLOCKS else stretches
-            )
-        ]
-        ticks = [
-            (round((at - start_ms) * scale, 2), clock(at)[:5])
-            for at in range(start_ms, end_ms, 3_600_000)
-        ]
-        notable = {
-            name: s
-            for name, s in seconds.items()
-            if colour(name, catalogue) in (*_COLOURED, "active") and s >= 120
-        }
-        result.append(
-            {
-                "blocks": blocks,
-                "ticks": ticks,
-                "main": max(notable or seconds.keys() - {LATER}, key=seconds.__getitem__),
-            }
+def strip(stretches: list[Stretch], catalogue: Catalogue) -> Strip:
+    start_ms, end_ms, seconds = stretches[0].start_ms, stretches[-1].end_ms, Counter[str]()
+    for begin_ms, finish_ms, activity in stretches:
+        seconds[activity] += (finish_ms - begin_ms) // 1000 * (activity != LATER)
+    scale, colours = 100 / (end_ms - start_ms), {n: colour(n, catalogue) for n in seconds}
+    blocks = [
+        Block(
+            round((each.start_ms - start_ms) * scale, 3),
+            round((each.end_ms - each.start_ms) * scale, 3),
+            each.activity if each.activity == "asleep" else colours[each.activity],
+            each,
         )
-    return result
+        for each in (by_minute(stretches) if len(stretches) > _MOST_BLOCKS else stretches)
+    ]
+    (main, _), *rest = seconds.most_common()
+    notable = [(n, s) for n, s in rest if colours[n] in (*_COLOURED, "active") and s >= _NOTABLE_S]
+    return Strip(
+        list(range(start_ms, end_ms, HOUR_MS)), blocks, main, notable[0] if notable else None
+    )
+
+
+def strips(day: Day, catalogue: Catalogue, hours: int) -> list[Strip]:
+    """The day in rows of so many clock hours, as far as it has come."""
+    edges_ms, whole = (
+        [*(day.at(hour) for hour in range(0, 24, hours)), day.end_ms],
+        _with_sleep(day, catalogue),
+    )
+    rows = [clipped(whole, *period) for period in pairwise(edges_ms)]
+    return [strip(row, catalogue) for row in rows if row and row[0].activity != LATER]

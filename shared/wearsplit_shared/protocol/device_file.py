@@ -38,6 +38,9 @@ class DeviceFile:
     raw_buffer_s: float = 0
 
     def save(self, path: Path) -> None:
+        write_atomically(path, self.text().encode())
+
+    def text(self) -> str:
         lines = [
             "# wearsplit device file. It holds a password: keep it private.",
             f"version = {VERSION}",
@@ -49,7 +52,7 @@ class DeviceFile:
         for name in ("host", "port", "username", "password", "tls"):
             lines.append(f"{name} = {json.dumps(getattr(self.broker, name))}")
         lines.append(f"ca = '''\n{self.broker.ca}'''\n")
-        write_atomically(path, "\n".join(lines).encode())
+        return "\n".join(lines)
 
     @classmethod
     def load(cls, path: Path) -> "DeviceFile":

@@ -186,7 +186,7 @@ def test_a_rule_on_a_weak_activity_stays_off_until_that_is_taught(tmp_path):
     ann = Watched(tmp_path, "everyday").usual_days(skip=lambda n: "lunch" if n >= 12 else None)
     assert ann.kinds(TODAY + 18) == []
     with ann.desk.database.write() as tx:
-        examples = Exemplars.of(np.zeros((1, 12), np.uint8), ["eating"])
+        examples = Exemplars.of(np.zeros((12, 12), np.uint8), ["eating"] * 12)
         taught.put(tx, ann.device, ann.desk.model.plan.id, examples, "test")
     assert ann.kinds(TODAY + 19) == ["skipped meal"]
 

@@ -62,4 +62,4 @@ def test_teaching_outlives_a_new_plan_if_the_codes_allow_and_else_says_so(desk, 
     assert (desk.rows(ann)[-1].activity, notes()) == ("waving", [])
     other = Trainer(small_recipe().changed(window_s=6), make_dataset(1)).train(["p0"])
     desk.install(other)
-    assert "personalise again" in notes()[0]
+    assert "teach a few minutes of each again" in notes()[0]

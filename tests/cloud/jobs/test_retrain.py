@@ -7,18 +7,29 @@ from distributed import LocalCluster
 
 from support.release import lost_keys
 from support.signals import KNOWN, T0, movement, routine, write_dataset
+from wearsplit_cloud.care.catalogue import BUILT_IN
 from wearsplit_cloud.evaluation import promotion
-from wearsplit_cloud.store import labels, registry, schema
+from wearsplit_cloud.store import labels, registry, schema, wearers
 from wearsplit_shared.signal.samples import SECOND
 from wearsplit_shared.times import now_ms
 
 
-def teach(desk, names, people=3):
+def correct(desk, name, chunks, spans, *, agrees=True):
+    desk.live(wearer := desk.enrol(name), chunks)
+    with desk.database.write() as tx:
+        labels.add(tx, wearer, spans)
+        wearers.change_care(tx, wearer, "test", retraining=agrees)
+
+
+def teach(desk, names, people=3, **options):
     for seed in range(people):
-        chunks, spans = routine([(name, 45) for name in names] * 3, seed=20 + seed)
-        desk.live(device := desk.enrol(f"w{seed}"), chunks)
-        with desk.database.write() as tx:
-            labels.add(tx, device, spans)
+        taught = routine([(name, 45) for name in names] * 3, seed=20 + seed)
+        correct(desk, f"w{seed}", *taught, **options)
+
+
+def make_common(desk, name):
+    text = f"{BUILT_IN.read_text()}\n[activities.{name}]\nmet = 2.0\n"
+    (desk.folder / "activities.toml").write_text(text)
 
 
 @pytest.fixture
@@ -32,6 +43,7 @@ def run(desk, cli):
 
 
 def test_a_better_model_is_promoted_once_keeps_old_classes_and_can_be_rolled_back(desk, run, model):
+    make_common(desk, "waving")
     teach(desk, ["waving", "walking"])
     first = run("retrain")
     assert first["promoted"]
@@ -69,6 +81,17 @@ def test_a_model_that_is_no_better_is_kept_out_and_the_reason_recorded(desk, run
     )
 
 
+@pytest.mark.parametrize("withheld", ["consent", "the name"])
+def test_the_site_learns_nothing_without_consent_and_no_wearers_own_name(desk, run, withheld):
+    if withheld == "consent":
+        make_common(desk, "waving")
+    teach(desk, ["waving", "walking"], agrees=withheld != "consent")
+    run("retrain")
+    with desk.database.read() as tx:
+        stored = [registry.load(tx, ids.model) for ids in registry.ranking(tx)]
+    assert not any("waving" in model.classes for model in stored)
+
+
 def test_one_wearer_is_too_few_for_a_fair_comparison(desk, run):
     teach(desk, ["waving", "walking"], people=1)
     assert "personalise" in run("retrain")["why"]
@@ -78,9 +101,8 @@ def test_labels_that_would_take_over_another_class_are_refused(desk, run, monkey
     monkeypatch.setattr(promotion, "_PER_PERSON_AND_CLASS", 1000)
     for seed in range(4):
         chunks, spans = routine([("brushing", 30)] * 40, seed=seed)
-        desk.live(device := desk.enrol(f"w{seed}"), chunks)
-        with desk.database.write() as tx:
-            labels.add(tx, device, [span._replace(label="shaving") for span in spans])
+        correct(desk, f"w{seed}", chunks, [span._replace(label="shaving") for span in spans])
+    make_common(desk, "shaving")
     result = run("retrain")
     assert (result["promoted"], "would forget brushing" in result["why"]) == (False, True)
 

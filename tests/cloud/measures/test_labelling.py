@@ -10,6 +10,7 @@ from support.processes import labels_of
 from support.signals import T0, movement, routine
 from wearsplit_cloud.inference.smoothing import hmm, vote
 from wearsplit_cloud.measures import Measurer, offline
+from wearsplit_cloud.store import labels
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.signal.samples import SECOND
 from wearsplit_shared.times import iso
@@ -113,8 +114,9 @@ def test_a_new_label_replaces_only_the_part_that_it_overlaps(desk, cli):
     for activity, start, end in (("a", "09:00", "09:30"), ("b", "09:10", "09:20")):
         span = ["--start", f"2026-01-05 {start}", "--end", f"2026-01-05 {end}"]
         assert cli("label", "ann", "--dir", desk.folder, "--activity", activity, *span)[0] == 0
-    rows = desk.query("SELECT * FROM labels ORDER BY start_ms")
-    assert [((r.start_ms - T0 // 1000) / 60_000, r.label) for r in rows] == [
+    with desk.database.read() as tx:
+        rows = labels.between(tx, desk.wearer().id)
+    assert [((r.start_ms - T0 // 1000) / 60_000, r.activity) for r in rows] == [
         (0, "a"),
         (10, "b"),
         (20, "a"),

@@ -143,3 +143,12 @@ def test_a_forest_on_counts_exports_although_its_thresholds_fall_on_values():
     forest = RandomForestClassifier(20, random_state=0).fit(scaler.transform(counts), labels)
     chances = run_classifier(open_onnx(export(scaler, forest, counts)), counts)
     assert np.mean(chances.argmax(axis=1) == labels) > 0.99
+
+
+def test_scoring_a_model_on_renamed_people_does_not_claim_that_they_are_unseen(
+    tmp_path, model_file, cli
+):
+    data = write_dataset(tmp_path / "renamed", people=2)
+    assert (
+        json.loads(cli("evaluate", data, "--model", model_file, "--json")[1])["optimistic"] is None
+    )

@@ -1,23 +1,17 @@
 import csv
-from datetime import UTC
 
 import pytest
-from argon2 import PasswordHasher
-from fastapi.testclient import TestClient
 
-from support.desk import Desk
+from support.house import EIGHT, House
 from support.inboxes import http_inbox
-from support.routines import FIRST, MINUTE, store
-from support.visitors import PASSWORD, Visitor, add_person
-from wearsplit_cloud.care.catalogue import CatalogueFile
-from wearsplit_cloud.care.day import local_ms
-from wearsplit_cloud.domain import Stretch, Wishes
+from support.routines import FIRST
+from support.visitors import PASSWORD, add_person
+from wearsplit_cloud.domain import WARNING, Finding, Wishes
+from wearsplit_cloud.notify import raising
 from wearsplit_cloud.notify.fence import FENCE, Fence
-from wearsplit_cloud.store import accounts, channels, passwords
-from wearsplit_cloud.web.app import ROUTERS, create_app
-from wearsplit_cloud.web.auth import Site
+from wearsplit_cloud.store import accounts, channels
+from wearsplit_cloud.web.app import ROUTERS
 
-EIGHT = local_ms(FIRST, UTC) + 480 * MINUTE
 SPAN = {"start": "2026-01-05T08:00:00Z", "end": "2026-01-05T08:10:00Z", "label": "tea"}
 EVERYONE = {"ann", "daughter", "carer", "doctor", "statistician", "admin", "stranger", "bob"}
 SEE = {"ann", "daughter", "carer", "doctor"}
@@ -55,6 +49,32 @@ ROUTES = {
     "POST /account/channels/{channel}": ({"carer"}, {"timezone": "UTC", "urgent": "on"}),
     "POST /account/channels/{channel}/test": ({"carer"}, {}),
     "POST /account/channels/{channel}/remove": ({"carer"}, {}),
+    "POST /account/password": (EVERYONE, {"old": PASSWORD, "password": PASSWORD}),
+    "GET /wearers/{wearer}/report": (SEE | {"statistician"}, {}),
+    "GET /wearers/{wearer}/export.csv": (SEE, {}),
+    "GET /wearers/{wearer}/correct": (ACT, {}),
+    "POST /wearers/{wearer}/labels/{correction}/undo": (ACT, {}),
+    "GET /wearers/{wearer}/teach": (ACT, {}),
+    "POST /wearers/{wearer}/teach/start": (ACT, {"label": "walking"}),
+    "POST /wearers/{wearer}/teach/stop": (ACT, {"cancel": "yes"}),
+    "POST /wearers/{wearer}/notes": (SEE, {"on": FIRST, "text": "x"}),
+    "POST /wearers/{wearer}/alerts/{alert}/notes": (SEE, {"text": "x"}),
+    "POST /wearers/{wearer}/notes/{note}/remove": (SEE, {}),
+    "GET /wearers/{wearer}/needs": (SEE, {}),
+    "POST /wearers/{wearer}/needs": (
+        {"carer", "doctor"},
+        {"item": "feeding", "level": "independent", "reason": "x"},
+    ),
+    "GET /wearers/{wearer}/settings": ({"ann", "admin"}, {}),
+    "POST /wearers/{wearer}/settings": ({"ann", "admin"}, {"name": "Ann", "timezone": "UTC"}),
+    "POST /wearers/{wearer}/device-file": ({"ann", "admin"}, {}),
+    "POST /wearers/{wearer}/erase": ({"ann", "admin"}, {"name": "not confirmed"}),
+    "POST /wearers/{wearer}/retraining": ({"ann"}, {"share": "yes", "basis": "x"}),
+    "GET /visits": (EVERYONE, {}),
+    "POST /visits/feed": (EVERYONE, {}),
+    "GET /setup": ({"admin"}, {}),
+    "POST /setup": ({"admin"}, {"name": "Cy", "timezone": "UTC", "agreed": "themselves"}),
+    "POST /people/role": ({"admin"}, {"name": "stranger", "new_role": "carer"}),
     "GET /notifications": ({"admin"}, {}),
     "POST /notifications": ({"admin"}, {"kind_JSON": "on", "servers": "{server}"}),
     "GET /costs": ({"admin"}, {}),
@@ -73,6 +93,7 @@ ROUTES = {
 }
 PUBLIC = {
     "GET /healthz",
+    "GET /calendar/{feed}.ics",
     "GET /openapi.json",
     "HEAD /openapi.json",
     "GET /sign-in",
@@ -82,36 +103,15 @@ PUBLIC = {
 }
 
 
-class House:
-    def __init__(self, root, model, name="Ann"):
-        self.desk = desk = Desk(root, model)
-        site = Site(desk.database, CatalogueFile(), desk.worker.problem, desk.worker.metrics.text)
-        self.app = create_app(site, local=False)
-        self.ann = desk.enrol(name)
-        store(desk.database, self.ann, [Stretch(EIGHT, EIGHT + 30 * MINUTE, "walking")])
-
-    def visitor(self, name=None, role=None, **options):
-        client = TestClient(self.app, base_url="https://testserver", follow_redirects=False)
-        return Visitor(client, name and add_person(self.desk.database, name, role, **options))
-
-
-@pytest.fixture(scope="module", autouse=True)
-def quick_hashes():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(passwords, "_hasher", PasswordHasher(1, 8, 1))
-        yield
-
-
-@pytest.fixture
-def house(tmp_path, model):
-    return House(tmp_path, model)
-
-
 @pytest.fixture(scope="module")
 def crowd(tmp_path_factory, model):
     house = House(tmp_path_factory.mktemp("crowd"), model)
     ann = house.ann
     add_person(house.desk.database, "spare", "family")
+    with house.desk.database.write() as tx:
+        raising.keep(
+            tx, house.desk.wearer("Ann"), Finding("not_up", "1", WARNING, "Not up."), EIGHT
+        )
     people = {
         "ann": ("wearer", {"own": ann}),
         "bob": ("wearer", {"own": house.desk.enrol("Bob")}),
@@ -168,7 +168,8 @@ def test_the_table_of_routes_is_complete(house):
 def test_each_route_serves_only_the_right_role_with_consent(crowd, inbox, route):
     (house, people), (allowed, fields) = crowd, ROUTES[route]
     fields = {name: str(value).format(server=inbox.server) for name, value in fields.items()}
-    ids = {"wearer": house.ann, "day": FIRST, "alert": 1, "token": 10**6}
+    ids = {"wearer": house.ann, "day": FIRST, "alert": 1}
+    ids |= dict.fromkeys(("token", "correction", "note"), 10**6)
     with house.desk.database.write() as tx:
         FENCE.put(tx, Fence(kinds=["JSON"], servers=[inbox.server]))
         if "{channel}" in route:
@@ -191,8 +192,11 @@ def test_each_route_serves_only_the_right_role_with_consent(crowd, inbox, route)
             assert visitor.get("/account").headers["Location"] == "/sign-in"
             visitor.post("/sign-in", name=name, password=PASSWORD)
         else:
-            assert answer.status_code in ((200, 204, 303) if name in allowed else (403,)), name
+            served = (400,) if route.endswith("/erase") else (200, 204, 303)
+            assert answer.status_code in (served if name in allowed else (403,)), name
             assert answer.headers.get("Location") != "/sign-in"
+        if route == "POST /account/password":
+            visitor.make_token()
 
 
 def test_the_schema_describes_every_answer_of_the_api_and_no_page(house):
@@ -272,7 +276,10 @@ def test_names_and_labels_stay_text(tmp_path, model, text):
         "/",
         "/people",
         "/account",
+        f"/setup?wearer={house.ann}",
+        f"{path}/correct?at={EIGHT}",
         *(f"{path}/{leaf}?on={FIRST}" for leaf in ("day", "watch", "trends", "alerts", "sharing")),
+        *(f"{path}/{leaf}" for leaf in ("teach", "needs", "report", "settings")),
     ):
         html = admin.get(page).text
         assert "<script>alert" not in html

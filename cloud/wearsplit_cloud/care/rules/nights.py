@@ -26,10 +26,8 @@ def _odd_sleep(evidence: Evidence) -> Iterator[str]:
 
 
 def _many_walks(evidence: Evidence) -> Iterator[str]:
-    usual, walks = (
-        Spread.of(d.night_walks for d in evidence.usual.days),
-        evidence.rhythm.night_walks,
-    )
+    usual = Spread.of(each.night_walks for each in evidence.usual.days)
+    walks = evidence.rhythm.night_walks
     if usual and evidence.can_see("walking") and walks >= usual.high + _LEAST_MORE_WALKS:
         yield f"up {walks} times before five, where {usual.median:.0f} is usual"
 

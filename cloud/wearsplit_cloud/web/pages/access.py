@@ -2,18 +2,18 @@
 
 from fastapi import APIRouter, HTTPException, Response
 
-from wearsplit_cloud.store import accounts, passwords
-from wearsplit_cloud.web.auth import Anyone, SignedIn, Visitor
+from wearsplit_cloud.store import accounts, passwords, wearers
+from wearsplit_cloud.web.auth import Anyone, SignedIn, Visitor, own_path
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
 
 router = APIRouter()
 
 
-def _begin_session(visitor: Visitor, token: str) -> Response:
+def _begin_session(visitor: Visitor, token: str, path: str = "/") -> Response:
     visitor.request.session.clear()
     visitor.request.session["token"] = token
-    return go(visitor, "/")
+    return go(visitor, path)
 
 
 @router.get("/sign-in")
@@ -25,10 +25,12 @@ def sign_in_form(visitor: Anyone) -> Response:
 
 @router.post("/sign-in")
 def sign_in(visitor: Anyone) -> Response:
-    address = visitor.request.client.host if visitor.request.client else ""
     try:
         token = passwords.sign_in(
-            visitor.database, visitor.field("name"), visitor.form.get("password", ""), address
+            visitor.database,
+            visitor.field("name"),
+            visitor.form.get("password", ""),
+            visitor.address,
         )
     except passwords.TooManyGuessesError as error:
         return page("sign_in", visitor, 429, problem=str(error), first_start=False)
@@ -40,7 +42,7 @@ def sign_in(visitor: Anyone) -> Response:
             problem="that name and password do not match",
             first_start=False,
         )
-    return _begin_session(visitor, token)
+    return _begin_session(visitor, token, own_path(visitor.request.session.get("wanted", ""), "/"))
 
 
 @router.post("/sign-out")
@@ -70,4 +72,6 @@ def welcome(visitor: Anyone, invitation: str) -> Response:
         session = passwords.choose(visitor.database, invitation, visitor.form.get("password", ""))
     except WearsplitError as error:
         return page("welcome", visitor, 400, name=name, problem=str(error))
-    return _begin_session(visitor, session)
+    with visitor.database.read() as tx:
+        is_new_site = accounts.find(tx, name).role == "administrator" and not wearers.everyone(tx)
+    return _begin_session(visitor, session, "/setup" if is_new_site else "/")

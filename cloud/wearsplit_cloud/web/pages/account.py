@@ -8,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Response
 from wearsplit_cloud.broker.credentials import home_zone
 from wearsplit_cloud.domain import LEVELS, Channel, Wishes, check_name
 from wearsplit_cloud.notify import apprise_channel, fence, hours, texts
-from wearsplit_cloud.store import accounts, audit, channels, consent, wearers
+from wearsplit_cloud.store import accounts, audit, channels, consent, passwords, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import Member, SignedIn
@@ -42,6 +42,14 @@ def _account(member: Member, new_token: str = "") -> Response:
 @router.get("/account")
 def account(member: SignedIn) -> Response:
     return _account(member)
+
+
+@router.post("/account/password")
+def change_password(member: SignedIn) -> Response:
+    old, new = (member.form.get(name, "") for name in ("old", "password"))
+    session = passwords.change(member.database, member.user, old, new, member.address)
+    member.request.session["token"] = session
+    return go(member, "/account", "Your password has been changed.")
 
 
 @router.post("/account/tokens")

@@ -80,6 +80,15 @@ def invite(member: Administrator) -> Response:
     return _people(member, (name, f"{member.request.base_url}welcome/{token}"))
 
 
+@router.post("/people/role")
+def change_role(member: Administrator) -> Response:
+    with member.database.write() as tx:
+        if (person := accounts.find(tx, member.field("name"))) == member.user:
+            raise WearsplitError("you cannot change your own role")
+        accounts.set_role(tx, person, member.field("new_role"), member.user.name)
+    return go(member, "/people", f"{person.name}'s role is now {member.field('new_role')}.")
+
+
 @router.post("/people/remove")
 def remove(member: Administrator) -> Response:
     with member.database.write() as tx:

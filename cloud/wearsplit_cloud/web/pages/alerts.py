@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from pydantic import JsonValue
 
 from wearsplit_cloud.care.rules.switched_off import switched_off
-from wearsplit_cloud.store import channels, outbox, wearers
+from wearsplit_cloud.store import channels, notes, outbox, wearers
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import Acknowledges, Configures, SeesDays, Viewer
@@ -19,16 +19,20 @@ router = APIRouter(prefix="/wearers/{wearer}")
 
 @router.get("/alerts")
 def list_alerts(viewer: SeesDays) -> Response:
-    found, receipts = queries.all_alerts(viewer), defaultdict(list)
+    found, receipts, written = queries.all_alerts(viewer), defaultdict(list), defaultdict(list)
+    ids = [alert.id for alert in found]
     with viewer.database.read() as tx:
-        for receipt in outbox.receipts(tx, [alert.id for alert in found]):
+        for receipt in outbox.receipts(tx, ids):
             receipts[receipt.alert].append(receipt)
+        for note in notes.on_alerts(tx, viewer.wearer.id, ids):
+            written[note.alert].append(note)
         has_a_channel = bool(channels.of_user(tx, viewer.user.id))
     return page(
         "alerts",
         viewer,
         alerts=found,
         receipts=receipts,
+        notes=written,
         has_a_channel=has_a_channel,
         switched_off=switched_off(viewer.catalogue, viewer.known.trusted),
     )
@@ -37,8 +41,7 @@ def list_alerts(viewer: SeesDays) -> Response:
 @router.post("/alerts/{alert}/acknowledge")
 def acknowledge(viewer: Acknowledges, alert: RowId) -> Response:
     queries.acknowledge(viewer, alert)
-    back = "/" if viewer.field("from") == "now" else f"/wearers/{viewer.wearer.id}/alerts"
-    return go(viewer, back, "Acknowledged.")
+    return go(viewer, viewer.back(f"/wearers/{viewer.wearer.id}/alerts"), "Acknowledged.")
 
 
 def _change(viewer: Viewer, **changes: JsonValue) -> Response:

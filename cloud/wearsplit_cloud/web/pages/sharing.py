@@ -23,7 +23,7 @@ def _may_grant(viewer: Viewer) -> bool:
         return _is_the_wearer(viewer) or not consent.decides_alone(tx, viewer.wearer.id)
 
 
-def basis_of(viewer: Viewer) -> str:
+def _basis(viewer: Viewer) -> str:
     """On what ground something is being shared."""
     if _is_the_wearer(viewer):
         return "given by the wearer"
@@ -61,14 +61,14 @@ def sharing(viewer: Shares) -> Response:
             people=people,
             may_grant=_may_grant(viewer),
             shares_a_home_login=not has_own_login and homes.SITE_WIDE_LOGIN.get(tx) is not None,
-            webhook_host=viewer.request.app.state.site.webhook_host,
+            webhook_host=viewer.site.webhook_host,
         )
 
 
 @router.post("/consent")
 def change_consent(viewer: Shares) -> Response:
     scope = viewer.field("scope") or None
-    basis = basis_of(viewer) if scope else ""
+    basis = _basis(viewer) if scope else ""
     with viewer.database.write() as tx:
         person = _person(tx, viewer)
         consent.set_consent(tx, viewer.wearer.id, person, scope, viewer.user.name, basis)
@@ -84,7 +84,7 @@ def tell_first(viewer: Shares) -> Response:
 
 def _share_with(viewer: Viewer, **recipients: bool) -> Response:
     changes: dict[str, JsonValue] = {**recipients}
-    changes |= {f"{name}_basis": basis_of(viewer) for name in recipients if recipients[name]}
+    changes |= {f"{name}_basis": _basis(viewer) for name in recipients if recipients[name]}
     with viewer.database.write() as tx:
         wearers.change_care(tx, viewer.wearer.id, viewer.user.name, **changes)
     return _back(viewer)
@@ -96,6 +96,11 @@ def home_assistant(viewer: Shares) -> Response:
     return _share_with(
         viewer, home_assistant=share == "yes", home_alerts=share in ("yes", "alerts")
     )
+
+
+@router.post("/retraining")
+def retraining(viewer: Shares) -> Response:
+    return _share_with(viewer, retraining=viewer.field("share") == "yes")
 
 
 @router.post("/webhook")

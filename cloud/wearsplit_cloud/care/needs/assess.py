@@ -1,0 +1,202 @@
+"""What the rules make of a wearer's last weeks."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from functools import partial
+
+import numpy as np
+from pydantic import BaseModel
+
+from wearsplit_cloud.care import figures
+from wearsplit_cloud.care.catalogue import Catalogue
+from wearsplit_cloud.care.figures import FIGURES
+from wearsplit_cloud.care.needs.rules import (
+    ALL_ITEMS,
+    MISSED_MEAL,
+    OF_THE_ITEM,
+    RISING,
+    Rule,
+    Rulebook,
+)
+from wearsplit_cloud.care.rhythm import Rhythm
+from wearsplit_cloud.care.usual import Usual
+from wearsplit_cloud.domain import INDEPENDENCE, INDEPENDENT, Help, Independence
+
+_TREND_DAYS, _TREND_ERRORS = 35, 3.0  # what makes a trend clear
+_MEALTIMES = {8 * 60: (4 * 60, 11 * 60), 12 * 60 + 30: (11 * 60, 16 * 60), 18 * 60: (16 * 60, 1440)}
+_USUAL_RISING = 8 * 60
+
+
+class Forecast(BaseModel, frozen=True):
+    level: Independence
+    help: Help
+    earliest: date  # by two standard errors of the line's slope and height
+    latest: date | None  # None if that is beyond the rules' horizon
+    change: str  # in words
+
+
+class Suggestion(BaseModel, frozen=True):
+    item: str
+    level: Independence | None  # None if there is too little evidence
+    rule_name: str = ""
+    rule: str = ""  # in words
+    evidence: str  # or why there is too little
+    help: Help | None = None
+    forecast: Forecast | None = None
+
+    @property
+    def planned(self) -> Help | None:
+        """The help that accepting it would plan."""
+        return self.help or (self.forecast.help if self.forecast else None)
+
+
+@dataclass(frozen=True)
+class Assessor:
+    rulebook: Rulebook
+    days: Sequence[Rhythm]  # up to yesterday
+    catalogue: Catalogue
+    trusted: Collection[str]
+    today: date
+
+    def suggestions(self) -> list[Suggestion]:
+        """One for each item: the gravest that its rules give."""
+        return [self._for_item(item) for item in ALL_ITEMS]
+
+    def _for_item(self, item: str) -> Suggestion:
+        found = [self._by_rule(rule) for rule in self.rulebook.rules if rule.item == item]
+        if not found:
+            return Suggestion(item=item, level=None, evidence="No rule speaks of this.")
+        return max(found, key=gravity)
+
+    def _by_rule(self, rule: Rule) -> Suggestion:
+        suggest = partial(Suggestion, item=rule.item, rule_name=rule.name, rule=_in_words(rule))
+        if not self._can_see(rule):
+            why = "It cannot be recognised well enough until it has been taught."
+            return suggest(level=None, evidence=why)
+        series, weeks = self._series(rule), self.rulebook.weeks
+        recent = [value for ago, value in series if ago <= 7 * weeks]
+        if len(recent) < self.rulebook.least_days:
+            why = (
+                f"Only {len(recent)} days of the last {weeks} weeks were well observed, and "
+                f"{self.rulebook.least_days} are needed."
+            )
+            return suggest(level=None, evidence=why)
+        mean = float(np.mean(recent))
+        passed = [step for step in rule.levels if step.holds(mean)]
+        return suggest(
+            level=passed[-1].level if passed else INDEPENDENT,
+            evidence=f"{_amount(rule, mean)}, over {len(recent)} days of the last {weeks} weeks.",
+            help=self._help(rule, passed[-1].help, self.today) if passed else None,
+            forecast=self._forecast(rule, len(passed), series),
+        )
+
+    def _can_see(self, rule: Rule) -> bool:
+        if rule.figure == OF_THE_ITEM:
+            return rule.item in self.catalogue.observable(self.trusted)
+        return rule.figure in figures.visible(self.catalogue, self.trusted)
+
+    def _series(self, rule: Rule) -> list[tuple[int, float]]:
+        """How many days ago each was, and its figure in the rule's unit."""
+        if rule.figure == OF_THE_ITEM:
+            own = [name for name in self.trusted if self.catalogue.of(name).item == rule.item]
+            values = [
+                sum(day.total_s.get(name, 0) for name in own) if figures.is_whole(day) else None
+                for day in self.days
+            ]
+        else:
+            values = figures.values(rule.figure, self.days)
+        scale = 60 if _is_in_minutes(rule) else 1
+        pairs = zip(self.days, values, strict=True)
+        return [((self.today - day.on).days, v / scale) for day, v in pairs if v is not None]
+
+    def _forecast(
+        self, rule: Rule, passed: int, series: list[tuple[int, float]]
+    ) -> Forecast | None:
+        """When a straight line through the last weeks reaches the next threshold."""
+        points = np.array([each for each in series if each[0] <= 7 * self.rulebook.trend_weeks])
+        if passed == len(rule.levels) or len(points) < _TREND_DAYS:
+            return None
+        (slope, now), covariance = np.polyfit(-points[:, 0], points[:, 1], 1, cov=True)
+        step, error, horizon = (
+            rule.levels[passed],
+            np.sqrt(covariance[0, 0]),
+            7 * self.rulebook.ahead_weeks,
+        )
+        pace, left = step.worse * slope, max(step.worse * (step.threshold - now), 0)
+        if pace <= max(_TREND_ERRORS * error, 1e-9) or left / pace > horizon:
+            return None
+        soonest, likeliest, latest = (
+            max(left - errors * np.sqrt(covariance[1, 1]), 0) / (pace + errors * error)
+            for errors in (2, 0, -2)
+        )
+        span = points[:, 0].max()
+        return Forecast(
+            level=step.level,
+            help=self._help(rule, step.help, self.today + timedelta(round(likeliest))),
+            earliest=self.today + timedelta(round(soonest)),
+            latest=self.today + timedelta(round(latest)) if latest <= horizon else None,
+            change=(
+                f"In {span / 7:.0f} weeks it has gone from about "
+                f"{_number(now - slope * span)} to {_amount(rule, max(now, 0))}."
+            ),
+        )
+
+    def _help(self, rule: Rule, what: str, starts: date) -> Help:
+        return Help(
+            what=what,
+            at=self._time_for(rule),
+            every=rule.every,
+            minutes=rule.minutes,
+            starts=starts,
+            priority=rule.priority,
+        )
+
+    def _time_for(self, rule: Rule) -> time:
+        if rule.at == RISING:
+            up = Usual.after(self.days).up
+            minute = up.median if up else _USUAL_RISING
+        elif rule.at == MISSED_MEAL:
+            minute = self._most_missed_meal()
+        else:
+            return time.fromisoformat(rule.at)
+        return time(*divmod(min(round(minute / 15), 95) * 15, 60))
+
+    def _most_missed_meal(self) -> float:
+        """At the time when they have it, or used to."""
+
+        def starts(days: Sequence[Rhythm], meal: int) -> list[int]:
+            first, last = _MEALTIMES[meal]
+            return [start for day in days for start, _ in day.meals if first <= start < last]
+
+        recent = self.days[-7 * self.rulebook.weeks :]
+        meal = min(_MEALTIMES, key=lambda each: len(starts(recent, each)))
+        return float(np.median(starts(self.days, meal) or [meal]))
+
+
+def gravity(suggestion: Suggestion) -> tuple[int, bool]:
+    rank = INDEPENDENCE.index(suggestion.level) if suggestion.level else -1
+    return rank, suggestion.forecast is not None
+
+
+def _is_in_minutes(rule: Rule) -> bool:
+    return rule.figure == OF_THE_ITEM or FIGURES[rule.figure].unit == "seconds"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{round(value, 1):g}"
+
+
+def _amount(rule: Rule, value: float) -> str:
+    if _is_in_minutes(rule):
+        return f"{_number(value)} min a day"
+    unit = {"night_walks": "times a night", "teeth": "times a day"}
+    return f"{_number(value)} {unit.get(rule.figure, f'{rule.figure} a day')}"
+
+
+def _in_words(rule: Rule) -> str:
+    steps = (
+        f"{'over' if step.worse > 0 else 'under'} {_amount(rule, step.threshold)}, {step.level}"
+        for step in rule.levels
+    )
+    return f"{rule.name}: {'; '.join(steps)}."

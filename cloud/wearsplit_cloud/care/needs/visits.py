@@ -1,0 +1,72 @@
+"""The visits that follow from professionals' decisions, as a list and as a calendar."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from wearsplit_cloud.domain import INDEPENDENCE, Decision, Help, Wearer
+
+
+@dataclass(frozen=True)
+class Visit:
+    wearer: Wearer
+    decision: Decision
+    help: Help
+
+
+def in_force(decisions: Iterable[Decision]) -> dict[str, Decision]:
+    """Of one wearer's, the latest for each item."""
+    return {each.item: each for each in sorted(decisions, key=lambda each: each.id)}
+
+
+def visits(decided: Iterable[tuple[Wearer, Sequence[Decision]]], today: date) -> list[Visit]:
+    """The most pressing first: those that have begun, the least independent, then by priority."""
+    found = [
+        Visit(wearer, decision, decision.help)
+        for wearer, decisions in decided
+        for decision in in_force(decisions).values()
+        if decision.help
+    ]
+    return sorted(
+        found,
+        key=lambda visit: (
+            max(visit.help.starts, today),
+            -INDEPENDENCE.index(visit.decision.level),
+            -visit.help.priority,
+            visit.help.at,
+        ),
+    )
+
+
+def calendar(planned: Sequence[Visit], pages_url: str) -> bytes:
+    """iCalendar. A visit keeps its id when it is decided anew, so that calendars move it."""
+    import icalendar  # which is slow to import, and seldom needed
+
+    feed = icalendar.Calendar()
+    for name, value in (
+        ("version", "2.0"),
+        ("prodid", "-//wearsplit//visits//EN"),
+        ("x-wr-calname", "Visits"),
+    ):
+        feed.add(name, value)
+    for visit in planned:
+        wearer, decision, event = visit.wearer, visit.decision, icalendar.Event()
+        start = datetime.combine(visit.help.starts, visit.help.at, wearer.zone)
+        fields = {
+            "uid": f"{wearer.id}-{decision.item.replace(' ', '-')}@wearsplit",
+            "sequence": decision.id,
+            "dtstamp": datetime.fromtimestamp(decision.at_ms // 1000, UTC),
+            "dtstart": start if isinstance(wearer.zone, ZoneInfo) else start.astimezone(UTC),
+            "duration": timedelta(minutes=visit.help.minutes),
+            "rrule": {"freq": "daily" if visit.help.every == "day" else "weekly"},
+            "priority": 10 - visit.help.priority,
+            "summary": f"{wearer.name}: {visit.help.what}",
+            "description": f"{decision.item}: {decision.level}. Decided by {decision.author}.",
+            "url": f"{pages_url}/wearers/{wearer.id}/needs",
+        }
+        for name, content in fields.items():
+            event.add(name, content)
+        feed.add_component(event)
+    feed.add_missing_timezones(first_date=date(2020, 1, 1))
+    return bytes(feed.to_ical())

@@ -1,0 +1,119 @@
+"""The geometry of the pages' pictures. The templates draw them as SVG."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+
+import numpy as np
+
+from wearsplit_cloud.care import figures
+from wearsplit_cloud.care.figures import FIGURES, Comparison, Figure, Range
+from wearsplit_cloud.care.rhythm import QUARTERS, Rhythm
+
+_LEAST_IN_A_WEEK = 3  # days, for that week to have a point
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A figure against its usual range, in per cent of the width."""
+
+    low: float
+    high: float
+    value: float
+
+
+def gauge(comparison: Comparison) -> Gauge | None:
+    usual, value = comparison.usual, comparison.value
+    if usual is None or value is None:
+        return None
+    left = min(usual.low, value) - 60 if comparison.figure.unit == "clock" else 0
+    right = max(usual.high, value) + 60 if left else 1.15 * max(usual.high, value)
+    return Gauge(
+        *(round(3 + 94 * (x - left) / (right - left), 1) for x in (usual.low, usual.high, value))
+    )
+
+
+@dataclass(frozen=True)
+class Actogram:
+    """A row for each day, and a column for each quarter of an hour."""
+
+    days: int
+    row_px: float
+    paths: dict[str, str]  # by colour
+    labels: list[tuple[int, str]]  # by row
+
+
+def actogram(days: Sequence[Rhythm]) -> Actogram:
+    paths: dict[str, str] = defaultdict(str)
+    for row, day in enumerate(days):
+        column = 0
+        for letter, run in groupby(day.quarters):
+            width = len(list(run))
+            paths[QUARTERS[letter]] += f"M{column} {row}h{width}v1h-{width}z"
+            column += width
+    if len(days) <= 31:
+        labels = [(row, f"{day.on:%a} {day.on.day}") for row, day in enumerate(days)]
+        return Actogram(len(days), 20 if len(days) <= 7 else 13, dict(paths), labels)
+    labels = [(row, f"{day.on:%b}") for row, day in enumerate(days) if day.on.day == 1]
+    return Actogram(len(days), 1.5, dict(paths), labels)
+
+
+@dataclass(frozen=True)
+class Point:
+    x: float
+    y: float
+    title: str
+    is_outside: bool
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One figure, week by week. Positions are in per cent, from the top left."""
+
+    figure: Figure
+    points: list[Point]
+    band: tuple[float, float] | None  # the top and bottom of the usual range
+    top: str
+    bottom: str
+    months: list[tuple[float, str]]
+
+
+def mean_of(name: str, days: Iterable[Rhythm], least: int = 1) -> float | None:
+    """Over the days that count: part days do not."""
+    known = [value for value in figures.values(name, days) if value is not None]
+    return float(np.mean(known)) if len(known) >= least else None
+
+
+def weekly(name: str, days: Sequence[Rhythm], usual: Range | None) -> Chart | None:
+    figure, means = FIGURES[name], dict[date, float]()
+    for _, group in groupby(days, lambda day: day.on.isocalendar()[:2]):
+        week = list(group)
+        if (mean := mean_of(name, week, _LEAST_IN_A_WEEK)) is not None:
+            means[week[len(week) // 2].on] = mean
+    if len(means) < 2:
+        return None
+    reach = [*means.values(), *((usual.low, usual.high) if usual else ())]
+    bottom = min(reach) if figure.unit == "clock" else 0
+    top = max(*reach, bottom + 1)
+
+    def x(on: date) -> float:
+        return round(100 * ((on - days[0].on).days + 0.5) / len(days), 1)
+
+    def y(value: float) -> float:
+        return round(94 - 88 * (value - bottom) / (top - bottom), 1)
+
+    points = [
+        Point(
+            x(on),
+            y(mean),
+            f"Week of {on.day} {on:%B}: {figure.text(mean, is_mean=True)}",
+            bool(Comparison(name, mean, usual, is_partial=False).outside),
+        )
+        for on, mean in means.items()
+    ]
+    starts = [day.on for day in days[:-10] if day.on.day == 1]
+    months = [(x(on), f"{on:%b}") for on in starts[:: 2 if len(starts) > 7 else 1]]
+    band = (y(usual.high), y(usual.low)) if usual else None
+    return Chart(figure, points, band, figure.text(top), figure.text(bottom), months)

@@ -1,0 +1,53 @@
+"""One day of a wearer's, beside their usual ones."""
+
+from datetime import date
+
+from fastapi import APIRouter, Response
+
+from wearsplit_cloud.care import figures
+from wearsplit_cloud.care.rhythm import rhythm_of
+from wearsplit_cloud.care.summaries import day_with_times
+from wearsplit_cloud.store import days, labels, notes
+from wearsplit_cloud.web import lives, queries, timeline
+from wearsplit_cloud.web.auth import SeesDays
+from wearsplit_cloud.web.render import page
+from wearsplit_shared.times import now_ms
+
+router = APIRouter(prefix="/wearers/{wearer}")
+
+
+@router.get("/day")
+def day(viewer: SeesDays, on: date | None = None) -> Response:
+    today, wearer = queries.today(viewer), viewer.wearer.id
+    (found,) = queries.load(viewer, on := on or today, on)
+    with viewer.database.read() as tx:
+        is_pruned = bool(days.between(tx, wearer, on, on, "rhythm", only_final=True))
+        written = notes.on_days(tx, wearer, on, on)
+        corrections = labels.listing(tx, wearer, found.start_ms, found.end_ms)
+    rhythm = lives.rhythms(viewer, on, on)[0] if is_pruned else rhythm_of(found, viewer.catalogue)
+    minute = found.minute_of(max(now_ms(), found.start_ms))
+    earlier = lives.usual_before(viewer, min(on, today)).days
+    return page(
+        "day",
+        viewer,
+        on=on,
+        today=today,
+        has_data=rhythm.has_data,
+        is_pruned=is_pruned,
+        is_whole=figures.is_whole(rhythm, minute),
+        compared=figures.compare_day(lives.figure_names(viewer), rhythm, earlier, minute),
+        summary=day_with_times(found, viewer.catalogue, viewer.known),
+        strips=timeline.strips(found, viewer.catalogue, 4),
+        alerts=[
+            alert for alert in queries.all_alerts(viewer) if (alert.day or alert.at[:10]) == str(on)
+        ],
+        notes=written,
+        corrections=corrections,
+    )
+
+
+@router.get("/watch")
+def watch(viewer: SeesDays, on: date | None = None) -> Response:
+    (found,) = queries.load(viewer, on := on or queries.today(viewer), on)
+    hours = timeline.strips(found, viewer.catalogue, 1)
+    return page("watch", viewer, on=on, hours=hours[::-1], parts=found.parts(viewer.catalogue))

@@ -1,0 +1,74 @@
+"""From a new site to the first data, on one page."""
+
+from zoneinfo import available_timezones
+
+from fastapi import APIRouter, Response
+
+from wearsplit_cloud.broker import credentials
+from wearsplit_cloud.broker.address import is_loopback
+from wearsplit_cloud.care import history
+from wearsplit_cloud.care.condition import condition
+from wearsplit_cloud.store import accounts, consent, retention, wearers
+from wearsplit_cloud.web.auth import Administrator, Member
+from wearsplit_cloud.web.pages.wearer import device_file_name
+from wearsplit_cloud.web.render import go, page
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.times import zone_named
+
+router = APIRouter(prefix="/setup")
+_GROUNDS = {
+    "themselves": "they agreed themselves, when it was explained to them",
+    "representative": "agreed by someone who may decide for them",
+}
+
+
+def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
+    with member.database.read() as tx:
+        wearer = wearers.get(tx, wearer_id) if wearer_id.isalnum() else None
+        broker = credentials.broker_for(tx, "", "")
+        return page(
+            "setup",
+            member,
+            400 if problem else 200,
+            problem=problem,
+            needs_a_name=member.user.name == accounts.FIRST_ADMINISTRATOR,
+            zones=sorted(available_timezones()),
+            home_zone=credentials.home_zone(),
+            enrolled=wearer,
+            file_name=device_file_name(wearer.name) if wearer else "",
+            device=condition(tx, wearer) if wearer else None,
+            has_data=bool(wearer and history.latest(tx, wearer.id, 2**60)),
+            is_local=is_loopback(broker.host),
+        )
+
+
+@router.get("")
+def setup(member: Administrator, wearer: str = "") -> Response:
+    return _page(member, wearer)
+
+
+@router.post("")
+def enrol(member: Administrator) -> Response:
+    try:
+        return go(member, f"/setup?wearer={_enrol(member)}")
+    except WearsplitError as error:
+        return _page(member, problem=str(error))
+
+
+def _enrol(member: Member) -> str:
+    user, actor, name = member.user, member.user.name, member.field("name")
+    zone_named(member.field("timezone"))
+    if (basis := _GROUNDS.get(member.field("agreed"))) is None:
+        raise WearsplitError("nobody may be recorded without consent; say who has agreed")
+    with member.database.write() as tx:
+        if member.field("own_name") not in ("", actor):
+            actor = accounts.rename(tx, user, member.field("own_name"))
+            retention.sign_anew(tx, user.name, actor)
+        if taken := wearers.named(tx, name):
+            raise WearsplitError(
+                f"{taken.name} is here already; their devices are on their Settings page"
+            )
+        wearer = wearers.add(tx, name, member.field("timezone"))
+        credentials.new_device_file(tx, wearer.id, None, actor)
+        consent.set_consent(tx, wearer.id, accounts.get(tx, user.id), "everything", actor, basis)
+    return wearer.id

@@ -1,0 +1,206 @@
+"""Many days at once: a week, a month or a year, and a page for a doctor."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import dropwhile
+from typing import Literal
+
+from fastapi import APIRouter, Response
+
+from wearsplit_cloud.care import figures, summaries
+from wearsplit_cloud.care.day import PARTS
+from wearsplit_cloud.care.figures import Comparison, Range
+from wearsplit_cloud.care.needs.visits import in_force
+from wearsplit_cloud.care.records import Records
+from wearsplit_cloud.care.rhythm import Rhythm
+from wearsplit_cloud.care.summaries import DayTotals, Trends
+from wearsplit_cloud.care.usual import LEAST_DAYS, USUAL_DAYS
+from wearsplit_cloud.domain import INFO, STATES
+from wearsplit_cloud.measures.offline import as_text
+from wearsplit_cloud.store import consent, decisions
+from wearsplit_cloud.web import charts, lives, queries
+from wearsplit_cloud.web.auth import SeesTrends, Viewer
+from wearsplit_cloud.web.lives import ONE_DAY
+from wearsplit_cloud.web.render import page
+from wearsplit_shared.times import now_ms
+
+router = APIRouter(prefix="/wearers/{wearer}")
+
+Period = Literal["week", "month", "year"]
+_MEASURES = (
+    "steps",
+    "longest_walk_s",
+    "night_s",
+    "wakings",
+    "times_up",
+    "naps_s",
+    "possible_falls",
+)
+_REPORTED_WEEKS, _COMPARED_WITH_DAYS_AGO = 26, 91
+
+
+def _dates(viewer: Viewer, period: Period, within: date | None) -> tuple[date, date]:
+    """A year is the one that ends with this day's month."""
+    day = min(max(within or queries.today(viewer), date(1972, 1, 1)), queries.today(viewer))
+    if period == "week":
+        return day - timedelta(day.weekday()), day + timedelta(6 - day.weekday())
+    next_month = (day.replace(day=1) + timedelta(31)).replace(day=1)
+    first = (
+        day.replace(day=1) if period == "month" else next_month.replace(year=next_month.year - 1)
+    )
+    return first, next_month - ONE_DAY
+
+
+def _finished(viewer: Viewer, days: Sequence[Rhythm]) -> list[Rhythm]:
+    return [day for day in days if day.on < queries.today(viewer) and day.has_data]
+
+
+def _earlier(viewer: Viewer, first: date, days: Sequence[Rhythm]) -> list[Rhythm]:
+    """What counts as usual: the four weeks before; for a new wearer, their first four."""
+    earlier = list(lives.usual_before(viewer, first).days)
+    return earlier if len(earlier) >= LEAST_DAYS else [*earlier, *days][:USUAL_DAYS]
+
+
+def _seen(viewer: Viewer, days: Sequence[Rhythm]) -> list[str]:
+    return [name for name in lives.figure_names(viewer) if charts.mean_of(name, days) is not None]
+
+
+def _means(names: list[str], days: Sequence[Rhythm], earlier: list[Rhythm]) -> list[Comparison]:
+    length = sum(map(figures.is_whole, days))
+    return [
+        Comparison(name, charts.mean_of(name, days), Range.of_means(name, earlier, length), False)
+        for name in names
+    ]
+
+
+def _charts(
+    names: Sequence[str], days: Sequence[Rhythm], earlier: list[Rhythm]
+) -> list[charts.Chart]:
+    drawn = (charts.weekly(name, days, Range.of_means(name, earlier, 7)) for name in names)
+    return [chart for chart in drawn if chart]
+
+
+def _from_first_data(days: Sequence[Rhythm]) -> list[Rhythm]:
+    return list(dropwhile(lambda day: not day.has_data, days))
+
+
+@dataclass(frozen=True)
+class _Activity:
+    name: str
+    seconds: float  # a day
+    usual_s: float | None
+    days: int  # with a minute or more of it
+
+
+def _activities(viewer: Viewer, days: Sequence[Rhythm], first: date) -> list[_Activity]:
+    """Over whole days only."""
+
+    def mean_s(some: Sequence[Rhythm], name: str) -> float:
+        return sum(day.total_s.get(name, 0) for day in some) / len(some)
+
+    whole = list(filter(figures.is_whole, days))
+    earlier = list(filter(figures.is_whole, lives.usual_before(viewer, first).days))
+    found = [
+        _Activity(
+            name,
+            mean_s(whole, name),
+            mean_s(earlier, name) if len(earlier) >= LEAST_DAYS else None,
+            sum(day.total_s.get(name, 0) >= 60 for day in whole),
+        )
+        for name in {name for day in whole for name in day.total_s} - set(STATES)
+    ]
+    return sorted(found, key=lambda each: -each.seconds)
+
+
+@router.get("/trends")
+def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
+    (first, last), today = _dates(viewer, period, on), queries.today(viewer)
+    days = _from_first_data(lives.rhythms(viewer, first, last))
+    finished = _finished(viewer, days)
+    names, earlier = _seen(viewer, finished or days), _earlier(viewer, first, finished)
+    usual = {name: Range.of(name, earlier) for name in names}
+    past = [day for day in days if day.on < today]
+    return page(
+        "trends",
+        viewer,
+        period=period,
+        on=min(on or today, today),
+        first=first,
+        last=last,
+        today=today,
+        means=_means(names, finished, earlier),
+        whole_days=sum(map(figures.is_whole, finished)),
+        rows=[(day, [_cell(name, day, usual[name], today) for name in usual]) for day in days],
+        actogram=charts.actogram(days) if days and consent.DAYS in viewer.rights else None,
+        has_data=bool(days),
+        charts=_charts(names, past, earlier) if period == "year" else [],
+        activities=_activities(viewer, finished, first),
+    )
+
+
+def _cell(name: str, day: Rhythm, usual: Range | None, today: date) -> Comparison:
+    found = figures.compare(name, day, usual)
+    return Comparison(name, found.value, usual, found.is_partial or day.on == today)
+
+
+@router.get("/report")
+def report(viewer: SeesTrends) -> Response:
+    last, sees_days = queries.today(viewer) - ONE_DAY, consent.DAYS in viewer.rights
+    days = lives.rhythms(viewer, last - timedelta(7 * _REPORTED_WEEKS - 1), last)
+    recent, before = days[-USUAL_DAYS:], days[:-_COMPARED_WITH_DAYS_AGO][-USUAL_DAYS:]
+    if sum(day.has_data for day in before) < LEAST_DAYS:
+        before = _finished(viewer, days[:-USUAL_DAYS])[:USUAL_DAYS]
+    names = _seen(viewer, recent)
+    charted = [name for name in ("steps", "walking", "sleep") if name in names]
+    raised = queries.all_alerts(viewer) if sees_days else []
+    with viewer.database.read() as tx:
+        decided = in_force(decisions.of_wearer(tx, viewer.wearer.id)) if sees_days else {}
+    return page(
+        "report",
+        viewer,
+        first=recent[0].on,
+        last=last,
+        before=before,
+        means=_means(names, recent, before),
+        whole_days=sum(map(figures.is_whole, recent)),
+        charts=_charts(charted, _from_first_data(days), before),
+        actogram=charts.actogram(recent) if sees_days else None,
+        alerts=Counter(
+            a.kind for a in raised if a.level != INFO and (a.day or a.at[:10]) >= str(recent[0].on)
+        ),
+        decided=list(decided.values()),
+    )
+
+
+def _measures(day: DayTotals) -> list[object]:
+    walked = (day.stepping.steps, day.stepping.longest_walk_s) if day.stepping else (None,) * 2
+    sleep = day.sleep
+    slept = (sleep.night_s, sleep.wakings, sleep.times_up, sleep.naps_s) if sleep else (None,) * 4
+    return [*walked, *slept, day.possible_falls]
+
+
+def _as_csv(name: str, found: Trends) -> bytes:
+    names, writer = [each.activity for each in found.activities], csv.writer(text := io.StringIO())
+    amounts = [*(f"{part}_s" for part in PARTS), *(as_text(f"{each} (s)") for each in names)]
+    writer.writerow(["wearer", "date", "met_hours", *amounts, *_MEASURES])
+    for day in found.days:
+        seconds = {total.activity: total.seconds for total in day.activities}
+        times = [round(s, 3) for s in (*day.parts_s.values(), *(seconds.get(n, 0) for n in names))]
+        writer.writerow([as_text(name), day.date, day.met_hours, *times, *_measures(day)])
+    return text.getvalue().encode("utf-8-sig")
+
+
+@router.get("/trends.csv")
+def trends_csv(viewer: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
+    first, last = _dates(viewer, period, on)
+    with viewer.database.read() as tx:
+        totals = Records(viewer.wearer, viewer.catalogue, viewer.known, now_ms()).totals(
+            tx, first, last
+        )
+    content = _as_csv(viewer.wearer.name, summaries.trends(totals, viewer.catalogue, viewer.known))
+    headers = {"Content-Disposition": f'attachment; filename="wearsplit-{first}-to-{last}.csv"'}
+    return Response(content, media_type="text/csv", headers=headers)
