@@ -1,6 +1,7 @@
 """A model, and labelling with it."""
 
 import copy
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,15 @@ import pandas as pd
 from wearsplit._errors import naming_arguments
 from wearsplit._recording import Recording, Where, as_recording
 from wearsplit._spans import Spans, as_spans
-from wearsplit_cloud.domain import NOT_WORN_MINUTES, POSSIBLE_FALL, Row, Stretch
+from wearsplit_cloud.datasets.spans import innermost
+from wearsplit_cloud.domain import (
+    NOT_WORN_MINUTES,
+    POSSIBLE_FALL,
+    STATES,
+    Row,
+    Stretch,
+    spelled_alike,
+)
 from wearsplit_cloud.inference import model as inference
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.personal import labels_inside, to_teach
@@ -85,15 +94,17 @@ class Model:
         with naming_arguments():
             recording = as_recording(recording)
             codes = encode_recording(recording._inner, plan)
-            said = [
-                Stretch(a // 1000, b // 1000, name) for a, b, name in as_spans(spans, recording)
-            ]
+            typed = innermost(as_spans(spans, recording), "spans")
+        names = spelled_alike([span.label for span in typed], self._inner.classes)
+        said = [Stretch(a // 1000, b // 1000, names[label]) for a, b, label in typed]
         labels = labels_inside(codes.starts_ms, codes.starts_ms + plan.framing.window_ms, said)
         if not (inside := labels != "").any():
             raise WearsplitError(
                 "no window lies inside the spans. Label at least "
                 f"{2 * plan.framing.window_ms // 1000} s of an activity, and check the times"
             )
+        if unused := sorted(set(names.values()) - set(labels) - set(STATES)):
+            warnings.warn(f"no window lies inside the spans of {', '.join(unused)}", stacklevel=2)
         taught = to_teach(
             Exemplars.of(codes.codes[inside, : plan.quantiser.width], labels[inside].tolist()),
             self._inner,

@@ -10,8 +10,9 @@ from typing import TypeAlias
 import pandas as pd
 
 from wearsplit._recording import Recording, Where
-from wearsplit_cloud.datasets.folder import read_session
-from wearsplit_cloud.datasets.spans import SpanReader, read_spans
+from wearsplit_cloud.datasets.label_sheets import read_sheet
+from wearsplit_cloud.datasets.sessions import first_time_us, read_session
+from wearsplit_cloud.datasets.spans import SpanReader
 from wearsplit_cloud.domain import Span
 from wearsplit_shared.errors import WearsplitError
 
@@ -25,9 +26,9 @@ def as_spans(spans: Spans | None, recording: Recording) -> list[Span]:
     """None stands for the recording's own labels."""
     if spans is None:
         return read_session(recording._inner, "").spans
-    origin_us = next(int(chunk.times_us[0]) for chunk in recording._inner.chunks() if len(chunk))
+    origin_us = first_time_us(recording._inner)
     if isinstance(spans, str | PathLike):
-        return read_spans(Path(spans), recording._options, origin_us)
+        return read_sheet(Path(spans), recording._options, origin_us).spans
     if isinstance(spans, pd.DataFrame):
         table = spans if "label" in spans else spans.rename(columns={"activity": "label"})
         if not {"start", "end", "label"} <= set(table):

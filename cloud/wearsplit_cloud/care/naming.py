@@ -1,12 +1,20 @@
 """From what someone calls an activity to its one name for this wearer."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from pydantic import JsonValue
 
 from wearsplit_cloud.care.catalogue import KINDS, Catalogue
 from wearsplit_cloud.care.repertoire import Repertoire, repertoire_of
-from wearsplit_cloud.domain import NOT_WORN, STILL, UNKNOWN, check_label
+from wearsplit_cloud.domain import (
+    NOT_WORN,
+    STILL,
+    UNKNOWN,
+    Span,
+    check_label,
+    plain_spelling,
+    spelled_alike,
+)
 from wearsplit_cloud.store import wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.errors import WearsplitError
@@ -29,10 +37,6 @@ def choices(catalogue: Catalogue, known: Repertoire) -> list[str]:
     return sorted({*known.classes, *known.kinds, *catalogue.habits, *daily_living})
 
 
-def _plain(name: str) -> str:
-    return name.casefold().replace(" ", "_").replace("-", "_")
-
-
 def _is_slip(typed: str, name: str) -> bool:
     """A letter too few or too many, or two that have changed places."""
 
@@ -49,15 +53,31 @@ def known_name(text: str, catalogue: Catalogue, known: Repertoire) -> str | None
     names = [*known.classes, *known.kinds, *catalogue.activities, *_CAN_BE_SAID]
     if label in names:
         return label
-    if same := [name for name in names if _plain(name) == _plain(label)]:
+    if same := [name for name in names if plain_spelling(name) == plain_spelling(label)]:
         return same[0]
-    return "eating" if _plain(label) in _MEALS else None
+    return "eating" if plain_spelling(label) in _MEALS else None
 
 
 def refuse_a_slip(text: str, names: Collection[str], cure: str) -> None:
     for name in names:
-        if _is_slip(_plain(text), _plain(name)):
+        if _is_slip(plain_spelling(text), plain_spelling(name)):
             raise SlipError(f"did you mean {name.replace('_', ' ')}? If {text!r} is new, {cure}")
+
+
+def settle_all(
+    tx: Transaction, wearer: str, spans: Sequence[Span], catalogue: Catalogue
+) -> tuple[list[Span], list[str]]:
+    """For a sheet of labels: each under its one name, and a remark on every likely slip."""
+    known, remarks = repertoire_of(tx, wearer), []
+    names = spelled_alike([span.label for span in spans], ())
+    for text, name in names.items():
+        names[text] = known_name(name, catalogue, known) or name
+    for name in set(names.values()) - set(listed := choices(catalogue, known)):
+        try:
+            refuse_a_slip(name, listed, "all is well")
+        except SlipError as error:
+            remarks.append(str(error))
+    return [span._replace(label=names[span.label]) for span in spans], remarks
 
 
 def check_kind(kind: str) -> str:

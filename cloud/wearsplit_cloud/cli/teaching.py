@@ -25,12 +25,22 @@ LabelFile = Annotated[
 _WHEN = "Such as 2026-03-01T08:00:30; without a zone, the wearer's."
 
 
-def _add_file(tx: "Transaction", wearer: "Wearer", path: Path, date_order: str | None) -> None:
-    from wearsplit_cloud.datasets.spans import read_spans
+def _add_file(
+    tx: "Transaction", folder: Path, wearer: "Wearer", path: Path, date_order: str | None
+) -> None:
+    from wearsplit_cloud.care import naming
+    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
+    from wearsplit_cloud.datasets.label_sheets import read_sheet
+    from wearsplit_cloud.datasets.spans import longest_first, note_overlaps
     from wearsplit_cloud.store import labels
 
-    spans = read_spans(path, ReadOptions(timezone=wearer.timezone, date_order=date_order))
-    labels.add(tx, wearer.id, spans)
+    sheet = read_sheet(path, ReadOptions(timezone=wearer.timezone, date_order=date_order))
+    spans, remarks = naming.settle_all(
+        tx, wearer.id, sheet.spans, load_catalogue(folder / FILE_NAME)
+    )
+    labels.add(tx, wearer.id, longest_first(spans) if note_overlaps(spans, path) else spans)
+    for remark in remarks:
+        say(f"{path}: {remark}.")
     say(f"Added {len(spans)} spans. Times without a zone were read as {wearer.timezone}.")
 
 
@@ -61,7 +71,7 @@ def label(
     with open_site(folder).write() as tx:
         wearer = wearers.find(tx, name)
         if file and not (activity or start or end):
-            _add_file(tx, wearer, file, date_order)
+            _add_file(tx, folder, wearer, file, date_order)
         elif activity and start and end and not file:
             options = ReadOptions(timezone=wearer.timezone, date_order=date_order)
             dates = DateReader(options.zone(), options.date_order)
@@ -90,15 +100,16 @@ def personalise(
     date_order: DateOrder = None,
 ) -> None:
     """Adapt to one wearer from their labelled spans, which may add new activities."""
+    from wearsplit_cloud.domain import STATES
     from wearsplit_cloud.jobs import personalise as job
-    from wearsplit_cloud.store import registry, taught, wearers
+    from wearsplit_cloud.store import labels, registry, taught, wearers
     from wearsplit_cloud.store.site import open_site
 
     database = open_site(folder)
     with database.write() as tx:
         wearer = wearers.find(tx, name)
         if file:
-            _add_file(tx, wearer, file, date_order)
+            _add_file(tx, folder, wearer, file, date_order)
     with database.write() as tx:
         if undo:
             taught.remove(tx, wearer.id)
@@ -106,6 +117,9 @@ def personalise(
             return
         model = registry.load(tx)
         examples = job.personalise(tx, wearer.id, model)
+        said = {each.activity for each in labels.between(tx, wearer.id)}
+    for activity in sorted(said - {*examples.classes, *STATES}):
+        say(f"  {activity}: no window; its spans are too short, or nothing was recorded then")
     for index, activity in enumerate(examples.classes):
         say(
             f"  {activity}: {(examples.labels == index).sum()} "

@@ -1,82 +1,94 @@
-"""Labels kept apart from the signal: a CSV of start, end, label."""
+"""Labelled spans: reading their times, and settling where they overlap."""
 
 import re
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterable
+from contextlib import suppress
 
-from wearsplit_cloud.domain import Span, check_label
+from wearsplit_cloud.domain import Span, check_label, laid_on
+from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.readers.delimited.clocks import UNITS_US, day_number_us
 from wearsplit_shared.readers.delimited.dates import DateReader
-from wearsplit_shared.readers.delimited.layout import Table
-from wearsplit_shared.readers.delimited.numbers import TEXT
-from wearsplit_shared.readers.recording import naming
 from wearsplit_shared.signal.samples import SECOND
 
-MAX_SPANS = 100_000
-_HEADINGS = ("(start|begin|from)(_?time)?(_s)?", "(end|stop|to)(_?time)?(_s)?", "label|activity")
-_FIRST_EPOCH_S = 6e8  # smaller numbers count from the start of a recording
+_EPOCH_US = (6e14, 7e15)  # a smaller number counts seconds from the start of a recording
+_HALF_DAY_US = 43_200 * SECOND
 
 
-def _columns(table: Table) -> list[int] | None:
-    names = [name.lower().replace(" ", "_") for name in table.names] or ["start", "end", "label"][
-        : table.used
-    ]
-    found = [
-        next((i for i, name in enumerate(names) if re.fullmatch(each, name)), None)
-        for each in _HEADINGS
-    ]
-    return None if None in found else [index or 0 for index in found]
-
-
-def is_span_file(path: Path) -> bool:
-    try:
-        table = Table(lambda: path.open("rb"))
-    except WearsplitError:
-        return False
-    return bool(table.names and _columns(table))
+def as_number(cell: str) -> float | None:
+    is_number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?", cell)
+    return float(cell.replace(",", ".")) if is_number else None
 
 
 class SpanReader:
-    """Times are dates or epoch seconds; with `origin_us`, also seconds from a recording's start."""
+    """Times are dates, epoch times or a spreadsheet's day numbers; with `origin_us`, also seconds
+    from a recording's start."""
 
-    def __init__(
-        self, options: ReadOptions, origin_us: int | None, number: Callable[[str], float] = float
-    ) -> None:
-        self._dates = DateReader(options.zone(), options.date_order)
-        self._origin_us, self._number = origin_us, number
+    def __init__(self, options: ReadOptions, origin_us: int | None) -> None:
+        self._dates, self._origin_us = DateReader(options.zone(), options.date_order), origin_us
+        self.is_relative = False
 
-    def span(self, start: str, end: str, label: str) -> Span:
-        span = Span(self._moment(start.strip()), self._moment(end.strip()), check_label(label))
-        if span.end_us <= span.start_us:
+    def look_ahead(self, cells: Iterable[str]) -> None:
+        """Any one date may settle whether the day or the month comes first."""
+        for cell in cells:
+            if as_number(cell) is None:
+                with suppress(WearsplitError):
+                    self._dates.one(cell)
+
+    def span(self, start: str, end: str, label: str, *, is_by_clock: bool = False) -> Span:
+        """`is_by_clock`: the end has no date of its own, so it may lie past midnight."""
+        start_us, end_us = self._times(start.strip(), end.strip())
+        if is_by_clock and end_us <= start_us - _HALF_DAY_US // 2:
+            local_us = end_us + self._dates.offset_at(end_us) + 2 * _HALF_DAY_US
+            end_us = local_us - self._dates.offset_at(local_us)
+        if end_us <= start_us:
             raise WearsplitError(f"the span from {start} to {end} does not end after it starts")
-        return span
+        return Span(start_us, end_us, check_label(label))
 
-    def _moment(self, cell: str) -> int:
-        try:
-            seconds = self._number(cell)
-        except ValueError:
-            time_us = self._dates.one(cell)
+    def _times(self, start: str, end: str) -> tuple[int, int]:
+        first, last = as_number(start), as_number(end)
+        if first and last and abs(last - first) <= 1:  # as seconds it would be of no use
+            start_us, end_us = day_number_us(first), day_number_us(last)
+            if start_us and end_us:
+                return self._from_local(start_us), self._from_local(end_us)
+        return self.moment(start), self.moment(end)
+
+    def _from_local(self, local_us: float) -> int:
+        whole_us = round(local_us / 1000) * 1000
+        return whole_us - self._dates.offset_at(whole_us)
+
+    def moment(self, cell: str) -> int:
+        if (number := as_number(cell)) is None:
+            self._dates.dateless = False
+            time_us = self._dates.one(f"{cell}:00" if re.fullmatch(r"\d\d?:\d\d", cell) else cell)
             if self._dates.dateless:
-                raise WearsplitError(f"{cell!r} needs a date as well") from None
+                raise WearsplitError(f"{cell!r} needs a date as well")
             return time_us
-        if _FIRST_EPOCH_S <= seconds < 7e9:
-            return round(seconds * SECOND)
-        if 0 <= seconds < _FIRST_EPOCH_S and self._origin_us is not None:
-            return self._origin_us + round(seconds * SECOND)
+        for scale in UNITS_US.values():
+            if _EPOCH_US[0] <= number * scale < _EPOCH_US[1]:
+                return round(number * scale)
+        if 0 <= number * SECOND < _EPOCH_US[0] and self._origin_us is not None:
+            self.is_relative = True
+            return self._origin_us + round(number * SECOND)
         raise WearsplitError(f"{cell!r} is not a time; use a date and time, or epoch seconds")
 
 
-def read_spans(path: Path, options: ReadOptions, origin_us: int | None = None) -> list[Span]:
-    with naming(path):
-        table = Table(lambda: path.open("rb"))
-        if not (columns := _columns(table)):
-            raise WearsplitError("labels need the columns start, end and label")
-        reader, spans = SpanReader(options, origin_us, table.number), []
-        for _, block in table.read(dict.fromkeys(columns, TEXT)):
-            for cells in zip(*(block[column] for column in columns), strict=True):
-                if "".join(cells).strip():
-                    spans.append(reader.span(*cells))
-            if len(spans) > MAX_SPANS:
-                raise WearsplitError(f"it has more than {MAX_SPANS:,} spans")
-        return spans
+def longest_first(spans: Iterable[Span]) -> list[Span]:
+    """Laid in this order, a span inside another shows."""
+    return sorted(spans, key=lambda span: span.start_us - span.end_us)
+
+
+def note_overlaps(spans: Iterable[Span], source: object) -> bool:
+    """Says so if two labels claim the same time."""
+    reach = None
+    for span in sorted(spans):
+        if reach and span.start_us < reach.end_us - SECOND and span.label != reach.label:
+            say(f"{source}: {span.label!r} and {reach.label!r} overlap; the shorter span holds.")
+            return True
+        reach = span if reach is None or span.end_us > reach.end_us else reach
+    return False
+
+
+def innermost(spans: list[Span], source: object) -> list[Span]:
+    return laid_on(longest_first(spans)) if note_overlaps(spans, source) else spans

@@ -26,6 +26,9 @@ from wearsplit_cloud.domain.labels import (
     Span,
     Stretch,
     check_label,
+    laid_on,
+    plain_spelling,
+    spelled_alike,
 )
 from wearsplit_cloud.domain.needs import (
     INDEPENDENCE,
@@ -102,6 +105,9 @@ __all__ = [
     "check_label",
     "check_name",
     "check_text",
+    "laid_on",
     "names",
+    "plain_spelling",
+    "spelled_alike",
     "spellings",
 ]

@@ -1,6 +1,8 @@
 """Labels, and the states that stand where there is no activity to name."""
 
-from typing import NamedTuple
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.delimited import text
@@ -25,6 +27,34 @@ class Stretch(NamedTuple):
     start_ms: int
     end_ms: int
     activity: str
+
+
+Interval = TypeVar("Interval", Span, Stretch)
+
+
+def laid_on(layers: Iterable[Interval]) -> list[Interval]:
+    """What shows when each is laid over those before it: in order, and not overlapping."""
+    shown: list[Interval] = []
+    for top in layers:
+        start, end, _ = top
+        first = bisect_right(shown, start, key=lambda each: each[1])
+        last = bisect_left(shown, end, key=lambda each: each[0])
+        make, covered = type(top), shown[first:last]
+        before = [make(each[0], start, each[2]) for each in covered if each[0] < start]
+        after = [make(end, each[1], each[2]) for each in covered if each[1] > end]
+        shown[first:last] = [*before, top, *after]
+    return shown
+
+
+def plain_spelling(name: str) -> str:
+    return name.casefold().replace(" ", "_").replace("-", "_")
+
+
+def spelled_alike(labels: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """For each label, one spelling: a known one, or else the one with most small letters."""
+    spellings = sorted(set(labels), reverse=True)
+    chosen = {plain_spelling(name): name for name in known}
+    return {label: chosen.setdefault(plain_spelling(label), label) for label in spellings}
 
 
 def check_label(label: str) -> str:

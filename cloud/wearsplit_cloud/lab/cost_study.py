@@ -9,7 +9,7 @@ import numpy as np
 
 from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting
 from wearsplit_cloud.cost.figures import Trip, day_figures
-from wearsplit_cloud.datasets.folder import read_session
+from wearsplit_cloud.datasets.sessions import read_session
 from wearsplit_cloud.domain import Span
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model

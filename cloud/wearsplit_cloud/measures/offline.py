@@ -12,6 +12,7 @@ from wearsplit_shared.outputs.stream import Outputs
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
+from wearsplit_shared.readers.summary import summarise
 from wearsplit_shared.times import iso
 
 
@@ -41,8 +42,21 @@ def encode_recording(recording: Recording, plan: Plan) -> Codes:
         raise NoWindowError(
             f"{recording.path}: the model needs {framing.window_ms / 1000:g} s without a gap at "
             f"{framing.sensors[0].min_rate_hz:g} Hz or more, and there is no such stretch"
+            f"{_how_it_was_read(recording)}"
         )
     return codes
+
+
+def _how_it_was_read(recording: Recording) -> str:
+    try:
+        facts = summarise(recording)
+    except WearsplitError as error:
+        return f": {str(error).removeprefix(f'{recording.path}: ')}"
+    rate = f" at {facts['rate_hz']:g} Hz" if facts["rate_hz"] else ""
+    return (
+        f". It has {facts['duration_s']:,g} s{rate}, with {facts['gaps']:,} gaps; if its times are "
+        "wrong, pass --rate"
+    )
 
 
 def with_missing(rows: Iterable[Row]) -> Iterator[Row]:

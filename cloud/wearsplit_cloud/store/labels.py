@@ -1,13 +1,12 @@
 """What people say that a wearer was really doing. A later label lies over earlier ones, which show
 again if it is undone."""
 
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, and_, delete, select, update
 
-from wearsplit_cloud.domain import Span, Stretch, check_label
+from wearsplit_cloud.domain import Span, Stretch, check_label, laid_on
 from wearsplit_cloud.store import audit, devices
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import LabelRow
@@ -82,20 +81,6 @@ def between(
 ) -> list[Stretch]:
     """As they show: in order, and not overlapping."""
     query = select(LabelRow.start_ms, LabelRow.end_ms, LabelRow.label)
-    shown: list[Stretch] = []
-    for row in tx.execute(
-        query.where(_overlapping(wearer, start_ms, end_ms)).order_by(LabelRow.id)
-    ):
-        _lay_on(shown, Stretch(*row))
+    rows = tx.execute(query.where(_overlapping(wearer, start_ms, end_ms)).order_by(LabelRow.id))
+    shown = laid_on(Stretch(*row) for row in rows)
     return [each for each in shown if each.start_ms < end_ms and each.end_ms > start_ms]
-
-
-def _lay_on(shown: list[Stretch], top: Stretch) -> None:
-    first = bisect_right(shown, top.start_ms, key=lambda each: each.end_ms)
-    end = bisect_left(shown, top.end_ms, key=lambda each: each.start_ms)
-    covered = shown[first:end]
-    before = [
-        each._replace(end_ms=top.start_ms) for each in covered if each.start_ms < top.start_ms
-    ]
-    after = [each._replace(start_ms=top.end_ms) for each in covered if each.end_ms > top.end_ms]
-    shown[first:end] = [*before, top, *after]

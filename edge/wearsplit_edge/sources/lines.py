@@ -10,7 +10,7 @@ import numpy as np
 from wearsplit_edge.sources.base import EndOfInputError, Sink
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions, units
-from wearsplit_shared.readers.delimited import columns, timing
+from wearsplit_shared.readers.delimited import clocks, columns
 from wearsplit_shared.signal.samples import (
     ACC,
     ACC_UNITS,
@@ -109,10 +109,8 @@ class LineReader:
             found = columns.recognise(_BY_COUNT[width])
         self._time = found.pop("time", None)
         if self._time and not self._options.rate:
-            unit = self._time.unit if self._time.unit in timing.TIME_UNITS_US else None
-            self._unit_us = timing.TIME_UNITS_US[
-                unit or timing.time_unit(table[:, self._time.index], True)
-            ]
+            stamps = table[:, self._time.index]
+            self._unit_us = clocks.clock_of(stamps, self._time.unit, of_motion=True).unit_us
         scales, stated = dict.fromkeys(found, 1.0), self._options.scales()
         if set(ACC) <= set(found):
             acc = table[:, [found[name].index for name in ACC]]

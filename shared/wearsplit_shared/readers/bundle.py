@@ -2,7 +2,9 @@
 
 import csv
 import io
+import re
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,11 +15,11 @@ from typing import IO
 import numpy as np
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.readers.delimited import text
+from wearsplit_shared.readers.delimited import text, timing
 from wearsplit_shared.readers.delimited.layout import Table
 from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
 from wearsplit_shared.readers.delimited.reader import TableReader
-from wearsplit_shared.readers.formats import sensor_logger
+from wearsplit_shared.readers.formats import embraceplus, gt3x, mhealth, radar_base, sensor_logger
 from wearsplit_shared.readers.formats.tables import hints_for
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import UNDATED, Recording, naming
@@ -35,7 +37,14 @@ def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
     try:
         with zipfile.ZipFile(path) as archive, archive.open(name) as file:
             yield file
-    except (OSError, UnicodeError, zipfile.BadZipFile, NotImplementedError) as error:
+    except (
+        OSError,
+        UnicodeError,
+        EOFError,
+        zlib.error,
+        zipfile.BadZipFile,
+        NotImplementedError,
+    ) as error:
         raise WearsplitError(f"{name} is damaged in the zip; export it again") from error
 
 
@@ -70,6 +79,10 @@ def open_bundle(path: Path, options: ReadOptions) -> Recording:
         members: Members = {each.name: partial(text.open_bytes, each) for each in found}
     else:
         members = _zip_members(path)
+    if gt3x.is_gt3x(members):
+        return gt3x.open_gt3x(path, members, options)
+    if avros := sorted(name for name in members if re.search(r"(^|/)[^./][^/]*\.avro$", name)):
+        return embraceplus.open_avro(path, [members[name] for name in avros], options)
     if len(members) > MAX_MEMBERS:
         raise WearsplitError(f"it holds more than {MAX_MEMBERS} files")
     named = {PurePosixPath(name).name: opener for name, opener in members.items()}
@@ -81,7 +94,7 @@ def open_bundle(path: Path, options: ReadOptions) -> Recording:
     stems = {name.lower().removesuffix(".csv"): name for name in members}
     if "metadata" in stems and any(way[0] in stems for way in sensor_logger.WAYS):
         return _merged(path, _sensor_logger(path, members, stems, options))
-    recording = _merged(path, _tables(path, members, options))
+    recording = _merged(path, _one_after_another(_tables(path, members, options)))
     if recording.format == "phyphox" and "time" in stems:
         with naming(stems["time"]):
             _follow_pauses(recording, Table(members[stems["time"]]))
@@ -100,7 +113,7 @@ def _tables(path: Path, members: Members, options: ReadOptions) -> list[Recordin
         except WearsplitError as error:
             problems.append(f"{name}: {error}")
             continue
-        origin_us = reader.origin_us if hints.anchor else origin_us
+        origin_us = reader.times.origin_us if hints.anchor else origin_us
         parts.append(reader.recording)
     if not any(part.gravity or any("eog" in name for name in part.channels) for part in parts):
         likeliest = max(
@@ -113,6 +126,25 @@ def _tables(path: Path, members: Members, options: ReadOptions) -> list[Recordin
         if not problem.startswith(("time.csv", "device.csv")):
             parts[0].note(f"left out {problem}")
     return sorted(parts, key=lambda part: (part.gravity != "included", not part.gravity))
+
+
+def _one_after_another(parts: list[Recording]) -> list[Recording]:
+    """Some formats have a file for each hour."""
+    kinds = {(part.format, part.channels) for part in parts}
+    if len(kinds) > 1 or parts[0].format not in (mhealth.FORMAT, radar_base.FORMAT):
+        return parts
+    parts = sorted(parts, key=lambda part: next(filter(len, part.chunks())).times_us[0])
+    whole = replace(parts[0], notes=[])
+
+    def chunks() -> Iterator[Samples]:
+        for part in parts:
+            yield from part.streams[0]()
+            for note in part.notes:
+                whole.note(note)
+
+    whole.streams = [lambda: timing.in_order(chunks(), whole.note)]
+    whole.notes += parts[0].notes
+    return [whole]
 
 
 def _merged(path: Path, parts: list[Recording]) -> Recording:
@@ -146,19 +178,20 @@ def _sensor_logger(
         with naming(stems[stem]):
             table = Table(members[stems[stem]])
             hints = replace(hints_for(table, stems[stem]), doubt="")
-            if platform == "ios" and stem in ("accelerometer", "gravity"):
+            if platform == "ios" and stem.removeprefix("watch") in ("accelerometer", "gravity"):
                 hints.sign = -1
             return TableReader(path, table, hints, options).recording
 
-    way = next((way for way in sensor_logger.WAYS if set(way) <= set(stems)), ("accelerometer",))
+    way = sensor_logger.best_way(stems)
     acc = read(way[0])
     if len(way) == 2:
         acc.streams, acc.gravity = (
-            [partial(_summed, acc.streams[0], read("gravity").streams[0])],
+            [partial(_summed, acc.streams[0], read(way[1]).streams[0])],
             "included",
         )
     acc.note(f"acceleration is from {' plus '.join(stems[stem] for stem in way)}")
-    return [acc, *([read("gyroscope")] if "gyroscope" in stems else [])]
+    gyroscope = sensor_logger.gyroscope_for(way)
+    return [acc, *([read(gyroscope)] if gyroscope in stems else [])]
 
 
 def _summed(

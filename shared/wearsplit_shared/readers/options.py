@@ -16,7 +16,7 @@ HELP = {
     "columns": "Each column's channel in order (time,acc_x,acc_y,acc_z,-), or pairs (acc_x=NAME).",
     "timezone": "Zone of times written without one, such as Europe/London. Default: this "
     "computer's.",
-    "date_order": "dmy or mdy, for dates such as 01/02/2026.",
+    "date_order": "dmy, mdy or ymd, for dates such as 01/02/2026.",
     "axes": "The device's axes that are the model's x (the forearm), y and z (out of the face), "
     "such as y,-x,z; or auto. The model everyday needs none.",
 }
@@ -36,8 +36,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.rate is not None and not 0.001 <= self.rate <= 100_000:
             raise WearsplitError("--rate must be from 0.001 to 100000 samples a second")
-        if self.date_order not in (None, "dmy", "mdy"):
-            raise WearsplitError("--date-order must be dmy or mdy")
+        if self.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise WearsplitError("--date-order must be dmy, mdy or ymd")
         if self.axes not in (None, AUTO):
             Axes.parse(self.axes or "")
         self.scales()
@@ -57,6 +57,10 @@ class ReadOptions:
             else:
                 raise WearsplitError(f"--unit cannot be {text!r}. Use {HELP['unit']}")
         return scales
+
+    def refuse_table_flags(self, what: str) -> None:
+        if self.columns:
+            raise WearsplitError(f"{what} has no columns to name; --axes swaps and flips its axes")
 
     def zone(self) -> tzinfo | None:
         return zone_named(self.timezone) if self.timezone else None

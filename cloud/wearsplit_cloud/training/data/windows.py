@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wearsplit_cloud.datasets.dataset import Dataset
-from wearsplit_cloud.domain import Span
-from wearsplit_cloud.progress import track
+from wearsplit_cloud.domain import MISSING, NOT_WORN, STATES, Span
+from wearsplit_cloud.progress import say, track
 from wearsplit_cloud.training.data.short_takes import short_takes
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.signal.samples import Bools, Floats, Ints, Names
@@ -15,6 +15,7 @@ from wearsplit_shared.signal.windows import Framing, Window, Windower
 
 PURITY = 0.95  # the share of a window that one label must cover for the window to have it
 _MIDDLE_MS = 1000
+_NO_ACTIVITY = (MISSING, NOT_WORN)
 _COLUMNS = ("windows", "starts_ms", "labels", "people", "sessions", "sources", "lengths")
 
 
@@ -113,6 +114,7 @@ def cut(
     sessions: list[int] = []  # each short take is one of its own
     labels, owners, lengths = [], [], []
     for session in track(dataset.sessions, "Cutting windows"):
+        session = replace(session, spans=[s for s in session.spans if s.label not in _NO_ACTIVITY])
         found = list(Windower(framing).push(session.samples, final=True))
         takes = list(short_takes(session, framing)) if with_short_takes else []
         starts_ms = np.array([window.start_ms for window in found], np.int64)
@@ -127,6 +129,7 @@ def cut(
         lengths += [framing.length] * len(found) + [take.length for take in takes]
         windows += found + [Window(take.start_ms, take.values) for take in takes]
         owners += [session] * (len(found) + len(takes))
+    _note_lost_labels(dataset, set(labels), framing)
     if not any(labels):
         raise WearsplitError(
             f"{dataset.name} has no labelled stretch of {framing.window_ms / 1000:g} s with "
@@ -144,6 +147,18 @@ def cut(
         sources=np.array([session.source or dataset.name for session in owners]),
         lengths=np.array(lengths),
     )
+
+
+def _note_lost_labels(dataset: Dataset, found: set[str], framing: Framing) -> None:
+    said = {span.label for session in dataset.sessions for span in session.spans}
+    for label in sorted(said & set(STATES)):
+        fate = "was left out" if label in _NO_ACTIVITY else "will be mistaken for that; rename it"
+        say(f"The label {label!r} names a state that wearsplit works out itself, and {fate}.")
+    if lost := sorted(said - found - set(_NO_ACTIVITY)):
+        say(
+            f"These labels gave no window of {framing.window_ms / 1000:g} s, and were left out: "
+            f"{', '.join(lost)}."
+        )
 
 
 def folds(

@@ -27,6 +27,7 @@ _PLAIN = [
         "time",
         rf"(?:{_ACCELERATION})time(?:stamp)?(?:list)?|t|ts|(?:seconds|time)?elapsed(?:time)?|seconds|millis",
     ),
+    ("time", r"\w*(?:timestamp|datetime|uptime|systemtime|localtime|realtime)\w*"),
     ("date", "date"),
     ("label", "label|activity|activitylabel|class|annotation"),
     ("heart_rate", "heartrate|hr|bpm|pulse"),
@@ -67,6 +68,10 @@ def _identify(heading: str, unit: str | None, bare_axes: str) -> tuple[int, str]
         if re.fullmatch(words, name):
             return rank, channel
     return None
+
+
+def is_known(heading: str) -> bool:
+    return _identify(*_name_and_unit(heading), "acc") is not None
 
 
 def recognise(

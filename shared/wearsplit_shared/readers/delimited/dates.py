@@ -28,6 +28,11 @@ _FORMS = [
 ]
 _FORMS.append(re.compile(rf" *(?=\d\d?:\d\d:){_TIME} *", re.I))
 _JUMP_US = 1500 * SECOND
+_IGNORED = "its clock ignores summer time, so its first offset from UTC holds throughout"
+_FOLLOWED = (
+    "the clocks changed during a gap, and its clock is taken to have followed; if it did not, "
+    "pass its offset, such as --timezone +01:00"
+)
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -35,8 +40,12 @@ class DateReader:
     """Reads successive blocks of one column. `assumed` names the zone, once it had to assume
     one."""
 
-    def __init__(self, zone: tzinfo | None = None, order: str | None = None) -> None:
-        self._zone, self._order = zone, order
+    def __init__(
+        self, zone: tzinfo | None = None, order: str | None = None, *, keeps_offset: bool = False
+    ) -> None:
+        self._zone, self._order, self._keeps_offset = zone, order, keeps_offset
+        self._is_order_stated, self._note_on_year = order is not None, ""
+        self.note_on_summer_time = ""
         self._last: tuple[int, int] | None = None  # the latest local time, and its offset
         self._day_us = 0
         self.assumed = ""
@@ -44,10 +53,15 @@ class DateReader:
 
     @property
     def note(self) -> str:
-        return (
-            self.assumed
-            and f"its times have no zone; assumed {self.assumed}. --timezone sets another"
-        )
+        zone = f"its times have no zone; assumed {self.assumed}. --timezone sets another"
+        return "; ".join(filter(None, [self.assumed and zone, self._note_on_year]))
+
+    def offset_at(self, local_us: int) -> int:
+        """From UTC."""
+        return self._choices(local_us)[0]
+
+    def from_local(self, local_us: Ints) -> Ints:
+        return local_us - self._offsets(local_us)
 
     def one(self, text: str) -> int:
         self._last = None
@@ -68,7 +82,7 @@ class DateReader:
         if self.dateless:
             return self._roll_over_midnight(times)
         if naive.any():
-            times[naive] -= self._offsets(times[naive])
+            times[naive] = self.from_local(times[naive])
         return times
 
     def _parse(self, example: str, table: NDArray[np.uint8]) -> tuple[Ints, bool]:
@@ -91,12 +105,20 @@ class DateReader:
         seconds = hour * 3600 + field("M") * 60 + field("S")
         seconds -= (field("zh") * 3600 + field("zm") * 60) * (-1 if parts["sign"] == "-" else 1)
         if parts.get("Y"):
-            month, day = field("m"), field("d")
+            year, month, day = field("Y"), field("m"), field("d")
+            is_short = len(parts["Y"]) == 2
             if parts.get("name"):
                 month = month + _MONTHS.index(parts["name"].lower()) + 1
+            elif parts.get("a") and is_short and self._order == "ymd":
+                year, month, day = field("a"), field("b"), year
             elif parts.get("a"):
                 day, month = self._day_and_month(field("a"), field("b"), parts["mark"], example)
-            year = field("Y") + (2000 if len(parts["Y"]) == 2 else 0)
+                if is_short and not self._is_order_stated and int(parts["b"]) <= 12:
+                    self._note_on_year = (
+                        f"the year was taken to be 20{parts['Y']}; if it comes first, pass "
+                        "--date-order ymd"
+                    )
+            year = year + 2000 * is_short
             months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
             days = months.astype("M8[D]") + (day - 1)
             valid &= (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
@@ -125,22 +147,34 @@ class DateReader:
 
     def _roll_over_midnight(self, times: Ints) -> Ints:
         wraps = np.diff(times, prepend=self._last[0] if self._last else times[0]) < -43_200 * SECOND
-        days_us = self._day_us + np.cumsum(wraps) * 86_400 * SECOND
+        days_us = self._day_us + np.cumsum(wraps, dtype=np.int64) * 86_400 * SECOND
         self._last, self._day_us = (int(times[-1]), 0), int(days_us[-1])
         return np.asarray(times + days_us, np.int64)
 
     def _offsets(self, local: Ints) -> Ints:
-        """The offset changes only where the stamps jump: many loggers ignore summer time."""
+        """The offset changes only where the stamps jump: many loggers ignore summer time. One that
+        has been seen to run through a change keeps its offset for good."""
         if self._last is None:
-            self._last = (int(local[0]), self._choices(int(local[0]))[0])
+            self._last = (int(local[0]), self.offset_at(int(local[0])))
         previous, offset = self._last
-        offsets = np.full(len(local), offset)
+        offsets = np.full(len(local), offset, np.int64)
         steps = np.diff(local, prepend=previous)
         for row in np.flatnonzero(np.abs(steps) > _JUMP_US):
+            self._notice_if_ignored(int(local[row] - steps[row]), offset)
             earlier, later = self._choices(int(local[row]))
-            offsets[row:] = offset = earlier if steps[row] - (earlier - offset) > -SECOND else later
+            new = earlier if steps[row] - (earlier - offset) > -SECOND else later
+            if new != offset and not self._keeps_offset:
+                if abs(steps[row] - (new - offset)) > _JUMP_US:
+                    self.note_on_summer_time = _FOLLOWED
+                offsets[row:] = offset = new
+        self._notice_if_ignored(int(local[-1]), offset)
         self._last = (int(local[-1]), offset)
         return offsets
+
+    def _notice_if_ignored(self, local_us: int, offset: int) -> None:
+        earlier, later = self._choices(local_us)
+        if offset not in (earlier, later) or earlier < later:  # the second is a skipped hour
+            self._keeps_offset, self.note_on_summer_time = True, _IGNORED
 
     def _choices(self, local_us: int) -> list[int]:
         """The two offsets that a wall time can have; they differ in the hour that repeats."""

@@ -5,6 +5,15 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 
 
+@dataclass(frozen=True)
+class Counter:
+    """A column that counts samples, or the ticks of a clock."""
+
+    heading: str
+    per_s: float | None = None  # None for samples
+    wraps_at: int = 0
+
+
 @dataclass
 class Hints:
     """What a format says about its table. Anything left unset is worked out."""
@@ -18,11 +27,13 @@ class Hints:
     usual: dict[str, float] = field(default_factory=dict)  # the same, unless the signal disagrees
     sign: int = 1  # of acceleration, to make it Android's
     rate: float | None = None  # time is then the row number, or the counter, over the rate
-    counter: str | None = None
+    counter: Counter | None = None
+    zero: float = 0  # the reading of no acceleration
     start: str | None = None  # the date of time 0, or of the first row
     start_us: int = 0
     anchor: str | None = None  # a column whose first date is the time of the first row
     zone: tzinfo | None = None
+    keeps_offset: bool = False  # its clock knows nothing of summer time
     date_order: str | None = None
     further: bool = False  # keep numeric columns that are not recognised
     doubt: str = ""  # why no model may use it

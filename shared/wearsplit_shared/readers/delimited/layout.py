@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.readers.delimited import numbers, text
+from wearsplit_shared.readers.delimited import columns, numbers, text
 from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
 from wearsplit_shared.readers.units import unit_named
 
@@ -66,13 +66,25 @@ class Table:
         match = re.search(pattern, self.preamble, re.I)
         return (match[match.lastindex or 0] or match[0]) if match else ""
 
-    def numbers(self, columns: Sequence[int]) -> NDArray[np.float64]:
+    def numbers(self, places: Sequence[int]) -> NDArray[np.float64]:
         """These columns of the first rows, with 0 for whatever is not a number."""
-        values = np.zeros((len(self.sample), len(columns)))
+        values = np.zeros((len(self.sample), len(places)))
         for row, place in np.ndindex(values.shape):
             with suppress(ValueError, IndexError):
-                values[row, place] = self.number(self.sample[row][columns[place]])
+                values[row, place] = self.number(self.sample[row][places[place]])
         return np.where(np.abs(values) < 1e30, values, 0)
+
+    def column(self, index: int) -> list[str]:
+        """The cells of the first rows that are not empty."""
+        return [row[index] for row in self.sample if index < len(row) and row[index]]
+
+    def is_numeric(self, index: int) -> bool:
+        cells, count = self.column(index), 0
+        for cell in cells:
+            with suppress(ValueError):
+                self.number(cell)
+                count += 1
+        return 2 * count >= len(cells)
 
     def cells(self, line: str) -> list[str]:
         return split(line, self.delimiter)
@@ -104,7 +116,7 @@ class Table:
     def _find_header(self) -> tuple[list[str], list[str]]:
         above = [text.as_western(line).lstrip("/#\ufeff") for line in self.lines[: self.first_row]]
         rows = [self.cells(line) for line in above if line.strip(' \t,;|"')]
-        if len(rows) > 1 and all(unit_named(cell) or cell[0] in "([" for cell in rows[-1] if cell):
+        if len(rows) > 1 and _are_units(rows[-1], rows[-2]):
             names, units = (row + [""] * (self.width - len(row)) for row in rows[-2:])
             return names, units
         headers = [
@@ -154,10 +166,10 @@ class Table:
         for block in text.blocks(self._opener):
             if skip:
                 block, line, skip = "".join(block.split("\n", skip)[skip:]), line + skip, 0
-            columns = numbers.parse(block, self.delimiter, self.decimal, self.width, kinds)
-            if columns is not None:
-                yield line, columns
-                line += len(next(iter(columns.values())))
+            parsed = numbers.parse(block, self.delimiter, self.decimal, self.width, kinds)
+            if parsed is not None:
+                yield line, parsed
+                line += len(next(iter(parsed.values())))
                 continue
             if len(rows := np.array(list(self._read_with_care(block, line, kinds)), dtype)):
                 yield line, {column: rows[str(column)] for column in kinds}
@@ -219,6 +231,13 @@ def split(line: str, delimiter: str) -> list[str]:
         return [cell.strip() for cell in line.split(delimiter)]
     cells = next(csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells]
+
+
+def _are_units(row: list[str], above: list[str]) -> bool:
+    if all(unit_named(cell) or cell[0] in "([" for cell in row if cell):
+        return True
+    known_above, known = (sum(map(columns.is_known, each)) for each in (above, row))
+    return known_above >= 3 and known <= 1 and len(row) <= len(above)
 
 
 def _data_in(cells: list[str]) -> int:

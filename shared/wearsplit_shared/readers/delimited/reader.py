@@ -1,7 +1,7 @@
-"""The one table reader. A device's format is a few hints to it; see dialects.py."""
+"""The one table reader. A device's format is a few hints to it; see formats/tables.py."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -10,71 +10,103 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.readers import units
-from wearsplit_shared.readers.delimited import columns, text, timing
+from wearsplit_shared.readers import no_data, stamps, units
+from wearsplit_shared.readers.delimited import columns, mixtures, text, timing
 from wearsplit_shared.readers.delimited.columns import Column
-from wearsplit_shared.readers.delimited.dates import DateReader
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table
-from wearsplit_shared.readers.delimited.numbers import NUMBER, STAMP, TEXT
+from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
+from wearsplit_shared.readers.delimited.row_times import Block, RowTimes
 from wearsplit_shared.readers.options import ReadOptions
-from wearsplit_shared.readers.recording import LABEL, UNDATED, Recording
+from wearsplit_shared.readers.recording import LABEL, Recording
 from wearsplit_shared.signal.samples import (
     ACC,
     ACC_UNITS,
     GYRO_UNITS,
-    SECOND,
     Floats,
-    Ints,
     Samples,
     sensors_in,
 )
 
 MAX_LABELS = 1000
-_BURST_GAP_US = 60 * SECOND
-_LATEST_US = 7.2e15  # the year 2198
+KNOWN_CHANNELS = ("heart_rate", "temperature", "light", "pressure")
 
-Block = dict[int, NDArray[Any]]
+
+def _acceleration_first(channel: str) -> tuple[bool, str]:
+    return not channel.startswith("acc_"), channel
 
 
 class TableReader:
     def __init__(self, path: Path, table: Table, hints: Hints, options: ReadOptions) -> None:
         self._table, self._hints, self._options = table, hints, options
         self._names = list(hints.names or table.names)
-        self._rate = options.rate or hints.rate
-        self._values = self._find_columns()
-        self._time, self._date, self._label = (
-            self._values.pop(k, None) for k in ("time", "date", LABEL)
-        )
-        if self._time is None:
-            self._time, self._date = self._date, None
+        found = self._find_columns()
+        time, date, self._label = (found.pop(name, None) for name in ("time", "date", LABEL))
         if hints.counter:
-            self._time = Column(self._index(hints.counter))
-        elif self._rate and not self._holds_dates(self._time):
-            self._time = None
-        self._values = dict(
-            sorted(self._values.items(), key=lambda item: (not item[0].startswith("acc_"), item[0]))
-        )
+            time = Column(self._index(hints.counter.heading))
+        self._values = {name: found[name] for name in sorted(found, key=_acceleration_first)}
         self._check_columns()
-        self._kinds = {column.index: NUMBER for column in self._values.values()}
-        for column in (self._time, self._date):
-            if column:
-                self._kinds[column.index] = NUMBER if self._is_numeric(column.index) else STAMP
-        if self._label:
-            self._kinds[self._label.index] = TEXT
+        moves = any("acc_" in name or "gyro_" in name for name in self._values)
+        self.times = RowTimes(table, hints, options, time, date, of_motion=moves)
+        self._acc = [self._values[name].index for name in ACC if name in self._values]
+        self._dividers = self._find_dividers([time, date, self._label])
+        self._kinds = {column.index: NUMBER for column in self._values.values()} | self.times.kinds
+        texts = [each.index for each in (self._label, *self._dividers) if each]
+        self._kinds |= dict.fromkeys(texts, TEXT)
         self.recording = Recording(
             path, hints.format, tuple(self._values), [self._stream], notes=list(hints.notes)
         )
-        with closing(table.read(self._kinds, hints.skip_rows)) as blocks:  # type: ignore[type-var]
-            _, first = next(blocks, (0, {}))
-        if not first:
-            raise WearsplitError("it has no samples")
-        self._pull = self._take_gravity(first)
-        self._scales = self._find_scales(first)
-        self._set_clock(first)
+        first, sensed = self._first_blocks()
+        self._pull = self._take_gravity(sensed)
+        self._scales = self._find_scales(sensed)
+        start = table.column(self._index(hints.anchor))[0] if hints.anchor else hints.start
+        self.times.settle(first, start, self.recording.note)
         if hints.doubt:
             self.recording.doubts |= dict.fromkeys(self._values, hints.doubt)
             self.recording.note(hints.doubt)
+
+    def _find_dividers(self, others: list[Column | None]) -> list[mixtures.Divider]:
+        sensed = [
+            column
+            for name, column in self._values.items()
+            if name in KNOWN_CHANNELS or "_" in name[-2:]
+        ]
+        taken = [column.index for column in (*others, *sensed) if column]
+        found = mixtures.dividers(self._table, taken, self._acc) if self._acc else []
+        parting = {each.index for each in found}
+        self._values = {n: c for n, c in self._values.items() if c.index not in parting}
+        return found
+
+    def _rows(self) -> Generator[tuple[int, Block], None, None]:
+        """Blocks of the wanted sensor's rows, each with its line number."""
+        sorters = [mixtures.Sorter(each, self.recording.note) for each in self._dividers]
+        for line, block in self._table.read(self._kinds, self._hints.skip_rows):
+            for sorter in sorters:
+                if block and not (wanted := sorter.wanted(block[sorter.index])).all():
+                    block = {i: cells[wanted] for i, cells in block.items() if wanted.any()}
+            if block:
+                yield line, block
+
+    def _first_blocks(self) -> tuple[Block, Block]:
+        """The first rows, and the first that have readings."""
+        first: Block = {}
+        with closing(self._rows()) as blocks:
+            for _, block in blocks:
+                first = first or block
+                axes = [block[index] for index in self._acc]
+                read = ~no_data.are_blank(axes[0], axes[1], axes[2]) if axes else slice(None)
+                if len(next(iter(block.values()))[read]):
+                    sensed = {index: cells[read] for index, cells in block.items()}
+                    sensed |= {index: sensed[index] - self._hints.zero for index in self._acc}
+                    return first, sensed
+        if first:
+            raise WearsplitError("every row is 0,0,0 or the like, which means no reading")
+        naming = [each.heading for each in self._dividers if each.names_sensors]
+        raise WearsplitError(
+            f"no row has acceleration, going by the column {naming[0]}"
+            if naming
+            else "it has no samples"
+        )
 
     def _index(self, heading: str) -> int:
         headings = [name.lower() for name in self._names]
@@ -83,32 +115,6 @@ class TableReader:
                 f"it looks like a {self._hints.format} file, but has no {heading} column"
             )
         return headings.index(heading.lower())
-
-    def _cells(self, index: int) -> list[str]:
-        return [row[index] for row in self._table.sample if index < len(row) and row[index]]
-
-    def _is_numeric(self, index: int) -> bool:
-        def reads(cell: str) -> bool:
-            try:
-                self._table.number(cell)
-            except ValueError:
-                return False
-            return True
-
-        cells = self._cells(index)
-        return 2 * sum(map(reads, cells)) >= len(cells)
-
-    def _holds_dates(self, column: Column | None) -> bool:
-        """With --rate the first stamp still gives the start, if it is a date."""
-        if column is None or not (cells := self._cells(column.index)):
-            return False
-        if self._is_numeric(column.index):
-            return 9e8 < self._table.number(cells[0]) < 4e9
-        try:
-            self._dates().one(cells[0])
-        except WearsplitError:
-            return False
-        return True
 
     def _find_columns(self) -> dict[str, Column]:
         table, option = self._table, self._options.columns
@@ -130,7 +136,7 @@ class TableReader:
             taken = {column.index for column in found.values()}
             for index, heading in enumerate(self._names[: table.width]):
                 name = re.sub(r"[^a-z0-9]+", "_", heading.lower()).strip("_")[:48]
-                if name and index not in taken and self._cells(index) and self._is_numeric(index):
+                if name and index not in taken and table.column(index) and table.is_numeric(index):
                     found.setdefault(name, Column(index))
         return columns.chosen(option, self._names, table.width, found) if option else found
 
@@ -150,8 +156,6 @@ class TableReader:
             )
         if not lacking:  # before parsing, which would stumble on some symptom of the damage
             units.refuse_damaged(self._table.numbers([self._values[name].index for name in ACC]))
-        if self._time is None and not self._rate:
-            raise WearsplitError("it has no time column and states no rate; pass --rate")
 
     def _take_gravity(self, block: Block) -> list[int]:
         """Where gravity has columns of its own, they are added to acceleration that lacks it."""
@@ -207,64 +211,26 @@ class TableReader:
             scales |= dict.fromkeys(channels, scale)
         return np.array(list(scales.values()))
 
-    def _dates(self) -> DateReader:
-        hints, options = self._hints, self._options
-        return DateReader(options.zone() or hints.zone, options.date_order or hints.date_order)
-
-    def _set_clock(self, block: Block) -> None:
-        hints, dates = self._hints, self._dates()
-        self._unit_us, self.origin_us, first_us = 1e6, hints.start_us, 0
-        self._burst_rows = self._table.burst_rows() if self._time is None else 0
-        if self._burst_rows:
-            self.recording.note(
-                f"blank lines part it into bursts of {self._burst_rows} rows, placed a minute apart"
-            )
-        if self._time and hints.counter:
-            self._unit_us = SECOND / (self._rate or 1)
-        elif self._time and self._kinds[self._time.index] == NUMBER:
-            unit = self._time.unit if self._time.unit in timing.TIME_UNITS_US else None
-            moves = any("acc_" in name or "gyro_" in name for name in self._values)
-            unit = unit or ("s" if self._rate else timing.time_unit(block[self._time.index], moves))
-            self._unit_us = timing.TIME_UNITS_US[unit]
-        if self._time:
-            first_us = int(self._stamps(block, dates, 0)[0])
-        start = self._cells(self._index(hints.anchor))[0] if hints.anchor else hints.start
-        if start:
-            self.origin_us = dates.one(start) - first_us
-        elif self._time and self._rate:
-            self.origin_us += 0 if hints.counter else first_us
-        if self._rate and not hints.counter:
-            self.origin_us += first_us if start else 0
-            self._time = None
-        self.recording.note(dates.note)
-        if max(first_us, 0) + self.origin_us < 6e14:
-            self.recording.note(UNDATED)
-
-    def _stamps(self, block: Block, dates: DateReader, line: int) -> Ints:
-        assert self._time
-        stamps = block[self._time.index]
-        if stamps.dtype.kind == "S":
-            if (
-                self._date
-                and self._kinds[self._date.index] == STAMP
-                and not re.search(rb"\d[-/]\d", stamps[0])
-            ):
-                stamps = np.char.add(np.char.add(block[self._date.index], b" "), stamps)
-            return dates.read(stamps)
-        scaled = stamps * self._unit_us
-        if not (usable := np.abs(scaled) < _LATEST_US).all():
-            where = f"line {line + int(usable.argmin())} or soon after" if line else "a row"
-            raise WearsplitError(f"{where} has no usable time; mend or delete it")
-        return np.asarray(np.rint(scaled), np.int64)
-
     def _stream(self) -> Iterator[Samples]:
-        return timing.in_order(self._blocks())
+        note = self.recording.note
+        return timing.in_order(stamps.without_wild(self._blocks(), note), note)
+
+    def _mark_blanks(self, block: Block) -> None:
+        x, y, z = (block[index] for index in self._acc)
+        zeros = self.recording.gravity == "included" and not self._pull
+        if (blank := no_data.are_blank(x, y, z, self._scales[0], zeros=zeros)).any():
+            self.recording.note(no_data.NOTE)
+            x[blank] = y[blank] = z[blank] = np.nan
+        if self._hints.zero:
+            block |= {index: block[index] - self._hints.zero for index in self._acc}
 
     def _blocks(self) -> Iterator[Samples]:
-        dates, done = self._dates(), 0
+        times_of = self.times.reader(self.recording.note)
         channels = (*self._values, LABEL) if self._label else tuple(self._values)
-        for line, block in self._table.read(self._kinds, self._hints.skip_rows):
+        for line, block in self._rows():
             count = len(next(iter(block.values())))
+            if self._acc:
+                self._mark_blanks(block)
             self._add_gravity(block, self._pull)
             values = np.empty((count, len(channels)), np.float32)
             with np.errstate(over="ignore"):
@@ -275,14 +241,7 @@ class TableReader:
                 pulse[pulse <= 0] = np.nan
             if self._label:
                 values[:, -1] = self._label_numbers(block[self._label.index])
-            if self._time:
-                times = self._stamps(block, dates, line)
-            else:
-                rows = np.arange(done, done + count)
-                times = np.rint(rows * (SECOND / (self._rate or 1))).astype(np.int64)
-                times += rows // self._burst_rows * _BURST_GAP_US if self._burst_rows else 0
-            done += count
-            yield Samples(channels, times + self.origin_us, values)
+            yield Samples(channels, times_of(block, line), values)
         if self._table.cut_short:
             self.recording.note("its last line is cut short, and was left out")
 

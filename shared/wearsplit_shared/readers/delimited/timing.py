@@ -1,69 +1,38 @@
-"""Make a file's time stamps usable: their unit, their order, and stamps that come in bursts."""
+"""Make a file's time stamps usable: their order, and stamps that come in bursts."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.stamps import JITTER_US, Note, repeats, without
 from wearsplit_shared.signal.quantiles import median
-from wearsplit_shared.signal.samples import SECOND, Floats, Ints, Samples, join
+from wearsplit_shared.signal.samples import SECOND, Ints, Samples, join
 from wearsplit_shared.times import iso
 
-TIME_UNITS_US = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
-_JITTER_US = 2 * SECOND  # stamps may be this far out of order
 _HELD_ROWS = 10_000
 _PACE_US = 10 * SECOND  # long enough to average out when each burst happened to arrive
 
 
-def time_unit(stamps: Floats, of_motion: bool) -> str:
-    """The unit of a numeric clock: the one that gives a date of our era, or a wearable's rate."""
-    stamps = stamps[np.isfinite(stamps)]
-    if not len(stamps):
-        raise WearsplitError("the time column is empty; pass --rate")
-    reach = min(20, len(stamps) - 1)
-    step = median(np.abs(stamps[reach:] - stamps[: len(stamps) - reach])) / max(reach, 1)
-    step = step or float(np.ptp(stamps)) / len(stamps)
-    for unit, scale in TIME_UNITS_US.items():
-        if 9e14 < stamps[0] * scale < 4e15 and (step * scale >= 100 or not step):
-            return unit
-    if not of_motion or len(stamps) < 2:
-        return "s"
-    if step != 1:  # a step of exactly 1 is as likely a row number
-        for unit, scale in TIME_UNITS_US.items():
-            if 900 <= step * scale < 900_000:
-                return unit
-    raise WearsplitError(
-        f"the time column moves by {step:g} a row, which fits no unit of time; pass --rate"
-    )
-
-
-def in_order(blocks: Iterator[Samples]) -> Iterator[Samples]:
-    """Sort out small disorder, spread stamps that come in bursts, and refuse a jump back."""
+def in_order(blocks: Iterator[Samples], note: Note = lambda _: None) -> Iterator[Samples]:
+    """Sort out small disorder, spread stamps that come in bursts, leave out repeats, and refuse a
+    jump back."""
     held: list[Samples] = []
     bursty: bool | None = None
     latest_us = -(2**62)
-    for block in blocks:
-        if not len(block):
-            continue
-        peaks = np.maximum.accumulate(np.concatenate(([latest_us], block.times_us)))[1:]
-        if (behind := peaks - block.times_us > _JITTER_US).any():
-            was, now = (
-                iso(int(times[behind.argmax()]) // 1000) for times in (peaks, block.times_us)
-            )
-            raise WearsplitError(
-                f"time goes back from {was} to {now}; sort the rows by time, split the file "
-                "there, or pass --rate"
-            )
-        latest_us = int(peaks[-1])
+    for block in filter(len, blocks):
+        times = block.times_us
+        is_rising = times[0] > latest_us and bool((times[1:] > times[:-1]).all())
+        latest_us = int(times[-1]) if is_rising else _latest(times, latest_us)
         if bursty is None:
-            bursty = _is_bursty(block.times_us)
+            bursty = _is_bursty(times) and not _is_doubled(block)
         rows = join([*held, block])[0]
         if bursty:
             times, cut = _spread(rows.times_us)
             ready = Samples(rows.channels, times, rows.values)
         else:
-            ready = rows = _sorted(rows)
-            cut = int(np.searchsorted(rows.times_us, latest_us - _JITTER_US))
+            ready = rows = rows if is_rising else _sorted(rows, note)
+            cut = int(np.searchsorted(rows.times_us, latest_us - JITTER_US))
         cut = max(cut, len(rows) - _HELD_ROWS)
         held, last = [rows[cut:]], ready[cut:]
         yield ready[:cut]
@@ -71,10 +40,31 @@ def in_order(blocks: Iterator[Samples]) -> Iterator[Samples]:
         yield last
 
 
-def _sorted(rows: Samples) -> Samples:
-    if (np.diff(rows.times_us) >= 0).all():
-        return rows
-    return rows[np.argsort(rows.times_us, kind="stable")]
+def _latest(times_us: Ints, before_us: int) -> int:
+    peaks = np.maximum.accumulate(np.concatenate(([before_us], times_us)))[1:]
+    if (behind := peaks - times_us > JITTER_US).any():
+        was, now = (iso(int(times[behind.argmax()]) // 1000) for times in (peaks, times_us))
+        raise WearsplitError(
+            f"time goes back from {was} to {now}; sort the rows by time, split the file "
+            "there, or pass --rate"
+        )
+    return int(peaks[-1])
+
+
+def _sorted(rows: Samples, note: Note) -> Samples:
+    if (np.diff(rows.times_us) < 0).any():
+        rows = rows[np.argsort(rows.times_us, kind="stable")]
+    if len(again := repeats(rows)):
+        note("rows that repeat the one before, with its time, were left out")
+    return without(rows, again)
+
+
+def _is_doubled(rows: Samples) -> bool:
+    """Each row comes a few times over. In a burst from a still sensor they would be alike too, but
+    so would one burst and the next."""
+    once = without(rows, repeats(rows))
+    changes = np.diff(np.nan_to_num(once.values), axis=0).any(axis=1)
+    return len(once) > len(rows) / 5 and changes.mean() > 0.5 and not _is_bursty(once.times_us)
 
 
 def _is_bursty(times_us: Ints) -> bool:

@@ -13,8 +13,8 @@ def table_hints(table: Table, name: str) -> Hints | None:
         raise WearsplitError(
             "it holds ActiGraph counts per epoch, not acceleration; export raw data"
         )
-    order = {"d": "dmy", "m": "mdy"}.get(table.says(r"date format (.)").lower())
-    hints = Hints("actigraph", scales={"acc": 1}, date_order=order)
+    order = {"d": "dmy", "m": "mdy", "y": "ymd"}.get(table.says(r"date format (.)").lower())
+    hints = Hints("actigraph", scales={"acc": 1}, date_order=order, keeps_offset=True)
     if not any("accel" in heading for heading in table.headings):
         hints.names = ("time", *ACC)[-table.used :]
     if table.used == 3 or not any("time" in heading for heading in hints.names or table.headings):

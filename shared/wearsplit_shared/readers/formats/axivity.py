@@ -1,7 +1,6 @@
 """Axivity's binary .cwa: a header, then 512-byte blocks of samples, each with a clock reading."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -34,27 +33,23 @@ _BLOCK = np.dtype(
         "itemsize": 512,
     }
 )
+_WHOLE = np.dtype("V512")  # as which blocks are copied much faster than field by field
 _CAPACITY = {0x30: 120, 0x32: 80, 0x62: 40}
 
 
 def open_cwa(path: Path, opener: text.Opener, options: ReadOptions) -> Recording:
-    if options.columns:
-        raise WearsplitError("a .cwa file has no columns to name; --axes swaps and flips its axes")
+    options.refuse_table_flags("a .cwa file")
     recording = Recording(path, "axivity_cwa", ACC, [], "included")
     first = next((blocks[0] for blocks in _good_blocks(opener, recording) if len(blocks)), None)
     if first is None:
         raise WearsplitError("it has no intact block of samples")
     recording.channels = ACC + GYRO if first["layout"] == 0x62 else ACC
     # The device's clock is set to local time once, and knows nothing of summer time.
-    dates, wall_us = DateReader(options.zone()), int(_clock_us(first["stamp"][None])[0])
-    zone_us = (
-        dates.one(f"{datetime.fromtimestamp(wall_us // SECOND, UTC):%Y-%m-%d %H:%M:%S}") - wall_us
-    )
+    dates = DateReader(options.zone())
+    offset_us = dates.offset_at(int(_clock_us(first["stamp"][None])[0]))
     recording.note(dates.note)
     recording.streams = [
-        lambda: timing.in_order(
-            c.shifted(zone_us) for c in _samples(opener, recording, first["layout"])
-        )
+        lambda: timing.in_order(_samples(opener, recording, first["layout"], offset_us))
     ]
     return recording
 
@@ -77,7 +72,7 @@ def _good_blocks(opener: text.Opener, recording: Recording) -> Iterator[NDArray[
                 & (blocks["count"] > 0)
             )
             damaged += int((~good).sum())
-            yield blocks[good]
+            yield blocks if good.all() else blocks.view(_WHOLE)[good].view(_BLOCK)
     if damaged:
         recording.note(f"{damaged} damaged blocks were left out")
 
@@ -95,12 +90,15 @@ def _values(blocks: NDArray[Any], layout: int) -> Floats:
     """(blocks, samples, channels)"""
     data = np.ascontiguousarray(blocks["data"])
     if layout == 0x30:  # three signed 10-bit numbers and a shared exponent
-        axes = [((data >> shift & 1023).astype(np.int32) ^ 512) - 512 for shift in (0, 10, 20)]
-        return np.asarray(np.stack(axes, axis=2) * 2.0 ** (data >> 30)[..., None] / 256)
+        words, values = data.view(np.int32), np.empty((*data.shape, 3), np.float32)
+        scales = ((data >> 30) + np.uint32(127 - 8) << 23).view(np.float32)  # 2 ** (exponent - 8)
+        for axis, shift in enumerate((22, 12, 2)):
+            np.multiply((words << shift >> 22).astype(np.float32), scales, out=values[..., axis])
+        return values
     counts = data.view("<i2").reshape(len(blocks), _CAPACITY[layout], -1)
     scales = blocks["scales"].astype(np.int64)[:, None, None]
     if layout == 0x32:
-        return np.asarray(counts / 256)
+        return np.asarray(counts * np.float32(1 / 256))
     acc, gyro = (
         counts[..., 3:] / 2.0 ** (8 + (scales >> 13)),
         counts[..., :3] * (8000 / 32_768) / 2.0 ** (scales >> 10 & 7),
@@ -108,30 +106,38 @@ def _values(blocks: NDArray[Any], layout: int) -> Floats:
     return np.concatenate([acc, gyro], axis=2)
 
 
-def _samples(opener: text.Opener, recording: Recording, layout: int) -> Iterator[Samples]:
+def _samples(
+    opener: text.Opener, recording: Recording, layout: int, offset_us: int
+) -> Iterator[Samples]:
     """The true rate is a little under the nominal one, so each block's pace comes from the
     clock."""
     held = np.empty(0, _BLOCK)
     for new in _good_blocks(opener, recording):
-        blocks = np.concatenate([held, new[new["layout"] == layout]], dtype=_BLOCK)
+        own = new.view(_WHOLE)[new["layout"] == layout]
+        blocks = np.concatenate([held.view(_WHOLE), own]).view(_BLOCK)
         if len(blocks) > 1:
-            yield _timed(blocks, layout, recording.channels, slice(-1))
+            yield _timed(blocks, layout, recording.channels, slice(-1), offset_us)
         held = blocks[-1:]
     if len(held):
-        yield _timed(held, layout, recording.channels, slice(None))
+        yield _timed(held, layout, recording.channels, slice(None), offset_us)
 
 
-def _timed(blocks: NDArray[Any], layout: int, channels: tuple[str, ...], wanted: slice) -> Samples:
+def _timed(
+    blocks: NDArray[Any], layout: int, channels: tuple[str, ...], wanted: slice, offset_us: int
+) -> Samples:
     rate = 3200 / 2.0 ** (15 - (blocks["rate"].astype(int) & 15))
     fraction_s = np.where(blocks["fraction"] & 0x8000, (blocks["fraction"] & 0x7FFF) / 32_768, 0)
     # The sample at `offset` + the whole samples in the fraction was taken at clock + fraction.
     first_s = fraction_s - (blocks["offset"] + np.floor(fraction_s * rate)) / rate
-    starts_us = _clock_us(blocks["stamp"]) + np.rint(first_s * SECOND).astype(np.int64)
+    starts_us = _clock_us(blocks["stamp"]) - offset_us + np.rint(first_s * SECOND).astype(np.int64)
     counts = np.minimum(blocks["count"], _CAPACITY[layout]).astype(np.int64)
     nominal_us = SECOND / rate
     step_us = np.diff(starts_us, append=starts_us[-1]) / counts
     step_us = np.where(np.abs(step_us / nominal_us - 1) < 0.2, step_us, nominal_us)
     places = np.arange(_CAPACITY[layout])
     times = starts_us[:, None] + np.rint(places * step_us[:, None]).astype(np.int64)
+    times, values = times[wanted], _values(blocks[wanted], layout)
+    if (counts == len(places)).all():
+        return Samples(channels, times.ravel(), values.reshape(-1, len(channels)))
     filled = (places < counts[:, None])[wanted]
-    return Samples(channels, times[wanted][filled], _values(blocks, layout)[wanted][filled])
+    return Samples(channels, times[filled], values[filled])

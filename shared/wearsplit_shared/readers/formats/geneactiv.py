@@ -1,6 +1,7 @@
 """GENEActiv's CSV export."""
 
-from datetime import UTC
+import re
+from datetime import UTC, tzinfo
 
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table
@@ -8,10 +9,14 @@ from wearsplit_shared.signal.samples import ACC
 from wearsplit_shared.times import zone_named
 
 
+def stated_zone(header: str) -> tzinfo | None:
+    match = re.search(r"time zone[^\w\n]+gmt ?([-+]\d\d?(?::\d\d)?)?", header, re.I)
+    return match and (zone_named(match[1]) if match[1] else UTC)
+
+
 def table_hints(table: Table, name: str) -> Hints | None:
     if not table.says(r"device type\W+gene"):
         return None
-    offset = table.says(r"time zone\W+gmt ?([-+]\d\d?(?::\d\d)?|\b)")
-    zone = zone_named(offset) if offset[:1] in "+-" else UTC
     names = ("time", *ACC, "light", "button", "temperature")
-    return Hints("geneactiv", names, scales={"acc": 1}, zone=zone if offset else None)
+    zone = stated_zone(table.preamble)
+    return Hints("geneactiv", names, scales={"acc": 1}, zone=zone, keeps_offset=True)

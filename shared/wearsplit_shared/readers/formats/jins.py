@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC
 
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.readers.delimited.hints import Hints
+from wearsplit_shared.readers.delimited.hints import Counter, Hints
 from wearsplit_shared.readers.delimited.layout import Table
 from wearsplit_shared.signal.samples import ACC, GYRO
 
@@ -52,7 +52,7 @@ def table_hints(table: Table, name: str) -> Hints | None:
         scales=scales,
         sign=SIGN,
         rate=rate,
-        counter="NUM",
+        counter=Counter("NUM"),
         anchor="DATE",
         zone=UTC,
         notes=notes,

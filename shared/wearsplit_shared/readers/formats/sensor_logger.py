@@ -4,7 +4,7 @@ Unless told to standardise, iOS gives acceleration the opposite sign, and some o
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,31 @@ from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, G,
 FORMAT = "sensor_logger"
 _NOT_MOTION = ("magnetometer", "orientation", "compass")
 # Ways to total acceleration, best first. The watch comes before the phone that it talks to.
-WAYS = (
-    ("wristmotion",),
+_OF_ONE_DEVICE = (
     ("totalacceleration",),
     ("accelerometer", "gravity"),
     ("accelerometeruncalibrated",),
 )
+WAYS = (
+    ("wristmotion",),
+    *(tuple(f"watch{name}" for name in way) for way in _OF_ONE_DEVICE),
+    *_OF_ONE_DEVICE,
+)
+_MOST_G = 4  # of a reading with gravity; a larger one is in m/s²
+
+
+def _is_on_wrist(way: tuple[str, ...]) -> bool:
+    return way[0].startswith(("watch", "wrist"))
+
+
+def best_way(files: Collection[str]) -> tuple[str, ...]:
+    """A watch without gravity is of no use, but it is better to say so than to label the phone."""
+    ways = [*filter(_is_on_wrist, WAYS), ("watchaccelerometer",), *_OF_ONE_DEVICE]
+    return next((way for way in ways if set(way) <= set(files)), ("accelerometer",))
+
+
+def gyroscope_for(way: tuple[str, ...]) -> str:
+    return f"{way[0][:5]}gyroscope" if _is_on_wrist(way) else "gyroscope"
 
 
 def table_hints(table: Table, name: str) -> Hints | None:
@@ -45,10 +64,11 @@ def table_hints(table: Table, name: str) -> Hints | None:
             and 0.6 < np.linalg.norm(values.mean(axis=0)) < 1.6
             and median(size) < 2
         )
-        in_g = in_g or ("uncalibrated" in name.lower() and median(size) < 4)
+        if "gravityx" in table.headings or "uncalibrated" in name.lower():
+            in_g = median(size) < _MOST_G
         hints.scales["acc"], hints.sign = (1.0, -1) if in_g else (ACC_UNITS["m/s2"], 1)
         if "x" in table.headings and (
-            name.lower() == "gravity.csv"
+            name.lower() in ("gravity.csv", "watchgravity.csv")
             or (len(size) > 20 and np.ptp(size) < 1e-4 < np.ptp(values[:, 0]))
         ):
             hints.doubt = "it holds gravity alone, without the movement; use the whole zip"
@@ -77,7 +97,7 @@ def readings(items: Iterable[Mapping[str, Any]]) -> dict[str, Samples]:
             rows["wristgyroscope"].append(
                 (item["time"], *(values[f"rotationRate{a}"] for a in "XYZ"))
             )
-        elif name == "gyroscope" or any(name in way for way in WAYS):
+        elif name in ("gyroscope", "watchgyroscope") or any(name in way for way in WAYS):
             rows[name].append((item["time"], values["x"], values["y"], values["z"]))
     found = {}
     for name, each in rows.items():
@@ -102,36 +122,43 @@ class Converter:
         self._scale = 0.0
 
     def __call__(self, found: dict[str, Samples]) -> list[Samples]:
-        if not self._way or ("wristmotion" in found and self._way != WAYS[0]):
+        has_watch = any(_is_on_wrist(way) and set(way) <= set(found) for way in WAYS)
+        if not self._way or (has_watch and not _is_on_wrist(self._way)):
             self._choose(found)
         chunks = []
         if all(name in found for name in self._way):
             acc = found[self._way[0]]
-            acc = plus_gravity(acc, found["gravity"]) if len(self._way) == 2 else acc
+            acc = plus_gravity(acc, found[self._way[1]]) if len(self._way) == 2 else acc
             chunks.append(Samples(ACC, acc.times_us, acc.values * self._scale))
-        if gyro := found.get("wristgyroscope" if self._way == WAYS[0] else "gyroscope"):
+        if gyro := found.get(gyroscope_for(self._way)):
             chunks.append(Samples(GYRO, gyro.times_us, gyro.values * GYRO_UNITS["rad/s"]))
         return chunks
 
     def _choose(self, found: dict[str, Samples]) -> None:
+        if self._platform == "ios" and "accelerometeruncalibrated" in found:
+            # Only this reading's unit shows whether the app has been told to standardise.
+            is_in_g = _is_in_g(found["accelerometeruncalibrated"])
+            self._platform = "ios" if is_in_g else "android"
         ways = [
             way
             for way in WAYS
-            if all(name in found for name in way) and (len(way) == 1 or self._platform)
+            if set(way) <= set(found) and (len(way) == 1 or self._platform or _is_on_wrist(way))
         ]
         if not ways:
             raise WearsplitError(
                 "it has no acceleration with gravity. In Sensor Logger, turn on Accelerometer and "
                 "uncalibrated data; or Accelerometer and Gravity, and give the source "
-                "platform=ios or platform=android"
+                "platform=ios or platform=android. An iPhone that standardises counts as android"
             )
         self._way = ways[0]
         if len(self._way) == 2:
             self._scale = (-1 if self._platform == "ios" else 1) / G
         else:
-            self._scale = (
-                -1 if median(np.linalg.norm(found[self._way[0]].values, axis=1)) < 4 else 1 / G
-            )
+            self._scale = -1 if _is_in_g(found[self._way[0]]) else 1 / G
+
+
+def _is_in_g(acc: Samples) -> bool:
+    return median(np.linalg.norm(acc.values, axis=1)) < _MOST_G
 
 
 def plus_gravity(movement: Samples, gravity: Samples) -> Samples:

@@ -11,15 +11,20 @@ from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table
 from wearsplit_shared.readers.formats import (
     actigraph,
+    activpal,
     empatica,
     geneactiv,
     jins,
     metawear,
+    mhealth,
     phyphox,
     physics_toolbox,
     polar,
+    radar_base,
     sensor_logger,
+    sensorlog,
     shimmer,
+    xsens,
 )
 from wearsplit_shared.signal.samples import ACC, GYRO
 
@@ -43,7 +48,7 @@ def _headerless(table: Table, name: str) -> Hints | None:
     names = ACC if table.used == 3 else ("time", *ACC, *GYRO)[: table.used]
     counts = table.numbers(range(1, 4)) * 16_384
     if table.used > 3 and np.abs(counts - np.rint(counts)).max() < 0.01 and (counts % 16_384).any():
-        return Hints("axivity", names, usual={"acc": 1.0, "gyro": 1.0})
+        return Hints("axivity", names, usual={"acc": 1.0, "gyro": 1.0}, keeps_offset=True)
     return Hints(
         "csv",
         names,
@@ -56,6 +61,11 @@ _DIALECTS: list[Callable[[Table, str], Hints | None]] = [
     actigraph.table_hints,
     geneactiv.table_hints,
     shimmer.table_hints,
+    xsens.table_hints,
+    mhealth.table_hints,
+    radar_base.table_hints,
+    sensorlog.table_hints,
+    activpal.table_hints,
     polar.table_hints,
     metawear.table_hints,
     sensor_logger.table_hints,

@@ -1,0 +1,118 @@
+"""Tables whose rows come from several sensors, people or devices, told apart by one column."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.delimited.layout import Table
+from wearsplit_shared.signal.samples import Bools
+
+_SENSOR = re.compile(
+    r"(?:^|[^a-z])(?:watch|total|raw|linear|user)?(?:acc(?![b-df-kn-z])|gyr|magn)", re.I
+)
+_WHOSE = re.compile(
+    r"(?:key)?(?:subject|participant|user|person|patient|wearer|volunteer|source|device|sensor)"
+    r"(?:id|no|number|code|name)?|pid|mac|position|location|placement|wrist|side"
+)
+_MOST_KINDS = 16
+
+
+@dataclass(frozen=True)
+class Divider:
+    index: int
+    heading: str
+    names_sensors: bool
+
+
+def dividers(table: Table, taken: Collection[int], acc: Sequence[int]) -> list[Divider]:
+    """Among the columns that are not `taken`. Refuses a table that mixes signals in its first rows
+    without saying which is acceleration."""
+    found, rest = [], []
+    for index in sorted(set(range(table.width)) - set(taken)):
+        cells = [row[index] if index < len(row) else "" for row in table.sample]
+        heading = repr(table.names[index]) if index < len(table.names) else f"number {index + 1}"
+        if len(set(cells)) <= _MOST_KINDS and any(map(_SENSOR.search, set(cells))):
+            found.append(Divider(index, heading, names_sensors=True))
+        elif _WHOSE.fullmatch(re.sub("[^a-z]", "", heading.lower())):
+            found.append(Divider(index, heading, names_sensors=False))
+        else:
+            rest.append((heading, cells))
+    if not any(each.names_sensors for each in found):
+        for heading, cells in rest:
+            if _parts_signals(cells, table, acc):
+                raise _mixed(heading, cells)
+    return sorted(found, key=lambda each: not each.names_sensors)
+
+
+def _parts_signals(cells: list[str], table: Table, acc: Sequence[int]) -> bool:
+    """Whether the signal jumps wherever this column changes, and is smooth within each value."""
+    if not 2 <= len(set(cells)) <= min(_MOST_KINDS, len(cells) / 10):
+        return False
+    keys, values = np.array(cells), table.numbers(acc)
+    changes = keys[1:] != keys[:-1]
+    if changes.mean() < 0.1:
+        return False
+    across = np.abs(np.diff(values, axis=0))[changes].sum(axis=1)
+    within = np.concatenate([np.abs(np.diff(values[keys == k], axis=0)) for k in set(cells)])
+    return bool(across.mean() > 3 * within.sum(axis=1).mean() and (across > 0).all())
+
+
+def _mixed(heading: str, values: Collection[str]) -> WearsplitError:
+    some = ", ".join(sorted(set(values))[:4])[:120]
+    return WearsplitError(
+        f"its rows are of several people, devices or sensors: the column {heading} has {some}. "
+        "Save each in a file of its own"
+    )
+
+
+def _rank(sensor: str) -> int | None:
+    """Among accelerometers, the lowest is best."""
+    name = sensor.lower()
+    if "acc" not in name or not _SENSOR.search(name):
+        return None
+    lacks_gravity = "lin" in name or "user" in name
+    is_on_wrist = "watch" in name or "wrist" in name
+    return 8 * lacks_gravity + 4 * (not is_on_wrist) + 2 * ("total" not in name) + ("uncal" in name)
+
+
+class Sorter:
+    """Follows one divider through one pass over the table."""
+
+    def __init__(self, divider: Divider, note: Callable[[str], None]) -> None:
+        self.index, self._divider, self._note = divider.index, divider, note
+        self._seen: list[str] = []
+
+    def wanted(self, cells: NDArray[Any]) -> Bools:
+        starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+        if self._divider.names_sensors:
+            return self._of_acceleration(cells, set(cells[starts]))
+        for value in filter(None, cells[starts]):
+            self._meet(value)
+        return np.ones(len(cells), np.bool_)
+
+    def _of_acceleration(self, cells: NDArray[Any], sensors: set[str]) -> Bools:
+        ranks = {name: rank for name in sensors if (rank := _rank(name)) is not None}
+        if ranks and not self._seen:
+            self._seen = [name for name in ranks if ranks[name] == min(ranks.values())]
+            if len(self._seen) > 1:
+                raise _mixed(self._divider.heading, self._seen)
+        if self._seen and sensors != set(self._seen):
+            self._note(f"only the rows with {self._seen[0]!r} in {self._divider.heading} are read")
+        return np.asarray(cells == self._seen[0] if self._seen else np.zeros(len(cells)), np.bool_)
+
+    def _meet(self, value: str) -> None:
+        if self._seen[-1:] == [value]:
+            return
+        if value in self._seen or len(self._seen) > 1000:
+            raise _mixed(self._divider.heading, self._seen)
+        self._seen.append(value)
+        if len(self._seen) == 2:
+            self._note(
+                f"the column {self._divider.heading} changes from {self._seen[0]!r} to {value!r}, "
+                "but it is all read as one recording"
+            )
