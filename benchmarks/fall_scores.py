@@ -36,7 +36,7 @@ Detector = Callable[[Samples], int]  # the number of falls that stand
 def as_the_edge(weights: list[Any] | None = None) -> Detector:
     plan = load_model("everyday").plan
     spec = {**plan.outputs, "falls": weights or plan.outputs["falls"]}
-    return lambda acc: len(standing(Outputs(spec, plan.framing).push([acc], final=True)))
+    return lambda acc: len(standing(Outputs(spec, plan.framing).falls.push([acc], final=True)))
 
 
 def by_thresholds(acc: Samples) -> int:

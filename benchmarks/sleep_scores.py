@@ -23,12 +23,9 @@ HOUR = 720  # windows
 
 def as_sent(model: Model, windows: np.ndarray) -> np.ndarray:
     """Their vitals, after an empty code: neither sleep nor wear looks at that."""
-    outputs, code = (
-        Outputs(model.plan.outputs, model.plan.framing),
-        bytes(model.plan.quantiser.width),
-    )
-    rows = [code + outputs.of_window(0, each, follows=True, is_still=False) for each in windows]
-    return np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), -1)
+    outputs, yes = Outputs(model.plan.outputs, model.plan.framing), np.ones(len(windows), bool)
+    sent = outputs.of_windows(np.zeros(len(windows), np.int64), windows, yes, ~yes)
+    return np.pad(sent, ((0, 0), (model.plan.quantiser.width, 0)))
 
 
 def measured(model: Model, sent: np.ndarray, starts_ms: np.ndarray) -> Windows:

@@ -1,6 +1,7 @@
 """For measures.py: the error of each walk's total, and the steps found where there were none."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,8 @@ from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.training.measures.corpus import Corpus, counted_walks
 from wearsplit_cloud.training.measures.steps import Counted
 from wearsplit_shared.outputs import vitals
-from wearsplit_shared.outputs.stream import Outputs
+from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.signal.samples import ACC, SECOND, gather
-from wearsplit_shared.signal.windows import Windower
 
 FOLDS = 5
 Counter = Callable[[Counted], int]
@@ -22,17 +22,11 @@ Counter = Callable[[Counted], int]
 
 def as_the_edge(weights: list[Any]) -> Counter:
     plan = load_model("everyday").plan
-    outputs = Outputs({**plan.outputs, "steps": weights}, plan.framing)
+    outputs = {**plan.outputs, "steps": weights}
 
     def count(walk: Counted) -> int:
-        total, next_ms = 0, None
-        for window in Windower(plan.framing).push(walk.session.samples, final=True):
-            follows, next_ms = window.start_ms == next_ms, window.start_ms + 5000
-            sent = outputs.of_window(
-                window.start_ms, window.values, follows=follows, is_still=False
-            )
-            total += int(vitals.unpack(np.frombuffer(sent, np.uint8)[None]).steps[0])
-        return total
+        pipeline = Pipeline(replace(plan, outputs=outputs, still_g=0), finds_falls=False)
+        return int(vitals.unpack(pipeline.push(walk.session.samples, final=True).codes).steps.sum())
 
     return count
 

@@ -53,6 +53,9 @@ if [ "$role" = edge ]; then
     for group in dialout bluetooth; do
         if getent group "$group" >/dev/null; then usermod -aG "$group" "$user"; fi
     done
+    case $words in
+    *polar:* | *heart-rate:* | *uart:*) rfkill unblock bluetooth || true ;; # as Pi OS often leaves it
+    esac
 fi
 systemctl daemon-reload
 # shellcheck disable=SC2086

@@ -65,8 +65,11 @@ class Model:
             inner = as_recording(recording)._inner
             codes = encode_recording(inner, self._inner.plan)
             inner.note(note_on_axes(inner, self._inner.plan))
-        rows = Measurer(self._inner).whole(codes, not_worn_minutes=not_worn).rows()
-        frame = pd.DataFrame(with_missing(rows) if missing else rows, columns=Row._fields)
+        windows = Measurer(self._inner).whole(codes, not_worn_minutes=not_worn)
+        columns = dict(zip(Row._fields, windows.fields(), strict=True))
+        frame = pd.DataFrame(
+            with_missing(windows.rows()) if missing else columns, columns=Row._fields
+        )
         frame = frame.astype({"asleep": "Int64", "steps": "Int64"})
         for place, name in enumerate(("start", "end")):
             frame.insert(place, name, pd.to_datetime(frame.pop(f"{name}_ms"), unit="ms", utc=True))

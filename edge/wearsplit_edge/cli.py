@@ -32,7 +32,7 @@ from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.messages import Kind
 from wearsplit_shared.readers import ReadOptions, open_recording
 from wearsplit_shared.readers.options import HELP
-from wearsplit_shared.readers.summary import summarise
+from wearsplit_shared.readers.summary import as_lines, summarise
 
 log = logging.getLogger("wearsplit")
 
@@ -110,6 +110,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="S",
         help="Seconds between messages, in place of the file's batch_s.",
     )
+    doctor = command(_doctor, reads=True, reports=True)
+    doctor.add_argument("--config", type=Path, required=True, metavar="FILE", help="As for `run`.")
+    doctor.add_argument("--source", action="append", default=[], help="As for `run`.")
+    doctor.add_argument("--state", type=Path, metavar="DIR", help="As for `run`.")
+    doctor.add_argument(
+        "--seconds", type=_not_negative, default=8.0, metavar="S", help="To listen to the sensor."
+    )
     command(_inspect, reads=True, reports=True).add_argument("file", type=Path)
     saving = command(_record, reads=True)
     saving.add_argument("--label", required=True, metavar="NAME", help="What the wearer is doing.")
@@ -137,16 +144,7 @@ def _state_folder(args: argparse.Namespace, device: str) -> Path:
 
 
 def _show(facts: dict[str, Any], as_json: bool) -> None:
-    if as_json:
-        print(json.dumps(facts))
-        return
-    for name, value in facts.items():
-        if isinstance(value, dict):
-            value = [f"{key}: {each}" for key, each in value.items()]
-        if isinstance(value, list):
-            value = ("\n" + " " * 17 if name == "notes" else ", ").join(value)
-        if value not in ("", None):
-            print(f"{name:<17}{value}")
+    print(json.dumps(facts) if as_json else as_lines(facts))
 
 
 def _live(args: argparse.Namespace, state: Path, clock: SteadyClock) -> Live:
@@ -175,6 +173,23 @@ def _run(args: argparse.Namespace) -> None:
         config = dataclasses.replace(config, batch_s=args.batch)
     state, clock = _state_folder(args, config.device), SteadyClock()
     run_feed(config, _feed(args, state, clock), clock, state, Kind[args.mode.upper()])
+
+
+def _doctor(args: argparse.Namespace) -> int:
+    """Check everything from the device file to the service, and give the cure for what is wrong."""
+    from wearsplit_edge.doctor import Doctor
+
+    doctor, results = (
+        Doctor(args.config, args.source, _read_options(args), args.state, args.seconds),
+        [],
+    )
+    for result in doctor.results():
+        results.append(result)
+        if not args.json:
+            print(f"{'ok' if result.ok else 'WRONG':<7}{result.check:<13}{result.says}", flush=True)
+    if args.json:
+        print(json.dumps({"ok": results[-1].ok, "checks": [each._asdict() for each in results]}))
+    return int(not results[-1].ok)
 
 
 def _inspect(args: argparse.Namespace) -> None:
@@ -230,7 +245,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             print(version("wearsplit"))
         elif "command" in args:
-            args.command(args)
+            return args.command(args) or 0
         else:
             parser.print_help()
     except (WearsplitError, OSError) as error:

@@ -12,7 +12,7 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import iso
 
 
-def _running(folder: Path) -> bool:
+def is_running(folder: Path) -> bool:
     """By the process id in the lock file: trying the lock itself could keep an agent from
     starting."""
     try:
@@ -37,7 +37,7 @@ def read_status(folder: Path) -> dict[str, Any]:
             ).fetchone()
     except sqlite3.DatabaseError as error:
         raise WearsplitError(f"{path} cannot be read ({error})") from error
-    running = _running(folder)
+    running = is_running(folder)
     return {
         "running": running,
         "sensors": status.get("sensors", {}) if running else {},

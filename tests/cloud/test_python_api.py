@@ -98,7 +98,7 @@ def test_errors_name_arguments_and_those_of_commands_name_flags(tmp_path, refuse
     data = write_dataset(tmp_path / "data")
     for attempt, argument in (
         (lambda: ws.read(bare), "pass rate="),
-        (lambda: ws.read(bare, date_order="ymd"), "date_order= must"),
+        (lambda: ws.read(bare, date_order="ydm"), "date_order= must"),
         (lambda: ws.evaluate(data, "compact", cv=9), "change cv="),
         (lambda: ws.evaluate(data), "recipe= or model="),
         (lambda: ws.train(data, window=100), "shorter window="),

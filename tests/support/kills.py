@@ -61,7 +61,7 @@ def kill_while_alerting(root, model_file, kills, seed=0):
             devices = _households(site, inbox.server)
             for number in range(kills):
                 for device in devices:
-                    store(site.database, device, _motionless_day(number * 30))
+                    store(site.database, device, _motionless_day((number - kills) * 30))
                 time.sleep(rng.uniform(0, 2.5))
                 site.kill()
                 site.start()

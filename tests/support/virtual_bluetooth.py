@@ -5,6 +5,7 @@ import uuid
 from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.client import BaseBleakClient
 from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
+from bleak.exc import BleakError
 from bumble.controller import Controller
 from bumble.device import Device, Peer
 from bumble.gatt import Characteristic, CharacteristicValue, Service
@@ -27,6 +28,7 @@ class Peripheral:
 
     services: dict
     connections = 0
+    name, wants_pairing = "Sensor", False
 
     async def start(self, link):
         self.connections += 1
@@ -67,6 +69,10 @@ def backend_for(peripheral):
     class Backend(BaseBleakClient):
         mtu_size = 247
         is_connected = False
+        name = peripheral.name
+
+        async def pair(self, *_, **__):
+            peripheral.wants_pairing = False
 
         async def connect(self, pair, **_):
             link = LocalLink()
@@ -102,11 +108,11 @@ def backend_for(peripheral):
             await characteristic.obj.write_value(bytes(data), with_response=response)
 
         async def start_notify(self, characteristic, callback, **_):
+            if peripheral.wants_pairing:
+                raise BleakError("[org.bluez.Error.NotPermitted] Not paired")
             await characteristic.obj.subscribe(lambda data: callback(bytearray(data)))
             await peripheral.subscribed(characteristic.uuid)
 
-        pair = unpair = read_gatt_char = read_gatt_descriptor = write_gatt_descriptor = (
-            stop_notify
-        ) = None
+        unpair = read_gatt_char = read_gatt_descriptor = write_gatt_descriptor = stop_notify = None
 
     return Backend

@@ -66,7 +66,10 @@ def as_codes(model, *parts, start_ms=T0 // 1000, body=Body.NO_SIGN):
             }
             if kind != "gap":
                 starts_ms.append(start_ms)
-                rows.append(model.reference.codes[0].tobytes() + vitals.pack(*levels[kind], body))
+                rows.append(
+                    model.reference.codes[0].tobytes()
+                    + vitals.pack(np.array([[*levels[kind], body]]).T).tobytes()
+                )
             start_ms += 5000
     table = np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), -1)
     return Codes(np.array(starts_ms), np.zeros(len(rows), bool), table)

@@ -15,6 +15,7 @@ _PANELS = ("Start here", "Service", "People", "Models", "Teaching", "Upkeep")
 _COMMAND_MODULES = (
     "demo",
     "serve",
+    "recordings",
     "wearers",
     "alerts",
     "accounts",

@@ -1,5 +1,6 @@
 """From the Python API's frames to the files that commands write."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -7,15 +8,20 @@ import pandas as pd
 from wearsplit_cloud.domain import Row
 from wearsplit_shared.times import iso
 
+_ROWS_AT_ONCE = 4096
+
 
 def _milliseconds(times: pd.Series) -> pd.Series:
     return times.dt.as_unit("ms").astype("int64")
 
 
-def rows_of(labels: pd.DataFrame) -> list[Row]:
-    table = labels.assign(start=_milliseconds(labels.start), end=_milliseconds(labels.end))
-    table = table.astype(object).where(table.notna(), None)
-    return [Row(*row) for row in table.itertuples(index=False)]
+def rows_of(labels: pd.DataFrame) -> Iterator[Row]:
+    for first in range(0, len(labels), _ROWS_AT_ONCE):
+        table = labels[first : first + _ROWS_AT_ONCE]
+        table = table.assign(start=_milliseconds(table.start), end=_milliseconds(table.end))
+        yield from map(
+            Row._make, table.astype(object).where(table.notna(), None).to_numpy().tolist()
+        )
 
 
 def write_events(events: pd.DataFrame, path: Path) -> int:

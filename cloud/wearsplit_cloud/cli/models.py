@@ -98,16 +98,18 @@ def predict(
         say(f"Wrote {write_events(loaded.events(recording), events)} possible falls to {events}.")
     try:
         labels = loaded.label(recording, not_worn=not_worn)
-        rows, notes = rows_of(labels), labels.attrs["notes"]
     except NoWindowError:
         if not events:
             raise
-        rows, notes = [], ["it is too short for a window"]
-    write_rows(with_missing(rows) if missing else rows, out)
-    missing_s = sum(row.end_ms - row.start_ms for row in with_missing(rows) if not row.best) / 1000
-    for note in notes:
+        write_rows([], out)
+        say(f"{file}: it is too short for a window")
+        return
+    write_rows(with_missing(rows_of(labels)) if missing else rows_of(labels), out)
+    pauses_s = (labels.start - labels.end.shift()).dt.total_seconds()
+    missing_s = pauses_s[pauses_s > 0].sum()
+    for note in labels.attrs["notes"]:
         say(f"{file}: {note}")
-    say(f"Wrote {len(rows):,} windows to {out}; {missing_s:,.0f} s between them are missing.")
+    say(f"Wrote {len(labels):,} windows to {out}; {missing_s:,.0f} s between them are missing.")
 
 
 @app.command(rich_help_panel="Teaching")

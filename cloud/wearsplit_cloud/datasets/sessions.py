@@ -8,6 +8,7 @@ from wearsplit_cloud.datasets.dataset import Session, spans_of
 from wearsplit_cloud.datasets.spans import innermost
 from wearsplit_cloud.domain import Span
 from wearsplit_shared.readers import Recording
+from wearsplit_shared.readers.delimited.text import in_bulk
 from wearsplit_shared.readers.recording import LABEL
 from wearsplit_shared.signal.samples import SECOND, Samples, join
 
@@ -26,7 +27,8 @@ def read_session(recording: Recording, person: str, said: Sequence[Span] = ()) -
     for chunk in recording.chunks():
         chunks.append(chunk)
         if (rows := rows + len(chunk)) > MOST_ROWS_IN_FULL:
-            chunks = list(_near_labels(recording, said))
+            with in_bulk():
+                chunks = list(_near_labels(recording, said))
             recording.note("it is long, so only what lies within five minutes of a label is used")
             break
     samples, spans = [], []

@@ -52,7 +52,7 @@ from wearsplit_cloud.domain.people import (
     spellings,
 )
 from wearsplit_cloud.domain.revisions import Renaming, Revision, Rewrite
-from wearsplit_cloud.domain.windows import Column, Row, Windows, names
+from wearsplit_cloud.domain.windows import LONGEST_WINDOW_MS, Column, Row, Windows, names
 
 __all__ = [
     "CANNOT_TELL",
@@ -60,6 +60,7 @@ __all__ = [
     "INDEPENDENT",
     "INFO",
     "LEVELS",
+    "LONGEST_WINDOW_MS",
     "MISSING",
     "NOT_WORN",
     "NOT_WORN_MINUTES",

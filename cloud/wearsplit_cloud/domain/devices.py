@@ -22,6 +22,7 @@ def _states(value: object) -> dict[str, str]:
 
 
 _Text = Annotated[str, BeforeValidator(_text)]
+_Flag = Annotated[bool, BeforeValidator(lambda value: value is True)]
 _Count = Annotated[int, BeforeValidator(lambda value: int(_amount(value) or 0))]
 _Total = Annotated[float, BeforeValidator(lambda value: _amount(value) or 0)]
 _Gauge = Annotated[int | float | None, BeforeValidator(_amount)]
@@ -31,7 +32,8 @@ class Report(BaseModel, frozen=True):
     """What an agent says about itself (docs/mqtt.md). Any release may send one, so what cannot be
     understood is left out, and never refused."""
 
-    online: Annotated[bool, BeforeValidator(lambda value: value is True)] = False
+    online: _Flag = False
+    probe: _Flag = False  # it only asks for the time and the plan
     plan: _Text | None = None  # only a last will has none
     plans: _Count = 1  # the newest plan format that it can run
     refused: _Text = ""  # a plan that it cannot follow

@@ -39,10 +39,11 @@ def laid_on(layers: Iterable[Interval]) -> list[Interval]:
         start, end, _ = top
         first = bisect_right(shown, start, key=lambda each: each[1])
         last = bisect_left(shown, end, key=lambda each: each[0])
-        make, covered = type(top), shown[first:last]
-        before = [make(each[0], start, each[2]) for each in covered if each[0] < start]
-        after = [make(end, each[1], each[2]) for each in covered if each[1] > end]
-        shown[first:last] = [*before, top, *after]
+        pieces: list[Interval] = [top]
+        for began, ended, name in shown[first:last]:
+            pieces[:0] = [type(top)(began, start, name)] * (began < start)
+            pieces += [type(top)(end, ended, name)] * (ended > end)
+        shown[first:last] = pieces
     return shown
 
 

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wearsplit_cloud.domain.labels import CANNOT_TELL, NOT_WORN, STILL, WORN
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
+
+LONGEST_WINDOW_MS = 300_000
 
 Column = NDArray[np.object_ | np.int16]  # of names, or of small whole numbers
 
@@ -88,6 +91,10 @@ class Windows:
         asleep = self._column("asleep").astype(np.int64)
         return np.where(self.columns["wear"] == NOT_WORN, np.minimum(asleep, 0), asleep)
 
+    def starting(self, start_ms: int, end_ms: int) -> "Windows":
+        """Of windows that are in order, those that start in this half-open interval."""
+        return self[slice(*self.starts_ms.searchsorted([start_ms, end_ms]))]
+
     def in_order(self) -> "Windows":
         return self[np.argsort(self.starts_ms, kind="stable")]
 
@@ -110,7 +117,12 @@ class Windows:
         return np.where(self.worn, self.columns["confidence"].astype(np.float64) / 1000, 1.0)
 
     def rows(self) -> Iterator[Row]:
-        columns = (
+        parts = (self[first : first + 4096] for first in range(0, len(self), 4096))
+        return chain.from_iterable(map(Row, *(c.tolist() for c in p.fields())) for p in parts)
+
+    def fields(self) -> tuple[NDArray[Any], ...]:
+        """Those of `Row`, a column each."""
+        return (
             self.starts_ms,
             self.ends_ms,
             self.shown,
@@ -119,4 +131,3 @@ class Windows:
             *(np.where(each < 0, names([None]), each) for each in (self.asleep, self.steps)),
             np.where(self.columns["wear"] == STILL, CANNOT_TELL, self.columns["wear"]),
         )
-        return map(Row, *(column.tolist() for column in columns))

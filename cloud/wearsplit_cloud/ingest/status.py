@@ -22,6 +22,8 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
     except ValueError as error:
         put_aside(tx, message, UnusableError("malformed", str(error)))
         return []
+    if report.probe:
+        return _replies(report, _plan_for(tx, report, registry), None)
     if report.plan is None:
         devices.note_last_will(tx, device)
         return []
@@ -35,8 +37,11 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
         request = None
     if not report.online:
         return []
-    model = registry.for_agent(report.plans) or add_for_old_agents(tx)
-    return _replies(report, model.plan, request)
+    return _replies(report, _plan_for(tx, report, registry), request)
+
+
+def _plan_for(tx: Transaction, report: Report, registry: Registry) -> Plan:
+    return (registry.for_agent(report.plans) or add_for_old_agents(tx)).plan
 
 
 def _replies(report: Report, plan: Plan, request: RawRequest | None) -> list[bytes]:

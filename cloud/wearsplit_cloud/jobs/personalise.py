@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from wearsplit_cloud.care import overlap
-from wearsplit_cloud.care.history import LONGEST_WINDOW_MS
+from wearsplit_cloud.domain import LONGEST_WINDOW_MS
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.personal import labels_inside, to_teach

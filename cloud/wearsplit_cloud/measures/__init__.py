@@ -2,6 +2,7 @@
 and offline."""
 
 from collections.abc import Callable
+from itertools import product
 
 from wearsplit_cloud.domain import NOT_WORN_MINUTES, Revision, Windows
 from wearsplit_cloud.inference.exemplars import Exemplars
@@ -16,6 +17,7 @@ from wearsplit_shared.outputs import vitals
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
 
+_PIECE_WINDOWS = 4096
 MEASURES: dict[str, Callable[[Scorer], Measure]] = {
     "activity": activity_for,
     "wear": Wear,
@@ -58,5 +60,15 @@ class Measurer:
     def whole(
         self, codes: Codes, scores: Floats | None = None, not_worn_minutes: float = NOT_WORN_MINUTES
     ) -> Windows:
-        """The results for a stream that is all here."""
-        return self.push(codes, {}, scores, not_worn_minutes)[0]
+        """The results for a stream that is all here. A piece at a time keeps the memory flat."""
+        memory: dict[str, Memory] = {}
+        parts: list[Windows] = []
+        for first in range(0, len(codes), _PIECE_WINDOWS):
+            rows = slice(first, first + _PIECE_WINDOWS)
+            given = None if scores is None else scores[rows]
+            windows, revisions = self.push(codes[rows], memory, given, not_worn_minutes)
+            for revision, part in product(revisions, parts):
+                if revision.first_ms <= part.starts_ms[-1]:
+                    revision.apply(part)
+            parts.append(windows)
+        return Windows.join(parts)

@@ -4,6 +4,8 @@ import csv
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from wearsplit_cloud.domain import MISSING, Row
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError
@@ -12,8 +14,11 @@ from wearsplit_shared.outputs.stream import Outputs
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
+from wearsplit_shared.readers.delimited.text import in_bulk
 from wearsplit_shared.readers.summary import summarise
 from wearsplit_shared.times import iso
+
+_SLICE_US = 320_000_000
 
 
 class NoWindowError(WearsplitError):
@@ -27,16 +32,21 @@ def find_falls(recording: Recording, plan: Plan) -> list[Fall]:
     if reason := recording.misfit(plan):
         raise WearsplitError(reason)
     detector = Outputs(plan.outputs, plan.framing).falls
-    falls = [fall for _, chunks in recording.slices() for fall in detector.push(chunks)]
+    with in_bulk():
+        falls = [
+            fall for _, chunks in recording.slices(_SLICE_US) for fall in detector.push(chunks)
+        ]
     return standing(falls + detector.push([], final=True))
 
 
 def encode_recording(recording: Recording, plan: Plan) -> Codes:
     if reason := recording.misfit(plan):
         raise WearsplitError(reason)
-    pipeline = Pipeline(plan)
-    parts = [pipeline.push(chunks) for _, chunks in track(recording.slices(), "Computing features")]
+    pipeline, slices = Pipeline(plan, finds_falls=False), recording.slices(_SLICE_US)
+    with in_bulk(), threadpool_limits(1):  # for matrices this small, more threads only spin
+        parts = [pipeline.push(chunks) for _, chunks in track(slices, "Computing features")]
     codes = Codes.join([*parts, pipeline.push([], final=True)])
+
     if not len(codes):
         framing = plan.framing
         raise NoWindowError(

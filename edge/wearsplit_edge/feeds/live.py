@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feeds.base import Tick
+from wearsplit_edge.feeds.pace import Pace
 from wearsplit_edge.feeds.turning import Turner
 from wearsplit_edge.sources import connection_for
 from wearsplit_edge.sources.base import Connection, EndOfInputError, Sink, Spec
@@ -34,6 +35,7 @@ class Live:
         self._plan: Plan | None = None
         self._due = 0.0
         self._turner = Turner()
+        self._pace: Pace | None = None
         self.done = False
         for number, source in enumerate(sources, 1):
             if isinstance(source, Spec):
@@ -64,7 +66,7 @@ class Live:
         self._threads.append(thread)
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
-        self._plan = plan
+        self._plan, self._pace = plan, Pace(plan.framing)
         self.listen((*plan.framing.channels, *plan.optional_channels))
 
     def listen(self, channels: Collection[str] | None) -> None:
@@ -104,6 +106,19 @@ class Live:
             channels, next((s.gravity for s in self._sinks.values() if "acc_x" in s.offered), None)
         )
 
+    @property
+    def place(self) -> str:
+        """Where the accelerometer is, if it is known not to be on a wrist."""
+        return next((sink.place for sink in self._sinks.values() if "acc_x" in sink.offered), "")
+
+    def misplaced(self, plan: Plan) -> str:
+        if plan.position != "wrist" or not self.place:
+            return ""
+        return (
+            f"it is worn on the {self.place}, but the model knows only the wrist, so its labels "
+            "cannot be trusted; use a wrist device, or train a model for this place"
+        )
+
     def poll(self) -> Tick | None:
         if self.idle_s() > 0:
             return None
@@ -111,6 +126,8 @@ class Live:
         self._due = time.monotonic() + _TICK_S
         chunks = [self._queue.get() for _ in range(self._queue.qsize())]
         chunks = self._turner.turned(join(chunks), self._plan)
+        if self._pace:
+            self._pace.push(chunks)
         # Wrong labels would be worse than none; `health` says what to mend.
         return Tick(self._clock.now_us(), [] if self._plan and self.misfit(self._plan) else chunks)
 
@@ -121,6 +138,10 @@ class Live:
         states = {name: sink.state for name, sink in self._sinks.items()}
         if self._plan and (reason := self.misfit(self._plan)):
             states["model"] = reason
+        elif self._pace and self._pace.note:
+            states["rate"] = self._pace.note
+        elif self._plan and (note := self.misplaced(self._plan)):
+            states["place"] = note
         elif self._plan and (note := self._turner.note(self._plan)):
             states["mounting"] = note
         return states

@@ -53,6 +53,7 @@ class Sink:
         self.wanted: Collection[str] | None = None  # None takes every channel
         self.offered: frozenset[str] = frozenset()
         self.gravity: str | None = None
+        self.place = ""  # on the body, where the device is known not to be for a wrist
         self.problem = "connecting"
 
     def begin(self) -> None:
@@ -169,6 +170,9 @@ class Spec:
             raise WearsplitError(
                 f"{self.scheme} has no option {min(unknown)!r}; it has {', '.join(allowed)}"
             )
+
+    def phone_place(self) -> str:
+        return "" if self.options.get("worn") == "wrist" else "body, as a phone is"
 
     def need_target(self, example: str) -> str:
         if not self.target:

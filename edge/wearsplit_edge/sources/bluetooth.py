@@ -1,17 +1,21 @@
 """What the Bluetooth sources share: a connection that is made afresh each time, and `scan`."""
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import Any
 
 import bleak
-from bleak.exc import BleakError
+from bleak.exc import BleakDeviceNotFoundError, BleakError
 
+from wearsplit_edge.sources import radio
 from wearsplit_edge.sources.base import Connection, Sink, Spec
-from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.errors import WearsplitError
 
 HEART_RATE_SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
 UART_SERVICE = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"
+_WANTS_PAIRING = "authenticat|encrypt|not ?authori|not paired"
 _STEP_S = 20  # for any one request: a sensor that loses power answers nothing
 
 
@@ -19,6 +23,22 @@ class Session:
     def __init__(self, client: bleak.BleakClient, sink: Sink) -> None:
         self._client, self.sink = client, sink
         self._failure: Exception | None = None
+
+    @property
+    def name(self) -> str:
+        with suppress(AttributeError, NotImplementedError):  # before bleak 1.1
+            return str(self._client.name)
+        return ""
+
+    async def _request(self, send: Callable[[], Awaitable[None]]) -> None:
+        """Some firmware serves only a paired host."""
+        try:
+            await asyncio.wait_for(send(), _STEP_S)
+        except BleakError as error:
+            if not re.search(_WANTS_PAIRING, str(error), re.I):
+                raise
+            await asyncio.wait_for(self._client.pair(), _STEP_S)
+            await asyncio.wait_for(send(), _STEP_S)
 
     def has(self, characteristic: str) -> bool:
         return self._client.services.get_characteristic(characteristic) is not None
@@ -30,11 +50,11 @@ class Session:
             except Exception as error:  # the event loop would only print it
                 self._failure = error
 
-        await asyncio.wait_for(self._client.start_notify(characteristic, guarded), _STEP_S)
+        await self._request(lambda: self._client.start_notify(characteristic, guarded))
 
     async def write(self, characteristic: str, data: bytes) -> None:
-        await asyncio.wait_for(
-            self._client.write_gatt_char(characteristic, data, response=True), _STEP_S
+        await self._request(
+            lambda: self._client.write_gatt_char(characteristic, data, response=True)
         )
 
     async def listen(self, every_moment: Callable[[], None] = lambda: None) -> None:
@@ -52,7 +72,12 @@ def connection(spec: Spec, use: Callable[[Session], Awaitable[None]]) -> Connect
 
     async def connect(sink: Sink) -> None:
         client = bleak.BleakClient(address)  # a client used twice delivers every notification twice
-        await asyncio.wait_for(client.connect(), 2 * _STEP_S)
+        try:
+            await asyncio.wait_for(client.connect(), 2 * _STEP_S)
+        except (BleakError, OSError) as error:
+            if isinstance(error, BleakDeviceNotFoundError):
+                radio.drop_link(address)
+            raise WearsplitError(radio.explain(error)) from error
         try:
             await use(Session(client, sink))
         finally:
@@ -66,9 +91,7 @@ def scan(seconds: float) -> list[dict[str, Any]]:
     try:
         found = asyncio.run(bleak.BleakScanner.discover(seconds, return_adv=True))
     except (BleakError, OSError) as error:
-        raise WearsplitError(
-            f"cannot scan ({one_line(error)}); check that Bluetooth is present and switched on"
-        ) from error
+        raise WearsplitError(f"cannot scan: {radio.explain(error)}") from error
     devices = []
     for device, advert in sorted(found.values(), key=lambda pair: -pair[1].rssi):
         name = "".join(filter(str.isprintable, advert.local_name or device.name or ""))

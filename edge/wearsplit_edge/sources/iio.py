@@ -1,6 +1,7 @@
 """A sensor wired to the machine, read through Linux's industrial I/O files."""
 
 import os
+import re
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -9,9 +10,10 @@ import numpy as np
 
 from wearsplit_edge.sources.base import Connection, Sink, Spec
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, Samples
+from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, Floats, Samples
 
 _DEVICES = Path("/sys/bus/iio/devices")
+_LEAST_HZ = 10
 _SENSORS = {"accel": (ACC, ACC_UNITS["m/s2"]), "anglvel": (GYRO, GYRO_UNITS["rad/s"])}
 
 
@@ -35,9 +37,42 @@ def _constant(folder: Path, kind: str, axis: str, name: str, default: float) -> 
     return default
 
 
+def _setting(folder: Path, kind: str, name: str) -> Path | None:
+    """The sensor's own, or else the one that all of the chip's share."""
+    paths = (folder / f"in_{kind}_{name}", folder / f"in_{name}", folder / name)
+    return next((path for path in paths if path.exists()), None)
+
+
+def _set_rate(folder: Path, kind: str, wanted_hz: float) -> float:
+    """The slowest that is fast enough. Returns the rate at which the chip then runs."""
+    if (path := _setting(folder, kind, "sampling_frequency")) is None:
+        return wanted_hz
+    listing = _setting(folder, kind, "sampling_frequency_available")
+    offers = listing.read_text().split() if listing else []
+    offers = sorted(offers, key=float) if offers and "[" not in offers[0] else [f"{wanted_hz:g}"]
+    best = next((offer for offer in offers if float(offer) >= wanted_hz), offers[-1])
+    try:
+        if float(path.read_text()) < float(best):
+            path.write_text(f"{best}\n")
+    except OSError as error:
+        if (rate_hz := float(path.read_text())) < min(_LEAST_HZ, wanted_hz):
+            raise WearsplitError(
+                f"it runs at {rate_hz:g} Hz, and that cannot be changed ({error.strerror}); as "
+                f"root, write {best} to {path}"
+            ) from error
+    return float(path.read_text())
+
+
+def _mounting(folder: Path, kind: str) -> Floats:
+    """From the chip's axes to the device's."""
+    path = _setting(folder, kind, "mount_matrix")
+    cells = re.split("[,;]", path.read_text()) if path else []
+    return np.array(cells, float).reshape(3, 3) if cells else np.eye(3)
+
+
 def source(spec: Spec) -> Connection:
     spec.allow("rate")
-    rate_hz = spec.reading.rate or 50
+    wanted_hz = spec.reading.rate or 50
 
     def connect(sink: Sink) -> None:
         folder = _find(spec.target)
@@ -50,6 +85,9 @@ def source(spec: Spec) -> Connection:
             ]
 
         chosen = kinds()
+        chip_hz = [_set_rate(folder, kind, wanted_hz) for kind in chosen]
+        rate_hz = max(min(wanted_hz, chip_hz[0]), 1)
+        mountings = np.array([_mounting(folder, kind) for kind in chosen])
         axes = [(kind, axis) for kind in chosen for axis in "xyz"]
         channels = tuple(name for kind in chosen for name in _SENSORS[kind][0])
         offsets = np.array([_constant(folder, *each, "offset", 0) for each in axes])
@@ -69,6 +107,9 @@ def source(spec: Spec) -> Connection:
                     time.sleep(max(due - time.monotonic(), 0))
                     times.append(sink.now_us())
                     rows.append([float(os.pread(file.fileno(), 32, 0)) for file in files])
-                sink.put(Samples(channels, np.array(times), (np.array(rows) + offsets) * scales))
+                read = ((np.array(rows) + offsets) * scales).reshape(len(rows), -1, 3, 1)
+                sink.put(
+                    Samples(channels, np.array(times), (mountings @ read).reshape(len(rows), -1))
+                )
 
     return connect

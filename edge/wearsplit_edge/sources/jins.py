@@ -57,6 +57,7 @@ def source(spec: Spec) -> Connection:
     address = spec.host_and_port("127.0.0.1", 60_000)
 
     def connect(sink: Sink) -> None:
+        sink.place = "head"
         split, stream = Splitter(), _Stream(sink)
         with socket.create_connection(address, timeout=5) as logger:
             logger.settimeout(0.3)

@@ -16,7 +16,9 @@ _BUFFERS = {"acc": (ACC, ACC_UNITS["m/s2"]), "gyr": (GYRO, GYRO_UNITS["rad/s"])}
 
 
 def source(spec: Spec) -> Connection:
-    spec.allow()
+    spec.allow(
+        "worn",
+    )
     spec.need_target("192.168.1.20:8080")
     address = spec.host_and_port("", 8080)
 
@@ -26,6 +28,7 @@ def source(spec: Spec) -> Connection:
             return json.loads(phone.getresponse().read(_MAX_BYTES))
 
     def connect(sink: Sink) -> None:
+        sink.place = spec.phone_place()
         get("/control?cmd=start")
         reply = get("/get?" + "&".join(f"{name}_time" for name in _BUFFERS))
         clocks = {name: reply["buffer"].get(f"{name}_time") for name in _BUFFERS}

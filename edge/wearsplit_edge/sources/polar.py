@@ -1,6 +1,7 @@
 """Polar H10 and Verity Sense: acceleration, and rotation and heart rate when they are wanted."""
 
 import asyncio
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -35,6 +36,7 @@ class _Polar:
 
     async def run(self) -> None:
         session, sink = self._session, self._session.sink
+        sink.place = "chest" if re.search(r"\bH\d", session.name) else ""
         await session.subscribe(CONTROL, self._on_control)
         await session.subscribe(DATA, self._on_data)
         offers = {kind: await self._command(_ASK, kind) for kind in _SENSORS}

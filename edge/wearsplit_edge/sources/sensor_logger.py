@@ -27,8 +27,8 @@ _SHOW_TO_USER = 499  # the app displays the text of this answer
 class _Inbox:
     """Puts a recording's batches back in order."""
 
-    def __init__(self, sink: Sink, platform: str | None) -> None:
-        self._sink, self._platform = sink, platform
+    def __init__(self, sink: Sink, platform: str | None, phone_place: str) -> None:
+        self._sink, self._platform, self._phone_place = sink, platform, phone_place
         self._session: Any = object()
         self._held: dict[int, tuple[float, list[Samples]]] = {}
         self._next: int | None = None
@@ -41,6 +41,7 @@ class _Inbox:
             self._convert = sensor_logger.Converter(self._platform)
         if self._next is None or number >= self._next:
             self._held.setdefault(number, (time.monotonic(), self._convert(found) if found else []))
+            self._sink.place = "" if self._convert.is_of_a_watch else self._phone_place
 
     def release(self, *, everything: bool = False) -> None:
         while self._held:
@@ -116,7 +117,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 def source(spec: Spec) -> Connection:
-    spec.allow("platform")
+    spec.allow("platform", "worn")
     if (platform := spec.options.get("platform")) not in (None, "ios", "android"):
         raise WearsplitError("sensor-logger: platform must be ios or android")
     address, path = spec.host_and_port("127.0.0.1", 8000), spec.state / TOKEN_FILE
@@ -129,7 +130,11 @@ def source(spec: Spec) -> Connection:
 
     def connect(sink: Sink) -> None:
         with _Server(address, _Handler) as server:
-            server.token, server.inbox, server.sink = token, _Inbox(sink, platform), sink
+            server.token, server.inbox, server.sink = (
+                token,
+                _Inbox(sink, platform, spec.phone_place()),
+                sink,
+            )
             while not sink.stopping:  # silence is reported, but closing the door would not cure it
                 server.handle_request()
                 server.inbox.release()

@@ -41,13 +41,16 @@ def _batches(pipe: int, sink: Sink) -> Iterator[list[Any]]:
 
 
 def source(spec: Spec) -> Connection:
-    spec.allow()
+    spec.allow(
+        "worn",
+    )
     if not shutil.which(_PROGRAM):
         raise WearsplitError(
             f"{_PROGRAM} is missing; install the Termux:API app, then run: pkg install termux-api"
         )
 
     def connect(sink: Sink) -> None:
+        sink.place = spec.phone_place()
         listed = subprocess.run(
             [_PROGRAM, "-l"], capture_output=True, timeout=20, check=True
         ).stdout

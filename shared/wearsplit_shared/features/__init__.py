@@ -59,9 +59,12 @@ class Extractor:
         self.names = list(places if names is None else names)
         self._keep = np.array([places[name] for name in self.names], np.intp)
         self.work = sum(block.work for block in self._blocks)
+        self.takes_many = all(isinstance(b, Encoder | WristEncoder) for b in self._blocks)
 
     def __call__(self, window: Floats) -> Floats:
+        """Of (channels, length); or, if it `takes_many`, of (windows, channels, length)."""
         with np.errstate(all="ignore"):
-            values = np.concatenate([block(window) for block in self._blocks])[self._keep]
+            made = np.concatenate([block(window) for block in self._blocks], axis=-1)
+            values = made[..., self._keep]
         # NaN would silently change a classifier's answer.
         return np.where(np.abs(values) < 1e30, values, 0).astype(np.float32)

@@ -61,26 +61,30 @@ class _Network:
                 or max(ins, outs) * length > 500_000
             ):
                 raise ValueError(f"encoder layer {index} has an unusable shape")
-            taps = np.arange(0, length, stride)[:, None] + np.arange(kernel)
             matrix = weights[f"w{index}"].reshape(-1, outs)
-            self._layers.append((kernel // 2, taps, matrix, weights[f"b{index}"]))
-            length = len(taps)
+            self._layers.append((kernel, stride, matrix, weights[f"b{index}"]))
+            length = -(-length // stride)
             self.work += length * matrix.size
 
-    def _convolved(self, x: Floats) -> Floats:
-        """(length, channels) in, and out."""
-        for margin, taps, matrix, bias in self._layers:
-            padded = np.zeros((len(x) + 2 * margin, x.shape[1]), np.float32)
-            padded[margin : margin + len(x)] = x
-            y = padded.take(taps, axis=0).reshape(len(taps), -1) @ matrix
+    def _convolved(self, inputs: Floats) -> Floats:
+        """(..., channels, length) in, and (..., length, channels) out."""
+        x = inputs.reshape(-1, *inputs.shape[-2:]).swapaxes(1, 2)
+        for kernel, stride, matrix, bias in self._layers:
+            count, length, channels = x.shape
+            padded = np.zeros((count, length + kernel - 1, channels), np.float32)
+            padded[:, kernel // 2 : kernel // 2 + length] = x
+            shape = (count, -(-length // stride), kernel * channels)
+            steps = (padded.strides[0], stride * padded.strides[1], padded.strides[2])
+            patches = np.ndarray(shape, np.float32, padded, strides=steps).copy()
+            y = (patches.reshape(-1, shape[2]) @ matrix).reshape(*shape[:2], -1)
             y += bias
             if y.shape == x.shape:
                 y += x
             x = np.maximum(y, 0, out=y)
-        return x
+        return x.reshape(*inputs.shape[:-2], *x.shape[1:])
 
     def _coded(self, *pooled: Floats) -> Floats:
-        code: Floats = np.tanh(np.concatenate(pooled) @ self._code[0] + self._code[1])
+        code: Floats = np.tanh(np.concatenate(pooled, -1) @ self._code[0] + self._code[1])
         return code
 
 
@@ -101,8 +105,8 @@ class Encoder(_Network):
 
     def __call__(self, window: Floats) -> Floats:
         scaled = (self._mirror(window) - self._centre) * self._gain
-        x = self._convolved(views(scaled, self._triads).T)
-        return self._coded(x.sum(axis=0) / len(x), x.max(axis=0))
+        x = self._convolved(views(scaled, self._triads))
+        return self._coded(x.sum(axis=-2) / x.shape[-2], x.max(axis=-2))
 
 
 class WristEncoder(_Network):
@@ -119,5 +123,6 @@ class WristEncoder(_Network):
         super().__init__(spec["strides"], framing.length, arrays)
 
     def __call__(self, window: Floats) -> Floats:
-        x = self._convolved(wrist_views(window[:3]).T)
-        return self._coded(x.mean(axis=0), x.max(axis=0), x[middle(len(x))].mean(axis=0))
+        x = self._convolved(wrist_views(window[..., :3, :]))
+        inner = x[..., middle(x.shape[-2]), :]
+        return self._coded(x.mean(axis=-2), x.max(axis=-2), inner.mean(axis=-2))

@@ -119,7 +119,7 @@ class FallDetector:
     def _look(self, fall: _Aftermath) -> list[Fall]:
         acc = around(self.recent, fall.due_us - AFTER_US)
         fall.looks += 1
-        fall.steps += round(self._counter.steps_per_s(acc) * _LOOK_EVERY_US / SECOND)
+        fall.steps += round(self._counter.steps_per_s(acc[None])[0] * _LOOK_EVERY_US / SECOND)
         if fall.steps >= _WALKED_ON_STEPS:
             fall.looks, self._last_fall_us = _LOOKS, _LONG_AGO_US
             return [fall.as_fall(Outcome.WITHDRAWN)]

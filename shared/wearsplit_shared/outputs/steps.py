@@ -51,10 +51,13 @@ class StepCounter:
     def __init__(self, network: TinyNetwork) -> None:
         self._network = network
 
-    def steps_per_s(self, acc: Floats) -> float:
-        """Of (3, LENGTH)."""
-        if acc.std(axis=1).max() < _QUIET_G:
-            return 0.0
-        odds = np.exp(self._network(describe_cadences(acc[None])[0]).clip(-30, 30))
-        chances = odds / (1 + odds.sum())
-        return float(chances @ CADENCES_HZ) if chances.sum() >= LEAST_CHANCE else 0.0
+    def steps_per_s(self, acc: Floats) -> Floats:
+        """Of (n, 3, LENGTH)."""
+        rates = np.zeros(len(acc))
+        if len(acc) and (moves := acc.std(axis=2).max(axis=1) >= _QUIET_G).any():
+            odds = np.exp(self._network(describe_cadences(acc[moves])).clip(-30, 30))
+            chances = odds / (1 + odds.sum(axis=1, keepdims=True))
+            rates[moves] = (chances * CADENCES_HZ).sum(axis=1) * (
+                chances.sum(axis=1) >= LEAST_CHANCE
+            )
+        return rates

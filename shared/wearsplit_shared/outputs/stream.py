@@ -1,19 +1,22 @@
 """One stream's outputs: two bytes for each window, and possible falls as they happen."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wearsplit_shared.outputs import vitals
 from wearsplit_shared.outputs.body import BodySense
-from wearsplit_shared.outputs.falls import Fall, FallDetector
+from wearsplit_shared.outputs.falls import FallDetector
 from wearsplit_shared.outputs.steps import LENGTH, RATE_HZ, StepCounter
 from wearsplit_shared.outputs.tiny_network import TinyNetwork
 from wearsplit_shared.signal import packing
-from wearsplit_shared.signal.samples import ACC, Floats, Samples, gather
+from wearsplit_shared.signal.samples import ACC, Bools, Floats, Ints, Samples, gather
 from wearsplit_shared.signal.windows import Framing
 from wearsplit_shared.varint import Reader, signed, unsigned
+
+Bytes = NDArray[np.uint8]
 
 _STRIDE_S = 5
 _LEAD_IN_S = 4  # of a window that follows a gap, before the stride that its steps are counted in
@@ -28,34 +31,28 @@ def check_fit(framing: Framing) -> None:
 class Outputs:
     def __init__(self, spec: Mapping[str, Any], framing: Framing) -> None:
         check_fit(framing)
-        self._counter, self._body = StepCounter(TinyNetwork(spec["steps"])), BodySense()
+        self._counter, self.body = StepCounter(TinyNetwork(spec["steps"])), BodySense()
         self.falls = FallDetector(TinyNetwork(spec["falls"]), spec["fall_chance"], self._counter)
 
     def try_out(self) -> None:
         """Raises ValueError if a network does not fit what it will be given."""
         times_us = np.arange(200) * 50_000
         knock = np.outer(np.where(times_us == times_us[100], 3, 1), [0, 0, 1])
-        self.push([Samples(ACC, times_us, knock)], final=True)
-        self.of_window(0, knock.T, follows=False, is_still=False)
+        self.falls.push([Samples(ACC, times_us, knock)], final=True)
+        self._counter.steps_per_s(knock.T[None, :, :LENGTH])
 
-    def push(self, chunks: Sequence[Samples], *, final: bool = False) -> list[Fall]:
-        """Before the windows that these samples complete."""
-        self._body.push(chunks)
-        return self.falls.push(chunks, final=final)
-
-    def of_window(self, start_ms: int, window: Floats, *, follows: bool, is_still: bool) -> bytes:
-        acc, body = window[:3], self._body.at(start_ms)
-        steps = 0.0 if is_still else _STRIDE_S * self._counter.steps_per_s(acc[:, -LENGTH:])
-        if not follows:
-            steps += _LEAD_IN_S * self._counter.steps_per_s(acc[:, :LENGTH])
-        return vitals.pack(round(steps), vitals.movement_level(acc), vitals.turn_level(acc), body)
-
-    def forget_before(self, at_ms: int) -> None:
-        self._body.forget_before(at_ms)
+    def of_windows(self, starts_ms: Ints, windows: Floats, follows: Bools, still: Bools) -> Bytes:
+        """After `body` has been given the samples that complete them."""
+        acc, steps = windows[:, :3], np.zeros(len(windows))
+        steps[~still] = _STRIDE_S * self._counter.steps_per_s(acc[~still, :, -LENGTH:])
+        steps[~follows] += _LEAD_IN_S * self._counter.steps_per_s(acc[~follows, :, :LENGTH])
+        body = np.array([self.body.at(start_ms) for start_ms in starts_ms.tolist()], np.int64)
+        levels = vitals.movement_levels(acc), vitals.turn_levels(acc)
+        return vitals.pack(vitals.Vitals(np.rint(steps).astype(np.int64), *levels, body))
 
     def save(self) -> bytes:
         numbers = self.falls.save()
-        samples = packing.pack([self.falls.recent, *self._body.readings])
+        samples = packing.pack([self.falls.recent, *self.body.readings])
         return unsigned(len(numbers)) + b"".join(map(signed, numbers)) + samples
 
     def restore(self, state: bytes) -> None:
@@ -63,4 +60,4 @@ class Outputs:
         numbers = [reader.signed() for _ in range(reader.unsigned())]
         samples = packing.unpack(reader.rest())
         self.falls.restore(numbers, gather(samples, ACC))
-        self._body.push(samples)
+        self.body.push(samples)

@@ -7,7 +7,6 @@ turn      4 bits   of gravity, from the window's first half to its second: 0 und
 body      2 bits   a `Body`
 """
 
-import math
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -36,25 +35,30 @@ class Vitals(NamedTuple):
     body: Ints
 
 
-def movement_level(acc: Floats) -> int:
-    """Of (3, 200): how far any axis ranges in the second half, by quarters of a second."""
-    quarters = acc[:, 100:].reshape(3, 20, 5).sum(axis=2) / 5
-    return _level(float(np.ptp(quarters, axis=1).max()) / _FLICKER_G, per_doubling=4, most=31)
+def movement_levels(acc: Floats) -> Ints:
+    """Of (n, 3, 200): how far any axis ranges in the second half, by quarters of a second."""
+    quarters = sum(acc[:, :, first::5] for first in range(100, 105)) / 5
+    ranges = np.ptp(quarters, axis=2).max(axis=1).astype(float)
+    return _levels(ranges / _FLICKER_G, per_doubling=4, most=31)
 
 
-def turn_level(acc: Floats) -> int:
-    first, second = acc[:, :100].sum(axis=1, dtype=float), acc[:, 100:].sum(axis=1, dtype=float)
-    cosine = first @ second / (math.sqrt((first @ first) * (second @ second)) + 1e-9)
-    degrees = math.degrees(math.acos(max(min(cosine, 1), -1))) if first.any() else 0
-    return _level(degrees / _LEAST_TURN_DEG, per_doubling=2, most=15)
+def turn_levels(acc: Floats) -> Ints:
+    first, second = (half.sum(axis=2, dtype=float) for half in (acc[..., :100], acc[..., 100:]))
+    sizes = np.sqrt((first * first).sum(axis=1) * (second * second).sum(axis=1))
+    cosines = ((first * second).sum(axis=1) / (sizes + 1e-9)).clip(-1, 1)
+    degrees = np.degrees(np.arccos(cosines)) * first.any(axis=1)
+    return _levels(degrees / _LEAST_TURN_DEG, per_doubling=2, most=15)
 
 
-def _level(ratio: float, *, per_doubling: int, most: int) -> int:
-    return 0 if ratio <= 1 else min(math.ceil(per_doubling * math.log2(ratio)), most)
+def _levels(ratios: Floats, *, per_doubling: int, most: int) -> Ints:
+    levels = np.ceil(per_doubling * np.log2(np.maximum(ratios, 1)))
+    return np.asarray(np.minimum(levels, most), np.int64)
 
 
-def pack(steps: int, movement: int, turn: int, body: Body) -> bytes:
-    return (min(steps, 31) << 11 | movement << 6 | turn << 2 | body).to_bytes(WIDTH, "big")
+def pack(vitals: Vitals) -> NDArray[np.uint8]:
+    steps, movement, turn, body = vitals
+    bits = np.minimum(steps, 31) << 11 | movement << 6 | turn << 2 | body
+    return bits.astype(">u2").view(np.uint8).reshape(-1, WIDTH)
 
 
 def unpack(codes: NDArray[np.uint8]) -> Vitals:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from wearsplit_shared.signal.windows import Window, Windower
 from wearsplit_shared.varint import Reader, signed, unsigned
 
 _OVERDUE_MS = 120_000
+_WINDOWS_AT_ONCE = 32
+_ROUNDING = 2e-5  # far more than a feature can differ by when it is computed with others
 
 
 @dataclass
@@ -33,6 +36,10 @@ class Codes:
         return Codes(self.starts_ms[rows], self.still[rows], self.codes[rows])
 
     @staticmethod
+    def none(width: int) -> "Codes":
+        return Codes(np.empty(0, np.int64), np.empty(0, np.bool_), np.empty((0, width), np.uint8))
+
+    @staticmethod
     def join(parts: Sequence["Codes"]) -> "Codes":
         if len(parts) == 1:
             return parts[0]
@@ -46,8 +53,8 @@ class Codes:
 class Pipeline:
     """Feed it samples in chunks of any size; it returns the windows that they complete."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, *, finds_falls: bool = True) -> None:
+        self.plan, self._finds_falls = plan, finds_falls
         self._windower = Windower(plan.framing)
         self._acc_rows = [i for i, name in enumerate(plan.framing.channels) if "acc_" in name]
         self._next_ms = 0
@@ -59,12 +66,16 @@ class Pipeline:
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Codes:
         """`final` says that the stream ends here."""
         if self._outputs:
-            self._falls += self._outputs.push(chunks, final=final)
+            self._outputs.body.push(chunks)
+            self._falls += (
+                self._outputs.falls.push(chunks, final=final) if self._finds_falls else []
+            )
         codes = self.encode(self._windower.push(chunks, final=final))
         if self._outputs:
             # While the accelerometer is silent, the other readings must not pile up.
             newest_ms = max((int(c.times_us[-1]) // 1000 for c in chunks if len(c)), default=0)
-            self._outputs.forget_before(max(self._windower.start_ms or 0, newest_ms - _OVERDUE_MS))
+            earliest_ms = max(self._windower.start_ms or 0, newest_ms - _OVERDUE_MS)
+            self._outputs.body.forget_before(earliest_ms)
         return codes
 
     def take_falls(self) -> list[Fall]:
@@ -78,35 +89,57 @@ class Pipeline:
             pass
 
     def encode(self, windows: Iterable[Window]) -> Codes:
-        plan, starts, still, codes = self.plan, [], [], []
-        for window in windows:
-            quiet, follows = self._motionless(window.values), window.start_ms == self._next_ms
-            if not (quiet and follows):
-                self._quiet_ms, self._held = 0, b""
-            if quiet:
-                self._quiet_ms += (
-                    plan.framing.stride_ms if self._quiet_ms else plan.framing.window_ms
-                )
-            self._next_ms = window.start_ms + plan.framing.stride_ms
-            code = (
-                self._held or plan.quantiser.encode(plan.extractor(window.values)[None]).tobytes()
-            )
-            if quiet and self._quiet_ms >= plan.still_after_ms:
-                self._held = code
-            if self._outputs:
-                code += self._outputs.of_window(
-                    window.start_ms, window.values, follows=follows, is_still=bool(self._held)
-                )
-            starts.append(window.start_ms)
-            still.append(bool(self._held))
-            codes.append(code)
-        table = np.frombuffer(b"".join(codes), np.uint8).reshape(-1, plan.width)
-        return Codes(np.array(starts, np.int64), np.array(still, np.bool_), table)
+        parts, rest = [], iter(windows)
+        while some := list(islice(rest, _WINDOWS_AT_ONCE)):
+            parts.append(self._encode(some))
+        return Codes.join(parts) if parts else Codes.none(self.plan.width)
 
-    def _motionless(self, values: Floats) -> bool:
+    def _encode(self, windows: list[Window]) -> Codes:
+        starts_ms = np.array([window.start_ms for window in windows], np.int64)
+        values = np.stack([window.values for window in windows])
+        follows = starts_ms == np.append(
+            self._next_ms, starts_ms[:-1] + self.plan.framing.stride_ms
+        )
+        self._next_ms = int(starts_ms[-1]) + self.plan.framing.stride_ms
+        still = self._still(self._motionless(values), follows)
+        repeats = still & follows & np.append(bool(self._held), still[:-1])
+        own = iter(self._codes_of(values[~repeats]))
+        codes = np.empty((len(windows), self.plan.quantiser.width), np.uint8)
+        for row, is_repeat in enumerate(repeats.tolist()):
+            codes[row] = np.frombuffer(self._held, np.uint8) if is_repeat else next(own)
+            self._held = codes[row].tobytes() if still[row] else b""
+        if self._outputs:
+            codes = np.hstack([codes, self._outputs.of_windows(starts_ms, values, follows, still)])
+        return Codes(starts_ms, still, codes)
+
+    def _motionless(self, values: Floats) -> Bools:
         if not (self.plan.still_g and self._acc_rows):
-            return False
-        return bool(values[self._acc_rows].std(axis=1).max() < self.plan.still_g)
+            return np.zeros(len(values), np.bool_)
+        return np.asarray(values[:, self._acc_rows].std(axis=2).max(axis=1) < self.plan.still_g)
+
+    def _still(self, motionless: Bools, follows: Bools) -> Bools:
+        """Motionless for long enough."""
+        framing, still = self.plan.framing, []
+        for is_quiet, does_follow in zip(motionless.tolist(), follows.tolist(), strict=True):
+            if is_quiet and does_follow and self._quiet_ms:
+                self._quiet_ms += framing.stride_ms
+            else:
+                self._quiet_ms = framing.window_ms if is_quiet else 0
+            still.append(is_quiet and self._quiet_ms >= self.plan.still_after_ms)
+        return np.array(still)
+
+    def _codes_of(self, values: Floats) -> Bytes:
+        """A large matrix product may round otherwise than a small one. Where that could change a
+        code, the window is computed on its own, as it is live."""
+        extractor, quantiser = self.plan.extractor, self.plan.quantiser
+        features = np.empty((len(values), len(extractor.names)), np.float32)
+        alone = np.ones(len(values), np.bool_)
+        if len(values) > 1 and extractor.takes_many and quantiser.bits <= 12:
+            features = extractor(values)
+            alone = quantiser.near_an_edge(features, _ROUNDING)
+        for row in np.flatnonzero(alone):
+            features[row] = extractor(values[row])
+        return quantiser.encode(features)
 
     def hand_over(self, successor: "Pipeline") -> list[Samples]:
         """Make another pipeline's first window start where this one's next would have. Returns the

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wearsplit_shared.signal.samples import Floats
+from wearsplit_shared.signal.samples import Bools, Floats
 
 Bytes = NDArray[np.uint8]
 
@@ -49,6 +49,11 @@ class Quantiser:
         )
         bits = (levels[:, :, None] >> np.arange(self.bits - 1, -1, -1, dtype=np.int32)) & 1
         return np.packbits(bits.reshape(len(features), len(self.low) * self.bits), axis=1)
+
+    def near_an_edge(self, features: Floats, margin: float) -> Bools:
+        """For each window, whether a change of this size could give it another code."""
+        levels = (np.clip(features, self.low, self.high) - self.low) / self._step
+        return np.asarray((np.abs(levels % 1 - 0.5) * self._step < margin).any(axis=1))
 
     def decode(self, codes: Bytes) -> Floats:
         """Any bytes beyond `width` are not the code's."""

@@ -23,7 +23,7 @@ from wearsplit_shared.readers.formats import embraceplus, gt3x, mhealth, radar_b
 from wearsplit_shared.readers.formats.tables import hints_for
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import UNDATED, Recording, naming
-from wearsplit_shared.signal.samples import ACC, SECOND, Samples, gather, time_slices
+from wearsplit_shared.signal.samples import ACC, ACC_UNITS, SECOND, Samples, gather, time_slices
 
 MAX_MEMBERS = 200
 MAX_UNPACKED_BYTES = 8_000_000_000
@@ -178,8 +178,8 @@ def _sensor_logger(
         with naming(stems[stem]):
             table = Table(members[stems[stem]])
             hints = replace(hints_for(table, stems[stem]), doubt="")
-            if platform == "ios" and stem.removeprefix("watch") in ("accelerometer", "gravity"):
-                hints.sign = -1
+            if stem in ("accelerometer", "gravity") or (len(way) == 2 and stem in way):
+                hints.scales["acc"], hints.sign = ACC_UNITS["m/s2"], -1 if platform == "ios" else 1
             return TableReader(path, table, hints, options).recording
 
     way = sensor_logger.best_way(stems)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from pathlib import Path
 
 from wearsplit_shared.errors import WearsplitError
@@ -23,6 +24,7 @@ class Recording:
     labels: list[str] = field(default_factory=list)  # grows as the streams are read
     notes: list[str] = field(default_factory=list)  # what had to be assumed or left out
     doubts: dict[str, str] = field(default_factory=dict)  # channel: why no model may use it
+    zone: tzinfo | None = None  # where it was made, if it says
     is_turned: bool = False  # by --axes
 
     def chunks(self) -> Iterator[Samples]:

@@ -66,3 +66,15 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "labels": recording.labels,
         "notes": recording.notes,
     }
+
+
+def as_lines(facts: dict[str, Any]) -> str:
+    lines = []
+    for name, value in facts.items():
+        if isinstance(value, dict):
+            value = [f"{key}: {each}" for key, each in value.items()]
+        if isinstance(value, list):
+            value = ("\n" + " " * 17 if name == "notes" else ", ").join(value)
+        if value not in ("", None):
+            lines.append(f"{name:<17}{value}")
+    return "\n".join(lines)

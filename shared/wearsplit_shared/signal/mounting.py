@@ -17,9 +17,10 @@ class Mirror:
         self.signs = np.where(flipped, -1, 1).astype(np.float32)[:, None]
 
     def __call__(self, window: Floats) -> Floats:
-        return (
-            window * self.signs if self.row is not None and window[self.row].sum() < 0 else window
-        )
+        if self.row is None:
+            return window
+        faces_away = window[..., self.row, :].sum(axis=-1) < 0
+        return np.where(faces_away[..., None, None], window * self.signs, window)
 
 
 def in_own_order(acc: Floats) -> Floats:

@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from wearsplit_shared.signal.samples import Floats
 
@@ -19,19 +18,35 @@ def resample(times_s: Floats, values: Floats, rate_hz: float, length: int) -> Fl
         return _spline(np.arange(length) / rate_hz, times_s, values)
     # Filter before thinning, or a 19 Hz tremor would come out of a 20 Hz grid as a 1 Hz sway.
     factor = min(math.ceil(ratio - 0.05), _MAX_OVERSAMPLING)
+    grid_s, taps = _fine_grid(rate_hz, length, factor), _low_pass(factor)
+    fine = np.empty((values.shape[1], len(grid_s)))
     margin = _TAPS_PER_SIDE * factor
-    grid = np.arange(-margin, (length - 1) * factor + margin + 1) / (rate_hz * factor)
-    fine = np.stack([np.interp(grid, times_s, column) for column in values.T])
-    spans = sliding_window_view(fine, 2 * margin + 1, axis=1)[:, ::factor]
-    filtered: Floats = np.einsum("cnk,k->cn", spans, _low_pass(factor))
+    if np.array_equal(times_s, grid_s[margin:-margin]):  # as from most loggers
+        fine[:, :margin], fine[:, -margin:] = values[0, :, None], values[-1, :, None]
+        fine[:, margin:-margin] = values.T
+    else:
+        for row, column in zip(fine, values.T, strict=True):
+            row[:] = np.interp(grid_s, times_s, column)
+    # Each run of `factor` readings is weighed by each run of taps; an output is a diagonal of that.
+    weighed = taps @ fine.reshape(-1, factor).T
+    shape, (down, along) = (len(taps), len(fine), length), weighed.strides
+    steps = (down + along, along * len(grid_s) // factor, along)
+    filtered: Floats = np.add.reduce(np.ndarray(shape, np.float64, weighed, strides=steps))
     return filtered.astype(np.float32)
 
 
 @lru_cache(maxsize=16)
+def _fine_grid(rate_hz: float, length: int, factor: int) -> Floats:
+    margin = _TAPS_PER_SIDE * factor
+    return np.arange(-margin, length * factor + margin) / (rate_hz * factor)
+
+
+@lru_cache(maxsize=16)
 def _low_pass(factor: int) -> Floats:
+    """In runs of `factor`."""
     offsets = np.arange(-_TAPS_PER_SIDE * factor, _TAPS_PER_SIDE * factor + 1)
     taps: Floats = np.sinc(offsets / factor) * np.kaiser(len(offsets), 5.0)
-    return taps / float(taps.sum())
+    return np.pad(taps / float(taps.sum()), (0, factor - 1)).reshape(-1, factor)
 
 
 def _spline(grid_s: Floats, times_s: Floats, values: Floats) -> Floats:

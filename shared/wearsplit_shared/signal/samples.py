@@ -52,6 +52,8 @@ class Samples:
         """The rows in which all these channels have a reading; none if a channel is absent."""
         if not set(channels) <= set(self.channels):
             return empty(channels)
+        if channels == self.channels and np.abs(self.values).max(initial=0) < 1e9:
+            return Samples(channels, self.times_us, self.values + np.float32(0))
         values = self.values[:, [self.channels.index(name) for name in channels]]
         # Beyond 1e9 a reading is a fault, and its square would overflow. Adding 0 clears -0.0.
         valid = (np.abs(values) < 1e9).all(axis=1)
@@ -91,9 +93,11 @@ def gather(chunks: Iterable[Samples], channels: tuple[str, ...]) -> Samples:
 
 def advancing(samples: Samples, after_us: int) -> Samples:
     """Drop each row that is not later than every row before it: repeats and stragglers."""
+    times = samples.times_us
+    if not len(times) or (times[0] > after_us and (times[1:] > times[:-1]).all()):
+        return samples
     latest = np.maximum.accumulate(np.concatenate(([after_us], samples.times_us)))
-    keep = samples.times_us > latest[:-1]
-    return samples if keep.all() else samples[keep]
+    return samples[times > latest[:-1]]
 
 
 def time_slices(

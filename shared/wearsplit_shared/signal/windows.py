@@ -71,6 +71,7 @@ class Windower:
         self.start_ms = start_ms
         self.buffers = [empty(sensor.channels) for sensor in framing.sensors]
         self._window_us = framing.window_ms * 1000
+        self._are_steady = [False] * len(self.buffers)  # so that no window needs checking for gaps
 
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Iterator[Window]:
         for start_ms in self.advance(chunks, final=final):
@@ -83,6 +84,11 @@ class Windower:
             new = advancing(gather(chunks, held.channels), _last(held))
             if len(new):
                 self.buffers[index] = join([held, new])[0]
+                longest_us = min(
+                    SECOND / self.framing.sensors[index].min_rate_hz, self._window_us / 8
+                )
+                steps = np.diff(self.buffers[index].times_us)
+                self._are_steady[index] = bool(steps.max(initial=0) <= longest_us)
         return self._starts(final)
 
     def unfinished(self) -> list[Samples]:
@@ -102,7 +108,9 @@ class Windower:
         while (
             start_ms := self.start_ms
         ) is not None and start_ms * 1000 + self._window_us <= horizon:
-            resumed_us = self._gap_end(lead, times, start_ms * 1000)
+            resumed_us = (
+                None if self._are_steady[0] else self._gap_end(lead, times, start_ms * 1000)
+            )
             if resumed_us is not None:
                 self.start_ms = resumed_us // 1000
                 continue
@@ -132,17 +140,21 @@ class Windower:
         return None
 
     def _cut(self, start_us: int) -> Floats | None:
-        parts = []
-        for sensor, held in zip(self.framing.sensors, self.buffers, strict=True):
-            if not self._filled(sensor, held.times_us, start_us):
+        parts, framing = [], self.framing
+        for sensor, held, is_steady in zip(
+            framing.sensors, self.buffers, self._are_steady, strict=True
+        ):
+            first, last = held.times_us.searchsorted(
+                (start_us, start_us + self._window_us)
+            ).tolist()
+            is_within = is_steady and first > 0 and last < len(held)
+            if not (is_within or self._filled(sensor, held.times_us, start_us)):
                 return None
-            first, last = np.searchsorted(held.times_us, (start_us, start_us + self._window_us))
             times_s = (held.times_us[first:last] - start_us) / SECOND
-            framing = self.framing
             parts.append(
                 resample(times_s, held.values[first:last], framing.rate_hz, framing.length)
             )
-        return np.concatenate(parts)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _filled(self, sensor: Sensor, times: Ints, start_us: int) -> bool:
         near, slack = times[self._around(times, start_us)], self._slack_us(sensor)

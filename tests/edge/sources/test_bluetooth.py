@@ -9,13 +9,15 @@ from typing import ClassVar
 import bleak
 import numpy as np
 import pytest
+from bleak.exc import BleakDeviceNotFoundError, BleakError
 from hypothesis import given
 from hypothesis import strategies as st
 
 from support.processes import wait_for
 from support.virtual_bluetooth import ADDRESS, Peripheral, backend_for
+from wearsplit_cloud.inference.model import load_model
 from wearsplit_edge.cli import main
-from wearsplit_edge.sources import base, bluetooth, heart_rate, polar, uart
+from wearsplit_edge.sources import base, bluetooth, heart_rate, polar, radio, uart
 from wearsplit_edge.sources.polar_frames import read_frame
 from wearsplit_shared.signal.samples import ACC, GYRO
 
@@ -135,6 +137,36 @@ def test_polar_starts_only_what_the_plan_needs(listen, nearby):
     sensor = nearby(VeritySense())
     listen(f"polar:{ADDRESS}", wanted=ACC).until(4)
     assert not any(command.startswith("0205") for command in sensor.commands)
+
+
+def test_an_h10_is_paired_when_it_asks_and_is_said_not_to_be_on_a_wrist(listen, nearby):
+    strap = VeritySense()
+    strap.name, strap.wants_pairing = "Polar H10 1234", True
+    nearby(strap)
+    heard = listen(f"polar:{ADDRESS}")
+    heard.feed.start(load_model("everyday").plan, None)
+    heard.until_state("worn on the chest")
+
+
+def test_a_link_that_a_crash_left_behind_is_ended(listen, monkeypatch, tmp_path):
+    class Lost:
+        def __init__(self, address):
+            pass
+
+        async def connect(self):
+            raise BleakDeviceNotFoundError(ADDRESS, f"Device with address {ADDRESS} was not found.")
+
+    (tool := tmp_path / "bluetoothctl").write_text(f'#!/bin/sh\necho "$@" > {tmp_path}/asked\n')
+    tool.chmod(0o700)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(bleak, "BleakClient", Lost)
+    listen(f"polar:{ADDRESS}").until_state("not found; wake it")
+    assert (tmp_path / "asked").read_text() == f"disconnect {ADDRESS}\n"
+
+
+def test_a_radio_that_is_off_is_explained_in_words():
+    said = radio.explain(BleakError("No powered Bluetooth adapters found.", object()))
+    assert "bluetoothctl power on" in said
 
 
 def test_a_strap_that_disconnects_is_connected_again(listen, nearby):

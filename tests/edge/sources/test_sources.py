@@ -17,7 +17,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.processes import wait_for
+from support.signals import movement
+from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.rig import free_port
+from wearsplit_edge.feeds.pace import Pace
 from wearsplit_edge.sources import base, sensor_logger
 from wearsplit_edge.sources.align import Aligner
 from wearsplit_edge.sources.lines import Splitter
@@ -221,6 +224,26 @@ def test_iio_applies_offset_and_scale_and_waits_for_its_driver(listen, tmp_path)
     (tmp_path / "new").rename(tmp_path / "iio:device0")
     assert heard.until(25).values[0] == TILTED
     assert heard.got(GYRO).values[0] == pytest.approx([180] * 3)
+
+
+def test_iio_sets_its_rate_and_applies_its_mount_matrix(listen, tmp_path):
+    files = {"x_raw": 600, "y_raw": 0, "z_raw": 800, "scale": 0.00980665, "sampling_frequency": 1.6}
+    files |= {
+        "sampling_frequency_available": "12.5 26 52 104",
+        "mount_matrix": "0,-1,0; 1,0,0; 0,0,1",
+    }
+    for name, value in files.items():
+        (tmp_path / f"in_accel_{name}").write_text(f"{value}\n")
+    assert listen(f"iio:{tmp_path}").until(25).values[0] == TILTED
+    assert (tmp_path / "in_accel_sampling_frequency").read_text() == "52\n"
+
+
+def test_a_sensor_that_is_too_slow_says_so_until_it_is_not():
+    pace, notes = Pace(load_model("everyday").plan.framing), []
+    for minute, rate_hz in enumerate((12.5, 1, 1.5, 50)):
+        pace.push([movement("walking", 60, minute * 60 * SECOND, rate_hz)])
+        notes.append(pace.note[:17])
+    assert notes == ["", "acc comes at 1 Hz", "acc comes at 1 Hz", ""]
 
 
 @pytest.mark.parametrize(

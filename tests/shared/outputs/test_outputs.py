@@ -31,7 +31,9 @@ def run(*chunks):
 
 
 def test_the_bytes_are_the_documented_ones():
-    assert vitals.pack(9, 16, 3, Body.PRESENT) == bytes([0b01001_100, 0b00_0011_01])
+    assert vitals.pack(np.array([[9], [16], [3], [Body.PRESENT]])).tobytes() == bytes(
+        [0b01001_100, 0b00_0011_01]
+    )
     assert PLAN.width == 12 + 2
     body = events.encode([Fall(300, 950, Outcome.URGENT)])
     assert body == bytes.fromhex("00 d804 b607 01")

@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wearsplit_shared import WearsplitError
-from wearsplit_shared.readers import ReadOptions, open_recording
+from wearsplit_shared.readers import open_recording
 from wearsplit_shared.readers.delimited import numbers
 from wearsplit_shared.readers.summary import summarise
 from wearsplit_shared.signal.samples import ACC, GYRO, gather
@@ -139,15 +139,6 @@ FORMATS = {
         }
     ),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-        return open_recording(tmp_path / "file", ReadOptions(**{"timezone": None} | options))
-
-    return read
 
 
 def acc_of(recording):

@@ -21,8 +21,7 @@ class Epochs(NamedTuple):
 
 def levels(windows: Floats) -> vitals.Vitals:
     """As the edge would send them."""
-    movement = np.array([vitals.movement_level(window) for window in windows])
-    turn = np.array([vitals.turn_level(window) for window in windows])
+    movement, turn = vitals.movement_levels(windows), vitals.turn_levels(windows)
     return vitals.Vitals(0 * turn, movement, turn, 0 * turn)
 
 

@@ -20,24 +20,29 @@ def _each_byte(value: int) -> np.uint64:
     return np.uint64(value * 0x0101010101010101)
 
 
-def _digits(
-    words: NDArray[np.uint64], ends: Ints, counts: Ints
-) -> tuple[NDArray[np.float64], Bools]:
-    """The whole numbers of `counts` digits before `ends`, and which of them hold something else.
-    Eight digits are read as one word, and added up in pairs, fours and eights."""
-    word = words[ends - 8]
+def _value_of(word: NDArray[np.uint64], counts: Ints) -> tuple[NDArray[np.float64], Bools]:
+    """Of each word's last `counts` digits, which are added up in pairs, fours and eights."""
     word ^= _each_byte(ord("0"))
     word &= _LAST.take(counts, mode="clip")
     wrong = ((word + _each_byte(0x76)) | word) & _each_byte(0x80) != 0
     for factor, shift, mask in (
         (10, 8, 0x00FF00FF00FF00FF),
         (100, 16, 0x0000FFFF0000FFFF),
-        (10_000, 32, 0xFFFFFFFF),
+        (10_000, 32, 0),
     ):
         word *= np.uint64(1 + (factor << shift))
         word >>= np.uint64(shift)
-        word &= np.uint64(mask)
-    values = word.view(np.int64).astype(np.float64)
+        if mask:
+            word &= np.uint64(mask)
+    return word.view(np.int64).astype(np.float64), wrong
+
+
+def _digits(
+    words: NDArray[np.uint64], ends: Ints, counts: Ints
+) -> tuple[NDArray[np.float64], Bools]:
+    """The whole numbers of `counts` digits before `ends`, and which of them hold something else.
+    Eight digits are read as one word."""
+    values, wrong = _value_of(words[ends - 8], counts)
     if len(longer := np.flatnonzero(counts > 8)):
         more, also_wrong = _digits(words, ends[longer] - 8, counts[longer] - 8)
         values[longer] += 1e8 * more
@@ -70,16 +75,95 @@ def parse(
     if (
         '"' in block
         or "#" in block
-        or "//" in block
+        or ("/" in block and "//" in block)
         or delimiter in (" ", mark)
         or not block.endswith("\n")
     ):
         return None
     data = bytes(_PAD) + block.encode(errors="surrogateescape") + bytes(_PAD)
+    words = np.ndarray((len(data) - 7,), "<u8", data, strides=(1,))  # one at every byte
+    if (columns := _in_fixed_point(data, words, delimiter, mark, width, kinds)) is not None:
+        return columns
     if (places := _cells(np.frombuffer(data, np.uint8), delimiter, mark, width)) is None:
         return None
-    words = np.ndarray((len(data) - 7,), "<u8", data, strides=(1,))
     return _columns(data, words, mark, kinds, *places)
+
+
+def _in_fixed_point(
+    data: bytes,
+    words: NDArray[np.uint64],
+    delimiter: str,
+    mark: str,
+    width: int,
+    kinds: Mapping[int, str],
+) -> dict[int, NDArray[Any]] | None:
+    """The commonest table, at twice the speed: each column has so many decimals in every row."""
+    first_rows = [row.split(delimiter.encode()) for row in data[_PAD:4096].split(b"\n")[:-1][:8]]
+    if not first_rows or {*map(len, first_rows)} != {width} or max(kinds) >= width:
+        return None
+    places = {
+        column: {len(row[column].partition(mark.encode())[2]) for row in first_rows}
+        for column, kind in kinds.items()
+        if kind == NUMBER
+    }
+    if not places or not all(len(each) == 1 and max(each) <= 7 for each in places.values()):
+        return None
+    text = np.frombuffer(data, np.uint8)
+    newlines = text == ord("\n")
+    ends: Ints = np.flatnonzero(newlines | (text == ord(delimiter)))
+    if (
+        len(ends) != width * np.count_nonzero(newlines)
+        or not newlines[ends[width - 1 :: width]].all()
+    ):
+        return None
+    ends = ends.reshape(-1, width).T.copy()
+    columns: dict[int, NDArray[Any]] = {}
+    for column, kind in kinds.items():
+        starts = ends[column - 1] + 1 if column else np.append(_PAD, ends[-1, :-1] + 1)
+        if kind == NUMBER:
+            cells = _fixed_point(text, words, starts, ends[column], max(places[column]), mark)
+        else:
+            cells = _written(data, starts, ends[column], kind)
+        if cells is None:
+            return None
+        columns[column] = cells
+    return columns
+
+
+def _fixed_point(
+    text: NDArray[np.uint8],
+    words: NDArray[np.uint64],
+    starts: Ints,
+    ends: Ints,
+    places: int,
+    mark: str,
+) -> NDArray[np.float64] | None:
+    negative = text.take(starts) == ord("-")
+    counts, word, in_word = (
+        ends - starts - negative - bool(places),
+        words[ends - 8],
+        8 - bool(places),
+    )
+    if counts.min() < max(places, 1) or (most := counts.max()) > 15:
+        return None
+    if places:  # the digits before the mark move up into its place
+        if (word.view(np.uint8)[7 - places :: 8] != ord(mark)).any():
+            return None
+        word = word & _LAST[places] | (word & ~_LAST[places + 1]) << np.uint64(8)
+    values, wrong = _value_of(word, np.minimum(counts, in_word) if most > in_word else counts)
+    if most > in_word:
+        more, also_wrong = _value_of(words[ends - 16], counts - in_word)
+        values += _POWERS[in_word] * more
+        wrong |= also_wrong
+    values /= _POWERS[places]
+    values *= 1 - 2 * negative.view(np.int8)
+    return None if wrong.any() else values
+
+
+def _written(data: bytes, starts: Ints, ends: Ints, kind: str) -> NDArray[Any] | None:
+    if (cells := _strings(data, starts, ends)) is None or kind == TEXT:
+        return None if cells is None else _texts(cells)
+    return cells if cells.tobytes().isascii() else None
 
 
 def _cells(text: NDArray[np.uint8], delimiter: str, mark: str, width: int) -> list[Ints] | None:
@@ -118,11 +202,9 @@ def _columns(
     )
     for column, kind in kinds.items():
         if kind != NUMBER:
-            if (cells := _strings(data, starts[column], ends[column])) is None or (
-                kind == STAMP and not cells.tobytes().isascii()
-            ):
+            if (cells := _written(data, starts[column], ends[column], kind)) is None:
                 return None
-            columns[column] = _texts(cells) if kind == TEXT else cells
+            columns[column] = cells
     return {column: columns[column] for column in kinds}
 
 

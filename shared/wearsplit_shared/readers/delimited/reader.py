@@ -54,7 +54,12 @@ class TableReader:
         texts = [each.index for each in (self._label, *self._dividers) if each]
         self._kinds |= dict.fromkeys(texts, TEXT)
         self.recording = Recording(
-            path, hints.format, tuple(self._values), [self._stream], notes=list(hints.notes)
+            path,
+            hints.format,
+            tuple(self._values),
+            [self._stream],
+            notes=list(hints.notes),
+            zone=hints.zone,
         )
         first, sensed = self._first_blocks()
         self._pull = self._take_gravity(sensed)

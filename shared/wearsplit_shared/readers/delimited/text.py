@@ -7,15 +7,31 @@ import unicodedata
 import zlib
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, cast
+
+import numpy as np
 
 from wearsplit_shared.errors import WearsplitError
 
 MAX_LINE = 65_536
-_BLOCK = 112 * 1024  # larger is a little faster, and costs the agent memory
+_FIRST_BLOCK = 112 * 1024  # characters
+_later_blocks = ContextVar("later_blocks", default=_FIRST_BLOCK)
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
+
+
+@contextmanager
+def in_bulk() -> Iterator[None]:
+    """Read at twice the speed, with more memory than the agent can spare."""
+    # Once glibc has freed a block this large, it stops handing smaller ones back after each use.
+    np.empty(24_000_000, np.uint8)
+    token = _later_blocks.set(1024 * 1024)
+    try:
+        yield
+    finally:
+        _later_blocks.reset(token)
 
 
 def open_bytes(path: Path) -> IO[bytes]:
@@ -52,7 +68,9 @@ def blocks(opener: Opener) -> Generator[str, None, None]:
         file.seek(0)
         errors = "surrogateescape" if encoding == "utf-8-sig" else "replace"
         text = io.TextIOWrapper(file, encoding, errors)
-        while block := text.read(_BLOCK):
+        size = _FIRST_BLOCK
+        while block := text.read(size):
+            size = _later_blocks.get()
             block += text.readline(MAX_LINE + 1)
             at = 0
             while len(block) - at > MAX_LINE:

@@ -26,6 +26,9 @@ def in_order(blocks: Iterator[Samples], note: Note = lambda _: None) -> Iterator
         latest_us = int(times[-1]) if is_rising else _latest(times, latest_us)
         if bursty is None:
             bursty = _is_bursty(times) and not _is_doubled(block)
+        if is_rising and not bursty and latest_us - times[0] > JITTER_US:
+            yield from held  # nothing can come before them any more, so they need no copying
+            held = []
         rows = join([*held, block])[0]
         if bursty:
             times, cut = _spread(rows.times_us)

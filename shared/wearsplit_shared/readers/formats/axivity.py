@@ -58,7 +58,7 @@ def _good_blocks(opener: text.Opener, recording: Recording) -> Iterator[NDArray[
     damaged = 0
     with text.unpacked(opener) as file:
         file.read(1024)
-        while len(data := file.read(512 * 256)) >= 512:
+        while len(data := file.read(512 * 512)) >= 512:
             blocks = np.frombuffer(data, _BLOCK, len(data) // 512)
             sums = (
                 np.frombuffer(data, "<u2", 256 * len(blocks))
@@ -135,7 +135,9 @@ def _timed(
     step_us = np.diff(starts_us, append=starts_us[-1]) / counts
     step_us = np.where(np.abs(step_us / nominal_us - 1) < 0.2, step_us, nominal_us)
     places = np.arange(_CAPACITY[layout])
-    times = starts_us[:, None] + np.rint(places * step_us[:, None]).astype(np.int64)
+    within_us = np.multiply.outer(step_us, places.astype(float))
+    times = np.rint(within_us, out=within_us).astype(np.int64)
+    times += starts_us[:, None]
     times, values = times[wanted], _values(blocks[wanted], layout)
     if (counts == len(places)).all():
         return Samples(channels, times.ravel(), values.reshape(-1, len(channels)))

@@ -47,7 +47,8 @@ def open_bin(path: Path, opener: text.Opener, options: ReadOptions) -> Recording
         raise WearsplitError("its calibration is damaged; download it from the device again")
     if (first := next(_pages(opener, recording), None)) is None:
         raise WearsplitError("this GENEActiv .bin has no intact page of samples")
-    dates = DateReader(stated_zone(header) or options.zone())
+    recording.zone = stated_zone(header)
+    dates = DateReader(recording.zone or options.zone())
     offset_us = dates.offset_at(first.local_us)  # its clock knows nothing of summer time
     recording.note(dates.note)
 

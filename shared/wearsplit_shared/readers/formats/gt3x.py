@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import timedelta, timezone
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +89,8 @@ def open_gt3x(path: Path, members: Mapping[str, Opener], options: ReadOptions) -
         dates = DateReader(options.zone())
         offset_us = dates.offset_at(info.start_us)
         recording.note(dates.note)
+    else:
+        recording.zone = timezone(timedelta(microseconds=offset_us))
     signal = _Signal(info, offset_us, recording)
     if "log.bin" in members:
         recording.streams = [lambda: _Log(signal).samples(members["log.bin"])]

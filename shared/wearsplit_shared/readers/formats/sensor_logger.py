@@ -121,6 +121,10 @@ class Converter:
         self._way: tuple[str, ...] = ()
         self._scale = 0.0
 
+    @property
+    def is_of_a_watch(self) -> bool:
+        return bool(self._way) and _is_on_wrist(self._way)
+
     def __call__(self, found: dict[str, Samples]) -> list[Samples]:
         has_watch = any(_is_on_wrist(way) and set(way) <= set(found) for way in WAYS)
         if not self._way or (has_watch and not _is_on_wrist(self._way)):

@@ -1,0 +1,50 @@
+"""Why Bluetooth does not work on this machine, in words, and ending a link that was left behind."""
+
+import re
+import shutil
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+from wearsplit_shared.errors import one_line
+
+SWITCHES = Path("/sys/class/rfkill")
+ADAPTERS = Path("/sys/class/bluetooth")
+_CURES = {
+    "soft": "Bluetooth is blocked; run `sudo rfkill unblock bluetooth`",
+    "hard": "Bluetooth is turned off by a switch, or in the firmware; turn it on there",
+}
+
+
+def blocked() -> str:
+    """The cure, if it is."""
+    for switch in SWITCHES.glob("rfkill*"):
+        with suppress(OSError):
+            if (switch / "type").read_text().strip() == "bluetooth":
+                for kind, cure in _CURES.items():
+                    if (switch / kind).read_text().strip() == "1":
+                        return cure
+    return ""
+
+
+def explain(error: Exception) -> str:
+    said = next((each for each in error.args if isinstance(each, str)), one_line(error))
+    if re.search("not found", said, re.I) and re.search("device", said, re.I):
+        return blocked() or "the device was not found; wake it, and disconnect it from any phone"
+    if re.search("powered|NotReady", said, re.I):
+        return blocked() or "Bluetooth is off; run `bluetoothctl power on`"
+    if isinstance(error, FileNotFoundError) or "ServiceUnknown" in said:
+        return "the Bluetooth service is not running; run `sudo systemctl start bluetooth`"
+    if "AccessDenied" in said:
+        return "this user may not use Bluetooth; add it to the group bluetooth"
+    return blocked() or f"Bluetooth failed ({said}); check that it is present and switched on"
+
+
+def drop_link(address: str) -> None:
+    """After a crash BlueZ stays connected, so the sensor does not advertise and is never found."""
+    if re.fullmatch(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}", address, re.I) and shutil.which(
+        "bluetoothctl"
+    ):
+        with suppress(subprocess.SubprocessError, OSError):
+            command = ["bluetoothctl", "disconnect", address.upper()]
+            subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=10)
