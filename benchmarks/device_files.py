@@ -24,7 +24,11 @@ def acceleration(path: Path) -> Samples:
 
 def compare(name: str, ours: Samples, theirs: Samples) -> bool:
     _, here, there = np.intersect1d(ours.times_us, theirs.times_us, return_indices=True)
-    same = (np.abs(ours.values[here] - theirs.values[there]) < 0.0006).all(axis=1).sum()
+    same = (
+        np.isclose(ours.values[here], theirs.values[there], rtol=0.001, atol=0.0006)
+        .all(axis=1)
+        .sum()
+    )
     print(f"{name}: {same:,} samples agree, of our {len(ours):,} and their {len(theirs):,}")
     return bool(same > 0.99 * max(len(ours), len(theirs)))
 

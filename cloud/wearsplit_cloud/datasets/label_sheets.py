@@ -16,6 +16,7 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.readers.delimited import text
 from wearsplit_shared.readers.delimited.clocks import day_number_us
+from wearsplit_shared.readers.delimited.layout import is_comment
 from wearsplit_shared.readers.recording import naming
 from wearsplit_shared.signal.samples import SECOND
 
@@ -112,7 +113,7 @@ def read_sheet(path: Path, options: ReadOptions, origin_us: int | None = None) -
         entries = [
             (line, {key: cells[at] if at < len(cells) else "" for key, at in columns.items()})
             for line, cells in islice(rows, MAX_SPANS + 1)
-            if not cells[0].startswith("#") and _columns(cells) is None
+            if not is_comment(cells[0]) and _columns(cells) is None
         ]
         if len(entries) > MAX_SPANS:
             raise WearsplitError(f"it has more than {MAX_SPANS:,} spans")

@@ -17,6 +17,8 @@ _HALF_DAY_US = 43_200 * SECOND
 
 
 def as_number(cell: str) -> float | None:
+    if grouped := re.fullmatch(r"\d{1,3}([,.' \u00a0\u202f])\d{3}(\1\d{3})*(?!\1)[.,]\d+", cell):
+        cell = cell.replace(grouped[1], "")
     is_number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,2})?", cell)
     return float(cell.replace(",", ".")) if is_number else None
 
@@ -61,7 +63,10 @@ class SpanReader:
     def moment(self, cell: str) -> int:
         if (number := as_number(cell)) is None:
             self._dates.dateless = False
-            time_us = self._dates.one(f"{cell}:00" if re.fullmatch(r"\d\d?:\d\d", cell) else cell)
+            try:
+                time_us = self._dates.one(re.sub(r"^\d\d?:\d\d$", r"\g<0>:00", cell))
+            except WearsplitError as error:
+                raise WearsplitError(str(error).replace("pass --rate", "seconds")) from error
             if self._dates.dateless:
                 raise WearsplitError(f"{cell!r} needs a date as well")
             return time_us

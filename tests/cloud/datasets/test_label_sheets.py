@@ -52,6 +52,7 @@ def test_a_night_ends_on_the_next_day_and_a_later_date_settles_the_order(spans):
     [
         ("when,doing\n0,tea", "need the columns start, end and label"),
         ("start,end,label\n0,60,a\n60,,b", "line 3: a row needs"),
+        ("start,end,label\n#VALUE!,60,a", "line 2: cannot read '#VALUE!'"),
         ("start,end,label\n08:00,08:01,a", "line 2: '08:00' needs a date"),
         ("date,start,end,label\n2026-01-05,09:00,08:30,a", "does not end after"),
     ],

@@ -93,7 +93,7 @@ class Table:
         cells = self.cells(line)
         data = _data_in(cells)
         words = sum(bool(cell) for cell in cells) - data
-        return not _is_comment(line) and data > 0 and (data >= words or data >= 3)
+        return not is_comment(line) and data > 0 and (data >= words or data >= 3)
 
     def _find_first_row(self) -> int:
         """The first row of the kind that fills the table; a preamble's rows have more holes."""
@@ -181,7 +181,7 @@ class Table:
         lines = block.split("\n")
         for number, line in enumerate(lines, first):
             cells = self.cells(line)
-            if not any(cells) or _is_comment(line) or cells == self.names:
+            if not any(cells) or is_comment(line) or cells == self.names:
                 continue
             lacking = [
                 kind for column, kind in kinds.items() if column >= len(cells) and kind != TEXT
@@ -251,5 +251,6 @@ def _score(cells: list[str]) -> int:
     return 3 * sum(data) - len(cells)
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip('"').startswith(("#", "//"))
+def is_comment(line: str) -> bool:
+    """A spreadsheet's errors, such as #DIV/0!, are not."""
+    return line.lstrip('"').startswith(("#", "//")) and not re.match(r'"?#(N/A|[A-Z/0]+[!?])', line)
