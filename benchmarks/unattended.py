@@ -13,7 +13,7 @@ import recordings  # noqa: F401 (it makes the tests' rigs importable)
 from agent_load import memory_mib
 from protocols import report
 from support.desk import batch_of
-from support.faults import Trial
+from support.faults import MUST_BE_NONE, Trial
 from support.processes import Site, client, wait_for
 from support.scale import compare_with_one_worker
 from support.signals import write_recording
@@ -79,16 +79,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["faults", "backlog", "fleet"])
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--faults", type=int, default=2000)
     args, model = parser.parse_args(), load_model("starter")
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
         if args.part == "faults":
-            report(
-                result := Trial(
-                    root, agents=3, windows_each=50_000, seconds=250, seed=args.seed
-                ).run(200)
-            )
-            raise SystemExit(bool(result["lost"] or result["stored_twice"]))
+            trial = Trial(root, 2, 25 * args.faults, seconds=0.6 * args.faults, seed=args.seed)
+            report(result := trial.run(args.faults))
+            raise SystemExit(any(result[name] for name in MUST_BE_NONE))
         if args.part == "fleet":
             report(result := compare_with_one_worker(root, model, devices=1000, batches=10))
             raise SystemExit(result["same_labels"] != 1000)

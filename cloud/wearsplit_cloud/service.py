@@ -20,8 +20,10 @@ from wearsplit_cloud.care.edited_file import EditedFile
 from wearsplit_cloud.care.needs import rules
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.inference.model import DEFAULT, Model, load_model
+from wearsplit_cloud.ingest.watching import Watcher
 from wearsplit_cloud.ingest.worker import Worker
 from wearsplit_cloud.jobs.schedule import Schedule
+from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.notify.dispatch import SENDERS, Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import registry
@@ -31,7 +33,13 @@ from wearsplit_cloud.store.site import create_site
 from wearsplit_cloud.store.upgrade import SERVICE_LOCK
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
-from wearsplit_cloud.web.server import open_first_door, own_certificate, web_server
+from wearsplit_cloud.web.server import (
+    Renewal,
+    name_the_pages,
+    open_first_door,
+    own_certificate,
+    web_server,
+)
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.protocol.mqtt import Broker
 
@@ -95,14 +103,19 @@ def serve(options: Options) -> None:
             worker.metrics.text,
             webhook.host if webhook else "",
             rulebook,
+            watch := Watcher(worker.link.publish),
         )
         web = web_server(create_app(site, local=local), certificate)
         host = hosts[-1] if local else hosts[0]
         host = f"[{host}]" if ":" in host else host
         url = f"{'https' if certificate else 'http'}://{host}:{http.getsockname()[1]}"
-        open_first_door(database, options.folder, url)
+        if local and options.broker and options.names:  # only a worker: another shows the pages
+            name_the_pages(database, f"https://{options.names[0]}:{http.getsockname()[1]}")
+        else:
+            open_first_door(database, options.folder, url)
+        renewal = Renewal(web, certificate)
         dispatcher = Dispatcher(database, worker.link, webhook)
-        schedule = Schedule(database, catalogue, worker.link)
+        schedule = Schedule(database, catalogue, worker.link, watch)
         threads = [
             _start(lambda: worker.run(stop)),
             _start(lambda: web.run([http])),
@@ -117,6 +130,7 @@ def serve(options: Options) -> None:
             for _ in _until_signalled(tend):
                 if not all(thread.is_alive() for thread in threads):
                     raise RuntimeError("a part of the service has stopped")
+                renewal.follow()
                 if worker.link.problem != problem:
                     log.info("%s", (problem := worker.link.problem) or "the broker is back")
         finally:
@@ -192,6 +206,7 @@ def _install(tx: Transaction, model: Model | None) -> None:
     if model is None and not registry.ranking(tx):
         model = load_model(DEFAULT)
     if model and _SERVED_MODEL.get(tx) != model.id:
+        Measurer(model).try_out()
         registry.add(tx, model)
         registry.promote(tx, model.id, "given to serve")
         _SERVED_MODEL.put(tx, model.id)

@@ -2,15 +2,15 @@
 
 import contextlib
 import logging
-import sqlite3
 import threading
 import time
 from typing import Any, NamedTuple
 
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.delivery.raw_buffer import RawBuffer
-from wearsplit_edge.delivery.spool import Spool
+from wearsplit_edge.delivery.spool import MAX_UNSAVED_BYTES, Spool
 from wearsplit_edge.delivery.spooler import Spooler
+from wearsplit_edge.delivery.timetable import Every, Timetable
 from wearsplit_edge.delivery.uplink import Uplink
 from wearsplit_edge.feeds.base import Feed
 from wearsplit_edge.usage import Meter
@@ -21,6 +21,7 @@ from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.messages import Batch, Down, Kind
 from wearsplit_shared.signal.samples import SECOND
+from wearsplit_shared.varint import Reader
 
 log = logging.getLogger("wearsplit")
 
@@ -30,6 +31,10 @@ _BRIEF_CONTACT_S = 2  # a replay with a plan waits only this long for a better o
 _PLAN_DOWNLOAD_S = 120
 _GOODBYE_S = 3
 _CLOCK_TOLERANCE_MS = 2000
+_SHARED = (
+    "another agent is using this device file, and the two throw each other off the broker; give "
+    "each its own, with `wearsplit enroll NAME --device LABEL`"
+)
 
 
 class _Refusal(NamedTuple):
@@ -56,9 +61,12 @@ class Agent:
         self._wake = threading.Event()
         self._stopping = False
         self._meter = meter or Meter()
-        longest_s = self._batch_interval_s(battery_is_low=self._meter.has_battery)
-        self._uplink = Uplink(config, spool, self._report, self._wake.set, longest_s)
-        self._plan = Plan.parse(data) if (data := spool.note("plan")) else None
+        self._timetable = timetable = Timetable(config, has_battery=self._meter.has_battery)
+        self._uplink = Uplink(config, spool, self._report, self._wake.set, timetable.longest_s)
+        self._plan: Plan | None = None
+        with contextlib.suppress(WearsplitError):  # the cloud will send it again
+            self._plan = Plan.parse(spool.note("plan", b""))
+        self._untried: bytes | None = None  # a plan that waits for every source to be heard
         self._offered = ""  # the plan that the cloud wants here
         self._refused: _Refusal | None = None
         self._unsaved: dict[str, Any] = {"device": config.device}
@@ -66,8 +74,8 @@ class Agent:
         self._raw_buffer = RawBuffer(config.raw_buffer_s)
         self._raw_refusal: _Refusal | None = None
         self._now_us = self._covered_us = 0
-        self._batch_s = config.batch_s
-        self._next_us = {"commit": 0, "send": 0, "report": 0}
+        self._committing, self._reporting = Every(), Every()
+        self._has_news = self._is_shared = self._must_save = False
         self._logged_link = ""
         self._logged_sensors = feed.health()
 
@@ -115,10 +123,6 @@ class Agent:
         has_refused_it = self._refused is not None and self._refused.id == self._offered
         return follows_it or has_refused_it
 
-    def _batch_interval_s(self, *, battery_is_low: bool) -> float:
-        usual_s = self._config.batch_s
-        return max(usual_s, self._config.low_battery_batch_s) if battery_is_low else usual_s
-
     def _record(self, plan: Plan) -> None:
         feed, uplink = self._feed, self._uplink
         self._spooler = spooler = Spooler(
@@ -130,8 +134,10 @@ class Agent:
         while not (self._stopping or feed.done):
             self._talk()
             self._show_changes()
-            # A file can wait, so its batches are as they would be live, however fast it is read.
-            if feed.recording and (uplink.busy or (spooler.trouble and not self._commit())):
+            is_unsaved_replay = feed.recording and self._spool.trouble
+            if self._untried and feed.channels is not None and not is_unsaved_replay:
+                self._consider(self._untried)
+            if feed.recording and self._file_should_wait():
                 self._sleep(0.5)
             elif tick := feed.poll():
                 self._covered_us += min(abs(tick.now_us - self._now_us), 2 * SECOND)
@@ -139,55 +145,57 @@ class Agent:
                 self._meter.sample(uplink.link.socket, time.monotonic())
                 spooler.push(tick)
                 self._raw_buffer.push(tick)
-                if spooler.has_events:
-                    self._commit()
-                self._keep_schedule()
+                self._timetable.push(tick)
+                self._keep_schedule(is_urgent=spooler.has_events)
             else:
                 self._sleep(feed.idle_s())
         if feed.done or not feed.recording:
             spooler.finish()
-        if feed.done and not uplink.answering and self._commit():
+        if feed.done and not uplink.answering:
+            self._commit()
             log.info("the recording has ended; waiting to deliver %d windows", self._spool.windows)
         while not self._stopping and not self._deliver_all():
             self._show_changes()
             self._sleep(0.5)
 
-    def _keep_schedule(self) -> None:
-        send = self._due("send", round(self._batch_s * SECOND))
-        if self._due("commit", round(self._config.commit_s * SECOND)) or send:
+    def _file_should_wait(self) -> bool:
+        """So its batches are as they would be live, however fast it is read, and none is lost."""
+        if self._must_save:
+            self._must_save = not self._commit()
+        is_memory_full = self._spool.unsaved_bytes > MAX_UNSAVED_BYTES / 2 and not self._commit()
+        if is_memory_full:
+            self._uplink.flush()
+        return self._uplink.busy or self._must_save or is_memory_full
+
+    def _keep_schedule(self, *, is_urgent: bool) -> None:
+        send = self._timetable.is_due(self._now_us, is_radio_awake=is_urgent)
+        if self._committing.is_due(self._now_us, self._config.commit_s) or send or is_urgent:
             self._commit()
         if send:
-            low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
-            self._batch_s = self._batch_interval_s(battery_is_low=low)
+            self._timetable.battery_is_low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
             self._uplink.flush()
-            if self._due("report", messages.REPORT_EVERY_S * SECOND):  # the radio is awake anyway
-                self._uplink.greet()
-
-    def _due(self, task: str, every_us: int) -> bool:
-        previous_us = self._next_us[task]
-        if previous_us and self._now_us < previous_us:
-            return False
-        on_time = previous_us and self._now_us < previous_us + every_us
-        self._next_us[task] = (previous_us if on_time else self._now_us) + every_us
-        return bool(previous_us)
+            if self._reporting.is_due(self._now_us, messages.REPORT_EVERY_S) or self._has_news:
+                self._has_news = False
+                self._uplink.greet()  # the radio is awake anyway
 
     def _commit(self) -> bool:
-        status = {**self._state(), "link": self._uplink.state, "at": time.time()}
-        if self._spooler and not self._spooler.commit({**self._unsaved, "status": status}):
-            return False
-        self._unsaved = {}
+        status = {**self._state(), "link": self._link_state(), "at": time.time()}
+        notes, self._unsaved, before = {**self._unsaved, "status": status}, {}, self._spool.trouble
+        is_saved = self._spooler.commit(notes) if self._spooler else self._spool.write(notes)
+        self._has_news |= self._spool.trouble != before
         self._correct_times()
-        return True
+        return is_saved
+
+    def _link_state(self) -> str:
+        return _SHARED if self._is_shared else self._uplink.state
 
     def _correct_times(self) -> None:
         if not self._feed.recording and (base_us := self._clock.true_base_us()) is not None:
-            with contextlib.suppress(sqlite3.OperationalError):  # tried again at each commit
-                self._spool.set_time(self._clock.boot, base_us, _CLOCK_TOLERANCE_MS)
+            self._spool.set_time(self._clock.boot, base_us, _CLOCK_TOLERANCE_MS)
 
     def _deliver_all(self) -> bool:
-        if self._spooler and (self._spooler.pending or self._unsaved) and not self._commit():
-            self._talk()
-            return False
+        if self._spooler and (self._spooler.pending or self._unsaved):
+            self._commit()
         self._uplink.flush()
         self._talk()
         return self._spool.is_empty
@@ -196,7 +204,8 @@ class Agent:
         deadline = time.monotonic() + _GOODBYE_S
         while not self._deliver_all() and self._uplink.busy and time.monotonic() < deadline:
             self._sleep(0.1)
-        self._commit()
+        if self._spooler:
+            self._commit()
         self._uplink.say_goodbye()
 
     def _sleep(self, seconds: float) -> None:
@@ -208,13 +217,15 @@ class Agent:
             try:
                 if kind == Down.WELCOME:
                     welcome = messages.decode_json(body)
-                    self._offered = str(welcome["plan"])
+                    self._offered, self._is_shared = str(welcome["plan"]), "shared" in welcome
                     if under_way_s * 1000 < _CLOCK_TOLERANCE_MS:
                         self._clock.tell(float(welcome["time"]) + under_way_s)
                     self._correct_times()
                     self._answer_raw_request(welcome.get("raw"))
                 elif kind == Down.PLAN:
                     self._consider(body)
+                elif kind == Down.WATCH:
+                    self._timetable.watch(Reader(body).unsigned())
             except (ValueError, KeyError, TypeError, OverflowError) as error:
                 log.warning("could not use a message from the cloud: %s", error)
         self._uplink.send(self._now_us, live=not self._feed.recording)
@@ -241,18 +252,23 @@ class Agent:
             self._uplink.send_once(Batch(Kind.REQUESTED, request["id"], self._plan.id, 0, 0, body))
 
     def _consider(self, data: bytes) -> None:
+        self._untried = None
         try:
             plan = Plan.parse(data)
             if self._plan and plan.id == self._plan.id:
                 return
             if reason := self._feed.misfit(plan):
                 raise WearsplitError(reason)
+            if self._spooler and self._feed.recording and self._spool.trouble:
+                self._untried = data
+                raise WearsplitError("a replay cannot change plans while its spool is not saved")
             if (
                 self._plan
                 and self._feed.channels is None
                 and plan.misfit(self._plan.framing.channels, self._plan.gravity)
             ):
-                return  # too early to tell whether it fits; the cloud will offer it again
+                self._untried = data
+                raise WearsplitError("the new one needs a sensor that has not been heard yet")
         except WearsplitError as error:
             self._refused = _Refusal(Plan.id_of(data), str(error))
             if self._plan:
@@ -264,13 +280,15 @@ class Agent:
                 log.info("now following plan %s", plan.id)
                 self._spooler.switch(plan)
                 self._feed.start(plan, None)
-                self._commit()
+                # Unless it is saved, a restart would send this part of a file under both plans.
+                self._must_save = not self._commit()
         self._uplink.greet()
 
     def _report(self) -> dict[str, Any]:
         self._meter.sample(self._uplink.link.socket, time.monotonic(), force=True)
         usage = self._meter.figures(self._covered_us / SECOND)
-        return self._state() | usage | {"plans": PLAN_FORMAT}
+        timing = {"batch_s": self._timetable.longest_s, "auto": self._timetable.is_automatic}
+        return self._state() | usage | timing | {"plans": PLAN_FORMAT}
 
     def _state(self) -> dict[str, Any]:
         report: dict[str, Any] = {
@@ -283,17 +301,20 @@ class Agent:
             report["refused"], report["why"] = self._refused
         if self._raw_refusal:
             report["raw"], report["raw_why"] = self._raw_refusal
-        if self._spooler and self._spooler.trouble:
-            report["spool"] = self._spooler.trouble
+        if remark := self._spool.remark:
+            report["spool"] = remark
         return report
 
     def _show_changes(self) -> None:
         """Log each change of link or sensor once, and keep `status` and the cloud up to date."""
-        link, sensors = self._uplink.state, self._feed.health()
+        link, sensors = self._link_state(), self._feed.health()
         if (link, sensors) == (self._logged_link, self._logged_sensors):
             return
         if sensors != self._logged_sensors:
-            self._uplink.greet()
+            if self._timetable.is_prompt or self._feed.done:
+                self._uplink.greet()
+            else:  # a sensor that comes and goes must not keep the radio awake
+                self._has_news = True
             for name, state in sensors.items() - self._logged_sensors.items():
                 log.info("%s: %s", name, state)
         if link != self._logged_link:

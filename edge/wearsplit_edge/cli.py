@@ -26,7 +26,7 @@ from wearsplit_edge.feeds.live import Live
 from wearsplit_edge.feeds.replay import Replay
 from wearsplit_edge.sources import load
 from wearsplit_edge.sources.base import Spec
-from wearsplit_edge.status import read_status
+from wearsplit_edge.status import read_note, read_status
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.messages import Kind
@@ -52,6 +52,10 @@ def _not_negative(text: str) -> float:
     if not 0 <= float(text) < math.inf:
         raise argparse.ArgumentTypeError("must be 0 or more")
     return float(text)
+
+
+def _seconds_or_auto(text: str) -> float | str:
+    return text if text == "auto" else _not_negative(text)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -81,8 +85,14 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     run = command(_run, reads=True)
+    run.add_argument("--config", type=Path, metavar="FILE", help="The device file.")
     run.add_argument(
-        "--config", type=Path, required=True, metavar="FILE", help="From `wearsplit enroll`."
+        "--labels", action="store_true", help="Send nothing; print each window's activity as JSON."
+    )
+    run.add_argument(
+        "--model",
+        help="For --labels: a model file, `starter`, or a shipped model's plan. Default: the plan "
+        "that this device last followed, or else `everyday`.",
     )
     run.add_argument("--source", required=True, action="append", help=_SOURCE_HELP)
     run.add_argument(
@@ -106,9 +116,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument(
         "--batch",
-        type=_not_negative,
+        type=_seconds_or_auto,
         metavar="S",
-        help="Seconds between messages, in place of the file's batch_s.",
+        help="Seconds between messages, or auto, in place of the file's batch_s.",
     )
     doctor = command(_doctor, reads=True, reports=True)
     doctor.add_argument("--config", type=Path, required=True, metavar="FILE", help="As for `run`.")
@@ -168,11 +178,29 @@ def _feed(args: argparse.Namespace, state: Path, clock: SteadyClock) -> Feed:
 
 def _run(args: argparse.Namespace) -> None:
     """Run the agent: read the source, spool its windows and send them."""
+    if args.labels:
+        _print_labels(args)
+        return
+    if args.model or not args.config:
+        raise WearsplitError("give --config with the device file; --model goes with --labels")
     config = DeviceFile.load(args.config)
     if args.batch is not None:
-        config = dataclasses.replace(config, batch_s=args.batch)
+        config = dataclasses.replace(config, batch_s=None if args.batch == "auto" else args.batch)
     state, clock = _state_folder(args, config.device), SteadyClock()
     run_feed(config, _feed(args, state, clock), clock, state, Kind[args.mode.upper()])
+
+
+def _print_labels(args: argparse.Namespace) -> None:
+    from wearsplit_edge.labels import head, label_feed
+
+    state = _state_folder(args, DeviceFile.load(args.config).device if args.config else "labels")
+    plan = read_note(state, "plan") if not args.model and (state / "spool.db").exists() else None
+    model = head.for_plan(plan) if plan else head.load_head(args.model or head.DEFAULT)
+    stops: list[bool] = []
+    feed = _feed(args, state, SteadyClock())
+    with stopped_by_signals(lambda: stops.append(True)), closing(feed):
+        for line in label_feed(feed, model, lambda: bool(stops)):
+            print(json.dumps(line), flush=True)
 
 
 def _doctor(args: argparse.Namespace) -> int:
@@ -248,6 +276,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return args.command(args) or 0
         else:
             parser.print_help()
+    except BrokenPipeError:  # whoever was reading has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (WearsplitError, OSError) as error:
         print(f"wearsplit-edge: {one_line(error)}", file=sys.stderr)
         return 2

@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from wearsplit_edge.delivery.spool import read_note
+from wearsplit_edge.delivery.spool import note_in
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import iso
 
@@ -24,19 +24,25 @@ def is_running(folder: Path) -> bool:
     return True
 
 
-def read_status(folder: Path) -> dict[str, Any]:
+def _ask(folder: Path, query: str, *values: object) -> list[Any]:
     if not (path := folder / "spool.db").exists():
         raise WearsplitError(
             f"no agent has run in {folder}; pass the --config or --state that it uses"
         )
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
-            status, dropped = read_note(db, "status", {}), read_note(db, "dropped", 0)
-            windows, oldest_us = db.execute(
-                "SELECT total(windows), min(end_us) FROM parts"
-            ).fetchone()
+            return db.execute(query, values).fetchall()
     except sqlite3.DatabaseError as error:
         raise WearsplitError(f"{path} cannot be read ({error})") from error
+
+
+def read_note(folder: Path, name: str, default: Any = None) -> Any:
+    return note_in(_ask(folder, "SELECT value FROM notes WHERE name = ?", name), default)
+
+
+def read_status(folder: Path) -> dict[str, Any]:
+    status, dropped = read_note(folder, "status", {}), read_note(folder, "dropped", 0)
+    ((windows, oldest_us),) = _ask(folder, "SELECT total(windows), min(end_us) FROM parts")
     running = is_running(folder)
     return {
         "running": running,
@@ -44,6 +50,7 @@ def read_status(folder: Path) -> dict[str, Any]:
         "link": status.get("link") if running else None,
         "plan": status.get("plan"),
         "plan_refused": status.get("why"),
+        "spool": status.get("spool"),
         "backlog_windows": int(windows),
         "backlog_since": oldest_us and iso(oldest_us // 1000),
         "dropped_windows": dropped,

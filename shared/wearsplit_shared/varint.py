@@ -21,6 +21,10 @@ class Reader:
         self._data = data
         self._at = 0
 
+    @property
+    def is_at_end(self) -> bool:
+        return self._at >= len(self._data)
+
     def take(self, count: int) -> bytes:
         if self._at + count > len(self._data):
             raise ValueError("it is cut short")

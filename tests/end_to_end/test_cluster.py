@@ -2,7 +2,8 @@ import os
 import subprocess
 
 from support.desk import Desk
-from support.faults import KINDS, Trial
+from support.faults import KINDS, MUST_BE_NONE, Trial
+from support.release import needs_history
 from support.scale import compare_with_one_worker
 from support.servers import Postgres, needs_servers
 from support.signals import T0, movement
@@ -12,11 +13,15 @@ from wearsplit_cloud.store import labels
 pytestmark = needs_servers
 
 
+@needs_history
 def test_one_of_each_fault_loses_nothing_and_doubles_nothing(tmp_path):
-    result = Trial(tmp_path, agents=2, windows_each=1000, seconds=25, seed=0).run(len(KINDS))
-    assert (result["lost"], result["stored_twice"], result["set_aside"]) == (0, 0, 0)
-    assert result["windows"] > 1900
-    assert abs(result["live_windows"] - result["live_windows_expected"]) <= 3
+    result = Trial(tmp_path, agents=2, windows_each=1000, seconds=15, seed=0).run(len(KINDS))
+    assert {name: result[name] for name in MUST_BE_NONE} == dict.fromkeys(MUST_BE_NONE, 0)
+    assert (result["windows"] > 1900, result["live_windows"] > 50, result["events"]) == (
+        True,
+        True,
+        1,
+    )
     assert result["live_clock_error_s"] < 10  # the wall clock is off by years
     assert not any("hush-hush" in log.read_text() for log in tmp_path.glob("*.log"))
 

@@ -43,7 +43,7 @@ def test_an_old_database_takes_an_old_spool_from_an_old_device(tmp_path):
     with closing(Spool(restore("spool.sql", tmp_path / "state/spool.db"), 10**6)) as spool:
         assert Plan.parse(spool.note("plan")).id == desk.model.plan.id
         while spool.ends():
-            stream, (part,), row = spool.head(100, 10**6)
+            stream, (part,), row = spool.head(100, 100, 10**6)
             desk.send(
                 device,
                 Batch(

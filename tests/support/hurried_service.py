@@ -1,12 +1,26 @@
 """`wearsplit`, with its waits cut to seconds. Run it as a module."""
 
+import os
 import sys
 
 from wearsplit_cloud.cli import main
+from wearsplit_cloud.ingest import worker
 from wearsplit_cloud.jobs import check_alerts, schedule
+from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.notify import dispatch
 
 schedule._SETTLE_S, schedule._EVERY_S, schedule._PING_EVERY_S = 0, 0.2, 1
 check_alerts.CHECK_EVERY_MS = 500
 dispatch.LEASE_MS, dispatch._FIRST_RETRY_MS = 4000, 200
+worker.RETRY_EVERY_S = 1
+
+
+def push_unless_poisoned(self, *arguments, push=Measurer.push):
+    """While the file named in POISON exists, no batch can be classified."""
+    if os.path.exists(os.environ.get("POISON", "")) and len(arguments) > 2:
+        raise RuntimeError("poisoned")
+    return push(self, *arguments)
+
+
+Measurer.push = push_unless_poisoned
 sys.exit(main())

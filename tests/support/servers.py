@@ -84,7 +84,13 @@ class Cluster(Site):
         outside = ["--broker", f"mqtts://127.0.0.1:{self.mqtt_port}", "--db", self.postgres.url]
         own = ["--dir", self.root / f"worker{number}", "--http-port", self.http_ports[number]]
         self.workers[number] = self.spawn(
-            f"worker{number}", "wearsplit_cloud", "serve", *own, *outside, *self.flags
+            f"worker{number}",
+            self.program,
+            "serve",
+            *own,
+            *outside,
+            *self.flags,
+            env=self.environment,
         )
 
     def kill_worker(self, number):

@@ -6,15 +6,16 @@ from pydantic import BaseModel
 
 from wearsplit_cloud.care.repertoire import repertoire_of
 from wearsplit_cloud.domain import Device, Wearer
-from wearsplit_cloud.store import devices, streams
+from wearsplit_cloud.store import devices, set_aside, streams
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_shared.times import iso
+from wearsplit_shared.times import iso, now_ms
 
 
 class Health(BaseModel):
     last_contact: str | None
     link: Literal["online", "offline", "revoked"]
     sensor: Literal["working", "needs attention", "not reporting"]
+    interval_s: int  # the longest that it waits between batches
     battery: int | float | None
     backlog_windows: int
     dropped_windows: int
@@ -72,7 +73,13 @@ def _of_device(tx: Transaction, device: Device) -> DeviceCondition:
     if report.refused:
         notes.append(f"kept its old plan: {report.why}")
     if report.spool:
-        notes.append(f"cannot write its spool: {report.spool}")
+        notes.append(f"trouble with its spool: {report.spool}")
+    if report.is_shared(now_ms()):
+        notes.append(
+            "two agents are using its device file, and throw each other off; give each its own"
+        )
+    if shelved := set_aside.count_failed(tx, device=device.id):
+        notes.append(f"{shelved} of its batches could not be classified, and wait for another try")
     if unsynced := streams.unsynced_windows(tx, device.id):
         notes.append(f"{unsynced} windows were made before the device knew the time")
     return DeviceCondition(
@@ -81,6 +88,7 @@ def _of_device(tx: Transaction, device: Device) -> DeviceCondition:
         last_contact=iso(device.seen_ms) if device.seen_ms else None,
         link="revoked" if device.revoked else "online" if report.online else "offline",
         sensor="not reporting" if not report.online else "needs attention" if faults else "working",
+        interval_s=device.interval_ms // 1000,
         battery=report.battery,
         backlog_windows=report.backlog if device.backlog.seconds else 0,
         dropped_windows=report.dropped,

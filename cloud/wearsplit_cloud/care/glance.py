@@ -23,7 +23,7 @@ from wearsplit_cloud.care.stillness import MOTIONLESS, spells
 from wearsplit_cloud.care.usual import LEAST_DAYS, Usual
 from wearsplit_cloud.domain import INFO, MISSING, NOT_WORN, POSSIBLE_FALL, STILL, URGENT, Alert, Row
 
-CURRENT_MS = 15 * 60_000
+CURRENT_MS = 15 * 60_000  # by which the next batch may be late
 Concern = Literal["urgent", "warning", "unusual", "unknown", "usual"]
 CONCERNS: tuple[Concern, ...] = ("urgent", "warning", "unusual", "unknown", "usual")
 
@@ -69,9 +69,11 @@ def glance(
     catalogue: Catalogue,
     known: Repertoire,
     now_ms: int,
+    *,
+    is_current: bool,
 ) -> Glance:
     """`days` are yesterday and today."""
-    day, is_current = days[-1], newest is not None and now_ms - newest.end_ms < CURRENT_MS
+    day = days[-1]
     minute = day.minute_of(max(min(newest.end_ms, now_ms), day.start_ms)) if newest else 0
     names = figures.visible(catalogue, known.trusted)
     if today.up is None and minute < (usual.up.median if usual.up else 480) + _SETTLING_MINUTES:

@@ -18,7 +18,7 @@ from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.outputs.falls import standing
 
 _DAY_MS = 86_400_000
-_IN_STEP_MS = 3 * 60_000  # devices send at different moments, so one may be this far behind
+_IN_STEP_MS = 2 * 60_000  # on top of their interval, one device may be this far behind another
 
 
 def windows_between(
@@ -60,13 +60,18 @@ def corrected_rows(tx: Transaction, wearer: str, own: Sequence[Device]) -> Itera
             yield row._replace(activity=said[0].activity, confidence=1.0) if said else row
 
 
+def interval_ms(own: Sequence[Device]) -> int:
+    """The longest that any of these waits between batches."""
+    return max((device.interval_ms for device in own if not device.revoked), default=0)
+
+
 def latest(tx: Transaction, wearer: str, before_ms: int) -> Row | None:
     """The newest window that starts no later than this, of the device that is believed."""
     own = devices.of_wearer(tx, wearer)
     lasts = Windows.join([blocks.newest(tx, device.id, before_ms + 1)[-1:] for device in own])
     if not len(lasts):
         return None
-    current = lasts[lasts.ends_ms >= lasts.ends_ms.max() - _IN_STEP_MS]
+    current = lasts[lasts.ends_ms >= lasts.ends_ms.max() - interval_ms(own) - _IN_STEP_MS]
     return list(current.rows())[overlap.ranks(current).argmin()]
 
 

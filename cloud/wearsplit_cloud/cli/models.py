@@ -163,6 +163,7 @@ def models(
 ) -> None:
     """List the models, or change which is in use. Workers and devices follow without a restart."""
     from wearsplit_cloud.inference.model import load_model
+    from wearsplit_cloud.measures import Measurer
     from wearsplit_cloud.store import registry
     from wearsplit_cloud.store.site import open_site
 
@@ -173,6 +174,7 @@ def models(
             if promote not in dict(registry.ranking(tx)):
                 registry.add(tx, model := load_model(promote))
                 promote = model.id
+            Measurer(registry.load(tx, promote)).try_out()
             registry.promote(tx, promote, "chosen by command")
         elif rollback:
             registry.roll_back(tx)

@@ -6,6 +6,8 @@ from typing import Annotated, NamedTuple
 from pydantic import BaseModel, BeforeValidator
 
 _MOST_SENSORS = 16
+_SHARED_FOR_MS = 120_000
+_FIRST_RELEASE_S, _LONGEST_INTERVAL_S = 60, 86_400  # between batches
 
 
 def _text(value: object) -> str:
@@ -50,6 +52,13 @@ class Report(BaseModel, frozen=True):
     bytes: _Count = 0
     watts: _Gauge = None
     battery: _Gauge = None
+    batch_s: _Gauge = None  # the longest that it waits between batches
+    auto: _Flag = False  # it chooses when to send, and can be asked to hurry
+    earlier_run: _Text = ""  # these two are the cloud's own notes
+    shared_ms: _Count = 0  # when two agents were last seen to take turns
+
+    def is_shared(self, now_ms: int) -> bool:
+        return bool(self.shared_ms) and now_ms < self.shared_ms + _SHARED_FOR_MS
 
 
 class RawRequest(BaseModel, frozen=True):
@@ -83,6 +92,11 @@ class Device:
     backlog: Backlog
     changed_ms: int | None  # the alert rules have not seen its data from this time on
     raw_request: RawRequest | None
+
+    @property
+    def interval_ms(self) -> int:
+        """For so long, no news from it is no sign of anything."""
+        return round(1000 * min(self.report.batch_s or _FIRST_RELEASE_S, _LONGEST_INTERVAL_S))
 
 
 @dataclass(frozen=True, slots=True)

@@ -59,6 +59,9 @@ def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list
             is_used = events.take(tx, message, batch, sender)
             arrivals.append(Arrival(sender, batch, is_set_aside=not is_used))
         else:
+            if message.shelved_from is not None:
+                sender = replace(sender, memory={})
+                known[key] = _own_stream(tx, message.device, batch, message.shelved_from)
             try:
                 fresh = _accept(tx, message, batch, sender, known.get(key), registry)
             except UnusableError as problem:
@@ -68,6 +71,12 @@ def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list
                 known[key] = fresh.stream
                 arrivals.append(Arrival(sender, batch, fresh))
     return arrivals
+
+
+def _own_stream(tx: Transaction, device: str, batch: Batch, first: int) -> Stream:
+    """For a batch that its stream has gone on without."""
+    stream = streams.begin(tx, device, f"{batch.stream}+{first}", batch.plan)
+    return replace(stream, acknowledged=first)
 
 
 def _decode(tx: Transaction, message: Message) -> Batch | None:
@@ -109,7 +118,8 @@ def _accept(
     if batch.clock != stream.clock:
         stream = replace(stream, clock=int(batch.clock))
     events.keep(tx, sender, batch, falls)
-    sender.backlog = sender.backlog.after_batch(batch.backlog_s, now_ms())
+    if message.shelved_from is None:
+        sender.backlog = sender.backlog.after_batch(batch.backlog_s, now_ms())
     if len(codes):
         sender.note_data_from(int(codes.starts_ms[0]))
     return Fresh(message, batch, sender, model, stream, first, codes, lag_ms)

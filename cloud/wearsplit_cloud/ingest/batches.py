@@ -15,7 +15,7 @@ from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.ingest.arrivals import Arrival, Fresh, parse
 from wearsplit_cloud.ingest.rejects import Message
 from wearsplit_cloud.measures import Measurer
-from wearsplit_cloud.store import blocks, ledger, senders, streams
+from wearsplit_cloud.store import blocks, devices, ledger, senders, streams
 from wearsplit_cloud.store.blocks import Block
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import Registry
@@ -99,7 +99,11 @@ def _store(tx: Transaction, usable: list[Fresh], measured: list[Measured]) -> li
             blocks.revise(tx, sender.device, revisions)
     latest: dict[int, Stream] = {each.stream.id: each.stream for each in usable}
     streams.save(tx, latest.values())
-    senders.save(tx, {each.sender.device: each.sender for each in usable}.values())
+    live = [each.sender for each in usable if each.message.shelved_from is None]
+    senders.save(tx, {sender.device: sender for sender in live}.values())
+    for each in usable:
+        if each.message.shelved_from is not None and len(each.codes):
+            devices.note_change(tx, each.sender.wearer, int(each.codes.starts_ms[0]))
     deliveries = [_delivery(each) for each in usable]
     ledger.add(tx, deliveries)
     return deliveries

@@ -1,6 +1,6 @@
 """Prometheus figures. None of them names or singles out a wearer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
@@ -16,7 +16,8 @@ from wearsplit_shared.times import now_ms
 class Metrics:
     """What this worker has done, and the state of the whole site."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, slowed: Callable[[], int]) -> None:
+        self._slowed = slowed
         self._database, self._registry = database, CollectorRegistry()
         own: dict[str, Any] = {"namespace": "wearsplit", "registry": self._registry}
         self._batches = Counter("batches", "Batches committed by this worker.", **own)
@@ -39,16 +40,19 @@ class Metrics:
             with self._database.read() as tx:
                 enrolled = [device for device in devices.everyone(tx) if not device.revoked]
                 drifting = {wearer.id for wearer in wearers.everyone(tx) if wearer.drift}
+                shelved = set_aside.count_failed(tx)
                 counts, models = set_aside.counts(tx), registry.ranking(tx)
         except DatabaseError:
             yield GaugeMetricFamily("wearsplit_database_up", "Whether the database answers.", 0)
             return
         gauges = {
             "database_up": ("Whether the database answers.", 1),
+            "shelved_batches": ("Batches that failed, and wait for another try.", shelved),
+            "devices_slowed": ("Times that this worker has slowed a device.", self._slowed()),
             "devices": ("Devices enrolled.", len(enrolled)),
             "devices_silent": (
-                "Devices not heard for an hour.",
-                sum((d.seen_ms or 0) < now_ms() - 3_600_000 for d in enrolled),
+                "Devices that are an hour overdue.",
+                sum((d.seen_ms or 0) + d.interval_ms < now_ms() - 3_600_000 for d in enrolled),
             ),
             "devices_drifting": (
                 "Wearers flagged by the last retrain.",

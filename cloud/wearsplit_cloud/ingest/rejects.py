@@ -19,6 +19,7 @@ class Message:
     payload: bytes
     size: int
     received: float = field(default_factory=time.monotonic)
+    shelved_from: int | None = None  # on a later try: the first of its numbers to be stored
 
     @classmethod
     def of(cls, topic: str, payload: bytes) -> "Message":

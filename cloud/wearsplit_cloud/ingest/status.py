@@ -10,6 +10,7 @@ from wearsplit_cloud.store.registry import Registry, add_for_old_agents
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Down
+from wearsplit_shared.times import now_ms
 
 
 def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]:
@@ -27,6 +28,7 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
     if report.plan is None:
         devices.note_last_will(tx, device)
         return []
+    report = _with_rivalry(report, device.report)
     devices.note_report(tx, device.id, report)
     _log_usage(tx, device, report)
     _log_troubles(tx, device, report)
@@ -40,12 +42,25 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
     return _replies(report, _plan_for(tx, report, registry), request)
 
 
+def _with_rivalry(report: Report, before: Report) -> Report:
+    """Each run of an agent has an id. If one comes back after another, there are two."""
+    is_another = report.run != before.run
+    is_back = is_another and report.run and report.run == before.earlier_run
+    known = {
+        "earlier_run": before.run if is_another else before.earlier_run,
+        "shared_ms": now_ms() if is_back else before.shared_ms,
+    }
+    return report.model_copy(update=known)
+
+
 def _plan_for(tx: Transaction, report: Report, registry: Registry) -> Plan:
     return (registry.for_agent(report.plans) or add_for_old_agents(tx)).plan
 
 
 def _replies(report: Report, plan: Plan, request: RawRequest | None) -> list[bytes]:
-    asking = {"raw": request.model_dump()} if request else {}
+    asking: dict[str, object] = {"raw": request.model_dump()} if request else {}
+    if report.is_shared(now_ms()):
+        asking["shared"] = True
     welcome = messages.encode_json(time=round(time.time(), 3), plan=plan.id, **asking)
     replies = [messages.down(Down.WELCOME, welcome)]
     if plan.id not in (report.plan, report.refused):
@@ -55,6 +70,8 @@ def _replies(report: Report, plan: Plan, request: RawRequest | None) -> list[byt
 
 def _log_usage(tx: Transaction, device: Device, report: Report) -> None:
     """Reports hold totals for the agent's run, so one that is lost costs nothing."""
+    if report.is_shared(now_ms()):
+        return
     before = device.report if device.report.run == report.run else Report()
     if report.s > before.s:
         usage = ledger.Usage(

@@ -1,22 +1,23 @@
 """Takes messages off the broker, has them stored, and only then answers."""
 
 import logging
-import queue
 import secrets
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from wearsplit_cloud.care import rooms
 from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.errors import DatabaseDownError, DatabaseError
-from wearsplit_cloud.ingest import batches, status
+from wearsplit_cloud.ingest import batches, shelf, status
 from wearsplit_cloud.ingest.metrics import Metrics
 from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside, take_back
+from wearsplit_cloud.ingest.turnstile import Turnstile
 from wearsplit_cloud.notify import home_assistant
-from wearsplit_cloud.store import wearers
-from wearsplit_cloud.store.database import Database, Transaction
-from wearsplit_cloud.store.registry import Registry
+from wearsplit_cloud.store import set_aside, wearers
+from wearsplit_cloud.store.database import Database, Transaction, savepoint
+from wearsplit_cloud.store.registry import Ids, Registry
 from wearsplit_shared.errors import one_line
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker, Link
@@ -24,11 +25,8 @@ from wearsplit_shared.times import now_ms
 
 log = logging.getLogger("wearsplit")
 
-_GATHER_S, _LONGEST_GATHER_S = 0.002, 0.03
-_GROUP_MESSAGES = 512
-_GROUP_BYTES = 200_000
-_QUEUE_BYTES = 64_000_000
-_BYTES_PER_MESSAGE = 300  # that it takes in the queue, beside its payload
+RETRY_EVERY_S = 300
+_FAILING_FOR_S = 1800  # after a batch has failed, unless it is taken on a later try
 _TOPICS = (messages.topic("+", "up"), messages.topic("+", "status"), rooms.SENSOR_TOPICS)
 
 Reply = tuple[str, bytes]  # topic and payload
@@ -41,12 +39,14 @@ class Worker:
         self, database: Database, broker: Broker, catalogue: CatalogueFile, *, shared: bool
     ) -> None:
         self._database, self._registry = database, Registry(database)
-        self._queue: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._bytes_in = self._bytes_out = 0  # each has one writing thread
+        self._turnstile = Turnstile()
+        self._retry_at = self._failing_until = 0.0
+        self._to_retry: list[int] = []
+        self._retried_with: Ids | None = None
         self._catalogue = catalogue
         self._checked_plans: set[str] = set()
         self.trouble = ""
-        self.metrics = Metrics(database)
+        self.metrics = Metrics(database, lambda: self._turnstile.slowed)
         topics = [f"$share/wearsplit/{topic}" if shared else topic for topic in _TOPICS]
         self.link = Link(
             broker, f"worker{secrets.token_hex(8)}", topics, self._enqueue, longest_pause_s=2
@@ -55,32 +55,16 @@ class Worker:
     def problem(self) -> str:
         if self.trouble:
             return "no database"
+        if time.monotonic() < self._failing_until:
+            return "batches cannot be classified, and are being kept; the log says why"
         return "" if self.link.up else "no broker"
 
     def _enqueue(self, topic: str, payload: bytes) -> None:
-        if self._bytes_in - self._bytes_out < _QUEUE_BYTES:
-            message = Message.of(topic, payload)
-            self._bytes_in += len(message.payload) + _BYTES_PER_MESSAGE
-            self._queue.put(message)
-
-    def _next_group(self) -> list[Message]:
-        group: list[Message] = []
-        size = 0
-        try:
-            while len(group) < _GROUP_MESSAGES and size < _GROUP_BYTES:
-                # Under load a moment's wait fills the group, and one commit then serves many.
-                group.append(self._queue.get(timeout=_GATHER_S if group else 0.5))
-                size += len(group[-1].payload)
-                if time.monotonic() > group[0].received + _LONGEST_GATHER_S and self._queue.empty():
-                    break
-        except queue.Empty:
-            pass
-        self._bytes_out += size + _BYTES_PER_MESSAGE * len(group)
-        return group
+        self._turnstile.put(Message.of(topic, payload))
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
-            group = self._next_group()
+            group = self._turnstile.next_group()
             try:
                 for topic, payload in self.handle(group):
                     self.link.publish(topic, payload)
@@ -103,6 +87,7 @@ class Worker:
         new_plans = {messages.plan_of(message.payload) for message in ups} - self._registry.plans
         self._registry.refresh(force=bool(self.trouble or new_plans or others))
         self._take_waiting()
+        self._retry_some()
         return self._guarded(self._answer_all, others) + self._guarded(self._take, ups)
 
     def _guarded(
@@ -117,8 +102,11 @@ class Worker:
                 return [reply for message in group for reply in self._guarded(commit, [message])]
             log.exception("could not handle a message")
             with self._database.write() as tx:
-                put_aside(tx, group[0], UnusableError("error", one_line(error)))
-            return []
+                ack = shelf.shelve(tx, group[0], one_line(error))
+            if ack is None:
+                return []
+            self._failing_until = time.monotonic() + _FAILING_FOR_S
+            return [(messages.topic(group[0].device, "down"), ack.encode())]
 
     def _take(self, group: Sequence[Message]) -> list[Reply]:
         with self._database.write() as tx:
@@ -154,7 +142,37 @@ class Worker:
         """Before anything newer: a stream's batches must be stored in order."""
         while (plans := self._registry.plans) != self._checked_plans:
             with self._database.write() as tx:
-                if waiting := take_back(tx, plans, 32):
-                    batches.take(tx, waiting, self._registry, self._catalogue())
-                else:
+                if not (waiting := take_back(tx, plans, 32)):
                     self._checked_plans = plans
+                for message in waiting:
+                    if cause := self._try(tx, [message].copy):
+                        shelf.shelve(tx, message, cause)
+
+    def _try(self, tx: Transaction, fetch: Callable[[], list[Message]]) -> str:
+        """If it fails, nothing has changed, and the cause is returned."""
+        try:
+            with savepoint(tx):
+                batches.take(tx, fetch(), self._registry, self._catalogue())
+        except DatabaseDownError:
+            raise
+        except Exception as error:
+            log.warning("a batch that was kept cannot be classified: %s", one_line(error))
+            return one_line(error)
+        return ""
+
+    def _retry_some(self) -> None:
+        """At the start, with a new model, and now and then; a few at a time."""
+        if not self._to_retry:
+            if time.monotonic() < self._retry_at and self._retried_with == self._registry.in_use:
+                return
+            self._retry_at = time.monotonic() + RETRY_EVERY_S
+            self._retried_with = self._registry.in_use
+            with self._database.read() as tx:
+                self._to_retry = set_aside.failed(tx)
+        some, self._to_retry = self._to_retry[:16], self._to_retry[16:]
+        for row in some:
+            with self._database.write() as tx:
+                if not self._try(
+                    tx, partial(shelf.take_down, tx, row)
+                ) and not set_aside.count_failed(tx):
+                    self._failing_until = 0

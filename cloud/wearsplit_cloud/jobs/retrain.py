@@ -13,6 +13,7 @@ from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.jobs import drift
 from wearsplit_cloud.jobs.personalise import labelled_codes, personalise
+from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import audit, registry, taught, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.settings import Setting
@@ -102,6 +103,7 @@ def _carry_out(tx: Transaction, verdict: Verdict, champion: Model) -> Model:
     if challenger := verdict.challenger:
         registry.add(tx, challenger)
         if verdict.promote:
+            Measurer(challenger).try_out()
             registry.promote(tx, challenger.id, verdict.why, ACTOR)
             return challenger
     loser = challenger.id if challenger else "no challenger"

@@ -3,15 +3,17 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from wearsplit_cloud.care.catalogue import CatalogueFile
+from wearsplit_cloud.domain import Device
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.jobs.check_alerts import check_those_due
 from wearsplit_cloud.jobs.teach import teach_those_waiting
 from wearsplit_cloud.notify import hours
 from wearsplit_cloud.notify.announcer import Announcer
 from wearsplit_cloud.notify.webhook import Webhook
+from wearsplit_cloud.store import devices
 from wearsplit_cloud.store.database import Database
 from wearsplit_shared.protocol.mqtt import Link
 from wearsplit_shared.times import now_ms
@@ -23,10 +25,18 @@ _CHECKING_S = 1  # at a time; the rest is the worker's
 _SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
 _DAILY_LINES_EVERY_S = 30
 _PING_EVERY_S = 60
+_HURRY_S = 20
 
 
 class Schedule:
-    def __init__(self, database: Database, catalogue: CatalogueFile, link: Link) -> None:
+    def __init__(
+        self,
+        database: Database,
+        catalogue: CatalogueFile,
+        link: Link,
+        watch: Callable[[Iterable[Device], int], None],
+    ) -> None:
+        self._watch = watch
         self._database, self._catalogue, self._link = database, catalogue, link
         self._announcer = Announcer(database, link)
         self._working_since = self._last_round = self._last_daily = time.monotonic()
@@ -50,6 +60,8 @@ class Schedule:
                 hours.write_daily_lines(tx, now_ms())
             self._last_daily = time.monotonic()
         self._announcer.announce()
+        with self._database.read() as tx:  # such a request goes with the next acknowledgement
+            self._watch(devices.asked_for_raw(tx), _HURRY_S)
         teach_those_waiting(self._database, now_ms())
         self._last_round = time.monotonic()
 

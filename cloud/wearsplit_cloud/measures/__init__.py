@@ -1,8 +1,11 @@
 """What is worked out from a stream, one file a measure. `Measurer` runs them all, the same way live
 and offline."""
 
+import json
 from collections.abc import Callable
 from itertools import product
+
+import numpy as np
 
 from wearsplit_cloud.domain import NOT_WORN_MINUTES, Revision, Windows
 from wearsplit_cloud.inference.exemplars import Exemplars
@@ -13,6 +16,7 @@ from wearsplit_cloud.measures.base import Measure, Memory, Piece
 from wearsplit_cloud.measures.sleep import Sleep
 from wearsplit_cloud.measures.steps import Steps
 from wearsplit_cloud.measures.wear import Wear
+from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.outputs import vitals
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
@@ -56,6 +60,20 @@ class Measurer:
         for revision in revisions:
             revision.apply(windows)
         return windows, [each for each in revisions if each.first_ms < codes.starts_ms[0]]
+
+    def try_out(self) -> None:
+        """Before a model is put to use: on a stream of its own examples, in two batches."""
+        plan, memory = self.model.plan, dict[str, Memory]()
+        table = np.resize(self.model.reference.codes, (8, plan.quantiser.width))
+        table = np.pad(table, ((0, 0), (0, plan.width - plan.quantiser.width)))
+        codes = Codes(np.arange(8) * plan.framing.stride_ms, np.zeros(8, np.bool_), table)
+        try:
+            self.push(codes[:4], memory)
+            self.push(codes[4:], json.loads(json.dumps(memory)))
+        except Exception as error:
+            raise WearsplitError(
+                f"the model {self.model.id} fails when tried ({one_line(error)}); train it again"
+            ) from error
 
     def whole(
         self, codes: Codes, scores: Floats | None = None, not_worn_minutes: float = NOT_WORN_MINUTES

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from wearsplit_cloud.care import history, phrases
 from wearsplit_cloud.care.rules import movement
-from wearsplit_cloud.care.rules.silence import SILENT_MS
+from wearsplit_cloud.care.rules.silence import silent_ms
 from wearsplit_cloud.care.summaries import alert_summary
 from wearsplit_cloud.domain import INFO, URGENT, WARNING, Alert, Level, User, Wearer
-from wearsplit_cloud.store import alerts, consent, wearers
+from wearsplit_cloud.store import alerts, consent, devices, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.settings import PAGES_URL
 
@@ -70,7 +70,7 @@ def _trouble(tx: Transaction, wearer: Wearer, at_ms: int) -> str:
     newest = history.latest(tx, wearer.id, at_ms)
     if newest is None:
         kinds.add("no data yet")
-    elif at_ms - newest.end_ms > SILENT_MS:
+    elif at_ms - newest.end_ms > silent_ms(devices.of_wearer(tx, wearer.id)):
         kinds.add(f"no data since {phrases.when(newest.end_ms, wearer.zone)}")
     return ", ".join(sorted(kinds))
 

@@ -92,6 +92,13 @@ def _own_errors() -> Iterator[None]:
         raise kind(one_line(error.orig or error)[:200]) from error
 
 
+@contextmanager
+def savepoint(tx: Transaction) -> Iterator[None]:
+    """If what is inside raises, only that is undone."""
+    with _own_errors(), tx.begin_nested():
+        yield
+
+
 def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.isolation_level = None
     for setting in _SQLITE_SETTINGS:

@@ -55,6 +55,11 @@ def everyone(tx: Transaction) -> list[Device]:
     return [_device(row) for row in tx.scalars(select(DeviceRow))]
 
 
+def asked_for_raw(tx: Transaction) -> list[Device]:
+    query = select(DeviceRow).where(DeviceRow.raw_request.is_not(None))
+    return [_device(row) for row in tx.scalars(query)]
+
+
 def exists(tx: Transaction, device: str) -> bool:
     return tx.scalar(select(DeviceRow.id).filter_by(id=device)) is not None
 

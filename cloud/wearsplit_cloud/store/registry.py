@@ -15,6 +15,9 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import iso, now_ms
 
 _FRESH_S = 1.0
+# As its time of promotion: after the models that stand, but before any that was never in use, so
+# that it goes on reading the batches of its own plan.
+_ROLLED_BACK = 1
 _IN_USE_FIRST = (func.coalesce(ModelRow.promoted_ms, 0).desc(), ModelRow.added_ms.desc())
 
 
@@ -62,7 +65,11 @@ def listing(tx: Transaction) -> list[StoredModel]:
             plan=row.plan,
             added=iso(row.added_ms),
             card=row.card,
-            state="in use" if row is rows[0] else "earlier" if row.promoted_ms else "not used",
+            state="in use"
+            if row is rows[0]
+            else "earlier"
+            if (row.promoted_ms or 0) > _ROLLED_BACK
+            else "not used",
         )
         for row in rows
     ]
@@ -73,7 +80,7 @@ def roll_back(tx: Transaction) -> None:
     used = [model.id for model in listing(tx) if model.state != "not used"]
     if len(used) < 2:
         raise WearsplitError("no other model has been in use")
-    tx.execute(update(ModelRow).filter_by(id=used[0]).values(promoted_ms=None))
+    tx.execute(update(ModelRow).filter_by(id=used[0]).values(promoted_ms=_ROLLED_BACK))
     audit.record(tx, "model rolled back", f"from {used[0]} to {used[1]}")
 
 
@@ -122,6 +129,10 @@ class Registry:
             with self._database.read() as tx:
                 self._ranking = ranking(tx)
             self._read_at = time.monotonic()
+
+    @property
+    def in_use(self) -> Ids | None:
+        return next(iter(self._ranking), None)
 
     @property
     def plans(self) -> set[str]:

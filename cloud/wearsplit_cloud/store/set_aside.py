@@ -9,7 +9,7 @@ from wearsplit_cloud.store.schema import CounterRow, SetAsideRow
 from wearsplit_shared.plan.plan import ID_BYTES
 from wearsplit_shared.times import now_ms
 
-UNKNOWN_PLAN = "unknown plan"
+UNKNOWN_PLAN, FAILED = _KEPT_WHOLE = ("unknown plan", "failed")
 KEPT_BYTES = 4096  # of a message that can never be used: enough to see what went wrong
 _KEPT_MESSAGES = 1000
 _KEPT_PLAN_BYTES = 200_000_000  # for each device, as much as its spool would hold
@@ -29,9 +29,9 @@ def add(
     detail: str,
     batch: str | None,
 ) -> None:
-    """A batch of an unknown plan is kept whole, until its model turns up. `batch` names it, and
-    begins with its plan."""
-    waits = cause == UNKNOWN_PLAN
+    """A batch that failed, or is of an unknown plan, is kept whole for another try. `batch` names
+    it, and begins with its plan."""
+    waits = cause in _KEPT_WHOLE
     count(tx, f"set aside: {cause}")
     tx.execute(
         insert(SetAsideRow).values(
@@ -51,7 +51,7 @@ def add(
 
 
 def _limit_waiting(tx: Transaction, device: str) -> None:
-    own = and_(SetAsideRow.device == device, SetAsideRow.cause == UNKNOWN_PLAN)
+    own = and_(SetAsideRow.device == device, SetAsideRow.cause.in_(_KEPT_WHOLE))
     oldest = select(func.min(SetAsideRow.id)).where(own).scalar_subquery()
     while (tx.scalar(select(func.sum(SetAsideRow.bytes)).where(own)) or 0) > _KEPT_PLAN_BYTES:
         tx.execute(delete(SetAsideRow).where(SetAsideRow.id == oldest))
@@ -59,7 +59,7 @@ def _limit_waiting(tx: Transaction, device: str) -> None:
 
 
 def _limit_unusable(tx: Transaction) -> None:
-    unusable = SetAsideRow.cause != UNKNOWN_PLAN
+    unusable = SetAsideRow.cause.not_in(_KEPT_WHOLE)
     newest_first = select(SetAsideRow.id).where(unusable).order_by(SetAsideRow.id.desc())
     first_too_many = newest_first.offset(_KEPT_MESSAGES).limit(1).scalar_subquery()
     tx.execute(delete(SetAsideRow).where(unusable, SetAsideRow.id <= first_too_many))
@@ -75,6 +75,22 @@ def take_back(tx: Transaction, plans: Collection[str], most: int) -> list[tuple[
     if rows:
         tx.execute(delete(SetAsideRow).where(SetAsideRow.id.in_([row.id for row in rows])))
     return taken
+
+
+def failed(tx: Transaction) -> list[int]:
+    return list(tx.scalars(select(SetAsideRow.id).filter_by(cause=FAILED).order_by(SetAsideRow.id)))
+
+
+def count_failed(tx: Transaction, **which: str) -> int:
+    query = select(func.count(SetAsideRow.id)).filter_by(cause=FAILED, **which)
+    return tx.scalar(query) or 0
+
+
+def take_failed(tx: Transaction, row: int) -> list[tuple[str, bytes, str]]:
+    """Remove it, if it is still there. Returns its device, message and name."""
+    kept = SetAsideRow.device, SetAsideRow.message, SetAsideRow.batch
+    rows = tx.execute(delete(SetAsideRow).filter_by(id=row).returning(*kept))
+    return [(device, message, name or "") for device, message, name in rows]
 
 
 def count(tx: Transaction, name: str) -> None:

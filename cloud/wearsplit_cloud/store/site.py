@@ -25,10 +25,14 @@ def create_site(folder: Path, url: str | None) -> Database:
     return database
 
 
+def has_site(folder: Path) -> bool:
+    return (folder / _POINTER).exists() or (folder / FILE_NAME).exists()
+
+
 def open_site(folder: Path, *, create: bool = False) -> Database:
     if (folder / _POINTER).exists():
         return _open(json.loads((folder / _POINTER).read_text())["url"])
-    if not (create or (folder / FILE_NAME).exists()):
+    if not (create or has_site(folder)):
         raise WearsplitError(
             f"{folder} holds no wearsplit data; use the --dir that `wearsplit serve` uses"
         )

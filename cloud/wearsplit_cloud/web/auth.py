@@ -3,7 +3,7 @@
 import hmac
 import re
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Annotated
 from urllib.parse import parse_qsl
@@ -14,12 +14,13 @@ from wearsplit_cloud.care.catalogue import Catalogue, CatalogueFile
 from wearsplit_cloud.care.edited_file import EditedFile
 from wearsplit_cloud.care.needs.rules import Rulebook, load_rulebook
 from wearsplit_cloud.care.repertoire import Repertoire, repertoire_of
-from wearsplit_cloud.domain import User, Wearer
-from wearsplit_cloud.store import accounts, audit, consent, wearers
+from wearsplit_cloud.domain import Device, User, Wearer
+from wearsplit_cloud.store import accounts, audit, consent, devices, wearers
 from wearsplit_cloud.store.database import Database
 from wearsplit_shared.times import now_ms
 
 _LOG_AGAIN_MS = 600_000
+_WATCH_S = 60  # an open page asks again well within this
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Site:
     metrics: Callable[[], bytes]
     webhook_host: str = ""
     rulebook: EditedFile[Rulebook] = field(default_factory=lambda: EditedFile(load_rulebook))
+    watch: Callable[[Iterable[Device], int], None] = lambda devices, seconds: None
 
 
 def path_of(request: Request) -> str:
@@ -85,6 +87,11 @@ class Member(Visitor):
     """Someone who has signed in."""
 
     user: User
+
+    def watch(self, wearer: Wearer, seconds: int = _WATCH_S) -> None:
+        """Ask for their data as it comes."""
+        with self.database.read() as tx:
+            self.site.watch(devices.of_wearer(tx, wearer.id), seconds)
 
     def audit(self, action: str, detail: str = "", wearer: str | None = None) -> None:
         """The same thing twice in ten minutes is logged once."""

@@ -11,6 +11,7 @@ from wearsplit_cloud.care.rhythm import Rhythm, rhythm_of
 from wearsplit_cloud.care.usual import USUAL_DAYS, Usual
 from wearsplit_cloud.domain import Wearer
 from wearsplit_cloud.store import alerts, consent
+from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import Member, Viewer
 from wearsplit_shared.times import now_ms
 
@@ -53,8 +54,12 @@ def at_a_glance(member: Member, wearer: Wearer) -> Glance:
     with member.database.read() as tx:
         known, standing = repertoire_of(tx, wearer.id), alerts.standing(tx, wearer.id)
         newest = history.latest(tx, wearer.id, at_ms + CURRENT_MS)
+        is_current = queries.current(tx, wearer) is not None
         days = history.load_days(tx, wearer, today - ONE_DAY, today, at_ms)
     catalogue = known.catalogue(member.catalogue)
     earlier = _kept(member, wearer, known, today - timedelta(USUAL_DAYS), today - ONE_DAY)
     so_far = rhythm_of(days[-1], catalogue)
-    return glance(days, so_far, Usual.after(earlier), newest, standing, catalogue, known, at_ms)
+    usual = Usual.after(earlier)
+    return glance(
+        days, so_far, usual, newest, standing, catalogue, known, at_ms, is_current=is_current
+    )

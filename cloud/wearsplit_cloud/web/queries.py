@@ -65,7 +65,8 @@ def now(member: Member) -> list[WearerNow]:
 
 def current(tx: Transaction, wearer: Wearer) -> Row | None:
     newest = history.latest(tx, wearer.id, now_ms() + CURRENT_MS)
-    return newest if newest and now_ms() - newest.end_ms < CURRENT_MS else None
+    overdue_ms = now_ms() - history.interval_ms(devices.of_wearer(tx, wearer.id)) - CURRENT_MS
+    return newest if newest and newest.end_ms > overdue_ms else None
 
 
 def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:

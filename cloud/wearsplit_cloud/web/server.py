@@ -2,7 +2,9 @@
 time."""
 
 import logging
+import ssl
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -50,6 +52,38 @@ def web_server(app: FastAPI, certificate: Path | None) -> uvicorn.Server:
             f"({one_line(error)})"
         ) from error
     return uvicorn.Server(config)
+
+
+class Renewal:
+    """Takes up a certificate that has been renewed."""
+
+    def __init__(self, server: uvicorn.Server, certificate: Path | None) -> None:
+        self._context, self._path = server.config.ssl, certificate
+        self._stamp = self._changed()
+
+    def _changed(self) -> int:
+        with suppress(OSError):
+            return self._path.stat().st_mtime_ns if self._path else 0
+        return 0
+
+    def follow(self) -> None:
+        if not (self._path and self._context) or (stamp := self._changed()) == self._stamp:
+            return
+        self._stamp = stamp
+        try:
+            # On a spare first: a file that is half written would leave the one in use broken.
+            for context in (ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), self._context):
+                context.load_cert_chain(self._path)
+        except OSError as error:
+            log.warning("%s cannot be used (%s); keeping the old one", self._path, one_line(error))
+        else:
+            log.info("took up the renewed certificate")
+
+
+def name_the_pages(database: Database, url: str) -> None:
+    """Unless whichever process shows them has."""
+    with database.write() as tx:
+        PAGES_URL.put_if_unset(tx, url)
 
 
 def open_first_door(database: Database, folder: Path, url: str) -> None:

@@ -1,40 +1,32 @@
-"""The bounded disk queue. A part leaves it when the cloud acknowledges it, or when it is full."""
+"""The bounded queue. A part leaves it when the cloud acknowledges it, or when it is full.
 
-import fcntl
+Every change is made in memory first, and then saved. While the disk refuses, the changes stay
+there, and parts are still sent and released."""
+
 import json
+import logging
 import os
 import sqlite3
+import time
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import astuple, dataclass
+from contextlib import suppress
+from dataclasses import astuple, dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_edge.delivery import spool_file
+from wearsplit_shared.errors import one_line
 from wearsplit_shared.protocol.messages import Clock, Kind
 
-VERSION = 2
+log = logging.getLogger("wearsplit")
+
+MAX_UNSAVED_BYTES = 4_000_000
 _ROW_BYTES = 48  # what SQLite spends on a part besides its body
-# From each version to the next.
-_FIRST_TABLES = """
-BEGIN;
-CREATE TABLE notes (name TEXT PRIMARY KEY, value BLOB NOT NULL);
-CREATE TABLE streams (
-    id TEXT PRIMARY KEY, kind INTEGER, plan TEXT, clock INTEGER,
-    boot TEXT, base_us INTEGER, shift_ms INTEGER);
-CREATE TABLE parts (
-    id INTEGER PRIMARY KEY AUTOINCREMENT, stream TEXT, first INTEGER, count INTEGER,
-    windows INTEGER, end_us INTEGER, final INTEGER, body BLOB);
-PRAGMA user_version = 1;
-COMMIT;
-"""
-_EVENTS_TABLE = """
-BEGIN;
-CREATE TABLE events (id INTEGER PRIMARY KEY AUTOINCREMENT, stream TEXT, body BLOB);
-PRAGMA user_version = 2;
-COMMIT;
-"""
+_OBJECT_BYTES = 400  # and Python
 _MOST_EVENTS = 10_000
+_DAMAGE_IS_NEWS_S = 7 * 86_400
 
 
 @dataclass(frozen=True)
@@ -63,112 +55,170 @@ class Part:
 
 class Spool:
     def __init__(self, folder: Path, limit_bytes: int) -> None:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._limit_bytes = limit_bytes
-        self._lock = (folder / "lock").open("a")
+        self._path, self._limit_bytes = folder / spool_file.NAME, limit_bytes
+        self._lock = spool_file.lock(folder)
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as error:
-            self._lock.close()
-            raise WearsplitError(f"another agent is using {folder}; give each a --state") from error
-        with suppress(OSError):  # only `status` reads it
-            os.ftruncate(self._lock.fileno(), 0)
-            os.write(self._lock.fileno(), str(os.getpid()).encode())
-        path = folder / "spool.db"
-        try:
-            self._db = sqlite3.connect(path)
-            self._db.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -128"
-            )
-            version = self._db.execute("PRAGMA user_version").fetchone()[0]
-            if not 0 <= version <= VERSION:
-                raise WearsplitError(f"{path} has spool format {version}; upgrade wearsplit")
-            for step in (_FIRST_TABLES, _EVENTS_TABLE)[version:]:
-                self._db.executescript(step)
-            self._count()
-        except sqlite3.DatabaseError as error:
-            self._lock.close()
-            raise WearsplitError(f"{path} cannot be opened ({error}); move it aside") from error
+            self._db, self._unwritable = spool_file.connect(self._path)
+        except BaseException:
+            self._unlock()
+            raise
+        self.trouble = self._unwritable  # why the last changes are not on the disk
+        self._notes: dict[str, Any] = {}  # these four have what is not yet saved
+        self._streams: dict[str, Stream] = {}
+        self._parts: deque[tuple[int, Part]] = deque()
+        self._events: deque[tuple[int, str, bytes]] = deque(maxlen=_MOST_EVENTS)
+        self._released = {"parts": 0, "events": 0}  # up to which row
+        last_rows = dict(self._read("SELECT name, seq FROM sqlite_sequence"))
+        self._last_row = {table: last_rows.get(table, 0) for table in self._released}
+        self.unsaved_bytes = 0
+        self.dropped: int = self.note("dropped", 0)
+        self._count()
 
     def close(self) -> None:
         self._db.close()
-        os.ftruncate(self._lock.fileno(), 0)
-        self._lock.close()
+        self._unlock()
+
+    def _unlock(self) -> None:
+        if self._lock:
+            with suppress(OSError):
+                os.ftruncate(self._lock.fileno(), 0)
+            self._lock.close()
+
+    def _read(self, query: str, *values: object) -> list[Any]:
+        try:
+            return self._db.execute(query, values).fetchall()
+        except sqlite3.DatabaseError as error:
+            self._start_anew(error)
+            return self._db.execute(query, values).fetchall()
+
+    def _start_anew(self, cause: sqlite3.DatabaseError) -> None:
+        self._db.close()
+        if spool_file.is_damage(cause):
+            with suppress(OSError, sqlite3.DatabaseError):
+                spool_file.replace_damaged(self._path, cause).close()
+        self._db, self._unwritable = spool_file.connect(self._path)
+        self._count()
+
+    def _saved_totals(self, last_row: int) -> tuple[int, int]:
+        """The windows and bytes on the disk up to this row that are not released."""
+        query = "SELECT total(windows), total(length(body) + ?) FROM parts WHERE id > ? AND id <= ?"
+        ((windows, size),) = self._read(query, _ROW_BYTES, self._released["parts"], last_row)
+        return int(windows), int(size)
 
     def _count(self) -> None:
-        query = "SELECT total(windows), total(length(body) + ?) FROM parts"
-        self.windows, self._bytes = map(int, self._db.execute(query, (_ROW_BYTES,)).fetchone())
+        self.windows, self._bytes = self._saved_totals(2**62)
+        self.windows += sum(part.windows for _, part in self._parts)
+        self._bytes += sum(len(part.body) + _ROW_BYTES for _, part in self._parts)
         self.has_events = self.next_event() is not None
-        self.dropped: int = self.note("dropped", 0)
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        before = self.windows, self._bytes, self.dropped
-        try:
-            with self._db:
-                yield
-        except sqlite3.Error:
-            self.windows, self._bytes, self.dropped = before
-            raise
+    @property
+    def remark(self) -> str:
+        """What its owner should know."""
+        is_recent = time.time() < self.note("damaged", 0) + _DAMAGE_IS_NEWS_S
+        damage = "it was damaged and has been set aside; the card may be failing"
+        return self.trouble or damage * is_recent
 
     def note(self, name: str, default: Any = None) -> Any:
-        return read_note(self._db, name, default)
-
-    def _note(self, notes: Mapping[str, Any]) -> None:
-        rows = [(k, v if isinstance(v, bytes) else json.dumps(v)) for k, v in notes.items()]
-        self._db.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", rows)
+        if name in self._notes:
+            return self._notes[name]
+        return note_in(self._read("SELECT value FROM notes WHERE name = ?", name), default)
 
     def write(
         self,
         notes: Mapping[str, Any],
         streams: Sequence[Stream] = (),
         parts: Sequence[Part] = (),
-        lost: int = 0,
         events: Sequence[tuple[str, bytes]] = (),
-    ) -> None:
-        """Store all of this, or none. `lost` counts windows that never got as far as the spool.
-        Each event has its stream's id."""
-        with self._writing():
-            self._note(notes)
-            self._db.executemany(
-                "INSERT OR IGNORE INTO streams VALUES (?, ?, ?, ?, ?, ?, ?)", map(astuple, streams)
-            )
-            self._db.executemany(
-                "INSERT INTO parts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", map(astuple, parts)
-            )
-            if events:
-                self._db.executemany("INSERT INTO events VALUES (NULL, ?, ?)", events)
-                too_old = f"id <= (SELECT max(id) FROM events) - {_MOST_EVENTS}"
-                self._db.execute(f"DELETE FROM events WHERE {too_old}")
-                self.has_events = True
-            self.windows += sum(part.windows for part in parts)
-            self._bytes += sum(len(part.body) + _ROW_BYTES for part in parts)
-            while self._bytes > self._limit_bytes:
-                lost += self._delete("id = (SELECT min(id) FROM parts)")
-            if lost:
-                self.dropped += lost
-                self._note({"dropped": self.dropped})
+    ) -> bool:
+        """Each event has its stream's id. Returns whether all of it is on the disk."""
+        self._notes |= notes
+        self._streams |= {each.id: each for each in streams if not self._stream(each.id)}
+        for part in parts:
+            self._last_row["parts"] += 1
+            self._parts.append((self._last_row["parts"], part))
+            self.windows += part.windows
+            self._bytes += len(part.body) + _ROW_BYTES
+            self.unsaved_bytes += len(part.body) + _OBJECT_BYTES
+        for stream, body in events:
+            self._last_row["events"] += 1
+            self._events.append((self._last_row["events"], stream, body))
+            self.has_events = True
+        self._release_event(self._last_row["events"] - _MOST_EVENTS)
+        while self._bytes > self._limit_bytes and (ends := self.ends()):
+            self._note_dropped(self._release(ends[0][0]))
+        is_saved = self._save()
+        while self.unsaved_bytes > MAX_UNSAVED_BYTES:
+            self._note_dropped(self._forget_oldest_unsaved())
+        return is_saved
 
-    def _delete(self, condition: str, *values: Any) -> int:
-        query = f"SELECT total(windows), total(length(body) + {_ROW_BYTES}) FROM parts WHERE "
-        windows, size = map(int, self._db.execute(query + condition, values).fetchone())
-        self._db.execute("DELETE FROM parts WHERE " + condition, values)
-        self.windows -= windows
-        self._bytes -= size
+    def _note_dropped(self, windows: int) -> None:
+        before, self.dropped = self.dropped, self.dropped + windows
+        self._notes["dropped"] = self.dropped
+        if not before or len(str(self.dropped)) > len(str(before)):
+            log.warning("the spool is full: %d of the oldest windows dropped", self.dropped)
+
+    def _save(self) -> bool:
+        notes = [(k, v if isinstance(v, bytes) else json.dumps(v)) for k, v in self._notes.items()]
+        try:
+            with self._db as db:
+                db.executemany("INSERT OR REPLACE INTO notes VALUES (?, ?)", notes)
+                streams = map(astuple, self._streams.values())
+                db.executemany(
+                    "INSERT OR REPLACE INTO streams VALUES (?, ?, ?, ?, ?, ?, ?)", streams
+                )
+                for table, row in self._released.items():
+                    db.execute(f"DELETE FROM {table} WHERE id <= ?", [row])
+                parts = ((row, *astuple(part)) for row, part in self._parts)
+                db.executemany(
+                    "INSERT OR REPLACE INTO parts VALUES (?, ?, ?, ?, ?, ?, ?, ?)", parts
+                )
+                db.executemany("INSERT OR REPLACE INTO events VALUES (?, ?, ?)", self._events)
+        except sqlite3.DatabaseError as error:
+            if spool_file.is_damage(error):
+                self._start_anew(error)
+            if not self.trouble:
+                log.warning("cannot write to the spool (%s); going on from memory", error)
+            self.trouble = self._unwritable or one_line(error)
+            return False
+        self._notes, self._streams, self.trouble, self.unsaved_bytes = {}, {}, "", 0
+        self._parts.clear()
+        self._events.clear()
+        return True
+
+    def _forget_oldest_unsaved(self) -> int:
+        _, part = self._parts.popleft()
+        self.windows -= part.windows
+        self._bytes -= len(part.body) + _ROW_BYTES
+        self.unsaved_bytes -= len(part.body) + _OBJECT_BYTES
+        return part.windows
+
+    def _release(self, last_row: int) -> int:
+        windows, size = self._saved_totals(last_row)
+        self.windows, self._bytes = self.windows - windows, self._bytes - size
+        self._released["parts"] = max(self._released["parts"], last_row)
+        while self._parts and self._parts[0][0] <= last_row:
+            windows += self._forget_oldest_unsaved()
         return windows
 
     def release(self, last_row: int) -> None:
-        with self._writing():
-            self._delete("id <= ?", last_row)
+        self._release(last_row)
+        self._save()
 
     def next_event(self) -> tuple[Stream, int, bytes] | None:
         """Its stream, its row and its body."""
-        row = self._db.execute("SELECT stream, id, body FROM events ORDER BY id LIMIT 1").fetchone()
-        return (self._stream(row[0]), row[1], row[2]) if row else None
+        query = "SELECT * FROM events WHERE id > ? ORDER BY id LIMIT 1"
+        for row, name, body in chain(self._read(query, self._released["events"]), self._events):
+            return self._stream_of(name), row, body
+        return None
+
+    def _release_event(self, row: int) -> None:
+        self._released["events"] = max(self._released["events"], row)
+        while self._events and self._events[0][0] <= row:
+            self._events.popleft()
 
     def release_event(self, row: int) -> None:
-        with self._writing():
-            self._db.execute("DELETE FROM events WHERE id = ?", (row,))
+        self._release_event(row)
+        self._save()
         self.has_events = self.next_event() is not None
 
     @property
@@ -177,48 +227,71 @@ class Spool:
 
     def ends(self) -> tuple[tuple[int, int], tuple[int, int]] | None:
         """Row and end time of the oldest part and of the newest; None when there are no parts."""
-        query = "SELECT id, end_us FROM parts ORDER BY id {} LIMIT 1"
-        oldest, newest = (self._db.execute(query.format(way)).fetchone() for way in ("", "DESC"))
-        return (oldest, newest) if oldest else None
+        query = "SELECT id, end_us FROM parts WHERE id > ? ORDER BY id {} LIMIT 1"
+        released = self._released["parts"]
+        found = [row for way in ("", "DESC") for row in self._read(query.format(way), released)]
+        found += [(self._parts[i][0], self._parts[i][1].end_us) for i in (0, -1) if self._parts]
+        return (found[0], found[-1]) if found else None
 
-    def head(self, max_windows: int, max_bytes: int) -> tuple[Stream, list[Part], int]:
+    def _in_order(self) -> Iterator[tuple[int, Part]]:
+        query, row = (
+            "SELECT * FROM parts WHERE id > ? ORDER BY id LIMIT 16",
+            self._released["parts"],
+        )
+        while some := self._read(query, row):
+            yield from ((number, Part(*fields)) for number, *fields in some)
+            row = some[-1][0]
+        yield from self._parts
+
+    def head(
+        self, max_windows: int, max_count: int, max_bytes: int
+    ) -> tuple[Stream, list[Part], int] | None:
         """The oldest consecutive parts of one stream, and the row of the last of them."""
         parts: list[Part] = []
         last_row = 0
-        rows = self._db.execute("SELECT * FROM parts ORDER BY id")
-        for row, *fields in rows:
-            part = Part(*fields)
-            max_windows, max_bytes = max_windows - part.windows, max_bytes - len(part.body)
+        for row, part in self._in_order():
+            max_windows, max_count = max_windows - part.windows, max_count - part.count
+            max_bytes -= len(part.body)
             if parts:
                 follows = (parts[-1].stream, parts[-1].first + parts[-1].count)
-                if (part.stream, part.first) != follows or min(max_windows, max_bytes) < 0:
+                if (part.stream, part.first) != follows or min(
+                    max_windows, max_count, max_bytes
+                ) < 0:
                     break
             parts.append(part)
             last_row = row
-        rows.close()
-        return self._stream(parts[0].stream), parts, last_row
+        return (self._stream_of(parts[0].stream), parts, last_row) if parts else None
 
-    def _stream(self, name: str) -> Stream:
-        query = "SELECT * FROM streams WHERE id = ?"
-        _, kind, plan, clock, *rest = self._db.execute(query, (name,)).fetchone()
-        return Stream(name, Kind(kind), plan, Clock(clock), *rest)
+    def _stream(self, name: str) -> Stream | None:
+        saved = self._read("SELECT * FROM streams WHERE id = ?", name)
+        return self._streams.get(name) or next(map(_as_stream, saved), None)
+
+    def _stream_of(self, name: str) -> Stream:
+        """If its row has been lost, the cloud is left to keep the data, under no plan."""
+        return self._stream(name) or Stream(name, Kind.FEATURES, "00" * 6, Clock.UNSYNCED)
 
     def set_time(self, boot: str, true_base_us: int, tolerance_ms: int) -> None:
         """Correct every live stream of this boot, now that the moment of booting is known."""
-        with self._writing():
-            self._db.execute(
-                "UPDATE streams SET shift_ms = (:base - base_us) / 1000 WHERE boot = :boot"
-                " AND abs((:base - base_us) / 1000 - shift_ms) > :tolerance",
-                {"base": true_base_us, "tolerance": tolerance_ms, "boot": boot},
-            )
-            self._db.execute(
-                "UPDATE streams SET clock = :synced WHERE boot = :boot AND clock != :synced",
-                {"synced": Clock.SYNCED, "boot": boot},
-            )
+        saved = map(_as_stream, self._read("SELECT * FROM streams WHERE boot = ?", boot))
+        changed = {}
+        for stream in ({each.id: each for each in saved} | self._streams).values():
+            shift_ms = int((true_base_us - stream.base_us) / 1000)
+            is_off = abs(shift_ms - stream.shift_ms) > tolerance_ms
+            if stream.boot == boot and (is_off or stream.clock != Clock.SYNCED):
+                shift_ms = shift_ms if is_off else stream.shift_ms
+                changed[stream.id] = replace(stream, clock=Clock.SYNCED, shift_ms=shift_ms)
+        if changed:
+            self._streams |= changed
+            self._save()
 
 
-def read_note(db: sqlite3.Connection, name: str, default: Any = None) -> Any:
-    row = db.execute("SELECT value FROM notes WHERE name = ?", (name,)).fetchone()
-    if row is None:
-        return default
-    return row[0] if isinstance(row[0], bytes) else json.loads(row[0])
+def _as_stream(row: Sequence[Any]) -> Stream:
+    name, kind, plan, clock, *rest = row
+    return Stream(name, Kind(kind), plan, Clock(clock), *rest)
+
+
+def note_in(rows: Sequence[Sequence[Any]], default: Any = None) -> Any:
+    for (value,) in rows:
+        with suppress(ValueError):
+            return value if isinstance(value, bytes) else json.loads(value)
+    return default

@@ -2,10 +2,7 @@
 
 import base64
 import hashlib
-import logging
 import os
-import sqlite3
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,14 +14,11 @@ from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import ID_BYTES, Plan
 from wearsplit_shared.protocol import events, messages, raw
 from wearsplit_shared.protocol.messages import Clock, Kind
-from wearsplit_shared.signal.samples import Samples, advancing, gather
-
-log = logging.getLogger("wearsplit")
+from wearsplit_shared.signal.samples import SECOND, Samples, advancing, gather, time_slices
 
 _PART_BYTES = 100_000
 _PART_WINDOWS = 1000
-_MAX_UNWRITTEN_EVENTS = 1000
-_MAX_UNWRITTEN_BYTES = 4_000_000  # held in memory while the disk refuses writes
+_PART_ROWS = 4000  # of samples
 
 
 class Spooler:
@@ -36,12 +30,10 @@ class Spooler:
         self._spool, self._kind, self._clock, self._recording = spool, kind, clock, recording
         self._codes: list[Codes] = []
         self._samples: list[Samples] = []
-        self._size = 0
-        self._unwritten: deque[tuple[Stream, Part]] = deque()
-        self._events: deque[tuple[Stream, bytes]] = deque(maxlen=_MAX_UNWRITTEN_EVENTS)
-        self._lost = 0
+        self._size = self._windows = 0
+        self._unwritten: list[tuple[Stream, Part]] = []
+        self._events: list[tuple[Stream, bytes]] = []
         self._latest_us: dict[tuple[str, ...], int] = {}
-        self.trouble = ""
         progress = spool.note(f"replay {recording}", {})
         self.resume_us: int | None = progress.get("at_us")
         self._finished: bool = progress.get("finished", False)
@@ -86,7 +78,12 @@ class Spooler:
 
     def push(self, tick: Tick) -> None:
         self._at_us = tick.now_us
-        self._take(tick.chunks)
+        if sum(map(len, tick.chunks)) <= _PART_ROWS:
+            self._take(tick.chunks)
+            return
+        # A source may hand over hours at once, and no part may pass the cloud's limits.
+        for _, chunks in time_slices([iter([chunk]) for chunk in tick.chunks], SECOND):
+            self._take(chunks)
 
     def _take(self, chunks: list[Samples]) -> None:
         if self._kind != Kind.FEATURES:
@@ -101,8 +98,9 @@ class Spooler:
         elif len(codes := self._pipeline.push(chunks)):
             self._codes.append(codes)
             self._size += codes.codes.nbytes
+            self._windows += len(codes)
         self._take_falls()
-        if self._size > _PART_BYTES or len(self._codes) >= _PART_WINDOWS:
+        if self._size > _PART_BYTES or self._windows >= _PART_WINDOWS:
             self._seal()
 
     def finish(self) -> None:
@@ -141,10 +139,10 @@ class Spooler:
         part = Part(self._stream.id, self._number, count, windows, end_us, final, body)
         self._unwritten.append((self._stream, part))
         self._number += count
-        self._codes, self._samples, self._size = [], [], 0
+        self._codes, self._samples, self._size, self._windows = [], [], 0, 0
 
     def commit(self, notes: Mapping[str, Any]) -> bool:
-        """Write what has gathered. If the disk refuses, keep it for the next try and say so."""
+        """Hand what has gathered to the spool. Returns whether it is on the disk."""
         self._seal()
         progress = {
             "at_us": self._at_us,
@@ -159,23 +157,5 @@ class Spooler:
         streams = list(dict.fromkeys(stream for stream, _ in (*self._unwritten, *self._events)))
         parts = [part for _, part in self._unwritten]
         urgent = [(stream.id, body) for stream, body in self._events]
-        dropped = self._spool.dropped
-        try:
-            self._spool.write(notes, streams, parts, self._lost, urgent)
-        except sqlite3.OperationalError as error:
-            if not self.trouble:
-                log.warning("cannot write to the spool (%s); holding windows in memory", error)
-            self.trouble = str(error)
-            held = sum(len(part.body) + 400 for _, part in self._unwritten)
-            while held > _MAX_UNWRITTEN_BYTES:
-                _, oldest = self._unwritten.popleft()
-                held, self._lost = held - len(oldest.body) - 400, self._lost + oldest.windows
-            return False
-        if len(str(self._spool.dropped)) > len(str(dropped)) or (
-            self._spool.dropped and not dropped
-        ):
-            log.warning("the spool is full: %d of the oldest windows dropped", self._spool.dropped)
-        self._unwritten.clear()
-        self._events.clear()
-        self.trouble, self._lost = "", 0
-        return True
+        self._unwritten, self._events = [], []
+        return self._spool.write(notes, streams, parts, urgent)

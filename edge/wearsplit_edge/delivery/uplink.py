@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable
@@ -20,6 +19,8 @@ log = logging.getLogger("wearsplit")
 
 _BATCH_WINDOWS = 2000
 _BATCH_BYTES = 150_000
+_BATCH_ROWS = 25_000  # of samples: within the cloud's limit on values, however many channels
+_IDLE_S = 120  # after which a carrier may have dropped the link, without a word
 _FIRST_WAIT_S = 2.0
 _LONGEST_WAIT_S = 60.0
 _SLOWEST_BYTES_PER_S = 4000
@@ -36,6 +37,7 @@ class _Flight:
     end: int = 0
     last_row: int = 0
     is_event: bool = False
+    is_after_idling: bool = False
 
 
 class Uplink:
@@ -53,7 +55,7 @@ class Uplink:
         self._misses = 0
         self._send_to_row = 0
         self._round_trip_s = 0.0
-        self._greet = True
+        self._greet, self._heard = True, time.monotonic()
         self.answering = False
         self.link = Link(
             config.broker,
@@ -63,12 +65,13 @@ class Uplink:
             lambda _, message: self._post(message),
             lambda _: self._post(None),
             # Longer than the batches, so that no ping ever has to wake the radio.
-            keepalive_s=int(min(max(300, 2 * longest_batch_s), 7200)),
+            keepalive_s=int(min(max(300, 2 * longest_batch_s), 65_535)),
             will=(messages.topic(config.device, "status"), messages.encode_json(online=False)),
         )
 
     def _post(self, item: bytes | None) -> None:
         self._inbox.append(item)
+        self._heard = time.monotonic()
         self._wake()
 
     @property
@@ -117,7 +120,7 @@ class Uplink:
                 elif self._flight and not self._flight.stream:
                     self._answered(self._flight)
                     news.append((kind, body, self._round_trip_s / 2))
-            except (ValueError, sqlite3.OperationalError) as error:
+            except ValueError as error:
                 log.warning("could not use a message from the cloud: %s", error)
         return news
 
@@ -138,9 +141,10 @@ class Uplink:
 
     def send(self, now_us: int, live: bool) -> None:
         if self._flight and time.monotonic() > self._flight.deadline:
+            was_idle = self._flight.is_after_idling and not self._misses
             self._flight, self.answering, self._greet = None, False, True
             self._misses += 1
-            if self._misses % _TRIES_PER_CONNECTION == 0:
+            if was_idle or self._misses % _TRIES_PER_CONNECTION == 0:
                 self.link.reconnect()
                 return
         if self._flight or not self.link.up:
@@ -171,7 +175,14 @@ class Uplink:
         self._launch("up", batch.encode(), stream.id, batch.end, row, True)
 
     def _send_batch(self, now_us: int, live: bool, newest_us: int) -> None:
-        stream, parts, last_row = self._spool.head(_BATCH_WINDOWS, _BATCH_BYTES)
+        if not (head := self._spool.head(_BATCH_WINDOWS, _BATCH_ROWS, _BATCH_BYTES)):
+            return
+        stream, parts, last_row = head
+        try:
+            body = _merge(stream.kind, parts)
+        except ValueError:  # one is damaged; sent on its own, the cloud sets it aside
+            stream, parts, last_row = self._spool.head(0, 0, 0) or head
+            body = parts[0].body
         same_clock = live == (stream.clock != Clock.RECORDED)
         batch = Batch(
             stream.kind,
@@ -179,7 +190,7 @@ class Uplink:
             stream.plan,
             parts[0].first,
             sum(part.count for part in parts),
-            _merge(stream.kind, parts),
+            body,
             stream.clock,
             bool(parts[-1].final),
             stream.shift_ms,
@@ -193,6 +204,7 @@ class Uplink:
         wait_s = min(_FIRST_WAIT_S * 2 ** min(self._misses, 8), _LONGEST_WAIT_S)
         wait_s += 3 * min(self._round_trip_s, 20) + len(message) / _SLOWEST_BYTES_PER_S
         self._flight = _Flight(time.monotonic(), time.monotonic() + wait_s, *awaited)
+        self._flight.is_after_idling = time.monotonic() > self._heard + _IDLE_S
         self.link.publish(self._topic(leaf), message)
 
     def _topic(self, leaf: str) -> str:

@@ -15,7 +15,11 @@ VERSION = 1
 
 # name: (lowest, highest, what the file says about it)
 _NUMBERS = {
-    "batch_s": (0, 86_400, "Seconds between messages. Longer saves battery; labels arrive later."),
+    "batch_s": (
+        0,
+        86_400,
+        "Seconds between messages. Without it, the agent sends when it matters.",
+    ),
     "low_battery_batch_s": (0, 86_400, "The same while a battery is under 20% and not charging."),
     "commit_s": (0, 600, "Seconds between writes to the spool: the most that a power cut loses."),
     "raw_buffer_s": (
@@ -31,7 +35,7 @@ _NUMBERS = {
 class DeviceFile:
     device: str
     broker: Broker
-    batch_s: float = 60
+    batch_s: float | None = None
     low_battery_batch_s: float = 600
     commit_s: float = 20
     spool_mb: float = 200
@@ -47,7 +51,12 @@ class DeviceFile:
             f"device = {json.dumps(self.device)}",
         ]
         for name, (_, _, meaning) in _NUMBERS.items():
-            lines += ["", f"# {meaning}", f"{name} = {getattr(self, name):g}"]
+            value = getattr(self, name)
+            lines += [
+                "",
+                f"# {meaning}",
+                f"# {name} = 60" if value is None else f"{name} = {value:g}",
+            ]
         lines += ["", "[broker]"]
         for name in ("host", "port", "username", "password", "tls"):
             lines.append(f"{name} = {json.dumps(getattr(self.broker, name))}")

@@ -15,6 +15,9 @@ VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_WINDOWS = 4096
 REPORT_EVERY_S = 1800
+# Between batches, unless the device file says: while someone is watching, as a rule, and while the
+# wearer is asleep or still.
+WATCHED_S, ROUTINE_S, QUIET_S = 10, 600, 1200
 MAX_REQUEST_MS = 600_000
 LATEST_MS = 7_258_118_400_000  # the year 2200
 
@@ -136,6 +139,7 @@ class Down(IntEnum):
     ACK = 0
     WELCOME = 1  # JSON
     PLAN = 2
+    WATCH = 3  # for so many seconds, as a varint, short batches are wanted
 
 
 @dataclass(slots=True)

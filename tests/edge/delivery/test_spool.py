@@ -16,9 +16,9 @@ def add(spool, stream, firsts, **more):
 def test_parts_stay_until_released_even_across_a_restart(tmp_path):
     with closing(Spool(tmp_path, 10_000)) as spool:
         add(spool, "a", [0, 4, 8])
-        spool.release(spool.head(8, 10_000)[2])
+        spool.release(spool.head(8, 100, 10_000)[2])
     with closing(Spool(tmp_path, 10_000)) as spool:
-        assert [part.first for part in spool.head(100, 10_000)[1]] == [8]
+        assert [part.first for part in spool.head(100, 100, 10_000)[1]] == [8]
         assert spool.windows == 4
 
 
@@ -26,14 +26,14 @@ def test_a_batch_never_mixes_streams(tmp_path):
     with closing(Spool(tmp_path, 10_000)) as spool:
         add(spool, "a", [0, 4])
         add(spool, "b", [8])
-        assert [part.stream for part in spool.head(100, 10_000)[1]] == ["a", "a"]
+        assert [part.stream for part in spool.head(100, 100, 10_000)[1]] == ["a", "a"]
 
 
 def test_a_full_spool_drops_the_oldest_and_remembers_how_many(tmp_path):
     with closing(Spool(tmp_path, 300)) as spool:  # room for three parts
         add(spool, "a", range(0, 40, 4))
     with closing(Spool(tmp_path, 300)) as spool:
-        assert [part.first for part in spool.head(100, 10_000)[1]] == [28, 32, 36]
+        assert [part.first for part in spool.head(100, 100, 10_000)[1]] == [28, 32, 36]
         assert spool.dropped == 28
 
 
@@ -42,9 +42,9 @@ def test_learning_the_time_corrects_this_boots_streams_only(tmp_path):
         add(spool, "old", [0], boot="earlier", base_us=0)
         add(spool, "new", [0], boot="now", base_us=5_000_000)
         spool.set_time("now", 3_605_000_000, 2000)
-        old, _, row = spool.head(100, 10_000)
+        old, _, row = spool.head(100, 100, 10_000)
         spool.release(row)
-        new = spool.head(100, 10_000)[0]
+        new = spool.head(100, 100, 10_000)[0]
     assert (old.clock, old.shift_ms) == (Clock.UNSYNCED, 0)
     assert (new.clock, new.shift_ms) == (Clock.SYNCED, 3_600_000)
 

@@ -19,7 +19,12 @@ def in_use(own: Sequence[Device]) -> list[Device]:
     """Those that were heard at about the same time as the last. Others have been put away."""
     enrolled = [device for device in own if not device.revoked]
     last_ms = max((device.seen_ms or 0 for device in enrolled), default=0)
-    return [device for device in enrolled if (device.seen_ms or 0) >= last_ms - SILENT_MS]
+    return [device for device in enrolled if (device.seen_ms or 0) >= last_ms - silent_ms([device])]
+
+
+def silent_ms(devices: Sequence[Device]) -> int:
+    """After so long without data, something is wrong. A slow sender has to miss a batch first."""
+    return max([SILENT_MS, *(device.interval_ms + SILENT_MS // 2 for device in devices)])
 
 
 def is_catching_up(device: Device, now_ms: int, within_ms: int = SILENT_MS) -> bool:
@@ -39,7 +44,7 @@ def silence(
         return
     device = max(devices, key=lambda each: (each.seen_ms or 0, each.enrolled_ms))
     since_ms = newest_ms or device.enrolled_ms
-    if _unexpected_ms(since_ms, now_ms, usual, zone) <= SILENT_MS:
+    if _unexpected_ms(since_ms, now_ms, usual, zone) <= silent_ms(devices):
         return
     flat = battery.raised_for(device, standing)
     yield Finding(
@@ -69,7 +74,7 @@ def _what_was_seen(device: Device, newest_ms: int | None, zone: tzinfo, now_ms: 
         enrolled = phrases.when(device.enrolled_ms, zone)
         return f"The device has never been in contact since it was enrolled at {enrolled}."
     has_backlog = bool(device.backlog.seconds or device.report.backlog)
-    if now_ms - device.seen_ms > SILENT_MS or not (device.report.online or has_backlog):
+    if now_ms - device.seen_ms > silent_ms([device]) or not (device.report.online or has_backlog):
         return (
             f"No data since {since}, and no contact since {phrases.when(device.seen_ms, zone)}. "
             "Check the device's power and network."

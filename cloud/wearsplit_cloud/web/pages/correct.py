@@ -28,6 +28,8 @@ _PART = "part_"  # and then its start and end: the name of a box that can be tic
 def _hour(viewer: Viewer, at_ms: int, problem: str = "") -> Response:
     on = local_date(at_ms := min(at_ms, now_ms()), viewer.wearer.zone)
     (day,) = queries.load(viewer, on, on)
+    if at_ms > now_ms() - 2 * HOUR_MS:
+        viewer.watch(viewer.wearer)
     start_ms = at_ms - (at_ms - day.start_ms) % HOUR_MS
     stretches = clipped(day.stretches, start_ms, start_ms + HOUR_MS)
     parts = [each for each in timeline.by_minute(stretches) if each.activity != LATER]

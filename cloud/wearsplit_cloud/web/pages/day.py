@@ -20,6 +20,8 @@ router = APIRouter(prefix="/wearers/{wearer}")
 def day(viewer: SeesDays, on: date | None = None) -> Response:
     today, wearer = queries.today(viewer), viewer.wearer.id
     (found,) = queries.load(viewer, on := on or today, on)
+    if on == today:
+        viewer.watch(viewer.wearer)
     with viewer.database.read() as tx:
         is_pruned = bool(days.between(tx, wearer, on, on, "rhythm", only_final=True))
         written = notes.on_days(tx, wearer, on, on)
@@ -49,5 +51,7 @@ def day(viewer: SeesDays, on: date | None = None) -> Response:
 @router.get("/watch")
 def watch(viewer: SeesDays, on: date | None = None) -> Response:
     (found,) = queries.load(viewer, on := on or queries.today(viewer), on)
+    if on == queries.today(viewer):
+        viewer.watch(viewer.wearer)
     hours = timeline.strips(found, viewer.catalogue, 1)
     return page("watch", viewer, on=on, hours=hours[::-1], parts=found.parts(viewer.catalogue))

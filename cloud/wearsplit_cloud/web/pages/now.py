@@ -44,5 +44,9 @@ def now(member: SignedIn, find: str = "") -> Response:
         )
         for w in wanted
     ]
+    if len(entries) <= _MOST_IN_FULL:  # a long list must not keep every radio awake
+        for entry in entries:
+            if entry.glance:
+                member.watch(entry.wearer)
     entries.sort(key=lambda entry: entry.rank)
     return page("now", member, entries=entries, is_compact=len(states) > _MOST_IN_FULL, find=find)

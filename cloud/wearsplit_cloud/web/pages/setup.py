@@ -25,6 +25,8 @@ _GROUNDS = {
 def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
     with member.database.read() as tx:
         wearer = wearers.get(tx, wearer_id) if wearer_id.isalnum() else None
+        if wearer:
+            member.watch(wearer)
         broker = credentials.broker_for(tx, "", "")
         return page(
             "setup",

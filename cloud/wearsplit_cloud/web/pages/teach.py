@@ -16,6 +16,7 @@ from wearsplit_shared.times import now_ms
 router = APIRouter(prefix="/wearers/{wearer}/teach")
 
 _REACHING_MS = 3000  # for the phone, at either end
+_USUAL_LESSON_S = 300
 _SHORTEST_MS, _LONGEST_MS = 25_000, 3_600_000
 
 
@@ -35,6 +36,7 @@ def _lesson(viewer: Viewer) -> Lesson | None:
 
 def _page(viewer: Viewer, problem: str = "", wanted: str = "") -> Response:
     wearer, lesson = viewer.wearer.id, _lesson(viewer)
+    viewer.watch(viewer.wearer)
     with viewer.database.read() as tx:
         return page(
             "teach",
@@ -67,6 +69,7 @@ def start(viewer: Corrects) -> Response:
     except WearsplitError as error:
         return _page(viewer, str(error))
     viewer.request.session["lesson"] = dict(Lesson(wearer=wearer, activity=name, start_ms=now_ms()))
+    viewer.watch(viewer.wearer, _USUAL_LESSON_S)  # the screen may go off meanwhile
     return go(viewer, f"/wearers/{wearer}/teach")
 
 

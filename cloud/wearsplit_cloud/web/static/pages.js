@@ -71,6 +71,8 @@ function planRefresh() {
 }
 
 if (document.querySelector("[data-live]")) {
-  planRefresh();
+  // Opening the page has asked the device for its data, which takes a moment to come.
+  if (document.querySelector("[data-soon]")) nextLook = setTimeout(refresh, 4000);
+  else planRefresh();
   document.addEventListener("visibilitychange", refresh);
 }
