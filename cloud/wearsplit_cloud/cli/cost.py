@@ -1,5 +1,6 @@
 """The cost study."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -37,8 +38,9 @@ def cost(
         float, typer.Option(min=0.001, max=400, help="With --device: how far back.")
     ] = 7,
     batch: Annotated[
-        float, typer.Option(min=1, max=3600, metavar="S", help="Seconds between messages.")
-    ] = 60,
+        str,
+        typer.Option(metavar="S", help="Seconds between messages, or auto: the agent's own way."),
+    ] = "60",
     minutes: Annotated[
         float, typer.Option(min=0.1, max=1440, help="How much of the recording to run.")
     ] = 60,
@@ -60,18 +62,18 @@ def cost(
     from wearsplit_cloud.cost.energy import load_setting
     from wearsplit_cloud.cost.figures import sweep
     from wearsplit_cloud.cost.ledger import from_ledger
-    from wearsplit_cloud.cost.table import cost_table
+    from wearsplit_cloud.cost.table import cost_table, latency_table
     from wearsplit_cloud.inference.model import load_model
     from wearsplit_cloud.lab.cost_study import study
     from wearsplit_cloud.lab.reports.cost import write_cost, write_csv
     from wearsplit_cloud.store import devices, wearers
     from wearsplit_cloud.store.site import open_site
 
-    setting = load_setting(link, board, profiles, battery)
+    batch_s, setting = _batch_s(batch), load_setting(link, board, profiles, battery)
     for output in (report, csv):
         check_output(output, *filter(None, [file]))
     if file and not device:
-        result = study(open_recording(file, options), load_model(model), setting, batch, minutes)
+        result = study(open_recording(file, options), load_model(model), setting, batch_s, minutes)
     elif device and folder and not file:
         with open_site(folder).read() as tx:
             wearer = wearers.find(tx, device)
@@ -90,6 +92,17 @@ def cost(
         show(result, as_json)
         return
     show_table(*cost_table(result["modes"]))
+    if "latency" in result:
+        show_table(*latency_table(result["latency"]))
     for note in result["notes"]:
         say(f"Note: {note}.")
     say(f"For {link} and a {board}. {report} has the plots, the other links and the sources.")
+
+
+def _batch_s(text: str) -> float | None:
+    if text == "auto":
+        return None
+    with suppress(ValueError):
+        if 1 <= float(text) <= 3600:
+            return float(text)
+    raise typer.BadParameter("give 1 to 3600 seconds, or auto", param_hint="--batch")

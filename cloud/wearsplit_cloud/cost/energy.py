@@ -26,6 +26,7 @@ class LinkProfile(Table):
     delay_s: _Amount
     up_mbit_s: _Positive
     down_mbit_s: _Positive
+    idle_drop_s: _Amount = 0  # 0: an idle connection is never dropped
     source: str = ""
 
 
@@ -67,6 +68,10 @@ class Exchange(NamedTuple):
     at_s: float
     up_bytes: float
     down_bytes: float
+
+    @property
+    def size(self) -> float:
+        return self.up_bytes + self.down_bytes
 
 
 def load_setting(

@@ -7,11 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting, battery_figures, radio_joules
+from wearsplit_cloud.cost.energy import (
+    DAY_S,
+    Exchange,
+    LinkProfile,
+    Setting,
+    battery_figures,
+    radio_joules,
+)
 from wearsplit_cloud.domain import Delivery
 
+FRAMING_BYTES = 47  # that MQTT and TLS 1.3 add to a batch
 HEADER_BYTES = 52  # IPv4 and TCP with timestamps
 SEGMENT_BYTES = 1448
+_NOTICING_S = 3  # from a message into a dead connection until the agent has opened another
+_SHORT_IDLE_S = 240  # of the least patient carriers
 SWEEP_S = (5, 10, 20, 30, 60, 120, 300, 600, 1800)
 
 
@@ -40,6 +50,46 @@ class Trip:
         )
 
 
+@dataclass(frozen=True)
+class Stretch:
+    """What a device sent in so many seconds."""
+
+    trips: Sequence[Trip]
+    seconds: float
+    events: Sequence[Exchange] = ()
+    report: Exchange | None = None
+    report_every_s: float = DAY_S
+    connecting: Sequence[Exchange] = ()  # from the handshake to the first hello
+
+    @property
+    def exchanges(self) -> list[Exchange]:
+        return sorted([*(trip.exchange for trip in self.trips), *self.events])
+
+    def after_idling(self, idle_s: float) -> list[Exchange]:
+        """The messages that find their connection dropped. The stretch repeats all day."""
+        if not (idle_s and self.connecting):
+            return []
+        exchanges = self.exchanges
+        before_s = [exchanges[-1].at_s - self.seconds, *(each.at_s for each in exchanges[:-1])]
+        pairs = zip(exchanges, before_s, strict=True)
+        return [each for each, last_s in pairs if each.at_s - last_s > idle_s]
+
+    def with_reconnects(self, idle_s: float) -> list[Exchange]:
+        """Such a message is lost once, and then the agent connects again."""
+        exchanges = self.exchanges
+        for lost in self.after_idling(idle_s):
+            exchanges.append(Exchange(lost.at_s - _NOTICING_S, lost.up_bytes, 0))
+            exchanges += [step._replace(at_s=lost.at_s) for step in self.connecting]
+        return exchanges
+
+
+@dataclass(frozen=True)
+class _Day:
+    socket_bytes: float
+    tcp_ip_bytes: float
+    joules: dict[str, float]  # by phase
+
+
 def tcp_ip_bytes(exchange: Exchange) -> int:
     """An estimate: full segments, and a bare acknowledgement for every two."""
     segments = sum(math.ceil(size / SEGMENT_BYTES) for size in exchange[1:])
@@ -50,16 +100,56 @@ def _with_headers(exchange: Exchange) -> Exchange:
     return exchange._replace(up_bytes=exchange.up_bytes + tcp_ip_bytes(exchange))
 
 
+def _day(stretch: Stretch, link: LinkProfile, idle_s: float) -> _Day:
+    scale, exchanges = DAY_S / stretch.seconds, stretch.with_reconnects(idle_s)
+    size, headers = (
+        scale * sum(e.size for e in exchanges),
+        scale * sum(map(tcp_ip_bytes, exchanges)),
+    )
+    phases = radio_joules(map(_with_headers, exchanges), link)
+    joules = {phase: scale * each for phase, each in phases.items()}
+    if report := stretch.report:  # it goes with a batch, when the radio is awake anyway
+        count = DAY_S / stretch.report_every_s
+        size, headers = size + count * report.size, headers + count * tcp_ip_bytes(report)
+        joules["transfer"] += count * radio_joules([_with_headers(report)], link)["transfer"]
+    return _Day(size, headers, joules)
+
+
 def day_figures(
-    trips: Sequence[Trip],
-    seconds: float,
-    extra_bytes_per_day: float,
-    cpu_s: float,
-    slowdown: float,
-    setting: Setting,
+    stretch: Stretch, cpu_s: float, slowdown: float, setting: Setting
 ) -> dict[str, Any]:
-    """`seconds` is the time that the trips cover, and `cpu_s` the agent's CPU time in a day."""
-    scale, exchanges = DAY_S / seconds, [trip.exchange for trip in trips]
+    """`cpu_s` is the agent's CPU time in a day."""
+    scale, trips, link = DAY_S / stretch.seconds, stretch.trips, setting.link
+    days = {name: _day(stretch, each, each.idle_drop_s) for name, each in setting.links.items()}
+    day = days[setting.link_name]
+    radio_j = sum(day.joules.values())
+    figures = {
+        "bytes_per_day": round(day.socket_bytes),
+        "payload_bytes_per_day": round(scale * sum(trip.payload_bytes for trip in trips)),
+        "down_bytes_per_day": round(scale * sum(e.down_bytes for e in stretch.exchanges)),
+        "tcp_ip_bytes_per_day": round(day.tcp_ip_bytes),
+        "billed_bytes_per_day": round(day.socket_bytes + day.tcp_ip_bytes),
+        "messages_per_day": round(scale * len(stretch.exchanges)),
+        **_latencies(trips, cpu_s / max(scale * sum(trip.windows for trip in trips), 1)),
+        "cpu_s_per_day": round(cpu_s, 1),
+        "joules_per_day": round(radio_j, 1),
+        **battery_figures(radio_j, cpu_s * slowdown, setting),
+        "radios": {
+            name: {phase: round(joules, 1) for phase, joules in each.joules.items()}
+            for name, each in days.items()
+        },
+    }
+    if stretch.connecting:
+        dropped = _day(stretch, link, _SHORT_IDLE_S)
+        figures |= {
+            "reconnects_per_day": round(scale * len(stretch.after_idling(link.idle_drop_s))),
+            "dropped_billed_bytes_per_day": round(dropped.socket_bytes + dropped.tcp_ip_bytes),
+            "dropped_joules_per_day": round(sum(dropped.joules.values()), 1),
+        }
+    return figures
+
+
+def _latencies(trips: Sequence[Trip], compute_s: float) -> dict[str, float]:
     counts = [trip.windows for trip in trips]
     waits = np.concatenate(
         [
@@ -69,39 +159,14 @@ def day_figures(
     )
     parts = {
         "wait": waits,
-        "compute": np.full(len(waits), cpu_s / max(scale * sum(counts), 1)),
+        "compute": np.full(len(waits), compute_s),
         "link": np.repeat([trip.link_s for trip in trips], counts),
         "cloud": np.repeat([trip.cloud_s for trip in trips], counts),
     }
-    percentiles = {
-        name: np.percentile(values, [50, 95, 99])
-        for name, values in {**parts, "": sum(parts.values())}.items()
-    }
-    radios = {
-        name: radio_joules(map(_with_headers, exchanges), link)
-        for name, link in setting.links.items()
-    }
-    radio_j = scale * sum(radios[setting.link_name].values())
     return {
-        "bytes_per_day": round(
-            scale * sum(e.up_bytes + e.down_bytes for e in exchanges) + extra_bytes_per_day
-        ),
-        "payload_bytes_per_day": round(scale * sum(trip.payload_bytes for trip in trips)),
-        "down_bytes_per_day": round(scale * sum(e.down_bytes for e in exchanges)),
-        "tcp_ip_bytes_per_day": round(scale * sum(map(tcp_ip_bytes, exchanges))),
-        "messages_per_day": round(scale * len(trips)),
-        **{
-            f"{name or 'latency'}_p{rank}_s": round(float(value), 4)
-            for name, values in percentiles.items()
-            for rank, value in zip((50, 95, 99), values, strict=True)
-        },
-        "cpu_s_per_day": round(cpu_s, 1),
-        "joules_per_day": round(radio_j, 1),
-        **battery_figures(radio_j, cpu_s * slowdown, setting),
-        "radios": {
-            name: {phase: round(scale * j, 1) for phase, j in phases.items()}
-            for name, phases in radios.items()
-        },
+        f"{name}_p{rank}_s": round(float(np.percentile(values, rank)), 4)
+        for name, values in {**parts, "latency": sum(parts.values())}.items()
+        for rank in (50, 95, 99)
     }
 
 

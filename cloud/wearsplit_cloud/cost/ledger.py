@@ -5,16 +5,13 @@ from itertools import accumulate
 from pydantic import BaseModel, JsonValue
 
 from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting
-from wearsplit_cloud.cost.figures import Trip, day_figures
+from wearsplit_cloud.cost.figures import FRAMING_BYTES, Stretch, Trip, day_figures
 from wearsplit_cloud.domain import Delivery, Device, Wearer
 from wearsplit_cloud.store import devices, ledger
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import now_ms
 
-# What MQTT and TLS 1.3 add to a batch, and the whole of an acknowledgement, as `cost FILE` counts
-# them.
-_FRAMING_BYTES = 47
-_ACK_BYTES = 60
+_ACK_BYTES = 60  # with MQTT and TLS, as `cost FILE` counts it
 _NOTES = [
     "traffic is each batch's size plus its fixed framing; socket_bytes_per_day is the agent's own "
     "count, handshakes and plans included",
@@ -43,7 +40,8 @@ def from_ledger(
         own = [each for each in deliveries if each.mode == mode]
         seconds = sum(each.span_ms for each in own) / 1000
         # No slowdown, as the CPU time was measured on the board itself.
-        figures = day_figures(_trips(own, seconds), seconds, 0, usage.cpu_s * to_a_day, 1, setting)
+        stretch = Stretch(_trips(own, seconds), seconds)
+        figures = day_figures(stretch, usage.cpu_s * to_a_day, 1, setting)
         figures |= {"windows": sum(each.windows for each in own), "measured_watts": usage.watts}
         modes["raw_csv" if mode == "csv" else mode] = figures
     is_only_device = len(devices.of_wearer(tx, wearer.id)) == 1
@@ -64,7 +62,7 @@ def _trips(deliveries: list[Delivery], seconds: float) -> list[Trip]:
     return [
         Trip.of(
             each,
-            Exchange(at_s, each.bytes + _FRAMING_BYTES, _ACK_BYTES),
+            Exchange(at_s, each.bytes + FRAMING_BYTES, _ACK_BYTES),
             each.link_ms / 1000,
             each.cloud_ms / 1000,
         )

@@ -4,7 +4,10 @@ from typing import Any
 
 _ROWS = (
     ("Traffic, MB a day, both ways", "bytes_per_day", 1e-6, ".3f"),
-    ("  TCP/IP headers on top (estimated)", "tcp_ip_bytes_per_day", 1e-6, ".3f"),
+    ("  With TCP/IP headers (estimated)", "billed_bytes_per_day", 1e-6, ".3f"),
+    ("  And if idle links drop in 4 min", "dropped_billed_bytes_per_day", 1e-6, ".3f"),
+    ("  Messages a day", "messages_per_day", 1, ",d"),
+    ("  Reconnects a day (modelled)", "reconnects_per_day", 1, ",d"),
     ("  Handshake and plan, kB, once", "handshake_bytes", 1e-3, ".1f"),
     ("Latency, s: median", "latency_p50_s", 1, ".2f"),
     ("  95th percentile", "latency_p95_s", 1, ".2f"),
@@ -15,6 +18,7 @@ _ROWS = (
     ("  Median cloud, ms", "cloud_p50_s", 1e3, ".1f"),
     ("Agent CPU, s a day", "cpu_s_per_day", 1, ".1f"),
     ("Radio, J a day (modelled)", "radio_joules_per_day", 1, ",.0f"),
+    ("  If idle links drop in 4 min", "dropped_joules_per_day", 1, ",.0f"),
     ("  mAh a day", "radio_mah_per_day", 1, ",.1f"),
     ("  Days on the battery, radio alone", "radio_battery_days", 1, ",.1f"),
     ("Whole device, J a day (modelled)", "device_joules_per_day", 1, ",.0f"),
@@ -23,6 +27,11 @@ _ROWS = (
     ("Power, W (measured)", "measured_watts", 1, ".2f"),
     ("Accuracy", "accuracy", 1, ".3f"),
 )
+_KINDS = {
+    "routine": "Routine",
+    "watched": "While someone is watching",
+    "urgent": "A possible fall, from the impact",
+}
 
 
 def cost_table(modes: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
@@ -32,3 +41,8 @@ def cost_table(modes: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
         if modes and all(figures.get(key) is not None for figures in modes.values())
     ]
     return ["", *modes], rows
+
+
+def latency_table(kinds: dict[str, dict[str, float]]) -> tuple[list[str], list[list[str]]]:
+    rows = [[_KINDS[kind], *(f"{s:.1f}" for s in each.values())] for kind, each in kinds.items()]
+    return ["Latency of features, s", "median", "95th percentile"], rows

@@ -1,6 +1,7 @@
 """`cost FILE`: the real agent and service run on a recording in each mode, over a shaped link."""
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,99 +9,93 @@ from typing import Any
 import numpy as np
 
 from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting
-from wearsplit_cloud.cost.figures import Trip, day_figures
-from wearsplit_cloud.datasets.sessions import read_session
-from wearsplit_cloud.domain import Span
+from wearsplit_cloud.cost.figures import Stretch, day_figures
+from wearsplit_cloud.domain import Device, Row, Span
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.lab.relay import Passage, Relay
+from wearsplit_cloud.lab.conversation import Round, Turn, opening, rounds_of, turns_of
+from wearsplit_cloud.lab.excerpt import Excerpt, write_excerpt
+from wearsplit_cloud.lab.relay import Relay
 from wearsplit_cloud.lab.rig import Rig
 from wearsplit_cloud.measures.offline import encode_recording
 from wearsplit_cloud.progress import track
 from wearsplit_cloud.store import ledger, registry
 from wearsplit_cloud.training.data.windows import label_windows
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.plan.plan import Plan
-from wearsplit_shared.protocol import messages
+from wearsplit_shared.outputs.impacts import AFTERMATH_US
+from wearsplit_shared.protocol.messages import QUIET_S, REPORT_EVERY_S, ROUTINE_S, WATCHED_S
 from wearsplit_shared.readers import Recording, open_recording
-from wearsplit_shared.readers.plain import PlainWriter
-from wearsplit_shared.signal.samples import SECOND, gather, join
+from wearsplit_shared.signal.samples import SECOND
 
-MODES = {"raw_csv": "csv", "raw": "raw", "float32": "features", "features": "features"}
-# TLS hides what a message is, but of all the cloud's answers only an acknowledgement has this size.
-_ACK_BYTES = range(55, 70)
-_LONGEST_GAP_US = 2 * SECOND
+_USUAL_S = 60  # of the raw modes, beside the agent's own batching
+_WATCHING_S = 120
+_LEAST_FOR_AUTO_S = QUIET_S + 60  # the short first batch, and a whole one of the longest
 
 
-@dataclass
-class _Turn:
-    """What the agent said, and the answer, as the relay saw them."""
+@dataclass(frozen=True)
+class Mode:
+    name: str
+    sends: str  # the agent's --mode
+    batch_s: float | None  # None: as the agent sees fit
 
-    up: list[Passage]
-    down: list[Passage]
 
-    def sizes(self) -> tuple[int, int]:
-        return sum(p.size for p in self.up), sum(p.size for p in self.down)
+def all_modes(batch_s: float | None) -> list[Mode]:
+    raw_s = _USUAL_S if batch_s is None else batch_s
+    modes = [Mode("raw_csv", "csv", raw_s), Mode("raw", "raw", raw_s)]
+    if batch_s is None:
+        modes.append(Mode("raw_batched", "raw", None))
+    return [*modes, Mode("float32", "features", batch_s), Mode("features", "features", batch_s)]
 
 
 def study(
-    recording: Recording, model: Model, setting: Setting, batch_s: float, minutes: float
+    recording: Recording,
+    model: Model,
+    setting: Setting,
+    batch_s: float | None,
+    minutes: float,
+    only: Sequence[str] = (),
 ) -> dict[str, Any]:
+    """With no `batch_s`, the agent's own batching is measured. `only` names some of the modes."""
     if reason := recording.misfit(model.plan):
         raise WearsplitError(reason)
     with tempfile.TemporaryDirectory(prefix="wearsplit-cost-") as scratch:
         folder = Path(scratch)
-        seconds, spans = _excerpt(recording, model.plan, minutes, folder / "excerpt.csv")
-        encode_recording(
-            replace(open_recording(folder / "excerpt.csv"), path=recording.path), model.plan
-        )
+        once = write_excerpt(recording, model.plan, folder / "once.csv", 60 * minutes)
+        encode_recording(replace(open_recording(once.path), path=recording.path), model.plan)
+        long = once
+        if batch_s is None and once.seconds < _LEAST_FOR_AUTO_S:
+            path = folder / "long.csv"
+            long = write_excerpt(recording, model.plan, path, 60 * minutes, _LEAST_FOR_AUTO_S)
         model.save(folder / "model")
-        modes = {}
+        modes, result = {}, dict[str, Any]()
         with Rig(folder / "cloud", folder / "model") as rig:
-            for mode in track(MODES, "Running each mode"):
-                with rig.database.write() as tx:
-                    registry.add(tx, served := _unquantised(model) if mode == "float32" else model)
-                    registry.promote(tx, served.id, "cost study")
-                modes[mode] = _run(
-                    rig, mode, folder / "excerpt.csv", seconds, spans, batch_s, setting
-                )
+            bench = _Bench(rig, setting)
+            chosen = [mode for mode in all_modes(batch_s) if mode.name in only or not only]
+            for mode in track(chosen, "Running each mode"):
+                bench.serve(_unquantised(model) if mode.name == "float32" else model)
+                modes[mode.name] = bench.run(mode, long if mode.batch_s is None else once)
+            if batch_s is None and "features" in modes:
+                brief = write_excerpt(recording, model.plan, folder / "brief.csv", _WATCHING_S)
+                watched = bench.run(Mode("watched", "features", WATCHED_S), brief)
+                result["latency"] = _latencies(modes["features"], watched, model)
     notes = [*recording.notes]
-    if seconds < 2 * batch_s:
-        notes.append(f"{seconds:.0f} s is under two batches, so the figures for a day are rough")
-    return {
+    if long.repeats > 1:
+        notes.append(
+            f"{once.seconds:.0f} s was repeated {long.repeats} times to fill the agent's own "
+            "batches, which may flatter the compression in raw_batched"
+        )
+    if once.seconds < 2 * (batch_s or _USUAL_S):
+        notes.append(
+            f"{once.seconds:.0f} s is under two batches, so the figures for a day are rough"
+        )
+    return result | {
         "source": recording.path.name,
-        "seconds": round(seconds),
-        "batch_s": batch_s,
+        "seconds": round(once.seconds),
+        "batch_s": batch_s or ROUTINE_S,
+        "auto": batch_s is None,
         "modes": modes,
         "notes": notes,
     }
-
-
-def _excerpt(
-    recording: Recording, plan: Plan, minutes: float, path: Path
-) -> tuple[float, list[Span]]:
-    """The first minutes, with gaps closed: a day's cost is that of a day of signal."""
-    chunks, lead = [], plan.framing.sensors[0].channels
-    skipped_us, last_us, seconds = 0, None, 0.0
-    for _, found in recording.slices(SECOND):
-        if len(times := gather(found, lead).times_us):
-            step_us = 0 if last_us is None else int(times[0]) - last_us
-            if step_us > _LONGEST_GAP_US:
-                skipped_us, step_us = skipped_us + step_us - SECOND // 10, SECOND // 10
-            seconds, last_us = (
-                seconds + (step_us + int(times[-1] - times[0])) / SECOND,
-                int(times[-1]),
-            )
-        if len(times) or (last_us and found[0].times_us[0] - last_us < _LONGEST_GAP_US):
-            chunks += [chunk.shifted(-skipped_us) for chunk in found]
-        if seconds >= 60 * minutes:
-            break
-    whole = sorted(join(chunks), key=lambda chunk: chunk.channels)
-    with path.open("w", newline="") as file:
-        PlainWriter(file, plan.framing.channels).write(
-            [gather(whole, s.channels) for s in plan.framing.sensors]
-        )
-    return seconds, read_session(replace(recording, streams=[lambda: iter(whole)]), "").spans
 
 
 def _unquantised(model: Model) -> Model:
@@ -110,71 +105,88 @@ def _unquantised(model: Model) -> Model:
     return replace(model, plan=replace(model.plan, quantiser=floats), reference=reference)
 
 
-def _turns(passages: list[Passage]) -> list[_Turn]:
-    turns: list[_Turn] = []
-    for passage in passages:
-        if passage.up and (not turns or turns[-1].down):
-            turns.append(_Turn([], []))
-        (turns[-1].up if passage.up else turns[-1].down).append(passage)
-    return turns
-
-
-def _run(
-    rig: Rig,
-    mode: str,
-    path: Path,
-    seconds: float,
-    spans: list[Span],
-    batch_s: float,
-    setting: Setting,
-) -> dict[str, Any]:
-    link = setting.link
-    with Relay(rig.mqtt_port, link.delay_s, link.up_mbit_s * 1e6, link.down_mbit_s * 1e6) as relay:
-        device = rig.replay(mode, path, relay, "--mode", MODES[mode], "--batch", str(batch_s))
-    with rig.database.read() as tx:
-        sent = ledger.deliveries(tx, device.id)
-    rows, turns = rig.rows(mode), _turns(relay.passages)
-    batches = [turn for turn in turns if turn.sizes()[1] in _ACK_BYTES]
-    if len(batches) != len(sent):
-        raise WearsplitError(
-            "batches were sent twice, as this link or machine is too slow for them; try a shorter "
-            "--batch"
-        )
-    # Messages that leave together, and the last such group, which is cut short by the file's end.
-    rounds = np.cumsum([0, *(row.backlog_s == 0 for row in sent[:-1])])
-    full = int(min(rounds[-1], seconds // batch_s))
-    kept = rounds < full
-    if not any(row.windows for row, keep in zip(sent, kept, strict=True) if keep):
-        kept[:] = True
-    trips = [
-        Trip.of(
-            row,
-            Exchange(number * batch_s, *turn.sizes()),
-            turn.up[-1].arrives - turn.up[0].enters,
-            turn.down[0].enters - turn.up[-1].arrives,
-        )
-        for row, turn, number, keep in zip(sent, batches, rounds, kept, strict=True)
-        if keep
-    ]
-    hello = turns[turns.index(batches[0]) - 1]  # the same exchange recurs as the agent's report
-    reports_bytes = sum(hello.sizes()) * DAY_S / max(messages.REPORT_EVERY_S, batch_s)
-    covered_s = seconds if kept.all() else full * batch_s
-    figures = day_figures(
-        trips,
-        covered_s,
-        reports_bytes,
-        device.report.cpu_s * DAY_S / seconds,
-        setting.board.slowdown,
-        setting,
-    )
-    truth = label_windows(
-        np.array([row.start_ms for row in rows]), rows[0].end_ms - rows[0].start_ms, spans
-    )
-    right = (truth == [row.activity for row in rows])[truth != ""]
-    return figures | {
-        "handshake_bytes": sum(sum(turn.sizes()) for turn in turns[: turns.index(batches[0])]),
-        "socket_bytes": relay.total_bytes,
-        "windows": len(rows),
-        "accuracy": round(float(right.mean()), 4) if len(right) else None,
-        "measured_watts": device.report.watts,
+def _latencies(routine: dict[str, Any], watched: dict[str, Any], model: Model) -> dict[str, Any]:
+    """A possible fall waits for no batch, only for the seconds that the agent needs to judge it."""
+    found = {
+        name: {"p50_s": figures["latency_p50_s"], "p95_s": figures["latency_p95_s"]}
+        for name, figures in (("routine", routine), ("watched", watched))
     }
+    if model.plan.outputs:
+        found["urgent"] = {
+            rank: round(
+                AFTERMATH_US / SECOND + watched[f"link_{rank}"] + watched[f"cloud_{rank}"], 4
+            )
+            for rank in ("p50_s", "p95_s")
+        }
+    return found
+
+
+class _Bench:
+    def __init__(self, rig: Rig, setting: Setting) -> None:
+        self._rig, self._setting = rig, setting
+        self._connecting: list[Exchange] = []
+
+    def serve(self, model: Model) -> None:
+        with self._rig.database.write() as tx:
+            registry.add(tx, model)
+            registry.promote(tx, model.id, "cost study")
+
+    def run(self, mode: Mode, excerpt: Excerpt) -> dict[str, Any]:
+        device, turns = self._replay(mode, excerpt)
+        with self._rig.database.read() as tx:
+            rounds = rounds_of(turns, ledger.deliveries(tx, device.id))
+        stretch = _stretch(rounds, mode.batch_s, excerpt.seconds)
+        hello = opening(turns)[-1].exchange()  # the same exchange recurs as the agent's report
+        stretch = replace(
+            stretch,
+            report=hello,
+            report_every_s=max(REPORT_EVERY_S, mode.batch_s or 0),
+            connecting=self._connecting,
+        )
+        cpu_s = device.report.cpu_s * DAY_S / excerpt.seconds
+        rows = self._rig.rows(mode.name)
+        return day_figures(stretch, cpu_s, self._setting.board.slowdown, self._setting) | {
+            "handshake_bytes": sum(turn.exchange().size for turn in opening(turns)),
+            "socket_bytes": sum(turn.exchange().size for turn in turns),
+            "windows": len(rows),
+            "accuracy": _accuracy(rows, excerpt.spans),
+            "measured_watts": device.report.watts,
+        }
+
+    def _replay(self, mode: Mode, excerpt: Excerpt) -> tuple[Device, list[Turn]]:
+        link, rig = self._setting.link, self._rig
+        flags = ("--mode", mode.sends, "--batch", str(mode.batch_s or "auto"))
+        shape = link.delay_s, link.up_mbit_s * 1e6, link.down_mbit_s * 1e6
+        with Relay(rig.mqtt_port, *shape) as relay:
+            device = rig.replay(mode.name, excerpt.path, relay, *flags)
+            passages = list(relay.passages)
+            if not self._connecting:  # an agent that has its plan and nothing to send only connects
+                rig.run_agent(mode.name, excerpt.path, *flags)
+                again = opening(turns_of(relay.passages[len(passages) :]))
+                self._connecting = [turn.exchange() for turn in again]
+        return device, turns_of(passages)
+
+
+def _stretch(rounds: list[Round], batch_s: float | None, seconds: float) -> Stretch:
+    """The rounds that are like those of a whole day. The last is cut short by the file's end, and
+    left to itself the agent sends the first early."""
+    kept = (
+        rounds[1:-1] if batch_s is None else rounds[: min(len(rounds) - 1, int(seconds // batch_s))]
+    )
+    if any(each.seconds for each in kept):
+        lengths_s = [batch_s or each.seconds for each in kept]
+    else:
+        kept, lengths_s = rounds, [seconds / len(rounds)] * len(rounds)
+    trips, events = [], []
+    for each, at_s in zip(kept, np.cumsum(lengths_s).tolist(), strict=True):
+        trips += [turn.trip(row, at_s) for row, turn in each.batches]
+        # With a fixed interval an event goes by itself, at some time between two rounds.
+        events += [turn.exchange(at_s - (batch_s or 0) / 2) for turn in each.events]
+    return Stretch(trips, sum(lengths_s), events)
+
+
+def _accuracy(rows: list[Row], spans: list[Span]) -> float | None:
+    starts_ms = np.array([row.start_ms for row in rows])
+    truth = label_windows(starts_ms, rows[0].end_ms - rows[0].start_ms, spans)
+    right = (truth == [row.activity for row in rows])[truth != ""]
+    return round(float(right.mean()), 4) if len(right) else None

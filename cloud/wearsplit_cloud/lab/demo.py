@@ -72,7 +72,7 @@ def run_demo(folder: Path) -> Demo:
         for mode, name in (("features", "Demo"), ("raw", "Demo (raw)")):
             say(f"Replaying the tenth person through the agent, sending {mode}...")
             with Relay(rig.mqtt_port) as relay:
-                rig.replay(name, recording, relay, "--mode", mode)
+                rig.replay(name, recording, relay, "--mode", mode, "--batch", "60")
             traffic[mode] = relay.total_bytes
             rows[mode] = rig.rows(name)
         with rig.database.write() as tx:

@@ -90,16 +90,17 @@ class Rig:
             config = enrol(tx, name, path, timezone)
         replace(config, broker=replace(config.broker, port=relay.port)).save(path)
         time.sleep(1.2)  # for the broker to learn the login; a refused try would count as traffic
-        command = [
-            "-m",
-            "wearsplit_edge",
-            "run",
-            "--config",
-            str(path),
-            "--source",
-            f"replay:{recording}",
-        ]
-        command += ["--speed", "0", "--state", str(self.folder / f"{name}-state"), *flags]
+        self.run_agent(name, recording, *flags)
+        for _ in range(100):  # its last report is still on its way through the link
+            if not (device := self.device(name)).report.online:
+                break
+            time.sleep(0.05)
+        return device
+
+    def run_agent(self, name: str, recording: Path, *flags: str) -> None:
+        command = ["-m", "wearsplit_edge", "run", "--config", str(self.folder / f"{name}.toml")]
+        command += ["--source", f"replay:{recording}", "--speed", "0"]
+        command += ["--state", str(self.folder / f"{name}-state"), *flags]
         with subprocess.Popen(
             dying_with_us(sys.executable, *command), stderr=subprocess.PIPE, text=True
         ) as agent:
@@ -112,8 +113,3 @@ class Rig:
                         agent.kill()
         if agent.returncode:
             raise WearsplitError(f"the agent failed: {said[-400:]}")
-        for _ in range(100):  # its last report is still on its way through the link
-            if not (device := self.device(name)).report.online:
-                break
-            time.sleep(0.05)
-        return device

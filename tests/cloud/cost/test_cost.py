@@ -8,10 +8,16 @@ import pytest
 from support.desk import batch_of
 from support.release import lost_keys
 from support.signals import movement, write_recording
+from support.wrist import as_samples, lying, tumble, walk, write
 from wearsplit_cloud.cost.energy import Exchange, battery_figures, load_setting, radio_joules
+from wearsplit_cloud.cost.figures import Stretch, Trip, day_figures
+from wearsplit_cloud.domain import Delivery
+from wearsplit_cloud.inference.model import load_model
+from wearsplit_cloud.lab.cost_study import all_modes, study
 from wearsplit_cloud.lab.relay import Relay
 from wearsplit_shared import WearsplitError
 from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.readers import open_recording
 
 LTE = load_setting("lte", "pi-zero-2w")
 
@@ -99,6 +105,35 @@ def test_cost_of_a_recording_in_every_mode(tmp_path, cli, model_file):
         row["mode"] for row in csv.DictReader((tmp_path / "cost.csv").read_text().splitlines())
     ] == list(modes)
     assert "Energy is modelled" in (tmp_path / "cost.html").read_text()
+
+
+def test_cost_of_the_agents_own_batching_with_a_fall(tmp_path):
+    parts = walk(700, rate_hz=25), tumble(25), lying(30, 25), walk(680, rate_hz=25)
+    recording = open_recording(write(tmp_path / "a.csv", as_samples(*parts, rate_hz=25)))
+    result = study(recording, load_model("everyday"), LTE, None, 60, only=["features"])
+    features, latency = result["modes"]["features"], result["latency"]
+    # From 20 s on: a batch at 620 s; the fall, that it is urgent, and that it is withdrawn, with a
+    # batch each; and ten minutes later one more.
+    assert features["messages_per_day"] == pytest.approx(8 * 86_400 / 1320, rel=0.02)
+    assert [mode.batch_s for mode in all_modes(None) if mode.sends == "raw"] == [60, None]
+    assert 9 < latency["urgent"]["p50_s"] < 15
+    assert latency["watched"]["p95_s"] < 15 < 250 < latency["routine"]["p50_s"]
+
+
+def test_a_dropped_link_costs_a_lost_message_and_a_handshake():
+    row = Delivery("ann", 0, "features", "m", 953, 120, 600_000, 0, 300_000, 0, 0)
+    trips = [Trip.of(row, Exchange(at_s, 1000, 60), 0, 0) for at_s in (600, 1200)]
+    stretch = Stretch(trips, 1200, [], Exchange(0, 300, 100), 1800, [Exchange(0, 500, 1400)])
+    figures = day_figures(stretch, 0, 1, LTE)
+    assert (figures["bytes_per_day"], figures["reconnects_per_day"]) == (144 * 1060 + 48 * 400, 0)
+    assert figures["tcp_ip_bytes_per_day"] == (144 + 48) * 3 * 52
+    more = figures["dropped_billed_bytes_per_day"] - figures["billed_bytes_per_day"]
+    assert more == 144 * (1000 + 2 * 52 + 1900 + 3 * 52)
+    assert figures["dropped_joules_per_day"] == pytest.approx(144 * (12.59 + 3 * 1.06), rel=0.01)
+
+
+def test_a_batch_that_is_no_interval_is_refused(refused):
+    assert "or auto" in refused("cost", "a.csv", "--batch", "soon")
 
 
 def test_cost_of_a_device_from_its_ledger_and_meter(desk, model, cli):

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from wearsplit_cloud.cost.energy import Setting
-from wearsplit_cloud.cost.table import cost_table
+from wearsplit_cloud.cost.table import cost_table, latency_table
 from wearsplit_cloud.lab.reports import picture, plain_numbers, write_report
 
 
@@ -35,6 +35,7 @@ def write_cost(path: Path, result: dict[str, Any], setting: Setting) -> None:
         result=result,
         setting=setting,
         figures=cost_table(result["modes"]),
+        latencies=latency_table(result.get("latency", {})),
         overview=picture(_overview(result["modes"], setting)),
         sweep=picture(_sweep(result["sweep"])),
         radios=[
