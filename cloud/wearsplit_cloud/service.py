@@ -46,6 +46,7 @@ from wearsplit_shared.protocol.mqtt import Broker
 log = logging.getLogger("wearsplit")
 
 _FIRST_CONTACT_S = 10
+_LOGINS_PAUSE = 30  # times as long as reading them took, which at a large site is a while
 _SERVED_MODEL = Setting("served model", str)
 
 
@@ -181,10 +182,15 @@ def _own_broker(
     stack.callback(child.stop)
     child.keep_running(logins)
 
+    read_at = 0.0
+
     def tend() -> None:
+        nonlocal read_at
         current = None
-        with suppress(DatabaseError), database.read() as tx:
-            current = credentials.logins(tx)
+        if (began := time.monotonic()) > read_at:
+            with suppress(DatabaseError), database.read() as tx:
+                current = credentials.logins(tx)
+                read_at = began + _LOGINS_PAUSE * (time.monotonic() - began)
         child.keep_running(current)
 
     return broker, tend

@@ -77,8 +77,8 @@ def test_an_unreachable_broker_gets_one_line(tmp_path, capsys, monkeypatch):
     ("old", "new", "cause"),
     [
         ("version = 1", "version = 7", "upgrade"),
-        ("batch_s", "bacth_s", "bacth_s"),
-        ("= 60\n", '= "x"\n', "batch_s must be"),
+        ("# batch_s", "bacth_s", "bacth_s"),
+        ("# batch_s = 60", 'batch_s = "x"', "batch_s must be"),
     ],
 )
 def test_a_bad_device_file_names_its_fault(tmp_path, capsys, old, new, cause):

@@ -1,11 +1,13 @@
 import signal
 import socket
 
+import httpx
 import pytest
 
 from support.desk import batch_of
 from support.processes import client, labels_of, predicted, wait_for
 from support.signals import movement, write_recording
+from support.visitors import Visitor, add_person
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 
@@ -23,7 +25,7 @@ def test_every_window_is_stored_once_whatever_is_killed(site, model, recording, 
     site.enrol()
 
     def start():
-        return site.agent(f"replay:{recording}", "--speed", 400, "--mode", mode)
+        return site.agent(f"replay:{recording}", "--speed", 400, "--mode", mode, "--batch", 60)
 
     def kill_after_progress(kill):
         before = site.stored()
@@ -68,12 +70,24 @@ def test_a_fast_replay_still_batches_by_the_recordings_time_and_exports_like_pre
     site, cli, model_file, tmp_path
 ):
     site.enrol()
-    site.replay(path := write_recording(tmp_path / "a.csv", [("walking", 600)]))
+    site.replay(path := write_recording(tmp_path / "a.csv", [("walking", 600)]), "--batch", 60)
     site.replay(path)
     assert [row.windows for row in site.query("SELECT * FROM ledger ORDER BY id")][1:9] == [12] * 8
     cli("export", "ann", "--dir", site.folder, "--out", tmp_path / "live.csv")
     cli("predict", path, "--model", model_file, "--out", tmp_path / "offline.csv")
     assert (tmp_path / "live.csv").read_text() == (tmp_path / "offline.csv").read_text()
+
+
+def test_opening_a_page_brings_the_windows_that_were_waiting(site, recording):
+    ann = site.enrol().device
+    site.agent(f"replay:{recording}", "--speed", 8)
+    first = wait_for(site.stored)
+    with httpx.Client(base_url=site.url, trust_env=False) as browser:
+        tom = Visitor(browser, add_person(site.database, "Tom", "carer", sees=ann))
+        assert site.stored() == first
+        tom.read("/")
+    wait_for(lambda: site.stored() > first + 3)
+    assert max(row.windows for row in site.query("SELECT windows FROM ledger")) < 100
 
 
 def test_the_broker_reports_a_killed_agent(site, recording):

@@ -1,5 +1,4 @@
 import subprocess
-import time
 from dataclasses import replace
 
 from support.processes import wait_for
@@ -24,9 +23,8 @@ def test_a_running_device_takes_a_plan_that_fits_and_keeps_its_own_otherwise(
 ):
     finer = Trainer(small_recipe(code={"bits": 8}), make_dataset(1)).train(["p0"])
     site.enrol()
-    agent = site.agent(
-        f"replay:{write_recording(tmp_path / 'a.csv', [('walking', 7200)])}", "--speed", 100
-    )
+    path = write_recording(tmp_path / "a.csv", [("walking", 7200)])
+    agent = site.agent(f"replay:{path}", "--speed", 100, "--batch", 60)
     wait_for(site.stored)
     for candidate, key in ((needing_pulse(model), "refused"), (finer, "plan")):
         candidate.save(tmp_path / "next.model")
@@ -59,6 +57,7 @@ def test_a_plan_that_comes_before_the_sensor_is_heard_does_not_replace_a_working
     cli("models", "--dir", site.folder, "--promote", tmp_path / "next.model")
     agent = site.agent("stdin?rate=25", stdin=subprocess.PIPE)
     wait_for(lambda: "stdin" in site.device().report.sensors)
-    time.sleep(0.5)  # for the plan to arrive
+    # Once it has said so, the cloud stops sending the plan.
+    wait_for(lambda: site.device().report.refused == needing_pulse(model).plan.id)
     agent.communicate(b"0,0,1\n" * 500, timeout=30)
     assert (agent.returncode, site.stored()) == (0, 1 + 3)

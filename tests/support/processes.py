@@ -58,6 +58,9 @@ class Site(Inspection):
         return self
 
     def __exit__(self, *_):
+        self.close()
+
+    def close(self):
         for process in self._processes:
             process.kill()
             process.wait()

@@ -11,7 +11,7 @@ from wearsplit_cloud.care.day import (
     local_date,
     local_ms,
 )
-from wearsplit_cloud.care.measured_days import measured_days
+from wearsplit_cloud.care.measured_days import measured_days, plain_day
 from wearsplit_cloud.domain import LONGEST_WINDOW_MS, Device, Row, Wearer, Windows
 from wearsplit_cloud.store import blocks, devices, falls, labels
 from wearsplit_cloud.store.database import Transaction
@@ -66,8 +66,11 @@ def interval_ms(own: Sequence[Device]) -> int:
 
 
 def latest(tx: Transaction, wearer: str, before_ms: int) -> Row | None:
+    return latest_of(tx, devices.of_wearer(tx, wearer), before_ms)
+
+
+def latest_of(tx: Transaction, own: Sequence[Device], before_ms: int) -> Row | None:
     """The newest window that starts no later than this, of the device that is believed."""
-    own = devices.of_wearer(tx, wearer)
     lasts = Windows.join([blocks.newest(tx, device.id, before_ms + 1)[-1:] for device in own])
     if not len(lasts):
         return None
@@ -89,3 +92,17 @@ def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: 
     fallen = standing(falls.between(tx, wearer.id, *whole_period))
     between = partial(windows_between, tx, own)
     return list(measured_days(between, first, last, zone, corrections, fallen, now_ms))
+
+
+def day_and_day_before(
+    tx: Transaction, wearer: Wearer, own: Sequence[Device], on: date, now_ms: int
+) -> tuple[Day, Day]:
+    """The second has only its stretches. One read serves both, as every check needs them."""
+    zone, before = wearer.zone, on - timedelta(1)
+    start_ms, end_ms = local_ms(before, zone), local_ms(on + timedelta(1), zone)
+    until_ms = local_ms(on + timedelta(2), zone)
+    windows = windows_between(tx, own, start_ms - LONGEST_WINDOW_MS, until_ms)
+    corrections = labels.between(tx, wearer.id, start_ms, end_ms)
+    fallen = standing(falls.between(tx, wearer.id, start_ms, end_ms))
+    (day,) = measured_days(windows.starting, on, on, zone, corrections, fallen, now_ms)
+    return day, plain_day(windows, before, zone, corrections, now_ms)

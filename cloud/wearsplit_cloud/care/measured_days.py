@@ -43,18 +43,25 @@ def measured_days(
         around.append(next_day)
         start_ms, end_ms = midnights_ms[offset + 1 : offset + 3]
         windows = Windows.join(around)
-        near = windows.starting(start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
-        known = laid_over(from_windows(near), corrections, start_ms, end_ms)
-        day = Day.of(first + timedelta(offset), zone, known, now_ms)
+        day = plain_day(windows, first + timedelta(offset), zone, corrections, now_ms)
         yield replace(
             day,
             stepping=stepping(around[1]),
             asleep=[run[:2] for run in runs_asleep(around[1])],
             steps_by_hour=_steps_by_hour(around[1], day),
-            sleep=_sleep(windows, day) if (around[1].asleep >= 0).any() else None,
+            sleep=_sleep(windows, day) if around[1].has_sleep else None,
             wear_s=_wear_s(around[1]),
             falls=[fall for fall in falls if start_ms <= fall.at_ms < end_ms],
         )
+
+
+def plain_day(
+    windows: Windows, on: date, zone: tzinfo, corrections: Sequence[Stretch], now_ms: int
+) -> Day:
+    """Only its stretches."""
+    start_ms, end_ms = local_ms(on, zone), local_ms(on + timedelta(1), zone)
+    near = windows.starting(start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
+    return Day.of(on, zone, laid_over(from_windows(near), corrections, start_ms, end_ms), now_ms)
 
 
 def _steps_by_hour(windows: Windows, day: Day) -> list[int] | None:

@@ -122,8 +122,9 @@ class Rest:
 
 def runs_asleep(windows: Windows) -> list[Period]:
     own_ms = windows.middles_ms[windows.asleep == 1]
-    runs = np.split(own_ms, np.flatnonzero(np.diff(own_ms) > 10_000) + 1) if len(own_ms) else []
-    return [Period(int(r[0]) - 2500, int(r[-1]) + 2500, int(r[-1] - r[0]) + 5000) for r in runs]
+    firsts_ms = own_ms[np.diff(own_ms, prepend=-(2**61)) > 10_000] - 2500
+    lasts_ms = own_ms[np.diff(own_ms, append=2**61) > 10_000] + 2500
+    return list(map(Period, firsts_ms.tolist(), lasts_ms.tolist(), (lasts_ms - firsts_ms).tolist()))
 
 
 def _both(earlier: Period, later: Period) -> Period:

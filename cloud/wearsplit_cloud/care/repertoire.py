@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from wearsplit_cloud.care.catalogue import Catalogue
+from wearsplit_cloud.domain import Device, Wearer
 from wearsplit_cloud.inference.limits import needing_examples
 from wearsplit_cloud.store import devices, registry, taught, wearers
 from wearsplit_cloud.store.database import Transaction
@@ -30,21 +31,27 @@ class Repertoire:
 
 
 def repertoire_of(tx: Transaction, wearer: str) -> Repertoire:
+    person = wearers.get(tx, wearer)
+    return repertoire_with(tx, person, devices.of_wearer(tx, wearer)) if person else Repertoire()
+
+
+def repertoire_with(tx: Transaction, wearer: Wearer, worn: list[Device]) -> Repertoire:
     """By the device that was heard last."""
-    models, own = registry.listing(tx), taught.by_plan(tx, wearer)
-    if not models:
+    models, own = registry.ranking(tx), taught.by_plan(tx, wearer.id)
+    if not (models and worn):
         return Repertoire()
-    plan = devices.last_heard(devices.of_wearer(tx, wearer)).report.plan
+    plan = devices.last_heard(worn).report.plan
     model = next((each for each in models if each.plan == plan), models[0])
-    examples, person = own[model.plan].counts if model.plan in own else {}, wearers.get(tx, wearer)
-    common, in_use = set(model.card.get("classes", ())), set(examples)
+    card = registry.card(tx, model.model)
+    examples = own[model.plan].counts if model.plan in own else {}
+    common, in_use = set(card.get("classes", ())), set(examples)
     enough = {name for name, count in examples.items() if count >= ENOUGH_EXAMPLES}
     return Repertoire(
         classes=common | in_use,
-        kinds=person.care.activities if person else {},
+        kinds=wearer.care.activities,
         examples=examples,
-        has_measures="measures" in model.card,
-        weak=(needing_examples(model.card) | (in_use - common)) - enough,
+        has_measures="measures" in card,
+        weak=(needing_examples(card) | (in_use - common)) - enough,
         like={new: old for each in own.values() for new, old in each.like.items()},
         lost={name for each in own.values() for name in each.classes} - in_use,
     )

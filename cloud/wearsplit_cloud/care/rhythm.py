@@ -1,17 +1,19 @@
 """The shape of one day, small enough to keep. Times of day are minutes by the wearer's clock."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+import numpy as np
 from pydantic import BaseModel
 
 from wearsplit_cloud.care.catalogue import LATER, UNOBSERVED, Catalogue
 from wearsplit_cloud.care.day import Day, Occasion
 from wearsplit_cloud.care.stillness import MOTIONLESS, spells
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL
+from wearsplit_shared.signal.samples import Ints
 
 MINUTE_MS = 60_000
 DAYTIME = (8, 21)
@@ -87,15 +89,23 @@ def _by_quarter(day: Day, catalogue: Catalogue) -> list[Counter[str]]:
     kinds = {name: catalogue.kind(name) for name in day.totals_s}
     walks = {name for name in kinds if catalogue.of(name).habit == "walking"}
     quarters = []
-    for start_ms, end_ms in pairwise(edges_ms):
+    so_far_ms = _so_far_ms(day.asleep, edges_ms)
+    for (start_ms, end_ms), asleep_ms in zip(pairwise(edges_ms), np.diff(so_far_ms), strict=True):
         quarters.append(seconds := Counter[str]())
         for name, s in day.seconds(start_ms, end_ms).items():
             seconds[kinds[name]] += round(s)
             seconds["walking"] += round(s) * (name in walks)
             seconds["observed"] += round(s) * (name not in UNOBSERVED)
-        inside_ms = (min(b, end_ms) - max(a, start_ms) for a, b in day.asleep)
-        seconds["asleep"] = sum(ms for ms in inside_ms if ms > 0) // 1000
+        seconds["asleep"] = int(asleep_ms) // 1000
     return quarters
+
+
+def _so_far_ms(periods: Sequence[tuple[int, int]], moments_ms: list[int]) -> Ints:
+    """How much of the periods lies before each moment."""
+    starts_ms, ends_ms = np.array(periods, np.int64).reshape(-1, 2).T
+    inside_ms = np.array(moments_ms)[:, None].clip(starts_ms, ends_ms) - starts_ms
+    totals_ms: Ints = inside_ms.sum(axis=1)
+    return totals_ms
 
 
 def _letter(seconds: Counter[str]) -> str:

@@ -89,13 +89,21 @@ class Windows:
     def asleep(self) -> Ints:
         """-1 where it was not judged. A device that is not worn does not sleep."""
         asleep = self._column("asleep").astype(np.int64)
-        return np.where(self.columns["wear"] == NOT_WORN, np.minimum(asleep, 0), asleep)
+        rows = np.flatnonzero(asleep > 0)
+        asleep[rows[self.columns["wear"][rows] == NOT_WORN]] = 0
+        return asleep
+
+    @property
+    def has_sleep(self) -> bool:
+        return bool((self._column("asleep") != -1).any())
 
     def starting(self, start_ms: int, end_ms: int) -> "Windows":
         """Of windows that are in order, those that start in this half-open interval."""
         return self[slice(*self.starts_ms.searchsorted([start_ms, end_ms]))]
 
     def in_order(self) -> "Windows":
+        if (self.starts_ms[1:] >= self.starts_ms[:-1]).all():
+            return self
         return self[np.argsort(self.starts_ms, kind="stable")]
 
     @property

@@ -169,10 +169,11 @@ class Worker:
             self._retried_with = self._registry.in_use
             with self._database.read() as tx:
                 self._to_retry = set_aside.failed(tx)
+            if not self._to_retry:  # another worker has taken them
+                self._failing_until = 0
         some, self._to_retry = self._to_retry[:16], self._to_retry[16:]
         for row in some:
             with self._database.write() as tx:
-                if not self._try(
-                    tx, partial(shelf.take_down, tx, row)
-                ) and not set_aside.count_failed(tx):
+                has_failed = self._try(tx, partial(shelf.take_down, tx, row))
+                if not (has_failed or set_aside.count_failed(tx)):
                     self._failing_until = 0

@@ -1,7 +1,7 @@
 """Checking each wearer now and then. What a check finds, the letters about it and the note of how
 far it came are written in one transaction, so a crash loses none of them."""
 
-import time
+import logging
 from collections.abc import Iterator
 from datetime import timedelta
 
@@ -9,33 +9,45 @@ from wearsplit_cloud.care import history
 from wearsplit_cloud.care.catalogue import Catalogue
 from wearsplit_cloud.care.day import local_date
 from wearsplit_cloud.care.records import Records
-from wearsplit_cloud.care.repertoire import repertoire_of
+from wearsplit_cloud.care.repertoire import repertoire_with
 from wearsplit_cloud.care.rules import LAPSES, battery, silence, sitting
 from wearsplit_cloud.care.usual import USUAL_DAYS, Usual
 from wearsplit_cloud.domain import Alert, Finding, Wearer
+from wearsplit_cloud.errors import DatabaseDownError
 from wearsplit_cloud.jobs.judge_days import Case, Judgement, judge_changed_days
 from wearsplit_cloud.notify import raising
 from wearsplit_cloud.store import alerts, devices, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_shared.times import now_ms
 
+log = logging.getLogger("wearsplit")
+
 CHECK_EVERY_MS = 5 * 60_000
+_RARER_IF_UNCHANGED = 3  # with no new data there are only silence and the battery to notice
+_AT_ONCE = 64
 _WAIT_FOR_A_BACKLOG_MS = 15 * 60_000  # after it last shrank
 _SMALL_BACKLOG_S = 900
 _OF_DEVICES = {silence.KIND: silence.PASSED, battery.KIND: battery.PASSED}
 _NOT_SO = "Later data, a correction or a changed setting shows that this does not hold."
 
 
-def check_those_due(database: Database, catalogue: Catalogue, seconds: float) -> None:
-    """For about so long; whoever is left is still due the next time."""
-    until = time.monotonic() + seconds
-    while time.monotonic() < until and (wearer := claim_next(database, now_ms())):
-        check(database, wearer, catalogue, now_ms())
+def check_some(database: Database, catalogue: Catalogue) -> bool:
+    """Returns whether others may be due."""
+    claimed = claim(database, now_ms())
+    for wearer in claimed:
+        try:
+            check(database, wearer, catalogue, now_ms())
+        except DatabaseDownError:
+            raise
+        except Exception:  # one wearer's odd data must not end everyone's alerts
+            log.exception("could not check a wearer")
+    return len(claimed) == _AT_ONCE
 
 
-def claim_next(database: Database, at_ms: int) -> Wearer | None:
+def claim(database: Database, at_ms: int) -> list[Wearer]:
+    unchanged_ms = _RARER_IF_UNCHANGED * CHECK_EVERY_MS
     with database.write() as tx:
-        return wearers.claim_for_check(tx, at_ms, CHECK_EVERY_MS)
+        return wearers.claim_for_check(tx, at_ms, CHECK_EVERY_MS, unchanged_ms, _AT_ONCE)
 
 
 def check(database: Database, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> None:
@@ -68,7 +80,7 @@ def _check_some_days(database: Database, wearer: Wearer, catalogue: Catalogue, a
 
 def _case(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> Case:
     own = devices.of_wearer(tx, wearer.id)  # first: a batch that comes later must not pass as seen
-    known, newest = repertoire_of(tx, wearer.id), history.latest(tx, wearer.id, at_ms)
+    known, newest = repertoire_with(tx, wearer, own), history.latest_of(tx, own, at_ms)
     catalogue = known.catalogue(catalogue)
     return Case(
         wearer=wearer,

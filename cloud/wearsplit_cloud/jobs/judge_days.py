@@ -9,8 +9,10 @@ from wearsplit_cloud.care.catalogue import Catalogue
 from wearsplit_cloud.care.day import local_date, local_ms
 from wearsplit_cloud.care.records import Records
 from wearsplit_cloud.care.repertoire import Repertoire
+from wearsplit_cloud.care.rhythm import DAYTIME
 from wearsplit_cloud.care.rules.evidence import HISTORY_DAYS, Evidence
 from wearsplit_cloud.care.rules.unusual_days import DECLINE
+from wearsplit_cloud.care.usual import USUAL_DAYS
 from wearsplit_cloud.domain import Alert, Device, Finding, Wearer
 from wearsplit_cloud.store import alerts
 from wearsplit_cloud.store.database import Transaction
@@ -77,13 +79,15 @@ def judge_changed_days(tx: Transaction, case: Case) -> Judgement:
 def _evidence(
     tx: Transaction, case: Case, on: date, standing: set[tuple[str, str]], declines: set[date]
 ) -> Evidence:
-    before = on - timedelta(1)
-    day_before, day = history.load_days(tx, case.wearer, before, on, case.now_ms)
+    day, day_before = history.day_and_day_before(tx, case.wearer, case.devices, on, case.now_ms)
+    until_ms = min(day.end_ms, case.newest_ms or 0)
+    # Only a trend looks further back than what is usual, and only once the daytime is over.
+    days_back = HISTORY_DAYS - 1 if until_ms >= day.at(DAYTIME[1]) else USUAL_DAYS
     return Evidence(
         day=day,
         day_before=day_before,
-        until_ms=min(day.end_ms, case.newest_ms or 0),
-        earlier=case.records.rhythms(tx, on - timedelta(HISTORY_DAYS - 1), before),
+        until_ms=until_ms,
+        earlier=case.records.rhythms(tx, on - timedelta(days_back), day_before.on),
         rhythm=case.records.note(day),
         care=case.wearer.care,
         catalogue=case.catalogue,

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.domain import Device
 from wearsplit_cloud.errors import DatabaseError
-from wearsplit_cloud.jobs.check_alerts import check_those_due
+from wearsplit_cloud.jobs.check_alerts import check_some
 from wearsplit_cloud.jobs.teach import teach_those_waiting
 from wearsplit_cloud.notify import hours
 from wearsplit_cloud.notify.announcer import Announcer
@@ -21,7 +21,7 @@ from wearsplit_shared.times import now_ms
 log = logging.getLogger("wearsplit")
 
 _EVERY_S = 2
-_CHECKING_S = 1  # at a time; the rest is the worker's
+
 _SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
 _DAILY_LINES_EVERY_S = 30
 _PING_EVERY_S = 60
@@ -40,21 +40,23 @@ class Schedule:
         self._database, self._catalogue, self._link = database, catalogue, link
         self._announcer = Announcer(database, link)
         self._working_since = self._last_round = self._last_daily = time.monotonic()
+        self._is_behind = False
 
     def run(self, stop: threading.Event) -> None:
-        while not stop.wait(_EVERY_S):
+        while not stop.wait(0 if self._is_behind else _EVERY_S):
             try:
                 self._round()
             except DatabaseError:  # the worker reports it
                 self._working_since = time.monotonic()
-            except Exception:  # one wearer's odd data must not end everyone's alerts
-                log.exception("could not check a wearer")
+            except Exception:
+                log.exception("a round of the schedule failed")
 
     def _round(self) -> None:
         if not self._link.up:
             self._working_since = time.monotonic()
+        self._is_behind = False
         if time.monotonic() > self._working_since + _SETTLE_S:
-            check_those_due(self._database, self._catalogue(), _CHECKING_S)
+            self._is_behind = check_some(self._database, self._catalogue())
         if time.monotonic() > self._last_daily + _DAILY_LINES_EVERY_S:
             with self._database.write() as tx:
                 hours.write_daily_lines(tx, now_ms())

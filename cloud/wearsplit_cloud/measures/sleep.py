@@ -42,22 +42,23 @@ def traits(table: Ints) -> tuple[Floats, Bools]:
         most_turn > 2,
     ]
     means = []
-    for before, after, weights in _kernels():
-        seen, *sums = (
-            np.convolve(np.pad(each, (before, after)), weights, "valid") for each in signs
-        )
+    for after, weights in _kernels():
+        seen, *sums = (_around(each, weights, after) for each in np.array(signs, np.float64))
         means += [each / np.maximum(seen, 1e-9) for each in sums]
-    seen = np.convolve(
-        np.pad(windows > 0, (_BEFORE, _AFTER)), np.ones(_BEFORE + _AFTER + 1), "valid"
-    )
+    seen = _around(windows > 0, np.ones(_BEFORE + _AFTER + 1), _AFTER)
     return np.sqrt(np.column_stack(means)), seen >= _LEAST_SEEN
 
 
+def _around(values: Floats | Bools, weights: Floats, after: int) -> Floats:
+    """Weighted sums, which reach so many epochs ahead."""
+    return np.convolve(values, weights)[after : after + len(values)]
+
+
 @cache
-def _kernels() -> list[tuple[int, int, Floats]]:
-    """How many epochs each reaches back and ahead, and its weights."""
-    back = [(4 * span, 0, np.exp(np.arange(4 * span + 1) / -span)) for span in _SPANS_BEFORE]
-    ahead = [(0, 4 * span, np.exp(np.arange(-4 * span, 1) / span)) for span in _SPANS_AFTER]
+def _kernels() -> list[tuple[int, Floats]]:
+    """How many epochs each reaches ahead, and its weights."""
+    back = [(0, np.exp(np.arange(4 * span + 1) / -span)) for span in _SPANS_BEFORE]
+    ahead = [(4 * span, np.exp(np.arange(-4 * span, 1) / span)) for span in _SPANS_AFTER]
     return [*back, *ahead]
 
 

@@ -17,7 +17,7 @@ class Announcer:
 
     def announce(self) -> None:
         with self._database.read() as tx:
-            asked = [w for w in wearers.with_choices(tx) if w.care.home_assistant is not None]
+            asked = wearers.asked_about_home_assistant(tx)
             sharing = [w for w in asked if w.care.home_assistant and w.care.home_alerts]
             still_open = alerts.open_among(tx, [wearer.id for wearer in sharing])
         wanted = dict.fromkeys(self._announced, b"")  # which removes what is no longer shared

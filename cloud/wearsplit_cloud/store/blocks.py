@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
-from sqlalchemy import ColumnElement, and_, delete, func, select, update
+from sqlalchemy import ColumnElement, and_, bindparam, delete, func, select, update
 
 from wearsplit_cloud.domain import Revision, Windows
 from wearsplit_cloud.store import block_format
@@ -20,6 +20,27 @@ FULL = 2048  # windows
 # A block's windows all start within this time, so that a search by time knows where to look.
 LONGEST_MS = 6 * 3_600_000
 COLUMNS = ("stream", "first", "device", "start_ms", "end_ms", "count", "results", "codes")
+
+# These are made once: on the hot path, making a statement costs more than running it.
+# The blocks in which a window may start at or after `start`, and before `end`.
+_MAY_HOLD = and_(
+    BlockRow.device == bindparam("of"),
+    BlockRow.start_ms > bindparam("after"),
+    BlockRow.start_ms < bindparam("end"),
+    BlockRow.end_ms > bindparam("start"),
+)
+_RESULTS = select(BlockRow.stream, BlockRow.first, BlockRow.results, BlockRow.count).where(
+    _MAY_HOLD
+)
+_IN_ORDER = _RESULTS.order_by(BlockRow.stream, BlockRow.first)
+_ENDING_LAST = _RESULTS.order_by(BlockRow.end_ms.desc()).limit(1)
+_FIRST_START = select(func.min(BlockRow.start_ms)).where(_MAY_HOLD)
+_LAST_START = select(func.max(BlockRow.start_ms)).where(
+    BlockRow.device == bindparam("of"), BlockRow.start_ms < bindparam("end")
+)
+_REWRITE = update(BlockRow).where(
+    BlockRow.stream == bindparam("of"), BlockRow.first == bindparam("number")
+)
 
 
 @dataclass(slots=True)
@@ -59,7 +80,7 @@ class Block:
         )
 
 
-def _read(tx: Transaction, *conditions: ColumnElement[bool]) -> list[Block]:
+def _read(tx: Transaction, *conditions: ColumnElement[bool], **values: object) -> list[Block]:
     b = BlockRow
     query = select(b.device, b.stream, b.first, b.count, b.results, b.codes).where(*conditions)
     return [
@@ -71,19 +92,14 @@ def _read(tx: Transaction, *conditions: ColumnElement[bool]) -> list[Block]:
             block_format.unpack_codes(codes, count),
         )
         for device, stream, first, count, results, codes in tx.execute(
-            query.order_by(b.stream, b.first)
+            query.order_by(b.stream, b.first), values
         )
     ]
 
 
-def _may_hold(device: str, start_ms: int, end_ms: int) -> ColumnElement[bool]:
-    """The blocks in which a window may start at or after `start_ms`, and before `end_ms`."""
-    return and_(
-        BlockRow.device == device,
-        BlockRow.start_ms > start_ms - LONGEST_MS,
-        BlockRow.start_ms < end_ms,
-        BlockRow.end_ms > start_ms,
-    )
+def _span(device: str, start_ms: int, end_ms: int) -> dict[str, object]:
+    """The values for `_MAY_HOLD`."""
+    return {"of": device, "after": start_ms - LONGEST_MS, "start": start_ms, "end": end_ms}
 
 
 def add(tx: Transaction, blocks: Iterable[Block], *, deflate: bool = False) -> None:
@@ -121,12 +137,14 @@ def _merged(run: Sequence[Block]) -> Block:
 def revise(tx: Transaction, device: str, revisions: Sequence[Revision]) -> None:
     start_ms = min(revision.first_ms for revision in revisions)
     end_ms = max(revision.last_ms for revision in revisions) + 1
-    for block in _read(tx, _may_hold(device, start_ms, end_ms)):
-        changed = [revision.apply(block.windows) for revision in revisions]
+    connection = tx.connection()
+    rows = connection.execute(_RESULTS, _span(device, start_ms, end_ms)).all()
+    for stream, first, results, count in rows:
+        windows = block_format.unpack_results(results, count)
+        changed = [revision.apply(windows) for revision in revisions]
         if any(changed):
-            results = block_format.pack_results(block.windows, deflate=True)
-            same = update(BlockRow).filter_by(stream=block.stream, first=block.first)
-            tx.connection().execute(same.values(results=results))
+            results = block_format.pack_results(windows, deflate=True)
+            connection.execute(_REWRITE, {"of": stream, "number": first, "results": results})
 
 
 def between(
@@ -134,17 +152,14 @@ def between(
 ) -> Windows:
     """The windows that start in this half-open interval, in order. With `once`, only the later
     stream's where two cover the same time, as when a recording has been sent twice."""
-    query = select(BlockRow.stream, BlockRow.results, BlockRow.count)
-    query = query.where(_may_hold(device, start_ms, end_ms))
-    rows = tx.execute(query.order_by(BlockRow.stream, BlockRow.first))
+    rows = tx.connection().execute(_IN_ORDER, _span(device, start_ms, end_ms))
     streams = [
-        Windows.join([block_format.unpack_results(*row[1:]) for row in own])
+        Windows.join([block_format.unpack_results(*row[2:]) for row in own])
         for _, own in groupby(rows, lambda row: row.stream)
     ]
     if once:
         streams = [_uncovered(each, streams[place + 1 :]) for place, each in enumerate(streams)]
-    windows = Windows.join(streams)
-    return windows[(windows.starts_ms >= start_ms) & (windows.starts_ms < end_ms)].in_order()
+    return Windows.join(streams).in_order().starting(start_ms, end_ms)
 
 
 def _uncovered(windows: Windows, others: Sequence[Windows]) -> Windows:
@@ -161,7 +176,7 @@ def with_codes(
 ) -> tuple[Windows, Bytes]:
     """The same for the windows of one plan, and their codes."""
     of_plan = BlockRow.stream.in_(select(StreamRow.id).filter_by(device=device, plan=plan))
-    if not (found := _read(tx, _may_hold(device, start_ms, end_ms), of_plan)):
+    if not (found := _read(tx, _MAY_HOLD, of_plan, **_span(device, start_ms, end_ms))):
         return Windows.none(), np.zeros((0, 0), np.uint8)
     whole = _merged(found)
     starts_ms = whole.windows.starts_ms
@@ -172,21 +187,18 @@ def with_codes(
 
 def next_data_ms(tx: Transaction, device: str, from_ms: int) -> int | None:
     """No window starts from `from_ms` until the time returned; None if none does at all."""
-    later = select(BlockRow.start_ms).where(_may_hold(device, from_ms, 2**62))
-    start_ms = tx.scalar(later.order_by(BlockRow.start_ms).limit(1))
+    start_ms = tx.connection().scalar(_FIRST_START, _span(device, from_ms, 2**62))
     return None if start_ms is None else max(start_ms, from_ms)
 
 
 def newest(tx: Transaction, device: str, before_ms: int) -> Windows:
     """The last block's worth of the windows that start before this time."""
-    earlier = and_(BlockRow.device == device, BlockRow.start_ms < before_ms)
-    last_ms = tx.scalar(select(func.max(BlockRow.start_ms)).where(earlier))
+    last_ms = tx.connection().scalar(_LAST_START, {"of": device, "end": before_ms})
     if last_ms is None:
         return Windows.none()
     # Where streams overlap, the block that starts last need not be the one that ends last.
-    near = select(BlockRow.results, BlockRow.count).where(_may_hold(device, last_ms, before_ms))
-    row = tx.execute(near.order_by(BlockRow.end_ms.desc()).limit(1)).first()
-    windows = block_format.unpack_results(*row) if row else Windows.none()
+    row = tx.connection().execute(_ENDING_LAST, _span(device, last_ms, before_ms)).first()
+    windows = block_format.unpack_results(*row[2:]) if row else Windows.none()
     return windows[windows.starts_ms < before_ms]
 
 

@@ -19,6 +19,8 @@ _FRESH_S = 1.0
 # that it goes on reading the batches of its own plan.
 _ROLLED_BACK = 1
 _IN_USE_FIRST = (func.coalesce(ModelRow.promoted_ms, 0).desc(), ModelRow.added_ms.desc())
+_RANKING = select(ModelRow.id, ModelRow.plan).order_by(*_IN_USE_FIRST)
+_CARDS: dict[str, Card] = {}
 
 
 class Ids(NamedTuple):
@@ -52,8 +54,14 @@ def promote(tx: Transaction, model_id: str, why: str, actor: str = audit.COMMAND
 
 def ranking(tx: Transaction) -> list[Ids]:
     """The model in use first."""
-    rows = tx.execute(select(ModelRow.id, ModelRow.plan).order_by(*_IN_USE_FIRST))
-    return [Ids(*row) for row in rows]
+    return [Ids(*row) for row in tx.connection().execute(_RANKING)]
+
+
+def card(tx: Transaction, model_id: str) -> Card:
+    """It is read once: a model's id is the hash of its file."""
+    if model_id not in _CARDS:
+        _CARDS[model_id] = tx.scalars(select(ModelRow.card).filter_by(id=model_id)).one()
+    return _CARDS[model_id]
 
 
 def listing(tx: Transaction) -> list[StoredModel]:

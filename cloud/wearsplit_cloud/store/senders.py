@@ -96,4 +96,5 @@ def save(tx: Transaction, senders: Collection[Sender]) -> None:
         }
         for each in senders
     ]
-    tx.connection().execute(_SAVE, rows)
+    if rows:
+        tx.connection().execute(_SAVE, rows)

@@ -3,7 +3,7 @@
 import secrets
 
 from pydantic import JsonValue
-from sqlalchemy import func, insert, select, update
+from sqlalchemy import func, insert, or_, select, update
 
 from wearsplit_cloud.domain import Care, Reading, Wearer, check_name, spellings
 from wearsplit_cloud.store import audit, days
@@ -49,10 +49,10 @@ def everyone(tx: Transaction) -> list[Wearer]:
     return [_wearer(row) for row in tx.scalars(select(WearerRow).order_by(WearerRow.name))]
 
 
-def with_choices(tx: Transaction) -> list[Wearer]:
-    """Those for whom anything has been chosen."""
-    rows = tx.scalars(select(WearerRow).where(WearerRow.care.is_not(None)))
-    return [_wearer(row) for row in rows]
+def asked_about_home_assistant(tx: Transaction) -> list[Wearer]:
+    """Whatever their answer was."""
+    answer = WearerRow.care["home_assistant"].as_boolean()
+    return [_wearer(row) for row in tx.scalars(select(WearerRow).where(answer.is_not(None)))]
 
 
 def add(tx: Transaction, name: str, timezone: str) -> Wearer:
@@ -138,15 +138,18 @@ def add_reading(tx: Transaction, wearer: str, reading: Reading) -> None:
     _change(tx, wearer, home=[*before, reading][-_KEPT_READINGS:])
 
 
-def claim_for_check(tx: Transaction, at_ms: int, every_ms: int) -> Wearer | None:
-    """Someone who is due for a check, and whom no other worker will take as well."""
+def claim_for_check(
+    tx: Transaction, at_ms: int, every_ms: int, unchanged_every_ms: int, most: int
+) -> list[Wearer]:
+    """Those who have waited longest for a check. No other worker will take them as well."""
     last_ms = func.coalesce(WearerRow.checked_ms, WearerRow.enrolled_ms)
     in_use = select(DeviceRow.id).where(
-        DeviceRow.wearer == WearerRow.id, DeviceRow.login.is_not(None)
+        DeviceRow.wearer == WearerRow.id,
+        DeviceRow.login.is_not(None),
+        or_(DeviceRow.changed_ms.is_not(None), last_ms < at_ms - unchanged_every_ms),
     )
     due = select(WearerRow).where(in_use.exists(), last_ms < at_ms - every_ms)
-    row = tx.scalar(due.order_by(last_ms).limit(1).with_for_update(skip_locked=True))
-    if row is None:
-        return None
-    row.checked_ms = at_ms
-    return _wearer(row)
+    rows = tx.scalars(due.order_by(last_ms).limit(most).with_for_update(skip_locked=True)).all()
+    for row in rows:
+        row.checked_ms = at_ms
+    return [_wearer(row) for row in rows]

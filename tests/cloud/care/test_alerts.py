@@ -1,7 +1,7 @@
 """The rules, through the real job and database, on made-up days."""
 
 import json
-from datetime import date, timedelta
+from datetime import UTC, date, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,6 +12,8 @@ from support.routines import FIRST, MINUTE, routine, store
 from support.signals import movement
 from wearsplit_cloud.care.catalogue import load_catalogue
 from wearsplit_cloud.care.day import clipped, laid_over, local_ms
+from wearsplit_cloud.care.rules import silence
+from wearsplit_cloud.care.usual import Usual
 from wearsplit_cloud.domain import Backlog, Span, Stretch
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import load_model
@@ -247,7 +249,7 @@ def test_silence_counts_from_enrolment(ann, is_online, words):
         ann.set(report={"online": True}, seen_ms=ann.ms(2))
     assert ann.check(1.9, delivers=False) == []
     assert words in ann.check(2.1, delivers=False)[0].text
-    assert check_alerts.claim_next(ann.desk.database, now_ms() + HOUR).id == ann.device
+    assert check_alerts.claim(ann.desk.database, now_ms() + HOUR)[0].id == ann.device
 
 
 def test_a_device_that_is_off_every_night_is_not_silent(ann):
@@ -285,10 +287,24 @@ def test_a_low_battery_is_one_alert_until_it_is_charged_or_the_device_falls_sile
     assert (flat.kind, "Its battery was low" in flat.text) == ("silent device", True)
 
 
-def test_each_wearer_is_claimed_by_one_worker_at_a_time(desk):
-    device, later = desk.enrol(), now_ms() + check_alerts.CHECK_EVERY_MS + 1000
-    claims = [check_alerts.claim_next(desk.database, later) for _ in range(2)]
-    assert (claims[0].id, claims[1]) == (device, None)
+def test_a_slow_sender_is_not_silent_until_it_has_missed_a_batch(ann):
+    ann.desk.report(ann.device, plan=ann.desk.model.plan.id, batch_s=3 * 3600)
+    devices = [ann.desk.device()]
+    found = [
+        list(silence.silence(devices, 1, Usual([]), [], UTC, round(hours * HOUR)))
+        for hours in (3.5, 4.1)
+    ]
+    assert [len(each) for each in found] == [0, 1]
+
+
+def test_each_wearer_is_claimed_by_one_worker_and_sooner_with_new_data(desk):
+    idle, busy = desk.enrol("idle"), desk.enrol("busy")
+    desk.live(busy, [movement("walking", 20)])
+    claims = [
+        {each.id for each in check_alerts.claim(desk.database, now_ms() + minutes * 60_000)}
+        for minutes in (4, 6, 6, 16)
+    ]
+    assert claims == [set(), {busy}, set(), {busy, idle}]
 
 
 def test_the_command_judges_only_when_asked(ann, cli):

@@ -22,6 +22,13 @@ def test_parts_stay_until_released_even_across_a_restart(tmp_path):
         assert spool.windows == 4
 
 
+def test_a_raw_batch_is_cut_by_its_samples_however_well_they_pack(tmp_path):
+    with closing(Spool(tmp_path, 10_000)) as spool:
+        parts = [Part("a", first, 1500, 3, first, False, b"x") for first in range(0, 60_000, 1500)]
+        spool.write({}, [Stream("a", Kind.RAW, "plan", Clock.SYNCED)], parts)
+        assert sum(part.count for part in spool.head(2000, 25_000, 150_000)[1]) == 24_000
+
+
 def test_a_batch_never_mixes_streams(tmp_path):
     with closing(Spool(tmp_path, 10_000)) as spool:
         add(spool, "a", [0, 4])
@@ -54,13 +61,33 @@ def test_two_agents_cannot_share_a_spool(tmp_path):
         Spool(tmp_path, 1)
 
 
-def test_a_newer_or_damaged_spool_is_left_untouched(tmp_path):
+def test_a_newer_spool_is_left_untouched(tmp_path):
     with closing(sqlite3.connect(tmp_path / "spool.db")) as db:
         db.execute("PRAGMA user_version = 99")
     with pytest.raises(WearsplitError, match="upgrade wearsplit"):
         Spool(tmp_path, 1)
-    (tmp_path / "other").mkdir()
-    (tmp_path / "other/spool.db").write_text("not a database, but somebody's" * 20)
-    with pytest.raises(WearsplitError, match="move it aside"):
-        Spool(tmp_path / "other", 1)
-    assert (tmp_path / "other/spool.db").read_text().startswith("not a database")
+
+
+def test_a_damaged_spool_is_set_aside_and_reported(tmp_path):
+    (tmp_path / "spool.db").write_text("not a database, but somebody's" * 20)
+    with closing(Spool(tmp_path, 10_000)) as spool:
+        add(spool, "a", [0])
+        assert (spool.windows, "set aside" in spool.remark) == (4, True)
+    (aside,) = tmp_path.glob("damaged-*.db")
+    assert aside.read_text().startswith("not a database")
+
+
+def test_while_the_disk_refuses_parts_are_sent_from_memory_and_saved_afterwards(tmp_path):
+    with closing(Spool(tmp_path, 10_000)) as spool:
+        add(spool, "a", [0])
+        spool._db.execute("PRAGMA query_only = ON")
+        add(spool, "a", [4, 8])
+        assert "readonly" in spool.remark
+        _, parts, last_row = spool.head(8, 100, 10_000)
+        assert [part.first for part in parts] == [0, 4]
+        spool.release(last_row)
+        spool._db.execute("PRAGMA query_only = OFF")
+        add(spool, "a", [12])
+        assert spool.remark == ""
+    with closing(Spool(tmp_path, 10_000)) as spool:
+        assert [part.first for part in spool.head(100, 100, 10_000)[1]] == [8, 12]

@@ -1,6 +1,7 @@
 """`wearsplit report`: a page and a daily CSV for each recording."""
 
 import csv
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import tzinfo
@@ -72,14 +73,16 @@ def report_all(
 ) -> Iterator[Outcome]:
     """From each recording to its page, in parallel."""
     each = Parallel(jobs if len(pages) > 1 else 1, return_as="generator")
-    yield from each(delayed(_try)(source, page, model, options) for source, page in pages.items())
+    here = Path.cwd()
+    yield from each(delayed(_try)(here, *pair, model, options) for pair in pages.items())
 
 
 def table_beside(page: Path) -> Path:
     return page.with_name(page.name.removesuffix(PAGE_ENDING).removesuffix(".html") + TABLE_ENDING)
 
 
-def _try(source: Path, page: Path, model: str, options: ReadOptions) -> Outcome:
+def _try(here: Path, source: Path, page: Path, model: str, options: ReadOptions) -> Outcome:
+    os.chdir(here)  # a process that is used again is still in the folder where it began
     try:
         return _report(source, page, model, options)
     except Exception as error:  # whatever it is, the other recordings go on
