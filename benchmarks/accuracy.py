@@ -1,28 +1,15 @@
-"""Macro-F1 on unseen WISDM wearers in 5 folds: unsmoothed, smoothed live, and personalised."""
+"""Macro-F1 on unseen WISDM wearers in 5 folds: unsmoothed, and smoothed live."""
 
 from collections import defaultdict
 
 import numpy as np
 
 import protocols
-from protocols import excerpt, mean_of, only, shuffled_days
+from protocols import mean_of, only, shuffled_days
 from wearsplit_cloud.datasets import load_dataset
-from wearsplit_cloud.datasets.dataset import Dataset
-from wearsplit_cloud.inference.exemplars import Exemplars
-from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import Outcomes, run_model
-from wearsplit_shared.plan.pipeline import Codes, Pipeline
-
-
-def first_half_minutes(model: Model, wearer: Dataset) -> Exemplars:
-    firsts = {session.spans[0].label: session for session in reversed(wearer.sessions)}
-    examples = cut(
-        Dataset("", [excerpt(session, 0, 30) for session in firsts.values()]), model.plan.framing
-    )
-    codes = Codes.join([Pipeline(model.plan).encode(windows) for windows in examples.by_session()])
-    return Exemplars.of(codes.codes, examples.labels.tolist())
 
 
 def false_walking(outcomes: Outcomes) -> float:
@@ -44,9 +31,7 @@ def main() -> None:
             runs["recorded"].append(run_model(model, cut(wearer, framing)))
             runs["shuffled"].append(run_model(model, cut(shuffled_days(wearer), framing)))
             runs["straddling"].append(run_model(model, cut(shuffled_days(wearer), framing, 0.5)))
-            later = cut(shuffled_days(wearer, from_s=60), framing)
-            runs["personal"].append(run_model(model, later, first_half_minutes(model, wearer)))
-    recorded, shuffled, straddling, personal = (Outcomes.join(parts) for parts in runs.values())
+    recorded, shuffled, straddling = (Outcomes.join(parts) for parts in runs.values())
     unsmoothed = recorded.by_person(recorded.best)
     protocols.report(
         {
@@ -59,8 +44,6 @@ def main() -> None:
             "the same with windows that straddle two bouts": mean_of(
                 straddling.by_person(straddling.activity)
             ),
-            "personalised, smoothed": mean_of(personal.by_person(personal.activity)),
-            "personalised, unsmoothed": mean_of(personal.by_person(personal.best)),
             "smoothing_delay_s": round(float(np.mean(delays)), 1),
             "calibration_error": shuffled.summary()["calibration_error"],
             "called unknown": round(float(np.mean(shuffled.activity == "unknown")), 4),

@@ -13,9 +13,7 @@ import numpy as np
 import real_days
 from wearsplit_cloud.care.day import local_ms
 from wearsplit_shared.outputs.falls import standing
-from wearsplit_shared.outputs.stream import Outputs
 from wearsplit_shared.plan.pipeline import Pipeline
-from wearsplit_shared.signal.samples import ACC, gather
 
 LONDON = ZoneInfo("Europe/London")
 STRIDE_MS, MINUTE_MS, HOUR_MS = 5000, 60_000, 3_600_000
@@ -35,10 +33,10 @@ Pools = dict[str, dict[str, np.ndarray]]  # by part and person
 
 
 def _encoded(session, plan) -> tuple[np.ndarray, np.ndarray]:
-    codes = Pipeline(plan).push(session.samples, final=True)
-    falls = Outputs(plan.outputs, plan.framing).push([gather(session.samples, ACC)], final=True)
+    pipeline = Pipeline(plan)
+    codes = pipeline.push(session.samples, final=True)
     fell = np.zeros(len(codes), np.uint8)
-    for fall in standing(falls):
+    for fall in standing(pipeline.take_falls()):
         fell[np.abs(codes.starts_ms - fall.at_ms).argmin()] = 1
     return codes.starts_ms, np.column_stack([codes.codes, fell])
 

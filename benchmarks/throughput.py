@@ -1,15 +1,18 @@
 """Windows classified and committed a second by one worker, beside a plain baseline.
 
-The baseline takes a JSON message per window from the same broker, calls scikit-learn, and commits
-each to an equally durable SQLite file. Both are sent everything at once, and timed until done.
+The baseline is a process that takes a JSON message from the same broker, calls scikit-learn,
+commits to an equally durable SQLite file, and answers. Both get 12 windows a message from 200
+devices, each of which has one message in flight.
 """
 
 import argparse
 import json
+import multiprocessing
 import queue
 import sqlite3
 import tempfile
 import time
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -24,69 +27,66 @@ from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import blocks
 from wearsplit_shared.plan.pipeline import Codes
-from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker, Link
 
 DEVICES, BATCHES, SIZE = 200, 20, 12
 
 
-def baseline(broker: Broker, sender: Link, model: Model, path: Path, count: int = 2000) -> float:
+def serve_plainly(broker: Broker, path: Path) -> None:
+    model = load_model("starter")
     features = model.plan.quantiser.decode(model.reference.codes)
-    classifier = MLPClassifier((128,), max_iter=5, tol=10, n_iter_no_change=1).fit(
-        features, model.reference.labels
-    )
+    classifier = MLPClassifier((128,), max_iter=5, tol=10, n_iter_no_change=1)
+    classifier.fit(features, model.reference.labels)
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     db = sqlite3.connect(path)
     db.executescript(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE IF NOT EXISTS w "
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; CREATE TABLE w "
         "(device, start, label, UNIQUE (device, start))"
     )
-    outgoing = [
-        json.dumps(
-            {
-                "device": str(n % DEVICES),
-                "start": time.time_ns() + n,
-                "features": features[n].tolist(),
-            }
-        ).encode()
-        for n in range(count)
-    ]
-    with Link(broker, "baseline", ["baseline"], lambda _, payload: inbox.put(payload)) as link:
+    with Link(broker, "baseline", ["plain/+/up"], lambda _, payload: inbox.put(payload)) as link:
         wait_for(lambda: link.up)
-        began = time.monotonic()
-        for message in outgoing:
-            sender.publish("baseline", message)
-        for _ in range(count):
-            window = json.loads(inbox.get(timeout=30))
+        path.with_suffix(".ready").touch()
+        while True:
+            batch = json.loads(inbox.get())
+            labels = classifier.predict(batch["features"]).tolist()
             with db:
-                db.execute(
-                    "INSERT INTO w VALUES (?, ?, ?)",
-                    (
-                        window["device"],
-                        window["start"],
-                        int(classifier.predict([window["features"]])[0]),
-                    ),
-                )
-        return count / (time.monotonic() - began)
+                rows = zip([batch["device"]] * SIZE, batch["starts"], labels, strict=True)
+                db.executemany("INSERT INTO w VALUES (?, ?, ?)", rows)
+            link.publish(f"plain/{batch['device']}/down", b"ok")
 
 
-def worker(site: Site, sender: Link, model: Model, devices: list[str], turn: int) -> float:
-    def done() -> int:
-        return site.query("SELECT coalesce(sum(windows), 0) FROM streams")[0][0]
-
-    rng, outgoing = np.random.default_rng(turn), []
+def outgoing(model: Model, device: str, turn: int, *, as_json: bool) -> deque[bytes]:
+    rng, found = np.random.default_rng([turn, int(device, 16)]), deque[bytes]()
     for number in range(turn * BATCHES * SIZE, (turn + 1) * BATCHES * SIZE, SIZE):
         starts = 1_800_000_000_000 + 5000 * np.arange(number, number + SIZE)
-        for device in devices:
-            codes = Codes(starts, np.zeros(SIZE, bool), rng.choice(model.reference.codes, SIZE))
-            outgoing.append(
-                (messages.topic(device, "up"), batch_of(codes, model.plan, number).encode())
-            )
-    goal, began = done() + len(outgoing) * SIZE, time.monotonic()
-    for message in outgoing:
-        sender.publish(*message)
-    wait_for(lambda: done() >= goal, 120)
-    return len(outgoing) * SIZE / (time.monotonic() - began)
+        codes = Codes(starts, np.zeros(SIZE, bool), rng.choice(model.reference.codes, SIZE))
+        if as_json:
+            features = model.plan.quantiser.decode(codes.codes).astype(float).round(3).tolist()
+            fields = {"device": device, "starts": starts.tolist(), "features": features}
+            found.append(json.dumps(fields).encode())
+        else:
+            found.append(batch_of(codes, model.plan, number).encode())
+    return found
+
+
+def windows_per_s(broker: Broker, root: str, waiting: dict[str, deque[bytes]]) -> float:
+    """Each device sends its next message when the last has been answered."""
+    heard: queue.SimpleQueue[str] = queue.SimpleQueue()
+    with Link(broker, "sender", [f"{root}/+/down"], lambda topic, _: heard.put(topic)) as link:
+        wait_for(lambda: link.up)
+        began = time.monotonic()
+        for device, own in waiting.items():
+            link.publish(f"{root}/{device}/up", own.popleft())
+        for _ in range(DEVICES * BATCHES):
+            if waiting[device := heard.get(timeout=30).split("/")[1]]:
+                link.publish(f"{root}/{device}/up", waiting[device].popleft())
+        return DEVICES * BATCHES * SIZE / (time.monotonic() - began)
+
+
+def broker_of(site: Site) -> Broker:
+    with site.database.read() as tx:
+        login = cloud_login(tx)
+        return broker_for(tx, login.username, login.password)
 
 
 def fill(site: Site, model: Model, devices: list[str], windows: int) -> None:
@@ -111,19 +111,20 @@ def main() -> None:
                 site: [site.enrol(f"d{n}").device for n in range(DEVICES)] for site in (empty, full)
             }
             fill(full, model, devices[full], stored)
-            rates: dict[str, list[float]] = {"baseline": [], "empty": [], "full": []}
+            path, spawning = empty.root / "baseline.db", multiprocessing.get_context("spawn")
+            spawning.Process(
+                target=serve_plainly, args=(broker_of(empty), path), daemon=True
+            ).start()
+            wait_for(path.with_suffix(".ready").exists)
+            runs = ((empty, "plain"), (empty, "wearsplit"), (full, "wearsplit"))
+            rates: dict[tuple[Site, str], list[float]] = {run: [] for run in runs}
             for turn in range(5):
-                for name, site in (("empty", empty), ("full", full)):
-                    with site.database.read() as tx:
-                        login = cloud_login(tx)
-                        broker = broker_for(tx, login.username, login.password)
-                    with Link(broker, "sender", ["nothing"], lambda *_: None) as sender:
-                        wait_for(lambda: sender.up)
-                        rates[name].append(worker(site, sender, model, devices[site], turn))
-                        if site is empty:
-                            rates["baseline"].append(
-                                baseline(broker, sender, model, site.root / "baseline.db")
-                            )
+                for site, root in runs:
+                    waiting = {
+                        device: outgoing(model, device, turn, as_json=root == "plain")
+                        for device in devices[site]
+                    }
+                    rates[site, root].append(windows_per_s(broker_of(site), root, waiting))
     plain, at_first, later = (float(np.median(each)) for each in rates.values())
     report(
         {

@@ -15,7 +15,7 @@ from protocols import report
 from recordings import active_wearer
 from support.processes import predicted
 from wearsplit_cloud.cost.energy import load_setting
-from wearsplit_cloud.inference.model import STARTER, load_model
+from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.cost_study import study
 from wearsplit_cloud.lab.relay import Relay
 from wearsplit_cloud.lab.rig import Rig
@@ -79,7 +79,7 @@ def with_a_night(active: dict[str, Any], wrist: Path) -> dict[str, str]:
 
 
 def against_tshark(folder: Path, recording: Path) -> dict[str, int]:
-    with Rig(folder / "cloud", STARTER) as rig, Relay(rig.mqtt_port) as relay:
+    with Rig(folder / "cloud", Path("everyday")) as rig, Relay(rig.mqtt_port) as relay:
         command = ["tshark", "-l", "-i", "lo", "-f", f"tcp port {relay.port}"]
         command += ["-a", "duration:120", "-Tfields", "-e", "tcp.len"]
         with subprocess.Popen(

@@ -46,7 +46,7 @@ from wearsplit_shared.protocol.mqtt import Broker
 log = logging.getLogger("wearsplit")
 
 _FIRST_CONTACT_S = 10
-_LOGINS_PAUSE = 30  # times as long as reading them took, which at a large site is a while
+_LOGINS_PAUSE = 20  # times the work of reading them, which at a large site is considerable
 _SERVED_MODEL = Setting("served model", str)
 
 
@@ -187,10 +187,11 @@ def _own_broker(
     def tend() -> None:
         nonlocal read_at
         current = None
-        if (began := time.monotonic()) > read_at:
+        if time.monotonic() > read_at:
+            cpu_s = time.thread_time()
             with suppress(DatabaseError), database.read() as tx:
                 current = credentials.logins(tx)
-                read_at = began + _LOGINS_PAUSE * (time.monotonic() - began)
+                read_at = time.monotonic() + _LOGINS_PAUSE * (time.thread_time() - cpu_s)
         child.keep_running(current)
 
     return broker, tend
