@@ -18,7 +18,6 @@ from sqlalchemy import text
 
 import real_days
 import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from agent_load import memory_mib
 from protocols import report
 from spliced_days import STRIDE_MS, Life, Pools, load_pools
 from support.desk import Desk, batch_of
@@ -138,8 +137,18 @@ class Crowd:
 
 
 def cpu_s(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().split()
-    return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
+    """With that of its children."""
+    stats = (fields for path in Path("/proc").glob("[0-9]*/stat") if (fields := stat_of(path)))
+    ticks = sum(int(f[11]) + int(f[12]) for own, *f in stats if pid in (int(own), int(f[1])))
+    return ticks / os.sysconf("SC_CLK_TCK")
+
+
+def stat_of(path: Path) -> list[str]:
+    """The process's id, and the fields after its name."""
+    try:
+        return [path.parent.name, *path.read_text().rpartition(")")[2].split()]
+    except OSError:  # it has just ended
+        return []
 
 
 def measure(site: Cluster, batches: dict[str, list[bytes]], seconds: float) -> dict[str, object]:
@@ -156,7 +165,7 @@ def measure(site: Cluster, batches: dict[str, list[bytes]], seconds: float) -> d
         ((oldest_ms,),) = site.query(
             "SELECT min(at_ms) FROM ledger l JOIN devices d ON d.id = l.device JOIN wearers w "
             f"ON w.id = d.wearer WHERE changed_ms IS NOT NULL AND at_ms > {began_ms} "
-            "AND at_ms > checked_ms"
+            "AND at_ms > coalesce(checked_ms, 0)"
         )
         unjudged.append(round((now_ms() - (oldest_ms or now_ms())) / 1000))
 
@@ -175,8 +184,7 @@ def measure(site: Cluster, batches: dict[str, list[bytes]], seconds: float) -> d
             np.percentile(crowd.waits_s, [50, 99, 100]).round(2).tolist()
         ),
         "minute by minute, the longest wait for the alert rules, s": str(unjudged),
-        "the worker's share of a core": round((cpu_s(pid) - cpu_before_s) / seconds, 2),
-        "the worker's peak, MiB": memory_mib(pid, "VmHWM"),
+        "cores used by the worker and its checker": round((cpu_s(pid) - cpu_before_s) / seconds, 2),
         "alerts": str(site.query("SELECT kind, count(*) FROM alerts GROUP BY kind")),
     }
 
@@ -184,7 +192,7 @@ def measure(site: Cluster, batches: dict[str, list[bytes]], seconds: float) -> d
 def main() -> None:
     parser = real_days.parser(__doc__, with_weda=False)
     parser.add_argument("--wearers", type=int, default=20_000)
-    parser.add_argument("--minutes", type=int, default=30)
+    parser.add_argument("--minutes", type=int, default=25)
     args, model = parser.parse_args(), load_model("everyday")
     pools = load_pools(args, model.plan)
     with tempfile.TemporaryDirectory() as scratch, Postgres() as postgres:

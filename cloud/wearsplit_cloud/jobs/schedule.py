@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.domain import Device
 from wearsplit_cloud.errors import DatabaseError
-from wearsplit_cloud.jobs.check_alerts import check_some
+from wearsplit_cloud.jobs.checker import Checker
 from wearsplit_cloud.jobs.teach import teach_those_waiting
 from wearsplit_cloud.notify import hours
 from wearsplit_cloud.notify.announcer import Announcer
@@ -40,7 +40,7 @@ class Schedule:
         self._database, self._catalogue, self._link = database, catalogue, link
         self._announcer = Announcer(database, link)
         self._working_since = self._last_round = self._last_daily = time.monotonic()
-        self._is_behind = False
+        self._checker, self._is_behind = Checker(database), False
 
     def run(self, stop: threading.Event) -> None:
         while not stop.wait(0 if self._is_behind else _EVERY_S):
@@ -56,7 +56,8 @@ class Schedule:
             self._working_since = time.monotonic()
         self._is_behind = False
         if time.monotonic() > self._working_since + _SETTLE_S:
-            self._is_behind = check_some(self._database, self._catalogue())
+            self._checker.check_some(self._catalogue())
+            self._is_behind = self._checker.is_behind
         if time.monotonic() > self._last_daily + _DAILY_LINES_EVERY_S:
             with self._database.write() as tx:
                 hours.write_daily_lines(tx, now_ms())
