@@ -69,7 +69,7 @@ def study(
         model.save(folder / "model")
         modes, result = {}, dict[str, Any]()
         with Rig(folder / "cloud", folder / "model") as rig:
-            bench = _Bench(rig, setting)
+            bench = _Bench(rig, setting, model.classes)
             chosen = [mode for mode in all_modes(batch_s) if mode.name in only or not only]
             for mode in track(chosen, "Running each mode"):
                 bench.serve(_unquantised(model) if mode.name == "float32" else model)
@@ -122,8 +122,8 @@ def _latencies(routine: dict[str, Any], watched: dict[str, Any], model: Model) -
 
 
 class _Bench:
-    def __init__(self, rig: Rig, setting: Setting) -> None:
-        self._rig, self._setting = rig, setting
+    def __init__(self, rig: Rig, setting: Setting, classes: Sequence[str]) -> None:
+        self._rig, self._setting, self._classes = rig, setting, classes
         self._connecting: list[Exchange] = []
 
     def serve(self, model: Model) -> None:
@@ -149,7 +149,7 @@ class _Bench:
             "handshake_bytes": sum(turn.exchange().size for turn in opening(turns)),
             "socket_bytes": sum(turn.exchange().size for turn in turns),
             "windows": len(rows),
-            "accuracy": _accuracy(rows, excerpt.spans),
+            "accuracy": _accuracy(rows, excerpt.spans, self._classes),
             "measured_watts": device.report.watts,
         }
 
@@ -185,7 +185,10 @@ def _stretch(rounds: list[Round], batch_s: float | None, seconds: float) -> Stre
     return Stretch(trips, sum(lengths_s), events)
 
 
-def _accuracy(rows: list[Row], spans: list[Span]) -> float | None:
+def _accuracy(rows: list[Row], spans: list[Span], classes: Sequence[str]) -> float | None:
+    """None unless the recording is labelled in the model's words."""
+    if not any(span.label in classes for span in spans):
+        return None
     starts_ms = np.array([row.start_ms for row in rows])
     truth = label_windows(starts_ms, rows[0].end_ms - rows[0].start_ms, spans)
     right = (truth == [row.activity for row in rows])[truth != ""]
