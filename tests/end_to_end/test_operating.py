@@ -5,6 +5,7 @@ from contextlib import closing
 
 from support.inboxes import http_inbox
 from support.processes import Site, wait_for
+from wearsplit_cloud.lab.rig import free_port
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store.site import create_site
 from wearsplit_cloud.web.server import own_certificate
@@ -15,6 +16,12 @@ def test_enroll_says_when_it_makes_a_site_or_cuts_a_device_off(cli, tmp_path):
     first, again, second = (cli(*command, *more)[2] for more in ([], [], ["--device", "watch"]))
     assert ["NEW" in said for said in (first, again, second)] == [True, False, False]
     assert ["CUT OFF" in said for said in (first, again, second)] == [False, True, False]
+
+
+def test_a_port_kept_for_a_server_is_not_given_out_again():
+    ports = [free_port() for _ in range(400)]  # by chance alone, several would be the same
+    assert len(set(ports)) == len(ports)
+    socket.create_server(("127.0.0.1", ports[0])).close()
 
 
 def test_a_webhooks_password_is_used():

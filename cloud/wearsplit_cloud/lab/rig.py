@@ -22,7 +22,16 @@ _START_S = 60
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
+    """A port for a server that is about to start.
+
+    Ending a connection on it leaves it in TIME_WAIT for a minute. The system then gives it to
+    nobody who asks for any port, while a server that names it can have it.
+    """
+    with (
+        socket.create_server(("127.0.0.1", 0)) as probe,
+        socket.create_connection(probe.getsockname()),
+    ):
+        probe.accept()[0].close()
         return int(probe.getsockname()[1])
 
 
@@ -39,7 +48,7 @@ def healthy(port: int) -> bool:
 
 class Rig:
     def __init__(self, folder: Path, model: Path) -> None:
-        self.folder, self._model = folder, model
+        self.folder, self._model, self._log = folder, model, folder / "serve.log"
         self.mqtt_port, self._http_port = free_port(), free_port()
 
     def __enter__(self) -> "Rig":
@@ -55,8 +64,7 @@ class Rig:
             str(self._model),
             *ports,
         ]
-        log = self.folder / "serve.log"
-        with log.open("w") as output:
+        with self._log.open("w") as output:
             self._service = subprocess.Popen(
                 dying_with_us(sys.executable, *command), stdout=output, stderr=output
             )
@@ -64,7 +72,7 @@ class Rig:
         while not healthy(self._http_port):
             if self._service.poll() is not None or time.monotonic() > deadline:
                 self.__exit__()
-                raise WearsplitError(f"the service did not start: {log.read_text()[-400:]}")
+                raise WearsplitError(f"the service did not start: {self._log.read_text()[-400:]}")
             time.sleep(0.05)
         return self
 
@@ -111,5 +119,7 @@ class Rig:
                 except subprocess.TimeoutExpired:
                     if self._service.poll() is not None:
                         agent.kill()
+        if self._service.poll() is not None:
+            raise WearsplitError(f"the service has stopped: {self._log.read_text()[-400:]}")
         if agent.returncode:
             raise WearsplitError(f"the agent failed: {said[-400:]}")
