@@ -5,7 +5,7 @@ from support.desk import Desk
 from support.faults import KINDS, MUST_BE_NONE, Trial
 from support.release import needs_history
 from support.scale import compare_with_one_worker
-from support.servers import Postgres, needs_servers
+from support.servers import Cluster, Postgres, needs_servers
 from support.signals import T0, movement
 from wearsplit_cloud.domain import Span
 from wearsplit_cloud.store import labels
@@ -30,6 +30,15 @@ def test_two_workers_with_one_killed_give_the_labels_of_one(tmp_path, model):
     result = compare_with_one_worker(tmp_path, model, devices=20, batches=8)
     assert (result["same_labels"], result["windows"]) == (20, 20 * 8 * 12)
     assert min(result["batches_by_worker_before_the_kill"]) > 0
+
+
+def test_a_worker_on_loopback_gives_links_to_the_sites_name(tmp_path, model_file, cli):
+    with Postgres() as postgres:
+        cluster = Cluster(tmp_path, model_file, postgres, workers=1)
+        cluster.flags += ["--name", "care.invalid"]
+        with cluster:
+            link = cli("invite", "Tom", "--role", "carer", "--dir", cluster.folder)[1]
+    assert link.startswith(f"https://care.invalid:{cluster.http_ports[0]}/welcome/")
 
 
 def test_upkeep_works_on_postgresql(tmp_path, model, cli):
