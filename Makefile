@@ -8,7 +8,7 @@ demo: $(VENV)/.has-demo
 	$(BIN)/wearsplit demo
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

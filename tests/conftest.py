@@ -2,6 +2,10 @@ import os
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+# The tests start some hundreds of processes, so what each spends on starting adds up.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+os.environ["PYTHONPATH"] = os.path.join(os.path.dirname(__file__), "support", "startup")
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -20,6 +24,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """The slow folders go first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/formats", "tests/end_to_end")))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,5 +1,11 @@
 """A real worker and database without the broker between, for tests that send many messages."""
 
+import sqlite3
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 from sqlalchemy import text
 
 from wearsplit_cloud.broker.credentials import enrol
@@ -8,7 +14,7 @@ from wearsplit_cloud.care.history import all_rows
 from wearsplit_cloud.ingest.rejects import Message
 from wearsplit_cloud.ingest.worker import Worker
 from wearsplit_cloud.store import devices, registry, set_aside, wearers
-from wearsplit_cloud.store.site import create_site
+from wearsplit_cloud.store.site import FILE_NAME, create_site, has_site
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Ack, Batch, Kind
@@ -18,6 +24,15 @@ from wearsplit_shared.protocol.mqtt import Broker
 def batch_of(codes, plan, first=0, stream="a" * 12, **fields):
     body = messages.encode_codes(codes, plan.framing.stride_ms)
     return Batch(Kind.FEATURES, stream, plan.id, first, len(codes), body, **fields)
+
+
+@cache
+def _empty_database():
+    """A new site's file. Copying it is much quicker than running the migrations for each test."""
+    with TemporaryDirectory() as folder:
+        create_site(Path(folder), None)
+        with closing(sqlite3.connect(Path(folder, FILE_NAME))) as connection:
+            return connection.serialize()
 
 
 class Inspection:
@@ -50,6 +65,10 @@ class Inspection:
 class Desk(Inspection):
     def __init__(self, root, model, url=None):
         self.root, self.folder, self.model = root, root / "cloud", model
+        if url is None and not has_site(self.folder):
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            (self.folder / FILE_NAME).touch(mode=0o600)
+            (self.folder / FILE_NAME).write_bytes(_empty_database())
         self.database = create_site(self.folder, url)
         self.install(model)
 

@@ -34,7 +34,7 @@ def first_release(folder):
     with tarfile.open(fileobj=io.BytesIO(_git("archive", COMMIT).stdout)) as archive:
         archive.extractall(folder, filter="data")
     parts = [str(folder / part) for part in ("shared", "edge", "cloud", "tests")]
-    return os.environ | {"PYTHONPATH": os.pathsep.join(parts)}
+    return os.environ | {"PYTHONPATH": os.pathsep.join([*parts, os.environ.get("PYTHONPATH", "")])}
 
 
 def run_script(name, *arguments, env=None):
