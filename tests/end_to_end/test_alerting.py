@@ -1,8 +1,11 @@
+import pytest
+
 from support.inboxes import http_inbox
 from support.kills import hurried, kill_while_alerting
 from support.processes import Site, wait_for
 
 
+@pytest.mark.slow
 def test_a_service_that_is_killed_loses_no_alert_and_tells_no_stranger(tmp_path, model_file):
     figures = kill_while_alerting(tmp_path, model_file, kills=2)
     assert [

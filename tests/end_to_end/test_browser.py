@@ -86,7 +86,9 @@ def acknowledge(site, page):
 
 
 @needs_chromium
-@pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "desktop"])
+@pytest.mark.parametrize(
+    "size", [PHONE, pytest.param(DESKTOP, marks=pytest.mark.slow)], ids=["phone", "desktop"]
+)
 def test_from_the_first_link_to_a_taught_activity_and_an_acknowledged_alert(site, size):
     ten_yesterday, trouble = (now_ms() // HOUR_MS // 24 * 24 - 14) * HOUR_MS, []
     with chromium() as browser:
@@ -101,6 +103,7 @@ def test_from_the_first_link_to_a_taught_activity_and_an_acknowledged_alert(site
 
 
 @needs_chromium
+@pytest.mark.slow
 def test_forty_wearers_fit_a_list_and_sharing_can_be_ended(site):
     wearers, trouble = [site.enrol(f"Wearer {n}").device for n in range(40)], []
     with chromium() as browser:

@@ -1,6 +1,8 @@
 import os
 import subprocess
 
+import pytest
+
 from support.desk import Desk
 from support.faults import KINDS, MUST_BE_NONE, Trial
 from support.release import needs_history
@@ -14,6 +16,7 @@ pytestmark = needs_servers
 
 
 @needs_history
+@pytest.mark.slow
 def test_one_of_each_fault_loses_nothing_and_doubles_nothing(tmp_path):
     result = Trial(tmp_path, agents=2, windows_each=1000, seconds=15, seed=0).run(len(KINDS))
     assert {name: result[name] for name in MUST_BE_NONE} == dict.fromkeys(MUST_BE_NONE, 0)
@@ -26,6 +29,7 @@ def test_one_of_each_fault_loses_nothing_and_doubles_nothing(tmp_path):
     assert not any("hush-hush" in log.read_text() for log in tmp_path.glob("*.log"))
 
 
+@pytest.mark.slow
 def test_two_workers_with_one_killed_give_the_labels_of_one(tmp_path, model):
     result = compare_with_one_worker(tmp_path, model, devices=20, batches=8)
     assert (result["same_labels"], result["windows"]) == (20, 20 * 8 * 12)

@@ -44,6 +44,7 @@ def test_every_window_is_stored_once_whatever_is_killed(site, model, recording, 
     assert labels_of(site.rows()) == labels_of(expected)
 
 
+@pytest.mark.slow
 def test_an_agent_starts_offline_on_its_kept_plan_and_catches_up_in_one_batch(
     site, model, recording, tmp_path
 ):

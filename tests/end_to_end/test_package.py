@@ -28,6 +28,7 @@ def unpacked_wheel(tmp_path_factory):
     return folder / "site"
 
 
+@pytest.mark.slow
 def test_the_demo_runs_from_the_wheel_outside_the_checkout(unpacked_wheel, tmp_path):
     command = [sys.executable, "-m", "wearsplit_cloud", "demo", "--json"]
     path = os.pathsep.join([str(unpacked_wheel), sysconfig.get_path("purelib")])

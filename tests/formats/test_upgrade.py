@@ -75,7 +75,9 @@ def send_as(site, name, message):
         assert not messages.Ack.decode(heard.get(timeout=30)[2:]).set_aside
 
 
-@pytest.mark.parametrize("kind", ["sqlite", pytest.param("postgresql", marks=needs_servers)])
+@pytest.mark.parametrize(
+    "kind", ["sqlite", pytest.param("postgresql", marks=[needs_servers, pytest.mark.slow])]
+)
 def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path, cli, kind):
     def exported(name):
         assert cli("export", name, "--dir", site.folder, "--out", "out.csv")[0] == 0

@@ -76,6 +76,7 @@ def test_the_relay_counts_exactly_and_really_delays():
         assert time.monotonic() - began >= 0.1 + 0.1
 
 
+@pytest.mark.slow
 def test_cost_of_a_recording_in_every_mode(tmp_path, cli, model_file):
     path = write_recording(tmp_path / "a.csv", [("walking", 150), (None, 500), ("brushing", 160)])
     code, out, err = cli(

@@ -152,6 +152,7 @@ def test_prune_backup_and_forget(desk, cli, refused, tmp_path):
         assert copy.execute("SELECT sum(count) FROM blocks").fetchone() == (12,)
 
 
+@pytest.mark.slow
 def test_folds_run_on_a_dask_cluster_with_the_same_result(tmp_path, cli):
     command = ["evaluate", write_dataset(tmp_path / "d"), "--recipe", "compact", "--json"]
     with LocalCluster(
