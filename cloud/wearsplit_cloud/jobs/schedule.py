@@ -21,7 +21,6 @@ from wearsplit_shared.times import now_ms
 log = logging.getLogger("wearsplit")
 
 _EVERY_S = 2
-
 _SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
 _DAILY_LINES_EVERY_S = 30
 _PING_EVERY_S = 60

@@ -135,18 +135,17 @@ class _Bench:
         device, turns = self._replay(mode, excerpt)
         with self._rig.database.read() as tx:
             rounds = rounds_of(turns, ledger.deliveries(tx, device.id))
-        stretch = _stretch(rounds, mode.batch_s, excerpt.seconds)
-        hello = opening(turns)[-1].exchange()  # the same exchange recurs as the agent's report
+        handshake = [turn.exchange() for turn in opening(turns)]
         stretch = replace(
-            stretch,
-            report=hello,
+            _stretch(rounds, mode.batch_s, excerpt.seconds),
+            report=handshake[-1],  # the hello, which recurs as the agent's report
             report_every_s=max(REPORT_EVERY_S, mode.batch_s or 0),
             connecting=self._connecting,
         )
         cpu_s = device.report.cpu_s * DAY_S / excerpt.seconds
         rows = self._rig.rows(mode.name)
         return day_figures(stretch, cpu_s, self._setting.board.slowdown, self._setting) | {
-            "handshake_bytes": sum(turn.exchange().size for turn in opening(turns)),
+            "handshake_bytes": sum(exchange.size for exchange in handshake),
             "socket_bytes": sum(turn.exchange().size for turn in turns),
             "windows": len(rows),
             "accuracy": _accuracy(rows, excerpt.spans, self._classes),
