@@ -23,7 +23,6 @@ from spliced_days import STRIDE_MS, Life, Pools, load_pools
 from support.desk import Desk, batch_of
 from support.processes import wait_for
 from support.servers import Cluster, Postgres
-from wearsplit_cloud.broker.credentials import broker_for, cloud_login
 from wearsplit_cloud.care.catalogue import load_catalogue
 from wearsplit_cloud.care.day import local_date, local_ms
 from wearsplit_cloud.inference.model import load_model
@@ -152,9 +151,6 @@ def stat_of(path: Path) -> list[str]:
 
 
 def measure(site: Cluster, batches: dict[str, list[bytes]], seconds: float) -> dict[str, object]:
-    with site.database.read() as tx:
-        login = cloud_login(tx)
-        broker = broker_for(tx, login.username, login.password)
     heard, pid, unjudged = queue.SimpleQueue[tuple[str, int]](), site.workers[0].pid, []
 
     def hear(topic: str, payload: bytes) -> None:
@@ -169,7 +165,7 @@ def measure(site: Cluster, batches: dict[str, list[bytes]], seconds: float) -> d
         )
         unjudged.append(round((now_ms() - (oldest_ms or now_ms())) / 1000))
 
-    with Link(broker, "crowd", [messages.topic("+", "down")], hear) as link:
+    with Link(site.cloud_broker(), "crowd", [messages.topic("+", "down")], hear) as link:
         wait_for(lambda: link.up)
         time.sleep(SETTLING_S)
         hello = messages.encode_json(plan=load_model("everyday").plan.id, **REPORT)

@@ -15,7 +15,6 @@ import numpy as np
 import real_days
 import recordings  # noqa: F401 (it makes the tests' rigs importable)
 from support.processes import Site, client, wait_for
-from wearsplit_cloud.broker.credentials import broker_for, cloud_login
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Session, combined
 from wearsplit_cloud.inference.model import load_model
@@ -102,8 +101,7 @@ def delay_behind_a_backlog(corpus: Corpus, root: Path) -> dict[str, float]:
         config = site.enrol()
         with site.database.write() as tx:
             wearers.change_care(tx, config.device, "benchmark", falls=True, home_alerts=True)
-            login = cloud_login(tx)
-            listener = SimpleNamespace(broker=broker_for(tx, login.username, login.password))
+        listener = SimpleNamespace(broker=site.cloud_broker())
         _fill_spool(root / "ann-state", plan, days=7)
         site.stop()
         agent = site.agent("stdin?rate=20&unit=g", stdin=subprocess.PIPE)

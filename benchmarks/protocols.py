@@ -56,13 +56,13 @@ def excerpt(session: Session, from_s: float, to_s: float) -> Session:
     return replace(session, samples=[acc[(since_s >= from_s) & (since_s < to_s)]])
 
 
-def shuffled_days(dataset: Dataset, from_s: float = 0) -> Dataset:
+def shuffled_days(dataset: Dataset) -> Dataset:
     """Each person's bouts cut to 30-120 s, shuffled, and joined into one unbroken signal."""
     rng, days = np.random.default_rng(0), []
     for person in sorted({session.person for session in dataset.sessions}):
         pieces = []
         for session in (each for each in dataset.sessions if each.person == person):
-            at_s, length_s = from_s, np.ptp(gather(session.samples, ACC).times_us) / SECOND
+            at_s, length_s = 0.0, np.ptp(gather(session.samples, ACC).times_us) / SECOND
             while (left_s := length_s - at_s) >= 30:
                 size_s = left_s if left_s < 60 else rng.uniform(30, min(120, left_s - 30))
                 pieces.append(excerpt(session, at_s, at_s + size_s))

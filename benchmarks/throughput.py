@@ -22,7 +22,6 @@ import recordings  # noqa: F401 (it makes the tests' rigs importable)
 from protocols import report
 from support.desk import batch_of
 from support.processes import Site, wait_for
-from wearsplit_cloud.broker.credentials import broker_for, cloud_login
 from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import blocks
@@ -83,12 +82,6 @@ def windows_per_s(broker: Broker, root: str, waiting: dict[str, deque[bytes]]) -
         return DEVICES * BATCHES * SIZE / (time.monotonic() - began)
 
 
-def broker_of(site: Site) -> Broker:
-    with site.database.read() as tx:
-        login = cloud_login(tx)
-        return broker_for(tx, login.username, login.password)
-
-
 def fill(site: Site, model: Model, devices: list[str], windows: int) -> None:
     count, rng = windows // len(devices), np.random.default_rng(0)
     table = rng.choice(model.reference.codes, count)
@@ -113,7 +106,7 @@ def main() -> None:
             fill(full, model, devices[full], stored)
             path, spawning = empty.root / "baseline.db", multiprocessing.get_context("spawn")
             spawning.Process(
-                target=serve_plainly, args=(broker_of(empty), path), daemon=True
+                target=serve_plainly, args=(empty.cloud_broker(), path), daemon=True
             ).start()
             wait_for(path.with_suffix(".ready").exists)
             runs = ((empty, "plain"), (empty, "wearsplit"), (full, "wearsplit"))
@@ -124,7 +117,7 @@ def main() -> None:
                         device: outgoing(model, device, turn, as_json=root == "plain")
                         for device in devices[site]
                     }
-                    rates[site, root].append(windows_per_s(broker_of(site), root, waiting))
+                    rates[site, root].append(windows_per_s(site.cloud_broker(), root, waiting))
     plain, at_first, later = (float(np.median(each)) for each in rates.values())
     report(
         {

@@ -10,6 +10,7 @@ import numpy
 import paho
 import pytest
 
+from support.processes import importing_from
 from support.release import lost_keys
 
 ROOT = Path(__file__).parents[2]
@@ -31,11 +32,10 @@ def unpacked_wheel(tmp_path_factory):
 @pytest.mark.slow
 def test_the_demo_runs_from_the_wheel_outside_the_checkout(unpacked_wheel, tmp_path):
     command = [sys.executable, "-m", "wearsplit_cloud", "demo", "--json"]
-    path = os.pathsep.join([str(unpacked_wheel), sysconfig.get_path("purelib")])
     run = subprocess.run(
         command,
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": path},
+        env=importing_from(unpacked_wheel, sysconfig.get_path("purelib")),
         capture_output=True,
         timeout=200,
     )

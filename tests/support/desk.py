@@ -19,6 +19,7 @@ from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Ack, Batch, Kind
 from wearsplit_shared.protocol.mqtt import Broker
+from wearsplit_shared.storage import write_atomically
 
 
 def batch_of(codes, plan, first=0, stream="a" * 12, **fields):
@@ -67,8 +68,7 @@ class Desk(Inspection):
         self.root, self.folder, self.model = root, root / "cloud", model
         if url is None and not has_site(self.folder):
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            (self.folder / FILE_NAME).touch(mode=0o600)
-            (self.folder / FILE_NAME).write_bytes(_empty_database())
+            write_atomically(self.folder / FILE_NAME, _empty_database())
         self.database = create_site(self.folder, url)
         self.install(model)
 

@@ -1,12 +1,11 @@
 """A service that is killed at random while it raises and sends alerts."""
 
-import os
 import random
 import time
 from pathlib import Path
 
 from support.inboxes import http_inbox
-from support.processes import Site, wait_for
+from support.processes import Site, importing_from, wait_for
 from support.routines import FIRST, MINUTE, store
 from support.visitors import add_person
 from wearsplit_cloud.care.day import local_ms
@@ -15,11 +14,7 @@ from wearsplit_cloud.notify.fence import FENCE, Fence
 from wearsplit_cloud.store import accounts, channels, consent, wearers
 from wearsplit_shared.times import zone_named
 
-HURRIED = os.environ | {
-    "PYTHONPATH": os.pathsep.join(
-        [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
-    )
-}
+HURRIED = importing_from(Path(__file__).parents[1])
 
 
 def hurried(site):

@@ -9,7 +9,7 @@ import time
 from contextlib import contextmanager
 
 from support.desk import Inspection
-from wearsplit_cloud.broker.credentials import enrol
+from wearsplit_cloud.broker.credentials import broker_for, cloud_login, enrol
 from wearsplit_cloud.broker.die_with_parent import dying_with_us
 from wearsplit_cloud.lab.rig import free_port, healthy
 from wearsplit_cloud.measures import Measurer
@@ -26,6 +26,12 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.03)
     return result
+
+
+def importing_from(*folders):
+    """The environment for a Python process that looks in these folders first."""
+    paths = [*map(str, folders), os.environ.get("PYTHONPATH")]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
 def predicted(path, model):
@@ -98,6 +104,12 @@ class Site(Inspection):
     def enrol(self, name="ann", **options):
         with self.database.write() as tx:
             return enrol(tx, name, self.root / f"{name}.toml", **options)
+
+    def cloud_broker(self):
+        """The broker with the workers' own login, which may use every topic."""
+        with self.database.read() as tx:
+            login = cloud_login(tx)
+            return broker_for(tx, login.username, login.password)
 
     def agent(self, source, *flags, name="ann", **options):
         files = ["--config", self.root / f"{name}.toml", "--state", self.root / f"{name}-state"]

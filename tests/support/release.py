@@ -2,13 +2,14 @@
 
 import io
 import json
-import os
 import subprocess
 import sys
 import tarfile
 from pathlib import Path
 
 import pytest
+
+from support.processes import importing_from
 
 COMMIT = "6536776"
 ROOT = Path(__file__).parents[2]
@@ -33,8 +34,7 @@ def first_release(folder):
     """Unpack it. Returns the environment in which Python finds its code and its test helpers."""
     with tarfile.open(fileobj=io.BytesIO(_git("archive", COMMIT).stdout)) as archive:
         archive.extractall(folder, filter="data")
-    parts = [str(folder / part) for part in ("shared", "edge", "cloud", "tests")]
-    return os.environ | {"PYTHONPATH": os.pathsep.join([*parts, os.environ.get("PYTHONPATH", "")])}
+    return importing_from(*(folder / part for part in ("shared", "edge", "cloud", "tests")))
 
 
 def run_script(name, *arguments, env=None):
