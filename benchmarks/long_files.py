@@ -13,7 +13,7 @@ import numpy as np
 from protocols import report
 from recordings import active_wearer
 from support import research_files
-from support.release import first_release
+from support.release import FIRST, unpack_release
 from wearsplit_shared.readers import open_recording
 from wearsplit_shared.signal.resample import catmull_rom
 from wearsplit_shared.signal.samples import ACC, gather
@@ -95,7 +95,7 @@ def binary_files(scratch: Path, hour: np.ndarray, days: int) -> None:
 def table(scratch: Path, hour: np.ndarray, days: int) -> None:
     week = write(scratch / "data/ann/week.csv", hour, days)
     old, new = scratch / "old.csv", scratch / "new.csv"
-    before, _ = run("predict", week, "--out", old, env=first_release(scratch / "release"))
+    before, _ = run("predict", week, "--out", old, env=unpack_release(FIRST, scratch / "release"))
     for model in ("everyday", "starter"):
         now, _ = run("predict", week, "--out", new, "--model", model)
         report({f"predict with {model}": f"{now} s, {before / now:.2f} times as fast"})

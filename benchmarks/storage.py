@@ -22,7 +22,7 @@ import recordings  # noqa: F401 (it makes the tests' rigs importable)
 from protocols import report
 from support.desk import batch_of
 from support.processes import Site
-from support.release import first_release
+from support.release import FIRST, unpack_release
 from support.signals import T0
 from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_shared.plan.pipeline import Codes
@@ -103,7 +103,7 @@ def main() -> None:
     model, figures = load_model("starter"), {}
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
-        old = first_release(root / "release")
+        old = unpack_release(FIRST, root / "release")
 
         few = write_batches(model, 20 * SIZE / DAY_WINDOWS, root / "few")
         rates = [

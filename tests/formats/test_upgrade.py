@@ -1,16 +1,18 @@
-"""The first release makes a site and runs it. Then this release takes over."""
+"""An earlier release makes a site and runs it. Then this release takes over."""
 
 import csv
 import time
-from contextlib import ExitStack
+from collections import defaultdict
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import httpx
 import pytest
 
+from support import release
 from support.desk import batch_of
 from support.processes import Site, client, labels_of, predicted, wait_for
-from support.release import changes, first_release, needs_history, run_script
+from support.release import changes, needs_history, run_script, unpack_release
 from support.servers import Postgres, needs_servers
 from support.signals import movement, write_recording
 from support.visitors import PASSWORD, Visitor
@@ -26,6 +28,10 @@ pytestmark = needs_history
 
 OLD_MODEL = Path(__file__).parent / "1/small.model"
 BACKLOG = [("walking", 200), ("resting", 150), (None, 30), ("brushing", 100)]
+PATH_FIELDS = {"day": "2026-01-05", "invitation": "x"}  # any other field of a route is a number
+on_both_databases = pytest.mark.parametrize(
+    "kind", ["sqlite", pytest.param("postgresql", marks=[needs_servers, pytest.mark.slow])]
+)
 
 
 def browser(site):
@@ -75,70 +81,94 @@ def send_as(site, name, message):
         assert not messages.Ack.decode(heard.get(timeout=30)[2:]).set_aside
 
 
-@pytest.mark.parametrize(
-    "kind", ["sqlite", pytest.param("postgresql", marks=[needs_servers, pytest.mark.slow])]
-)
-def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path, cli, kind):
-    def exported(name):
-        assert cli("export", name, "--dir", site.folder, "--out", "out.csv")[0] == 0
-        return [row[:5] for row in csv.reader((tmp_path / "out.csv").read_text().splitlines())]
+def exported(cli, site, name):
+    assert cli("export", name, "--dir", site.folder, "--out", "out.csv")[0] == 0
+    return [row[:5] for row in csv.reader((site.root / "out.csv").read_text().splitlines())]
 
+
+@contextmanager
+def upgraded_site(root, cli, kind, commit, script, model, commands):
+    """Fill and run a site under a release, upgrade it, and check what holds for every release.
+
+    The answers, flags and routes stay, and backlogs arrive with the labels of that release."""
     with ExitStack() as stack:
         url = stack.enter_context(Postgres()).url if kind == "postgresql" else ""
-        old = first_release(tmp_path / "release")
-        facts = run_script("make_site.py", tmp_path, OLD_MODEL, url, env=old)
-        site = Site(tmp_path, None, *(["--db", url] if url else []))
+        old = unpack_release(commit, root / "release")
+        facts = run_script(script, root, model, url, env=old)
+        site = Site(root, None, *(["--db", url] if url else []))
         stack.push(site)
-        backlog = write_recording(tmp_path / "backlog.csv", BACKLOG)
+        backlog = write_recording(root / "backlog.csv", BACKLOG)
         site.start(env=old)
         greet(site, old)
         time.sleep(1)  # for their last reports to be stored
         api_before = api_answers(site, facts)
         site.stop()
         leave_backlogs(site, old, backlog)
-        before = run_script("ask_commands.py", tmp_path, env=old)
-        assert (len(before["wearsplit"]), len(before["wearsplit-edge"])) == (24, 6)
+        before = run_script("ask_commands.py", root, env=old)
+        assert (len(before["wearsplit"]), len(before["wearsplit-edge"])) == commands
         assert {"--batch", "--dir", "--rate"} <= set(before["wearsplit"]["cost"])
         assert before["spool"]["backlog_windows"] > 80
 
-        assert changes(before, run_script("ask_commands.py", tmp_path)) == []
+        assert changes(before, run_script("ask_commands.py", root)) == []
         site.start()
         assert changes(api_before, api_answers(site, facts)) == []
         assert sum(status == 200 for status, _ in api_before.values()) == 12
 
         with browser(site) as web:
             for route in facts["routes"]:
-                fields = {"day": "2026-01-05", "alert": 1, "token": 1, "invitation": "x"}
-                answer = web.request(*route.format(wearer=facts["ids"]["Ann"], **fields).split())
-                assert answer.status_code not in (404, 405), route
+                path = route.format_map(
+                    defaultdict(lambda: 1, PATH_FIELDS, wearer=facts["ids"]["Ann"])
+                )
+                assert web.request(*path.split()).status_code not in (404, 405), route
             signed_in = Visitor(web).post("/sign-in", name="Tom", password=PASSWORD)
             assert signed_in.status_code == 303
             assert 'value="13:00"' in web.get(f"/wearers/{facts['ids']['Ann']}/alerts").text
-            sharing = web.get(f"/wearers/{facts['ids']['Bob']}/sharing").text
-            assert sharing.count("In use before this site was upgraded") == 2  # house and webhook
             assert web.get(f"/welcome/{facts['invitation']}").status_code == 200
 
-        agents = [
-            site.agent(f"replay:{backlog}", "--speed", 0, name="Eve", env=old),
-            site.agent(f"replay:{backlog}", "--speed", 0, name="Flo"),
-        ]
-        assert [agent.wait(60) for agent in agents] == [0, 0]
-        send_as(site, "Bob", bytes.fromhex(facts["unsent"]))
-        backlog_rows, bob_rows = run_script(
-            "predict.py", backlog, OLD_MODEL, tmp_path / "bob.csv", OLD_MODEL, env=old
-        )
-        assert exported("Eve")[2:] == exported("Flo")[2:] == backlog_rows[1:]
-        assert exported("Bob") == bob_rows
-        assert sum(row[2] == "not_worn" for row in bob_rows) > 1100
+            agents = [
+                site.agent(f"replay:{backlog}", "--speed", 0, name="Eve", env=old),
+                site.agent(f"replay:{backlog}", "--speed", 0, name="Flo"),
+            ]
+            assert [agent.wait(60) for agent in agents] == [0, 0]
+            send_as(site, "Bob", bytes.fromhex(facts["unsent"]))
+            backlog_rows, bob_rows = run_script(
+                "predict.py", backlog, model, root / "bob.csv", model, env=old
+            )
+            for name in ("Eve", "Flo"):
+                assert exported(cli, site, name)[2:] == backlog_rows[1:]
+            assert exported(cli, site, "Bob") == bob_rows
+            yield site, facts["ids"], Visitor(web)
 
-        model = load_model(OLD_MODEL)
-        waving = Pipeline(model.plan).push([movement("waving", 50).shifted(10**4 * SECOND)])
-        send_as(site, "Ann", batch_of(waving, model.plan, stream="d" * 12).encode())
-        assert exported("Ann")[-1][2] == "waving"  # which only she has taught it
+
+def assert_that_ann_is_still_known_to_wave(cli, site, model):
+    waving = Pipeline(model.plan).push([movement("waving", 50).shifted(10**4 * SECOND)])
+    send_as(site, "Ann", batch_of(waving, model.plan, stream="d" * 12).encode())
+    assert exported(cli, site, "Ann")[-1][2] == "waving"  # which only she has taught it
+
+
+@on_both_databases
+def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path, cli, kind):
+    made_by = (release.FIRST, "make_site.py", OLD_MODEL)
+    with upgraded_site(tmp_path, cli, kind, *made_by, commands=(24, 6)) as (site, ids, tom):
+        sharing = tom.get(f"/wearers/{ids['Bob']}/sharing").text
+        assert sharing.count("In use before this site was upgraded") == 2  # house and webhook
+        assert sum(row[2] == "not_worn" for row in exported(cli, site, "Bob")) > 1100
+        assert_that_ann_is_still_known_to_wave(cli, site, load_model(OLD_MODEL))
+
+
+@on_both_databases
+def test_a_site_of_the_second_release_opens_whole_and_its_agents_deliver(tmp_path, cli, kind):
+    everyday = tmp_path / "release/cloud/wearsplit_cloud/inference/everyday.model"
+    made_by = (release.SECOND, "make_second_site.py", everyday)
+    with upgraded_site(tmp_path, cli, kind, *made_by, commands=(28, 7)) as (site, ids, tom):
+        assert "The grandchildren came." in tom.read(f"/wearers/{ids['Ann']}/day?on=2026-01-05")
+        assert "Unsteady on the stairs" in tom.read(f"/wearers/{ids['Ann']}/needs")
+        assert 'value="22:00"' in tom.get("/account").text
+        assert_that_ann_is_still_known_to_wave(cli, site, load_model(everyday))
 
 
 def test_on_a_new_site_an_old_agent_gets_the_starter_and_a_new_one_everyday(tmp_path):
-    old = first_release(tmp_path / "release")
+    old = unpack_release(release.FIRST, tmp_path / "release")
     recording = write_recording(tmp_path / "a.csv", [("walking", 30)])
     with Site(tmp_path, None) as site:
         for name in ("Eve", "Flo"):
@@ -155,7 +185,7 @@ def test_on_a_new_site_an_old_agent_gets_the_starter_and_a_new_one_everyday(tmp_
 def test_the_starter_gives_the_labels_of_the_first_release(tmp_path):
     recording = tmp_path / "watch.csv"
     write_watch([each for each in watch.load().sessions if each.person == "01"], recording)
-    old = first_release(tmp_path / "release")
+    old = unpack_release(release.FIRST, tmp_path / "release")
     before = run_script("predict.py", recording, "starter", env=old)
     assert len({row[4] for row in before[0]}) > 3
     assert run_script("predict.py", recording, "starter") == before

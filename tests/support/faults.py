@@ -12,7 +12,7 @@ import numpy as np
 from support.kills import HURRIED
 from support.live_agent import LiveAgent
 from support.processes import wait_for
-from support.release import first_release
+from support.release import FIRST, unpack_release
 from support.servers import Cluster, Postgres
 from support.signals import make_dataset, small_recipe, write_recording
 from wearsplit_cloud.lab.relay import Relay
@@ -63,7 +63,7 @@ class Trial:
         self.recording = write_recording(root / "long.csv", steps, rate_hz=RATE_HZ)
         self.speed = windows_each * STRIDE_S / seconds
         self.agents, self.relays = {}, {}
-        self.release = first_release(root / "release")
+        self.release = unpack_release(FIRST, root / "release")
 
     def start_agent(self, name, speed):
         self.agents[name] = self.site.agent(f"replay:{self.recording}", "--speed", speed, name=name)

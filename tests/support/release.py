@@ -1,4 +1,4 @@
-"""The first release, taken from git history and run beside the code under test."""
+"""Earlier releases, taken from git history and run beside the code under test."""
 
 import io
 import json
@@ -11,7 +11,7 @@ import pytest
 
 from support.processes import importing_from
 
-COMMIT = "6536776"
+FIRST, SECOND = "6536776", "588cf52"
 ROOT = Path(__file__).parents[2]
 SCRIPTS = ROOT / "tests/formats/scripts"
 
@@ -22,17 +22,17 @@ def _git(*arguments):
 
 def _in_history():
     try:
-        return _git("cat-file", "-e", COMMIT).returncode == 0
+        return all(_git("cat-file", "-e", commit).returncode == 0 for commit in (FIRST, SECOND))
     except FileNotFoundError:
         return False
 
 
-needs_history = pytest.mark.skipif(not _in_history(), reason=f"needs git, and commit {COMMIT}")
+needs_history = pytest.mark.skipif(not _in_history(), reason="needs git, and the whole history")
 
 
-def first_release(folder):
+def unpack_release(commit, folder):
     """Unpack it. Returns the environment in which Python finds its code and its test helpers."""
-    with tarfile.open(fileobj=io.BytesIO(_git("archive", COMMIT).stdout)) as archive:
+    with tarfile.open(fileobj=io.BytesIO(_git("archive", commit).stdout)) as archive:
         archive.extractall(folder, filter="data")
     return importing_from(*(folder / part for part in ("shared", "edge", "cloud", "tests")))
 

@@ -57,4 +57,6 @@ answers = {
     "spool": json.loads(printed(wearsplit_edge, "status", "--state", ROOT / "Eve-state", "--json")),
 }
 del answers["spool"]["updated_s_ago"]
+# This script's own exports are logged, and so would differ between two runs.
+answers["log"]["events"] = [e for e in answers["log"]["events"] if e["action"] != "exported"]
 print(json.dumps(answers))
