@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-import protocols
-from protocols import mean_of, only, shuffled_days
+from support import protocols
+from support.protocols import mean_of, only, shuffled_days
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe

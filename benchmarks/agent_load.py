@@ -9,9 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from protocols import report
 from support.processes import Site, wait_for
+from support.protocols import report
 from wearsplit_cloud.datasets import watch
 
 

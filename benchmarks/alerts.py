@@ -11,20 +11,19 @@ from unittest.mock import patch
 import numpy as np
 from joblib import Parallel, delayed
 
-import real_days
-import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from protocols import report
-from spliced_days import HOUR_MS, MINUTE_MS, STRIDE_MS, Life, Pools, load_pools
+from support import real_days
 from support.desk import Desk, batch_of
 from support.kills import kill_while_alerting
-from wearsplit_cloud.care.catalogue import load_catalogue
+from support.protocols import report
+from support.spliced_days import HOUR_MS, MINUTE_MS, STRIDE_MS, Life, Pools, load_pools
+from wearsplit_cloud.activities.catalogue import load_catalogue
+from wearsplit_cloud.alerts.engine import check
 from wearsplit_cloud.domain import Alert
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.inference.personal import to_teach
-from wearsplit_cloud.jobs.check_alerts import check
 from wearsplit_cloud.store import alerts, taught, wearers
-from wearsplit_shared.outputs.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, Outcome
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import events
 from wearsplit_shared.protocol.messages import Kind

@@ -16,23 +16,21 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import text
 
-import real_days
-import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from protocols import report
-from spliced_days import STRIDE_MS, Life, Pools, load_pools
+from support import real_days
 from support.desk import Desk, batch_of
 from support.processes import wait_for
+from support.protocols import report
 from support.servers import Cluster, Postgres
-from wearsplit_cloud.care.catalogue import load_catalogue
-from wearsplit_cloud.care.day import local_date, local_ms
+from support.spliced_days import STRIDE_MS, Life, Pools, load_pools
+from wearsplit_cloud.activities.catalogue import load_catalogue
+from wearsplit_cloud.alerts.engine import check
 from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.jobs.check_alerts import check
 from wearsplit_cloud.store import days, wearers
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import QUIET_S, REPORT_EVERY_S, ROUTINE_S, Down
 from wearsplit_shared.protocol.mqtt import Link
-from wearsplit_shared.times import now_ms, zone_named
+from wearsplit_shared.times import local_date, local_ms, now_ms, zone_named
 
 KINDS = 17  # of wearer, each a batch nearer to having their blocks sealed
 BATCH, WEEK, HOUR = 120, 7, 17

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from sklearn.metrics import f1_score
 
-import real_days
-from protocols import only, report
-from real_days import RECIPE
+from support import real_days
+from support.protocols import only, report
+from support.real_days import RECIPE
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation.limits import with_limits
 from wearsplit_cloud.inference.model import Model, load_model

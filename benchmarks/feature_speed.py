@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import QuantileTransformer
 from threadpoolctl import threadpool_limits
 
-from protocols import five_folds, only, report
+from support.protocols import five_folds, only, report
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.training.data.windows import cut

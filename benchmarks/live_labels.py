@@ -14,10 +14,9 @@ from typing import IO
 
 import numpy as np
 
-import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from protocols import report
 from support.browser import arrive, chromium
 from support.processes import Site, wait_for
+from support.protocols import report
 from support.visitors import add_person
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.lab.relay import Relay

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from protocols import report
-from recordings import active_wearer
 from support import research_files
+from support.protocols import report
+from support.recordings import active_wearer
 from support.release import FIRST, unpack_release
 from wearsplit_shared.readers import open_recording
 from wearsplit_shared.signal.resample import catmull_rom

@@ -5,10 +5,8 @@ import argparse
 import tempfile
 from pathlib import Path
 
-import fall_scores
-import sleep_scores
-import step_scores
-from protocols import report
+from support import fall_scores, sleep_scores, step_scores
+from support.protocols import report
 from wearsplit_cloud.training.measures.corpus import Corpus
 
 PARTS = ("sleep", "steps", "falls", "delay")

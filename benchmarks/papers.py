@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-import protocols
-from protocols import only
+from support import protocols
+from support.protocols import only
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation.compare import Entry, comparison, on_common_grid, run_recipes

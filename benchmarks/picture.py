@@ -3,12 +3,11 @@
 import tempfile
 from pathlib import Path
 
-import real_days
-import recordings  # noqa: F401 (it makes the tests' rigs importable)
 from alerts import Household
-from spliced_days import HOUR_MS, Life, load_pools
+from support import real_days
 from support.browser import arrive, chromium
 from support.processes import Site
+from support.spliced_days import HOUR_MS, Life, load_pools
 from support.visitors import add_person
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.store import wearers

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 
-from protocols import report
+from support.protocols import report
 from wearsplit_shared.readers import open_recording
 
 

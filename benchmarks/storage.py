@@ -18,17 +18,16 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 
-import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from protocols import report
 from support.desk import batch_of
 from support.processes import Site
+from support.protocols import report
 from support.release import FIRST, unpack_release
 from support.signals import T0
 from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_shared.plan.pipeline import Codes
 
 DAY_MS, DAY_WINDOWS, SIZE = 86_400_000, 17_280, 12
-STEP = Path(__file__).with_name("storage_step.py")
+STEP = Path(__file__).parent / "support/storage_step.py"
 _UPGRADE = (
     "import sys; from wearsplit_cloud.cli import main; main(['status', '--dir', sys.argv[1]]); "
     "print(open('/proc/self/status').read())"

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-import real_days
-from protocols import excerpt, only, report
-from real_days import RECIPE
+from support import real_days
+from support.protocols import excerpt, only, report
+from support.real_days import RECIPE
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.inference.exemplars import Exemplars

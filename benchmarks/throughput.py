@@ -18,10 +18,9 @@ from pathlib import Path
 import numpy as np
 from sklearn.neural_network import MLPClassifier
 
-import recordings  # noqa: F401 (it makes the tests' rigs importable)
-from protocols import report
 from support.desk import batch_of
 from support.processes import Site, wait_for
+from support.protocols import report
 from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import blocks

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from protocols import report
-from recordings import active_wearer
 from support.processes import predicted
+from support.protocols import report
+from support.recordings import active_wearer
 from wearsplit_cloud.cost.energy import load_setting
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.cost_study import study

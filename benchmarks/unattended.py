@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-import recordings  # noqa: F401 (it makes the tests' rigs importable)
 from agent_load import memory_mib
-from protocols import report
 from support.desk import batch_of
 from support.faults import MUST_BE_NONE, Trial
 from support.processes import Site, client, wait_for
+from support.protocols import report
 from support.scale import compare_with_one_worker
 from support.signals import write_recording
 from wearsplit_cloud.inference.model import Model, load_model

@@ -5,8 +5,8 @@ Each fold leaves out three other classes, drawn once with a fixed seed.
 
 import numpy as np
 
-import protocols
-from protocols import only, shuffled_days
+from support import protocols
+from support.protocols import only, shuffled_days
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe

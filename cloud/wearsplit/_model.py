@@ -27,7 +27,7 @@ from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.measures.offline import encode_recording, find_falls, with_missing
 from wearsplit_cloud.wording import worded
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.readers.turning import note_on_axes
+from wearsplit_shared.readers.remap_axes import note_on_axes
 
 
 class Model:

@@ -11,12 +11,12 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from wearsplit_cloud.activities.catalogue import BUILT_IN, CatalogueFile
+from wearsplit_cloud.activities.config_file import EditedFile
 from wearsplit_cloud.broker import credentials, mosquitto, nats
 from wearsplit_cloud.broker.address import is_loopback, parse_broker
 from wearsplit_cloud.broker.certificates import server_pair
 from wearsplit_cloud.broker.supervisor import ChildBroker, Configure, Place, bind, reachable
-from wearsplit_cloud.care.catalogue import BUILT_IN, CatalogueFile
-from wearsplit_cloud.care.edited_file import EditedFile
 from wearsplit_cloud.care.needs import rules
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.inference.model import DEFAULT, Model, load_model

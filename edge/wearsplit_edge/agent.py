@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.delivery.raw_buffer import RawBuffer
+from wearsplit_edge.delivery.send_schedule import Every, Timetable
 from wearsplit_edge.delivery.spool import MAX_UNSAVED_BYTES, Spool
 from wearsplit_edge.delivery.spooler import Spooler
-from wearsplit_edge.delivery.timetable import Every, Timetable
 from wearsplit_edge.delivery.uplink import Uplink
 from wearsplit_edge.feeds.base import Feed
 from wearsplit_edge.usage import Meter

@@ -1,15 +1,31 @@
 """Times are whole milliseconds since 1970, UTC. Here they meet zones and written dates."""
 
 import time
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import time as time_of_day
 from zoneinfo import ZoneInfo
 
 from wearsplit_shared.errors import WearsplitError
+
+MINUTE_MS = 60_000
+HOUR_MS = 60 * MINUTE_MS
+DAY_MS = 24 * HOUR_MS
+# Bounds for a period with an open end, in any unit. A sum with one still fits in 64 bits.
+FAR_FUTURE = 2**62
+FAR_PAST = -FAR_FUTURE
 
 
 def iso(time_ms: int, zone: tzinfo = UTC) -> str:
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=time_ms)
     return moment.astimezone(zone).isoformat(timespec="milliseconds")
+
+
+def local_ms(day: date, zone: tzinfo, at: time_of_day = time_of_day.min) -> int:
+    return round(datetime.combine(day, at, zone).timestamp() * 1000)
+
+
+def local_date(at_ms: int, zone: tzinfo) -> date:
+    return datetime.fromtimestamp(at_ms / 1000, zone).date()
 
 
 def zone_named(name: str) -> tzinfo:

@@ -10,10 +10,10 @@ from support.desk import Desk
 from support.processes import wait_for
 from support.signals import write_recording
 from support.visitors import PASSWORD
+from wearsplit_cloud.activities.catalogue import CatalogueFile
+from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.broker.supervisor import bind
-from wearsplit_cloud.care.catalogue import CatalogueFile
 from wearsplit_cloud.domain import URGENT, Finding
-from wearsplit_cloud.notify import raising
 from wearsplit_cloud.store import accounts, consent
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
@@ -75,7 +75,7 @@ def acknowledge(site, page):
     follow(page, "Now")
     with site.database.write() as tx:
         fall = Finding("possible_fall", "1", URGENT, "A possible fall.")
-        raising.keep(tx, site.wearer("Ann"), fall, now_ms())
+        lifecycle.keep(tx, site.wearer("Ann"), fall, now_ms())
     page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
     expect(page.get_by_text("May have fallen")).to_be_visible()
     found = flaws(page)

@@ -12,11 +12,11 @@ from support.desk import batch_of
 from support.processes import Site, client, wait_for
 from support.servers import Cluster, Postgres, needs_servers
 from support.signals import movement
+from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.broker import mosquitto
 from wearsplit_cloud.broker.die_with_parent import dying_with_us
 from wearsplit_cloud.domain import Finding
 from wearsplit_cloud.lab.rig import free_port
-from wearsplit_cloud.notify import raising
 from wearsplit_cloud.store import wearers
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
@@ -32,7 +32,7 @@ def share(site, name, wanted=True):
 
 def alert(site, name):
     with site.database.write() as tx:
-        raising.keep(tx, wearers.find(tx, name), Finding("k", "1", "urgent", "why"), now_ms())
+        lifecycle.keep(tx, wearers.find(tx, name), Finding("k", "1", "urgent", "why"), now_ms())
 
 
 def walk(device, model):

@@ -9,10 +9,10 @@ from pathlib import Path
 from support.desk import Desk
 from support.routines import FIRST
 from support.signals import T0, movement
-from wearsplit_cloud.care.catalogue import load_catalogue
+from wearsplit_cloud.activities.capabilities import repertoire_of
+from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.care.needs.rules import load_rulebook
-from wearsplit_cloud.care.records import Records
-from wearsplit_cloud.care.repertoire import repertoire_of
+from wearsplit_cloud.days.cache import Records
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import accounts, alerts, channels, decisions, taught, wearers

@@ -8,10 +8,10 @@ from tempfile import TemporaryDirectory
 
 from sqlalchemy import text
 
+from wearsplit_cloud.activities.catalogue import CatalogueFile
 from wearsplit_cloud.broker.credentials import enrol
-from wearsplit_cloud.care.catalogue import CatalogueFile
-from wearsplit_cloud.care.history import all_rows
-from wearsplit_cloud.ingest.rejects import Message
+from wearsplit_cloud.days.history import all_rows
+from wearsplit_cloud.ingest.dead_letters import Message
 from wearsplit_cloud.ingest.worker import Worker
 from wearsplit_cloud.store import devices, registry, set_aside, wearers
 from wearsplit_cloud.store.site import FILE_NAME, create_site, has_site

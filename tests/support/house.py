@@ -7,13 +7,13 @@ from fastapi.testclient import TestClient
 from support.desk import Desk
 from support.routines import FIRST, MINUTE, store
 from support.visitors import Visitor, add_person
-from wearsplit_cloud.care.catalogue import CatalogueFile
-from wearsplit_cloud.care.day import local_ms
-from wearsplit_cloud.care.edited_file import EditedFile
+from wearsplit_cloud.activities.catalogue import CatalogueFile
+from wearsplit_cloud.activities.config_file import EditedFile
 from wearsplit_cloud.care.needs.rules import load_rulebook
 from wearsplit_cloud.domain import Stretch
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
+from wearsplit_shared.times import local_ms
 
 EIGHT = local_ms(FIRST, UTC) + 480 * MINUTE
 

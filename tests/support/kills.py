@@ -8,11 +8,10 @@ from support.inboxes import http_inbox
 from support.processes import Site, importing_from, wait_for
 from support.routines import FIRST, MINUTE, store
 from support.visitors import add_person
-from wearsplit_cloud.care.day import local_ms
 from wearsplit_cloud.domain import Stretch, Wishes
-from wearsplit_cloud.notify.fence import FENCE, Fence
+from wearsplit_cloud.notify.allowlist import FENCE, Fence
 from wearsplit_cloud.store import accounts, channels, consent, wearers
-from wearsplit_shared.times import zone_named
+from wearsplit_shared.times import local_ms, zone_named
 
 HURRIED = importing_from(Path(__file__).parents[1])
 

@@ -15,7 +15,7 @@ from support.processes import wait_for
 from support.signals import movement
 from wearsplit_edge.delivery import spool_file
 from wearsplit_edge.delivery.spool import Spool, Stream
-from wearsplit_shared.outputs.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, Outcome
 from wearsplit_shared.protocol import events
 from wearsplit_shared.protocol.messages import Clock, Kind
 from wearsplit_shared.times import now_ms

@@ -5,10 +5,11 @@ from datetime import UTC, date, timedelta
 
 import numpy as np
 
-from wearsplit_cloud.care.day import Day, laid_over, local_ms
+from wearsplit_cloud.days.day import Day, laid_over
 from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Stretch, Windows, names
 from wearsplit_cloud.store import blocks, devices
 from wearsplit_cloud.store.schema import DeviceRow
+from wearsplit_shared.times import local_ms
 
 FIRST = date(2026, 1, 5)
 MINUTE = 60_000

@@ -4,8 +4,8 @@ accuracy."""
 import numpy as np
 
 from support.signals import T0
-from wearsplit_shared.outputs import vitals
-from wearsplit_shared.outputs.vitals import Body
+from wearsplit_shared.measures import epoch_summary
+from wearsplit_shared.measures.epoch_summary import Body
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.readers.plain import PlainWriter
 from wearsplit_shared.signal.samples import ACC, SECOND, Samples
@@ -68,7 +68,7 @@ def as_codes(model, *parts, start_ms=T0 // 1000, body=Body.NO_SIGN):
                 starts_ms.append(start_ms)
                 rows.append(
                     model.reference.codes[0].tobytes()
-                    + vitals.pack(np.array([[*levels[kind], body]]).T).tobytes()
+                    + epoch_summary.pack(np.array([[*levels[kind], body]]).T).tobytes()
                 )
             start_ms += 5000
     table = np.frombuffer(b"".join(rows), np.uint8).reshape(len(rows), -1)

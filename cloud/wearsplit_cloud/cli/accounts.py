@@ -55,7 +55,7 @@ def home(
     from dataclasses import asdict
 
     from wearsplit_cloud.broker import credentials, homes
-    from wearsplit_cloud.notify.home_assistant import topic
+    from wearsplit_cloud.home_assistant.topics import topic
     from wearsplit_cloud.store import audit, wearers
     from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.storage import write_atomically

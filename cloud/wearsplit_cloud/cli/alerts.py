@@ -15,9 +15,9 @@ def alerts(
     as_json: Json = False,
 ) -> None:
     """Show a wearer's alerts, open ones first."""
-    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
-    from wearsplit_cloud.care.summaries import alert_summary
-    from wearsplit_cloud.jobs import check_alerts
+    from wearsplit_cloud.activities.catalogue import FILE_NAME, load_catalogue
+    from wearsplit_cloud.alerts import engine
+    from wearsplit_cloud.days.summaries import alert_summary
     from wearsplit_cloud.store import alerts, audit, wearers
     from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.times import now_ms
@@ -27,7 +27,7 @@ def alerts(
         wearer = wearers.find(tx, name)
         audit.record(tx, "viewed", "alerts", wearer.id)
     if check:
-        check_alerts.check(database, wearer, load_catalogue(folder / FILE_NAME), now_ms())
+        engine.check(database, wearer, load_catalogue(folder / FILE_NAME), now_ms())
     with database.read() as tx:
         found = [alert_summary(alert, wearer.zone) for alert in alerts.of_wearer(tx, wearer.id)]
     if as_json:

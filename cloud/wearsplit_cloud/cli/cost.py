@@ -65,7 +65,7 @@ def cost(
     from wearsplit_cloud.cost.table import cost_table, latency_table
     from wearsplit_cloud.inference.model import load_model
     from wearsplit_cloud.lab.cost_study import study
-    from wearsplit_cloud.lab.reports.cost import write_cost, write_csv
+    from wearsplit_cloud.reports.cost import write_cost, write_csv
     from wearsplit_cloud.store import devices, wearers
     from wearsplit_cloud.store.site import open_site
 

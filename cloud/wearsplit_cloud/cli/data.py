@@ -18,7 +18,7 @@ from wearsplit_cloud.cli.common import (
     show_table,
 )
 from wearsplit_cloud.progress import say
-from wearsplit_shared.times import iso
+from wearsplit_shared.times import DAY_MS, iso
 
 
 @app.command(rich_help_panel="Upkeep")
@@ -49,12 +49,12 @@ def prune(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask, even on a terminal.")] = False,
 ) -> None:
     """Delete old windows, labels and logs. Daily totals, open alerts and taught examples stay."""
-    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
+    from wearsplit_cloud.activities.catalogue import FILE_NAME, load_catalogue
     from wearsplit_cloud.jobs.prune import prune
     from wearsplit_cloud.store.site import open_site
     from wearsplit_shared.times import now_ms
 
-    database, before_ms = open_site(folder), now_ms() - days * 86_400_000
+    database, before_ms = open_site(folder), now_ms() - days * DAY_MS
     if not yes and sys.stdin.isatty():
         question = f"Delete everybody's windows, labels and logs from before {iso(before_ms)[:10]}?"
         typer.confirm(question, abort=True, err=True)
@@ -94,7 +94,7 @@ def export(
     ] = False,
 ) -> None:
     """Write a wearer's stored windows."""
-    from wearsplit_cloud.care.history import all_rows, corrected_rows
+    from wearsplit_cloud.days.history import all_rows, corrected_rows
     from wearsplit_cloud.measures.offline import with_missing, write_rows
     from wearsplit_cloud.store import audit, devices, wearers
     from wearsplit_cloud.store.site import open_site

@@ -79,7 +79,7 @@ def evaluate(
     """Score a recipe or a model on people that it has never seen."""
     from wearsplit_cloud.evaluation.ablation import run_studies
     from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster
-    from wearsplit_cloud.lab.reports.evaluation import write_evaluation
+    from wearsplit_cloud.reports.evaluation import write_evaluation
 
     if model and (ablate or sweep or own_data):
         raise WearsplitError("a finished model cannot be changed; those options go with --recipe")
@@ -136,7 +136,7 @@ def compare(
     from wearsplit_cloud.evaluation.compare import comparison, on_common_grid, run_recipes
     from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster
     from wearsplit_cloud.evaluation.splits import OPTIMISTIC
-    from wearsplit_cloud.lab.reports.comparison import write_comparison
+    from wearsplit_cloud.reports.comparison import write_comparison
     from wearsplit_cloud.training.recipe import load_recipes
 
     protocol, chosen = (

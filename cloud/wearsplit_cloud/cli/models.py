@@ -127,10 +127,10 @@ def retrain(
     as_json: Json = False,
 ) -> None:
     """Train on the labels, and use the result if it is better on held-out people."""
-    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
+    from wearsplit_cloud.activities.catalogue import FILE_NAME, load_catalogue
     from wearsplit_cloud.datasets import load_dataset
-    from wearsplit_cloud.jobs import retrain as job
     from wearsplit_cloud.store.site import open_site
+    from wearsplit_cloud.teaching import retrain as job
     from wearsplit_cloud.training.recipe import load_recipe
 
     if recipe and not recordings:

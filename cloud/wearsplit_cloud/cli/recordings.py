@@ -58,7 +58,7 @@ def report(
 ) -> None:
     """Write a page and a daily CSV: wear, sleep, steps, activities and data quality."""
     from wearsplit_cloud.inference.model import load_model
-    from wearsplit_cloud.lab.reports import recording
+    from wearsplit_cloud.reports import recording
 
     load_model(model)
     pages = _pages(recording.recordings_in(path, options), out, recording.PAGE_ENDING)

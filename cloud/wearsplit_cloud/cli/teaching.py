@@ -28,14 +28,14 @@ _WHEN = "Such as 2026-03-01T08:00:30; without a zone, the wearer's."
 def _add_file(
     tx: "Transaction", folder: Path, wearer: "Wearer", path: Path, date_order: str | None
 ) -> None:
-    from wearsplit_cloud.care import naming
-    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
+    from wearsplit_cloud.activities import names
+    from wearsplit_cloud.activities.catalogue import FILE_NAME, load_catalogue
     from wearsplit_cloud.datasets.label_sheets import read_sheet
     from wearsplit_cloud.datasets.spans import longest_first, note_overlaps
     from wearsplit_cloud.store import labels
 
     sheet = read_sheet(path, ReadOptions(timezone=wearer.timezone, date_order=date_order))
-    spans, remarks = naming.settle_all(
+    spans, remarks = names.settle_all(
         tx, wearer.id, sheet.spans, load_catalogue(folder / FILE_NAME)
     )
     labels.add(tx, wearer.id, longest_first(spans) if note_overlaps(spans, path) else spans)
@@ -61,8 +61,8 @@ def label(
     ] = None,
 ) -> None:
     """Say what a wearer was really doing: one span, or a CSV of them."""
-    from wearsplit_cloud.care import naming
-    from wearsplit_cloud.care.catalogue import FILE_NAME, load_catalogue
+    from wearsplit_cloud.activities import names
+    from wearsplit_cloud.activities.catalogue import FILE_NAME, load_catalogue
     from wearsplit_cloud.domain import Span
     from wearsplit_cloud.store import audit, labels, wearers
     from wearsplit_cloud.store.site import open_site
@@ -76,7 +76,7 @@ def label(
             options = ReadOptions(timezone=wearer.timezone, date_order=date_order)
             dates = DateReader(options.zone(), options.date_order)
             catalogue = load_catalogue(folder / FILE_NAME)
-            activity = naming.settle(tx, wearer.id, activity, kind, catalogue, audit.COMMAND_LINE)
+            activity = names.settle(tx, wearer.id, activity, kind, catalogue, audit.COMMAND_LINE)
             span = Span(dates.one(start), dates.one(end), activity)
             if dates.dateless:
                 raise WearsplitError(f"--start and --end need a date too. {_WHEN}")
@@ -101,9 +101,9 @@ def personalise(
 ) -> None:
     """Adapt to one wearer from their labelled spans, which may add new activities."""
     from wearsplit_cloud.domain import STATES
-    from wearsplit_cloud.jobs import personalise as job
     from wearsplit_cloud.store import labels, registry, taught, wearers
     from wearsplit_cloud.store.site import open_site
+    from wearsplit_cloud.teaching import personalise as job
 
     database = open_site(folder)
     with database.write() as tx:

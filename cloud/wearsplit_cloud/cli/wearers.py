@@ -63,7 +63,7 @@ def enroll(
 @app.command(rich_help_panel="Upkeep")
 def status(folder: Folder, as_json: Json = False) -> None:
     """Show each wearer's devices, and any messages that were set aside."""
-    from wearsplit_cloud.care.condition import condition
+    from wearsplit_cloud.care.device_health import condition
     from wearsplit_cloud.store import set_aside, wearers
     from wearsplit_cloud.store.site import open_site
 

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from wearsplit_cloud.care import rooms
-from wearsplit_cloud.care.catalogue import Catalogue
+from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.domain import Delivery, Revision, Stream
+from wearsplit_cloud.home_assistant import sensors
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.ingest.arrivals import Arrival, Fresh, parse
-from wearsplit_cloud.ingest.rejects import Message
+from wearsplit_cloud.ingest.dead_letters import Message
+from wearsplit_cloud.ingest.received import Arrival, Fresh, parse
 from wearsplit_cloud.measures import Measurer
-from wearsplit_cloud.store import blocks, devices, ledger, senders, streams
+from wearsplit_cloud.store import blocks, device_state, devices, ledger, streams
 from wearsplit_cloud.store.blocks import Block
 from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.device_state import Sender
 from wearsplit_cloud.store.registry import Registry
-from wearsplit_cloud.store.senders import Sender
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol.messages import Ack
 from wearsplit_shared.signal.samples import Floats
@@ -67,7 +67,7 @@ def _measure(usable: list[Fresh], catalogue: Catalogue) -> list[Measured]:
         if sender.readings:
             middles_ms = codes.starts_ms + each.model.plan.framing.window_ms // 2
             classes = measurer.scorer.classes
-            scores = rooms.narrowed(scores, middles_ms, classes, sender.readings, catalogue)
+            scores = sensors.narrowed(scores, middles_ms, classes, sender.readings, catalogue)
         windows, revisions = measurer.push(
             codes, sender.memory, scores, sender.care.not_worn_minutes
         )
@@ -100,7 +100,7 @@ def _store(tx: Transaction, usable: list[Fresh], measured: list[Measured]) -> li
     latest: dict[int, Stream] = {each.stream.id: each.stream for each in usable}
     streams.save(tx, latest.values())
     live = [each.sender for each in usable if each.message.shelved_from is None]
-    senders.save(tx, {sender.device: sender for sender in live}.values())
+    device_state.save(tx, {sender.device: sender for sender in live}.values())
     for each in usable:
         if each.message.shelved_from is not None and len(each.codes):
             devices.note_change(tx, each.sender.wearer, int(each.codes.starts_ms[0]))

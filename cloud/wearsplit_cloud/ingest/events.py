@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from wearsplit_cloud.care.rules.falls import possible_fall
-from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
-from wearsplit_cloud.notify import raising
+from wearsplit_cloud.alerts import lifecycle
+from wearsplit_cloud.alerts.rules.falls import possible_fall
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside
 from wearsplit_cloud.store import falls, wearers
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.senders import Sender
-from wearsplit_shared.outputs.falls import Fall
+from wearsplit_cloud.store.device_state import Sender
+from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.protocol import events, messages
 from wearsplit_shared.protocol.messages import Batch
 from wearsplit_shared.times import now_ms
@@ -34,4 +34,4 @@ def keep(tx: Transaction, sender: Sender, batch: Batch, found: Sequence[Fall]) -
         return
     for reported in found:
         if fall := falls.note(tx, wearer.id, sender.device, batch.stream, reported, batch.shift_ms):
-            raising.keep(tx, wearer, possible_fall(fall, wearer.zone), now_ms())
+            lifecycle.keep(tx, wearer, possible_fall(fall, wearer.zone), now_ms())

@@ -10,7 +10,7 @@ from wearsplit_cloud.domain import Delivery
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.store import devices, registry, set_aside, wearers
 from wearsplit_cloud.store.database import Database
-from wearsplit_shared.times import now_ms
+from wearsplit_shared.times import HOUR_MS, now_ms
 
 
 class Metrics:
@@ -52,7 +52,7 @@ class Metrics:
             "devices": ("Devices enrolled.", len(enrolled)),
             "devices_silent": (
                 "Devices that are an hour overdue.",
-                sum((d.seen_ms or 0) + d.interval_ms < now_ms() - 3_600_000 for d in enrolled),
+                sum((d.seen_ms or 0) + d.interval_ms < now_ms() - HOUR_MS for d in enrolled),
             ),
             "devices_drifting": (
                 "Wearers flagged by the last retrain.",

@@ -4,10 +4,10 @@ for."""
 import numpy as np
 
 from wearsplit_cloud.domain import Stream
-from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside
 from wearsplit_cloud.store import raw_requests
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_shared.outputs.falls import Fall
+from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages, raw

@@ -3,7 +3,7 @@
 import time
 
 from wearsplit_cloud.domain import Device, RawRequest, Report
-from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside, turn_away
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside, turn_away
 from wearsplit_cloud.store import audit, devices, ledger, raw_requests
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import Registry, add_for_old_agents

@@ -7,14 +7,13 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from wearsplit_cloud.care import rooms
-from wearsplit_cloud.care.catalogue import CatalogueFile
+from wearsplit_cloud.activities.catalogue import CatalogueFile
 from wearsplit_cloud.errors import DatabaseDownError, DatabaseError
-from wearsplit_cloud.ingest import batches, shelf, status
+from wearsplit_cloud.home_assistant import sensors, topics
+from wearsplit_cloud.ingest import batches, dead_letters, status
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside, take_back
+from wearsplit_cloud.ingest.fair_queue import Turnstile
 from wearsplit_cloud.ingest.metrics import Metrics
-from wearsplit_cloud.ingest.rejects import Message, UnusableError, put_aside, take_back
-from wearsplit_cloud.ingest.turnstile import Turnstile
-from wearsplit_cloud.notify import home_assistant
 from wearsplit_cloud.store import set_aside, wearers
 from wearsplit_cloud.store.database import Database, Transaction, savepoint
 from wearsplit_cloud.store.registry import Ids, Registry
@@ -27,7 +26,7 @@ log = logging.getLogger("wearsplit")
 
 RETRY_EVERY_S = 300
 _FAILING_FOR_S = 1800  # after a batch has failed, unless it is taken on a later try
-_TOPICS = (messages.topic("+", "up"), messages.topic("+", "status"), rooms.SENSOR_TOPICS)
+_TOPICS = (messages.topic("+", "up"), messages.topic("+", "status"), sensors.SENSOR_TOPICS)
 
 Reply = tuple[str, bytes]  # topic and payload
 
@@ -102,7 +101,7 @@ class Worker:
                 return [reply for message in group for reply in self._guarded(commit, [message])]
             log.exception("could not handle a message")
             with self._database.write() as tx:
-                ack = shelf.shelve(tx, group[0], one_line(error))
+                ack = dead_letters.shelve(tx, group[0], one_line(error))
             if ack is None:
                 return []
             self._failing_until = time.monotonic() + _FAILING_FOR_S
@@ -114,7 +113,7 @@ class Worker:
             replies = [(messages.topic(to, "down"), ack.encode()) for to, ack in receipt.acks]
             senders = [each.sender for each in receipt.measured]
             for wearer in {sender.wearer for sender in senders if sender.care.home_assistant}:
-                replies += home_assistant.current_states(tx, wearer)
+                replies += topics.current_states(tx, wearer)
         self.metrics.committed(receipt.deliveries)
         return replies
 
@@ -131,7 +130,7 @@ class Worker:
             return status.answer(tx, message, self._registry)
         try:
             sensor = message.leaf.removeprefix("sensor/")
-            reading = rooms.parse_reading(sensor, message.payload, now_ms())
+            reading = sensors.parse_reading(sensor, message.payload, now_ms())
         except ValueError as error:
             put_aside(tx, message, UnusableError("malformed", str(error)))
         else:
@@ -146,7 +145,7 @@ class Worker:
                     self._checked_plans = plans
                 for message in waiting:
                     if cause := self._try(tx, [message].copy):
-                        shelf.shelve(tx, message, cause)
+                        dead_letters.shelve(tx, message, cause)
 
     def _try(self, tx: Transaction, fetch: Callable[[], list[Message]]) -> str:
         """If it fails, nothing has changed, and the cause is returned."""
@@ -174,6 +173,6 @@ class Worker:
         some, self._to_retry = self._to_retry[:16], self._to_retry[16:]
         for row in some:
             with self._database.write() as tx:
-                has_failed = self._try(tx, partial(shelf.take_down, tx, row))
+                has_failed = self._try(tx, partial(dead_letters.take_down, tx, row))
                 if not (has_failed or set_aside.count_failed(tx)):
                     self._failing_until = 0

@@ -2,16 +2,15 @@
 
 from datetime import timedelta
 
-from wearsplit_cloud.care import history
-from wearsplit_cloud.care.catalogue import Catalogue
-from wearsplit_cloud.care.day import local_date, local_ms
-from wearsplit_cloud.care.records import Records
-from wearsplit_cloud.care.repertoire import repertoire_of
+from wearsplit_cloud.activities.capabilities import repertoire_of
+from wearsplit_cloud.activities.catalogue import Catalogue
+from wearsplit_cloud.days import history
+from wearsplit_cloud.days.cache import Records
 from wearsplit_cloud.domain import Wearer
-from wearsplit_cloud.jobs.personalise import labelled_codes
 from wearsplit_cloud.store import days, devices, labels, registry, retention, taught, wearers
 from wearsplit_cloud.store.database import Database
-from wearsplit_shared.times import now_ms
+from wearsplit_cloud.teaching.personalise import labelled_codes
+from wearsplit_shared.times import local_date, local_ms, now_ms
 
 _DAYS_AT_ONCE = 30
 

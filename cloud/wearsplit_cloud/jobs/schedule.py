@@ -5,16 +5,16 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
-from wearsplit_cloud.care.catalogue import CatalogueFile
+from wearsplit_cloud.activities.catalogue import CatalogueFile
+from wearsplit_cloud.alerts.runner import Checker
 from wearsplit_cloud.domain import Device
 from wearsplit_cloud.errors import DatabaseError
-from wearsplit_cloud.jobs.checker import Checker
-from wearsplit_cloud.jobs.teach import teach_those_waiting
+from wearsplit_cloud.home_assistant.discovery import Announcer
 from wearsplit_cloud.notify import hours
-from wearsplit_cloud.notify.announcer import Announcer
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import devices
 from wearsplit_cloud.store.database import Database
+from wearsplit_cloud.teaching.personalise import teach_those_waiting
 from wearsplit_shared.protocol.mqtt import Link
 from wearsplit_shared.times import now_ms
 

@@ -13,8 +13,8 @@ from wearsplit_cloud.cost.figures import Stretch, day_figures
 from wearsplit_cloud.domain import Device, Row, Span
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.lab.conversation import Round, Turn, opening, rounds_of, turns_of
 from wearsplit_cloud.lab.excerpt import Excerpt, write_excerpt
+from wearsplit_cloud.lab.exchanges import Round, Turn, opening, rounds_of, turns_of
 from wearsplit_cloud.lab.relay import Relay
 from wearsplit_cloud.lab.rig import Rig
 from wearsplit_cloud.measures.offline import encode_recording
@@ -22,7 +22,7 @@ from wearsplit_cloud.progress import track
 from wearsplit_cloud.store import ledger, registry
 from wearsplit_cloud.training.data.windows import label_windows
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.outputs.impacts import AFTERMATH_US
+from wearsplit_shared.measures.impacts import AFTERMATH_US
 from wearsplit_shared.protocol.messages import QUIET_S, REPORT_EVERY_S, ROUTINE_S, WATCHED_S
 from wearsplit_shared.readers import Recording, open_recording
 from wearsplit_shared.signal.samples import SECOND

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from wearsplit_cloud.broker.credentials import enrol
 from wearsplit_cloud.broker.die_with_parent import dying_with_us
-from wearsplit_cloud.care.history import all_rows
+from wearsplit_cloud.days.history import all_rows
 from wearsplit_cloud.domain import Device, Row
 from wearsplit_cloud.lab.relay import Relay
 from wearsplit_cloud.store import devices, wearers

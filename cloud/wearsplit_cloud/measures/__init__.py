@@ -17,7 +17,7 @@ from wearsplit_cloud.measures.sleep import Sleep
 from wearsplit_cloud.measures.steps import Steps
 from wearsplit_cloud.measures.wear import Wear
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.outputs import vitals
+from wearsplit_shared.measures import epoch_summary
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
 
@@ -47,7 +47,7 @@ class Measurer:
         piece = Piece(
             codes,
             self.scorer.score(codes.codes) if scores is None else scores,
-            vitals.unpack(codes.codes) if plan.outputs else None,
+            epoch_summary.unpack(codes.codes) if plan.outputs else None,
             plan.framing.window_ms,
             round(60_000 * not_worn_minutes),
         )

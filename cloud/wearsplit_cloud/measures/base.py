@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from wearsplit_cloud.domain import Column, Revision
-from wearsplit_shared.outputs.vitals import Vitals
+from wearsplit_shared.measures.epoch_summary import Vitals
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing

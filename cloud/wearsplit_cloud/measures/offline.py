@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from wearsplit_cloud.domain import MISSING, Row
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.outputs.falls import Fall, standing
-from wearsplit_shared.outputs.stream import Outputs
+from wearsplit_shared.measures.falls import Fall, standing
+from wearsplit_shared.measures.stream import Outputs
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording

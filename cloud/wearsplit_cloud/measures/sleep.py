@@ -9,7 +9,7 @@ import numpy as np
 from wearsplit_cloud.domain import Renaming, Revision
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.base import Findings, Memory, Piece
-from wearsplit_shared.outputs.vitals import Vitals
+from wearsplit_shared.measures.epoch_summary import Vitals
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
 
 EPOCH_MS = 30_000

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Renaming, Revision, names
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.base import Findings, Memory, Piece
-from wearsplit_shared.outputs.vitals import Body
+from wearsplit_shared.measures.epoch_summary import Body
 
 _BRIDGED_MS = 10 * 60_000  # a drop-out up to this long does not end a run of stillness
 _WITH_NO_BODY = 1 / 3  # of the usual time, if a heart rate or a temperature says so too

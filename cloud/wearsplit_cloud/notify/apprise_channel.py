@@ -7,12 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from wearsplit_cloud.notify.fence import Fence
+from wearsplit_cloud.notify.allowlist import Fence
 from wearsplit_cloud.notify.texts import Text
 from wearsplit_shared.errors import WearsplitError
 
 _LONGEST_S = 25
-_COURIER = Path(__file__).with_name("courier.py")
+_SCRIPT = Path(__file__).with_name("apprise_process.py")
 _PROBLEMS = {0: "", 3: "it led to a server that this site may not contact"}
 
 
@@ -27,7 +27,7 @@ def send(url: str, fence: Fence, text: Text) -> str:
     environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
     try:
         run = subprocess.run(
-            [sys.executable, "-P", _COURIER],
+            [sys.executable, "-P", _SCRIPT],
             input=json.dumps(order).encode(),
             capture_output=True,
             timeout=_LONGEST_S,

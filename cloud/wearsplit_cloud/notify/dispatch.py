@@ -8,21 +8,22 @@ from functools import partial
 
 from wearsplit_cloud.domain import POSSIBLE_FALL, URGENT, Alert, Channel, Wearer
 from wearsplit_cloud.errors import DatabaseError
-from wearsplit_cloud.notify import apprise_channel, fence, home_assistant, texts
+from wearsplit_cloud.home_assistant import topics
+from wearsplit_cloud.notify import allowlist, apprise_channel, texts
 from wearsplit_cloud.notify.hours import end_of_quiet_ms
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import accounts, alerts, channels, consent, outbox, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.outbox import Destination, Letter, Route
 from wearsplit_shared.protocol.mqtt import Link
-from wearsplit_shared.times import now_ms
+from wearsplit_shared.times import DAY_MS, HOUR_MS, now_ms
 
 log = logging.getLogger("wearsplit")
 
 SENDERS = 4  # threads, so that a server that hangs holds up only its own letters
 LEASE_MS = 45_000  # longer than any one try
 _FIRST_RETRY_MS, _LONGEST_RETRY_MS = 15_000, 15 * 60_000
-_GIVE_UP_MS, _STALE_DAILY_MS = 7 * 86_400_000, 6 * 3_600_000
+_GIVE_UP_MS, _STALE_DAILY_MS = 7 * DAY_MS, 6 * HOUR_MS
 _IDLE_S = 1
 
 Send = Callable[[], str]  # it returns what went wrong, if anything
@@ -102,7 +103,7 @@ class Dispatcher:
             if at_ms > letter.written_ms + _STALE_DAILY_MS:
                 return _Dropped("too late")
             text = texts.daily_line(tx, accounts.get(tx, channel.user), at_ms)
-            return partial(apprise_channel.send, channel.url, fence.in_force(tx), text)
+            return partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
         alert = alerts.get(tx, letter.alert) if letter.alert else None
         wearer = wearers.get(tx, alert.wearer) if alert else None
         if not (alert and wearer and _has_consent(tx, wearer, letter.to, channel)):
@@ -118,7 +119,7 @@ class Dispatcher:
         return partial(self._publish, wearer, texts.as_json(alert, wearer))
 
     def _publish(self, wearer: Wearer, body: bytes) -> str:
-        is_out = self._link.publish(home_assistant.topic(wearer.id, "alert"), body, wait_s=5)
+        is_out = self._link.publish(topics.topic(wearer.id, "alert"), body, wait_s=5)
         return "" if is_out else "the broker was not there"
 
 
@@ -136,7 +137,7 @@ def _for_a_person(
     if not wakes and (until_ms := end_of_quiet_ms(channel.wishes, at_ms)):
         return _PutOff(until_ms)
     text = texts.about_alert(tx, alert, wearer, is_passed_on=letter.turn > 0)
-    return partial(apprise_channel.send, channel.url, fence.in_force(tx), text)
+    return partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
 
 
 def _note_try(tx: Transaction, letter: Letter, problem: str, at_ms: int) -> None:

@@ -2,12 +2,11 @@
 
 from datetime import datetime, time, timedelta
 
-from wearsplit_cloud.care.day import local_date, local_ms
 from wearsplit_cloud.domain import Wishes
 from wearsplit_cloud.store import channels, outbox
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.outbox import Destination
-from wearsplit_shared.times import zone_named
+from wearsplit_shared.times import local_date, local_ms, zone_named
 
 
 def _next_ms(wishes: Wishes, at: time, after_ms: int) -> int:

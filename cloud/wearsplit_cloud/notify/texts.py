@@ -3,16 +3,15 @@
 import json
 from typing import NamedTuple
 
-from wearsplit_cloud.care import history, phrases
-from wearsplit_cloud.care.rules import movement
-from wearsplit_cloud.care.rules.silence import silent_ms
-from wearsplit_cloud.care.summaries import alert_summary
+from wearsplit_cloud.alerts.rules import movement
+from wearsplit_cloud.alerts.rules.silence import silent_ms
+from wearsplit_cloud.days import history, phrases
+from wearsplit_cloud.days.summaries import alert_summary
 from wearsplit_cloud.domain import INFO, URGENT, WARNING, Alert, Level, User, Wearer
 from wearsplit_cloud.store import alerts, consent, devices, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.settings import PAGES_URL
-
-_DAY_MS = 86_400_000
+from wearsplit_shared.times import DAY_MS
 
 
 class Text(NamedTuple):
@@ -65,7 +64,7 @@ def _trouble(tx: Transaction, wearer: Wearer, at_ms: int) -> str:
         alert.kind.replace("_", " ")
         for alert in alerts.standing(tx, wearer.id)
         if alert.level != INFO
-        and (alert.is_open or alert.at_ms > at_ms - _DAY_MS or alert.kind == movement.KIND)
+        and (alert.is_open or alert.at_ms > at_ms - DAY_MS or alert.kind == movement.KIND)
     }
     newest = history.latest(tx, wearer.id, at_ms)
     if newest is None:

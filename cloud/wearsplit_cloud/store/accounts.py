@@ -12,7 +12,7 @@ from wearsplit_cloud.store import audit
 from wearsplit_cloud.store.database import Transaction, upsert
 from wearsplit_cloud.store.schema import TokenRow, UserRow
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import now_ms
+from wearsplit_shared.times import DAY_MS, now_ms
 
 ROLES = ("wearer", "family", "carer", "clinician", "administrator")
 SESSION, API, INVITATION, CALENDAR = "session", "api", "invitation", "calendar"
@@ -127,7 +127,7 @@ def remove(tx: Transaction, name: str, actor: str = audit.COMMAND_LINE) -> None:
 
 
 def issue(tx: Transaction, user: int, kind: str, label: str = "") -> str:
-    token, expires_ms = secrets.token_urlsafe(24), now_ms() + LIFE_DAYS[kind] * 86_400_000
+    token, expires_ms = secrets.token_urlsafe(24), now_ms() + LIFE_DAYS[kind] * DAY_MS
     tx.execute(delete(TokenRow).where(TokenRow.expires_ms < now_ms()))
     tx.add(TokenRow(digest=digest(token), user=user, kind=kind, label=label, expires_ms=expires_ms))
     return token

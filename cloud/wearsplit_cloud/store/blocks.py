@@ -15,10 +15,11 @@ from wearsplit_cloud.store import block_format
 from wearsplit_cloud.store.database import Transaction, insert_rows
 from wearsplit_cloud.store.schema import BlockRow, StreamRow
 from wearsplit_shared.plan.quantise import Bytes
+from wearsplit_shared.times import FAR_FUTURE, HOUR_MS
 
 FULL = 2048  # windows
 # A block's windows all start within this time, so that a search by time knows where to look.
-LONGEST_MS = 6 * 3_600_000
+LONGEST_MS = 6 * HOUR_MS
 COLUMNS = ("stream", "first", "device", "start_ms", "end_ms", "count", "results", "codes")
 
 # These are made once: on the hot path, making a statement costs more than running it.
@@ -187,7 +188,7 @@ def with_codes(
 
 def next_data_ms(tx: Transaction, device: str, from_ms: int) -> int | None:
     """No window starts from `from_ms` until the time returned; None if none does at all."""
-    start_ms = tx.connection().scalar(_FIRST_START, _span(device, from_ms, 2**62))
+    start_ms = tx.connection().scalar(_FIRST_START, _span(device, from_ms, FAR_FUTURE))
     return None if start_ms is None else max(start_ms, from_ms)
 
 

@@ -4,7 +4,8 @@ from sqlalchemy import select
 
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow, FallRow
-from wearsplit_shared.outputs.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, Outcome
+from wearsplit_shared.times import FAR_FUTURE, FAR_PAST
 
 _SAME_FALL_MS = 30_000
 
@@ -36,7 +37,7 @@ def _as_another_device_felt_it(tx: Transaction, wearer: str, device: str, at_ms:
 
 
 def between(
-    tx: Transaction, wearer: str, start_ms: int = -(2**62), end_ms: int = 2**62
+    tx: Transaction, wearer: str, start_ms: int = FAR_PAST, end_ms: int = FAR_FUTURE
 ) -> list[Fall]:
     """Withdrawn ones too. One that two devices felt is given once, with the further outcome."""
     query = select(FallRow).join(DeviceRow).where(DeviceRow.wearer == wearer)

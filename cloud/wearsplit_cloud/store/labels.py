@@ -11,9 +11,9 @@ from wearsplit_cloud.store import audit, devices
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import LabelRow
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import now_ms
+from wearsplit_shared.times import DAY_MS, FAR_FUTURE, FAR_PAST, now_ms
 
-MAX_SPAN_MS = 86_400_000
+MAX_SPAN_MS = DAY_MS
 _MOST_LISTED = 100
 
 
@@ -66,7 +66,7 @@ def delete_before(tx: Transaction, wearer: str, before_ms: int) -> None:
 
 
 def listing(
-    tx: Transaction, wearer: str, start_ms: int = -(2**62), end_ms: int = 2**62
+    tx: Transaction, wearer: str, start_ms: int = FAR_PAST, end_ms: int = FAR_FUTURE
 ) -> list[Correction]:
     """As they were made, the latest first."""
     query = select(LabelRow).where(_overlapping(wearer, start_ms, end_ms))
@@ -77,7 +77,7 @@ def listing(
 
 
 def between(
-    tx: Transaction, wearer: str, start_ms: int = -(2**62), end_ms: int = 2**62
+    tx: Transaction, wearer: str, start_ms: int = FAR_PAST, end_ms: int = FAR_FUTURE
 ) -> list[Stretch]:
     """As they show: in order, and not overlapping."""
     query = select(LabelRow.start_ms, LabelRow.end_ms, LabelRow.label)

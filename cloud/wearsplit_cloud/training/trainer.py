@@ -24,7 +24,7 @@ from wearsplit_cloud.training.learners.classical import ClassicalLearner
 from wearsplit_cloud.training.recipe import Recipe, blaming
 from wearsplit_cloud.training.scores import run_model
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.outputs.stream import check_fit
+from wearsplit_shared.measures.stream import check_fit
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Bools, Ints
 

@@ -7,9 +7,9 @@ from fastapi import APIRouter, Depends, Path
 from fastapi.security import HTTPBearer
 from pydantic import AwareDatetime, BaseModel
 
-from wearsplit_cloud.care import summaries
-from wearsplit_cloud.care.summaries import AlertSummary, DayWithTimes, TimelineEntry, Trends
 from wearsplit_cloud.cost.ledger import DeviceCost
+from wearsplit_cloud.days import summaries
+from wearsplit_cloud.days.summaries import AlertSummary, DayWithTimes, TimelineEntry, Trends
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import (
     Acknowledges,

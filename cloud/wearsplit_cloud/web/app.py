@@ -12,7 +12,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 from starlette.middleware.sessions import SessionMiddleware
 
-from wearsplit_cloud.care.phrases import sentence
+from wearsplit_cloud.days.phrases import sentence
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.store import accounts
 from wearsplit_cloud.store.settings import Setting

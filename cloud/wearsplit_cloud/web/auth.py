@@ -10,10 +10,10 @@ from urllib.parse import parse_qsl
 
 from fastapi import Depends, HTTPException, Request
 
-from wearsplit_cloud.care.catalogue import Catalogue, CatalogueFile
-from wearsplit_cloud.care.edited_file import EditedFile
+from wearsplit_cloud.activities.capabilities import Repertoire, repertoire_of
+from wearsplit_cloud.activities.catalogue import Catalogue, CatalogueFile
+from wearsplit_cloud.activities.config_file import EditedFile
 from wearsplit_cloud.care.needs.rules import Rulebook, load_rulebook
-from wearsplit_cloud.care.repertoire import Repertoire, repertoire_of
 from wearsplit_cloud.domain import Device, User, Wearer
 from wearsplit_cloud.store import accounts, audit, consent, devices, wearers
 from wearsplit_cloud.store.database import Database

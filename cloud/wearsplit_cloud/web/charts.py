@@ -8,9 +8,9 @@ from itertools import groupby
 
 import numpy as np
 
-from wearsplit_cloud.care import figures
-from wearsplit_cloud.care.figures import FIGURES, Comparison, Figure, Range
-from wearsplit_cloud.care.rhythm import QUARTERS, Rhythm
+from wearsplit_cloud.days import comparison
+from wearsplit_cloud.days.comparison import FIGURES, Comparison, Figure, Range
+from wearsplit_cloud.days.profile import QUARTERS, Rhythm
 
 _LEAST_IN_A_WEEK = 3  # days, for that week to have a point
 
@@ -82,7 +82,7 @@ class Chart:
 
 def mean_of(name: str, days: Iterable[Rhythm], least: int = 1) -> float | None:
     """Over the days that count: part days do not."""
-    known = [value for value in figures.values(name, days) if value is not None]
+    known = [value for value in comparison.values(name, days) if value is not None]
     return float(np.mean(known)) if len(known) >= least else None
 
 

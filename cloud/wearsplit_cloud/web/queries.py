@@ -1,28 +1,33 @@
-"""What the pages and the API both show."""
+"""Reads and changes what the pages and the API both offer."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 from pydantic import BaseModel
 
-from wearsplit_cloud.care import history, naming, summaries
-from wearsplit_cloud.care.condition import Condition, condition
-from wearsplit_cloud.care.day import Day, local_date
-from wearsplit_cloud.care.glance import CURRENT_MS
-from wearsplit_cloud.care.records import Records
-from wearsplit_cloud.care.summaries import AlertSummary, Trends, alert_summary
+from wearsplit_cloud.activities import names
+from wearsplit_cloud.activities.capabilities import Repertoire, repertoire_of
+from wearsplit_cloud.care.device_health import Condition, condition
+from wearsplit_cloud.care.overview import CURRENT_MS, Glance, glance
 from wearsplit_cloud.cost.energy import load_setting
 from wearsplit_cloud.cost.ledger import DeviceCost, from_ledger
+from wearsplit_cloud.days import comparison, history, summaries
+from wearsplit_cloud.days.baseline import USUAL_DAYS, Usual
+from wearsplit_cloud.days.cache import Records
+from wearsplit_cloud.days.day import Day
+from wearsplit_cloud.days.profile import Rhythm, rhythm_of
+from wearsplit_cloud.days.summaries import AlertSummary, Trends, alert_summary
 from wearsplit_cloud.domain import Event, Row, Span, Wearer
 from wearsplit_cloud.store import alerts, audit, consent, devices, labels, registry, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import StoredModel
 from wearsplit_cloud.web.auth import Member, Viewer
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import iso, now_ms
+from wearsplit_shared.times import iso, local_date, now_ms
 
 MAX_DAYS = 93
 _MOST_COSTED, _COSTED_DAYS = 50, 7
+ONE_DAY = timedelta(1)
 
 
 class WearerNow(BaseModel):
@@ -121,7 +126,7 @@ def correct(viewer: Viewer, periods: Sequence[tuple[int, int]], text: str, kind:
         raise WearsplitError("only what has already happened can be labelled")
     wearer, actor = viewer.wearer.id, viewer.user.name
     with viewer.database.write() as tx:
-        name = naming.settle(tx, wearer, text, kind, viewer.catalogue, actor)
+        name = names.settle(tx, wearer, text, kind, viewer.catalogue, actor)
         spans = [Span(1000 * start, 1000 * min(end, now_ms()), name) for start, end in periods]
         labels.add(tx, wearer, spans, actor)
     return name
@@ -141,3 +146,50 @@ def costs(member: Member, link: str) -> list[DeviceCost]:
 def models(member: Member) -> Models:
     with member.database.read() as tx:
         return Models(models=registry.listing(tx), history=audit.recent(tx, 30, starting="model"))
+
+
+def _kept(
+    member: Member, wearer: Wearer, known: Repertoire, first: date, last: date
+) -> list[Rhythm]:
+    """Whatever has to be worked out is kept, so that only the first view is slow."""
+    records = Records(wearer, known.catalogue(member.catalogue), known, now_ms())
+    with member.database.read() as tx:
+        found = records.rhythms(tx, first, last)
+    if records.has_news:
+        with member.database.write() as tx:
+            records.save(tx, replace=False)
+    return found
+
+
+def rhythms(viewer: Viewer, first: date, last: date) -> list[Rhythm]:
+    """Up to today at most."""
+    on = local_date(now_ms(), viewer.wearer.zone)
+    return _kept(viewer, viewer.wearer, viewer.known, first, min(last, on))
+
+
+def usual_before(viewer: Viewer, on: date) -> Usual:
+    return Usual.after(rhythms(viewer, on - timedelta(USUAL_DAYS), on - ONE_DAY))
+
+
+def figure_names(viewer: Viewer) -> list[str]:
+    """Consent to daily totals shows no time of day."""
+    names = comparison.visible(viewer.catalogue, viewer.known.trusted)
+    sees_times = consent.DAYS in viewer.rights
+    return [name for name in names if sees_times or comparison.FIGURES[name].unit != "clock"]
+
+
+def at_a_glance(member: Member, wearer: Wearer) -> Glance:
+    at_ms = now_ms()
+    on = local_date(at_ms, wearer.zone)
+    with member.database.read() as tx:
+        known, standing = repertoire_of(tx, wearer.id), alerts.standing(tx, wearer.id)
+        newest = history.latest(tx, wearer.id, at_ms + CURRENT_MS)
+        is_current = current(tx, wearer) is not None
+        days = history.load_days(tx, wearer, on - ONE_DAY, on, at_ms)
+    catalogue = known.catalogue(member.catalogue)
+    earlier = _kept(member, wearer, known, on - timedelta(USUAL_DAYS), on - ONE_DAY)
+    so_far = rhythm_of(days[-1], catalogue)
+    usual = Usual.after(earlier)
+    return glance(
+        days, so_far, usual, newest, standing, catalogue, known, at_ms, is_current=is_current
+    )

@@ -7,8 +7,8 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wearsplit_cloud.broker.credentials import home_zone
-from wearsplit_cloud.care import phrases
-from wearsplit_cloud.care.phrases import duration
+from wearsplit_cloud.days import phrases
+from wearsplit_cloud.days.phrases import duration
 from wearsplit_cloud.store import consent
 from wearsplit_cloud.store.outbox import Receipt
 from wearsplit_cloud.web import charts

@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from wearsplit_cloud.care.catalogue import LATER, Catalogue
-from wearsplit_cloud.care.day import Day, clipped, laid_over
+from wearsplit_cloud.activities.catalogue import LATER, Catalogue
+from wearsplit_cloud.days.day import Day, clipped, laid_over
 from wearsplit_cloud.domain import STILL, Stretch
+from wearsplit_shared.times import HOUR_MS
 
-HOUR_MS = 3_600_000
 _MOST_BLOCKS = 200  # in a row; beyond that each minute shows what filled most of it
 _COLOURED = ("eating", "drinking", "brushing_teeth", "walking")
 _NOTABLE_S = 120

@@ -15,6 +15,7 @@ from wearsplit_shared.plan.plan import ID_BYTES, Plan
 from wearsplit_shared.protocol import events, messages, raw
 from wearsplit_shared.protocol.messages import Clock, Kind
 from wearsplit_shared.signal.samples import SECOND, Samples, advancing, gather, time_slices
+from wearsplit_shared.times import FAR_PAST
 
 _PART_BYTES = 100_000
 _PART_WINDOWS = 1000
@@ -90,7 +91,7 @@ class Spooler:
             self._pipeline.skip(chunks)
             sensors = [sensor.channels for sensor in self.plan.framing.sensors]
             for channels in (*sensors, *((name,) for name in self.plan.optional_channels)):
-                latest_us = self._latest_us.get(channels, -(2**62))
+                latest_us = self._latest_us.get(channels, FAR_PAST)
                 if len(new := advancing(gather(chunks, channels), latest_us)):
                     self._latest_us[channels] = int(new.times_us[-1])
                     self._samples.append(new)

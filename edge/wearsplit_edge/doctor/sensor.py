@@ -9,7 +9,7 @@ import numpy as np
 
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feeds.live import Live
-from wearsplit_edge.feeds.pace import too_slow
+from wearsplit_edge.feeds.rate_monitor import too_slow
 from wearsplit_edge.sources.base import CONNECTING_S, Spec
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import Plan

@@ -8,9 +8,9 @@ import time
 from collections.abc import Collection, Sequence
 
 from wearsplit_edge.clock import SteadyClock
+from wearsplit_edge.feeds.axis_remapper import Turner
 from wearsplit_edge.feeds.base import Tick
-from wearsplit_edge.feeds.pace import Pace
-from wearsplit_edge.feeds.turning import Turner
+from wearsplit_edge.feeds.rate_monitor import Pace
 from wearsplit_edge.sources import connection_for
 from wearsplit_edge.sources.base import Connection, EndOfInputError, Sink, Spec
 from wearsplit_edge.sources.generator import Generator, connection_to, name_of

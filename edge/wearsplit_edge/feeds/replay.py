@@ -7,7 +7,7 @@ import time
 from wearsplit_edge.feeds.base import Tick
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
-from wearsplit_shared.readers.turning import note_on_axes
+from wearsplit_shared.readers.remap_axes import note_on_axes
 from wearsplit_shared.signal.samples import SECOND
 
 log = logging.getLogger("wearsplit")

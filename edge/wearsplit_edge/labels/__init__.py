@@ -8,7 +8,7 @@ from typing import Any
 from wearsplit_edge.feeds.base import Feed
 from wearsplit_edge.labels.head import Head
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.outputs import vitals
+from wearsplit_shared.measures import epoch_summary
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.times import iso
 
@@ -44,5 +44,5 @@ def _lines(codes: Codes, head: Head) -> Iterator[dict[str, Any]]:
             "activity": "still" if codes.still[row] else best,
             "best": best,
             "probability": round(float(chances[row].max()), 3),
-            "steps": int(vitals.unpack(codes.codes).steps[row]) if plan.outputs else None,
+            "steps": int(epoch_summary.unpack(codes.codes).steps[row]) if plan.outputs else None,
         }

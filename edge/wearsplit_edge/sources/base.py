@@ -22,6 +22,7 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.readers.units import gravity_in
 from wearsplit_shared.signal.samples import ACC, SECOND, Floats, Samples, advancing, sensors_in
+from wearsplit_shared.times import FAR_PAST
 
 SILENCE_S = 10.0
 CONNECTING_S = 30.0  # allowed on top of that for the first sample
@@ -94,7 +95,7 @@ class Sink:
         """Samples on the device's own clock, which all of its sensors share."""
         latest_us = self._device_us.get(samples.channels, 0)
         restarted = not len(samples) or not 0 <= latest_us - int(samples.times_us[0]) < 5 * SECOND
-        if len(new := advancing(samples, -(2**62) if restarted else latest_us)):
+        if len(new := advancing(samples, FAR_PAST if restarted else latest_us)):
             self._device_us[new.channels] = int(new.times_us[-1])
             self._deliver(
                 Samples(new.channels, self._aligner(new.times_us, self.now_us()), new.values)

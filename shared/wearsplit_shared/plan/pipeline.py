@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from wearsplit_shared.outputs.falls import Fall
-from wearsplit_shared.outputs.stream import Outputs
+from wearsplit_shared.measures.falls import Fall
+from wearsplit_shared.measures.stream import Outputs
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.plan.quantise import Bytes
 from wearsplit_shared.signal import packing

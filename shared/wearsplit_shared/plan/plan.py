@@ -14,8 +14,8 @@ import numpy as np
 
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.features import Extractor
-from wearsplit_shared.outputs import body, vitals
-from wearsplit_shared.outputs.stream import Outputs
+from wearsplit_shared.measures import body, epoch_summary
+from wearsplit_shared.measures.stream import Outputs
 from wearsplit_shared.plan.quantise import Quantiser
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing, Sensor
@@ -46,7 +46,7 @@ class Plan:
     @property
     def width(self) -> int:
         """Bytes per window on the wire: the code, and then any vitals."""
-        return self.quantiser.width + (vitals.WIDTH if self.outputs else 0)
+        return self.quantiser.width + (epoch_summary.WIDTH if self.outputs else 0)
 
     @property
     def optional_channels(self) -> tuple[str, ...]:

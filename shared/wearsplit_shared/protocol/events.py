@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from wearsplit_shared.outputs.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, Outcome
 from wearsplit_shared.varint import Reader, signed, unsigned
 
 MAX_EVENTS = 100

@@ -13,7 +13,7 @@ from wearsplit_shared.readers.formats.tables import hints_for
 from wearsplit_shared.readers.json_files import open_json
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import Recording, naming
-from wearsplit_shared.readers.turning import turn
+from wearsplit_shared.readers.remap_axes import turn
 
 __all__ = ["ENDINGS", "ReadOptions", "Recording", "open_recording"]
 

@@ -16,6 +16,7 @@ from wearsplit_shared.signal.samples import (
     gather,
     join,
 )
+from wearsplit_shared.times import FAR_PAST
 
 MIN_FILL = 0.6
 MAX_LAG_US = 60 * SECOND  # how long a window waits for a sensor that is behind the others
@@ -181,4 +182,4 @@ class Windower:
 
 
 def _last(samples: Samples) -> int:
-    return int(samples.times_us[-1]) if len(samples) else -(2**62)
+    return int(samples.times_us[-1]) if len(samples) else FAR_PAST

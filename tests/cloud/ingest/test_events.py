@@ -7,7 +7,7 @@ from support.signals import T0
 from support.wrist import as_samples, lying, tumble, walk
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.store import wearers
-from wearsplit_shared.outputs.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, Outcome
 from wearsplit_shared.protocol import events
 from wearsplit_shared.protocol.messages import Batch, Kind
 from wearsplit_shared.signal import packing

@@ -8,17 +8,17 @@ from support.desk import Desk, batch_of
 from support.routines import FIRST
 from support.signals import routine
 from support.wrist import as_codes
-from wearsplit_cloud.care import history
-from wearsplit_cloud.care.catalogue import load_catalogue
-from wearsplit_cloud.care.day import local_ms
-from wearsplit_cloud.care.repertoire import Repertoire
-from wearsplit_cloud.care.summaries import day_totals, day_with_times
-from wearsplit_cloud.care.walks import stepping
+from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.catalogue import load_catalogue
+from wearsplit_cloud.days import history
+from wearsplit_cloud.days.summaries import day_totals, day_with_times
+from wearsplit_cloud.days.walks import stepping
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import wearers
-from wearsplit_shared.outputs.vitals import Body
+from wearsplit_shared.measures.epoch_summary import Body
 from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.times import local_ms
 
 MODEL = load_model("everyday")
 EVENING_MS = local_ms(FIRST, UTC) - 4 * 3_600_000

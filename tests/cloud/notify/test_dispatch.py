@@ -16,10 +16,11 @@ from support.routines import MINUTE, store
 from support.servers import Postgres, needs_servers
 from support.signals import T0
 from support.visitors import add_person
+from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.domain import Finding, Stretch, Wishes
-from wearsplit_cloud.notify import apprise_channel, hours, raising
+from wearsplit_cloud.notify import apprise_channel, hours
+from wearsplit_cloud.notify.allowlist import FENCE, Fence
 from wearsplit_cloud.notify.dispatch import LEASE_MS, Dispatcher
-from wearsplit_cloud.notify.fence import FENCE, Fence
 from wearsplit_cloud.notify.texts import Text
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import accounts, alerts, channels, consent, wearers
@@ -55,7 +56,7 @@ class Post:
 
     def find(self, finding, name="Ann"):
         with self.desk.database.write() as tx:
-            raising.keep(tx, wearers.find(tx, name), finding, self.now_ms)
+            lifecycle.keep(tx, wearers.find(tx, name), finding, self.now_ms)
 
     def dispatcher(self):
         return Dispatcher(self.desk.database, self.desk.worker.link, self.webhook)

@@ -7,7 +7,7 @@ from support.desk import batch_of
 from support.processes import labels_of
 from support.routines import as_windows
 from support.signals import T0
-from wearsplit_cloud.care import history
+from wearsplit_cloud.days import history
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import block_format, blocks, retention
 from wearsplit_shared import WearsplitError

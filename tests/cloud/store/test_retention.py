@@ -6,11 +6,11 @@ import pytest
 from support.routines import FIRST
 from support.signals import T0, movement
 from support.visitors import PASSWORD, add_person
-from wearsplit_cloud.care.catalogue import load_catalogue
-from wearsplit_cloud.care.records import Records
-from wearsplit_cloud.care.repertoire import Repertoire
+from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.catalogue import load_catalogue
+from wearsplit_cloud.alerts import lifecycle
+from wearsplit_cloud.days.cache import Records
 from wearsplit_cloud.domain import Finding, Span
-from wearsplit_cloud.notify import raising
 from wearsplit_cloud.store import alerts, labels, passwords, taught
 from wearsplit_shared.signal.samples import SECOND
 from wearsplit_shared.times import now_ms
@@ -31,7 +31,7 @@ def test_prune_keeps_open_alerts_daily_totals_and_taught_examples(desk, cli):
             [Span(at, at + 60 * SECOND, n) for at, n in ((T0, "waving"), (recently_us, "walking"))],
         )
         for key in ("open", "acknowledged"):
-            raising.keep(tx, desk.wearer(), Finding("k", key, "warning", ""), T0 // 1000)
+            lifecycle.keep(tx, desk.wearer(), Finding("k", key, "warning", ""), T0 // 1000)
         alerts.acknowledge(tx, ann, 2, "test")
     before = totals()
     for _ in range(2):

@@ -8,7 +8,7 @@ import wearsplit as ws
 from support.signals import make_dataset, movement, routine, write_dataset, write_recording
 from wearsplit_cloud.datasets.dataset import Dataset, Session
 from wearsplit_cloud.inference.model import load_model, open_onnx
-from wearsplit_cloud.training.data.flaws import with_flaws
+from wearsplit_cloud.training.data.sensor_noise import with_flaws
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.trainer import Trainer

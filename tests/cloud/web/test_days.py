@@ -8,11 +8,12 @@ import pytest
 
 from support.house import House
 from support.routines import FIRST, MINUTE, routine, store
-from wearsplit_cloud.care.day import clipped, laid_over, local_ms
+from wearsplit_cloud.alerts import lifecycle
+from wearsplit_cloud.days.day import clipped, laid_over
 from wearsplit_cloud.domain import URGENT, Finding, Stretch
 from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.notify import raising
 from wearsplit_cloud.store import accounts, consent
+from wearsplit_shared.times import local_ms
 
 HOUR = 60 * MINUTE
 TODAY = FIRST + timedelta(14)  # a Monday
@@ -48,7 +49,7 @@ def test_now_leads_with_a_sentence_and_puts_first_whoever_needs_attention(house,
     live(house, "Bea", walking=0.05)
     live(house, "Cy")
     with house.desk.database.write() as tx:
-        raising.keep(
+        lifecycle.keep(
             tx, house.desk.wearer("Cy"), Finding("possible_fall", "1", URGENT, "A fall."), EVENING
         )
     page = tom.read("/")

@@ -10,10 +10,10 @@ import pytest
 
 from support.house import House
 from support.routines import FIRST, routine, store
-from wearsplit_cloud.care.catalogue import load_catalogue
+from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.care.needs.assess import Assessor
 from wearsplit_cloud.care.needs.rules import BUILT_IN, load_rulebook
-from wearsplit_cloud.care.rhythm import rhythm_of
+from wearsplit_cloud.days.profile import rhythm_of
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_shared.errors import WearsplitError
 

@@ -6,9 +6,9 @@ from support.house import EIGHT, House
 from support.inboxes import http_inbox
 from support.routines import FIRST
 from support.visitors import PASSWORD, add_person
+from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.domain import WARNING, Finding, Wishes
-from wearsplit_cloud.notify import raising
-from wearsplit_cloud.notify.fence import FENCE, Fence
+from wearsplit_cloud.notify.allowlist import FENCE, Fence
 from wearsplit_cloud.store import accounts, channels
 from wearsplit_cloud.web.app import ROUTERS
 
@@ -109,7 +109,7 @@ def crowd(tmp_path_factory, model):
     ann = house.ann
     add_person(house.desk.database, "spare", "family")
     with house.desk.database.write() as tx:
-        raising.keep(
+        lifecycle.keep(
             tx, house.desk.wearer("Ann"), Finding("not_up", "1", WARNING, "Not up."), EIGHT
         )
     people = {

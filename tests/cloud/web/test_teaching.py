@@ -8,8 +8,8 @@ import pytest
 from support.house import EIGHT
 from support.routines import FIRST, MINUTE
 from support.signals import T0, movement
-from wearsplit_cloud.jobs.teach import teach_those_waiting
 from wearsplit_cloud.store import labels, wearers
+from wearsplit_cloud.teaching.personalise import teach_those_waiting
 from wearsplit_shared.signal.samples import SECOND
 
 TEN_MINUTES = {"on": FIRST, "start": "08:00", "end": "08:10"}

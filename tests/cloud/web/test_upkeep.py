@@ -5,8 +5,8 @@ import unicodedata
 from support.house import EIGHT
 from support.routines import FIRST
 from support.visitors import PASSWORD
+from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.domain import WARNING, Finding
-from wearsplit_cloud.notify import raising
 
 NEW = {"name": "Zoë", "timezone": "Europe/Paris", "agreed": "themselves"}
 
@@ -40,7 +40,7 @@ def test_a_wearer_is_renamed_and_erased_only_when_the_name_is_typed(house):
 def test_notes_reach_the_others_and_only_their_author_removes_them(house):
     tom, sue = (house.visitor(name, "family", sees=house.ann) for name in ("tom", "sue"))
     with house.desk.database.write() as tx:
-        raising.keep(
+        lifecycle.keep(
             tx, house.desk.wearer("Ann"), Finding("not_up", "1", WARNING, "Not up.", FIRST), EIGHT
         )
     tom.post(f"{house.path}/notes", on=FIRST, text="<b>A cold</b>")

@@ -20,7 +20,7 @@ from support.processes import wait_for
 from support.signals import movement
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.rig import free_port
-from wearsplit_edge.feeds.pace import Pace
+from wearsplit_edge.feeds.rate_monitor import Pace
 from wearsplit_edge.sources import base, sensor_logger
 from wearsplit_edge.sources.align import Aligner
 from wearsplit_edge.sources.lines import Splitter

@@ -8,9 +8,9 @@ import wearsplit as ws
 from wearsplit_cloud.datasets import watch
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.example import write_recording
-from wearsplit_edge.feeds.turning import Turner
+from wearsplit_edge.feeds.axis_remapper import Turner
 from wearsplit_shared.readers import open_recording
-from wearsplit_shared.readers.turning import found_axes
+from wearsplit_shared.readers.remap_axes import found_axes
 from wearsplit_shared.signal.axes import AS_THEY_ARE, EVERY_WAY, Axes
 from wearsplit_shared.signal.samples import ACC, GYRO, SECOND, Samples
 

@@ -8,9 +8,7 @@ from functools import partial
 import numpy as np
 from pydantic import BaseModel
 
-from wearsplit_cloud.care import figures
-from wearsplit_cloud.care.catalogue import Catalogue
-from wearsplit_cloud.care.figures import FIGURES
+from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.care.needs.rules import (
     ALL_ITEMS,
     MISSED_MEAL,
@@ -19,8 +17,10 @@ from wearsplit_cloud.care.needs.rules import (
     Rule,
     Rulebook,
 )
-from wearsplit_cloud.care.rhythm import Rhythm
-from wearsplit_cloud.care.usual import Usual
+from wearsplit_cloud.days import comparison
+from wearsplit_cloud.days.baseline import Usual
+from wearsplit_cloud.days.comparison import FIGURES
+from wearsplit_cloud.days.profile import Rhythm
 from wearsplit_cloud.domain import INDEPENDENCE, INDEPENDENT, Help, Independence
 
 _TREND_DAYS, _TREND_ERRORS = 35, 3.0  # what makes a trend clear
@@ -94,18 +94,18 @@ class Assessor:
     def _can_see(self, rule: Rule) -> bool:
         if rule.figure == OF_THE_ITEM:
             return rule.item in self.catalogue.observable(self.trusted)
-        return rule.figure in figures.visible(self.catalogue, self.trusted)
+        return rule.figure in comparison.visible(self.catalogue, self.trusted)
 
     def _series(self, rule: Rule) -> list[tuple[int, float]]:
         """How many days ago each was, and its figure in the rule's unit."""
         if rule.figure == OF_THE_ITEM:
             own = [name for name in self.trusted if self.catalogue.of(name).item == rule.item]
             values = [
-                sum(day.total_s.get(name, 0) for name in own) if figures.is_whole(day) else None
+                sum(day.total_s.get(name, 0) for name in own) if comparison.is_whole(day) else None
                 for day in self.days
             ]
         else:
-            values = figures.values(rule.figure, self.days)
+            values = comparison.values(rule.figure, self.days)
         scale = 60 if _is_in_minutes(rule) else 1
         pairs = zip(self.days, values, strict=True)
         return [((self.today - day.on).days, v / scale) for day, v in pairs if v is not None]

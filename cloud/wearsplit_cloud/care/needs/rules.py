@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
-from wearsplit_cloud.care.catalogue import ITEMS
-from wearsplit_cloud.care.figures import FIGURES
+from wearsplit_cloud.activities.catalogue import ITEMS
+from wearsplit_cloud.days.comparison import FIGURES
 from wearsplit_cloud.domain import INDEPENDENCE, Every
 from wearsplit_cloud.validation import Table, explain
 from wearsplit_shared.errors import WearsplitError

@@ -9,6 +9,7 @@ from wearsplit_cloud.datasets.dataset import Session
 from wearsplit_shared.signal.resample import resample
 from wearsplit_shared.signal.samples import SECOND, Floats, Samples, advancing, gather
 from wearsplit_shared.signal.windows import MIN_FILL, Framing
+from wearsplit_shared.times import FAR_PAST
 
 _SHORTEST = 0.15  # of a window
 
@@ -21,7 +22,7 @@ class ShortTake(NamedTuple):
 
 def short_takes(session: Session, framing: Framing) -> Iterator[ShortTake]:
     sensors = [
-        advancing(gather(session.samples, sensor.channels), -(2**62)) for sensor in framing.sensors
+        advancing(gather(session.samples, sensor.channels), FAR_PAST) for sensor in framing.sensors
     ]
     times_us, window_us = sensors[0].times_us, 1000 * framing.window_ms
     gaps = np.flatnonzero(np.diff(times_us) > (1 - MIN_FILL) * window_us) + 1

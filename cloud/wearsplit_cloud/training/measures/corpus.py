@@ -11,12 +11,12 @@ import numpy as np
 
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset, Session, combined
-from wearsplit_cloud.training.data.flaws import with_flaws
+from wearsplit_cloud.training.data.sensor_noise import with_flaws
 from wearsplit_cloud.training.data.vocabulary import is_set_aside, translated
 from wearsplit_cloud.training.data.windows import Examples, cut
 from wearsplit_cloud.training.measures import falls, sleep, steps
 from wearsplit_cloud.training.recipe import load_recipe
-from wearsplit_shared.outputs.steps import LENGTH, RATE_HZ, describe_cadences
+from wearsplit_shared.measures.steps import LENGTH, RATE_HZ, describe_cadences
 from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.signal.samples import ACC, Floats
 

@@ -10,7 +10,7 @@ from torch import nn
 
 from wearsplit_cloud.datasets.dataset import Session
 from wearsplit_cloud.training.measures.tiny import fitted
-from wearsplit_shared.outputs.impacts import (
+from wearsplit_shared.measures.impacts import (
     AFTERMATH_US,
     GAP_US,
     LEAD_UP_US,
@@ -21,6 +21,7 @@ from wearsplit_shared.outputs.impacts import (
     impacts,
 )
 from wearsplit_shared.signal.samples import ACC, SECOND, Floats, Samples, gather
+from wearsplit_shared.times import FAR_FUTURE, FAR_PAST
 
 _COPIES_OF_FALLS = 24
 _HARD_G = 2.5  # such knocks are few, and the ones to learn from, so they are varied too
@@ -46,7 +47,7 @@ def knocks(session: Session) -> tuple[list[Samples], list[Samples]]:
     its samples, timed from the knock."""
     falls, others = [], []
     for acc, label in takes(session):
-        found = [_excerpt(acc, at_us) for at_us in impacts(acc, -(2**62), 2**62).tolist()]
+        found = [_excerpt(acc, at_us) for at_us in impacts(acc, FAR_PAST, FAR_FUTURE).tolist()]
         if not is_fall(label):
             others += found
         elif found:

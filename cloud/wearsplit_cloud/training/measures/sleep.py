@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 from wearsplit_cloud.measures.sleep import EPOCH_MS, tally, traits
 from wearsplit_cloud.training.data.windows import Examples
-from wearsplit_shared.outputs import vitals
+from wearsplit_shared.measures import epoch_summary
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
 
 _LEAST_CHANCE = 0.61  # of sleep. Most of a night is sleep, so at even odds few wakings are found.
@@ -19,13 +19,15 @@ class Epochs(NamedTuple):
     asleep: Bools
 
 
-def levels(windows: Floats) -> vitals.Vitals:
+def levels(windows: Floats) -> epoch_summary.Vitals:
     """As the edge would send them."""
-    movement, turn = vitals.movement_levels(windows), vitals.turn_levels(windows)
-    return vitals.Vitals(0 * turn, movement, turn, 0 * turn)
+    movement, turn = epoch_summary.movement_levels(windows), epoch_summary.turn_levels(windows)
+    return epoch_summary.Vitals(0 * turn, movement, turn, 0 * turn)
 
 
-def scored_epochs(middles_ms: Ints, found: vitals.Vitals, asleep: Bools, known: Bools) -> Epochs:
+def scored_epochs(
+    middles_ms: Ints, found: epoch_summary.Vitals, asleep: Bools, known: Bools
+) -> Epochs:
     epochs = middles_ms // EPOCH_MS - middles_ms[0] // EPOCH_MS
     table = np.zeros((epochs[-1] + 1, 5), np.int64)
     tally(table, epochs, found)

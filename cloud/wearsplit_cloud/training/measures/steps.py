@@ -9,10 +9,10 @@ import torch
 from torch import nn
 
 from wearsplit_cloud.datasets.dataset import Session
-from wearsplit_cloud.training.data.flaws import with_flaws
 from wearsplit_cloud.training.data.gait import calmed
+from wearsplit_cloud.training.data.sensor_noise import with_flaws
 from wearsplit_cloud.training.measures.tiny import fitted
-from wearsplit_shared.outputs.steps import CADENCES_HZ, LENGTH, RATE_HZ, describe_cadences
+from wearsplit_shared.measures.steps import CADENCES_HZ, LENGTH, RATE_HZ, describe_cadences
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing, Windower
 

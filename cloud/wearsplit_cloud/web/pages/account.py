@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Response
 
 from wearsplit_cloud.broker.credentials import home_zone
 from wearsplit_cloud.domain import LEVELS, Channel, Wishes, check_name
-from wearsplit_cloud.notify import apprise_channel, fence, hours, texts
+from wearsplit_cloud.notify import allowlist, apprise_channel, hours, texts
 from wearsplit_cloud.store import accounts, audit, channels, consent, passwords, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.web.api import RowId
@@ -26,14 +26,14 @@ def _likely_zone(tx: Transaction, member: Member) -> str:
 
 def _account(member: Member, new_token: str = "") -> Response:
     with member.database.read() as tx:
-        allowed = fence.in_force(tx)
+        allowed = allowlist.in_force(tx)
         return page(
             "account",
             member,
             tokens=accounts.api_tokens(tx, member.user),
             new_token=new_token,
             channels=channels.of_user(tx, member.user.id),
-            examples={kind: fence.KINDS[kind].example for kind in allowed.kinds},
+            examples={kind: allowlist.KINDS[kind].example for kind in allowed.kinds},
             has_site_mail=bool(allowed.mail_url) and "mail" in allowed.kinds,
             zones=sorted(available_timezones()),
         )
@@ -71,7 +71,7 @@ def revoke_token(member: SignedIn, token: RowId) -> Response:
 @router.post("/account/channels")
 def add_channel(member: SignedIn) -> Response:
     with member.database.read() as tx:
-        allowed, wishes = fence.in_force(tx), Wishes(timezone=_likely_zone(tx, member))
+        allowed, wishes = allowlist.in_force(tx), Wishes(timezone=_likely_zone(tx, member))
     kind = allowed.check(url := member.field("url"))
     with member.database.write() as tx:
         channels.add(tx, member.user, check_name(member.field("label") or kind), url, wishes)
@@ -118,7 +118,7 @@ def try_channel(member: SignedIn, channel: RowId) -> Response:
     with member.database.write() as tx:
         url = _own_channel(tx, member, channel).url
         channels.begin_test(tx, channel, now_ms())
-        allowed, text = fence.in_force(tx), texts.trial(tx)
+        allowed, text = allowlist.in_force(tx), texts.trial(tx)
     problem = apprise_channel.send(url, allowed, text)
     with member.database.write() as tx:
         channels.set_problem(tx, channel, problem)

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.cost.energy import load_setting
 from wearsplit_cloud.cost.table import cost_table
-from wearsplit_cloud.notify import fence
+from wearsplit_cloud.notify import allowlist
 from wearsplit_cloud.store import accounts, audit, consent, wearers
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import Administrator, Member
@@ -30,22 +30,22 @@ def costs(member: Administrator, link: str = "wifi") -> Response:
 @router.get("/notifications")
 def notifications(member: Administrator) -> Response:
     with member.database.read() as tx:
-        return page("notifications", member, allowed=fence.in_force(tx), kinds=fence.KINDS)
+        return page("notifications", member, allowed=allowlist.in_force(tx), kinds=allowlist.KINDS)
 
 
 @router.post("/notifications")
 def change_notifications(member: Administrator) -> Response:
     with member.database.read() as tx:
-        mail_url = member.field("mail_url") or fence.in_force(tx).mail_url
-    allowed = fence.Fence(
-        kinds=[kind for kind in fence.KINDS if member.field(f"kind_{kind}")],
-        servers=fence.parse_servers(member.field("servers")),
+        mail_url = member.field("mail_url") or allowlist.in_force(tx).mail_url
+    allowed = allowlist.Fence(
+        kinds=[kind for kind in allowlist.KINDS if member.field(f"kind_{kind}")],
+        servers=allowlist.parse_servers(member.field("servers")),
         mail_url="" if member.field("remove_mail") else mail_url,
     )
     if member.field("mail_url") and allowed.check("someone@example.org") != "mail":
-        raise WearsplitError(f"a mail account goes like {fence.KINDS['mail'].example}")
+        raise WearsplitError(f"a mail account goes like {allowlist.KINDS['mail'].example}")
     with member.database.write() as tx:
-        fence.FENCE.put(tx, allowed)
+        allowlist.FENCE.put(tx, allowed)
         detail = f"{', '.join(allowed.kinds)}; at {', '.join(allowed.servers)}"
         audit.record(tx, "notifications allowed", detail, actor=member.user.name)
     return go(member, "/notifications", "Saved.")

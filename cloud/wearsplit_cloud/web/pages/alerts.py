@@ -6,7 +6,7 @@ from datetime import time
 from fastapi import APIRouter, Response
 from pydantic import JsonValue
 
-from wearsplit_cloud.care.rules.switched_off import switched_off
+from wearsplit_cloud.alerts.rules.switched_off import switched_off
 from wearsplit_cloud.store import channels, notes, outbox, wearers
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.api import RowId

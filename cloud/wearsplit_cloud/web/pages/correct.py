@@ -6,17 +6,17 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from wearsplit_cloud.care import naming, phrases
-from wearsplit_cloud.care.catalogue import LATER
-from wearsplit_cloud.care.day import clipped, local_date
+from wearsplit_cloud.activities import names
+from wearsplit_cloud.activities.catalogue import LATER
+from wearsplit_cloud.days import phrases
+from wearsplit_cloud.days.day import clipped
 from wearsplit_cloud.store import labels, wearers
 from wearsplit_cloud.web import queries, timeline
 from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import Corrects, Viewer
 from wearsplit_cloud.web.render import go, page, words
-from wearsplit_cloud.web.timeline import HOUR_MS
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import now_ms
+from wearsplit_shared.times import HOUR_MS, local_date, now_ms
 
 router = APIRouter(prefix="/wearers/{wearer}")
 
@@ -42,7 +42,7 @@ def _hour(viewer: Viewer, at_ms: int, problem: str = "") -> Response:
         has_next=start_ms + HOUR_MS < now_ms(),
         strip=timeline.strip(stretches, viewer.catalogue),
         parts=[(each, timeline.colour(each.activity, viewer.catalogue)) for each in parts],
-        choices=naming.choices(viewer.catalogue, viewer.known),
+        choices=names.choices(viewer.catalogue, viewer.known),
         problem=problem,
     )
 

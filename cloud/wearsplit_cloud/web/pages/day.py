@@ -4,11 +4,11 @@ from datetime import date
 
 from fastapi import APIRouter, Response
 
-from wearsplit_cloud.care import figures
-from wearsplit_cloud.care.rhythm import rhythm_of
-from wearsplit_cloud.care.summaries import day_with_times
+from wearsplit_cloud.days import comparison
+from wearsplit_cloud.days.profile import rhythm_of
+from wearsplit_cloud.days.summaries import day_with_times
 from wearsplit_cloud.store import days, labels, notes
-from wearsplit_cloud.web import lives, queries, timeline
+from wearsplit_cloud.web import queries, timeline
 from wearsplit_cloud.web.auth import SeesDays
 from wearsplit_cloud.web.render import page
 from wearsplit_shared.times import now_ms
@@ -26,9 +26,9 @@ def day(viewer: SeesDays, on: date | None = None) -> Response:
         is_pruned = bool(days.between(tx, wearer, on, on, "rhythm", only_final=True))
         written = notes.on_days(tx, wearer, on, on)
         corrections = labels.listing(tx, wearer, found.start_ms, found.end_ms)
-    rhythm = lives.rhythms(viewer, on, on)[0] if is_pruned else rhythm_of(found, viewer.catalogue)
+    rhythm = queries.rhythms(viewer, on, on)[0] if is_pruned else rhythm_of(found, viewer.catalogue)
     minute = found.minute_of(max(now_ms(), found.start_ms))
-    earlier = lives.usual_before(viewer, min(on, today)).days
+    earlier = queries.usual_before(viewer, min(on, today)).days
     return page(
         "day",
         viewer,
@@ -36,8 +36,8 @@ def day(viewer: SeesDays, on: date | None = None) -> Response:
         today=today,
         has_data=rhythm.has_data,
         is_pruned=is_pruned,
-        is_whole=figures.is_whole(rhythm, minute),
-        compared=figures.compare_day(lives.figure_names(viewer), rhythm, earlier, minute),
+        is_whole=comparison.is_whole(rhythm, minute),
+        compared=comparison.compare_day(queries.figure_names(viewer), rhythm, earlier, minute),
         summary=day_with_times(found, viewer.catalogue, viewer.known),
         strips=timeline.strips(found, viewer.catalogue, 4),
         alerts=[

@@ -18,7 +18,7 @@ from wearsplit_cloud.domain import (
     check_text,
 )
 from wearsplit_cloud.store import consent, decisions
-from wearsplit_cloud.web import lives, queries
+from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import SeesDays, Viewer
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
@@ -31,7 +31,7 @@ _MIDDLING_PRIORITY, _USUAL_MINUTES = 5, 30
 def _suggestions(viewer: Viewer) -> list[Suggestion]:
     rulebook, today = viewer.site.rulebook(), queries.today(viewer)
     first = today - timedelta(weeks=max(rulebook.weeks, rulebook.trend_weeks))
-    days = lives.rhythms(viewer, first, today - lives.ONE_DAY)
+    days = queries.rhythms(viewer, first, today - queries.ONE_DAY)
     return Assessor(rulebook, days, viewer.catalogue, viewer.known.trusted, today).suggestions()
 
 

@@ -4,12 +4,12 @@ from datetime import date
 
 from fastapi import APIRouter, HTTPException, Response
 
-from wearsplit_cloud.care.day import local_date
 from wearsplit_cloud.store import alerts, notes
 from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import SeesDays
 from wearsplit_cloud.web.render import go
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.times import local_date
 
 router = APIRouter(prefix="/wearers/{wearer}")
 

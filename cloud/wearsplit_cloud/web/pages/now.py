@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter, Response
 
-from wearsplit_cloud.care.glance import CONCERNS, Glance
+from wearsplit_cloud.care.overview import CONCERNS, Glance
 from wearsplit_cloud.domain import Wearer
 from wearsplit_cloud.store import consent, wearers
-from wearsplit_cloud.web import lives, queries
+from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import SignedIn
 from wearsplit_cloud.web.queries import WearerNow
 from wearsplit_cloud.web.render import page
@@ -40,7 +40,7 @@ def now(member: SignedIn, find: str = "") -> Response:
         Entry(
             w,
             states[w.id],
-            lives.at_a_glance(member, w) if consent.DAYS in states[w.id].rights else None,
+            queries.at_a_glance(member, w) if consent.DAYS in states[w.id].rights else None,
         )
         for w in wanted
     ]

@@ -6,14 +6,14 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.broker import credentials
 from wearsplit_cloud.broker.address import is_loopback
-from wearsplit_cloud.care import history
-from wearsplit_cloud.care.condition import condition
+from wearsplit_cloud.care.device_health import condition
+from wearsplit_cloud.days import history
 from wearsplit_cloud.store import accounts, consent, retention, wearers
 from wearsplit_cloud.web.auth import Administrator, Member
 from wearsplit_cloud.web.pages.wearer import device_file_name
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import zone_named
+from wearsplit_shared.times import FAR_FUTURE, zone_named
 
 router = APIRouter(prefix="/setup")
 _GROUNDS = {
@@ -39,7 +39,7 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
             enrolled=wearer,
             file_name=device_file_name(wearer.name) if wearer else "",
             device=condition(tx, wearer) if wearer else None,
-            has_data=bool(wearer and history.latest(tx, wearer.id, 2**60)),
+            has_data=bool(wearer and history.latest(tx, wearer.id, FAR_FUTURE)),
             is_local=is_loopback(broker.host),
         )
 

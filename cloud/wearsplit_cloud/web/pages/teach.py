@@ -3,21 +3,22 @@
 from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
-from wearsplit_cloud.care import naming, phrases
-from wearsplit_cloud.care.repertoire import ENOUGH_EXAMPLES
+from wearsplit_cloud.activities import names
+from wearsplit_cloud.activities.capabilities import ENOUGH_EXAMPLES
+from wearsplit_cloud.days import phrases
 from wearsplit_cloud.store import labels, wearers
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import Corrects, Viewer
 from wearsplit_cloud.web.pages.correct import chosen_activity, save_and_teach
 from wearsplit_cloud.web.render import go, page, words
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import now_ms
+from wearsplit_shared.times import HOUR_MS, now_ms
 
 router = APIRouter(prefix="/wearers/{wearer}/teach")
 
 _REACHING_MS = 3000  # for the phone, at either end
 _USUAL_LESSON_S = 300
-_SHORTEST_MS, _LONGEST_MS = 25_000, 3_600_000
+_SHORTEST_MS, _LONGEST_MS = 25_000, HOUR_MS
 
 
 class Lesson(BaseModel):
@@ -47,7 +48,7 @@ def _page(viewer: Viewer, problem: str = "", wanted: str = "") -> Response:
             is_waiting=wearer in wearers.waiting_to_teach(tx),
             is_live=queries.current(tx, viewer.wearer) is not None,
             corrections=labels.listing(tx, wearer),
-            choices=naming.choices(viewer.catalogue, viewer.known),
+            choices=names.choices(viewer.catalogue, viewer.known),
             enough=ENOUGH_EXAMPLES,
             wanted=wanted,
             problem=problem,
@@ -65,7 +66,7 @@ def start(viewer: Corrects) -> Response:
     try:
         text, kind = chosen_activity(viewer)
         with viewer.database.write() as tx:
-            name = naming.settle(tx, wearer, text, kind, viewer.catalogue, viewer.user.name)
+            name = names.settle(tx, wearer, text, kind, viewer.catalogue, viewer.user.name)
     except WearsplitError as error:
         return _page(viewer, str(error))
     viewer.request.session["lesson"] = dict(Lesson(wearer=wearer, activity=name, start_ms=now_ms()))

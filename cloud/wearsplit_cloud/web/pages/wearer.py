@@ -11,8 +11,8 @@ from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
 from wearsplit_cloud.broker import credentials
-from wearsplit_cloud.care import history
-from wearsplit_cloud.care.condition import condition
+from wearsplit_cloud.care.device_health import condition
+from wearsplit_cloud.days import history
 from wearsplit_cloud.domain import spellings
 from wearsplit_cloud.measures.offline import HEADINGS, cells
 from wearsplit_cloud.store import audit, devices, retention, wearers

@@ -11,20 +11,20 @@ from typing import Literal
 
 from fastapi import APIRouter, Response
 
-from wearsplit_cloud.care import figures, summaries
-from wearsplit_cloud.care.day import PARTS
-from wearsplit_cloud.care.figures import Comparison, Range
 from wearsplit_cloud.care.needs.visits import in_force
-from wearsplit_cloud.care.records import Records
-from wearsplit_cloud.care.rhythm import Rhythm
-from wearsplit_cloud.care.summaries import DayTotals, Trends
-from wearsplit_cloud.care.usual import LEAST_DAYS, USUAL_DAYS
+from wearsplit_cloud.days import comparison, summaries
+from wearsplit_cloud.days.baseline import LEAST_DAYS, USUAL_DAYS
+from wearsplit_cloud.days.cache import Records
+from wearsplit_cloud.days.comparison import Comparison, Range
+from wearsplit_cloud.days.day import PARTS
+from wearsplit_cloud.days.profile import Rhythm
+from wearsplit_cloud.days.summaries import DayTotals, Trends
 from wearsplit_cloud.domain import INFO, STATES
 from wearsplit_cloud.measures.offline import as_text
 from wearsplit_cloud.store import consent, decisions
-from wearsplit_cloud.web import charts, lives, queries
+from wearsplit_cloud.web import charts, queries
 from wearsplit_cloud.web.auth import SeesTrends, Viewer
-from wearsplit_cloud.web.lives import ONE_DAY
+from wearsplit_cloud.web.queries import ONE_DAY
 from wearsplit_cloud.web.render import page
 from wearsplit_shared.times import now_ms
 
@@ -61,16 +61,16 @@ def _finished(viewer: Viewer, days: Sequence[Rhythm]) -> list[Rhythm]:
 
 def _earlier(viewer: Viewer, first: date, days: Sequence[Rhythm]) -> list[Rhythm]:
     """What counts as usual: the four weeks before; for a new wearer, their first four."""
-    earlier = list(lives.usual_before(viewer, first).days)
+    earlier = list(queries.usual_before(viewer, first).days)
     return earlier if len(earlier) >= LEAST_DAYS else [*earlier, *days][:USUAL_DAYS]
 
 
 def _seen(viewer: Viewer, days: Sequence[Rhythm]) -> list[str]:
-    return [name for name in lives.figure_names(viewer) if charts.mean_of(name, days) is not None]
+    return [name for name in queries.figure_names(viewer) if charts.mean_of(name, days) is not None]
 
 
 def _means(names: list[str], days: Sequence[Rhythm], earlier: list[Rhythm]) -> list[Comparison]:
-    length = sum(map(figures.is_whole, days))
+    length = sum(map(comparison.is_whole, days))
     return [
         Comparison(name, charts.mean_of(name, days), Range.of_means(name, earlier, length), False)
         for name in names
@@ -102,8 +102,8 @@ def _activities(viewer: Viewer, days: Sequence[Rhythm], first: date) -> list[_Ac
     def mean_s(some: Sequence[Rhythm], name: str) -> float:
         return sum(day.total_s.get(name, 0) for day in some) / len(some)
 
-    whole = list(filter(figures.is_whole, days))
-    earlier = list(filter(figures.is_whole, lives.usual_before(viewer, first).days))
+    whole = list(filter(comparison.is_whole, days))
+    earlier = list(filter(comparison.is_whole, queries.usual_before(viewer, first).days))
     found = [
         _Activity(
             name,
@@ -119,7 +119,7 @@ def _activities(viewer: Viewer, days: Sequence[Rhythm], first: date) -> list[_Ac
 @router.get("/trends")
 def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
     (first, last), today = _dates(viewer, period, on), queries.today(viewer)
-    days = _from_first_data(lives.rhythms(viewer, first, last))
+    days = _from_first_data(queries.rhythms(viewer, first, last))
     finished = _finished(viewer, days)
     names, earlier = _seen(viewer, finished or days), _earlier(viewer, first, finished)
     usual = {name: Range.of(name, earlier) for name in names}
@@ -133,7 +133,7 @@ def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) 
         last=last,
         today=today,
         means=_means(names, finished, earlier),
-        whole_days=sum(map(figures.is_whole, finished)),
+        whole_days=sum(map(comparison.is_whole, finished)),
         rows=[(day, [_cell(name, day, usual[name], today) for name in usual]) for day in days],
         actogram=charts.actogram(days) if days and consent.DAYS in viewer.rights else None,
         has_data=bool(days),
@@ -143,14 +143,14 @@ def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) 
 
 
 def _cell(name: str, day: Rhythm, usual: Range | None, today: date) -> Comparison:
-    found = figures.compare(name, day, usual)
+    found = comparison.compare(name, day, usual)
     return Comparison(name, found.value, usual, found.is_partial or day.on == today)
 
 
 @router.get("/report")
 def report(viewer: SeesTrends) -> Response:
     last, sees_days = queries.today(viewer) - ONE_DAY, consent.DAYS in viewer.rights
-    days = lives.rhythms(viewer, last - timedelta(7 * _REPORTED_WEEKS - 1), last)
+    days = queries.rhythms(viewer, last - timedelta(7 * _REPORTED_WEEKS - 1), last)
     recent, before = days[-USUAL_DAYS:], days[:-_COMPARED_WITH_DAYS_AGO][-USUAL_DAYS:]
     if sum(day.has_data for day in before) < LEAST_DAYS:
         before = _finished(viewer, days[:-USUAL_DAYS])[:USUAL_DAYS]
@@ -166,7 +166,7 @@ def report(viewer: SeesTrends) -> Response:
         last=last,
         before=before,
         means=_means(names, recent, before),
-        whole_days=sum(map(figures.is_whole, recent)),
+        whole_days=sum(map(comparison.is_whole, recent)),
         charts=_charts(charted, _from_first_data(days), before),
         actogram=charts.actogram(recent) if sees_days else None,
         alerts=Counter(

@@ -8,7 +8,7 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.stamps import JITTER_US, Note, repeats, without
 from wearsplit_shared.signal.quantiles import median
 from wearsplit_shared.signal.samples import SECOND, Ints, Samples, join
-from wearsplit_shared.times import iso
+from wearsplit_shared.times import FAR_PAST, iso
 
 _HELD_ROWS = 10_000
 _PACE_US = 10 * SECOND  # long enough to average out when each burst happened to arrive
@@ -19,7 +19,7 @@ def in_order(blocks: Iterator[Samples], note: Note = lambda _: None) -> Iterator
     jump back."""
     held: list[Samples] = []
     bursty: bool | None = None
-    latest_us = -(2**62)
+    latest_us = FAR_PAST
     for block in filter(len, blocks):
         times = block.times_us
         is_rising = times[0] > latest_us and bool((times[1:] > times[:-1]).all())

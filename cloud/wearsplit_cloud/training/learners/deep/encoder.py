@@ -14,9 +14,9 @@ from wearsplit_cloud.training.data.augment import Augmenter, Variation
 from wearsplit_cloud.training.data.selection import thin
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.learners.base import Fitted
-from wearsplit_cloud.training.learners.deep.descent import BATCH, MORE, descend
 from wearsplit_cloud.training.learners.deep.export import exported
 from wearsplit_cloud.training.learners.deep.network import Network
+from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, descend
 from wearsplit_cloud.training.recipe import Recipe, blaming, is_kind
 from wearsplit_shared.features.encoder import triads, views
 from wearsplit_shared.plan.plan import Plan

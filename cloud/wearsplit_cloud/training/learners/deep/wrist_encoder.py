@@ -8,14 +8,14 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from wearsplit_cloud.training.data.scenes import Scenes, Staging
 from wearsplit_cloud.training.data.selection import thin
 from wearsplit_cloud.training.data.vocabulary import OR, allows, spec_for
 from wearsplit_cloud.training.data.windows import Examples
+from wearsplit_cloud.training.data.wrist_augment import Scenes, Staging
 from wearsplit_cloud.training.learners.base import Fitted
-from wearsplit_cloud.training.learners.deep.descent import BATCH, MORE, descend
 from wearsplit_cloud.training.learners.deep.export import exported
 from wearsplit_cloud.training.learners.deep.network import Network
+from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, descend
 from wearsplit_cloud.training.recipe import Recipe, blaming
 from wearsplit_shared.features.encoder import wrist_views
 from wearsplit_shared.plan.plan import Plan

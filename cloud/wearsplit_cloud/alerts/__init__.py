@@ -1,0 +1,1 @@
+"""Decides when to raise, escalate and clear an alert."""

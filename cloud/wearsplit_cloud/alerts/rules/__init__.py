@@ -1,0 +1,51 @@
+"""When to raise an alert, one file a rule. A rule about a wearer depends on their data alone, and
+not on when that arrived, so late days are judged as they would have been live. It may be asked
+about the same day many times."""
+
+from collections.abc import Callable, Iterator
+
+from wearsplit_cloud.alerts.rules import (
+    meals,
+    movement,
+    nights,
+    not_up,
+    reminders,
+    sitting,
+    unusual_days,
+)
+from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.domain import Finding
+
+Rule = Callable[[Evidence], Iterator[Finding]]
+
+# For an alert whose cause is never seen to pass: after how many days it clears, and what it says.
+_NOT_AGAIN = "It has not happened again in the week since."
+LAPSES = {
+    meals.KIND: (7, _NOT_AGAIN),
+    nights.KIND: (7, _NOT_AGAIN),
+    unusual_days.KIND: (7, _NOT_AGAIN),
+    unusual_days.DECLINE: (35, "Five weeks on, the fall has not gone on."),
+    not_up.KIND: (1, "That day is over."),
+    reminders.KIND: (1, "That day is over."),
+    sitting.KIND: (1, "That day is over."),
+}
+
+_ALWAYS: tuple[Rule, ...] = (
+    reminders.reminders,
+    sitting.long_sitting,
+    unusual_days.decline,
+)
+# A day in bed, or on the floor, is unusual in these ways too. That needs no further alert.
+_UNLESS_EXPLAINED: tuple[Rule, ...] = (
+    meals.skipped_meals,
+    nights.unusual_night,
+    unusual_days.unusual_day,
+)
+
+
+def judge(evidence: Evidence) -> list[Finding]:
+    motionless = list(movement.no_movement(evidence))
+    replaced = {finding.replaces for finding in motionless}
+    grave = motionless + [f for f in not_up.not_up(evidence) if (f.kind, f.key) not in replaced]
+    rules = _ALWAYS if grave else _ALWAYS + _UNLESS_EXPLAINED
+    return grave + [finding for rule in rules for finding in rule(evidence)]

@@ -1,0 +1,56 @@
+"""A night with much less or more sleep than is usual for this wearer, or many more walks."""
+
+from collections.abc import Iterator
+
+from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.days import phrases
+from wearsplit_cloud.days.baseline import Spread
+from wearsplit_cloud.domain import WARNING, Finding
+
+KIND = "unusual_night"
+_SETTLED_MINUTES = 240  # after their usual rising, when no more sleep can join that night
+_WELL_OBSERVED = 0.9
+_DEVIATIONS, _LEAST_CHANGE_S, _LEAST_MORE_WALKS = 4, 3 * 3600, 3
+
+
+def _odd_sleep(evidence: Evidence) -> Iterator[str]:
+    """A night in which no long sleep was found counts as none: poor sleepers have many."""
+    usual = Spread.of(each.night_s or 0 for each in evidence.usual.days)
+    if not (usual and usual.median and evidence.day.sleep):
+        return
+    asleep_s = evidence.rhythm.night_s or 0
+    is_far = abs(asleep_s - usual.median) > max(_DEVIATIONS * usual.deviation, _LEAST_CHANGE_S)
+    if is_far and not usual.low - 3600 <= asleep_s <= usual.high + 3600:
+        seen = f"{phrases.duration(asleep_s)} asleep" if asleep_s else "no long sleep"
+        yield f"{seen}, where {phrases.duration(usual.median)} is usual"
+
+
+def _many_walks(evidence: Evidence) -> Iterator[str]:
+    usual = Spread.of(each.night_walks for each in evidence.usual.days)
+    walks = evidence.rhythm.night_walks
+    if usual and evidence.can_see("walking") and walks >= usual.high + _LEAST_MORE_WALKS:
+        yield f"up {walks} times before five, where {usual.median:.0f} is usual"
+
+
+def unusual_night(evidence: Evidence) -> Iterator[Finding]:
+    day, odd = evidence.day, [*_odd_sleep(evidence), *_many_walks(evidence)]
+    if odd and _was_watched(evidence):
+        yield Finding(
+            KIND,
+            day.on.isoformat(),
+            WARNING,
+            f"The night before {phrases.date_of(day.on)} was unusual: {'; '.join(odd)}. Sleep is "
+            "judged from the wrist alone, so a late evening or a restless sleep can look the same.",
+            day.on,
+        )
+
+
+def _was_watched(evidence: Evidence) -> bool:
+    """From their usual bedtime to their usual rising, and long enough ago."""
+    usual, day, before = evidence.usual, evidence.day, evidence.day_before
+    up = usual.up.median if usual.up else 7 * 60
+    bed = min(usual.last_walk.median if usual.last_walk else 23 * 60, 23 * 60)
+    evening = before.observed(before.at_minute(bed), before.end_ms)
+    morning = day.observed(day.start_ms, day.at_minute(up))
+    share = (evening * (1440 - bed) + morning * up) / (1440 - bed + up)
+    return share >= _WELL_OBSERVED and evidence.is_past(day.at_minute(up + _SETTLED_MINUTES))

@@ -1,0 +1,93 @@
+"""A day, or a run of weeks, with much less or more movement than is usual for this wearer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.days import phrases
+from wearsplit_cloud.days.baseline import USUAL_DAYS, Spread
+from wearsplit_cloud.days.profile import DAYTIME, Rhythm
+from wearsplit_cloud.domain import WARNING, Finding
+from wearsplit_shared.signal.samples import Floats, Ints
+
+KIND, DECLINE = "unusual day", "decline"
+
+_WELL_OBSERVED = 0.8
+_UNUSUAL_DEVIATIONS, _UNUSUAL_TIMES = 4.0, 2.0
+_DECLINE_DAYS, _DECLINE_ERRORS, _DECLINE_SHARE = 35, 2.0, 0.18
+_DECLINE_AGAIN_DAYS = 28
+# For each measure: its unit, and an amount that is added so that a ratio of small ones is no news.
+_MEASURES = {"walking": ("min", 3), "active time": ("min", 3), "stepping": ("steps", 200)}
+
+
+def _amounts(day: Rhythm, evidence: Evidence) -> dict[str, float]:
+    """Scaled up to the whole daytime, so that a gap does not count as rest."""
+    if day.observed < _WELL_OBSERVED:
+        return {}
+    catalogue, found = evidence.catalogue, {}
+    trusted = {name: s / 60 for name, s in day.daytime_s.items() if name in evidence.trusted}
+    if evidence.can_see("walking"):
+        found["walking"] = sum(m for n, m in trusted.items() if catalogue.of(n).habit == "walking")
+    found["active time"] = sum(m for n, m in trusted.items() if catalogue.kind(n) == "active")
+    if day.steps_by_hour:
+        found["stepping"] = sum(day.steps_by_hour[slice(*DAYTIME)])
+    return {measure: amount / day.observed for measure, amount in found.items()}
+
+
+def _series(evidence: Evidence) -> Iterator[tuple[str, Ints, Floats]]:
+    """For each measure that this day has: how long ago each day was, and the log of its amount."""
+    if not evidence.is_past(evidence.day.at(DAYTIME[1])):
+        return
+    days = [(each.on, _amounts(each, evidence)) for each in (*evidence.earlier, evidence.rhythm)]
+    for measure in days[-1][1]:
+        seen = [((evidence.day.on - on).days, had[measure]) for on, had in days if measure in had]
+        days_ago, amounts = (np.array(column) for column in zip(*seen, strict=True))
+        yield measure, days_ago, np.log(amounts + _MEASURES[measure][1])
+
+
+def _amount(measure: str, log: float) -> str:
+    unit, added = _MEASURES[measure]
+    return f"{max(np.exp(log) - added, 0):,.0f} {unit}"
+
+
+def unusual_day(evidence: Evidence) -> Iterator[Finding]:
+    odd, on = [], evidence.day.on
+    for measure, days_ago, logs in _series(evidence):
+        usual = Spread.of(logs[(days_ago > 0) & (days_ago <= USUAL_DAYS)])
+        if usual is None:
+            continue
+        least_change = max(_UNUSUAL_DEVIATIONS * usual.deviation, np.log(_UNUSUAL_TIMES))
+        if abs(logs[-1] - usual.median) > least_change:
+            seen, typical = _amount(measure, logs[-1]), _amount(measure, usual.median)
+            odd.append(f"{measure} came to {seen}, where {typical} is usual")
+    if odd:
+        text = (
+            f"{phrases.date_of(on)} was unusual: {'; '.join(odd)}. An outing, visitors or the "
+            "weather may explain it, and so may feeling unwell."
+        )
+        yield Finding(KIND, on.isoformat(), WARNING, text, on)
+
+
+def decline(evidence: Evidence) -> Iterator[Finding]:
+    falling, weeks, on = [], 0, evidence.day.on
+    if any(0 < abs((on - other).days) < _DECLINE_AGAIN_DAYS for other in evidence.declines):
+        return
+    for measure, days_ago, logs in _series(evidence):
+        if len(logs) < _DECLINE_DAYS or np.ptp(logs) == 0:
+            continue
+        line, covariance = np.polyfit(days_ago, logs, 1, cov=True)
+        then, now = np.polyval(line, [days_ago.max(), 0])
+        is_clear = line[0] > _DECLINE_ERRORS * np.sqrt(covariance[0, 0])
+        if is_clear and now - then < np.log(1 - _DECLINE_SHARE):
+            weeks = round(days_ago.max() / 7)
+            falling.append(
+                f"{measure} has fallen from about {_amount(measure, then)} to "
+                f"{_amount(measure, now)} a day"
+            )
+    if falling:
+        text = (
+            f"Over the last {weeks} weeks, {'; '.join(falling)}. The season, a new device or a "
+            "walking aid can look the same."
+        )
+        yield Finding(DECLINE, on.isoformat(), WARNING, text, on)

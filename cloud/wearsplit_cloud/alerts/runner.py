@@ -1,0 +1,59 @@
+"""Where the checks run. At a small site that is the caller's thread. Once they fall behind it is a
+process of their own, which has a core to itself and leaves the interpreter to batches and pages."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import cache
+
+from wearsplit_cloud.activities.catalogue import Catalogue
+from wearsplit_cloud.alerts.engine import check_some
+from wearsplit_cloud.store.database import Database
+
+log = logging.getLogger("wearsplit")
+
+
+class Checker:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._process: ProcessPoolExecutor | None = None
+        self.is_behind = False
+
+    def check_some(self, catalogue: Catalogue) -> None:
+        was_behind, self.is_behind = self.is_behind, False
+        if not was_behind:
+            self.is_behind = check_some(self._database, catalogue)
+            return
+        if self._process is None:
+            spawning = multiprocessing.get_context("spawn")
+            self._process = ProcessPoolExecutor(1, spawning, _follow_the_service)
+        url = self._database.url.render_as_string(hide_password=False)
+        try:
+            self.is_behind = self._process.submit(_check_some_at, url, catalogue).result()
+        except BrokenExecutor:  # those whom it had claimed are due again in a few minutes
+            log.warning("the process that checks wearers has stopped; another will be started")
+            self._process = None
+
+
+def _follow_the_service() -> None:
+    """It ends when the service does, however that happens, and not at a Ctrl-C of its own."""
+
+    def end_with_it() -> None:
+        if service := multiprocessing.parent_process():
+            service.join()
+            os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_it, daemon=True).start()
+
+
+@cache
+def _database_at(url: str) -> Database:
+    return Database(url)
+
+
+def _check_some_at(url: str, catalogue: Catalogue) -> bool:
+    return check_some(_database_at(url), catalogue)

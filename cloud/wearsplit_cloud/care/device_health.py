@@ -1,0 +1,96 @@
+"""How a wearer's devices are doing, with a note for whatever needs attention."""
+
+from typing import Literal
+
+from pydantic import BaseModel
+
+from wearsplit_cloud.activities.capabilities import repertoire_of
+from wearsplit_cloud.domain import Device, Wearer
+from wearsplit_cloud.store import devices, set_aside, streams
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_shared.times import iso, now_ms
+
+
+class Health(BaseModel):
+    last_contact: str | None
+    link: Literal["online", "offline", "revoked"]
+    sensor: Literal["working", "needs attention", "not reporting"]
+    interval_s: int  # the longest that it waits between batches
+    battery: int | float | None
+    backlog_windows: int
+    dropped_windows: int
+    notes: list[str]
+
+
+class DeviceCondition(Health):
+    id: str
+    label: str
+
+
+class Condition(Health):
+    """The figures are those of the device that was heard last. The notes are about all of them."""
+
+    id: str
+    name: str
+    timezone: str
+    devices: list[DeviceCondition]
+
+
+def condition(tx: Transaction, wearer: Wearer) -> Condition:
+    own = devices.of_wearer(tx, wearer.id)
+    conditions = [_of_device(tx, device) for device in own]
+    notes = [
+        f"{each.label}: {note}" if len(own) > 1 else note
+        for each in conditions
+        for note in each.notes
+    ]
+    if wearer.drift:
+        notes.append(f"drift: {wearer.drift}")
+    if lost := repertoire_of(tx, wearer.id).lost:
+        notes.append(
+            f"what was taught to an earlier model ({len(lost)} activities) does not fit this one; "
+            "teach a few minutes of each again, on the Teach page or with personalise"
+        )
+    leading = conditions[own.index(devices.last_heard(own))]
+    return Condition(
+        id=wearer.id,
+        name=wearer.name,
+        timezone=wearer.timezone,
+        devices=conditions,
+        notes=notes,
+        **leading.model_dump(exclude={"id", "label", "notes"}),
+    )
+
+
+def _of_device(tx: Transaction, device: Device) -> DeviceCondition:
+    report = device.report
+    faults = [
+        f"{name}: {state}"
+        for name, state in report.sensors.items()
+        if state not in ("ok", "finished")
+    ]
+    notes = faults.copy()
+    if report.refused:
+        notes.append(f"kept its old plan: {report.why}")
+    if report.spool:
+        notes.append(f"trouble with its spool: {report.spool}")
+    if report.is_shared(now_ms()):
+        notes.append(
+            "two agents are using its device file, and throw each other off; give each its own"
+        )
+    if shelved := set_aside.count_failed(tx, device=device.id):
+        notes.append(f"{shelved} of its batches could not be classified, and wait for another try")
+    if unsynced := streams.unsynced_windows(tx, device.id):
+        notes.append(f"{unsynced} windows were made before the device knew the time")
+    return DeviceCondition(
+        id=device.id,
+        label=device.label,
+        last_contact=iso(device.seen_ms) if device.seen_ms else None,
+        link="revoked" if device.revoked else "online" if report.online else "offline",
+        sensor="not reporting" if not report.online else "needs attention" if faults else "working",
+        interval_s=device.interval_ms // 1000,
+        battery=report.battery,
+        backlog_windows=report.backlog if device.backlog.seconds else 0,
+        dropped_windows=report.dropped,
+        notes=notes,
+    )

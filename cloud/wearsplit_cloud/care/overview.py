@@ -1,0 +1,145 @@
+"""Is she all right? One wearer's day so far, in a sentence and a few figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.catalogue import LATER, Catalogue
+from wearsplit_cloud.alerts.rules import (
+    battery,
+    meals,
+    movement,
+    nights,
+    not_up,
+    silence,
+    unusual_days,
+)
+from wearsplit_cloud.days import comparison, phrases
+from wearsplit_cloud.days.baseline import LEAST_DAYS, Usual
+from wearsplit_cloud.days.comparison import Comparison
+from wearsplit_cloud.days.day import Day, clipped
+from wearsplit_cloud.days.inactivity import MOTIONLESS, spells
+from wearsplit_cloud.days.profile import Rhythm
+from wearsplit_cloud.domain import INFO, MISSING, NOT_WORN, POSSIBLE_FALL, STILL, URGENT, Alert, Row
+from wearsplit_shared.times import FAR_PAST
+
+CURRENT_MS = 15 * 60_000  # by which the next batch may be late
+Concern = Literal["urgent", "warning", "unusual", "unknown", "usual"]
+CONCERNS: tuple[Concern, ...] = ("urgent", "warning", "unusual", "unknown", "usual")
+
+_HEADLINES = {
+    POSSIBLE_FALL: "may have fallen",
+    movement.KIND: "has not moved for hours, or is not wearing the device",
+    not_up.KIND: "is not up at the usual time",
+    silence.KIND: "no data is arriving",
+    nights.KIND: "had an unusual night",
+    meals.KIND: "seems to have skipped a meal",
+    unusual_days.KIND: "had an unusual day",
+    unusual_days.DECLINE: "has been moving less for weeks",
+    battery.KIND: "the battery is low",
+}
+_GO_ON = (movement.KIND, not_up.KIND, silence.KIND)  # and so matter even once acknowledged
+_UNUSUAL = {
+    ("sleep", "low"): "slept less than usual",
+    ("night_walks", "high"): "was up more often in the night",
+    ("up", "high"): "got up late",
+    ("steps", "low"): "fewer steps than usual",
+    ("walking", "low"): "less walking than usual",
+}
+_INTERRUPTION_MS = 60_000  # a shorter one does not end what they are doing
+_SETTLING_MINUTES = 150  # after their usual rising, until which the night may still grow
+
+
+@dataclass(frozen=True)
+class Glance:
+    concern: Concern
+    headline: str
+    doing: str | None  # an activity or a state; None without recent data
+    since_ms: int | None
+    figures: dict[str, Comparison]
+    last_meal_ms: int | None
+
+
+def glance(
+    days: Sequence[Day],
+    today: Rhythm,
+    usual: Usual,
+    newest: Row | None,
+    standing: Sequence[Alert],
+    catalogue: Catalogue,
+    known: Repertoire,
+    now_ms: int,
+    *,
+    is_current: bool,
+) -> Glance:
+    """`days` are yesterday and today."""
+    day = days[-1]
+    minute = day.minute_of(max(min(newest.end_ms, now_ms), day.start_ms)) if newest else 0
+    names = comparison.visible(catalogue, known.trusted)
+    if today.up is None and minute < (usual.up.median if usual.up else 480) + _SETTLING_MINUTES:
+        names = [name for name in names if name != "sleep"]
+    compared = comparison.compare_day(names, today, usual.days, minute)
+    concern, headline = _headline(standing, compared, usual, newest, is_current)
+    doing, since_ms = _doing(days, newest, catalogue) if newest and is_current else (None, None)
+    eaten = (
+        [m for each in days for m in each.occasions("eating", catalogue)]
+        if "meals" in names
+        else []
+    )
+    return Glance(
+        concern, headline, doing, since_ms, compared, eaten[-1].start_ms if eaten else None
+    )
+
+
+def _headline(
+    standing: Sequence[Alert],
+    compared: dict[str, Comparison],
+    usual: Usual,
+    newest: Row | None,
+    is_current: bool,
+) -> tuple[Concern, str]:
+    pressing = [a for a in standing if a.level != INFO and (a.is_open or a.kind in _GO_ON)]
+    if pressing:
+        kinds = {alert.kind for alert in pressing}
+        words = [text for kind, text in _HEADLINES.items() if kind in kinds] or sorted(kinds)
+        is_urgent = any(alert.level == URGENT for alert in pressing)
+        return "urgent" if is_urgent else "warning", phrases.sentence("; ".join(words[:2]))
+    if not is_current:
+        return "unknown", "No recent data." if newest else "No data yet."
+    odd = {name: _UNUSUAL.get((name, each.outside)) for name, each in compared.items()}
+    if odd.get("steps"):
+        odd.pop("walking", None)
+    if any(odd.values()):
+        return "unusual", phrases.sentence("; ".join(filter(None, odd.values())))
+    if newest and newest.activity == NOT_WORN:
+        return "unknown", "The device is not being worn, or has not moved for a long time."
+    if not any(each.usual for each in compared.values()):
+        days = min(len(usual.days), LEAST_DAYS - 1)
+        return "usual", f"No alerts. Still learning what is usual: day {days + 1} of {LEAST_DAYS}."
+    if any(each.is_partial for each in compared.values()):
+        return "unknown", "Nothing unusual was seen, but part of today is missing."
+    return "usual", "A usual day so far."
+
+
+def _doing(days: Sequence[Day], newest: Row, catalogue: Catalogue) -> tuple[str, int]:
+    if newest.asleep:
+        sleeps = [period for day in days for period in day.asleep]
+        since_ms = newest.start_ms
+        for start_ms, end_ms in reversed(sleeps):
+            if end_ms >= since_ms - 10 * _INTERRUPTION_MS:
+                since_ms = min(start_ms, since_ms)
+        return "asleep", since_ms
+    stretches = clipped([s for day in days for s in day.stretches], FAR_PAST, newest.end_ms)
+    seen = [each for each in stretches if each.activity not in (MISSING, LATER)]
+    if not seen:
+        return newest.activity, newest.start_ms
+    doing, since_ms = seen[-1].activity, seen[-1].start_ms
+    if doing in MOTIONLESS:  # as the alerts see it, so that a drop-out or a twitch does not end it
+        *_, spell = spells(stretches, catalogue)
+        return doing, spell.stretches[0].start_ms
+    alike = {doing, STILL} if doing in ("resting", "sitting", "lying") else {doing}
+    for start_ms, end_ms, activity in reversed(seen):
+        if activity in alike and end_ms >= since_ms - _INTERRUPTION_MS:
+            since_ms = start_ms
+    return doing, since_ms

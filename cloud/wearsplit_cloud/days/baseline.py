@@ -1,0 +1,101 @@
+"""What is usual for one wearer, from their own last four weeks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wearsplit_cloud.days.profile import DAYTIME, Minutes, Rhythm
+from wearsplit_shared.signal.samples import Bools, Floats
+
+USUAL_DAYS, LEAST_DAYS = 28, 10
+_DAY_MINUTES = 1440
+_MEAL_REACH, _MEAL_SHARE = 90, 0.6  # a mealtime has a meal this near, on this share of the days
+
+
+class Spread(NamedTuple):
+    """Of one figure over the days. A few odd days do not move it."""
+
+    median: float
+    deviation: float
+    low: float  # one day in ten is lower
+    high: float  # and one is higher
+
+    @classmethod
+    def of(cls, figures: Iterable[float | None]) -> "Spread | None":
+        values = np.array([each for each in figures if each is not None])
+        if len(values) < LEAST_DAYS:
+            return None
+        low, median, high = np.percentile(values, [10, 50, 90]).tolist()
+        return cls(median, 1.48 * float(np.median(np.abs(values - median))), low, high)
+
+
+def _share(days: Sequence[list[Minutes]]) -> Floats:
+    """For each minute of the clock, the share of days on which one of the periods covers it."""
+    covered = np.zeros((len(days), _DAY_MINUTES))
+    for row, periods in zip(covered, days, strict=True):
+        for start, end in periods:
+            row[max(start, 0) : end] = 1
+    shares: Floats = covered.sum(axis=0) / max(len(days), LEAST_DAYS)
+    return shares
+
+
+def _periods(chosen: Bools) -> list[Minutes]:
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+@dataclass(frozen=True)
+class Usual:
+    days: Sequence[Rhythm]
+
+    @classmethod
+    def after(cls, earlier: Sequence[Rhythm]) -> "Usual":
+        return cls([day for day in earlier[-USUAL_DAYS:] if day.has_data])
+
+    @cached_property
+    def up(self) -> Spread | None:
+        """None for someone whose getting up is often not seen, as in a wheelchair."""
+        known = [day.up for day in self.days if day.up is not None]
+        return Spread.of(known) if len(known) >= 0.7 * len(self.days) else None
+
+    @cached_property
+    def last_walk(self) -> Spread | None:
+        return Spread.of(day.last_walk for day in self.days)
+
+    @cached_property
+    def waking_hours(self) -> list[Minutes]:
+        """Without the times at which they nap, or charge the device, on most days."""
+        start = self.up.median if self.up else 60 * DAYTIME[0]
+        end = max(self.last_walk.low if self.last_walk else 0, 60 * DAYTIME[1])
+        clock = np.arange(_DAY_MINUTES)
+        is_restful = _share([day.quiet for day in self.days]) > 0.6
+        return _periods((clock >= start) & (clock < end) & ~is_restful)
+
+    @cached_property
+    def hours_with_data(self) -> list[Minutes]:
+        """Some devices are switched off every night."""
+        return _periods(_share([day.absent for day in self.days]) <= 0.5)
+
+    @cached_property
+    def meal_hours(self) -> dict[str, Minutes]:
+        """For each meal that they tend to have, the hours in which most of them lie."""
+        starts = [[start for start, _ in day.meals] for day in self.days]
+        near = _share([[(s - _MEAL_REACH, s + _MEAL_REACH) for s in day] for day in starts])
+        hours: dict[str, Minutes] = {}
+        while near.max() >= _MEAL_SHARE:
+            first, last = _periods(near == near.max())[0]
+            middle = (first + last) // 2
+            own = [m for day in self.days for m in day.meals if abs(m[0] - middle) <= _MEAL_REACH]
+            begin, finish = np.array(own).T
+            hours.setdefault(
+                _meal_at(middle), (int(np.percentile(begin, 10)), int(np.percentile(finish, 90)))
+            )
+            near[max(middle - 2 * _MEAL_REACH, 0) : middle + 2 * _MEAL_REACH] = 0
+        return hours
+
+
+def _meal_at(minute: int) -> str:
+    return "breakfast" if minute < 11 * 60 else "lunch" if minute < 16 * 60 else "evening meal"

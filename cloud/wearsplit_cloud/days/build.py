@@ -1,0 +1,91 @@
+"""From windows, whether stored or from a file, to days with all of their measures."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import date, time, timedelta, tzinfo
+from itertools import islice, pairwise
+
+import numpy as np
+
+from wearsplit_cloud.days.day import Day, Sleep, from_windows, laid_over
+from wearsplit_cloud.days.nights import Rest, runs_asleep
+from wearsplit_cloud.days.walks import stepping
+from wearsplit_cloud.domain import (
+    CANNOT_TELL,
+    LONGEST_WINDOW_MS,
+    NOT_WORN,
+    STILL,
+    WORN,
+    Stretch,
+    Windows,
+)
+from wearsplit_shared.measures.falls import Fall
+from wearsplit_shared.times import local_ms
+
+_EVENING = time(18)
+
+
+def measured_days(
+    between: Callable[[int, int], Windows],
+    first: date,
+    last: date,
+    zone: tzinfo,
+    corrections: Sequence[Stretch],
+    falls: Sequence[Fall],
+    now_ms: int,
+) -> Iterator[Day]:
+    """`between` gives the windows that start in a half-open interval."""
+    count = (last - first).days + 1
+    midnights_ms = [local_ms(first + timedelta(offset), zone) for offset in range(-1, count + 2)]
+    by_day = (between(*each) for each in pairwise(midnights_ms))
+    around = deque(islice(by_day, 2), maxlen=3)  # a night reaches into the days on either side
+    for offset, next_day in enumerate(by_day):
+        around.append(next_day)
+        start_ms, end_ms = midnights_ms[offset + 1 : offset + 3]
+        windows = Windows.join(around)
+        day = plain_day(windows, first + timedelta(offset), zone, corrections, now_ms)
+        yield replace(
+            day,
+            stepping=stepping(around[1]),
+            asleep=[run[:2] for run in runs_asleep(around[1])],
+            steps_by_hour=_steps_by_hour(around[1], day),
+            sleep=_sleep(windows, day) if around[1].has_sleep else None,
+            wear_s=_wear_s(around[1]),
+            falls=[fall for fall in falls if start_ms <= fall.at_ms < end_ms],
+        )
+
+
+def plain_day(
+    windows: Windows, on: date, zone: tzinfo, corrections: Sequence[Stretch], now_ms: int
+) -> Day:
+    """Only its stretches."""
+    start_ms, end_ms = local_ms(on, zone), local_ms(on + timedelta(1), zone)
+    near = windows.starting(start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
+    return Day.of(on, zone, laid_over(from_windows(near), corrections, start_ms, end_ms), now_ms)
+
+
+def _steps_by_hour(windows: Windows, day: Day) -> list[int] | None:
+    if not (windows.steps >= 0).any():
+        return None
+    hours = np.searchsorted([day.at(hour) for hour in range(1, 24)], windows.starts_ms, "right")
+    return [int(steps) for steps in np.bincount(hours, windows.steps.clip(min=0), 24)]
+
+
+def _sleep(windows: Windows, day: Day) -> Sleep:
+    """A day's night is the longest sleep between the evening before and its own, at any hour."""
+    rest, dates = Rest(windows), [day.on + timedelta(offset) for offset in (-1, 0, 1)]
+    evenings_ms = [local_ms(each, day.zone, _EVENING) for each in dates]
+    last_night, next_night = (rest.night(*each) for each in pairwise(evenings_ms))
+    nights = [night for night in (last_night, next_night) if night]
+    start_ms, end_ms = day.stretches[0].start_ms, day.stretches[-1].end_ms
+    return Sleep(last_night, rest.naps(start_ms, end_ms, nights))
+
+
+def _wear_s(windows: Windows) -> dict[str, float]:
+    """Each window stands for the time until the next, or for itself before a gap."""
+    lengths_ms = windows.ends_ms - windows.starts_ms
+    lengths_ms[:-1] = np.minimum(lengths_ms[:-1], np.diff(windows.starts_ms))
+    states = {WORN: WORN, STILL: CANNOT_TELL, NOT_WORN: NOT_WORN}
+    wear = windows.columns["wear"]
+    return {name: float(lengths_ms[wear == state].sum()) / 1000 for state, name in states.items()}

@@ -1,0 +1,84 @@
+"""The totals and the rhythm of finished days: read where they are kept, and else worked out."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from itertools import groupby
+
+from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.catalogue import Catalogue
+from wearsplit_cloud.days import history
+from wearsplit_cloud.days.day import Day
+from wearsplit_cloud.days.profile import Rhythm, rhythm_of
+from wearsplit_cloud.days.summaries import DayTotals, day_totals
+from wearsplit_cloud.domain import Document, Wearer
+from wearsplit_cloud.store import days
+from wearsplit_cloud.store.database import Transaction
+
+
+def dates(first: date, last: date) -> list[date]:
+    return [first + timedelta(offset) for offset in range((last - first).days + 1)]
+
+
+class Records:
+    """It reads in any transaction. What it had to work out is kept by `save`."""
+
+    def __init__(self, wearer: Wearer, catalogue: Catalogue, known: Repertoire, now_ms: int):
+        self._wearer, self._catalogue, self._known, self._now_ms = wearer, catalogue, known, now_ms
+        self._rhythms: dict[date, Rhythm] = {}
+        self._unsaved: dict[date, dict[days.Part, Document]] = {}
+        self._stale_from = date.max
+
+    def distrust(self, first: date) -> None:
+        """What is kept from this day on is out of date, unless it is final."""
+        self._stale_from = first
+
+    def note(self, day: Day) -> Rhythm:
+        self._rhythms[day.on] = rhythm = rhythm_of(day, self._catalogue)
+        if day.end_ms <= self._now_ms:
+            self._unsaved[day.on] = {
+                "rhythm": rhythm.model_dump(mode="json"),
+                "totals": day_totals(day, self._catalogue, self._known).model_dump(mode="json"),
+            }
+        return rhythm
+
+    def rhythms(self, tx: Transaction, first: date, last: date) -> list[Rhythm]:
+        wanted = dates(first, last)
+        if unread := [on for on in wanted if on not in self._rhythms]:
+            for on, kept in self._kept(tx, unread[0], unread[-1], "rhythm").items():
+                self._rhythms.setdefault(on, Rhythm.model_validate(kept))
+        for day in self._load(tx, [on for on in wanted if on not in self._rhythms]):
+            self.note(day)
+        return [self._rhythms[on] for on in wanted]
+
+    def totals(self, tx: Transaction, first: date, last: date) -> list[DayTotals]:
+        """Worked out afresh, so that they follow the activities file, unless the day is pruned."""
+        kept = days.between(tx, self._wearer.id, first, last, "totals", only_final=True)
+        found = {on: DayTotals.model_validate(document) for on, document in kept.items()}
+        for day in self._load(tx, [on for on in dates(first, last) if on not in found]):
+            found[day.on] = day_totals(day, self._catalogue, self._known)
+        return [found[on] for on in sorted(found)]
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._unsaved)
+
+    def save(self, tx: Transaction, *, replace: bool = True) -> None:
+        if self._stale_from != date.max:
+            days.discard(tx, self._wearer.id, self._stale_from)
+        for on, parts in self._unsaved.items():
+            days.put(tx, self._wearer.id, on, parts, replace=replace)
+
+    def _kept(
+        self, tx: Transaction, first: date, last: date, part: days.Part
+    ) -> dict[date, Document]:
+        found = days.between(tx, self._wearer.id, first, last, part)
+        fresh = {on: document for on, document in found.items() if on < self._stale_from}
+        if len(fresh) < len(found):
+            fresh |= days.between(tx, self._wearer.id, first, last, part, only_final=True)
+        return fresh
+
+    def _load(self, tx: Transaction, wanted: list[date]) -> Iterator[Day]:
+        """Each run of consecutive dates in one go."""
+        for _, pairs in groupby(enumerate(wanted), lambda pair: pair[1].toordinal() - pair[0]):
+            run = [on for _, on in pairs]
+            yield from history.load_days(tx, self._wearer, run[0], run[-1], self._now_ms)

@@ -1,0 +1,173 @@
+"""A wearer's local day as unbroken stretches, and what they add up to."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wearsplit_cloud.activities.catalogue import LATER, UNOBSERVED, Catalogue
+from wearsplit_cloud.days.nights import Night, Period
+from wearsplit_cloud.days.walks import Stepping
+from wearsplit_cloud.domain import MISSING, Stretch, Windows
+from wearsplit_shared.measures.falls import Fall
+from wearsplit_shared.times import (
+    FAR_FUTURE,
+    FAR_PAST,
+    local_ms,
+)
+
+PARTS = ("active", "sedentary", "other", "still", "unknown", "not_worn", "missing", LATER)
+_ALWAYS = (FAR_PAST, FAR_FUTURE)
+
+
+class Occasion(NamedTuple):
+    start_ms: int
+    end_ms: int
+    seconds: float  # spent on it, without the pauses
+
+
+def from_windows(windows: Windows) -> list[Stretch]:
+    """Windows in order of their start. Where two overlap, each gets the nearer half."""
+    if not len(windows):
+        return []
+    starts, names = windows.starts_ms.copy(), windows.shown
+    ends = np.maximum.accumulate(windows.ends_ms)
+    touching = starts[1:] <= ends[:-1]
+    middles = (starts[1:] + ends[:-1]) // 2
+    starts[1:], ends[:-1] = (
+        np.where(touching, middles, starts[1:]),
+        np.where(touching, middles, ends[:-1]),
+    )
+    firsts = np.flatnonzero(np.append(True, ~touching | (names[1:] != names[:-1])))
+    lasts = np.append(firsts[1:], len(names)) - 1
+    return list(map(Stretch, starts[firsts].tolist(), ends[lasts].tolist(), names[firsts].tolist()))
+
+
+def clipped(stretches: Sequence[Stretch], start_ms: int, end_ms: int) -> list[Stretch]:
+    """What lies between these times, of stretches that are in order and do not overlap."""
+    first = bisect_right(stretches, start_ms, key=lambda each: each.end_ms)
+    inside = list(stretches[first : bisect_left(stretches, end_ms, key=lambda each: each.start_ms)])
+    if not inside or end_ms <= start_ms:
+        return []
+    inside[0] = inside[0]._replace(start_ms=max(inside[0].start_ms, start_ms))
+    inside[-1] = inside[-1]._replace(end_ms=min(inside[-1].end_ms, end_ms))
+    return inside
+
+
+def laid_over(
+    below: Sequence[Stretch], above: Sequence[Stretch], start_ms: int, end_ms: int
+) -> list[Stretch]:
+    """From start to end: `above` wherever it has something, and `below` in between."""
+    result: list[Stretch] = []
+    for top in clipped(above, start_ms, end_ms):
+        if top.start_ms > start_ms:
+            result += clipped(below, start_ms, top.start_ms)
+        result.append(top)
+        start_ms = top.end_ms
+    return result + clipped(below, start_ms, end_ms)
+
+
+class Sleep(NamedTuple):
+    night: Night | None  # the one that ended on this day
+    naps: list[Period]
+
+
+@dataclass(frozen=True)
+class Day:
+    on: date
+    zone: tzinfo
+    stretches: list[Stretch]  # from midnight to midnight, without a gap
+    stepping: Stepping | None = None  # these are None where they were not measured
+    sleep: Sleep | None = None
+    wear_s: Mapping[str, float] = field(default_factory=dict)
+    falls: Sequence[Fall] = ()
+    steps_by_hour: list[int] | None = None  # of the clock
+    asleep: Sequence[tuple[int, int]] = ()  # from and until, whether in a night or a nap
+
+    @classmethod
+    def of(cls, day: date, zone: tzinfo, known: Sequence[Stretch], now_ms: int) -> "Day":
+        start_ms, end_ms = local_ms(day, zone), local_ms(day + timedelta(1), zone)
+        blank = [Stretch(_ALWAYS[0], now_ms, MISSING), Stretch(now_ms, _ALWAYS[1], LATER)]
+        return cls(day, zone, laid_over(blank, known, start_ms, end_ms))
+
+    @property
+    def start_ms(self) -> int:
+        return self.stretches[0].start_ms
+
+    @property
+    def end_ms(self) -> int:
+        return self.stretches[-1].end_ms
+
+    def at(self, hour: float) -> int:
+        return self.at_minute(60 * hour)
+
+    def at_minute(self, minute: float) -> int:
+        """By the clock, and no later than the end of the day."""
+        if round(minute) >= 1440:
+            return self.end_ms
+        return local_ms(self.on, self.zone, time(*divmod(round(minute), 60)))
+
+    def period(self, minutes: tuple[int, int]) -> tuple[int, int]:
+        return self.at_minute(minutes[0]), self.at_minute(minutes[1])
+
+    def minute_of(self, at_ms: int) -> int:
+        clock = datetime.fromtimestamp(at_ms / 1000, self.zone)
+        return 1440 if at_ms >= self.end_ms else 60 * clock.hour + clock.minute
+
+    @cached_property
+    def totals_s(self) -> dict[str, float]:
+        return _seconds(self.stretches)
+
+    def seconds(self, start_ms: int, end_ms: int) -> dict[str, float]:
+        return _seconds(clipped(self.stretches, start_ms, end_ms))
+
+    def met_of(self, activity: str, catalogue: Catalogue) -> float | None:
+        """That of walking follows its cadence, where steps were counted."""
+        by_cadence = self.stepping.met if self.stepping and activity == "walking" else None
+        return by_cadence or catalogue.of(activity).met
+
+    def parts(self, catalogue: Catalogue) -> dict[str, float]:
+        parts = dict.fromkeys(PARTS, 0.0)
+        for activity, seconds in self.totals_s.items():
+            parts[catalogue.kind(activity)] += seconds
+        return parts
+
+    def met_hours(self, catalogue: Catalogue) -> float:
+        """Over the time for which the activity is known."""
+        known = (
+            (self.met_of(name, catalogue) or 0, seconds) for name, seconds in self.totals_s.items()
+        )
+        return sum(met * seconds for met, seconds in known) / 3600
+
+    def observed(self, start_ms: int, end_ms: int) -> float:
+        """The share of this time for which the device was worn and heard."""
+        totals = self.seconds(start_ms, end_ms)
+        observed_s = sum(seconds for name, seconds in totals.items() if name not in UNOBSERVED)
+        return observed_s * 1000 / max(end_ms - start_ms, 1)
+
+    def occasions(
+        self, habit: str, catalogue: Catalogue, between: tuple[int, int] = _ALWAYS
+    ) -> list[Occasion]:
+        rule, found = catalogue.habits[habit], list[Occasion]()
+        own = {habit} | {name for name, each in catalogue.activities.items() if each.habit == habit}
+        for start_ms, end_ms, activity in clipped(self.stretches, *between):
+            if activity not in own:
+                continue
+            seconds = (end_ms - start_ms) / 1000
+            if found and start_ms - found[-1].end_ms <= 1000 * rule.join_s:
+                found[-1] = Occasion(found[-1].start_ms, end_ms, found[-1].seconds + seconds)
+            else:
+                found.append(Occasion(start_ms, end_ms, seconds))
+        return [occasion for occasion in found if occasion.seconds >= rule.least_s]
+
+
+def _seconds(stretches: Sequence[Stretch]) -> dict[str, float]:
+    totals_ms: dict[str, int] = defaultdict(int)
+    for start_ms, end_ms, activity in stretches:
+        totals_ms[activity] += end_ms - start_ms
+    return {activity: ms / 1000 for activity, ms in totals_ms.items()}

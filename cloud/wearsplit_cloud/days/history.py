@@ -1,0 +1,110 @@
+"""What is known of a wearer, from all of their devices together."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from functools import partial
+
+from wearsplit_cloud.days import merge_devices
+from wearsplit_cloud.days.build import measured_days, plain_day
+from wearsplit_cloud.days.day import Day, clipped
+from wearsplit_cloud.domain import LONGEST_WINDOW_MS, Device, Row, Wearer, Windows
+from wearsplit_cloud.store import blocks, devices, falls, labels
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_shared.measures.falls import standing
+from wearsplit_shared.times import (
+    DAY_MS,
+    FAR_PAST,
+    local_date,
+    local_ms,
+)
+
+_IN_STEP_MS = 2 * 60_000  # on top of their interval, one device may be this far behind another
+
+
+def windows_between(
+    tx: Transaction, own: Sequence[Device], start_ms: int, end_ms: int, *, once: bool = True
+) -> Windows:
+    """Those that start in this half-open interval."""
+    around = (start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
+    windows = merge_devices.merged(
+        [blocks.between(tx, device.id, *around, once=once) for device in own]
+    )
+    return windows.starting(start_ms, end_ms)
+
+
+def next_data_ms(tx: Transaction, own: Sequence[Device], from_ms: int) -> int | None:
+    """No window starts from `from_ms` until the time returned; None if none does at all."""
+    starts_ms = [blocks.next_data_ms(tx, device.id, from_ms) for device in own]
+    return min((each for each in starts_ms if each is not None), default=None)
+
+
+def all_windows(tx: Transaction, own: Sequence[Device], *, once: bool) -> Iterator[Windows]:
+    """In order, and at most a day's at a time."""
+    from_ms = FAR_PAST
+    while (start_ms := next_data_ms(tx, own, from_ms)) is not None:
+        from_ms = start_ms + DAY_MS
+        yield windows_between(tx, own, start_ms, from_ms, once=once)
+
+
+def all_rows(tx: Transaction, own: Sequence[Device]) -> Iterator[Row]:
+    """As they are stored."""
+    for windows in all_windows(tx, own, once=False):
+        yield from windows.rows()
+
+
+def corrected_rows(tx: Transaction, wearer: str, own: Sequence[Device]) -> Iterator[Row]:
+    """As the pages show them: each moment once, and with people's corrections."""
+    for windows in filter(len, all_windows(tx, own, once=True)):
+        spans = labels.between(tx, wearer, int(windows.starts_ms[0]), int(windows.ends_ms.max()))
+        for row in windows.rows():
+            middle_ms = (row.start_ms + row.end_ms) // 2
+            said = clipped(spans, middle_ms, middle_ms + 1)
+            yield row._replace(activity=said[0].activity, confidence=1.0) if said else row
+
+
+def interval_ms(own: Sequence[Device]) -> int:
+    """The longest that any of these waits between batches."""
+    return max((device.interval_ms for device in own if not device.revoked), default=0)
+
+
+def latest(tx: Transaction, wearer: str, before_ms: int) -> Row | None:
+    return latest_of(tx, devices.of_wearer(tx, wearer), before_ms)
+
+
+def latest_of(tx: Transaction, own: Sequence[Device], before_ms: int) -> Row | None:
+    """The newest window that starts no later than this, of the device that is believed."""
+    lasts = Windows.join([blocks.newest(tx, device.id, before_ms + 1)[-1:] for device in own])
+    if not len(lasts):
+        return None
+    current = lasts[lasts.ends_ms >= lasts.ends_ms.max() - interval_ms(own) - _IN_STEP_MS]
+    return list(current.rows())[merge_devices.ranks(current).argmin()]
+
+
+def steps_today(tx: Transaction, wearer: Wearer, now_ms: int) -> int:
+    midnight_ms = local_ms(local_date(now_ms, wearer.zone), wearer.zone)
+    windows = windows_between(tx, devices.of_wearer(tx, wearer.id), midnight_ms, now_ms)
+    return int(windows.steps.clip(min=0).sum())
+
+
+def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: int) -> list[Day]:
+    """With people's corrections laid over what was recognised."""
+    zone, own = wearer.zone, devices.of_wearer(tx, wearer.id)
+    whole_period = local_ms(first, zone), local_ms(last + timedelta(1), zone)
+    corrections = labels.between(tx, wearer.id, *whole_period)
+    fallen = standing(falls.between(tx, wearer.id, *whole_period))
+    between = partial(windows_between, tx, own)
+    return list(measured_days(between, first, last, zone, corrections, fallen, now_ms))
+
+
+def day_and_day_before(
+    tx: Transaction, wearer: Wearer, own: Sequence[Device], on: date, now_ms: int
+) -> tuple[Day, Day]:
+    """The second has only its stretches. One read serves both, as every check needs them."""
+    zone, before = wearer.zone, on - timedelta(1)
+    start_ms, end_ms = local_ms(before, zone), local_ms(on + timedelta(1), zone)
+    until_ms = local_ms(on + timedelta(2), zone)
+    windows = windows_between(tx, own, start_ms - LONGEST_WINDOW_MS, until_ms)
+    corrections = labels.between(tx, wearer.id, start_ms, end_ms)
+    fallen = standing(falls.between(tx, wearer.id, start_ms, end_ms))
+    (day,) = measured_days(windows.starting, on, on, zone, corrections, fallen, now_ms)
+    return day, plain_day(windows, before, zone, corrections, now_ms)

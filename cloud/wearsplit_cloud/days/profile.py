@@ -1,0 +1,167 @@
+"""The shape of one day, small enough to keep. Times of day are minutes by the wearer's clock."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import date
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from wearsplit_cloud.activities.catalogue import LATER, UNOBSERVED, Catalogue
+from wearsplit_cloud.days.day import Day, Occasion
+from wearsplit_cloud.days.inactivity import MOTIONLESS, spells
+from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL
+from wearsplit_shared.signal.samples import Ints
+from wearsplit_shared.times import MINUTE_MS
+
+DAYTIME = (8, 21)
+_EARLIEST_RISING, _EARLIEST_BEDTIME = 4, 18  # hours
+# In the hour after getting up. A trip to the toilet, or tossing in bed, has less walking.
+_STAYING_UP_MS, _LEAST_WALKING_S, _LEAST_MOVING_S = 60 * MINUTE_MS, 90, 1800
+_PERHAPS_OFF_MS = 15 * MINUTE_MS  # still for so long, it may be on its charger
+_LEAST_QUIET_MS, _SAME_TRIP_MS = 45 * MINUTE_MS, 10 * MINUTE_MS
+
+Minutes = tuple[int, int]
+QUARTERS = {
+    "z": "asleep",
+    "s": "still",
+    "r": "sedentary",
+    "m": "some_movement",
+    "a": "active",
+    "n": "not_worn",
+    "-": "missing",
+    " ": "later",
+}
+
+
+class Rhythm(BaseModel, frozen=True):
+    on: date
+    has_data: bool
+    observed: float  # the share of the daytime
+    daytime_s: dict[str, float]  # by activity
+    total_s: dict[str, float]
+    hourly_s: dict[str, list[int]]  # observed, walking, active and sedentary
+    habit_times: dict[str, list[int]]
+    quarters: str  # a letter of `QUARTERS` for each quarter of an hour
+    longest_walk_s: int | None
+    steps_by_hour: list[int] | None
+    up: int | None
+    last_walk: int | None  # of the evening
+    meals: list[Minutes]
+    unseen: list[Minutes]  # when a meal could have gone unnoticed
+    quiet: list[Minutes]  # long spells without real movement
+    absent: list[Minutes]  # without data
+    moved_ms: int | None  # the last real movement
+    night_s: int | None
+    night_walks: int  # from midnight until five
+
+
+class Rising(NamedTuple):
+    at_ms: int
+    is_sure: bool  # until then it may be a trip to the toilet
+
+
+def rising(day: Day, catalogue: Catalogue, until_ms: int) -> Rising | None:
+    """The morning's first walk after which the wearer stays up."""
+    since = (day.at(_EARLIEST_RISING), until_ms)
+    for start_ms, _, _ in day.occasions("walking", catalogue, since):
+        end_ms = start_ms + _STAYING_UP_MS
+        seconds = day.seconds(start_ms, min(end_ms, until_ms))
+        moving_s = sum(s for name, s in seconds.items() if name not in (*MOTIONLESS, *UNOBSERVED))
+        walks = day.occasions("walking", catalogue, (start_ms, min(end_ms, until_ms)))
+        if sum(walk.seconds for walk in walks) >= _LEAST_WALKING_S and moving_s >= _LEAST_MOVING_S:
+            return Rising(start_ms, is_sure=True)
+        if until_ms < end_ms:
+            return Rising(start_ms, is_sure=False)
+    return None
+
+
+def _trips(walks: list[Occasion]) -> int:
+    """There and back is one."""
+    return bool(walks) + sum(b.start_ms - a.end_ms > _SAME_TRIP_MS for a, b in pairwise(walks))
+
+
+def _by_quarter(day: Day, catalogue: Catalogue) -> list[Counter[str]]:
+    """The seconds of each kind in each quarter of an hour by the clock, and those spent walking."""
+    edges_ms = list(accumulate((day.at_minute(15 * n) for n in range(96, -1, -1)), min))[::-1]
+    kinds = {name: catalogue.kind(name) for name in day.totals_s}
+    walks = {name for name in kinds if catalogue.of(name).habit == "walking"}
+    quarters = []
+    so_far_ms = _so_far_ms(day.asleep, edges_ms)
+    for (start_ms, end_ms), asleep_ms in zip(pairwise(edges_ms), np.diff(so_far_ms), strict=True):
+        quarters.append(seconds := Counter[str]())
+        for name, s in day.seconds(start_ms, end_ms).items():
+            seconds[kinds[name]] += round(s)
+            seconds["walking"] += round(s) * (name in walks)
+            seconds["observed"] += round(s) * (name not in UNOBSERVED)
+        seconds["asleep"] = int(asleep_ms) // 1000
+    return quarters
+
+
+def _so_far_ms(periods: Sequence[tuple[int, int]], moments_ms: list[int]) -> Ints:
+    """How much of the periods lies before each moment."""
+    starts_ms, ends_ms = np.array(periods, np.int64).reshape(-1, 2).T
+    inside_ms = np.array(moments_ms)[:, None].clip(starts_ms, ends_ms) - starts_ms
+    totals_ms: Ints = inside_ms.sum(axis=1)
+    return totals_ms
+
+
+def _letter(seconds: Counter[str]) -> str:
+    if seconds["active"] >= 60:
+        return "a" if seconds["active"] >= 300 else "m"
+    if seconds["asleep"] >= 450:
+        return "z"
+    seated_s = seconds["sedentary"] + seconds["other"] + seconds["unknown"]
+    amounts = {
+        "-": seconds[MISSING],
+        "r": seated_s,
+        "s": seconds[STILL],
+        "n": seconds[NOT_WORN],
+        " ": seconds[LATER],
+    }
+    return max(amounts, key=amounts.__getitem__)
+
+
+def rhythm_of(day: Day, catalogue: Catalogue) -> Rhythm:
+    def minutes(periods: Iterable[tuple[int, int]]) -> list[Minutes]:
+        return [(day.minute_of(start_ms), day.minute_of(end_ms)) for start_ms, end_ms in periods]
+
+    daytime = day.at(DAYTIME[0]), day.at(DAYTIME[1])
+    up, resting = rising(day, catalogue, day.end_ms), list(spells(day.stretches, catalogue))
+    evening = day.occasions("walking", catalogue, (day.at(_EARLIEST_BEDTIME), day.end_ms))
+    quiet = [(still[0].start_ms, still[-1].end_ms) for s in resting if (still := s.stretches)]
+    night = day.sleep.night if day.sleep else None
+    quarters = _by_quarter(day, catalogue)
+    return Rhythm(
+        total_s=day.totals_s,
+        hourly_s={
+            kind: [sum(each[kind] for each in quarters[at : at + 4]) for at in range(0, 96, 4)]
+            for kind in ("observed", "walking", "active", "sedentary")
+        },
+        habit_times={
+            habit: [day.minute_of(each.start_ms) for each in day.occasions(habit, catalogue)]
+            for habit in catalogue.habits
+        },
+        quarters="".join(map(_letter, quarters)),
+        longest_walk_s=day.stepping.longest_walk_s if day.stepping else None,
+        on=day.on,
+        has_data=bool(day.totals_s.keys() - {MISSING, LATER}),
+        observed=day.observed(*daytime),
+        daytime_s=day.seconds(*daytime),
+        steps_by_hour=day.steps_by_hour,
+        up=day.minute_of(up.at_ms) if up and up.is_sure else None,
+        last_walk=day.minute_of(evening[-1].end_ms) if evening else None,
+        meals=minutes(meal[:2] for meal in day.occasions("eating", catalogue)),
+        unseen=minutes(
+            (start_ms, end_ms)
+            for start_ms, end_ms, name in day.stretches
+            if name in UNOBSERVED or (name == STILL and end_ms - start_ms >= _PERHAPS_OFF_MS)
+        ),
+        quiet=minutes(each for each in quiet if each[1] - each[0] >= _LEAST_QUIET_MS),
+        absent=minutes(each[:2] for each in day.stretches if each.activity == MISSING),
+        moved_ms=resting[-1].moved_ms,
+        night_s=night.asleep_ms // 1000 if night else None,
+        night_walks=_trips(day.occasions("walking", catalogue, (day.start_ms, day.at(5)))),
+    )

@@ -1,0 +1,280 @@
+"""A day, weeks of them, and an alert, as the pages and the API give them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
+from datetime import date, tzinfo
+
+from pydantic import BaseModel
+
+from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.catalogue import ITEMS, LATER, Catalogue
+from wearsplit_cloud.days.day import Day, Sleep
+from wearsplit_cloud.days.walks import Stepping
+from wearsplit_cloud.domain import STATES, Alert, Level
+from wearsplit_shared.measures.falls import Outcome
+from wearsplit_shared.times import iso
+
+_OBSERVED_PARTS = ("active", "sedentary", "other", "still", "unknown")
+_EVIDENCE_S = 60  # in a day, for that day to count towards an item of daily living
+
+
+class ActivityTotal(BaseModel):
+    activity: str
+    seconds: float
+    needs_examples: bool
+    met: float | None
+    intensity: str
+
+
+class HabitTotal(BaseModel):
+    observable: bool
+    needs_examples: bool  # from this wearer, before it can be trusted
+    count: int
+    seconds: float
+
+
+class HabitOccasion(BaseModel):
+    start: str
+    end: str
+    seconds: float
+
+
+class HabitWithTimes(HabitTotal):
+    occasions: list[HabitOccasion]
+
+
+class SleepTotal(BaseModel):
+    night_s: int | None  # asleep, in the night that ended on this day; None if none was seen
+    wakings: int | None
+    times_up: int | None  # wakings in which the wearer walked
+    naps: int
+    naps_s: int
+
+
+class SleepWithTimes(SleepTotal):
+    to_bed: str | None
+    up: str | None
+    nap_times: list[HabitOccasion]
+
+
+class PossibleFall(BaseModel):
+    time: str
+    confidence: float
+    urgent: bool
+
+
+class DayTotals(BaseModel):
+    """It holds no time of day, so that it can be shown to someone who may see only summaries."""
+
+    date: date
+    length_s: int
+    parts_s: dict[str, float]
+    met_hours: float
+    habits: Mapping[str, HabitTotal]
+    activities: list[ActivityTotal]
+    wear_s: Mapping[str, float]
+    stepping: Stepping | None  # these two are None where the device does not measure them
+    sleep: SleepTotal | None
+    possible_falls: int
+
+
+class TimelineEntry(BaseModel):
+    start: str
+    end: str
+    activity: str
+
+
+class DayWithTimes(DayTotals):
+    habits: Mapping[str, HabitWithTimes]
+    sleep: SleepWithTimes | None
+    falls: list[PossibleFall]
+
+
+class LivingItem(BaseModel):
+    scale: str
+    item: str
+    observable: bool
+    days: int
+    seconds: float
+
+
+class Trends(BaseModel):
+    first: date
+    last: date
+    days_with_data: int
+    activities: list[ActivityTotal]
+    daily_living: list[LivingItem]
+    days: list[DayTotals]
+
+
+class AlertSummary(BaseModel):
+    id: int
+    at: str
+    kind: str
+    text: str
+    open: bool
+    acknowledged_by: str | None
+    level: Level
+    day: str | None  # whose data shows it
+    cleared: str | None  # when it was found to have passed
+    passed: str | None  # and how
+
+
+def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
+    return AlertSummary(
+        id=alert.id,
+        at=iso(alert.at_ms, zone),
+        kind=alert.kind,
+        text=alert.text,
+        open=alert.is_open,
+        acknowledged_by=alert.acknowledged_by,
+        level=alert.level,
+        day=alert.day.isoformat() if alert.day else None,
+        cleared=iso(alert.cleared_ms, zone) if alert.cleared_ms else None,
+        passed=alert.passed or None,
+    )
+
+
+def _activities(
+    seconds: Mapping[str, float], catalogue: Catalogue, known: Repertoire
+) -> list[ActivityTotal]:
+    totals = [
+        ActivityTotal(
+            activity=name,
+            seconds=total,
+            needs_examples=name in known.weak,
+            met=meaning.met,
+            intensity=meaning.intensity,
+        )
+        for name, total in seconds.items()
+        if name not in (*STATES, LATER) and (meaning := catalogue.of(name))
+    ]
+    return sorted(totals, key=lambda total: -total.seconds)
+
+
+def day_totals(day: Day, catalogue: Catalogue, known: Repertoire) -> DayTotals:
+    observable, habits = catalogue.observable({*known.classes, *day.totals_s}), {}
+    doubtful = catalogue.observable(known.weak) - catalogue.observable(known.trusted)
+    for habit in catalogue.habits:
+        occasions = day.occasions(habit, catalogue)
+        seconds = sum(each.seconds for each in occasions)
+        habits[habit] = HabitTotal(
+            observable=habit in observable,
+            needs_examples=habit in doubtful,
+            count=len(occasions),
+            seconds=seconds,
+        )
+    return DayTotals(
+        date=day.on,
+        length_s=(day.stretches[-1].end_ms - day.stretches[0].start_ms) // 1000,
+        parts_s=day.parts(catalogue),
+        met_hours=round(day.met_hours(catalogue), 2),
+        habits=habits,
+        activities=[
+            each.model_copy(update={"met": day.met_of(each.activity, catalogue)})
+            for each in _activities(day.totals_s, catalogue, known)
+        ],
+        wear_s=day.wear_s,
+        stepping=day.stepping,
+        sleep=_sleep_total(day.sleep) if day.sleep else None,
+        possible_falls=len(day.falls),
+    )
+
+
+def _sleep_total(sleep: Sleep) -> SleepTotal:
+    night = sleep.night
+    return SleepTotal(
+        night_s=night.asleep_ms // 1000 if night else None,
+        wakings=night.wakings if night else None,
+        times_up=night.times_up if night else None,
+        naps=len(sleep.naps),
+        naps_s=sum(nap.asleep_ms for nap in sleep.naps) // 1000,
+    )
+
+
+def _sleep_with_times(sleep: Sleep, zone: tzinfo) -> SleepWithTimes:
+    return SleepWithTimes(
+        **dict(_sleep_total(sleep)),
+        to_bed=iso(sleep.night.to_bed_ms, zone) if sleep.night else None,
+        up=iso(sleep.night.up_ms, zone) if sleep.night else None,
+        nap_times=[
+            HabitOccasion(start=iso(start, zone), end=iso(end, zone), seconds=asleep_ms / 1000)
+            for start, end, asleep_ms in sleep.naps
+        ],
+    )
+
+
+def day_with_times(day: Day, catalogue: Catalogue, known: Repertoire) -> DayWithTimes:
+    def occasions(habit: str) -> list[HabitOccasion]:
+        return [
+            HabitOccasion(start=iso(start, day.zone), end=iso(end, day.zone), seconds=seconds)
+            for start, end, seconds in day.occasions(habit, catalogue)
+        ]
+
+    totals = day_totals(day, catalogue, known)
+    habits = {
+        name: HabitWithTimes(**dict(total), occasions=occasions(name))
+        for name, total in totals.habits.items()
+    }
+    falls = [
+        PossibleFall(
+            time=iso(fall.at_ms, day.zone),
+            confidence=fall.confidence / 1000,
+            urgent=fall.outcome == Outcome.URGENT,
+        )
+        for fall in day.falls
+    ]
+    return DayWithTimes(
+        **totals.model_dump(exclude={"habits", "sleep"}),
+        habits=habits,
+        sleep=_sleep_with_times(day.sleep, day.zone) if day.sleep else None,
+        falls=falls,
+    )
+
+
+def timeline(day: Day) -> list[TimelineEntry]:
+    return [
+        TimelineEntry(start=iso(start, day.zone), end=iso(end, day.zone), activity=activity)
+        for start, end, activity in day.stretches
+    ]
+
+
+def trends(totals: list[DayTotals], catalogue: Catalogue, known: Repertoire) -> Trends:
+    seconds: dict[str, float] = defaultdict(float)
+    for activity in (each for day in totals for each in day.activities):
+        seconds[activity.activity] += activity.seconds
+    return Trends(
+        first=totals[0].date,
+        last=totals[-1].date,
+        days_with_data=sum(any(day.parts_s[part] for part in _OBSERVED_PARTS) for day in totals),
+        activities=_activities(seconds, catalogue, known),
+        daily_living=_daily_living(
+            totals, catalogue, catalogue.observable({*known.classes, *seconds})
+        ),
+        days=totals,
+    )
+
+
+def _daily_living(
+    days: list[DayTotals], catalogue: Catalogue, observable: Collection[str]
+) -> list[LivingItem]:
+    seconds: dict[str | None, float] = defaultdict(float)
+    days_seen: Counter[str | None] = Counter()
+    for day in days:
+        that_day: dict[str | None, float] = defaultdict(float)
+        for each in day.activities:
+            that_day[catalogue.of(each.activity).item] += each.seconds
+        for item, total in that_day.items():
+            seconds[item] += total
+            days_seen[item] += total >= _EVIDENCE_S
+    return [
+        LivingItem(
+            scale=scale,
+            item=item,
+            observable=item in observable,
+            days=days_seen[item],
+            seconds=seconds[item],
+        )
+        for scale, items in ITEMS.items()
+        for item in items
+    ]

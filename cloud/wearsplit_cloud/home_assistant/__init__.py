@@ -1,0 +1,1 @@
+"""Connects to Home Assistant: the topics, their discovery, and room sensors."""

@@ -1,0 +1,69 @@
+"""The house's MQTT topics, and how Home Assistant learns of them."""
+
+import json
+from collections.abc import Sequence
+
+from wearsplit_cloud.days import history
+from wearsplit_cloud.domain import LEVELS, Alert, Wearer
+from wearsplit_cloud.store import wearers
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_shared.times import now_ms
+
+_EXPIRES_S = 1500  # longer than a batch on low battery
+# For each leaf of a topic: Home Assistant's kind of entity, and how it is described.
+ENTITIES = {
+    "activity": ("sensor", {"name": "Activity"}),
+    "wear": ("sensor", {"name": "Wear"}),
+    "asleep": ("binary_sensor", {"name": "Asleep"}),
+    "steps": (
+        "sensor",
+        {"name": "Steps today", "unit_of_measurement": "steps", "state_class": "total_increasing"},
+    ),
+    "alerts": ("sensor", {"name": "Open alerts", "value_template": "{{ value_json.open }}"}),
+}
+
+
+def topic(wearer: str, leaf: str) -> str:
+    return f"wearsplit-home/{wearer}/{leaf}"
+
+
+def discovery(wearer: Wearer) -> dict[str, bytes]:
+    """By topic, the description of each of the wearer's entities; an empty one removes it."""
+    name, found = f"wearsplit_{wearer.id}", {}
+    for leaf, (kind, description) in ENTITIES.items():
+        config = {
+            **description,
+            "unique_id": f"{name}_{leaf}",
+            "state_topic": topic(wearer.id, leaf),
+            "expire_after": _EXPIRES_S,
+            "device": {"identifiers": [name], "name": wearer.name, "manufacturer": "wearsplit"},
+        }
+        is_shared = bool(wearer.care.home_assistant)
+        if leaf == "alerts":
+            config["json_attributes_topic"] = topic(wearer.id, leaf)
+            is_shared &= wearer.care.home_alerts
+        payload = json.dumps(config).encode() if is_shared else b""
+        found[f"homeassistant/{kind}/{name}/{leaf}/config"] = payload
+    return found
+
+
+def alerts_state(still_open: Sequence[Alert]) -> bytes:
+    """How many there are, and the gravest."""
+    worst = max(
+        still_open, key=lambda alert: (LEVELS.index(alert.level), alert.at_ms), default=None
+    )
+    about = {name: getattr(worst, name, None) for name in ("kind", "level", "text")}
+    return json.dumps({"open": len(still_open)} | about).encode()
+
+
+def current_states(tx: Transaction, wearer_id: str) -> list[tuple[str, bytes]]:
+    """What to publish, unless the wearer's newest window is too old to be called current."""
+    newest = history.latest(tx, wearer_id, now_ms() + 1000 * _EXPIRES_S)
+    wearer = wearers.get(tx, wearer_id)
+    if not (wearer and newest and now_ms() - newest.start_ms < 1000 * _EXPIRES_S):
+        return []
+    states = {"activity": newest.activity, "wear": newest.wear}
+    if newest.asleep is not None:
+        states["asleep"] = "ON" if newest.asleep else "OFF"
+        states["steps"] = str(history.steps_today(tx, wearer, now_ms()))
+    return [(topic(wearer.id, leaf), state.encode()) for leaf, state in states.items()]

@@ -1,0 +1,100 @@
+"""Keeps the messages that could not be processed.
+
+A message that is unusable is rejected: it is counted and kept. A batch whose handling raised is the
+cloud's fault, so it is parked: kept whole, acknowledged, and retried while its stream goes on.
+"""
+
+import logging
+import time
+from dataclasses import dataclass, field, replace
+
+from wearsplit_cloud.store import device_state, devices, set_aside, streams
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.messages import Ack, Batch, Kind
+
+log = logging.getLogger("wearsplit")
+
+
+@dataclass(frozen=True)
+class Message:
+    device: str  # for a sensor in the house, the wearer
+    leaf: str
+    payload: bytes
+    size: int
+    received: float = field(default_factory=time.monotonic)
+    shelved_from: int | None = None  # on a later try: the first of its numbers to be stored
+
+    @classmethod
+    def of(cls, topic: str, payload: bytes) -> "Message":
+        _, device, leaf = topic.split("/", 2)
+        is_oversized = len(payload) > messages.MAX_MESSAGE_BYTES
+        kept = payload[: set_aside.KEPT_BYTES] if is_oversized else payload
+        return cls(device[:32], leaf, kept, len(payload))
+
+
+class UnusableError(Exception):
+    def __init__(self, cause: str, detail: str) -> None:
+        super().__init__(cause, detail)
+        self.cause, self.detail = cause, detail
+
+
+def put_aside(
+    tx: Transaction, message: Message, problem: UnusableError, batch: Batch | None = None
+) -> None:
+    """Count it and keep it, once however often it is sent."""
+    device, cause, detail = message.device, problem.cause, problem.detail
+    if not devices.exists(tx, device):
+        turn_away(tx)
+        return
+    name = f"{batch.plan} {batch.stream} {batch.first} {batch.end}" if batch else None
+    if name and set_aside.has(tx, device, name):
+        return
+    log.warning("set aside a message from %r: %s (%s)", device, cause, detail)
+    set_aside.add(tx, device, message.payload, message.size, cause=cause, detail=detail, batch=name)
+
+
+def turn_away(tx: Transaction) -> None:
+    """A stranger's message is only counted: it may be from a wearer who has been erased."""
+    set_aside.count(tx, "set aside: unknown device")
+
+
+def take_back(tx: Transaction, plans: set[str], most: int) -> list[Message]:
+    """The oldest batches that were waiting for one of these plans."""
+    waiting = set_aside.take_back(tx, plans, most)
+    return [Message(device, "up", payload, len(payload)) for device, payload in waiting]
+
+
+def shelve(tx: Transaction, message: Message, cause: str) -> Ack | None:
+    try:
+        batch = Batch.decode(message.payload) if message.leaf == "up" else None
+    except ValueError:
+        batch = None
+    if batch is None or batch.kind == Kind.REQUESTED or not device_state.lock(tx, [message.device]):
+        put_aside(tx, message, UnusableError("error", cause))
+        return None
+    if (first := _step_over(tx, message.device, batch)) < batch.end:
+        name = f"{batch.plan} {batch.stream} {first} {batch.end}"
+        if not set_aside.has(tx, message.device, name):
+            kept = {"cause": set_aside.FAILED, "detail": cause, "batch": name}
+            set_aside.add(tx, message.device, message.payload, message.size, **kept)
+    return Ack(batch.stream, batch.end, set_aside=True)
+
+
+def _step_over(tx: Transaction, device: str, batch: Batch) -> int:
+    """Returns the first of its numbers that has been neither stored nor shelved."""
+    if batch.kind == Kind.EVENTS:  # of which a repeat does no harm
+        return batch.first
+    stream = streams.find(tx, [device], [batch.stream]).get((device, batch.stream))
+    stream = stream or streams.begin(tx, device, batch.stream, batch.plan)
+    streams.save(tx, [replace(stream, acknowledged=max(stream.acknowledged, batch.end))])
+    return max(stream.acknowledged, batch.first)
+
+
+def take_down(tx: Transaction, row: int) -> list[Message]:
+    """It goes back on the shelf if the transaction fails. Another worker may have taken it."""
+    found = set_aside.take_failed(tx, row)
+    return [
+        Message(device, "up", payload, len(payload), shelved_from=int(name.split()[2]))
+        for device, payload, name in found
+    ]

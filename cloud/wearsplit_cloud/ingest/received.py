@@ -1,0 +1,142 @@
+"""From messages to the windows in them that have not been stored before."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from wearsplit_cloud.domain import Stream
+from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.ingest import events, raw
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside, turn_away
+from wearsplit_cloud.store import device_state, streams
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.device_state import Sender
+from wearsplit_cloud.store.registry import Registry
+from wearsplit_cloud.store.set_aside import UNKNOWN_PLAN
+from wearsplit_shared.measures.falls import Fall
+from wearsplit_shared.plan.pipeline import Codes
+from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.protocol import messages
+from wearsplit_shared.protocol.messages import Batch, Kind
+from wearsplit_shared.times import now_ms
+
+
+@dataclass(slots=True)
+class Fresh:
+    """A usable batch. A repeat is one too, with no codes."""
+
+    message: Message
+    batch: Batch
+    sender: Sender
+    model: Model
+    stream: Stream  # as it stands after this batch
+    first: int  # the number of its first new window
+    codes: Codes
+    lag_ms: int  # how far a raw batch's samples reach beyond its last window
+
+
+class Arrival(NamedTuple):
+    """A batch that is owed an acknowledgement."""
+
+    sender: Sender
+    batch: Batch
+    fresh: Fresh | None = None  # its windows, if it is a usable batch of those
+    is_set_aside: bool = False
+
+
+def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list[Arrival]:
+    batches = [(message, batch) for message in group if (batch := _decode(tx, message))]
+    enrolled = device_state.lock(tx, {message.device for message, _ in batches})
+    known = streams.find(tx, enrolled, {batch.stream for _, batch in batches})
+    arrivals = []
+    for message, batch in batches:
+        sender, key = enrolled.get(message.device), (message.device, batch.stream)
+        if sender is None:
+            turn_away(tx)
+        elif batch.kind == Kind.REQUESTED:
+            raw.take_requested_span(tx, message, batch)
+        elif batch.kind == Kind.EVENTS:
+            is_used = events.take(tx, message, batch, sender)
+            arrivals.append(Arrival(sender, batch, is_set_aside=not is_used))
+        else:
+            if message.shelved_from is not None:
+                sender = replace(sender, memory={})
+                known[key] = _own_stream(tx, message.device, batch, message.shelved_from)
+            try:
+                fresh = _accept(tx, message, batch, sender, known.get(key), registry)
+            except UnusableError as problem:
+                put_aside(tx, message, problem, batch)
+                arrivals.append(Arrival(sender, batch, is_set_aside=True))
+            else:
+                known[key] = fresh.stream
+                arrivals.append(Arrival(sender, batch, fresh))
+    return arrivals
+
+
+def _own_stream(tx: Transaction, device: str, batch: Batch, first: int) -> Stream:
+    """For a batch that its stream has gone on without."""
+    stream = streams.begin(tx, device, f"{batch.stream}+{first}", batch.plan)
+    return replace(stream, acknowledged=first)
+
+
+def _decode(tx: Transaction, message: Message) -> Batch | None:
+    try:
+        return Batch.decode(message.payload)
+    except ValueError as error:
+        put_aside(tx, message, UnusableError("malformed", str(error)))
+        return None
+
+
+def _accept(
+    tx: Transaction,
+    message: Message,
+    batch: Batch,
+    sender: Sender,
+    stream: Stream | None,
+    registry: Registry,
+) -> Fresh:
+    if message.size > (limit := messages.MAX_MESSAGE_BYTES):
+        raise UnusableError("oversized", f"{message.size:,} bytes; the limit is {limit:,}")
+    if (model := registry.for_plan(batch.plan)) is None:
+        raise UnusableError(UNKNOWN_PLAN, f"no model here has plan {batch.plan}")
+    if stream and stream.plan != batch.plan:
+        raise UnusableError("malformed", "its stream began under another plan")
+    try:
+        if batch.kind == Kind.FEATURES:
+            first, codes = _new_codes(batch, model.plan, stream.acknowledged if stream else 0)
+            falls, pipeline, lag_ms = list[Fall](), None, 0
+        else:
+            first = stream.windows if stream else 0
+            codes, falls, pipeline, lag_ms = raw.encode(batch, model.plan, stream)
+        codes = _shifted(codes, batch.shift_ms)
+    except ValueError as error:
+        raise UnusableError("malformed", str(error)) from error
+    stream = stream or streams.begin(tx, sender.device, batch.stream, batch.plan)
+    if batch.end > stream.acknowledged:
+        windows = first + len(codes)
+        stream = replace(stream, acknowledged=batch.end, windows=windows, pipeline=pipeline)
+    if batch.clock != stream.clock:
+        stream = replace(stream, clock=int(batch.clock))
+    events.keep(tx, sender, batch, falls)
+    if message.shelved_from is None:
+        sender.backlog = sender.backlog.after_batch(batch.backlog_s, now_ms())
+    if len(codes):
+        sender.note_data_from(int(codes.starts_ms[0]))
+    return Fresh(message, batch, sender, model, stream, first, codes, lag_ms)
+
+
+def _new_codes(batch: Batch, plan: Plan, acknowledged: int) -> tuple[int, Codes]:
+    """Those that have not been stored before, and the number of the first."""
+    codes, stride_ms = messages.decode_codes(batch.body, batch.count)
+    if (codes.codes.shape[1], stride_ms) != (plan.width, plan.framing.stride_ms):
+        raise ValueError("its windows are not those of its plan")
+    if acknowledged > batch.first:
+        return acknowledged, codes[acknowledged - batch.first :]
+    return batch.first, codes
+
+
+def _shifted(codes: Codes, shift_ms: int) -> Codes:
+    ends_ms = (int(codes.starts_ms[0]), int(codes.starts_ms[-1])) if len(codes) else ()
+    if any(abs(at_ms + shift_ms) > messages.LATEST_MS for at_ms in ends_ms):
+        raise ValueError("its times are impossible")
+    return replace(codes, starts_ms=codes.starts_ms + shift_ms) if shift_ms else codes

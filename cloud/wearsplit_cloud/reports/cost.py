@@ -1,0 +1,89 @@
+"""The results of `cost` as a table, CSV and a report."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from wearsplit_cloud.cost.energy import Setting
+from wearsplit_cloud.cost.table import cost_table, latency_table
+from wearsplit_cloud.reports import picture, plain_numbers, write_report
+
+
+def write_csv(path: Path, result: dict[str, Any]) -> None:
+    rows = [
+        {"mode": mode} | {k: v for k, v in figures.items() if k != "radios"}
+        for mode, figures in result["modes"].items()
+    ]
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def write_cost(path: Path, result: dict[str, Any], setting: Setting) -> None:
+    sources: dict[str, Any] = {
+        **setting.links,
+        setting.board_name: setting.board,
+        "battery": setting.battery,
+    }
+    write_report(
+        "cost.html",
+        path,
+        title=f"A day's cost: {result['source']}",
+        result=result,
+        setting=setting,
+        figures=cost_table(result["modes"]),
+        latencies=latency_table(result.get("latency", {})),
+        overview=picture(_overview(result["modes"], setting)),
+        sweep=picture(_sweep(result["sweep"])),
+        radios=[
+            [name, *(f"{sum(f['radios'][name].values()):,.0f}" for f in result["modes"].values())]
+            for name in setting.links
+        ],
+        sources={name: profile.source for name, profile in sources.items()},
+    )
+
+
+def _overview(modes: dict[str, Any], setting: Setting) -> Figure:
+    figure = Figure(figsize=(10, 1.4 + 0.45 * len(modes)), layout="constrained")
+    traffic, *radios = figure.subplots(1, 2 if setting.link_name == "lte" else 3, sharey=True)
+    megabytes = [figures["bytes_per_day"] / 1e6 for figures in modes.values()]
+    traffic.bar_label(traffic.barh(list(modes), megabytes, color="0.45"), fmt="%.2f", padding=3)
+    traffic.set(xlabel="MB a day (measured)", xlim=(0, 1.25 * max(megabytes)))
+    traffic.invert_yaxis()
+    for axes, name in zip(radios, dict.fromkeys([setting.link_name, "lte"]), strict=True):
+        left = [0.0] * len(modes)
+        for phase in ("wake", "transfer", "tail"):
+            joules = [figures["radios"][name][phase] for figures in modes.values()]
+            axes.barh(list(modes), joules, left=left, label=phase if axes is radios[0] else None)
+            left = [a + b for a, b in zip(left, joules, strict=True)]
+        axes.set(xlabel=f"{name} radio, joules a day (modelled)")
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return figure
+
+
+def _sweep(sweeps: dict[str, list[dict[str, Any]]]) -> Figure:
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    axes = figure.subplots()
+    shown = [mode for mode in ("features", "raw") if mode in sweeps] or list(sweeps)[:1]
+    for mode, style in zip(shown, ("o-", ":"), strict=False):
+        latencies = [row["latency_p50_s"] for row in sweeps[mode]]
+        for colour, name in enumerate(sweeps[mode][0]["joules_per_day"]):
+            joules = [row["joules_per_day"][name] for row in sweeps[mode]]
+            axes.loglog(
+                latencies, joules, style, color=f"C{colour}", markersize=4, label=f"{name}, {mode}"
+            )
+    rows = sweeps[shown[0]]
+    axes.set_xticks(
+        [r["latency_p50_s"] for r in rows],
+        [f"{r['latency_p50_s']:.0f}\n({r['batch_s']})" for r in rows],
+    )
+    axes.set_xticks([], minor=True)
+    plain_numbers(axes.yaxis)
+    axes.set(
+        xlabel="median latency in seconds (batch interval)", ylabel="radio joules a day (modelled)"
+    )
+    figure.legend(loc="outside right center", frameon=False)
+    return figure

@@ -1,0 +1,44 @@
+"""Whether a pulse or a temperature says that the device is on a body. No recording of either with
+known non-wear was at hand, so the thresholds are cautious guesses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wearsplit_shared.measures.epoch_summary import Body
+from wearsplit_shared.signal.samples import SECOND, Samples, advancing, empty, gather, join
+from wearsplit_shared.times import FAR_PAST
+
+CHANNELS = ("heart_rate", "temperature")
+_FRESH_US = 60 * SECOND
+_PULSE_BPM = (25, 230)
+_ROOM_C, _SKIN_C = (0, 24), (31, 38)
+
+
+class BodySense:
+    def __init__(self) -> None:
+        self.readings = [empty((name,)) for name in CHANNELS]
+
+    def push(self, chunks: Sequence[Samples]) -> None:
+        for place, held in enumerate(self.readings):
+            last_us = int(held.times_us[-1]) if len(held) else FAR_PAST
+            if len(new := advancing(gather(chunks, held.channels), last_us)):
+                self.readings[place] = join([held, new])[0]
+
+    def forget_before(self, at_ms: int) -> None:
+        """No window will start earlier than this."""
+        edge_us = 1000 * at_ms - _FRESH_US
+        self.readings = [held[int(held.times_us.searchsorted(edge_us)) :] for held in self.readings]
+
+    def at(self, start_ms: int) -> Body:
+        """By the last readings before a window starts, which are sure to have arrived."""
+        pulse, degrees = (_last_before(held, 1000 * start_ms) for held in self.readings)
+        if _PULSE_BPM[0] <= pulse <= _PULSE_BPM[1] or _SKIN_C[0] <= degrees <= _SKIN_C[1]:
+            return Body.PRESENT
+        return Body.ABSENT if pulse == 0 or _ROOM_C[0] < degrees <= _ROOM_C[1] else Body.NO_SIGN
+
+
+def _last_before(readings: Samples, at_us: int) -> float:
+    row = int(readings.times_us.searchsorted(at_us)) - 1
+    is_fresh = row >= 0 and readings.times_us[row] >= at_us - _FRESH_US
+    return float(readings.values[row, 0]) if is_fresh else np.nan

@@ -1,0 +1,146 @@
+"""Possible falls: an impact that looks like one, and then what the wearer does for a minute.
+
+It works on samples and not on windows, so that it speaks seconds after the impact. Everything is
+decided by the samples' own times, so the way that they were cut into chunks cannot matter."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from wearsplit_shared.measures.impacts import (
+    AFTER_US,
+    AFTERMATH_US,
+    GAP_US,
+    LEAD_UP_US,
+    around,
+    as_read,
+    describe_impacts,
+    impacts,
+)
+from wearsplit_shared.measures.steps import StepCounter
+from wearsplit_shared.measures.tiny_network import TinyNetwork
+from wearsplit_shared.signal.samples import ACC, SECOND, Samples, advancing, empty, gather, join
+
+_LOOK_EVERY_US = 5 * SECOND
+_LOOKS = 11  # a minute's worth
+_WALKED_ON_STEPS = 10
+_STILL_G, _STILL_LOOKS = 0.05, 2
+_SAME_FALL_US = 30 * SECOND
+_LONG_AGO_US = -(2**52)
+
+
+class Outcome(IntEnum):
+    """It only ever rises."""
+
+    POSSIBLE = 0
+    URGENT = 1  # the wearer has lain still since
+    WITHDRAWN = 2  # they have walked on
+
+
+class Fall(NamedTuple):
+    at_ms: int
+    confidence: int  # in thousandths
+    outcome: Outcome
+
+
+@dataclass
+class _Aftermath:
+    at_us: int
+    confidence: int
+    looks: int = 0
+    still_looks: int = 0
+    steps: int = 0
+
+    @property
+    def due_us(self) -> int:
+        """When the samples for its next look will be complete."""
+        return self.at_us + 3 * SECOND + (self.looks + 1) * _LOOK_EVERY_US
+
+    def as_fall(self, outcome: Outcome) -> Fall:
+        return Fall(self.at_us // 1000, self.confidence, outcome)
+
+
+class FallDetector:
+    def __init__(self, network: TinyNetwork, least_chance: float, counter: StepCounter) -> None:
+        self._network, self._counter = network, counter
+        self._least_log_odds = math.log(least_chance / (1 - least_chance))
+        self.recent = empty(ACC)  # with no gap
+        self._judged_us = self._last_fall_us = _LONG_AGO_US
+        self._watched: list[_Aftermath] = []
+
+    def push(self, chunks: Sequence[Samples], *, final: bool = False) -> list[Fall]:
+        """New falls, and new outcomes of earlier ones."""
+        last_us = int(self.recent.times_us[-1]) if len(self.recent) else _LONG_AGO_US
+        new, news = advancing(gather(chunks, ACC), max(last_us, self._judged_us)), []
+        gaps = np.flatnonzero(np.diff(new.times_us, prepend=last_us) > GAP_US).tolist()
+        for first, end in zip([0, *gaps], [*gaps, len(new)], strict=True):
+            if end > first:
+                self.recent = join([self.recent, new[first:end]])[0]
+            if len(self.recent):
+                news += self._judge(is_over=final or end < len(new))
+        return news
+
+    def _judge(self, *, is_over: bool) -> list[Fall]:
+        newest_us, news = int(self.recent.times_us[-1]), []
+        until_us = newest_us if is_over else newest_us - AFTERMATH_US
+        for at_us in impacts(self.recent, self._judged_us, until_us).tolist():
+            news += self._follow_up(min(at_us + AFTERMATH_US, newest_us)) + self._consider(at_us)
+        news += self._follow_up(newest_us)
+        self._judged_us = max(self._judged_us, until_us)
+        kept_from_us = newest_us + 1 if is_over else until_us - LEAD_UP_US
+        self.recent = self.recent[int(self.recent.times_us.searchsorted(kept_from_us)) :]
+        if is_over:
+            self._watched = []
+        return news
+
+    def _consider(self, at_us: int) -> list[Fall]:
+        if at_us < self._last_fall_us + _SAME_FALL_US:
+            return []
+        near, readings = around(self.recent, at_us), as_read(self.recent, at_us)
+        log_odds = float(self._network(describe_impacts(near[None], np.array([readings])))[0])
+        if log_odds < self._least_log_odds:
+            return []
+        self._last_fall_us = at_us
+        self._watched.append(_Aftermath(at_us, round(1000 / (1 + math.exp(-log_odds)))))
+        return [self._watched[-1].as_fall(Outcome.POSSIBLE)]
+
+    def _follow_up(self, now_us: int) -> list[Fall]:
+        news = []
+        for fall in self._watched:
+            while fall.looks < _LOOKS and fall.due_us <= now_us:
+                news += self._look(fall)
+        self._watched = [fall for fall in self._watched if fall.looks < _LOOKS]
+        return news
+
+    def _look(self, fall: _Aftermath) -> list[Fall]:
+        acc = around(self.recent, fall.due_us - AFTER_US)
+        fall.looks += 1
+        fall.steps += round(self._counter.steps_per_s(acc[None])[0] * _LOOK_EVERY_US / SECOND)
+        if fall.steps >= _WALKED_ON_STEPS:
+            fall.looks, self._last_fall_us = _LOOKS, _LONG_AGO_US
+            return [fall.as_fall(Outcome.WITHDRAWN)]
+        if acc[:, 40:].std(axis=1).max() < _STILL_G:
+            fall.still_looks += 1
+            if fall.still_looks == _STILL_LOOKS:
+                return [fall.as_fall(Outcome.URGENT)]
+        return []
+
+    def save(self) -> list[int]:
+        """With `recent`, all that it needs to go on."""
+        watched = [number for fall in self._watched for number in astuple(fall)]
+        return [self._judged_us, self._last_fall_us, *watched]
+
+    def restore(self, numbers: list[int], recent: Samples) -> None:
+        self._judged_us, self._last_fall_us, *watched = numbers
+        self._watched = [_Aftermath(*watched[at : at + 5]) for at in range(0, len(watched), 5)]
+        self.recent = recent
+
+
+def standing(falls: Sequence[Fall]) -> list[Fall]:
+    """Each fall once, with its last outcome, unless it was withdrawn."""
+    last = {fall.at_ms: fall for fall in falls}
+    return [fall for fall in last.values() if fall.outcome != Outcome.WITHDRAWN]

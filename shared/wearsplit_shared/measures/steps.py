@@ -1,0 +1,63 @@
+"""Counting steps by their cadence.
+
+A wrist swings once in two steps and is jolted once in each, so neither peaks nor the strongest
+frequency can be trusted. Each possible cadence is described by the power at its harmonics and by
+how well the movement repeats, and a tiny network weighs them against not walking at all."""
+
+import numpy as np
+
+from wearsplit_shared.measures.tiny_network import TinyNetwork
+from wearsplit_shared.signal.samples import Floats
+
+RATE_HZ = 20
+LENGTH = 140  # samples from which a cadence is judged
+CADENCES_HZ = np.arange(0.9, 3.25, 0.05, dtype=np.float32)
+LEAST_CHANCE = 0.5  # of walking, for any step to count
+_QUIET_G = 0.015
+
+_PADDED = 400
+_HZ = np.fft.rfftfreq(_PADDED, 1 / RATE_HZ)[:121]  # up to 6 Hz, which the slowest sensor gives
+_TAPER = np.sin(np.pi * (np.arange(LENGTH) + 0.5) / LENGTH).astype(np.float32)
+_HARMONICS = np.outer(CADENCES_HZ, [0.5, 1, 1.5, 2]) * _PADDED / RATE_HZ
+_HARMONIC_BINS = np.rint(_HARMONICS).astype(int).clip(max=len(_HZ) - 1)
+_LAGS_S = np.outer(1 / CADENCES_HZ, [0.5, 1, 2, 4]).ravel()
+_REPEATS = np.cos(2 * np.pi * np.outer(_HZ, _LAGS_S)).astype(np.float32)
+
+
+def describe_cadences(acc: Floats) -> Floats:
+    """(n, 3, LENGTH) to (n, cadences, traits)."""
+    count, cadences = len(acc), len(CADENCES_HZ)
+    signals = np.concatenate([np.linalg.norm(acc, axis=1, keepdims=True), acc], axis=1)
+    signals = signals - signals.mean(axis=2, keepdims=True)
+    power = np.abs(np.fft.rfft(signals * _TAPER, _PADDED)[:, :, : len(_HZ)]) ** 2 * (_HZ > 0.35)
+    power = np.stack([power[:, 0], power[:, 1:].sum(axis=1)], axis=1)  # the size, and the vector
+    total = power.sum(axis=2, keepdims=True) + 1
+    shares = power / total
+    quarters = signals[:, 0].reshape(count, 4, -1).std(axis=2) + 0.01
+    overall = np.column_stack([np.log(total[:, :, 0]) / 3 - 2, quarters / quarters.max(1)[:, None]])
+    by_signal = [
+        4 * np.sqrt(shares[:, :, _HARMONIC_BINS]),
+        (shares @ _REPEATS).reshape(count, 2, cadences, -1),
+    ]
+    traits = [
+        *(each[:, signal] for each in by_signal for signal in (0, 1)),
+        np.broadcast_to(overall[:, None], (count, cadences, overall.shape[1])),
+        np.broadcast_to(CADENCES_HZ[:, None] - 1.8, (count, cadences, 1)),
+    ]
+    return np.concatenate(traits, axis=2, dtype=np.float32)
+
+
+class StepCounter:
+    def __init__(self, network: TinyNetwork) -> None:
+        self._network = network
+
+    def steps_per_s(self, acc: Floats) -> Floats:
+        """Of (n, 3, LENGTH)."""
+        rates = np.zeros(len(acc))
+        if len(acc) and (moves := acc.std(axis=2).max(axis=1) >= _QUIET_G).any():
+            odds = np.exp(self._network(describe_cadences(acc[moves])).clip(-30, 30))
+            chances = odds / (1 + odds.sum(axis=1, keepdims=True))
+            rates[moves] = (chances * CADENCES_HZ).sum(axis=1) * (
+                chances.sum(axis=1) >= LEAST_CHANCE
+            )
+        return rates

@@ -1,0 +1,65 @@
+"""One stream's outputs: two bytes for each window, and possible falls as they happen."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearsplit_shared.measures import epoch_summary
+from wearsplit_shared.measures.body import BodySense
+from wearsplit_shared.measures.falls import FallDetector
+from wearsplit_shared.measures.steps import LENGTH, RATE_HZ, StepCounter
+from wearsplit_shared.measures.tiny_network import TinyNetwork
+from wearsplit_shared.signal import packing
+from wearsplit_shared.signal.samples import ACC, Bools, Floats, Ints, Samples, gather
+from wearsplit_shared.signal.windows import Framing
+from wearsplit_shared.varint import Reader, signed, unsigned
+
+Bytes = NDArray[np.uint8]
+
+_STRIDE_S = 5
+_LEAD_IN_S = 4  # of a window that follows a gap, before the stride that its steps are counted in
+
+
+def check_fit(framing: Framing) -> None:
+    shape = (framing.channels[:3], framing.rate_hz, framing.window_ms, framing.stride_ms)
+    if shape != (ACC, RATE_HZ, 10_000, 1000 * _STRIDE_S):
+        raise ValueError("`measures` needs acceleration at 20 Hz, in 10 s windows every 5 s")
+
+
+class Outputs:
+    def __init__(self, spec: Mapping[str, Any], framing: Framing) -> None:
+        check_fit(framing)
+        self._counter, self.body = StepCounter(TinyNetwork(spec["steps"])), BodySense()
+        self.falls = FallDetector(TinyNetwork(spec["falls"]), spec["fall_chance"], self._counter)
+
+    def try_out(self) -> None:
+        """Raises ValueError if a network does not fit what it will be given."""
+        times_us = np.arange(200) * 50_000
+        knock = np.outer(np.where(times_us == times_us[100], 3, 1), [0, 0, 1])
+        self.falls.push([Samples(ACC, times_us, knock)], final=True)
+        self._counter.steps_per_s(knock.T[None, :, :LENGTH])
+
+    def of_windows(self, starts_ms: Ints, windows: Floats, follows: Bools, still: Bools) -> Bytes:
+        """After `body` has been given the samples that complete them."""
+        acc, steps = windows[:, :3], np.zeros(len(windows))
+        steps[~still] = _STRIDE_S * self._counter.steps_per_s(acc[~still, :, -LENGTH:])
+        steps[~follows] += _LEAD_IN_S * self._counter.steps_per_s(acc[~follows, :, :LENGTH])
+        body = np.array([self.body.at(start_ms) for start_ms in starts_ms.tolist()], np.int64)
+        levels = epoch_summary.movement_levels(acc), epoch_summary.turn_levels(acc)
+        return epoch_summary.pack(
+            epoch_summary.Vitals(np.rint(steps).astype(np.int64), *levels, body)
+        )
+
+    def save(self) -> bytes:
+        numbers = self.falls.save()
+        samples = packing.pack([self.falls.recent, *self.body.readings])
+        return unsigned(len(numbers)) + b"".join(map(signed, numbers)) + samples
+
+    def restore(self, state: bytes) -> None:
+        reader = Reader(state)
+        numbers = [reader.signed() for _ in range(reader.unsigned())]
+        samples = packing.unpack(reader.rest())
+        self.falls.restore(numbers, gather(samples, ACC))
+        self.body.push(samples)

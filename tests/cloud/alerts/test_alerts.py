@@ -1,0 +1,320 @@
+"""The rules, through the real job and database, on made-up days."""
+
+import json
+from datetime import UTC, date, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from support.desk import Desk, batch_of
+from support.routines import FIRST, MINUTE, routine, store
+from support.signals import movement
+from wearsplit_cloud.activities.catalogue import load_catalogue
+from wearsplit_cloud.alerts import engine, lifecycle
+from wearsplit_cloud.alerts.rules import silence
+from wearsplit_cloud.days.baseline import Usual
+from wearsplit_cloud.days.day import clipped, laid_over
+from wearsplit_cloud.domain import Backlog, Span, Stretch
+from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.model import load_model
+from wearsplit_cloud.store import alerts, devices, labels, taught, wearers
+from wearsplit_shared.plan.pipeline import Codes, Pipeline
+from wearsplit_shared.times import local_ms, now_ms
+
+CATALOGUE = load_catalogue()
+HOUR, DAY = 60 * MINUTE, 24
+TODAY = 12 * DAY  # after twelve usual days
+
+
+class Watched:
+    """Times are hours since the first midnight."""
+
+    def __init__(self, root, model="starter", zone="UTC", first=FIRST):
+        self.desk, self.zone, self.first = Desk(root, load_model(model)), ZoneInfo(zone), first
+        self.device = self.desk.enrol(timezone=zone)
+        self.set(enrolled_ms=self.ms(0))
+        self.life, self._sent_ms = [], self.ms(0)
+
+    def ms(self, hour):
+        return local_ms(self.first, self.zone) + round(hour * HOUR)
+
+    def set(self, **columns):
+        with self.desk.database.write() as tx:
+            devices.change(tx, self.device, **columns)
+
+    def choose(self, **care):
+        with self.desk.database.write() as tx:
+            wearers.change_care(tx, self.device, "test", **care)
+        return self
+
+    def usual_days(self, count=15, walking=lambda number: 1.0, skip=lambda number: None):
+        rng = np.random.default_rng(1)
+        for n in range(count):
+            day = routine(
+                self.first + timedelta(n), rng, self.zone, walking(n), skip(n), gaps=False
+            )
+            self.life += day.stretches
+        return self.choose(sitting_minutes=0)
+
+    def but(self, *items):
+        above = [Stretch(self.ms(start), self.ms(end), name) for start, end, name in items]
+        self.life = laid_over(self.life, above, -(2**62), 2**62)
+        return self
+
+    def check(self, hour, *, delivers=True):
+        """Returns all alerts, in the order in which they were raised."""
+        at_ms = self.ms(hour)
+        if delivers:
+            new = clipped(self.life, self._sent_ms, at_ms)
+            if any(each.activity != "missing" for each in new):
+                store(self.desk.database, self.device, new)
+            self._sent_ms = at_ms
+            self.set(seen_ms=at_ms)
+        engine.check(self.desk.database, self.desk.wearer(), CATALOGUE, at_ms)
+        with self.desk.database.read() as tx:
+            return sorted(alerts.of_wearer(tx, self.device), key=lambda alert: alert.id)
+
+    def kinds(self, hour, **options):
+        return [alert.kind for alert in self.check(hour, **options)]
+
+
+@pytest.fixture
+def ann(tmp_path):
+    return Watched(tmp_path)
+
+
+def test_three_motionless_days_are_one_urgent_alert_that_clears_itself(ann):
+    ann.but((8, 10, "walking"), (10, 82, "not_worn"), (82, 83, "walking"))
+    assert ann.check(11.9) == []
+    (alert,) = ann.check(12.1)
+    assert (alert.kind, alert.level) == ("no_movement", "urgent")
+    assert "No movement since 10:00 on Monday 5 January: not worn, or not moving." in alert.text
+    for hour in (23, 40, 60, 81):
+        assert ann.check(hour) == [alert]
+    (alert,) = ann.check(82.1)
+    assert (alert.is_open, alert.passed) == (False, "Moving again at 10:00 on Thursday 8 January.")
+
+
+def test_stirs_delay_the_alert_but_do_not_prevent_it(ann):
+    ann.but((8, 10, "walking"), (10, 15, "still"))
+    ann.but(*((hour, hour + 0.02, "unknown") for hour in (11, 12, 13)))
+    assert ann.kinds(12.9) == []
+    assert ann.check(13.3)[0].text.startswith("Hardly any movement since 10:00")
+
+
+def test_a_night_is_not_a_lack_of_movement_and_the_limit_is_a_setting(ann):
+    ann.but((19, 21, "walking"), (21, 33, "not_worn"), (33, 34, "walking"), (34, 40, "still"))
+    assert ann.choose(no_movement_minutes=240).kinds(37) == []
+    assert ann.kinds(38.1) == ["no_movement"]
+
+
+def test_a_table_with_hourly_drop_outs_is_one_alert(tmp_path):
+    ann = Watched(tmp_path).usual_days(12)
+    ann.check(TODAY)
+    plan, start_us = ann.desk.model.plan, 1000 * ann.ms(TODAY + 7)
+    hour = Pipeline(plan).push([movement("resting", 3570, start_us, rate_hz=12.5)], final=True)
+    day = Codes.join([Codes(hour.starts_ms + n * HOUR, hour.still, hour.codes) for n in range(16)])
+    for first in range(0, len(day), 1000):
+        ann.desk.send(ann.device, batch_of(day[first : first + 1000], plan, first))
+    assert ann.kinds(TODAY + 23) == ["no_movement"]
+
+
+def test_not_getting_up_becomes_no_movement_and_is_still_one_alert(ann):
+    ann.usual_days().but((TODAY, TODAY + 12, "still"), (TODAY + 12, TODAY + 12.1, "walking"))
+    assert ann.check(TODAY + 8) == []
+    (first,) = ann.check(TODAY + 9)
+    assert (first.kind, first.level, "usually get up at about 07:" in first.text) == (
+        "not_up",
+        "warning",
+        True,
+    )
+    (second,) = ann.check(TODAY + 11)
+    assert (second.id, second.kind, second.level) == (first.id, "no_movement", "urgent")
+    assert [alert.is_open for alert in ann.check(TODAY + 25)] == [False]
+
+
+def test_a_trip_to_the_toilet_is_not_getting_up(ann):
+    ann.usual_days().but((TODAY, TODAY + 9.2, "still"), (TODAY + 9.2, TODAY + 9.3, "walking"))
+    ann.but((TODAY + 7.4, TODAY + 7.41, "walking"))
+    assert ann.kinds(TODAY + 9) == ["not_up"]
+    assert ann.check(TODAY + 10.5)[0].passed == "Up at 09:12."
+
+
+@pytest.mark.parametrize(
+    ("zone", "first"),
+    [("UTC", FIRST), ("Europe/London", date(2026, 3, 16)), ("Europe/London", date(2026, 10, 12))],
+)
+def test_late_days_give_the_alerts_that_live_ones_do(tmp_path, zone, first):
+    def alerts_when_checked(name, hours):
+        ann = Watched(tmp_path / name, zone=zone, first=first)
+        ann.usual_days(16, lambda n: 0.05 if n == 12 else 1, lambda n: "lunch" if n == 12 else None)
+        ann.but((TODAY + 2 * DAY + 13, TODAY + 2 * DAY + 17, "not_worn"))
+        found = [ann.check(hour) for hour in (TODAY, *hours, TODAY + 3 * DAY + 2)][-1]
+        return {(alert.kind, alert.key, alert.is_open) for alert in found}
+
+    late = alerts_when_checked("late", [])
+    assert {"skipped meal", "unusual day", "no_movement"} <= {kind for kind, _, _ in late}
+    assert alerts_when_checked("live", range(TODAY + 4, TODAY + 3 * DAY, 4)) == late
+
+
+def test_a_crash_while_judging_loses_no_alert(ann, monkeypatch):
+    ann.but((8, 10, "walking"), (10, 13, "not_worn"), (13, 40, "walking"))
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(lifecycle, "keep", lambda *_: 1 / 0)
+        ann.check(30)
+    assert ann.kinds(30, delivers=False) == ["no_movement"]
+
+
+def test_a_charger_over_lunch_is_no_skipped_meal(ann):
+    ann.usual_days(skip=lambda n: "lunch" if n == 12 else None)
+    assert ann.but((TODAY + 12.2, TODAY + 13.53, "still")).kinds(TODAY + 18) == []
+
+
+def test_a_skipped_breakfast_is_found_though_the_device_charges_until_seven(ann):
+    ann.usual_days(skip=lambda n: "breakfast" if n == 12 else None)
+    ann.but(*((n * DAY, n * DAY + 7, "not_worn") for n in range(15)))
+    ann.but((TODAY + 7, TODAY + 7.1, "walking"), (TODAY + 7.1, TODAY + 7.6, "standing"))
+    (alert,) = ann.check(TODAY + 12)
+    assert alert.text.startswith("No breakfast was seen on Saturday 17 January")
+    with ann.desk.database.write() as tx:
+        span = Span(1000 * ann.ms(TODAY + 8), 1000 * ann.ms(TODAY + 8.2), "eating")
+        labels.add(tx, ann.device, [span])
+    assert "a correction" in ann.check(TODAY + 12, delivers=False)[0].passed
+
+
+def test_a_rule_on_a_weak_activity_stays_off_until_that_is_taught(tmp_path):
+    ann = Watched(tmp_path, "everyday").usual_days(skip=lambda n: "lunch" if n >= 12 else None)
+    assert ann.kinds(TODAY + 18) == []
+    with ann.desk.database.write() as tx:
+        examples = Exemplars.of(np.zeros((12, 12), np.uint8), ["eating"] * 12)
+        taught.put(tx, ann.device, ann.desk.model.plan.id, examples, "test")
+    assert ann.kinds(TODAY + 19) == ["skipped meal"]
+
+
+def test_a_decline_is_reported_once_in_four_weeks(ann):
+    ann.usual_days(56, lambda n: 1 - 0.5 * n / 55)
+    assert ann.kinds(56 * DAY).count("decline") == 1
+
+
+def test_a_short_night_is_compared_with_the_wearers_own(tmp_path):
+    ann = Watched(tmp_path, "everyday").usual_days(13)
+    life = laid_over(ann.life, [Stretch(ann.ms(TODAY), ann.ms(TODAY + 4), "unknown")], 0, 2**62)
+    store(ann.desk.database, ann.device, clipped(life, 0, ann.ms(TODAY + 13)), 5000, sleeps=True)
+    (alert,) = ann.check(TODAY + 13, delivers=False)
+    assert (alert.kind, "asleep, where 8 h" in alert.text) == ("unusual_night", True)
+
+
+def test_long_sitting_is_raised_once_and_then_cleared_and_praised(ann):
+    ann.but(
+        (9, 10.5, "sitting"), (10.5, 10.8, "still"), (10.8, 11.5, "sitting"), (11.5, 12, "walking")
+    )
+    assert [ann.kinds(hour) for hour in (10.9, 11.1, 11.4)] == [[], *[["long sitting"]] * 2]
+    assert [(a.kind, a.is_open) for a in ann.check(11.6)] == [
+        ("long sitting", False),
+        ("praise", False),
+    ]
+
+
+@pytest.mark.parametrize("absence", ["missing", "not_worn", "still"])
+def test_missing_data_and_a_charger_are_not_sitting(ann, absence):
+    assert ann.but((8, 9, "sitting"), (9, 10.4, absence), (10.4, 12, "sitting")).kinds(12) == []
+
+
+@pytest.mark.parametrize(
+    ("exception", "expected"),
+    [([], ["reminder"]), ([(8, 8.03, "brushing_teeth")], []), ([(8, 8.3, "missing")], [])],
+    ids=["needed", "already done", "a gap"],
+)
+def test_a_reminder_comes_only_when_it_is_needed(ann, exception, expected):
+    ann.choose(routines={"brushing_teeth": "10:00"}).but((6, 11, "standing")).but(*exception)
+    assert ann.kinds(10.1) == expected
+
+
+def test_silence_is_one_alert_that_clears_itself_and_is_never_inactivity(ann):
+    ann.but((8, 9, "walking"), (61, 62, "walking")).check(9)
+    assert ann.kinds(10.9, delivers=False) == []
+    for hour in (11.5, 30, 60):
+        (alert,) = ann.check(hour, delivers=False)
+        assert (alert.kind, alert.is_open, "online" in alert.text) == ("silent device", True, False)
+    assert [alert.passed for alert in ann.check(62)] == ["Data is arriving again."]
+
+
+@pytest.mark.parametrize(
+    ("is_online", "words"), [(True, "sensor has sent nothing"), (False, "never been in contact")]
+)
+def test_silence_counts_from_enrolment(ann, is_online, words):
+    if is_online:
+        ann.set(report={"online": True}, seen_ms=ann.ms(2))
+    assert ann.check(1.9, delivers=False) == []
+    assert words in ann.check(2.1, delivers=False)[0].text
+    assert engine.claim(ann.desk.database, now_ms() + HOUR)[0].id == ann.device
+
+
+def test_a_device_that_is_off_every_night_is_not_silent(ann):
+    ann.usual_days().but(*((n * DAY - 1, n * DAY + 6, "missing") for n in range(15)))
+    assert ann.but((TODAY + 6, TODAY + 12, "missing")).kinds(TODAY + 7) == []
+    assert ann.kinds(TODAY + 8.2) == ["silent device"]
+
+
+def test_a_backlog_holds_alerts_back_only_while_it_shrinks(ann):
+    ann.but((8, 10, "walking"), (10, 13, "not_worn"))
+    ann.set(backlog_s=9000, caught_up_ms=ann.ms(20), report={"online": True})
+    assert ann.kinds(20.1) == []
+    assert ann.kinds(20.5) == ["no_movement"]
+    assert "is not catching up" in ann.check(22.1)[1].text
+
+
+def test_a_backlog_has_caught_up_only_when_it_is_less_than_ever():
+    backlog, moments = Backlog(0, 0, 0), []
+    for at_ms, seconds in enumerate((900, 950, 920, 800, 0, 500), 1):
+        backlog = backlog.after_batch(seconds, at_ms)
+        moments.append(backlog.caught_up_ms)
+    assert moments == [1, 1, 1, 4, 5, 6]
+
+
+def test_a_low_battery_is_one_alert_until_it_is_charged_or_the_device_falls_silent(ann):
+    def at(hour, percent):
+        ann.set(report={"online": True, "battery": percent})
+        return [(alert.kind, alert.is_open) for alert in ann.check(hour)]
+
+    ann.but((0, 6, "walking"))
+    assert [at(1, 16), at(2, 15), at(3, 18)] == [[], *[[("low_battery", True)]] * 2]
+    assert at(4, 60) == [("low_battery", False)]
+    at(6, 3)
+    _, flat = ann.check(9, delivers=False)
+    assert (flat.kind, "Its battery was low" in flat.text) == ("silent device", True)
+
+
+def test_a_slow_sender_is_not_silent_until_it_has_missed_a_batch(ann):
+    ann.desk.report(ann.device, plan=ann.desk.model.plan.id, batch_s=3 * 3600)
+    devices = [ann.desk.device()]
+    found = [
+        list(silence.silence(devices, 1, Usual([]), [], UTC, round(hours * HOUR)))
+        for hours in (3.5, 4.1)
+    ]
+    assert [len(each) for each in found] == [0, 1]
+
+
+def test_each_wearer_is_claimed_by_one_worker_and_sooner_with_new_data(desk):
+    idle, busy = desk.enrol("idle"), desk.enrol("busy")
+    desk.live(busy, [movement("walking", 20)])
+    claims = [
+        {each.id for each in engine.claim(desk.database, now_ms() + minutes * 60_000)}
+        for minutes in (4, 6, 6, 16)
+    ]
+    assert claims == [set(), {busy}, set(), {busy, idle}]
+
+
+def test_the_command_judges_only_when_asked(ann, cli):
+    def listed(*flags):
+        out = cli("alerts", "ann", "--dir", ann.desk.folder, "--json", *flags)[1]
+        return [(each["kind"], each["level"], each["open"]) for each in json.loads(out)["alerts"]]
+
+    store(ann.desk.database, ann.device, ann.but((9, 10, "walking"), (10, 14, "still")).life)
+    assert listed() == []
+    assert listed("--check") == [
+        ("no_movement", "urgent", True),
+        ("silent device", "warning", True),
+    ]
+    assert "No movement since" in cli("alerts", "ann", "--dir", ann.desk.folder)[1]
