@@ -9,17 +9,17 @@ from support.protocols import mean_of, only, shuffled_days
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
-from wearsplit_cloud.training.scores import Outcomes, run_model
+from wearsplit_cloud.training.scores import Predictions, run_model
 
 
-def false_walking(outcomes: Outcomes) -> float:
-    return round(float(np.mean(outcomes.best[outcomes.truth != "walking"] == "walking")), 4)
+def false_walking(predictions: Predictions) -> float:
+    return round(float(np.mean(predictions.best[predictions.truth != "walking"] == "walking")), 4)
 
 
 def main() -> None:
     args = protocols.parser(__doc__).parse_args()
     data, recipe = load_dataset(args.wisdm), load_recipe(args.recipe).changed("accel")
-    runs: dict[str, list[Outcomes]] = defaultdict(list)
+    runs: dict[str, list[Predictions]] = defaultdict(list)
     delays = []
     for number, held in enumerate(protocols.five_folds(data)):
         others = only(data, lambda session, held=held: session.person not in held)
@@ -31,7 +31,7 @@ def main() -> None:
             runs["recorded"].append(run_model(model, cut(wearer, framing)))
             runs["shuffled"].append(run_model(model, cut(shuffled_days(wearer), framing)))
             runs["straddling"].append(run_model(model, cut(shuffled_days(wearer), framing, 0.5)))
-    recorded, shuffled, straddling = (Outcomes.join(parts) for parts in runs.values())
+    recorded, shuffled, straddling = (Predictions.join(parts) for parts in runs.values())
     unsmoothed = recorded.by_person(recorded.best)
     protocols.report(
         {

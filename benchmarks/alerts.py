@@ -12,7 +12,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from support import real_days
-from support.desk import Desk, batch_of
+from support.backend import Backend, batch_of
 from support.kills import kill_while_alerting
 from support.protocols import report
 from support.spliced_days import HOUR_MS, MINUTE_MS, STRIDE_MS, Life, Pools, load_pools
@@ -23,7 +23,7 @@ from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.inference.personal import to_teach
 from wearsplit_cloud.store import alerts, taught, wearers
-from wearsplit_shared.measures.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, FallOutcome
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import events
 from wearsplit_shared.protocol.messages import Kind
@@ -54,17 +54,17 @@ class Household:
 
     def __init__(self, root: Path, life: Life) -> None:
         self.life, self.now_ms, self._sent, self._number = life, life.start_ms, 0, 0
-        self.desk = Desk(root, model := load_model("everyday"))
+        self.backend = Backend(root, model := load_model("everyday"))
         self.has_taught = life.seed // 8 % 2 == 0
         with self._clock():
-            self.device = self.desk.enrol(timezone="Europe/London")
-        with self.desk.database.write() as tx:
-            wearers.change_care(tx, self.device, "benchmark", falls=True)
+            self.device = self.backend.enrol(timezone="Europe/London")
+        with self.backend.database.write() as tx:
+            wearers.change_settings(tx, self.device, "benchmark", falls=True)
             if self.has_taught:
                 codes = np.concatenate([pool[:12, :12] for pool in life.own["meal"]])
                 examples = to_teach(Exemplars.of(codes, ["eating"] * len(codes)), model)
                 taught.put(tx, self.device, model.plan.id, examples, "benchmark")
-                wearers.change_care(
+                wearers.change_settings(
                     tx, self.device, "benchmark", routines={"brushing_teeth": "11:00"}
                 )
 
@@ -80,14 +80,14 @@ class Household:
             ):
                 if not any(start_ms <= self.now_ms < end_ms for start_ms, end_ms in outages):
                     self._deliver()
-                check(self.desk.database, self.desk.wearer(), catalogue, self.now_ms)
+                check(self.backend.database, self.backend.wearer(), catalogue, self.now_ms)
             self._deliver()
-            check(self.desk.database, self.desk.wearer(), catalogue, self.now_ms)
-        with self.desk.database.read() as tx:
+            check(self.backend.database, self.backend.wearer(), catalogue, self.now_ms)
+        with self.backend.database.read() as tx:
             return alerts.of_wearer(tx, self.device)
 
     def _deliver(self) -> None:
-        life, plan = self.life, self.desk.model.plan
+        life, plan = self.life, self.backend.model.plan
         end = (self.now_ms - life.start_ms) // STRIDE_MS - 2
         waiting, self._sent = self._sent + np.flatnonzero(life.has_data[self._sent : end]), end
         for first in range(0, len(waiting), BATCH):
@@ -95,19 +95,19 @@ class Household:
             starts_ms, rows = life.start_ms + STRIDE_MS * places, life.rows[places]
             codes = Codes(starts_ms, np.zeros(len(rows), bool), rows[:, :-1])
             batch = batch_of(codes, plan, self._number, backlog_s=5 * len(waiting[first + BATCH :]))
-            (ack,) = self.desk.send(self.device, batch)
+            (ack,) = self.backend.send(self.device, batch)
             assert not ack.set_aside
             self._number += len(rows)
             for at_ms in starts_ms[rows[:, -1] > 0].tolist():
-                body = events.encode([Fall(at_ms, 900, Outcome.POSSIBLE)])
-                self.desk.send(self.device, replace(batch, kind=Kind.EVENTS, count=1, body=body))
+                body = events.encode([Fall(at_ms, 900, FallOutcome.POSSIBLE)])
+                self.backend.send(self.device, replace(batch, kind=Kind.EVENTS, count=1, body=body))
         day = (self.now_ms - life.start_ms) // (24 * HOUR_MS)
         battery = (
             10
             if life.planted.get("a flat battery") == day
             else 80 - 2 * (self.now_ms // HOUR_MS % 24)
         )
-        self.desk.report(self.device, plan=plan.id, battery=battery)
+        self.backend.report(self.device, plan=plan.id, battery=battery)
 
 
 def _cause(alert: Alert, life: Life) -> str | None:

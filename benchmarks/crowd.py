@@ -17,7 +17,7 @@ import numpy as np
 from sqlalchemy import text
 
 from support import real_days
-from support.desk import Desk, batch_of
+from support.backend import Backend, batch_of
 from support.processes import wait_for
 from support.protocols import report
 from support.servers import Cluster, Postgres
@@ -56,11 +56,11 @@ ANALYZE
 """
 
 
-def original(desk: Desk, pools: Pools, number: int, batches: int) -> tuple[str, list[bytes]]:
+def original(backend: Backend, pools: Pools, number: int, batches: int) -> tuple[str, list[bytes]]:
     """A wearer with a past. Returns their id, and the batches that they are about to send."""
     ahead = (HOUR - datetime.now(UTC).hour + 11) % 24 - 11
     zone = zone_named(name := f"Etc/GMT{-ahead:+d}")
-    device, plan = desk.enrol(f"kind {number}", name), desk.model.plan
+    device, plan = backend.enrol(f"kind {number}", name), backend.model.plan
     today = local_date(now_ms(), zone)
     start_ms, life = local_ms(today - timedelta(WEEK), zone), Life(pools, number, WEEK + 1)
     count = len(life.rows)
@@ -69,28 +69,28 @@ def original(desk: Desk, pools: Pools, number: int, batches: int) -> tuple[str, 
     sealed = now - number * BATCH
     edges = [0, *range(sealed % 2048 or 2048, sealed, 2048), *range(sealed, now + 1, BATCH)]
     for first, end in zip(edges, edges[1:], strict=False):
-        desk.send(device, batch_of(codes[first:end], plan, first))
-    desk.report(device, plan=plan.id, **{k: v for k, v in REPORT.items() if k != "online"})
-    with desk.database.write() as tx:
-        wearers.change_care(tx, device, "benchmark", falls=True)
-    check(desk.database, desk.wearer(f"kind {number}"), load_catalogue(), now_ms())
-    with desk.database.write() as tx:
-        week = days.between(tx, device, today - timedelta(WEEK), today - timedelta(1), "rhythm")
-        for day, rhythm in week.items():
+        backend.send(device, batch_of(codes[first:end], plan, first))
+    backend.report(device, plan=plan.id, **{k: v for k, v in REPORT.items() if k != "online"})
+    with backend.database.write() as tx:
+        wearers.change_settings(tx, device, "benchmark", falls=True)
+    check(backend.database, backend.wearer(f"kind {number}"), load_catalogue(), now_ms())
+    with backend.database.write() as tx:
+        week = days.between(tx, device, today - timedelta(WEEK), today - timedelta(1), "profile")
+        for day, profile in week.items():
             for on in (day - timedelta(weeks=back) for back in range(1, 8)):
-                parts = {"rhythm": rhythm | {"on": on.isoformat()}, "totals": {}}
+                parts = {"profile": profile | {"on": on.isoformat()}, "totals": {}}
                 days.put(tx, device, on, parts, replace=True)
     firsts = range(now, now + batches * BATCH, BATCH)
     return device, [batch_of(codes[n : n + BATCH], plan, n).encode() for n in firsts]
 
 
-def populate(desk: Desk, pools: Pools, count: int, batches: int) -> dict[str, list[bytes]]:
-    kinds = dict(original(desk, pools, number, batches) for number in range(KINDS))
+def populate(backend: Backend, pools: Pools, count: int, batches: int) -> dict[str, list[bytes]]:
+    kinds = dict(original(backend, pools, number, batches) for number in range(KINDS))
     values = {"each": -(-count // KINDS) - 1, "since_ms": now_ms() - 3 * 86_400_000}
-    with desk.database.write() as tx:
+    with backend.database.write() as tx:
         for statement in COPIES.split(";"):
             tx.execute(text(statement), values)
-    return {id_: kinds[id_.partition("-")[0]] for (id_,) in desk.query("SELECT id FROM devices")}
+    return {id_: kinds[id_.partition("-")[0]] for (id_,) in backend.query("SELECT id FROM devices")}
 
 
 @dataclass
@@ -190,8 +190,8 @@ def main() -> None:
     args, model = parser.parse_args(), load_model("everyday")
     pools = load_pools(args, model.plan)
     with tempfile.TemporaryDirectory() as scratch, Postgres() as postgres:
-        desk = Desk(Path(scratch), model, postgres.url)
-        batches = populate(desk, pools, args.wearers, 60 * args.minutes // ROUTINE_S + 1)
+        backend = Backend(Path(scratch), model, postgres.url)
+        batches = populate(backend, pools, args.wearers, 60 * args.minutes // ROUTINE_S + 1)
         with Cluster(Path(scratch), None, postgres, workers=1) as site:
             report(measure(site, batches, 60 * args.minutes))
 

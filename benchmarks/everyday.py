@@ -17,7 +17,7 @@ from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.training.data.vocabulary import activity_of
 from wearsplit_cloud.training.data.windows import Examples, cut
 from wearsplit_cloud.training.recipe import SetSpec
-from wearsplit_cloud.training.scores import Outcomes, macro_f1, run_model
+from wearsplit_cloud.training.scores import Predictions, macro_f1, run_model
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.signal.axes import AS_THEY_ARE, EVERY_WAY
 from wearsplit_shared.signal.axes_finder import AxesFinder
@@ -55,29 +55,31 @@ def with_axes_found(dataset: Dataset) -> Dataset:
     return replace(dataset, sessions=sessions)
 
 
-def labelled(model: Model, dataset: Dataset) -> Outcomes:
-    if not model.plan.minds_axes:
+def labelled(model: Model, dataset: Dataset) -> Predictions:
+    if not model.plan.depends_on_axes:
         return run_model(model, cut(dataset, model.plan.framing, by_middle=True))
-    outcomes = run_model(model, cut(with_axes_found(dataset), model.plan.framing, by_middle=True))
+    predictions = run_model(
+        model, cut(with_axes_found(dataset), model.plan.framing, by_middle=True)
+    )
     table = {name: labels for name, labels in IN_EVERYDAY_WORDS.items() if "|" not in name}
-    said = [activity_of(name, table) or name for name in outcomes.activity.tolist()]
-    return replace(outcomes, activity=np.array(said))
+    said = [activity_of(name, table) or name for name in predictions.activity.tolist()]
+    return replace(predictions, activity=np.array(said))
 
 
-def share(outcomes: Outcomes, source: str, truths: list[str], said: list[str]) -> str:
+def share(predictions: Predictions, source: str, truths: list[str], said: list[str]) -> str:
     """Of this set's windows whose label begins like one of `truths`."""
-    kinds = [name for name in np.unique(outcomes.truth) if name.startswith(tuple(truths))]
-    own = (outcomes.sources == source) & np.isin(outcomes.truth, kinds)
-    return f"{np.isin(outcomes.activity[own], said).mean():.1%} of {own.sum()}"
+    kinds = [name for name in np.unique(predictions.truth) if name.startswith(tuple(truths))]
+    own = (predictions.sources == source) & np.isin(predictions.truth, kinds)
+    return f"{np.isin(predictions.activity[own], said).mean():.1%} of {own.sum()}"
 
 
-def in_one_vocabulary(outcomes: Outcomes, sets: dict[str, SetSpec]) -> Outcomes:
-    pairs = zip(outcomes.sources.tolist(), outcomes.truth.tolist(), strict=True)
+def in_one_vocabulary(predictions: Predictions, sets: dict[str, SetSpec]) -> Predictions:
+    pairs = zip(predictions.sources.tolist(), predictions.truth.tolist(), strict=True)
     truth = np.array([activity_of(label, sets[source.lower()].labels) for source, label in pairs])
-    return replace(outcomes, truth=truth)[np.flatnonzero(truth != "")].definite()
+    return replace(predictions, truth=truth)[np.flatnonzero(truth != "")].definite()
 
 
-def on_people_set_aside(found: Outcomes) -> dict[str, object]:
+def on_people_set_aside(found: Predictions) -> dict[str, object]:
     known = in_one_vocabulary(found, dict(RECIPE.sets))
     by_activity = {
         name: round(float(f1_score(known.truth == name, known.activity == name)), 2)
@@ -99,7 +101,7 @@ def on_people_set_aside(found: Outcomes) -> dict[str, object]:
     }
 
 
-def on_sets_never_trained_on(found: Outcomes, weda: Outcomes) -> dict[str, object]:
+def on_sets_never_trained_on(found: Predictions, weda: Predictions) -> dict[str, object]:
     tuned = np.isin(found.people, SPHERE_TUNED_ON)
     umafall = found[np.flatnonzero(found.sources == "umafall")]
     umafall = in_one_vocabulary(umafall, {"umafall": SetSpec(labels=UMAFALL)})

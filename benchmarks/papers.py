@@ -9,11 +9,11 @@ from support import protocols
 from support.protocols import only
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset
-from wearsplit_cloud.evaluation.compare import Entry, comparison, on_common_grid, run_recipes
-from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster, cross_validate
+from wearsplit_cloud.evaluation.compare import RecipeResult, comparison, on_common_grid, run_recipes
+from wearsplit_cloud.evaluation.cross_validation import SplitProtocol, cluster, cross_validate
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
-from wearsplit_cloud.training.scores import Outcomes, run_model
+from wearsplit_cloud.training.scores import Predictions, run_model
 from wearsplit_cloud.training.trainer import Trainer
 
 OWN_SPLITS = {
@@ -26,14 +26,14 @@ OWN_SPLITS = {
 OWN_SPLIT_PEOPLE = 6
 
 
-def from_kept_folds(name: str, data: Dataset, keep: Path | None) -> Entry:
+def from_kept_folds(name: str, data: Dataset, keep: Path | None) -> RecipeResult:
     recipe, parts, began = load_recipe(name).changed("accel"), [], time.monotonic()
     examples = cut(data, recipe.framing(data.channels)[0])
     for number, held in enumerate(protocols.five_folds(data)):
         others = only(data, lambda session, held=held: session.person not in held)
         model = protocols.trained(recipe, others, keep, f"fold{number}")
         parts.append(run_model(model, examples[np.isin(examples.people, held)]))
-    return Entry(name, Outcomes.join(parts), model, time.monotonic() - began)
+    return RecipeResult(name, Predictions.join(parts), model, time.monotonic() - began)
 
 
 def main() -> None:
@@ -42,14 +42,14 @@ def main() -> None:
     few = sorted({session.person for session in data.sessions})[:OWN_SPLIT_PEOPLE]
     for name, split in OWN_SPLITS.items():
         recipe = load_recipe(name).changed("accel")
-        entries += run_recipes(data, [recipe], Protocol("5"))
+        entries += run_recipes(data, [recipe], SplitProtocol("5"))
         own = cross_validate(
-            Trainer(recipe, only(data, lambda s: s.person in few)), Protocol("5", split)
+            Trainer(recipe, only(data, lambda s: s.person in few)), SplitProtocol("5", split)
         )[0]
         print(
             name,
             "on its own windows:",
-            entries[-1].outcomes.summary(),
+            entries[-1].predictions.summary(),
             f"\n  {split} (optimistic):",
             own.summary(),
             flush=True,

@@ -18,9 +18,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         household = Household(Path(scratch), life)
         household.run(24 * HOUR_MS, [])
-        with household.desk.database.write() as tx:
+        with household.backend.database.write() as tx:
             wearers.rename(tx, household.device, "Ann", "picture")
-        link = add_person(household.desk.database, "Tom", "family", sees=household.device)
+        link = add_person(household.backend.database, "Tom", "family", sees=household.device)
         with Site(Path(scratch), None) as site, chromium() as browser:
             page = arrive(browser, f"{site.url}/welcome/{link}", (1000, 1175))
             page.goto(f"{site.url}/wearers/{household.device}/day?on={life.date_of(15)}")

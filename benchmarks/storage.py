@@ -18,7 +18,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import Site
 from support.protocols import report
 from support.release import FIRST, unpack_release

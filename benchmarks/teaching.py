@@ -12,7 +12,7 @@ from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model, load_model
-from wearsplit_cloud.training.data.vocabulary import is_vague, translated
+from wearsplit_cloud.training.data.vocabulary import is_partial_label, translated
 from wearsplit_cloud.training.data.windows import Examples, cut
 from wearsplit_cloud.training.scores import macro_f1, run_model
 
@@ -25,7 +25,7 @@ def taught(model: Model, examples: Examples) -> Exemplars:
 def part(dataset: Dataset, model: Model, from_s: float, to_s: float) -> Examples:
     sessions = [excerpt(session, from_s, to_s) for session in dataset.sessions]
     examples = cut(replace(dataset, sessions=sessions), model.plan.framing)
-    return examples[(examples.labels != "") & ~is_vague(examples.labels)]
+    return examples[(examples.labels != "") & ~is_partial_label(examples.labels)]
 
 
 def on_wisdm(model: Model, wisdm: Dataset) -> dict[str, float]:

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.neural_network import MLPClassifier
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import Site, wait_for
 from support.protocols import report
 from wearsplit_cloud.inference.model import Model, load_model

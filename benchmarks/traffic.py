@@ -14,7 +14,7 @@ import numpy as np
 from support.processes import predicted
 from support.protocols import report
 from support.recordings import active_wearer
-from wearsplit_cloud.cost.energy import load_setting
+from wearsplit_cloud.cost.energy import load_hardware
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.cost_study import study
 from wearsplit_cloud.lab.relay import Relay
@@ -36,7 +36,7 @@ NIGHTS = ("p003", "p005", "p007")  # the first three of ichi14
 
 
 def cost(path: Path, minutes: float, *only: str, batch_s: float | None = None) -> dict[str, Any]:
-    setting = load_setting("lte", "pi-zero-2w")
+    setting = load_hardware("lte", "pi-zero-2w")
     return study(open_recording(path), load_model("everyday"), setting, batch_s, minutes, only)
 
 

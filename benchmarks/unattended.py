@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from agent_load import memory_mib
-from support.desk import batch_of
+from support.backend import batch_of
 from support.faults import MUST_BE_NONE, Trial
 from support.processes import Site, client, wait_for
 from support.protocols import report

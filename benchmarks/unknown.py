@@ -34,14 +34,14 @@ def main() -> None:
         model = protocols.trained(recipe, rest, args.keep, f"unknown{number}")
         unseen = only(data, lambda session, held=held: session.person in held)
         for order, days in (("as recorded", unseen), ("shuffled bouts", shuffled_days(unseen))):
-            outcomes = run_model(model, cut(days, model.plan.framing))
-            unknown, novel = outcomes.activity == "unknown", np.isin(outcomes.truth, left_out)
+            predictions = run_model(model, cut(days, model.plan.framing))
+            unknown, novel = predictions.activity == "unknown", np.isin(predictions.truth, left_out)
             marked.setdefault(f"{order}: left-out windows marked unknown", []).extend(
                 unknown[novel]
             )
             marked.setdefault(f"{order}: known windows marked unknown", []).extend(unknown[~novel])
         by_class |= {
-            name: round(float(unknown[outcomes.truth == name].mean()), 2) for name in left_out
+            name: round(float(unknown[predictions.truth == name].mean()), 2) for name in left_out
         }
     protocols.report(
         {name: round(float(np.mean(each)), 4) for name, each in marked.items()}

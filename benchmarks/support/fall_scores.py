@@ -21,9 +21,9 @@ from wearsplit_cloud.store import wearers
 from wearsplit_cloud.training.measures.corpus import FALL_SETS, Corpus
 from wearsplit_cloud.training.measures.falls import is_fall, takes
 from wearsplit_edge.delivery.spool import Part, Spool, Stream
-from wearsplit_shared.measures.falls import standing
+from wearsplit_shared.measures.falls import active
 from wearsplit_shared.measures.impacts import around, impacts
-from wearsplit_shared.measures.stream import Outputs
+from wearsplit_shared.measures.stream import EdgeMeasures
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.signal.samples import SECOND, Samples
@@ -34,7 +34,7 @@ Detector = Callable[[Samples], int]  # the number of falls that stand
 def as_the_edge(weights: list[Any] | None = None) -> Detector:
     plan = load_model("everyday").plan
     spec = {**plan.outputs, "falls": weights or plan.outputs["falls"]}
-    return lambda acc: len(standing(Outputs(spec, plan.framing).falls.push([acc], final=True)))
+    return lambda acc: len(active(EdgeMeasures(spec, plan.framing).falls.push([acc], final=True)))
 
 
 def by_thresholds(acc: Samples) -> int:
@@ -99,7 +99,7 @@ def delay_behind_a_backlog(corpus: Corpus, root: Path) -> dict[str, float]:
     with Site(root, None) as site:
         config = site.enrol()
         with site.database.write() as tx:
-            wearers.change_care(tx, config.device, "benchmark", falls=True, home_alerts=True)
+            wearers.change_settings(tx, config.device, "benchmark", falls=True, home_alerts=True)
         listener = SimpleNamespace(broker=site.cloud_broker())
         _fill_spool(root / "ann-state", plan, days=7)
         site.stop()

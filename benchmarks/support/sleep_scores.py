@@ -7,14 +7,14 @@ import numpy as np
 from sklearn.metrics import cohen_kappa_score
 
 from wearsplit_cloud.datasets.dataset import Session
-from wearsplit_cloud.days.nights import Rest
+from wearsplit_cloud.days.nights import SleepPeriods
 from wearsplit_cloud.domain import NOT_WORN, Windows
 from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.training.data.vocabulary import is_set_aside
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.measures.corpus import Corpus
-from wearsplit_shared.measures.stream import Outputs
+from wearsplit_shared.measures.stream import EdgeMeasures
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.times import MINUTE_MS
 
@@ -24,7 +24,7 @@ HOUR = 720  # windows
 
 def as_sent(model: Model, windows: np.ndarray) -> np.ndarray:
     """Their vitals, after an empty code: neither sleep nor wear looks at that."""
-    outputs, yes = Outputs(model.plan.outputs, model.plan.framing), np.ones(len(windows), bool)
+    outputs, yes = EdgeMeasures(model.plan.outputs, model.plan.framing), np.ones(len(windows), bool)
     sent = outputs.of_windows(np.zeros(len(windows), np.int64), windows, yes, ~yes)
     return np.pad(sent, ((0, 0), (model.plan.quantiser.width, 0)))
 
@@ -132,7 +132,7 @@ class Splicer:
 
     def _night_in(self, model: Model, parts: list[np.ndarray]):
         sent = np.concatenate(parts)
-        return Rest(measured(model, sent, 5000 * np.arange(len(sent)))).night(0, 2**60)
+        return SleepPeriods(measured(model, sent, 5000 * np.arange(len(sent)))).night(0, 2**60)
 
     def figures(self) -> dict[str, str]:
         errors = np.array(self._errors_min)

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from support import real_days
-from wearsplit_shared.measures.falls import standing
+from wearsplit_shared.measures.falls import active
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.times import local_ms
 
@@ -36,7 +36,7 @@ def _encoded(session, plan) -> tuple[np.ndarray, np.ndarray]:
     pipeline = Pipeline(plan)
     codes = pipeline.push(session.samples, final=True)
     fell = np.zeros(len(codes), np.uint8)
-    for fall in standing(pipeline.take_falls()):
+    for fall in active(pipeline.take_falls()):
         fell[np.abs(codes.starts_ms - fall.at_ms).argmin()] = 1
     return codes.starts_ms, np.column_stack([codes.codes, fell])
 

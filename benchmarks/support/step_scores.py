@@ -11,20 +11,20 @@ from support.real_days import OPTIONS
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.training.measures.corpus import Corpus, counted_walks
-from wearsplit_cloud.training.measures.steps import Counted
+from wearsplit_cloud.training.measures.steps import CountedWalk
 from wearsplit_shared.measures import epoch_summary
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.signal.samples import ACC, SECOND, gather
 
 FOLDS = 5
-Counter = Callable[[Counted], int]
+Counter = Callable[[CountedWalk], int]
 
 
 def as_the_edge(weights: list[Any]) -> Counter:
     plan = load_model("everyday").plan
     outputs = {**plan.outputs, "steps": weights}
 
-    def count(walk: Counted) -> int:
+    def count(walk: CountedWalk) -> int:
         pipeline = Pipeline(replace(plan, outputs=outputs, still_g=0), finds_falls=False)
         return int(
             epoch_summary.unpack(pipeline.push(walk.session.samples, final=True).codes).steps.sum()
@@ -36,7 +36,7 @@ def as_the_edge(weights: list[Any]) -> Counter:
 def by_peaks(height_g: float) -> Counter:
     """Peaks of the filtered magnitude that come at a steady pace, four or more in a row."""
 
-    def count(walk: Counted) -> int:
+    def count(walk: CountedWalk) -> int:
         acc = gather(walk.session.samples, ACC)
         times_s = (acc.times_us - acc.times_us[0]) / SECOND
         size = np.interp(
@@ -53,7 +53,7 @@ def by_peaks(height_g: float) -> Counter:
     return count
 
 
-def summary(walks: Sequence[Counted], counts: Sequence[int]) -> dict[str, float]:
+def summary(walks: Sequence[CountedWalk], counts: Sequence[int]) -> dict[str, float]:
     errors, false, hours = [], 0, 0.0
     for walk, count in zip(walks, counts, strict=True):
         if not walk.steps:

@@ -17,7 +17,7 @@ from wearsplit_cloud.domain import (
     POSSIBLE_FALL,
     STATES,
     Row,
-    Stretch,
+    Segment,
     spelled_alike,
 )
 from wearsplit_cloud.inference import model as inference
@@ -99,7 +99,7 @@ class Model:
             codes = encode_recording(recording._inner, plan)
             typed = innermost(as_spans(spans, recording), "spans")
         names = spelled_alike([span.label for span in typed], self._inner.classes)
-        said = [Stretch(a // 1000, b // 1000, names[label]) for a, b, label in typed]
+        said = [Segment(a // 1000, b // 1000, names[label]) for a, b, label in typed]
         labels = labels_inside(codes.starts_ms, codes.starts_ms + plan.framing.window_ms, said)
         if not (inside := labels != "").any():
             raise WearsplitError(

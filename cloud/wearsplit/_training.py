@@ -13,8 +13,8 @@ from wearsplit._recording import Where
 from wearsplit_cloud import progress
 from wearsplit_cloud.evaluation.cross_validation import (
     CANNOT_KNOW,
-    Protocol,
-    Scored,
+    ScoredRun,
+    SplitProtocol,
     cross_validate,
     score_model,
 )
@@ -29,7 +29,7 @@ Channels = str | Sequence[str] | None
 class Evaluation:
     """Made by `evaluate`."""
 
-    def __init__(self, inner: Scored) -> None:
+    def __init__(self, inner: ScoredRun) -> None:
         self._inner = inner
 
     def __repr__(self) -> str:
@@ -39,7 +39,7 @@ class Evaluation:
     def scores(self) -> dict[str, Any]:
         """As `wearsplit evaluate --json` gives them."""
         caveat = self._inner.caveat
-        return self._inner.outcomes.summary() | {
+        return self._inner.predictions.summary() | {
             "bytes_per_window": self._inner.model.plan.quantiser.width,
             "optimistic": None if CANNOT_KNOW in caveat else "optimistic" in caveat.lower(),
         }
@@ -47,15 +47,15 @@ class Evaluation:
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """A row for each labelled window. `time` is its middle."""
-        outcomes = self._inner.outcomes.definite()
+        predictions = self._inner.predictions.definite()
         return pd.DataFrame(
             {
-                "person": outcomes.people,
-                "time": pd.to_datetime(outcomes.middles_ms, unit="ms", utc=True),
-                "truth": outcomes.truth,
-                "activity": outcomes.activity,
-                "confidence": outcomes.confidence,
-                "best": outcomes.best,
+                "person": predictions.people,
+                "time": pd.to_datetime(predictions.middles_ms, unit="ms", utc=True),
+                "truth": predictions.truth,
+                "activity": predictions.activity,
+                "confidence": predictions.confidence,
+                "best": predictions.best,
             }
         )
 
@@ -98,10 +98,10 @@ def evaluate(
 ) -> Evaluation:
     """Score a recipe in `cv` groups of people ("loso" leaves one out), or a finished model."""
     with naming_arguments(), progress.shown(verbose):
-        protocol = Protocol(None if cv is None else str(cv), split)
+        protocol = SplitProtocol(None if cv is None else str(cv), split)
         if recipe is not None and model is None:
             trainer = Trainer(_recipe(recipe, channels, window, stride), as_dataset(dataset)._inner)
-            return Evaluation(Scored(*cross_validate(trainer, protocol), str(protocol), trainer))
+            return Evaluation(ScoredRun(*cross_validate(trainer, protocol), str(protocol), trainer))
         if recipe is not None or model is None:
             raise WearsplitError("give either --recipe or --model")
         scored = as_model(model)._inner
@@ -114,8 +114,8 @@ def evaluate(
             raise WearsplitError(
                 "a finished model cannot be changed or split; those options go with --recipe"
             )
-        outcomes, caveat = score_model(scored, as_dataset(dataset)._inner)
-        return Evaluation(Scored(outcomes, scored, caveat))
+        predictions, caveat = score_model(scored, as_dataset(dataset)._inner)
+        return Evaluation(ScoredRun(predictions, scored, caveat))
 
 
 def _recipe(name: Where, channels: Channels, window: float | None, stride: float | None) -> Recipe:

@@ -12,15 +12,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from wearsplit_cloud.activities.catalogue import BUILT_IN, CatalogueFile
-from wearsplit_cloud.activities.config_file import EditedFile
+from wearsplit_cloud.activities.config_file import ConfigFile
 from wearsplit_cloud.broker import credentials, mosquitto, nats
 from wearsplit_cloud.broker.address import is_loopback, parse_broker
 from wearsplit_cloud.broker.certificates import server_pair
-from wearsplit_cloud.broker.supervisor import ChildBroker, Configure, Place, bind, reachable
+from wearsplit_cloud.broker.supervisor import BrokerConfig, ChildBroker, Configure, bind, reachable
 from wearsplit_cloud.care.needs import rules
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.inference.model import DEFAULT, Model, load_model
-from wearsplit_cloud.ingest.watching import Watcher
+from wearsplit_cloud.ingest.watching import LiveViewRequests
 from wearsplit_cloud.ingest.worker import Worker
 from wearsplit_cloud.jobs.schedule import Schedule
 from wearsplit_cloud.measures import Measurer
@@ -34,11 +34,11 @@ from wearsplit_cloud.store.upgrade import SERVICE_LOCK
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import (
-    Renewal,
+    CertificateReloader,
     name_the_pages,
-    open_first_door,
     own_certificate,
     web_server,
+    write_first_sign_in_link,
 )
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.protocol.mqtt import Broker
@@ -89,7 +89,7 @@ def serve(options: Options) -> None:
         with database.write() as tx:
             _install(tx, model)
         catalogue = CatalogueFile(_own_copy(BUILT_IN, options.folder))
-        rulebook = EditedFile(rules.load_rulebook, _own_copy(rules.BUILT_IN, options.folder))
+        rulebook = ConfigFile(rules.load_rulebook, _own_copy(rules.BUILT_IN, options.folder))
         worker = Worker(database, broker, catalogue, shared=bool(options.broker))
         stack.enter_context(worker.link)
         _await_broker(worker)
@@ -104,7 +104,7 @@ def serve(options: Options) -> None:
             worker.metrics.text,
             webhook.host if webhook else "",
             rulebook,
-            watch := Watcher(worker.link.publish),
+            watch := LiveViewRequests(worker.link.publish),
         )
         web = web_server(create_app(site, local=local), certificate)
         host = hosts[-1] if local else hosts[0]
@@ -113,8 +113,8 @@ def serve(options: Options) -> None:
         if local and options.broker and options.names:  # only a worker: another shows the pages
             name_the_pages(database, f"https://{options.names[0]}:{http.getsockname()[1]}")
         else:
-            open_first_door(database, options.folder, url)
-        renewal = Renewal(web, certificate)
+            write_first_sign_in_link(database, options.folder, url)
+        renewal = CertificateReloader(web, certificate)
         dispatcher = Dispatcher(database, worker.link, webhook)
         schedule = Schedule(database, catalogue, worker.link, watch)
         threads = [
@@ -170,7 +170,9 @@ def _own_broker(
             f"another wearsplit is running a broker in {options.folder}"
         ) from error
     with bind(options.listen, options.mqtt_port, "--mqtt-port") as probe:
-        place = Place((options.folder / "broker").resolve(), options.listen, probe.getsockname()[1])
+        place = BrokerConfig(
+            (options.folder / "broker").resolve(), options.listen, probe.getsockname()[1]
+        )
     with database.write() as tx:
         tls = server_pair(credentials.site_secrets(tx).authority, options.hosts)
         broker = replace(

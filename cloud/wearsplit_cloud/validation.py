@@ -7,7 +7,7 @@ from wearsplit_shared.errors import one_line
 _UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A table of a TOML file. A key that it does not know is refused, as it is likely a typo."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.delivery.raw_buffer import RawBuffer
-from wearsplit_edge.delivery.send_schedule import Every, Timetable
+from wearsplit_edge.delivery.send_schedule import PeriodicTask, SendSchedule
 from wearsplit_edge.delivery.spool import MAX_UNSAVED_BYTES, Spool
 from wearsplit_edge.delivery.spooler import Spooler
 from wearsplit_edge.delivery.uplink import Uplink
@@ -61,8 +61,10 @@ class Agent:
         self._wake = threading.Event()
         self._stopping = False
         self._meter = meter or Meter()
-        self._timetable = timetable = Timetable(config, has_battery=self._meter.has_battery)
-        self._uplink = Uplink(config, spool, self._report, self._wake.set, timetable.longest_s)
+        self._send_schedule = send_schedule = SendSchedule(
+            config, has_battery=self._meter.has_battery
+        )
+        self._uplink = Uplink(config, spool, self._report, self._wake.set, send_schedule.longest_s)
         self._plan: Plan | None = None
         with contextlib.suppress(WearsplitError):  # the cloud will send it again
             self._plan = Plan.parse(spool.note("plan", b""))
@@ -74,7 +76,7 @@ class Agent:
         self._raw_buffer = RawBuffer(config.raw_buffer_s)
         self._raw_refusal: _Refusal | None = None
         self._now_us = self._covered_us = 0
-        self._committing, self._reporting = Every(), Every()
+        self._committing, self._reporting = PeriodicTask(), PeriodicTask()
         self._has_news = self._is_shared = self._must_save = False
         self._logged_link = ""
         self._logged_sensors = feed.health()
@@ -145,7 +147,7 @@ class Agent:
                 self._meter.sample(uplink.link.socket, time.monotonic())
                 spooler.push(tick)
                 self._raw_buffer.push(tick)
-                self._timetable.push(tick)
+                self._send_schedule.push(tick)
                 self._keep_schedule(is_urgent=spooler.has_events)
             else:
                 self._sleep(feed.idle_s())
@@ -168,15 +170,15 @@ class Agent:
         return self._uplink.busy or self._must_save or is_memory_full
 
     def _keep_schedule(self, *, is_urgent: bool) -> None:
-        send = self._timetable.is_due(self._now_us, is_radio_awake=is_urgent)
+        send = self._send_schedule.is_due(self._now_us, is_radio_awake=is_urgent)
         if self._committing.is_due(self._now_us, self._config.commit_s) or send or is_urgent:
             self._commit()
         if send:
-            self._timetable.battery_is_low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
+            self._send_schedule.battery_is_low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
             self._uplink.flush()
             if self._reporting.is_due(self._now_us, messages.REPORT_EVERY_S) or self._has_news:
                 self._has_news = False
-                self._uplink.greet()  # the radio is awake anyway
+                self._uplink.send_status()  # the radio is awake anyway
 
     def _commit(self) -> bool:
         status = {**self._state(), "link": self._link_state(), "at": time.time()}
@@ -206,7 +208,7 @@ class Agent:
             self._sleep(0.1)
         if self._spooler:
             self._commit()
-        self._uplink.say_goodbye()
+        self._uplink.send_offline_status()
 
     def _sleep(self, seconds: float) -> None:
         self._wake.wait(min(seconds, 1.0))
@@ -225,7 +227,7 @@ class Agent:
                 elif kind == Down.PLAN:
                     self._consider(body)
                 elif kind == Down.WATCH:
-                    self._timetable.watch(Reader(body).unsigned())
+                    self._send_schedule.watch(Reader(body).unsigned())
             except (ValueError, KeyError, TypeError, OverflowError) as error:
                 log.warning("could not use a message from the cloud: %s", error)
         self._uplink.send(self._now_us, live=not self._feed.recording)
@@ -244,7 +246,7 @@ class Agent:
         except WearsplitError as error:
             log.info("refused the cloud's request for raw samples: %s", error)
             self._raw_refusal = _Refusal(str(request["id"]), str(error))
-            self._uplink.greet()
+            self._uplink.send_status()
         else:
             log.info(
                 "sending %d s of raw samples, as the cloud asked", (span_ms[1] - span_ms[0]) // 1000
@@ -282,12 +284,15 @@ class Agent:
                 self._feed.start(plan, None)
                 # Unless it is saved, a restart would send this part of a file under both plans.
                 self._must_save = not self._commit()
-        self._uplink.greet()
+        self._uplink.send_status()
 
     def _report(self) -> dict[str, Any]:
         self._meter.sample(self._uplink.link.socket, time.monotonic(), force=True)
         usage = self._meter.figures(self._covered_us / SECOND)
-        timing = {"batch_s": self._timetable.longest_s, "auto": self._timetable.is_automatic}
+        timing = {
+            "batch_s": self._send_schedule.longest_s,
+            "auto": self._send_schedule.is_automatic,
+        }
         return self._state() | usage | timing | {"plans": PLAN_FORMAT}
 
     def _state(self) -> dict[str, Any]:
@@ -311,8 +316,8 @@ class Agent:
         if (link, sensors) == (self._logged_link, self._logged_sensors):
             return
         if sensors != self._logged_sensors:
-            if self._timetable.is_prompt or self._feed.done:
-                self._uplink.greet()
+            if self._send_schedule.is_prompt or self._feed.done:
+                self._uplink.send_status()
             else:  # a sensor that comes and goes must not keep the radio awake
                 self._has_news = True
             for name, state in sensors.items() - self._logged_sensors.items():

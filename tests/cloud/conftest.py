@@ -1,8 +1,8 @@
 import pytest
 
-from support.desk import Desk
+from support.backend import Backend
 
 
 @pytest.fixture
-def desk(tmp_path, model):
-    return Desk(tmp_path, model)
+def backend(tmp_path, model):
+    return Backend(tmp_path, model)

@@ -5,8 +5,8 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from support.backend import Backend
 from support.browser import DESKTOP, PHONE, arrive, chromium, flaws, needs_chromium
-from support.desk import Desk
 from support.processes import wait_for
 from support.signals import write_recording
 from support.visitors import PASSWORD
@@ -75,7 +75,7 @@ def acknowledge(site, page):
     follow(page, "Now")
     with site.database.write() as tx:
         fall = Finding("possible_fall", "1", URGENT, "A possible fall.")
-        lifecycle.keep(tx, site.wearer("Ann"), fall, now_ms())
+        lifecycle.apply_finding(tx, site.wearer("Ann"), fall, now_ms())
     page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
     expect(page.get_by_text("May have fallen")).to_be_visible()
     found = flaws(page)
@@ -137,15 +137,17 @@ def test_forty_wearers_fit_a_list_and_sharing_can_be_ended(site):
 
 
 def test_https_verifies_against_the_sites_authority(tmp_path, model):
-    desk = Desk(tmp_path, model)
-    app = create_app(Site(desk.database, CatalogueFile(), desk.worker.problem, bytes), local=False)
-    server = web_server(app, own_certificate(desk.database, desk.folder, ["care.example"]))
+    backend = Backend(tmp_path, model)
+    app = create_app(
+        Site(backend.database, CatalogueFile(), backend.worker.problem, bytes), local=False
+    )
+    server = web_server(app, own_certificate(backend.database, backend.folder, ["care.example"]))
     with bind("127.0.0.1", 0, "") as listener:
         url = f"https://127.0.0.1:{listener.getsockname()[1]}/metrics"
         (thread := Thread(target=server.run, args=([listener],))).start()
         try:
             wait_for(lambda: server.started)
-            trusting = ssl.create_default_context(cafile=desk.folder / "ca.pem")
+            trusting = ssl.create_default_context(cafile=backend.folder / "ca.pem")
             assert httpx.get(url, verify=trusting, trust_env=False).status_code == 401
         finally:
             server.should_exit = True

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from support.desk import Desk
+from support.backend import Backend
 from support.faults import KINDS, MUST_BE_NONE, Trial
 from support.release import needs_history
 from support.scale import compare_with_one_worker
@@ -47,9 +47,9 @@ def test_a_worker_on_loopback_gives_links_to_the_sites_name(tmp_path, model_file
 
 def test_upkeep_works_on_postgresql(tmp_path, model, cli):
     with Postgres() as postgres:
-        desk = Desk(tmp_path, model, postgres.url)
-        desk.live(ann := desk.enrol(), [movement("waving", 600)])
-        with desk.database.write() as tx:
+        backend = Backend(tmp_path, model, postgres.url)
+        backend.live(ann := backend.enrol(), [movement("waving", 600)])
+        with backend.database.write() as tx:
             labels.add(tx, ann, [Span(T0, T0 + 10**8, "waving")])
         for command in (
             ["personalise", "ann"],
@@ -60,11 +60,11 @@ def test_upkeep_works_on_postgresql(tmp_path, model, cli):
             ["backup", "--out", "copy"],
             ["prune", "--days", 36_500],
         ):
-            assert cli(*command, "--dir", desk.folder)[0] == 0, command
+            assert cli(*command, "--dir", backend.folder)[0] == 0, command
         dump = subprocess.run(
             ["pg_restore", "-f", "-", tmp_path / "copy"], capture_output=True, text=True, check=True
         ).stdout
         assert f"\t{ann}\t{T0 // 1000}\t{T0 // 1000 + 600_000}\t119\t" in dump  # its block
         assert os.stat(tmp_path / "copy").st_mode & 0o077 == 0
-        assert cli("forget", "ann", "--yes", "--dir", desk.folder)[0] == 0
-        assert desk.rows(ann) == []
+        assert cli("forget", "ann", "--yes", "--dir", backend.folder)[0] == 0
+        assert backend.rows(ann) == []

@@ -4,7 +4,7 @@ import socket
 import httpx
 import pytest
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import client, labels_of, predicted, wait_for
 from support.signals import movement, write_recording
 from support.visitors import Visitor, add_person

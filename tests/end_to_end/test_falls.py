@@ -9,7 +9,7 @@ def test_a_fall_goes_ahead_of_the_backlog_and_is_stored_once(tmp_path, cli):
     with Site(tmp_path, None) as site:
         ann = site.enrol().device
         with site.database.write() as tx:
-            wearers.change_care(tx, ann, "test", falls=True)
+            wearers.change_settings(tx, ann, "test", falls=True)
         site.replay(hello)
         site.stop()
         agent = site.agent(f"replay:{day}", "--speed", 0)

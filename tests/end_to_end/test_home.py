@@ -8,13 +8,13 @@ from types import SimpleNamespace
 import pytest
 from paho.mqtt import client as mqtt
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import Site, client, wait_for
 from support.servers import Cluster, Postgres, needs_servers
 from support.signals import movement
 from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.broker import mosquitto
-from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.broker.die_with_parent import killed_with_parent
 from wearsplit_cloud.domain import Finding
 from wearsplit_cloud.lab.rig import free_port
 from wearsplit_cloud.store import wearers
@@ -27,12 +27,14 @@ from wearsplit_shared.times import now_ms
 def share(site, name, wanted=True):
     with site.database.write() as tx:
         wearer = wearers.find(tx, name).id
-        wearers.change_care(tx, wearer, "test", home_assistant=wanted, home_alerts=wanted)
+        wearers.change_settings(tx, wearer, "test", home_assistant=wanted, home_alerts=wanted)
 
 
 def alert(site, name):
     with site.database.write() as tx:
-        lifecycle.keep(tx, wearers.find(tx, name), Finding("k", "1", "urgent", "why"), now_ms())
+        lifecycle.apply_finding(
+            tx, wearers.find(tx, name), Finding("k", "1", "urgent", "why"), now_ms()
+        )
 
 
 def walk(device, model):
@@ -84,7 +86,7 @@ def home_assistant(folder, bridge):
     port, heard, config = free_port(), queue.SimpleQueue(), folder / "house.conf"
     own = f"listener {port} 127.0.0.1\nallow_anonymous true\n" + "user root\n" * (os.geteuid() == 0)
     config.write_text(own + bridge.read_text() + "restart_timeout 1\n")
-    broker = subprocess.Popen(dying_with_us(mosquitto.program(), "-c", str(config)))
+    broker = subprocess.Popen(killed_with_parent(mosquitto.program(), "-c", str(config)))
     house = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, protocol=mqtt.MQTTv5)
     house.on_connect = lambda *_: house.subscribe("#")
     house.on_message = lambda _, __, message: heard.put((message.topic, message.payload))

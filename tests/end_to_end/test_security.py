@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import Site, client, wait_for
 from support.scale import metric
 from support.servers import Cluster, Postgres, needs_servers

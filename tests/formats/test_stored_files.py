@@ -6,13 +6,13 @@ from contextlib import closing
 from datetime import date, time
 from pathlib import Path
 
-from support.desk import Desk
+from support.backend import Backend
 from support.routines import FIRST
 from support.signals import T0, movement
-from wearsplit_cloud.activities.capabilities import repertoire_of
+from wearsplit_cloud.activities.capabilities import capabilities_of
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.care.needs.rules import load_rulebook
-from wearsplit_cloud.days.cache import Records
+from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import accounts, alerts, channels, decisions, taught, wearers
@@ -43,16 +43,16 @@ def test_an_old_model_still_labels():
 
 def test_an_old_database_takes_an_old_spool_from_an_old_device(tmp_path):
     restore("database.sql", tmp_path / "cloud/wearsplit.db")
-    desk, device = (
-        Desk(tmp_path, load_model(OLD / "small.model")),
+    backend, device = (
+        Backend(tmp_path, load_model(OLD / "small.model")),
         DeviceFile.load(OLD / "device.toml").device,
     )
-    assert [row.best for row in desk.rows(device)][:3] == ["walking"] * 3
+    assert [row.best for row in backend.rows(device)][:3] == ["walking"] * 3
     with closing(Spool(restore("spool.sql", tmp_path / "state/spool.db"), 10**6)) as spool:
-        assert Plan.parse(spool.note("plan")).id == desk.model.plan.id
+        assert Plan.parse(spool.note("plan")).id == backend.model.plan.id
         while spool.ends():
             stream, (part,), row = spool.head(100, 100, 10**6)
-            desk.send(
+            backend.send(
                 device,
                 Batch(
                     stream.kind,
@@ -65,31 +65,31 @@ def test_an_old_database_takes_an_old_spool_from_an_old_device(tmp_path):
                 ),
             )
             spool.release(row)
-    assert [row.best for row in desk.rows(device)][9:] == ["brushing"] * 6
-    desk.live(device, [movement("waving", 50, T0 + 20 * 10**6).shifted(10**9)], stream="c" * 12)
-    assert desk.rows(device)[-1].activity == "waving"  # the wearer's own activity
+    assert [row.best for row in backend.rows(device)][9:] == ["brushing"] * 6
+    backend.live(device, [movement("waving", 50, T0 + 20 * 10**6).shifted(10**9)], stream="c" * 12)
+    assert backend.rows(device)[-1].activity == "waving"  # the wearer's own activity
 
 
 def test_the_files_of_the_second_version_open_whole(tmp_path):
     restore("database.sql", tmp_path / "cloud/wearsplit.db", SECOND_VERSION)
     model = load_model(SECOND_VERSION / "taught.model")
-    desk = Desk(tmp_path, model)
+    backend = Backend(tmp_path, model)
     codes = Pipeline(model.plan).push([movement("waving", 30)], final=True)
     assert (model.plan.version, set(Measurer(model).whole(codes).shown)) == (2, {"waving"})
-    rows = desk.rows(desk.wearer().id)
+    rows = backend.rows(backend.wearer().id)
     assert [row.best for row in rows] == ["walking"] * 3 + ["brushing"] * 6
     assert [row.steps for row in rows] == [0] * 9  # counted: without the measure it is None
-    assert desk.query("SELECT label FROM devices ORDER BY label") == [("band",), ("main",)]
+    assert backend.query("SELECT label FROM devices ORDER BY label") == [("band",), ("main",)]
     folder = restore("spool.sql", tmp_path / "state/spool.db", SECOND_VERSION)
     with closing(Spool(folder, 10**6)) as spool:
         stream, row, body = spool.next_event()
-        desk.send(desk.device().id, Batch(stream.kind, stream.id, stream.plan, row, 1, body))
-    assert desk.query("SELECT kind FROM alerts") == [("possible_fall",)]
+        backend.send(backend.device().id, Batch(stream.kind, stream.id, stream.plan, row, 1, body))
+    assert backend.query("SELECT kind FROM alerts") == [("possible_fall",)]
 
 
 def site_of_the_second_release(root):
     restore("site.sql", root / "cloud/wearsplit.db", SECOND_VERSION)
-    return Desk(root, load_model(SECOND_VERSION / "taught.model"))
+    return Backend(root, load_model(SECOND_VERSION / "taught.model"))
 
 
 def test_a_database_of_the_second_release_keeps_every_row(tmp_path):
@@ -100,21 +100,24 @@ def test_a_database_of_the_second_release_keeps_every_row(tmp_path):
             name for (name,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
         ]
         before = {name: db.execute(f"SELECT count(*) FROM {name}").fetchone()[0] for name in tables}
-    desk = site_of_the_second_release(tmp_path)
-    after = {name: desk.query(f"SELECT count(*) FROM {name}")[0][0] for name in tables}
+    backend = site_of_the_second_release(tmp_path)
+    after = {name: backend.query(f"SELECT count(*) FROM {name}")[0][0] for name in tables}
     assert after == before | {"models": 1, "events": before["events"] + 1}  # the desk's own model
-    ann = desk.wearer("Ann")
-    with desk.database.read() as tx:
+    ann = backend.wearer("Ann")
+    with backend.database.read() as tx:
         (channel,) = channels.of_user(tx, accounts.find(tx, "Tom").id)
-        assert channel.wishes.quiet_from == time(22)
+        assert channel.preferences.quiet_from == time(22)
         assert decisions.of_wearer(tx, ann.id)[0].help.what == "A walk"
-        assert taught.kept(tx, ann.id, desk.model.plan.id).counts == {"waving": 9}
+        assert taught.kept(tx, ann.id, backend.model.plan.id).counts == {"waving": 9}
         assert [alert.level for alert in alerts.of_kind(tx, ann.id, "possible_fall")] == ["urgent"]
-        di, last = desk.wearer("Di"), date(2026, 1, 7)
-        kept = Records(di, load_catalogue(), repertoire_of(tx, di.id), now_ms())
-        assert [6 * 60 < day.up < 8 * 60 for day in kept.rhythms(tx, FIRST, last)] == [True] * 3
-        assert not kept.has_news  # so they were read, and not worked out again
-    assert (ann.care.no_movement_minutes, ann.care.activities) == (90, {"waving": "exercise"})
+        di, last = backend.wearer("Di"), date(2026, 1, 7)
+        kept = DayCache(di, load_catalogue(), capabilities_of(tx, di.id), now_ms())
+        assert [6 * 60 < day.up < 8 * 60 for day in kept.profiles(tx, FIRST, last)] == [True] * 3
+        assert not kept.has_unsaved  # so they were read, and not worked out again
+    assert (ann.settings.no_movement_minutes, ann.settings.activities) == (
+        90,
+        {"waving": "exercise"},
+    )
 
 
 def test_the_edited_files_of_the_second_release_open():
@@ -124,17 +127,17 @@ def test_the_edited_files_of_the_second_release_open():
 
 
 def test_the_spool_and_the_messages_of_the_second_release_are_taken(tmp_path):
-    desk, wire = site_of_the_second_release(tmp_path), json.loads(WIRE.read_text())
+    backend, wire = site_of_the_second_release(tmp_path), json.loads(WIRE.read_text())
     eve = DeviceFile.load(SECOND_VERSION / "device.toml").device
     folder = restore("agent-spool.sql", tmp_path / "state/spool.db", SECOND_VERSION)
     with closing(Spool(folder, 10**6)) as spool:
-        assert Plan.parse(spool.note("plan")).id == desk.model.plan.id
+        assert Plan.parse(spool.note("plan")).id == backend.model.plan.id
         assert spool.windows == 7
-    with desk.database.write() as tx:
-        wearers.change_care(tx, eve, "test", falls=True)
-    acks = desk.send(eve, *(bytes.fromhex(wire[kind]) for kind in ("features", "raw", "events")))
+    with backend.database.write() as tx:
+        wearers.change_settings(tx, eve, "test", falls=True)
+    acks = backend.send(eve, *(bytes.fromhex(wire[kind]) for kind in ("features", "raw", "events")))
     assert [(ack.end, ack.set_aside) for ack in acks] == [(3, False), (500, False), (1, False)]
-    assert [row.best for row in desk.rows(eve)] == ["walking"] * 6
-    assert desk.query(f"SELECT kind FROM alerts WHERE wearer = '{eve}'") == [("possible_fall",)]
+    assert [row.best for row in backend.rows(eve)] == ["walking"] * 6
+    assert backend.query(f"SELECT kind FROM alerts WHERE wearer = '{eve}'") == [("possible_fall",)]
     assert acks[0].encode().hex() == wire["ack"]
     assert split_down(bytes.fromhex(wire["watch"])) == (Down.WATCH, bytes([60]))

@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 from support import release
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import Site, client, labels_of, predicted, wait_for
 from support.release import changes, needs_history, run_script, unpack_release
 from support.servers import Postgres, needs_servers

@@ -173,7 +173,7 @@ class Trial:
             )
             replace(config, broker=broker, **timing).save(self.root / f"{name}.toml")
             with site.database.write() as tx:
-                wearers.change_care(tx, config.device, "trial", falls=True)
+                wearers.change_settings(tx, config.device, "trial", falls=True)
         for name in self.names:
             self.start_agent(name, self.speed)
         (self.root / "clock").write_text(str(-20 * 365 * 86_400))  # a Pi that boots in the past

@@ -7,7 +7,7 @@ import time
 import numpy as np
 from paho.mqtt import client as mqtt
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.signals import KNOWN, routine
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages

@@ -8,8 +8,8 @@ from support.inboxes import http_inbox
 from support.processes import Site, importing_from, wait_for
 from support.routines import FIRST, MINUTE, store
 from support.visitors import add_person
-from wearsplit_cloud.domain import Stretch, Wishes
-from wearsplit_cloud.notify.allowlist import FENCE, Fence
+from wearsplit_cloud.domain import ChannelPreferences, Segment
+from wearsplit_cloud.notify.allowlist import ALLOWLIST, Allowlist
 from wearsplit_cloud.store import accounts, channels, consent, wearers
 from wearsplit_shared.times import local_ms, zone_named
 
@@ -24,7 +24,7 @@ def hurried(site):
 def _motionless_day(number):
     eight_ms = local_ms(FIRST, zone_named("UTC")) + (1440 * number + 480) * MINUTE
     marks = [eight_ms + minutes * MINUTE for minutes in (0, 10, 250, 260)]
-    return list(map(Stretch, marks, marks[1:], ("walking", "still", "walking")))
+    return list(map(Segment, marks, marks[1:], ("walking", "still", "walking")))
 
 
 def _households(site, server):
@@ -33,10 +33,12 @@ def _households(site, server):
     for name in ("Tom", "Sue"):
         add_person(site.database, name, "family", sees=ann)
     with site.database.write() as tx:
-        FENCE.put(tx, Fence(kinds=["JSON"], servers=[server]))
-        wearers.change_care(tx, ann, "test", webhook=True)
+        ALLOWLIST.put(tx, Allowlist(kinds=["JSON"], servers=[server]))
+        wearers.change_settings(tx, ann, "test", webhook=True)
         for name in ("Tom", "Sue"):
-            channels.add(tx, accounts.find(tx, name), "x", f"json://{server}/{name}", Wishes())
+            channels.add(
+                tx, accounts.find(tx, name), "x", f"json://{server}/{name}", ChannelPreferences()
+            )
         consent.set_consent(tx, ann, accounts.find(tx, "Sue"), None, "test", "")
     return ann, bob
 

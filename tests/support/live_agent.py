@@ -15,7 +15,7 @@ from support.processes import wait_for
 from support.signals import movement
 from wearsplit_edge.delivery import spool_file
 from wearsplit_edge.delivery.spool import Spool, Stream
-from wearsplit_shared.measures.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, FallOutcome
 from wearsplit_shared.protocol import events
 from wearsplit_shared.protocol.messages import Clock, Kind
 from wearsplit_shared.times import now_ms
@@ -85,7 +85,7 @@ class LiveAgent:
 
     def add_event(self):
         stream = Stream(os.urandom(6).hex(), Kind.EVENTS, "00" * 6, Clock.SYNCED)
-        fall = Fall(now_ms(), 900, Outcome.URGENT)
+        fall = Fall(now_ms(), 900, FallOutcome.URGENT)
         with closing(Spool(self.state, 10**9)) as spool:
             assert spool.write({}, [stream], events=[(stream.id, events.encode([fall]))])
         self.owed.add(("event", fall.at_ms))

@@ -8,9 +8,9 @@ import sys
 import time
 from contextlib import contextmanager
 
-from support.desk import Inspection
+from support.backend import Inspection
 from wearsplit_cloud.broker.credentials import broker_for, cloud_login, enrol
-from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.broker.die_with_parent import killed_with_parent
 from wearsplit_cloud.lab.rig import free_port, healthy
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.measures.offline import encode_recording
@@ -73,7 +73,7 @@ class Site(Inspection):
 
     def spawn(self, log, module, *arguments, **options):
         with (self.root / f"{log}.log").open("a") as output:
-            command = dying_with_us(sys.executable, "-m", module, *map(str, arguments))
+            command = killed_with_parent(sys.executable, "-m", module, *map(str, arguments))
             self._processes.append(
                 subprocess.Popen(command, stdout=output, stderr=output, **options)
             )

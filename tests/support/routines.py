@@ -5,8 +5,8 @@ from datetime import UTC, date, timedelta
 
 import numpy as np
 
-from wearsplit_cloud.days.day import Day, laid_over
-from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Stretch, Windows, names
+from wearsplit_cloud.days.day import Day, with_corrections
+from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Segment, Windows, names
 from wearsplit_cloud.store import blocks, devices
 from wearsplit_cloud.store.schema import DeviceRow
 from wearsplit_shared.times import local_ms
@@ -27,15 +27,15 @@ _MISTAKES = (
 def routine(on, rng, zone=UTC, walking=1.0, skip=None, gaps=True):
     """Walking varies by a fifth from day to day, meals by 35 minutes. One day in five has a gap."""
     start_ms, end_ms = local_ms(on, zone), local_ms(on + timedelta(1), zone)
-    stretches = [Stretch(start_ms, end_ms, "still")]
+    segments = [Segment(start_ms, end_ms, "still")]
 
     def add(*items):
-        nonlocal stretches
+        nonlocal segments
         layer = [
-            Stretch(at := start_ms + round(hour * 60 * MINUTE), at + round(minutes * MINUTE), name)
+            Segment(at := start_ms + round(hour * 60 * MINUTE), at + round(minutes * MINUTE), name)
             for hour, minutes, name in items
         ]
-        stretches = laid_over(stretches, layer, start_ms, end_ms)
+        segments = with_corrections(segments, layer, start_ms, end_ms)
 
     up, pace = rng.normal(7, 0.3), walking * rng.lognormal(0, 0.2)
     add((up, (rng.normal(22.3, 0.4) - up) * 60, "sitting"))
@@ -70,14 +70,14 @@ def routine(on, rng, zone=UTC, walking=1.0, skip=None, gaps=True):
             )
     if gaps and rng.random() < 0.2:
         add((rng.uniform(0, 20), rng.exponential(180), rng.choice(["missing", "not_worn"])))
-    return Day(on, zone, stretches)
+    return Day(on, zone, segments)
 
 
-def as_windows(stretches):
+def as_windows(segments):
     """A window for each of these (start, end, activity)."""
-    if not stretches:
+    if not segments:
         return Windows.none()
-    starts_ms, ends_ms, shown = zip(*stretches, strict=True)
+    starts_ms, ends_ms, shown = zip(*segments, strict=True)
     columns = {
         "activity": names(shown),
         "confidence": np.full(len(shown), 1000, np.int16),
@@ -87,12 +87,12 @@ def as_windows(stretches):
     return Windows(np.array(starts_ms), np.array(ends_ms), columns)
 
 
-def store(database, device, stretches, stride_ms=MINUTE, sleeps=False):
+def store(database, device, segments, stride_ms=MINUTE, sleeps=False):
     """As windows, without going through a model. With `sleeps`, stillness is sleep."""
     windows = as_windows(
         [
             (at, min(at + stride_ms, end), str(name))
-            for start, end, name in stretches
+            for start, end, name in segments
             if name not in ("missing", "later")
             for at in range(start, end, stride_ms)
         ]

@@ -3,7 +3,7 @@
 import time
 from urllib.request import ProxyHandler, build_opener
 
-from support.desk import Desk
+from support.backend import Backend
 from support.fleet import day_of_batches, run_fleet
 from support.processes import labels_of, wait_for
 from support.servers import Cluster, Postgres
@@ -24,7 +24,7 @@ def compare_with_one_worker(root, model, devices, batches):
     kinds = [day_of_batches(model, seed, batches) for seed in range(min(devices, 20))]
     days, shares = [kinds[number % len(kinds)] for number in range(devices)], []
     (root / "single").mkdir()
-    single, expected = Desk(root / "single", model), []
+    single, expected = Backend(root / "single", model), []
     for number, day in enumerate(kinds):
         single.send(device := single.enrol(f"d{number}"), *day)
         expected.append(labels_of(single.rows(device)))

@@ -5,7 +5,7 @@ import numpy as np
 
 from support.signals import T0
 from wearsplit_shared.measures import epoch_summary
-from wearsplit_shared.measures.epoch_summary import Body
+from wearsplit_shared.measures.epoch_summary import SkinContact
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.readers.plain import PlainWriter
 from wearsplit_shared.signal.samples import ACC, SECOND, Samples
@@ -52,7 +52,7 @@ def write(path, samples):
     return path
 
 
-def as_codes(model, *parts, start_ms=T0 // 1000, body=Body.NO_SIGN):
+def as_codes(model, *parts, start_ms=T0 // 1000, body=SkinContact.NO_SIGN):
     """Windows as the edge would send them, for parts of (kind, minutes). A sleeper turns over every
     20 minutes."""
     starts_ms, rows, rng = [], [], np.random.default_rng(0)

@@ -12,7 +12,7 @@ ENOUGH_EXAMPLES = 10  # about a minute: with fewer, an activity is no more to be
 
 
 @dataclass
-class Repertoire:
+class Capabilities:
     classes: set[str] = field(default_factory=set)
     has_measures: bool = False  # of sleep, steps and falls
     weak: set[str] = field(default_factory=set)  # not to be trusted until the wearer teaches them
@@ -30,25 +30,27 @@ class Repertoire:
         return self.classes - self.weak
 
 
-def repertoire_of(tx: Transaction, wearer: str) -> Repertoire:
+def capabilities_of(tx: Transaction, wearer: str) -> Capabilities:
     person = wearers.get(tx, wearer)
-    return repertoire_with(tx, person, devices.of_wearer(tx, wearer)) if person else Repertoire()
+    return (
+        capabilities_with(tx, person, devices.of_wearer(tx, wearer)) if person else Capabilities()
+    )
 
 
-def repertoire_with(tx: Transaction, wearer: Wearer, worn: list[Device]) -> Repertoire:
+def capabilities_with(tx: Transaction, wearer: Wearer, worn: list[Device]) -> Capabilities:
     """By the device that was heard last."""
     models, own = registry.ranking(tx), taught.by_plan(tx, wearer.id)
     if not (models and worn):
-        return Repertoire()
+        return Capabilities()
     plan = devices.last_heard(worn).report.plan
     model = next((each for each in models if each.plan == plan), models[0])
     card = registry.card(tx, model.model)
     examples = own[model.plan].counts if model.plan in own else {}
     common, in_use = set(card.get("classes", ())), set(examples)
     enough = {name for name, count in examples.items() if count >= ENOUGH_EXAMPLES}
-    return Repertoire(
+    return Capabilities(
         classes=common | in_use,
-        kinds=wearer.care.activities,
+        kinds=wearer.settings.activities,
         examples=examples,
         has_measures="measures" in card,
         weak=(needing_examples(card) | (in_use - common)) - enough,

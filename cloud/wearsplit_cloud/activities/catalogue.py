@@ -7,9 +7,9 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from wearsplit_cloud.activities.config_file import EditedFile
+from wearsplit_cloud.activities.config_file import ConfigFile
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STATES, STILL
-from wearsplit_cloud.validation import Table, explain
+from wearsplit_cloud.validation import TomlTable, explain
 from wearsplit_shared.errors import WearsplitError
 
 FILE_NAME = "activities.toml"
@@ -32,7 +32,7 @@ ITEMS = {
 }
 
 
-class Activity(Table):
+class Activity(TomlTable):
     met: Annotated[float, Field(ge=0.5, le=25)] | None  # None for a label that is not in the file
     given_intensity: str | None = Field(default=None, alias="intensity")
     habit: str | None = None
@@ -60,22 +60,22 @@ KINDS = {
 }
 
 
-class Habit(Table):
+class Habit(TomlTable):
     join_s: float
     least_s: float
 
 
-class HomeRule(Table):
+class HomeRule(TomlTable):
     when: frozenset[str]
     likely: dict[str, Annotated[float, Field(ge=1e-3, le=1e3)]]
 
 
-class Home(Table):
+class Home(TomlTable):
     stale_s: float
     rules: list[HomeRule]
 
 
-class Catalogue(Table):
+class Catalogue(TomlTable):
     activities: dict[str, Activity]
     habits: dict[str, Habit]
     home: Home
@@ -134,6 +134,6 @@ def load_catalogue(path: Path | None = None) -> Catalogue:
         raise WearsplitError(f"{path}: {explain(error)}") from error
 
 
-class CatalogueFile(EditedFile[Catalogue]):
+class CatalogueFile(ConfigFile[Catalogue]):
     def __init__(self, path: Path | None = None) -> None:
         super().__init__(load_catalogue, path)

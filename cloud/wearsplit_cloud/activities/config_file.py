@@ -12,7 +12,7 @@ log = logging.getLogger("wearsplit")
 T = TypeVar("T")
 
 
-class EditedFile(Generic[T]):
+class ConfigFile(Generic[T]):
     """Follows edits. After a bad one, the last good version stays in force."""
 
     def __init__(self, load: Callable[[Path | None], T], path: Path | None = None) -> None:

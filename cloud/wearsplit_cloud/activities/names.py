@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from pydantic import JsonValue
 
-from wearsplit_cloud.activities.capabilities import Repertoire, repertoire_of
+from wearsplit_cloud.activities.capabilities import Capabilities, capabilities_of
 from wearsplit_cloud.activities.catalogue import KINDS, Catalogue
 from wearsplit_cloud.domain import (
     NOT_WORN,
@@ -24,20 +24,20 @@ _CAN_BE_SAID = (STILL, NOT_WORN, UNKNOWN)
 _LONG_ENOUGH = 5  # for a near miss to be a slip, and not another word
 
 
-class SlipError(WearsplitError):
+class TypoError(WearsplitError):
     pass
 
 
-def choices(catalogue: Catalogue, known: Repertoire) -> list[str]:
+def choices(catalogue: Catalogue, capabilities: Capabilities) -> list[str]:
     """What a correction can say: the model's activities, the wearer's own, and any that is
     evidence for daily living."""
     daily_living = {
         name for name, each in catalogue.activities.items() if each.item and not each.habit
     }
-    return sorted({*known.classes, *known.kinds, *catalogue.habits, *daily_living})
+    return sorted({*capabilities.classes, *capabilities.kinds, *catalogue.habits, *daily_living})
 
 
-def _is_slip(typed: str, name: str) -> bool:
+def _is_typo(typed: str, name: str) -> bool:
     """A letter too few or too many, or two that have changed places."""
 
     def shortened(word: str) -> set[str]:
@@ -48,9 +48,9 @@ def _is_slip(typed: str, name: str) -> bool:
     return is_near and len(name) >= _LONG_ENOUGH and not any(map(str.isdigit, typed))
 
 
-def known_name(text: str, catalogue: Catalogue, known: Repertoire) -> str | None:
+def known_name(text: str, catalogue: Catalogue, capabilities: Capabilities) -> str | None:
     label = check_label(text)
-    names = [*known.classes, *known.kinds, *catalogue.activities, *_CAN_BE_SAID]
+    names = [*capabilities.classes, *capabilities.kinds, *catalogue.activities, *_CAN_BE_SAID]
     if label in names:
         return label
     if same := [name for name in names if plain_spelling(name) == plain_spelling(label)]:
@@ -58,24 +58,24 @@ def known_name(text: str, catalogue: Catalogue, known: Repertoire) -> str | None
     return "eating" if plain_spelling(label) in _MEALS else None
 
 
-def refuse_a_slip(text: str, names: Collection[str], cure: str) -> None:
+def refuse_typo(text: str, names: Collection[str], cure: str) -> None:
     for name in names:
-        if _is_slip(plain_spelling(text), plain_spelling(name)):
-            raise SlipError(f"did you mean {name.replace('_', ' ')}? If {text!r} is new, {cure}")
+        if _is_typo(plain_spelling(text), plain_spelling(name)):
+            raise TypoError(f"did you mean {name.replace('_', ' ')}? If {text!r} is new, {cure}")
 
 
-def settle_all(
+def resolve_all(
     tx: Transaction, wearer: str, spans: Sequence[Span], catalogue: Catalogue
 ) -> tuple[list[Span], list[str]]:
     """For a sheet of labels: each under its one name, and a remark on every likely slip."""
-    known, remarks = repertoire_of(tx, wearer), []
+    capabilities, remarks = capabilities_of(tx, wearer), []
     names = spelled_alike([span.label for span in spans], ())
     for text, name in names.items():
-        names[text] = known_name(name, catalogue, known) or name
-    for name in set(names.values()) - set(listed := choices(catalogue, known)):
+        names[text] = known_name(name, catalogue, capabilities) or name
+    for name in set(names.values()) - set(listed := choices(catalogue, capabilities)):
         try:
-            refuse_a_slip(name, listed, "all is well")
-        except SlipError as error:
+            refuse_typo(name, listed, "all is well")
+        except TypoError as error:
             remarks.append(str(error))
     return [span._replace(label=names[span.label]) for span in spans], remarks
 
@@ -86,19 +86,19 @@ def check_kind(kind: str) -> str:
     return kind
 
 
-def settle(
+def resolve(
     tx: Transaction, wearer: str, text: str, kind: str | None, catalogue: Catalogue, actor: str
 ) -> str:
     """The name to store. One that is new is added to the wearer's own, if it has a kind; without
     one it takes that of the activity which it resembles, once it has been taught."""
-    known = repertoire_of(tx, wearer)
-    name = known_name(text, catalogue, known)
-    if name and not (kind and name in {*known.kinds, *known.like}):
+    capabilities = capabilities_of(tx, wearer)
+    name = known_name(text, catalogue, capabilities)
+    if name and not (kind and name in {*capabilities.kinds, *capabilities.like}):
         return name
     name = name or check_label(text)
     if kind:
-        own: dict[str, JsonValue] = {**known.kinds, name: check_kind(kind)}
-        wearers.change_care(tx, wearer, actor, "activity added", activities=own)
+        own: dict[str, JsonValue] = {**capabilities.kinds, name: check_kind(kind)}
+        wearers.change_settings(tx, wearer, actor, "activity added", activities=own)
     else:
-        refuse_a_slip(name, choices(catalogue, known), "give its kind too")
+        refuse_typo(name, choices(catalogue, capabilities), "give its kind too")
     return name

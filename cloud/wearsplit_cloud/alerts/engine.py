@@ -9,15 +9,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
-from wearsplit_cloud.activities.capabilities import Repertoire, repertoire_with
+from wearsplit_cloud.activities.capabilities import Capabilities, capabilities_with
 from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.alerts import lifecycle, rules
-from wearsplit_cloud.alerts.rules import LAPSES, battery, silence, sitting
-from wearsplit_cloud.alerts.rules.rule_input import HISTORY_DAYS, Evidence
+from wearsplit_cloud.alerts.rules import EXPIRY, battery, silence, sitting
+from wearsplit_cloud.alerts.rules.rule_input import HISTORY_DAYS, RuleInput
 from wearsplit_cloud.alerts.rules.unusual_days import DECLINE
 from wearsplit_cloud.days import history
-from wearsplit_cloud.days.baseline import USUAL_DAYS, Usual
-from wearsplit_cloud.days.cache import Records
+from wearsplit_cloud.days.baseline import BASELINE_DAYS, Baseline
+from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.days.profile import DAYTIME
 from wearsplit_cloud.domain import Alert, Device, Finding, Wearer
 from wearsplit_cloud.errors import DatabaseDownError
@@ -32,13 +32,13 @@ _RARER_IF_UNCHANGED = 3  # with no new data there are only silence and the batte
 _AT_ONCE = 64
 _WAIT_FOR_A_BACKLOG_MS = 15 * 60_000  # after it last shrank
 _SMALL_BACKLOG_S = 900
-_OF_DEVICES = {silence.KIND: silence.PASSED, battery.KIND: battery.PASSED}
+_OF_DEVICES = {silence.KIND: silence.RESOLUTION, battery.KIND: battery.RESOLUTION}
 _NOT_SO = "Later data, a correction or a changed setting shows that this does not hold."
 _DAYS_AT_ONCE = 60
 
 
 @dataclass
-class Judgement:
+class RuleResults:
     findings: dict[tuple[str, str], Finding] = field(default_factory=dict)  # by kind and key
     days: list[date] = field(default_factory=list)
     rest_from_ms: int | None = None  # where there is data that has still to be judged
@@ -46,7 +46,7 @@ class Judgement:
     def add(self, finding: Finding) -> None:
         """A cause that lasts for days is told as it was first seen, and as it ended."""
         first = self.findings.get((finding.kind, finding.key), finding)
-        self.findings[finding.kind, finding.key] = replace(first, passed=finding.passed)
+        self.findings[finding.kind, finding.key] = replace(first, resolution=finding.resolution)
 
     @property
     def is_cut_short(self) -> bool:
@@ -54,15 +54,15 @@ class Judgement:
 
 
 @dataclass(frozen=True)
-class Case:
+class WearerState:
     """One wearer, as they stand at one check."""
 
     wearer: Wearer
     devices: Sequence[Device]
     catalogue: Catalogue
-    known: Repertoire
-    records: Records
-    standing: Sequence[Alert]
+    capabilities: Capabilities
+    day_cache: DayCache
+    active: Sequence[Alert]
     newest_ms: int | None
     now_ms: int
 
@@ -94,119 +94,123 @@ def check(database: Database, wearer: Wearer, catalogue: Catalogue, at_ms: int) 
 def _check_some_days(database: Database, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> bool:
     """Returns whether there are more."""
     with database.read() as tx:
-        case = _case(tx, wearer, catalogue, at_ms)
-        waits = _is_more_on_its_way(case)
-        judgement = Judgement() if waits else judge_changed_days(tx, case)
-        findings = [*judgement.findings.values(), *_about_devices(tx, case)]
+        state = _state(tx, wearer, catalogue, at_ms)
+        waits = _is_more_on_its_way(state)
+        results = RuleResults() if waits else evaluate_changed_days(tx, state)
+        findings = [*results.findings.values(), *_about_devices(tx, state)]
     with database.write() as tx:
         # Devices before the wearer, and in this order, as a worker locks them.
-        judged = [] if waits else sorted(case.devices, key=lambda device: device.id)
-        is_noted = [devices.note_judged(tx, device, judgement.rest_from_ms) for device in judged]
+        evaluated = [] if waits else sorted(state.devices, key=lambda device: device.id)
+        is_noted = [
+            devices.note_evaluated(tx, device, results.rest_from_ms) for device in evaluated
+        ]
         if not wearers.lock(tx, wearer.id):
             return False
         for finding in findings:
-            lifecycle.keep(tx, wearer, finding, at_ms)
+            lifecycle.apply_finding(tx, wearer, finding, at_ms)
         found = {(finding.kind, finding.key) for finding in findings}
-        for alert in alerts.standing(tx, wearer.id):
-            if passed := _how_it_has_passed(alert, (alert.kind, alert.key) in found, judgement):
-                lifecycle.clear(tx, alert, passed, at_ms)
-        case.records.save(tx)
-    return all(is_noted) and judgement.is_cut_short
+        for alert in alerts.active(tx, wearer.id):
+            if resolution := _resolution(alert, (alert.kind, alert.key) in found, results):
+                lifecycle.clear(tx, alert, resolution, at_ms)
+        state.day_cache.save(tx)
+    return all(is_noted) and results.is_cut_short
 
 
-def _case(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> Case:
+def _state(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> WearerState:
     own = devices.of_wearer(tx, wearer.id)  # first: a batch that comes later must not pass as seen
-    known, newest = repertoire_with(tx, wearer, own), history.latest_of(tx, own, at_ms)
-    catalogue = known.catalogue(catalogue)
-    return Case(
+    capabilities, newest = capabilities_with(tx, wearer, own), history.latest_of(tx, own, at_ms)
+    catalogue = capabilities.catalogue(catalogue)
+    return WearerState(
         wearer=wearer,
         devices=own,
         catalogue=catalogue,
-        known=known,
-        records=Records(wearer, catalogue, known, at_ms),
-        standing=alerts.standing(tx, wearer.id),
+        capabilities=capabilities,
+        day_cache=DayCache(wearer, catalogue, capabilities, at_ms),
+        active=alerts.active(tx, wearer.id),
         newest_ms=newest.end_ms if newest else None,
         now_ms=at_ms,
     )
 
 
-def _is_more_on_its_way(case: Case) -> bool:
+def _is_more_on_its_way(state: WearerState) -> bool:
     """Then nobody should be alarmed by what the next batch will show to be over."""
     return any(
         device.backlog.seconds > _SMALL_BACKLOG_S
-        and silence.is_catching_up(device, case.now_ms, _WAIT_FOR_A_BACKLOG_MS)
-        for device in silence.in_use(case.devices)
+        and silence.is_catching_up(device, state.now_ms, _WAIT_FOR_A_BACKLOG_MS)
+        for device in silence.in_use(state.devices)
     )
 
 
-def _about_devices(tx: Transaction, case: Case) -> Iterator[Finding]:
-    in_use, zone = silence.in_use(case.devices), case.wearer.zone
-    standing = [(alert.kind, alert.key) for alert in case.standing]
+def _about_devices(tx: Transaction, state: WearerState) -> Iterator[Finding]:
+    in_use, zone = silence.in_use(state.devices), state.wearer.zone
+    active = [(alert.kind, alert.key) for alert in state.active]
     earlier = []
-    if case.newest_ms and case.now_ms - case.newest_ms > silence.SILENT_MS:
-        last = local_date(max(case.newest_ms, 0), zone) - timedelta(1)
-        earlier = case.records.rhythms(tx, last - timedelta(USUAL_DAYS - 1), last)
+    if state.newest_ms and state.now_ms - state.newest_ms > silence.SILENT_MS:
+        last = local_date(max(state.newest_ms, 0), zone) - timedelta(1)
+        earlier = state.day_cache.profiles(tx, last - timedelta(BASELINE_DAYS - 1), last)
     silent = list(
-        silence.silence(in_use, case.newest_ms, Usual.after(earlier), standing, zone, case.now_ms)
+        silence.silence(
+            in_use, state.newest_ms, Baseline.after(earlier), active, zone, state.now_ms
+        )
     )
-    yield from silent or battery.low_battery(in_use, standing)
+    yield from silent or battery.low_battery(in_use, active)
 
 
-def _how_it_has_passed(alert: Alert, is_found: bool, judgement: Judgement) -> str:
+def _resolution(alert: Alert, is_found: bool, results: RuleResults) -> str:
     """Nothing, if it has not."""
     if alert.kind in _OF_DEVICES:
         return "" if is_found else _OF_DEVICES[alert.kind]
-    if not (judgement.days and alert.day):
+    if not (results.days and alert.day):
         return ""
-    if alert.day in judgement.days and not is_found and alert.kind != sitting.PRAISE:
+    if alert.day in results.days and not is_found and alert.kind != sitting.PRAISE:
         return _NOT_SO
-    days, words = LAPSES.get(alert.kind, (None, ""))
-    return words if days and (judgement.days[-1] - alert.day).days >= days else ""
+    days, words = EXPIRY.get(alert.kind, (None, ""))
+    return words if days and (results.days[-1] - alert.day).days >= days else ""
 
 
-def judge_changed_days(tx: Transaction, case: Case) -> Judgement:
-    changed = [device.changed_ms for device in case.devices if device.changed_ms is not None]
-    judgement, zone = Judgement(), case.wearer.zone
+def evaluate_changed_days(tx: Transaction, state: WearerState) -> RuleResults:
+    changed = [device.changed_ms for device in state.devices if device.changed_ms is not None]
+    results, zone = RuleResults(), state.wearer.zone
     if not changed:
-        return judgement
+        return results
     # New windows can change what was made of earlier ones: wear reaches back furthest.
-    revised_ms = 60_000 * case.wearer.care.not_worn_minutes
-    from_ms = max(min(*changed, case.now_ms) - revised_ms, 0)
-    case.records.distrust(local_date(from_ms, zone))
-    standing = {(alert.kind, alert.key) for alert in case.standing}
-    declines = {alert.day for alert in alerts.of_kind(tx, case.wearer.id, DECLINE) if alert.day}
-    while (data_ms := history.next_data_ms(tx, case.devices, from_ms)) is not None:
-        if data_ms >= (case.newest_ms or 0) or len(judgement.days) == _DAYS_AT_ONCE:
-            judgement.rest_from_ms = data_ms + revised_ms
+    revised_ms = 60_000 * state.wearer.settings.not_worn_minutes
+    from_ms = max(min(*changed, state.now_ms) - revised_ms, 0)
+    state.day_cache.invalidate(local_date(from_ms, zone))
+    active = {(alert.kind, alert.key) for alert in state.active}
+    declines = {alert.day for alert in alerts.of_kind(tx, state.wearer.id, DECLINE) if alert.day}
+    while (data_ms := history.next_data_ms(tx, state.devices, from_ms)) is not None:
+        if data_ms >= (state.newest_ms or 0) or len(results.days) == _DAYS_AT_ONCE:
+            results.rest_from_ms = data_ms + revised_ms
             break
         on = local_date(data_ms, zone)
-        for finding in rules.judge(_evidence(tx, case, on, standing, declines)):
-            judgement.add(finding)
-            (standing.discard if finding.passed else standing.add)((finding.kind, finding.key))
+        for finding in rules.evaluate(_rule_input(tx, state, on, active, declines)):
+            results.add(finding)
+            (active.discard if finding.resolution else active.add)((finding.kind, finding.key))
             if finding.kind == DECLINE:
                 declines.add(on)
-        judgement.days.append(on)
-        from_ms = min(local_ms(on + timedelta(1), zone), case.newest_ms or 0)
-    return judgement
+        results.days.append(on)
+        from_ms = min(local_ms(on + timedelta(1), zone), state.newest_ms or 0)
+    return results
 
 
-def _evidence(
-    tx: Transaction, case: Case, on: date, standing: set[tuple[str, str]], declines: set[date]
-) -> Evidence:
-    day, day_before = history.day_and_day_before(tx, case.wearer, case.devices, on, case.now_ms)
-    until_ms = min(day.end_ms, case.newest_ms or 0)
+def _rule_input(
+    tx: Transaction, state: WearerState, on: date, active: set[tuple[str, str]], declines: set[date]
+) -> RuleInput:
+    day, day_before = history.day_and_day_before(tx, state.wearer, state.devices, on, state.now_ms)
+    until_ms = min(day.end_ms, state.newest_ms or 0)
     # Only a trend looks further back than what is usual, and only once the daytime is over.
-    days_back = HISTORY_DAYS - 1 if until_ms >= day.at(DAYTIME[1]) else USUAL_DAYS
-    return Evidence(
+    days_back = HISTORY_DAYS - 1 if until_ms >= day.at(DAYTIME[1]) else BASELINE_DAYS
+    return RuleInput(
         day=day,
         day_before=day_before,
         until_ms=until_ms,
-        earlier=case.records.rhythms(tx, on - timedelta(days_back), day_before.on),
-        rhythm=case.records.note(day),
-        care=case.wearer.care,
-        catalogue=case.catalogue,
-        trusted=case.known.trusted,
-        standing=frozenset(standing),
+        earlier=state.day_cache.profiles(tx, on - timedelta(days_back), day_before.on),
+        profile=state.day_cache.note(day),
+        settings=state.wearer.settings,
+        catalogue=state.catalogue,
+        trusted=state.capabilities.trusted,
+        active=frozenset(active),
         declines=frozenset(declines),
-        now_ms=case.now_ms,
+        now_ms=state.now_ms,
     )

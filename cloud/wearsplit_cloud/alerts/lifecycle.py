@@ -10,15 +10,15 @@ from wearsplit_cloud.store.outbox import Destination
 NEXT_PERSON_MS = 10 * 60_000
 
 
-def keep(tx: Transaction, wearer: Wearer, finding: Finding, at_ms: int) -> None:
+def apply_finding(tx: Transaction, wearer: Wearer, finding: Finding, at_ms: int) -> None:
     """Raise it if it is new or has become graver, and clear it if it has passed."""
-    alert = alerts.about(tx, wearer.id, finding.kind, finding.key)
+    alert = alerts.with_key(tx, wearer.id, finding.kind, finding.key)
     if alert is None:
-        milder = alerts.about(tx, wearer.id, *finding.replaces) if finding.replaces else None
+        milder = alerts.with_key(tx, wearer.id, *finding.replaces) if finding.replaces else None
         _raise(tx, wearer, finding, at_ms, milder)
-    elif finding.passed:
+    elif finding.resolution:
         if alert.cleared_ms is None:
-            clear(tx, alert, finding.passed, at_ms)
+            clear(tx, alert, finding.resolution, at_ms)
     elif LEVELS.index(finding.level) > LEVELS.index(alert.level) or _has_come_back(alert):
         _raise(tx, wearer, finding, at_ms, alert)
 
@@ -31,22 +31,22 @@ def _has_come_back(alert: Alert) -> bool:
 def _raise(
     tx: Transaction, wearer: Wearer, finding: Finding, at_ms: int, in_place_of: Alert | None
 ) -> None:
-    alert = alerts.raise_anew(tx, wearer.id, finding, at_ms, in_place_of)
-    if finding.passed and alert.level == INFO:
+    alert = alerts.raise_alert(tx, wearer.id, finding, at_ms, in_place_of)
+    if finding.resolution and alert.level == INFO:
         return  # advice for a moment that is over
-    for turn, to in _destinations(tx, wearer, pressing(alert)):
-        outbox.write(tx, alert.id, to, at_ms, turn, turn * NEXT_PERSON_MS)
+    for escalation_step, to in _destinations(tx, wearer, effective_level(alert)):
+        outbox.write(tx, alert.id, to, at_ms, escalation_step, escalation_step * NEXT_PERSON_MS)
 
 
-def clear(tx: Transaction, alert: Alert, passed: str, at_ms: int) -> None:
+def clear(tx: Transaction, alert: Alert, resolution: str, at_ms: int) -> None:
     """Whoever has heard of it, or is about to, hears this too."""
-    alerts.clear(tx, alert.id, passed, at_ms)
-    for letter in outbox.about(tx, alert.id):
-        if letter.has_gone or not letter.turn:
-            outbox.write(tx, alert.id, letter.to, at_ms)
+    alerts.clear(tx, alert.id, resolution, at_ms)
+    for notification in outbox.for_alert(tx, alert.id):
+        if notification.was_sent or not notification.escalation_step:
+            outbox.write(tx, alert.id, notification.to, at_ms)
 
 
-def pressing(alert: Alert) -> Level:
+def effective_level(alert: Alert) -> Level:
     """What is over is not urgent."""
     return WARNING if alert.level == URGENT and alert.cleared_ms is not None else alert.level
 
@@ -58,15 +58,15 @@ def _destinations(
 
     def wanting(user: int) -> list[Destination]:
         own = channels.of_user(tx, user)
-        return [Destination("channel", each.id) for each in own if level in each.wishes.levels]
+        return [Destination("channel", each.id) for each in own if level in each.preferences.levels]
 
-    if wearer.care.home_alerts:
+    if wearer.settings.home_alerts:
         yield 0, Destination("mqtt")
-    if wearer.care.webhook:
+    if wearer.settings.webhook:
         yield 0, Destination("webhook")
     themselves = [user.id for user in accounts.of_wearer(tx, wearer.id)]
     yield from ((0, to) for user in themselves for to in wanting(user))
     others = [each.user for each in consent.given_by(tx, wearer.id) if each.user not in themselves]
     allowed = [user for user in others if consent.may_hear(tx, user, wearer.id)]
-    for turn, own in enumerate(filter(None, map(wanting, allowed))):
-        yield from ((turn if level == URGENT else 0, to) for to in own)
+    for escalation_step, own in enumerate(filter(None, map(wanting, allowed))):
+        yield from ((escalation_step if level == URGENT else 0, to) for to in own)

@@ -16,7 +16,7 @@ from wearsplit_cloud.store.database import Database
 log = logging.getLogger("wearsplit")
 
 
-class Checker:
+class AlertRunner:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._process: ProcessPoolExecutor | None = None

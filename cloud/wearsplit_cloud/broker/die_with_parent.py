@@ -12,7 +12,7 @@ import sys
 _PR_SET_PDEATHSIG = 1
 
 
-def dying_with_us(*command: str) -> list[str]:
+def killed_with_parent(*command: str) -> list[str]:
     """Start the result from the main thread: the signal comes when the starting thread ends."""
     return [sys.executable, "-I", __file__, str(os.getpid()), *command]
 

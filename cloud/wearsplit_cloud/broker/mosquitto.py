@@ -6,7 +6,7 @@ import shutil
 
 from wearsplit_cloud.broker.credentials import CLOUD_USER
 from wearsplit_cloud.broker.homes import Access
-from wearsplit_cloud.broker.supervisor import Logins, Place
+from wearsplit_cloud.broker.supervisor import BrokerConfig, Logins
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.storage import write_atomically
@@ -25,7 +25,7 @@ def _rules(name: str, access: Access) -> list[str]:
     return [f"user {name}", *(f"topic {kind} {topic}" for kind in kinds for topic in kinds[kind])]
 
 
-def configure(place: Place, logins: Logins) -> list[str]:
+def configure(place: BrokerConfig, logins: Logins) -> list[str]:
     folder = place.folder
     files = {
         "passwords": [f"{name}:{each.login['mosquitto']}" for name, each in logins.items()],

@@ -7,7 +7,7 @@ from typing import Any
 
 from wearsplit_cloud.broker.credentials import CLOUD_USER
 from wearsplit_cloud.broker.homes import Access
-from wearsplit_cloud.broker.supervisor import Logins, Place
+from wearsplit_cloud.broker.supervisor import BrokerConfig, Logins
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.storage import write_atomically
@@ -48,7 +48,7 @@ def _user(name: str, access: Access) -> dict[str, Any]:
     return user
 
 
-def configure(place: Place, logins: Logins) -> list[str]:
+def configure(place: BrokerConfig, logins: Logins) -> list[str]:
     folder = place.folder
     tls = {
         "cert_file": str(folder / "certificate.pem"),

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wearsplit_cloud.broker.certificates import Pair
-from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.broker.die_with_parent import killed_with_parent
 from wearsplit_cloud.broker.homes import Access
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.storage import write_atomically
@@ -22,7 +22,7 @@ Logins = Mapping[str, Access]  # by user name
 
 
 @dataclass(frozen=True)
-class Place:
+class BrokerConfig:
     """Where a broker keeps its files and listens. The folder has certificate.pem and key.pem."""
 
     folder: Path
@@ -31,11 +31,11 @@ class Place:
 
 
 # Writes a broker's configuration, and returns the command that runs it.
-Configure = Callable[[Place, Logins], list[str]]
+Configure = Callable[[BrokerConfig, Logins], list[str]]
 
 
 class ChildBroker:
-    def __init__(self, configure: Configure, place: Place, tls: Pair) -> None:
+    def __init__(self, configure: Configure, place: BrokerConfig, tls: Pair) -> None:
         self._configure, self._place = configure, place
         self._process: subprocess.Popen[bytes] | None = None
         self._logins: Logins | None = None
@@ -66,7 +66,7 @@ class ChildBroker:
         shutil.rmtree(self._place.folder / "sessions", ignore_errors=True)
         self._started = time.monotonic()
         self._process = subprocess.Popen(
-            dying_with_us(*self._command), stdin=subprocess.DEVNULL, start_new_session=True
+            killed_with_parent(*self._command), stdin=subprocess.DEVNULL, start_new_session=True
         )
         (self._place.folder / "pid").write_text(str(self._process.pid))
         while self._process.poll() is None and time.monotonic() < self._started + 10:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from wearsplit_cloud.activities.capabilities import repertoire_of
+from wearsplit_cloud.activities.capabilities import capabilities_of
 from wearsplit_cloud.domain import Device, Wearer
 from wearsplit_cloud.store import devices, set_aside, streams
 from wearsplit_cloud.store.database import Transaction
@@ -22,21 +22,21 @@ class Health(BaseModel):
     notes: list[str]
 
 
-class DeviceCondition(Health):
+class DeviceHealth(Health):
     id: str
     label: str
 
 
-class Condition(Health):
+class DevicesHealth(Health):
     """The figures are those of the device that was heard last. The notes are about all of them."""
 
     id: str
     name: str
     timezone: str
-    devices: list[DeviceCondition]
+    devices: list[DeviceHealth]
 
 
-def condition(tx: Transaction, wearer: Wearer) -> Condition:
+def devices_health(tx: Transaction, wearer: Wearer) -> DevicesHealth:
     own = devices.of_wearer(tx, wearer.id)
     conditions = [_of_device(tx, device) for device in own]
     notes = [
@@ -46,13 +46,13 @@ def condition(tx: Transaction, wearer: Wearer) -> Condition:
     ]
     if wearer.drift:
         notes.append(f"drift: {wearer.drift}")
-    if lost := repertoire_of(tx, wearer.id).lost:
+    if lost := capabilities_of(tx, wearer.id).lost:
         notes.append(
             f"what was taught to an earlier model ({len(lost)} activities) does not fit this one; "
             "teach a few minutes of each again, on the Teach page or with personalise"
         )
     leading = conditions[own.index(devices.last_heard(own))]
-    return Condition(
+    return DevicesHealth(
         id=wearer.id,
         name=wearer.name,
         timezone=wearer.timezone,
@@ -62,7 +62,7 @@ def condition(tx: Transaction, wearer: Wearer) -> Condition:
     )
 
 
-def _of_device(tx: Transaction, device: Device) -> DeviceCondition:
+def _of_device(tx: Transaction, device: Device) -> DeviceHealth:
     report = device.report
     faults = [
         f"{name}: {state}"
@@ -82,7 +82,7 @@ def _of_device(tx: Transaction, device: Device) -> DeviceCondition:
         notes.append(f"{shelved} of its batches could not be classified, and wait for another try")
     if unsynced := streams.unsynced_windows(tx, device.id):
         notes.append(f"{unsynced} windows were made before the device knew the time")
-    return DeviceCondition(
+    return DeviceHealth(
         id=device.id,
         label=device.label,
         last_contact=iso(device.seen_ms) if device.seen_ms else None,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import LATER, Catalogue
 from wearsplit_cloud.alerts.rules import (
     battery,
@@ -16,11 +16,11 @@ from wearsplit_cloud.alerts.rules import (
     unusual_days,
 )
 from wearsplit_cloud.days import comparison, phrases
-from wearsplit_cloud.days.baseline import LEAST_DAYS, Usual
+from wearsplit_cloud.days.baseline import LEAST_DAYS, Baseline
 from wearsplit_cloud.days.comparison import Comparison
 from wearsplit_cloud.days.day import Day, clipped
-from wearsplit_cloud.days.inactivity import MOTIONLESS, spells
-from wearsplit_cloud.days.profile import Rhythm
+from wearsplit_cloud.days.inactivity import MOTIONLESS, inactivity_bouts
+from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.domain import INFO, MISSING, NOT_WORN, POSSIBLE_FALL, STILL, URGENT, Alert, Row
 from wearsplit_shared.times import FAR_PAST
 
@@ -52,7 +52,7 @@ _SETTLING_MINUTES = 150  # after their usual rising, until which the night may s
 
 
 @dataclass(frozen=True)
-class Glance:
+class Overview:
     concern: Concern
     headline: str
     doing: str | None  # an activity or a state; None without recent data
@@ -61,45 +61,45 @@ class Glance:
     last_meal_ms: int | None
 
 
-def glance(
+def overview(
     days: Sequence[Day],
-    today: Rhythm,
-    usual: Usual,
+    today: DayProfile,
+    usual: Baseline,
     newest: Row | None,
-    standing: Sequence[Alert],
+    active: Sequence[Alert],
     catalogue: Catalogue,
-    known: Repertoire,
+    capabilities: Capabilities,
     now_ms: int,
     *,
     is_current: bool,
-) -> Glance:
+) -> Overview:
     """`days` are yesterday and today."""
     day = days[-1]
     minute = day.minute_of(max(min(newest.end_ms, now_ms), day.start_ms)) if newest else 0
-    names = comparison.visible(catalogue, known.trusted)
+    names = comparison.visible(catalogue, capabilities.trusted)
     if today.up is None and minute < (usual.up.median if usual.up else 480) + _SETTLING_MINUTES:
         names = [name for name in names if name != "sleep"]
     compared = comparison.compare_day(names, today, usual.days, minute)
-    concern, headline = _headline(standing, compared, usual, newest, is_current)
+    concern, headline = _headline(active, compared, usual, newest, is_current)
     doing, since_ms = _doing(days, newest, catalogue) if newest and is_current else (None, None)
     eaten = (
         [m for each in days for m in each.occasions("eating", catalogue)]
         if "meals" in names
         else []
     )
-    return Glance(
+    return Overview(
         concern, headline, doing, since_ms, compared, eaten[-1].start_ms if eaten else None
     )
 
 
 def _headline(
-    standing: Sequence[Alert],
+    active: Sequence[Alert],
     compared: dict[str, Comparison],
-    usual: Usual,
+    usual: Baseline,
     newest: Row | None,
     is_current: bool,
 ) -> tuple[Concern, str]:
-    pressing = [a for a in standing if a.level != INFO and (a.is_open or a.kind in _GO_ON)]
+    pressing = [a for a in active if a.level != INFO and (a.is_open or a.kind in _GO_ON)]
     if pressing:
         kinds = {alert.kind for alert in pressing}
         words = [text for kind, text in _HEADLINES.items() if kind in kinds] or sorted(kinds)
@@ -130,14 +130,14 @@ def _doing(days: Sequence[Day], newest: Row, catalogue: Catalogue) -> tuple[str,
             if end_ms >= since_ms - 10 * _INTERRUPTION_MS:
                 since_ms = min(start_ms, since_ms)
         return "asleep", since_ms
-    stretches = clipped([s for day in days for s in day.stretches], FAR_PAST, newest.end_ms)
-    seen = [each for each in stretches if each.activity not in (MISSING, LATER)]
+    segments = clipped([s for day in days for s in day.segments], FAR_PAST, newest.end_ms)
+    seen = [each for each in segments if each.activity not in (MISSING, LATER)]
     if not seen:
         return newest.activity, newest.start_ms
     doing, since_ms = seen[-1].activity, seen[-1].start_ms
     if doing in MOTIONLESS:  # as the alerts see it, so that a drop-out or a twitch does not end it
-        *_, spell = spells(stretches, catalogue)
-        return doing, spell.stretches[0].start_ms
+        *_, bout = inactivity_bouts(segments, catalogue)
+        return doing, bout.segments[0].start_ms
     alike = {doing, STILL} if doing in ("resting", "sitting", "lying") else {doing}
     for start_ms, end_ms, activity in reversed(seen):
         if activity in alike and end_ms >= since_ms - _INTERRUPTION_MS:

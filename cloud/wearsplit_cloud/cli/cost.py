@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from wearsplit_cloud.cli.common import (
+    DeviceStatus,
     Json,
     ModelName,
-    Report,
     app,
     check_output,
     reads_files,
@@ -52,14 +52,14 @@ def cost(
     profiles: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Your changes to the profiles.")
     ] = None,
-    report: Report = Path("cost.html"),
+    report: DeviceStatus = Path("cost.html"),
     csv: Annotated[
         Path | None, typer.Option("--csv", metavar="CSV", help="Also write a row for each mode.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Measure raw against feature transmission: traffic, latency, battery and accuracy."""
-    from wearsplit_cloud.cost.energy import load_setting
+    from wearsplit_cloud.cost.energy import load_hardware
     from wearsplit_cloud.cost.figures import sweep
     from wearsplit_cloud.cost.ledger import from_ledger
     from wearsplit_cloud.cost.table import cost_table, latency_table
@@ -69,7 +69,7 @@ def cost(
     from wearsplit_cloud.store import devices, wearers
     from wearsplit_cloud.store.site import open_site
 
-    batch_s, setting = _batch_s(batch), load_setting(link, board, profiles, battery)
+    batch_s, setting = _batch_s(batch), load_hardware(link, board, profiles, battery)
     for output in (report, csv):
         check_output(output, *filter(None, [file]))
     if file and not device:

@@ -8,8 +8,8 @@ import typer
 
 import wearsplit
 from wearsplit_cloud.cli.common import (
+    DeviceStatus,
     Json,
-    Report,
     app,
     check_output,
     reads_files,
@@ -72,18 +72,18 @@ def evaluate(
             help="Also show the gain from S seconds of each activity of the wearer's own.",
         ),
     ] = None,
-    report: Report = Path("evaluation.html"),
+    report: DeviceStatus = Path("evaluation.html"),
     dask: Dask = None,
     as_json: Json = False,
 ) -> None:
     """Score a recipe or a model on people that it has never seen."""
     from wearsplit_cloud.evaluation.ablation import run_studies
-    from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster
+    from wearsplit_cloud.evaluation.cross_validation import SplitProtocol, cluster
     from wearsplit_cloud.reports.evaluation import write_evaluation
 
     if model and (ablate or sweep or own_data):
         raise WearsplitError("a finished model cannot be changed; those options go with --recipe")
-    protocol, studies = Protocol(folds, split), {}
+    protocol, studies = SplitProtocol(folds, split), {}
     check_output(report)
     if split == "datasets" and len(datasets) == 1 and datasets[0].is_dir():  # a folder of sets
         datasets = sorted(path for path in datasets[0].glob("[!.]*") if path.is_dir()) or datasets
@@ -99,13 +99,13 @@ def evaluate(
             window=window,
             stride=stride,
         )
-        outcomes, scored, caveat, trainer = evaluation._inner
+        predictions, scored, caveat, trainer = evaluation._inner
         if trainer:
             studies = run_studies(
                 trainer, data._inner, protocol, ablate=ablate, windows_s=sweep or (), own_s=own_data
             )
     say(caveat)
-    write_evaluation(report, outcomes.definite(), scored, data._inner, caveat, studies)
+    write_evaluation(report, predictions.definite(), scored, data._inner, caveat, studies)
     figures = evaluation.scores | {"report": str(report)}
     show(figures | studies if as_json else figures, as_json)
     for rows in studies.values() if not as_json else ():
@@ -127,20 +127,20 @@ def compare(
     folds: Folds = None,
     channels: Channels = None,
     split: Split = "people",
-    report: Report = Path("comparison.html"),
+    report: DeviceStatus = Path("comparison.html"),
     dask: Dask = None,
     as_json: Json = False,
 ) -> None:
     """Score recipes on the same people at the same moments, and test their differences."""
     from wearsplit_cloud.datasets import load_dataset
     from wearsplit_cloud.evaluation.compare import comparison, on_common_grid, run_recipes
-    from wearsplit_cloud.evaluation.cross_validation import Protocol, cluster
+    from wearsplit_cloud.evaluation.cross_validation import SplitProtocol, cluster
     from wearsplit_cloud.evaluation.splits import OPTIMISTIC
     from wearsplit_cloud.reports.comparison import write_comparison
     from wearsplit_cloud.training.recipe import load_recipes
 
     protocol, chosen = (
-        Protocol(folds, split),
+        SplitProtocol(folds, split),
         [each.changed(channels) for name in recipes for each in load_recipes(name)],
     )
     if len({recipe.name for recipe in chosen}) < len(chosen):

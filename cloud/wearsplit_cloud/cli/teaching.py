@@ -35,7 +35,7 @@ def _add_file(
     from wearsplit_cloud.store import labels
 
     sheet = read_sheet(path, ReadOptions(timezone=wearer.timezone, date_order=date_order))
-    spans, remarks = names.settle_all(
+    spans, remarks = names.resolve_all(
         tx, wearer.id, sheet.spans, load_catalogue(folder / FILE_NAME)
     )
     labels.add(tx, wearer.id, longest_first(spans) if note_overlaps(spans, path) else spans)
@@ -76,7 +76,7 @@ def label(
             options = ReadOptions(timezone=wearer.timezone, date_order=date_order)
             dates = DateReader(options.zone(), options.date_order)
             catalogue = load_catalogue(folder / FILE_NAME)
-            activity = names.settle(tx, wearer.id, activity, kind, catalogue, audit.COMMAND_LINE)
+            activity = names.resolve(tx, wearer.id, activity, kind, catalogue, audit.COMMAND_LINE)
             span = Span(dates.one(start), dates.one(end), activity)
             if dates.dateless:
                 raise WearsplitError(f"--start and --end need a date too. {_WHEN}")

@@ -63,12 +63,12 @@ def enroll(
 @app.command(rich_help_panel="Upkeep")
 def status(folder: Folder, as_json: Json = False) -> None:
     """Show each wearer's devices, and any messages that were set aside."""
-    from wearsplit_cloud.care.device_health import condition
+    from wearsplit_cloud.care.device_health import devices_health
     from wearsplit_cloud.store import set_aside, wearers
     from wearsplit_cloud.store.site import open_site
 
     with open_site(folder).read() as tx:
-        found = [condition(tx, wearer) for wearer in wearers.everyone(tx)]
+        found = [devices_health(tx, wearer) for wearer in wearers.everyone(tx)]
         counts = set_aside.counts(tx)
     if as_json:
         show({"wearers": [each.model_dump() for each in found], "counts": counts}, as_json)
@@ -139,7 +139,7 @@ def request_raw(
         is_late = time.monotonic() > deadline
         with database.write() as tx:
             if is_late:
-                nothing = raw_requests.Answer(refusal=f"no answer within {wait} s")
+                nothing = raw_requests.RawAnswer(refusal=f"no answer within {wait} s")
                 raw_requests.settle(tx, device.id, request, nothing)
             answer = raw_requests.collect(tx, request)
         if answer is None and is_late:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from wearsplit_cloud.validation import Table, explain
+from wearsplit_cloud.validation import TomlTable, explain
 from wearsplit_shared.errors import WearsplitError
 
 DAY_S = 86_400
@@ -17,7 +17,7 @@ _Amount = Annotated[float, Field(ge=0, lt=1e9)]
 _Positive = Annotated[float, Field(ge=1e-6, lt=1e9)]
 
 
-class LinkProfile(Table):
+class LinkProfile(TomlTable):
     wake_j: _Amount
     tail_w: _Amount
     tail_s: _Amount
@@ -30,27 +30,27 @@ class LinkProfile(Table):
     source: str = ""
 
 
-class Board(Table):
+class Board(TomlTable):
     idle_w: _Positive
     busy_w: _Amount
     slowdown: _Amount
     source: str = ""
 
 
-class Battery(Table):
+class Battery(TomlTable):
     mah: _Positive
     volts: _Positive
     source: str = ""
 
 
-class _Profiles(Table, extra="ignore"):
+class _Profiles(TomlTable, extra="ignore"):
     links: dict[str, LinkProfile]
     boards: dict[str, Board]
     battery: Battery
 
 
 @dataclass(frozen=True)
-class Setting:
+class Hardware:
     """One choice of link, board and battery, with the other links to compare."""
 
     link_name: str
@@ -74,9 +74,9 @@ class Exchange(NamedTuple):
         return self.up_bytes + self.down_bytes
 
 
-def load_setting(
+def load_hardware(
     link: str, board: str, path: Path | None = None, mah: float | None = None
-) -> Setting:
+) -> Hardware:
     table = tomllib.loads(Path(__file__).with_name("profiles.toml").read_text())
     try:
         _merge(table, tomllib.loads(path.read_text("utf-8-sig")) if path else {})
@@ -88,7 +88,7 @@ def load_setting(
     for kind, name, known in (("link", link, links), ("board", board, boards)):
         if name not in known:
             raise WearsplitError(f"there is no {kind} {name!r}; use one of {', '.join(known)}")
-    return Setting(link, board, links, boards[board], battery)
+    return Hardware(link, board, links, boards[board], battery)
 
 
 def _merge(table: dict[str, Any], changes: dict[str, Any]) -> None:
@@ -120,7 +120,7 @@ def radio_joules(exchanges: Iterable[Exchange], link: LinkProfile) -> dict[str, 
     return joules
 
 
-def battery_figures(radio_j: float, cpu_s: float, setting: Setting) -> dict[str, float]:
+def battery_figures(radio_j: float, cpu_s: float, setting: Hardware) -> dict[str, float]:
     """From a day's radio energy, and a day's CPU seconds on the board itself."""
     board, capacity_j = setting.board, setting.battery.mah * 3.6 * setting.battery.volts
     cpu_j = cpu_s * (board.busy_w - board.idle_w)

@@ -10,8 +10,8 @@ import numpy as np
 from wearsplit_cloud.cost.energy import (
     DAY_S,
     Exchange,
+    Hardware,
     LinkProfile,
-    Setting,
     battery_figures,
     radio_joules,
 )
@@ -26,7 +26,7 @@ SWEEP_S = (5, 10, 20, 30, 60, 120, 300, 600, 1800)
 
 
 @dataclass(frozen=True)
-class Trip:
+class RoundTrip:
     """One batch and its acknowledgement."""
 
     exchange: Exchange
@@ -38,7 +38,7 @@ class Trip:
     cloud_s: float
 
     @classmethod
-    def of(cls, row: Delivery, exchange: Exchange, link_s: float, cloud_s: float) -> "Trip":
+    def of(cls, row: Delivery, exchange: Exchange, link_s: float, cloud_s: float) -> "RoundTrip":
         return cls(
             exchange,
             row.bytes,
@@ -51,10 +51,10 @@ class Trip:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class TrafficPeriod:
     """What a device sent in so many seconds."""
 
-    trips: Sequence[Trip]
+    trips: Sequence[RoundTrip]
     seconds: float
     events: Sequence[Exchange] = ()
     report: Exchange | None = None
@@ -100,7 +100,7 @@ def _with_headers(exchange: Exchange) -> Exchange:
     return exchange._replace(up_bytes=exchange.up_bytes + tcp_ip_bytes(exchange))
 
 
-def _day(stretch: Stretch, link: LinkProfile, idle_s: float) -> _Day:
+def _day(stretch: TrafficPeriod, link: LinkProfile, idle_s: float) -> _Day:
     scale, exchanges = DAY_S / stretch.seconds, stretch.with_reconnects(idle_s)
     size, headers = (
         scale * sum(e.size for e in exchanges),
@@ -116,7 +116,7 @@ def _day(stretch: Stretch, link: LinkProfile, idle_s: float) -> _Day:
 
 
 def day_figures(
-    stretch: Stretch, cpu_s: float, slowdown: float, setting: Setting
+    stretch: TrafficPeriod, cpu_s: float, slowdown: float, setting: Hardware
 ) -> dict[str, Any]:
     """`cpu_s` is the agent's CPU time in a day."""
     scale, trips, link = DAY_S / stretch.seconds, stretch.trips, setting.link
@@ -149,7 +149,7 @@ def day_figures(
     return figures
 
 
-def _latencies(trips: Sequence[Trip], compute_s: float) -> dict[str, float]:
+def _latencies(trips: Sequence[RoundTrip], compute_s: float) -> dict[str, float]:
     counts = [trip.windows for trip in trips]
     waits = np.concatenate(
         [
@@ -170,7 +170,7 @@ def _latencies(trips: Sequence[Trip], compute_s: float) -> dict[str, float]:
     }
 
 
-def sweep(figures: dict[str, Any], setting: Setting) -> list[dict[str, Any]]:
+def sweep(figures: dict[str, Any], setting: Hardware) -> list[dict[str, Any]]:
     """What other batch intervals would cost, modelled from the sizes measured at one."""
     messages = max(figures["messages_per_day"], 1)
     down = figures["down_bytes_per_day"] / messages

@@ -4,8 +4,8 @@ from itertools import accumulate
 
 from pydantic import BaseModel, JsonValue
 
-from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting
-from wearsplit_cloud.cost.figures import FRAMING_BYTES, Stretch, Trip, day_figures
+from wearsplit_cloud.cost.energy import DAY_S, Exchange, Hardware
+from wearsplit_cloud.cost.figures import FRAMING_BYTES, RoundTrip, TrafficPeriod, day_figures
 from wearsplit_cloud.domain import Delivery, Device, Wearer
 from wearsplit_cloud.store import devices, ledger
 from wearsplit_cloud.store.database import Transaction
@@ -29,7 +29,7 @@ class DeviceCost(BaseModel):
 
 
 def from_ledger(
-    tx: Transaction, wearer: Wearer, device: Device, setting: Setting, days: float
+    tx: Transaction, wearer: Wearer, device: Device, setting: Hardware, days: float
 ) -> DeviceCost:
     since_ms = round(now_ms() - days * 1000 * DAY_S)
     deliveries = ledger.deliveries(tx, device.id, since_ms)
@@ -40,7 +40,7 @@ def from_ledger(
         own = [each for each in deliveries if each.mode == mode]
         seconds = sum(each.span_ms for each in own) / 1000
         # No slowdown, as the CPU time was measured on the board itself.
-        stretch = Stretch(_trips(own, seconds), seconds)
+        stretch = TrafficPeriod(_trips(own, seconds), seconds)
         figures = day_figures(stretch, usage.cpu_s * to_a_day, 1, setting)
         figures |= {"windows": sum(each.windows for each in own), "measured_watts": usage.watts}
         modes["raw_csv" if mode == "csv" else mode] = figures
@@ -55,12 +55,12 @@ def from_ledger(
     )
 
 
-def _trips(deliveries: list[Delivery], seconds: float) -> list[Trip]:
+def _trips(deliveries: list[Delivery], seconds: float) -> list[RoundTrip]:
     times_s = [each.at_ms / 1000 for each in deliveries]
     if times_s[-1] - times_s[0] <= seconds / 2:  # a fast replay: place them as if it had been live
         times_s = list(accumulate(each.span_ms / 1000 for each in deliveries))
     return [
-        Trip.of(
+        RoundTrip.of(
             each,
             Exchange(at_s, each.bytes + FRAMING_BYTES, _ACK_BYTES),
             each.link_ms / 1000,

@@ -17,7 +17,7 @@ from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.readers.delimited import text
 from wearsplit_shared.readers.delimited.clocks import day_number_us
 from wearsplit_shared.readers.delimited.layout import is_comment
-from wearsplit_shared.readers.recording import naming
+from wearsplit_shared.readers.recording import errors_naming_file
 from wearsplit_shared.signal.samples import SECOND
 
 MAX_SPANS = 100_000
@@ -102,7 +102,7 @@ def is_label_sheet(path: Path) -> bool:
 
 
 def read_sheet(path: Path, options: ReadOptions, origin_us: int | None = None) -> Sheet:
-    with naming(path):
+    with errors_naming_file(path):
         content = ""
         for block in text.blocks(partial(text.open_bytes, path)):
             if len(content := content + block) > _MAX_CHARACTERS:
@@ -120,7 +120,7 @@ def read_sheet(path: Path, options: ReadOptions, origin_us: int | None = None) -
         reader, spans = SpanReader(options, origin_us), []
         reader.look_ahead(_dated(cells, "start") for _, cells in entries[:2000])
         for line, cells in entries:
-            with naming(f"line {line}"):
+            with errors_naming_file(f"line {line}"):
                 spans.append(_span(cells, reader))
         return Sheet(spans, reader.is_relative)
 

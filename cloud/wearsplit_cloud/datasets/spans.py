@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 
-from wearsplit_cloud.domain import Span, check_label, laid_on
+from wearsplit_cloud.domain import Span, check_label, flatten_layers
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
@@ -96,4 +96,4 @@ def note_overlaps(spans: Iterable[Span], source: object) -> bool:
 
 
 def innermost(spans: list[Span], source: object) -> list[Span]:
-    return laid_on(longest_first(spans)) if note_overlaps(spans, source) else spans
+    return flatten_layers(longest_first(spans)) if note_overlaps(spans, source) else spans

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearsplit_cloud.days.profile import DAYTIME, Minutes, Rhythm
+from wearsplit_cloud.days.profile import DAYTIME, DayProfile, Minutes
 from wearsplit_shared.signal.samples import Bools, Floats
 
-USUAL_DAYS, LEAST_DAYS = 28, 10
+BASELINE_DAYS, LEAST_DAYS = 28, 10
 _DAY_MINUTES = 1440
 _MEAL_REACH, _MEAL_SHARE = 90, 0.6  # a mealtime has a meal this near, on this share of the days
 
 
-class Spread(NamedTuple):
+class RobustStats(NamedTuple):
     """Of one figure over the days. A few odd days do not move it."""
 
     median: float
@@ -24,7 +24,7 @@ class Spread(NamedTuple):
     high: float  # and one is higher
 
     @classmethod
-    def of(cls, figures: Iterable[float | None]) -> "Spread | None":
+    def of(cls, figures: Iterable[float | None]) -> "RobustStats | None":
         values = np.array([each for each in figures if each is not None])
         if len(values) < LEAST_DAYS:
             return None
@@ -48,22 +48,22 @@ def _periods(chosen: Bools) -> list[Minutes]:
 
 
 @dataclass(frozen=True)
-class Usual:
-    days: Sequence[Rhythm]
+class Baseline:
+    days: Sequence[DayProfile]
 
     @classmethod
-    def after(cls, earlier: Sequence[Rhythm]) -> "Usual":
-        return cls([day for day in earlier[-USUAL_DAYS:] if day.has_data])
+    def after(cls, earlier: Sequence[DayProfile]) -> "Baseline":
+        return cls([day for day in earlier[-BASELINE_DAYS:] if day.has_data])
 
     @cached_property
-    def up(self) -> Spread | None:
+    def up(self) -> RobustStats | None:
         """None for someone whose getting up is often not seen, as in a wheelchair."""
         known = [day.up for day in self.days if day.up is not None]
-        return Spread.of(known) if len(known) >= 0.7 * len(self.days) else None
+        return RobustStats.of(known) if len(known) >= 0.7 * len(self.days) else None
 
     @cached_property
-    def last_walk(self) -> Spread | None:
-        return Spread.of(day.last_walk for day in self.days)
+    def last_walk(self) -> RobustStats | None:
+        return RobustStats.of(day.last_walk for day in self.days)
 
     @cached_property
     def waking_hours(self) -> list[Minutes]:

@@ -8,8 +8,8 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from wearsplit_cloud.days.day import Day, Sleep, from_windows, laid_over
-from wearsplit_cloud.days.nights import Rest, runs_asleep
+from wearsplit_cloud.days.day import Day, DaySleep, from_windows, with_corrections
+from wearsplit_cloud.days.nights import SleepPeriods, runs_asleep
 from wearsplit_cloud.days.walks import stepping
 from wearsplit_cloud.domain import (
     CANNOT_TELL,
@@ -17,7 +17,7 @@ from wearsplit_cloud.domain import (
     NOT_WORN,
     STILL,
     WORN,
-    Stretch,
+    Segment,
     Windows,
 )
 from wearsplit_shared.measures.falls import Fall
@@ -31,7 +31,7 @@ def measured_days(
     first: date,
     last: date,
     zone: tzinfo,
-    corrections: Sequence[Stretch],
+    corrections: Sequence[Segment],
     falls: Sequence[Fall],
     now_ms: int,
 ) -> Iterator[Day]:
@@ -57,12 +57,14 @@ def measured_days(
 
 
 def plain_day(
-    windows: Windows, on: date, zone: tzinfo, corrections: Sequence[Stretch], now_ms: int
+    windows: Windows, on: date, zone: tzinfo, corrections: Sequence[Segment], now_ms: int
 ) -> Day:
     """Only its stretches."""
     start_ms, end_ms = local_ms(on, zone), local_ms(on + timedelta(1), zone)
     near = windows.starting(start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
-    return Day.of(on, zone, laid_over(from_windows(near), corrections, start_ms, end_ms), now_ms)
+    return Day.of(
+        on, zone, with_corrections(from_windows(near), corrections, start_ms, end_ms), now_ms
+    )
 
 
 def _steps_by_hour(windows: Windows, day: Day) -> list[int] | None:
@@ -72,14 +74,14 @@ def _steps_by_hour(windows: Windows, day: Day) -> list[int] | None:
     return [int(steps) for steps in np.bincount(hours, windows.steps.clip(min=0), 24)]
 
 
-def _sleep(windows: Windows, day: Day) -> Sleep:
+def _sleep(windows: Windows, day: Day) -> DaySleep:
     """A day's night is the longest sleep between the evening before and its own, at any hour."""
-    rest, dates = Rest(windows), [day.on + timedelta(offset) for offset in (-1, 0, 1)]
+    rest, dates = SleepPeriods(windows), [day.on + timedelta(offset) for offset in (-1, 0, 1)]
     evenings_ms = [local_ms(each, day.zone, _EVENING) for each in dates]
     last_night, next_night = (rest.night(*each) for each in pairwise(evenings_ms))
     nights = [night for night in (last_night, next_night) if night]
-    start_ms, end_ms = day.stretches[0].start_ms, day.stretches[-1].end_ms
-    return Sleep(last_night, rest.naps(start_ms, end_ms, nights))
+    start_ms, end_ms = day.segments[0].start_ms, day.segments[-1].end_ms
+    return DaySleep(last_night, rest.naps(start_ms, end_ms, nights))
 
 
 def _wear_s(windows: Windows) -> dict[str, float]:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 from itertools import groupby
 
-from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.days import history
 from wearsplit_cloud.days.day import Day
-from wearsplit_cloud.days.profile import Rhythm, rhythm_of
+from wearsplit_cloud.days.profile import DayProfile, profile_of
 from wearsplit_cloud.days.summaries import DayTotals, day_totals
 from wearsplit_cloud.domain import Document, Wearer
 from wearsplit_cloud.store import days
@@ -19,33 +19,40 @@ def dates(first: date, last: date) -> list[date]:
     return [first + timedelta(offset) for offset in range((last - first).days + 1)]
 
 
-class Records:
+class DayCache:
     """It reads in any transaction. What it had to work out is kept by `save`."""
 
-    def __init__(self, wearer: Wearer, catalogue: Catalogue, known: Repertoire, now_ms: int):
-        self._wearer, self._catalogue, self._known, self._now_ms = wearer, catalogue, known, now_ms
-        self._rhythms: dict[date, Rhythm] = {}
+    def __init__(
+        self, wearer: Wearer, catalogue: Catalogue, capabilities: Capabilities, now_ms: int
+    ):
+        self._wearer, self._catalogue, self._known, self._now_ms = (
+            wearer,
+            catalogue,
+            capabilities,
+            now_ms,
+        )
+        self._rhythms: dict[date, DayProfile] = {}
         self._unsaved: dict[date, dict[days.Part, Document]] = {}
         self._stale_from = date.max
 
-    def distrust(self, first: date) -> None:
+    def invalidate(self, first: date) -> None:
         """What is kept from this day on is out of date, unless it is final."""
         self._stale_from = first
 
-    def note(self, day: Day) -> Rhythm:
-        self._rhythms[day.on] = rhythm = rhythm_of(day, self._catalogue)
+    def note(self, day: Day) -> DayProfile:
+        self._rhythms[day.on] = profile = profile_of(day, self._catalogue)
         if day.end_ms <= self._now_ms:
             self._unsaved[day.on] = {
-                "rhythm": rhythm.model_dump(mode="json"),
+                "profile": profile.model_dump(mode="json"),
                 "totals": day_totals(day, self._catalogue, self._known).model_dump(mode="json"),
             }
-        return rhythm
+        return profile
 
-    def rhythms(self, tx: Transaction, first: date, last: date) -> list[Rhythm]:
+    def profiles(self, tx: Transaction, first: date, last: date) -> list[DayProfile]:
         wanted = dates(first, last)
         if unread := [on for on in wanted if on not in self._rhythms]:
-            for on, kept in self._kept(tx, unread[0], unread[-1], "rhythm").items():
-                self._rhythms.setdefault(on, Rhythm.model_validate(kept))
+            for on, kept in self._kept(tx, unread[0], unread[-1], "profile").items():
+                self._rhythms.setdefault(on, DayProfile.model_validate(kept))
         for day in self._load(tx, [on for on in wanted if on not in self._rhythms]):
             self.note(day)
         return [self._rhythms[on] for on in wanted]
@@ -59,7 +66,7 @@ class Records:
         return [found[on] for on in sorted(found)]
 
     @property
-    def has_news(self) -> bool:
+    def has_unsaved(self) -> bool:
         return bool(self._unsaved)
 
     def save(self, tx: Transaction, *, replace: bool = True) -> None:

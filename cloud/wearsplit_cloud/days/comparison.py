@@ -6,22 +6,22 @@ from typing import Literal
 
 from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.days import phrases
-from wearsplit_cloud.days.baseline import Spread
-from wearsplit_cloud.days.profile import DAYTIME, Rhythm
+from wearsplit_cloud.days.baseline import RobustStats
+from wearsplit_cloud.days.profile import DAYTIME, DayProfile
 
 WHOLE_DAY = 1440
 _DEVIATIONS, _LEAST_SHARE = 2.5, 0.25  # of the median: nearer to it than both is usual
 _WELL_OBSERVED = 0.8
 _LEAST_AVERAGED = 4  # days
 
-Reading = Callable[[Rhythm, int], float | None]  # of a day, up to this minute
+RoomReading = Callable[[DayProfile, int], float | None]  # of a day, up to this minute
 
 
 @dataclass(frozen=True)
 class Figure:
     title: str
     unit: Literal["seconds", "count", "clock"]
-    read: Reading
+    read: RoomReading
     least_change: float  # that is worth marking
     adds_up: bool = True  # over the day, so that a gap lowers it
     habit: str | None = None  # that must be recognised well enough
@@ -39,15 +39,15 @@ def _so_far(by_hour: Sequence[float] | None, minute: int) -> float | None:
     return sum(by_hour[:hour]) + (by_hour[hour] * part / 60 if part else 0)
 
 
-def _time_in(kind: str) -> Reading:
+def _time_in(kind: str) -> RoomReading:
     return lambda day, minute: _so_far(day.hourly_s[kind], minute)
 
 
-def _times(habit: str) -> Reading:
+def _times(habit: str) -> RoomReading:
     return lambda day, minute: sum(start < minute for start in day.habit_times.get(habit, ()))
 
 
-def _night_walks(day: Rhythm, _: int) -> int | None:
+def _night_walks(day: DayProfile, _: int) -> int | None:
     return day.night_walks if sum(day.hourly_s["observed"][:5]) >= 4 * 3600 else None
 
 
@@ -81,7 +81,7 @@ def visible(catalogue: Catalogue, trusted: Collection[str]) -> list[str]:
     return [name for name, figure in FIGURES.items() if figure.habit in (None, *habits)]
 
 
-def is_whole(day: Rhythm, minute: int = WHOLE_DAY) -> bool:
+def is_whole(day: DayProfile, minute: int = WHOLE_DAY) -> bool:
     """Whether enough of its daytime, up to this minute, was observed for its totals to count."""
     start, end = 60 * DAYTIME[0], min(60 * DAYTIME[1], minute)
     if end <= start:
@@ -90,7 +90,7 @@ def is_whole(day: Rhythm, minute: int = WHOLE_DAY) -> bool:
     return seen_s[1] - seen_s[0] >= _WELL_OBSERVED * 60 * (end - start)
 
 
-def values(name: str, days: Iterable[Rhythm], minute: int = WHOLE_DAY) -> list[float | None]:
+def values(name: str, days: Iterable[DayProfile], minute: int = WHOLE_DAY) -> list[float | None]:
     """One for each day: None where it does not count."""
     figure = FIGURES[name]
     return [
@@ -108,8 +108,8 @@ class Range:
     high: float
 
     @classmethod
-    def of(cls, name: str, days: Iterable[Rhythm], minute: int = WHOLE_DAY) -> "Range | None":
-        figure, spread = FIGURES[name], Spread.of(values(name, days, minute))
+    def of(cls, name: str, days: Iterable[DayProfile], minute: int = WHOLE_DAY) -> "Range | None":
+        figure, spread = FIGURES[name], RobustStats.of(values(name, days, minute))
         if spread is None:
             return None
         share = _LEAST_SHARE * spread.median if figure.adds_up else 0
@@ -120,9 +120,9 @@ class Range:
         return cls(spread.median, low, max(spread.median + reach, spread.high))
 
     @classmethod
-    def of_means(cls, name: str, days: Sequence[Rhythm], length: int) -> "Range | None":
+    def of_means(cls, name: str, days: Sequence[DayProfile], length: int) -> "Range | None":
         """For a mean over so many days, which varies less than one day does."""
-        figure, spread = FIGURES[name], Spread.of(values(name, days))
+        figure, spread = FIGURES[name], RobustStats.of(values(name, days))
         if spread is None or length < _LEAST_AVERAGED:
             return cls.of(name, days)
         error = spread.deviation * (1 / length + 1 / len(days)) ** 0.5
@@ -157,7 +157,7 @@ class Comparison:
         return {"low": f"{low} than usual", "high": f"{high} than usual"}.get(self.outside, "")
 
 
-def compare(name: str, day: Rhythm, usual: Range | None, minute: int = WHOLE_DAY) -> Comparison:
+def compare(name: str, day: DayProfile, usual: Range | None, minute: int = WHOLE_DAY) -> Comparison:
     """`minute` is how far the day has come, and `usual` should be for that time of day."""
     figure = FIGURES[name]
     # A day that is not over has nothing after that minute, so all of it is read.
@@ -168,7 +168,7 @@ def compare(name: str, day: Rhythm, usual: Range | None, minute: int = WHOLE_DAY
 
 
 def compare_day(
-    names: Iterable[str], day: Rhythm, earlier: Sequence[Rhythm], minute: int = WHOLE_DAY
+    names: Iterable[str], day: DayProfile, earlier: Sequence[DayProfile], minute: int = WHOLE_DAY
 ) -> dict[str, Comparison]:
     """Without the figures of which nothing is known, on that day or the earlier ones."""
     found = (compare(name, day, Range.of(name, earlier, minute), minute) for name in names)

@@ -13,7 +13,7 @@ import numpy as np
 from wearsplit_cloud.activities.catalogue import LATER, UNOBSERVED, Catalogue
 from wearsplit_cloud.days.nights import Night, Period
 from wearsplit_cloud.days.walks import Stepping
-from wearsplit_cloud.domain import MISSING, Stretch, Windows
+from wearsplit_cloud.domain import MISSING, Segment, Windows
 from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.times import (
     FAR_FUTURE,
@@ -25,13 +25,13 @@ PARTS = ("active", "sedentary", "other", "still", "unknown", "not_worn", "missin
 _ALWAYS = (FAR_PAST, FAR_FUTURE)
 
 
-class Occasion(NamedTuple):
+class Episode(NamedTuple):
     start_ms: int
     end_ms: int
     seconds: float  # spent on it, without the pauses
 
 
-def from_windows(windows: Windows) -> list[Stretch]:
+def from_windows(windows: Windows) -> list[Segment]:
     """Windows in order of their start. Where two overlap, each gets the nearer half."""
     if not len(windows):
         return []
@@ -45,13 +45,13 @@ def from_windows(windows: Windows) -> list[Stretch]:
     )
     firsts = np.flatnonzero(np.append(True, ~touching | (names[1:] != names[:-1])))
     lasts = np.append(firsts[1:], len(names)) - 1
-    return list(map(Stretch, starts[firsts].tolist(), ends[lasts].tolist(), names[firsts].tolist()))
+    return list(map(Segment, starts[firsts].tolist(), ends[lasts].tolist(), names[firsts].tolist()))
 
 
-def clipped(stretches: Sequence[Stretch], start_ms: int, end_ms: int) -> list[Stretch]:
+def clipped(segments: Sequence[Segment], start_ms: int, end_ms: int) -> list[Segment]:
     """What lies between these times, of stretches that are in order and do not overlap."""
-    first = bisect_right(stretches, start_ms, key=lambda each: each.end_ms)
-    inside = list(stretches[first : bisect_left(stretches, end_ms, key=lambda each: each.start_ms)])
+    first = bisect_right(segments, start_ms, key=lambda each: each.end_ms)
+    inside = list(segments[first : bisect_left(segments, end_ms, key=lambda each: each.start_ms)])
     if not inside or end_ms <= start_ms:
         return []
     inside[0] = inside[0]._replace(start_ms=max(inside[0].start_ms, start_ms))
@@ -59,11 +59,11 @@ def clipped(stretches: Sequence[Stretch], start_ms: int, end_ms: int) -> list[St
     return inside
 
 
-def laid_over(
-    below: Sequence[Stretch], above: Sequence[Stretch], start_ms: int, end_ms: int
-) -> list[Stretch]:
+def with_corrections(
+    below: Sequence[Segment], above: Sequence[Segment], start_ms: int, end_ms: int
+) -> list[Segment]:
     """From start to end: `above` wherever it has something, and `below` in between."""
-    result: list[Stretch] = []
+    result: list[Segment] = []
     for top in clipped(above, start_ms, end_ms):
         if top.start_ms > start_ms:
             result += clipped(below, start_ms, top.start_ms)
@@ -72,7 +72,7 @@ def laid_over(
     return result + clipped(below, start_ms, end_ms)
 
 
-class Sleep(NamedTuple):
+class DaySleep(NamedTuple):
     night: Night | None  # the one that ended on this day
     naps: list[Period]
 
@@ -81,27 +81,27 @@ class Sleep(NamedTuple):
 class Day:
     on: date
     zone: tzinfo
-    stretches: list[Stretch]  # from midnight to midnight, without a gap
+    segments: list[Segment]  # from midnight to midnight, without a gap
     stepping: Stepping | None = None  # these are None where they were not measured
-    sleep: Sleep | None = None
+    sleep: DaySleep | None = None
     wear_s: Mapping[str, float] = field(default_factory=dict)
     falls: Sequence[Fall] = ()
     steps_by_hour: list[int] | None = None  # of the clock
     asleep: Sequence[tuple[int, int]] = ()  # from and until, whether in a night or a nap
 
     @classmethod
-    def of(cls, day: date, zone: tzinfo, known: Sequence[Stretch], now_ms: int) -> "Day":
+    def of(cls, day: date, zone: tzinfo, known: Sequence[Segment], now_ms: int) -> "Day":
         start_ms, end_ms = local_ms(day, zone), local_ms(day + timedelta(1), zone)
-        blank = [Stretch(_ALWAYS[0], now_ms, MISSING), Stretch(now_ms, _ALWAYS[1], LATER)]
-        return cls(day, zone, laid_over(blank, known, start_ms, end_ms))
+        blank = [Segment(_ALWAYS[0], now_ms, MISSING), Segment(now_ms, _ALWAYS[1], LATER)]
+        return cls(day, zone, with_corrections(blank, known, start_ms, end_ms))
 
     @property
     def start_ms(self) -> int:
-        return self.stretches[0].start_ms
+        return self.segments[0].start_ms
 
     @property
     def end_ms(self) -> int:
-        return self.stretches[-1].end_ms
+        return self.segments[-1].end_ms
 
     def at(self, hour: float) -> int:
         return self.at_minute(60 * hour)
@@ -121,10 +121,10 @@ class Day:
 
     @cached_property
     def totals_s(self) -> dict[str, float]:
-        return _seconds(self.stretches)
+        return _seconds(self.segments)
 
     def seconds(self, start_ms: int, end_ms: int) -> dict[str, float]:
-        return _seconds(clipped(self.stretches, start_ms, end_ms))
+        return _seconds(clipped(self.segments, start_ms, end_ms))
 
     def met_of(self, activity: str, catalogue: Catalogue) -> float | None:
         """That of walking follows its cadence, where steps were counted."""
@@ -152,22 +152,22 @@ class Day:
 
     def occasions(
         self, habit: str, catalogue: Catalogue, between: tuple[int, int] = _ALWAYS
-    ) -> list[Occasion]:
-        rule, found = catalogue.habits[habit], list[Occasion]()
+    ) -> list[Episode]:
+        rule, found = catalogue.habits[habit], list[Episode]()
         own = {habit} | {name for name, each in catalogue.activities.items() if each.habit == habit}
-        for start_ms, end_ms, activity in clipped(self.stretches, *between):
+        for start_ms, end_ms, activity in clipped(self.segments, *between):
             if activity not in own:
                 continue
             seconds = (end_ms - start_ms) / 1000
             if found and start_ms - found[-1].end_ms <= 1000 * rule.join_s:
-                found[-1] = Occasion(found[-1].start_ms, end_ms, found[-1].seconds + seconds)
+                found[-1] = Episode(found[-1].start_ms, end_ms, found[-1].seconds + seconds)
             else:
-                found.append(Occasion(start_ms, end_ms, seconds))
+                found.append(Episode(start_ms, end_ms, seconds))
         return [occasion for occasion in found if occasion.seconds >= rule.least_s]
 
 
-def _seconds(stretches: Sequence[Stretch]) -> dict[str, float]:
+def _seconds(segments: Sequence[Segment]) -> dict[str, float]:
     totals_ms: dict[str, int] = defaultdict(int)
-    for start_ms, end_ms, activity in stretches:
+    for start_ms, end_ms, activity in segments:
         totals_ms[activity] += end_ms - start_ms
     return {activity: ms / 1000 for activity, ms in totals_ms.items()}

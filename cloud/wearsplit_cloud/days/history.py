@@ -10,7 +10,7 @@ from wearsplit_cloud.days.day import Day, clipped
 from wearsplit_cloud.domain import LONGEST_WINDOW_MS, Device, Row, Wearer, Windows
 from wearsplit_cloud.store import blocks, devices, falls, labels
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_shared.measures.falls import standing
+from wearsplit_shared.measures.falls import not_withdrawn
 from wearsplit_shared.times import (
     DAY_MS,
     FAR_PAST,
@@ -91,7 +91,7 @@ def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: 
     zone, own = wearer.zone, devices.of_wearer(tx, wearer.id)
     whole_period = local_ms(first, zone), local_ms(last + timedelta(1), zone)
     corrections = labels.between(tx, wearer.id, *whole_period)
-    fallen = standing(falls.between(tx, wearer.id, *whole_period))
+    fallen = not_withdrawn(falls.between(tx, wearer.id, *whole_period))
     between = partial(windows_between, tx, own)
     return list(measured_days(between, first, last, zone, corrections, fallen, now_ms))
 
@@ -105,6 +105,6 @@ def day_and_day_before(
     until_ms = local_ms(on + timedelta(2), zone)
     windows = windows_between(tx, own, start_ms - LONGEST_WINDOW_MS, until_ms)
     corrections = labels.between(tx, wearer.id, start_ms, end_ms)
-    fallen = standing(falls.between(tx, wearer.id, start_ms, end_ms))
+    fallen = not_withdrawn(falls.between(tx, wearer.id, start_ms, end_ms))
     (day,) = measured_days(windows.starting, on, on, zone, corrections, fallen, now_ms)
     return day, plain_day(windows, before, zone, corrections, now_ms)

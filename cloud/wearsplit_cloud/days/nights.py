@@ -36,7 +36,7 @@ class Night:
     times_up: int  # wakings in which the wearer walked
 
 
-class Rest:
+class SleepPeriods:
     """The sleep in some windows, which should reach well beyond the period of interest."""
 
     def __init__(self, windows: Windows) -> None:

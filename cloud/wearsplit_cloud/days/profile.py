@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from wearsplit_cloud.activities.catalogue import LATER, UNOBSERVED, Catalogue
-from wearsplit_cloud.days.day import Day, Occasion
-from wearsplit_cloud.days.inactivity import MOTIONLESS, spells
+from wearsplit_cloud.days.day import Day, Episode
+from wearsplit_cloud.days.inactivity import MOTIONLESS, inactivity_bouts
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL
 from wearsplit_shared.signal.samples import Ints
 from wearsplit_shared.times import MINUTE_MS
@@ -36,7 +36,7 @@ QUARTERS = {
 }
 
 
-class Rhythm(BaseModel, frozen=True):
+class DayProfile(BaseModel, frozen=True):
     on: date
     has_data: bool
     observed: float  # the share of the daytime
@@ -58,12 +58,12 @@ class Rhythm(BaseModel, frozen=True):
     night_walks: int  # from midnight until five
 
 
-class Rising(NamedTuple):
+class GetUpTime(NamedTuple):
     at_ms: int
     is_sure: bool  # until then it may be a trip to the toilet
 
 
-def rising(day: Day, catalogue: Catalogue, until_ms: int) -> Rising | None:
+def rising(day: Day, catalogue: Catalogue, until_ms: int) -> GetUpTime | None:
     """The morning's first walk after which the wearer stays up."""
     since = (day.at(_EARLIEST_RISING), until_ms)
     for start_ms, _, _ in day.occasions("walking", catalogue, since):
@@ -72,13 +72,13 @@ def rising(day: Day, catalogue: Catalogue, until_ms: int) -> Rising | None:
         moving_s = sum(s for name, s in seconds.items() if name not in (*MOTIONLESS, *UNOBSERVED))
         walks = day.occasions("walking", catalogue, (start_ms, min(end_ms, until_ms)))
         if sum(walk.seconds for walk in walks) >= _LEAST_WALKING_S and moving_s >= _LEAST_MOVING_S:
-            return Rising(start_ms, is_sure=True)
+            return GetUpTime(start_ms, is_sure=True)
         if until_ms < end_ms:
-            return Rising(start_ms, is_sure=False)
+            return GetUpTime(start_ms, is_sure=False)
     return None
 
 
-def _trips(walks: list[Occasion]) -> int:
+def _trips(walks: list[Episode]) -> int:
     """There and back is one."""
     return bool(walks) + sum(b.start_ms - a.end_ms > _SAME_TRIP_MS for a, b in pairwise(walks))
 
@@ -108,7 +108,7 @@ def _so_far_ms(periods: Sequence[tuple[int, int]], moments_ms: list[int]) -> Int
     return totals_ms
 
 
-def _letter(seconds: Counter[str]) -> str:
+def _notification(seconds: Counter[str]) -> str:
     if seconds["active"] >= 60:
         return "a" if seconds["active"] >= 300 else "m"
     if seconds["asleep"] >= 450:
@@ -124,17 +124,20 @@ def _letter(seconds: Counter[str]) -> str:
     return max(amounts, key=amounts.__getitem__)
 
 
-def rhythm_of(day: Day, catalogue: Catalogue) -> Rhythm:
+def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
     def minutes(periods: Iterable[tuple[int, int]]) -> list[Minutes]:
         return [(day.minute_of(start_ms), day.minute_of(end_ms)) for start_ms, end_ms in periods]
 
     daytime = day.at(DAYTIME[0]), day.at(DAYTIME[1])
-    up, resting = rising(day, catalogue, day.end_ms), list(spells(day.stretches, catalogue))
+    up, resting = (
+        rising(day, catalogue, day.end_ms),
+        list(inactivity_bouts(day.segments, catalogue)),
+    )
     evening = day.occasions("walking", catalogue, (day.at(_EARLIEST_BEDTIME), day.end_ms))
-    quiet = [(still[0].start_ms, still[-1].end_ms) for s in resting if (still := s.stretches)]
+    quiet = [(still[0].start_ms, still[-1].end_ms) for s in resting if (still := s.segments)]
     night = day.sleep.night if day.sleep else None
     quarters = _by_quarter(day, catalogue)
-    return Rhythm(
+    return DayProfile(
         total_s=day.totals_s,
         hourly_s={
             kind: [sum(each[kind] for each in quarters[at : at + 4]) for at in range(0, 96, 4)]
@@ -144,7 +147,7 @@ def rhythm_of(day: Day, catalogue: Catalogue) -> Rhythm:
             habit: [day.minute_of(each.start_ms) for each in day.occasions(habit, catalogue)]
             for habit in catalogue.habits
         },
-        quarters="".join(map(_letter, quarters)),
+        quarters="".join(map(_notification, quarters)),
         longest_walk_s=day.stepping.longest_walk_s if day.stepping else None,
         on=day.on,
         has_data=bool(day.totals_s.keys() - {MISSING, LATER}),
@@ -156,11 +159,11 @@ def rhythm_of(day: Day, catalogue: Catalogue) -> Rhythm:
         meals=minutes(meal[:2] for meal in day.occasions("eating", catalogue)),
         unseen=minutes(
             (start_ms, end_ms)
-            for start_ms, end_ms, name in day.stretches
+            for start_ms, end_ms, name in day.segments
             if name in UNOBSERVED or (name == STILL and end_ms - start_ms >= _PERHAPS_OFF_MS)
         ),
         quiet=minutes(each for each in quiet if each[1] - each[0] >= _LEAST_QUIET_MS),
-        absent=minutes(each[:2] for each in day.stretches if each.activity == MISSING),
+        absent=minutes(each[:2] for each in day.segments if each.activity == MISSING),
         moved_ms=resting[-1].moved_ms,
         night_s=night.asleep_ms // 1000 if night else None,
         night_walks=_trips(day.occasions("walking", catalogue, (day.start_ms, day.at(5)))),

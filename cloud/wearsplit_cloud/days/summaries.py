@@ -6,12 +6,12 @@ from datetime import date, tzinfo
 
 from pydantic import BaseModel
 
-from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import ITEMS, LATER, Catalogue
-from wearsplit_cloud.days.day import Day, Sleep
+from wearsplit_cloud.days.day import Day, DaySleep
 from wearsplit_cloud.days.walks import Stepping
 from wearsplit_cloud.domain import STATES, Alert, Level
-from wearsplit_shared.measures.falls import Outcome
+from wearsplit_shared.measures.falls import FallOutcome
 from wearsplit_shared.times import iso
 
 _OBSERVED_PARTS = ("active", "sedentary", "other", "still", "unknown")
@@ -131,18 +131,18 @@ def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
         level=alert.level,
         day=alert.day.isoformat() if alert.day else None,
         cleared=iso(alert.cleared_ms, zone) if alert.cleared_ms else None,
-        passed=alert.passed or None,
+        passed=alert.resolution or None,
     )
 
 
 def _activities(
-    seconds: Mapping[str, float], catalogue: Catalogue, known: Repertoire
+    seconds: Mapping[str, float], catalogue: Catalogue, capabilities: Capabilities
 ) -> list[ActivityTotal]:
     totals = [
         ActivityTotal(
             activity=name,
             seconds=total,
-            needs_examples=name in known.weak,
+            needs_examples=name in capabilities.weak,
             met=meaning.met,
             intensity=meaning.intensity,
         )
@@ -152,9 +152,9 @@ def _activities(
     return sorted(totals, key=lambda total: -total.seconds)
 
 
-def day_totals(day: Day, catalogue: Catalogue, known: Repertoire) -> DayTotals:
-    observable, habits = catalogue.observable({*known.classes, *day.totals_s}), {}
-    doubtful = catalogue.observable(known.weak) - catalogue.observable(known.trusted)
+def day_totals(day: Day, catalogue: Catalogue, capabilities: Capabilities) -> DayTotals:
+    observable, habits = catalogue.observable({*capabilities.classes, *day.totals_s}), {}
+    doubtful = catalogue.observable(capabilities.weak) - catalogue.observable(capabilities.trusted)
     for habit in catalogue.habits:
         occasions = day.occasions(habit, catalogue)
         seconds = sum(each.seconds for each in occasions)
@@ -166,13 +166,13 @@ def day_totals(day: Day, catalogue: Catalogue, known: Repertoire) -> DayTotals:
         )
     return DayTotals(
         date=day.on,
-        length_s=(day.stretches[-1].end_ms - day.stretches[0].start_ms) // 1000,
+        length_s=(day.segments[-1].end_ms - day.segments[0].start_ms) // 1000,
         parts_s=day.parts(catalogue),
         met_hours=round(day.met_hours(catalogue), 2),
         habits=habits,
         activities=[
             each.model_copy(update={"met": day.met_of(each.activity, catalogue)})
-            for each in _activities(day.totals_s, catalogue, known)
+            for each in _activities(day.totals_s, catalogue, capabilities)
         ],
         wear_s=day.wear_s,
         stepping=day.stepping,
@@ -181,7 +181,7 @@ def day_totals(day: Day, catalogue: Catalogue, known: Repertoire) -> DayTotals:
     )
 
 
-def _sleep_total(sleep: Sleep) -> SleepTotal:
+def _sleep_total(sleep: DaySleep) -> SleepTotal:
     night = sleep.night
     return SleepTotal(
         night_s=night.asleep_ms // 1000 if night else None,
@@ -192,7 +192,7 @@ def _sleep_total(sleep: Sleep) -> SleepTotal:
     )
 
 
-def _sleep_with_times(sleep: Sleep, zone: tzinfo) -> SleepWithTimes:
+def _sleep_with_times(sleep: DaySleep, zone: tzinfo) -> SleepWithTimes:
     return SleepWithTimes(
         **dict(_sleep_total(sleep)),
         to_bed=iso(sleep.night.to_bed_ms, zone) if sleep.night else None,
@@ -204,14 +204,14 @@ def _sleep_with_times(sleep: Sleep, zone: tzinfo) -> SleepWithTimes:
     )
 
 
-def day_with_times(day: Day, catalogue: Catalogue, known: Repertoire) -> DayWithTimes:
+def day_with_times(day: Day, catalogue: Catalogue, capabilities: Capabilities) -> DayWithTimes:
     def occasions(habit: str) -> list[HabitOccasion]:
         return [
             HabitOccasion(start=iso(start, day.zone), end=iso(end, day.zone), seconds=seconds)
             for start, end, seconds in day.occasions(habit, catalogue)
         ]
 
-    totals = day_totals(day, catalogue, known)
+    totals = day_totals(day, catalogue, capabilities)
     habits = {
         name: HabitWithTimes(**dict(total), occasions=occasions(name))
         for name, total in totals.habits.items()
@@ -220,7 +220,7 @@ def day_with_times(day: Day, catalogue: Catalogue, known: Repertoire) -> DayWith
         PossibleFall(
             time=iso(fall.at_ms, day.zone),
             confidence=fall.confidence / 1000,
-            urgent=fall.outcome == Outcome.URGENT,
+            urgent=fall.outcome == FallOutcome.URGENT,
         )
         for fall in day.falls
     ]
@@ -235,11 +235,11 @@ def day_with_times(day: Day, catalogue: Catalogue, known: Repertoire) -> DayWith
 def timeline(day: Day) -> list[TimelineEntry]:
     return [
         TimelineEntry(start=iso(start, day.zone), end=iso(end, day.zone), activity=activity)
-        for start, end, activity in day.stretches
+        for start, end, activity in day.segments
     ]
 
 
-def trends(totals: list[DayTotals], catalogue: Catalogue, known: Repertoire) -> Trends:
+def trends(totals: list[DayTotals], catalogue: Catalogue, capabilities: Capabilities) -> Trends:
     seconds: dict[str, float] = defaultdict(float)
     for activity in (each for day in totals for each in day.activities):
         seconds[activity.activity] += activity.seconds
@@ -247,9 +247,9 @@ def trends(totals: list[DayTotals], catalogue: Catalogue, known: Repertoire) -> 
         first=totals[0].date,
         last=totals[-1].date,
         days_with_data=sum(any(day.parts_s[part] for part in _OBSERVED_PARTS) for day in totals),
-        activities=_activities(seconds, catalogue, known),
+        activities=_activities(seconds, catalogue, capabilities),
         daily_living=_daily_living(
-            totals, catalogue, catalogue.observable({*known.classes, *seconds})
+            totals, catalogue, catalogue.observable({*capabilities.classes, *seconds})
         ),
         days=totals,
     )

@@ -22,9 +22,9 @@ class Finding:
     level: Level
     text: str
     day: date | None = None  # whose data shows it; None if it is about a device
-    passed: str = ""  # how the cause has passed, if it has
+    resolution: str = ""  # how the cause has passed, if it has
     replaces: tuple[str, str] | None = None  # the kind and key of a milder alert about this cause
-    asks_nothing: bool = False
+    needs_no_answer: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,14 +40,14 @@ class Alert:
     acknowledged_ms: int | None
     acknowledged_by: str | None
     cleared_ms: int | None
-    passed: str
+    resolution: str
 
     @property
     def is_open(self) -> bool:
         return self.acknowledged_ms is None and self.cleared_ms is None
 
 
-class Wishes(BaseModel, frozen=True):
+class ChannelPreferences(BaseModel, frozen=True):
     """What a person wants to hear on one channel, and when."""
 
     levels: list[Level] = [WARNING, URGENT]
@@ -63,5 +63,5 @@ class Channel:
     user: int
     label: str
     url: str  # a secret: it is never shown or logged
-    wishes: Wishes
+    preferences: ChannelPreferences
     problem: str  # with the last message, if there was one

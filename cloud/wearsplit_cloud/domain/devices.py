@@ -30,7 +30,7 @@ _Total = Annotated[float, BeforeValidator(lambda value: _amount(value) or 0)]
 _Gauge = Annotated[int | float | None, BeforeValidator(_amount)]
 
 
-class Report(BaseModel, frozen=True):
+class DeviceStatus(BaseModel, frozen=True):
     """What an agent says about itself (docs/mqtt.md). Any release may send one, so what cannot be
     understood is left out, and never refused."""
 
@@ -88,7 +88,7 @@ class Device:
     revoked: bool
     enrolled_ms: int
     seen_ms: int | None
-    report: Report
+    report: DeviceStatus
     backlog: Backlog
     changed_ms: int | None  # the alert rules have not seen its data from this time on
     raw_request: RawRequest | None

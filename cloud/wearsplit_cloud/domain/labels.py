@@ -21,7 +21,7 @@ class Span(NamedTuple):
     label: str
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """A part of a day with one activity or state."""
 
     start_ms: int
@@ -29,10 +29,10 @@ class Stretch(NamedTuple):
     activity: str
 
 
-Interval = TypeVar("Interval", Span, Stretch)
+Interval = TypeVar("Interval", Span, Segment)
 
 
-def laid_on(layers: Iterable[Interval]) -> list[Interval]:
+def flatten_layers(layers: Iterable[Interval]) -> list[Interval]:
     """What shows when each is laid over those before it: in order, and not overlapping."""
     shown: list[Interval] = []
     for top in layers:

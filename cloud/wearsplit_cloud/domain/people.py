@@ -15,7 +15,7 @@ Document = dict[str, JsonValue]
 NOT_WORN_MINUTES = 90  # a sleeper stirs within this time; a watch on a table does not
 
 
-class Care(BaseModel, frozen=True):
+class WearerSettings(BaseModel, frozen=True):
     """What has been chosen for one wearer."""
 
     routines: dict[str, str] = {}  # for a habit, the time of day by which it is expected
@@ -40,7 +40,7 @@ class Wearer:
     id: str
     name: str
     timezone: str
-    care: Care
+    settings: WearerSettings
     drift: str  # why the model seems not to fit them, if it does not
 
     @property
@@ -48,7 +48,7 @@ class Wearer:
         return zone_named(self.timezone)
 
 
-class Reading(NamedTuple):
+class RoomReading(NamedTuple):
     """What a sensor in the wearer's house said."""
 
     at_ms: int
@@ -67,7 +67,7 @@ class User:
     wearer: str | None  # the wearer that they are, if they are one
 
 
-class Event(BaseModel, frozen=True):
+class AuditEntry(BaseModel, frozen=True):
     """An entry of the audit log."""
 
     at: str

@@ -5,18 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from wearsplit_cloud.datasets.dataset import Dataset
-from wearsplit_cloud.evaluation.cross_validation import Protocol, cross_validate, with_own_data
-from wearsplit_cloud.training.scores import Outcomes
+from wearsplit_cloud.evaluation.cross_validation import SplitProtocol, cross_validate, with_own_data
+from wearsplit_cloud.training.scores import Predictions
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
 
 Studies = dict[str, list[dict[str, Any]]]
 
 
-def _scores(outcomes: Outcomes) -> dict[str, Any]:
+def _scores(predictions: Predictions) -> dict[str, Any]:
     return {
         name: value
-        for name, value in outcomes.summary().items()
+        for name, value in predictions.summary().items()
         if name in ("macro_f1", "smoothed_macro_f1", "windows")
     }
 
@@ -36,7 +36,7 @@ def _without(dataset: Dataset, channels: tuple[str, ...]) -> Dataset:
 def run_studies(
     trainer: Trainer,
     dataset: Dataset,
-    protocol: Protocol,
+    protocol: SplitProtocol,
     *,
     ablate: bool,
     windows_s: Sequence[float],

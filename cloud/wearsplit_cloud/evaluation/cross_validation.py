@@ -13,25 +13,25 @@ from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation.splits import OPTIMISTIC, first_seconds
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.progress import track
-from wearsplit_cloud.training.data.vocabulary import is_vague
+from wearsplit_cloud.training.data.vocabulary import is_partial_label
 from wearsplit_cloud.training.data.windows import cut, folds
-from wearsplit_cloud.training.scores import Outcomes, run_model
+from wearsplit_cloud.training.scores import Predictions, run_model
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.signal.samples import Bools
 
-Result = tuple[Outcomes, Model]
+Result = tuple[Predictions, Model]
 
 
-class Scored(NamedTuple):
-    outcomes: Outcomes
+class ScoredRun(NamedTuple):
+    predictions: Predictions
     model: Model  # one of those that were scored
     caveat: str  # what a reader must know about the outcomes
     trainer: Trainer | None = None  # if it was a recipe that was scored
 
 
 @dataclass(frozen=True)
-class Protocol:
+class SplitProtocol:
     folds: str | None = None  # a number, or loso
     split: str = "people"
 
@@ -110,7 +110,7 @@ def _run(jobs: Sequence[Callable[[], Result]]) -> Result:
         )
     )
     first, model = next(results)
-    return Outcomes.join([first, *(outcomes for outcomes, _ in results)]), model
+    return Predictions.join([first, *(predictions for predictions, _ in results)]), model
 
 
 def _on_people(trainer: Trainer, held: list[str]) -> Result:
@@ -119,9 +119,9 @@ def _on_people(trainer: Trainer, held: list[str]) -> Result:
 
 
 def _on_set(trainer: Trainer, held: list[str]) -> Result:
-    outcomes, model = _on_people(trainer, held)
-    could_be_known = np.isin(outcomes.truth, model.classes) | is_vague(outcomes.truth)
-    return outcomes[np.flatnonzero(could_be_known)], model
+    predictions, model = _on_people(trainer, held)
+    could_be_known = np.isin(predictions.truth, model.classes) | is_partial_label(predictions.truth)
+    return predictions[np.flatnonzero(could_be_known)], model
 
 
 def _on_rows(trainer: Trainer, train: Bools, test: Bools) -> Result:
@@ -129,7 +129,7 @@ def _on_rows(trainer: Trainer, train: Bools, test: Bools) -> Result:
     return run_model(model, trainer.labelled[test]), model
 
 
-def cross_validate(trainer: Trainer, protocol: Protocol) -> Result:
+def cross_validate(trainer: Trainer, protocol: SplitProtocol) -> Result:
     if protocol.split == "people":
         return _run([partial(_on_people, trainer, held) for held in protocol.groups(trainer)])
     if protocol.split == "datasets":
@@ -138,7 +138,7 @@ def cross_validate(trainer: Trainer, protocol: Protocol) -> Result:
     return _run([partial(_on_rows, trainer, *split) for split in splits])
 
 
-def with_own_data(trainer: Trainer, protocol: Protocol, seconds: float) -> list[Outcomes]:
+def with_own_data(trainer: Trainer, protocol: SplitProtocol, seconds: float) -> list[Predictions]:
     """The same later windows of the held-out people, without and with their first seconds of each
     activity in training."""
     early, late = first_seconds(trainer.labelled, seconds)
@@ -159,11 +159,11 @@ CANNOT_KNOW = (
 )
 
 
-def score_model(model: Model, dataset: Dataset) -> tuple[Outcomes, str]:
+def score_model(model: Model, dataset: Dataset) -> tuple[Predictions, str]:
     """A finished model's outcomes, and what a reader must know about them."""
     if reason := model.plan.misfit(dataset.channels, dataset.gravity):
         raise WearsplitError(f"{dataset.name}: {reason}")
-    outcomes, notes = (
+    predictions, notes = (
         run_model(model, cut(dataset, model.plan.framing)),
         ["A finished model is scored."],
     )
@@ -183,6 +183,6 @@ def score_model(model: Model, dataset: Dataset) -> tuple[Outcomes, str]:
             f"It was made for the {model.plan.position}, but this was worn at the "
             f"{dataset.position}."
         )
-    if unheard := sorted(set(outcomes.truth) - set(model.classes)):
+    if unheard := sorted(set(predictions.truth) - set(model.classes)):
         notes.append(f"It does not know {', '.join(unheard)}, so those count as wrong.")
-    return outcomes, " ".join(notes)
+    return predictions, " ".join(notes)

@@ -5,29 +5,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from wearsplit_cloud.evaluation.cross_validation import Protocol, cross_validate
+from wearsplit_cloud.evaluation.cross_validation import SplitProtocol, cross_validate
 from wearsplit_cloud.inference.limits import Limit
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.training.data.vocabulary import allows
 from wearsplit_cloud.training.measures import with_measures
-from wearsplit_cloud.training.scores import Outcomes
+from wearsplit_cloud.training.scores import Predictions
 from wearsplit_cloud.training.trainer import Trainer
 
 _LEAST_WINDOWS = 20  # of an activity in a set, for its recall there to count
 
 
-def limits_of(outcomes: Outcomes, classes: tuple[str, ...]) -> dict[str, Limit]:
+def limits_of(predictions: Predictions, classes: tuple[str, ...]) -> dict[str, Limit]:
     """Means over the sets, so that one with long quiet nights cannot dilute the others."""
-    by_set = [outcomes.sources == source for source in np.unique(outcomes.sources)]
+    by_set = [predictions.sources == source for source in np.unique(predictions.sources)]
     limits = {}
     for name in classes:
-        said, is_it = outcomes.activity == name, outcomes.truth == name
-        is_not = ~allows(outcomes.truth, name)
+        predicted, is_it = predictions.activity == name, predictions.truth == name
+        is_not = ~allows(predictions.truth, name)
         recalls = [
-            said[own & is_it].mean() for own in by_set if (own & is_it).sum() >= _LEAST_WINDOWS
+            predicted[own & is_it].mean() for own in by_set if (own & is_it).sum() >= _LEAST_WINDOWS
         ]
         false = [
-            said[own & is_not].mean() for own in by_set if (own & is_not).sum() >= _LEAST_WINDOWS
+            predicted[own & is_not].mean()
+            for own in by_set
+            if (own & is_not).sum() >= _LEAST_WINDOWS
         ]
         limits[name] = Limit.judged(
             name,
@@ -48,6 +50,10 @@ def with_limits(model: Model, trainer: Trainer) -> Model:
     """A model of several sets, with a card that says how its recipe fares without each in turn."""
     if len(trainer.people_by_set) < 2:
         return model
-    outcomes, _ = cross_validate(trainer.for_limits(), Protocol(split="datasets"))
-    limits = {name: each.model_dump() for name, each in limits_of(outcomes, model.classes).items()}
-    return replace(model, card=model.card | {"limits": limits, "unseen_sets": outcomes.summary()})
+    predictions, _ = cross_validate(trainer.for_limits(), SplitProtocol(split="datasets"))
+    limits = {
+        name: each.model_dump() for name, each in limits_of(predictions, model.classes).items()
+    }
+    return replace(
+        model, card=model.card | {"limits": limits, "unseen_sets": predictions.summary()}
+    )

@@ -129,9 +129,9 @@ def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]
     )
     calibration = dict(champion.calibration)
     if (known := np.isin(names, challenger.classes)).any():
-        chances = challenger.probabilities(challenger.plan.quantiser.decode(codes[known]))
+        probabilities = challenger.probabilities(challenger.plan.quantiser.decode(codes[known]))
         calibration["temperature"] = fit_temperature(
-            chances, np.searchsorted(challenger.classes, names[known])
+            probabilities, np.searchsorted(challenger.classes, names[known])
         )
     return _verdict(
         replace(challenger, card=card, calibration=calibration), old, new, len(held), forgotten

@@ -10,7 +10,7 @@ from wearsplit_shared.protocol.mqtt import Link
 _AGAIN_S = 300  # a broker forgets retained messages when it restarts, and a bridge does not retain
 
 
-class Announcer:
+class DiscoveryPublisher:
     def __init__(self, database: Database, link: Link) -> None:
         self._database, self._link = database, link
         self._announced: dict[str, tuple[bytes, float]] = {}
@@ -18,7 +18,7 @@ class Announcer:
     def announce(self) -> None:
         with self._database.read() as tx:
             asked = wearers.asked_about_home_assistant(tx)
-            sharing = [w for w in asked if w.care.home_assistant and w.care.home_alerts]
+            sharing = [w for w in asked if w.settings.home_assistant and w.settings.home_alerts]
             still_open = alerts.open_among(tx, [wearer.id for wearer in sharing])
         wanted = dict.fromkeys(self._announced, b"")  # which removes what is no longer shared
         for wearer in asked:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wearsplit_cloud.activities.catalogue import Catalogue
-from wearsplit_cloud.domain import Reading
+from wearsplit_cloud.domain import RoomReading
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
 
 SENSOR_TOPICS = "wearsplit-home/+/sensor/+"
@@ -14,18 +14,18 @@ _ON = (b"on", b"true", b"1", b"open")
 _OFF = (b"off", b"false", b"0", b"closed")
 
 
-def parse_reading(sensor: str, payload: bytes, at_ms: int) -> Reading:
+def parse_reading(sensor: str, payload: bytes, at_ms: int) -> RoomReading:
     word = payload[:20].strip().lower()
     if word not in (*_ON, *_OFF) or not re.fullmatch(r"[a-z0-9_-]{1,32}", sensor):
         raise ValueError("a home sensor needs a plain name, and ON or OFF")
-    return Reading(at_ms, sensor, word in _ON)
+    return RoomReading(at_ms, sensor, word in _ON)
 
 
 def narrowed(
     scores: Floats,
     middles_ms: Ints,
     classes: Sequence[str],
-    readings: Sequence[Reading],
+    readings: Sequence[RoomReading],
     catalogue: Catalogue,
 ) -> Floats:
     """Weigh each window's probabilities by the sensors that were on, and fresh, at its time."""

@@ -38,10 +38,10 @@ def discovery(wearer: Wearer) -> dict[str, bytes]:
             "expire_after": _EXPIRES_S,
             "device": {"identifiers": [name], "name": wearer.name, "manufacturer": "wearsplit"},
         }
-        is_shared = bool(wearer.care.home_assistant)
+        is_shared = bool(wearer.settings.home_assistant)
         if leaf == "alerts":
             config["json_attributes_topic"] = topic(wearer.id, leaf)
-            is_shared &= wearer.care.home_alerts
+            is_shared &= wearer.settings.home_alerts
         payload = json.dumps(config).encode() if is_shared else b""
         found[f"homeassistant/{kind}/{name}/{leaf}/config"] = payload
     return found

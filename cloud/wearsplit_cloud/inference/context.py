@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from wearsplit_cloud.validation import Table
+from wearsplit_cloud.validation import TomlTable
 from wearsplit_shared.signal.samples import Floats, Ints
 
 _Seconds = Annotated[float, Field(gt=0, le=600)]
@@ -18,23 +18,23 @@ _ROWS_AT_ONCE = 128
 _STRICTNESS = 4  # with half of the evidence that a claim needs, it keeps a sixteenth of its belief
 
 
-class Evidence(Table):
+class MinimumEvidence(TomlTable):
     seconds: _Seconds  # so many seconds' worth of the activity
     within_s: _Seconds  # no further than this from the window
 
 
-class Context(Table):
+class Context(TomlTable):
     """The [smoother] section of a recipe whose kind is `context`."""
 
     kind: Literal["context"]
     reach_s: _Seconds = 120  # nothing further away counts, so a label is final after this long
     usual_s: _Seconds = 15  # how far neighbours count, unless `lasts_s` says
     lasts_s: dict[str, _Seconds] = Field(default_factory=dict)
-    evidence: dict[str, Evidence] = Field(default_factory=dict)
+    evidence: dict[str, MinimumEvidence] = Field(default_factory=dict)
     own_weight: Annotated[float, Field(ge=0, le=2)] = 0.3  # of the window, against its neighbours
 
 
-class Contextualiser:
+class ContextSmoother:
     def __init__(self, context: Context, classes: Sequence[str], stride_s: float) -> None:
         self._context = context
         lasts_s = np.array([context.lasts_s.get(name, context.usual_s) for name in classes])
@@ -60,15 +60,15 @@ class Contextualiser:
         return np.concatenate(parts)
 
     def _judged(self, own: Floats, near: Floats, apart_s: Floats) -> Floats:
-        beliefs, chances = own[:, :-1] ** self._context.own_weight, near[:, :-1]
+        posteriors, probabilities = own[:, :-1] ** self._context.own_weight, near[:, :-1]
         for lasts_s, columns in self._by_length:
-            beliefs[:, columns] *= _mean(chances[:, columns], apart_s, lasts_s)
+            posteriors[:, columns] *= _mean(probabilities[:, columns], apart_s, lasts_s)
         for column, within_s, windows in self._claims:
-            evidence = (apart_s <= within_s) @ chances[:, column]
-            beliefs[:, column] *= np.minimum(evidence / windows, 1) ** _STRICTNESS
-        beliefs += 1e-12
+            evidence = (apart_s <= within_s) @ probabilities[:, column]
+            posteriors[:, column] *= np.minimum(evidence / windows, 1) ** _STRICTNESS
+        posteriors += 1e-12
         novelty = _mean(near[:, -1:], apart_s, self._context.usual_s)
-        return np.column_stack([beliefs / beliefs.sum(axis=1, keepdims=True), novelty])
+        return np.column_stack([posteriors / posteriors.sum(axis=1, keepdims=True), novelty])
 
 
 def _mean(values: Floats, apart_s: Floats, lasts_s: float) -> Floats:

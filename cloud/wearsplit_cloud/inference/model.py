@@ -135,8 +135,8 @@ def _try_out(model: Model) -> None:
         raise WearsplitError("its smoother is unknown here; upgrade wearsplit")
     check_smoother(model.smoothing)
     for examples in filter(None, (model.reference, model.taught)):
-        chances = model.probabilities(model.plan.quantiser.decode(examples.codes[:1]))
-        if chances.shape != (1, len(model.classes)):
+        probabilities = model.probabilities(model.plan.quantiser.decode(examples.codes[:1]))
+        if probabilities.shape != (1, len(model.classes)):
             raise ValueError("its classifier does not match its classes")
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wearsplit_cloud.domain import STATES, Column, Stretch, names
+from wearsplit_cloud.domain import STATES, Column, Segment, names
 from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.novelty import squared_distances
@@ -23,7 +23,7 @@ _WEIGHT_IF_KNOWN, _WEIGHT_IF_NEW = 0.5, 3.0
 _EXAMPLES_PER_CLASS = 60
 
 
-def labels_inside(starts_ms: Ints, ends_ms: Ints, spans: Sequence[Stretch]) -> Column:
+def labels_inside(starts_ms: Ints, ends_ms: Ints, spans: Sequence[Segment]) -> Column:
     """For each window, the activity of the last span that holds all of it, or else nothing."""
     labels = names([""] * len(starts_ms))
     for start_ms, end_ms, activity in spans:
@@ -36,9 +36,9 @@ def to_teach(labelled: Exemplars, model: Model) -> Exemplars:
     """As many of each activity as are worth keeping, and what each new one resembles."""
     kept = reference_rows(labelled.labels, _EXAMPLES_PER_CLASS)
     codes, labels = labelled.codes[kept], labelled.labels[kept]
-    chances = model.probabilities(model.plan.quantiser.decode(codes))
+    probabilities = model.probabilities(model.plan.quantiser.decode(codes))
     like = {
-        name: model.classes[chances[labels == label].mean(axis=0).argmax()]
+        name: model.classes[probabilities[labels == label].mean(axis=0).argmax()]
         for label, name in enumerate(labelled.classes)
         if name not in model.classes
     }
@@ -61,22 +61,22 @@ def converted(examples: Exemplars, old: Plan, new: Plan) -> Exemplars | None:
     return replace(examples, codes=new.quantiser.encode(features))
 
 
-class Personal:
+class PersonalAdapter:
     def __init__(self, model: Model, examples: Exemplars) -> None:
         self._space = model.space
         new = [name for name in examples.classes if name not in model.classes]
         self.classes = (*model.classes, *new)
         features = model.plan.quantiser.decode(examples.codes)
-        places, chances = self._space.place(features), model.probabilities(features)
+        places, probabilities = self._space.place(features), model.probabilities(features)
         self._own = {}
         for label, name in enumerate(examples.classes):
             rows = examples.labels == label
             # Half way to their mean: steadier than single windows, richer than one prototype.
             anchors = (places[rows] + places[rows].mean(axis=0)) / 2
-            self._own[self.classes.index(name)] = (anchors, chances[rows].mean(axis=0))
+            self._own[self.classes.index(name)] = (anchors, probabilities[rows].mean(axis=0))
 
     def adapt(
-        self, common: Floats, chances: Floats, places: Floats, distances: Floats
+        self, common: Floats, probabilities: Floats, places: Floats, distances: Floats
     ) -> tuple[Floats, Floats]:
         """The common model's probabilities with the wearer's examples weighed in, and each window's
         novelty as seen from those. `chances` are the classifier's, before any priors."""
@@ -85,7 +85,7 @@ class Personal:
         usual = _OWN_SHARE * np.minimum(distances.min(axis=1), self._space.usual.mean())
         for column, (anchors, typical) in self._own.items():
             # What the classifier makes of this wearer's version counts, even where it is wrong.
-            likeness = chances @ typical / typical.max()
+            likeness = probabilities @ typical / typical.max()
             near = squared_distances(places, anchors).min(axis=1)
             weight = _WEIGHT_IF_KNOWN if column < common.shape[1] else _WEIGHT_IF_NEW
             weights[:, column] += weight * likeness * ((usual + floor) / (near + floor)) ** _PULL

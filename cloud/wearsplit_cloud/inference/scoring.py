@@ -5,7 +5,7 @@ import numpy as np
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.novelty import squared_distances
-from wearsplit_cloud.inference.personal import Personal
+from wearsplit_cloud.inference.personal import PersonalAdapter
 from wearsplit_shared.plan.quantise import Bytes
 from wearsplit_shared.signal.samples import Floats
 
@@ -17,22 +17,25 @@ class Scorer:
         self.model, taught = model, taught or model.taught
         log_priors = model.calibration.get("log_priors", {})
         self._log_priors = np.array([log_priors.get(name, 0.0) for name in model.classes])
-        self._personal = Personal(model, taught) if taught else None
+        self._personal = PersonalAdapter(model, taught) if taught else None
         self.classes = self._personal.classes if self._personal else model.classes
 
     def score(self, codes: Bytes) -> Floats:
         """A row for each window: a probability per class, and last its novelty."""
         model, space = self.model, self.model.space
         features = model.plan.quantiser.decode(codes)
-        chances, places = model.probabilities(features).astype(np.float64), space.place(features)
-        distances, best = squared_distances(places, space.means), chances.argmax(axis=1)
+        probabilities, places = (
+            model.probabilities(features).astype(np.float64),
+            space.place(features),
+        )
+        distances, best = squared_distances(places, space.means), probabilities.argmax(axis=1)
         further = (distances.min(axis=1) + space.floor) / (space.usual[best] + space.floor)
         novelty = np.log(further) / 2
         temperature = model.calibration.get("temperature", 1.0)
-        logs = np.log(chances.clip(1e-9)) / temperature + self._log_priors
+        logs = np.log(probabilities.clip(1e-9)) / temperature + self._log_priors
         odds = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -60))
         scores = odds / odds.sum(axis=1, keepdims=True)
         if self._personal:
-            scores, own_novelty = self._personal.adapt(scores, chances, places, distances)
+            scores, own_novelty = self._personal.adapt(scores, probabilities, places, distances)
             novelty = np.minimum(novelty, own_novelty)
         return np.column_stack([scores, novelty])

@@ -19,7 +19,7 @@ _RUN = 12  # windows between normalisations, too few for the numbers to underflo
 
 
 def hmm(
-    chances: Floats,
+    probabilities: Floats,
     steps_s: list[float],
     memory: dict[str, Any],
     *,
@@ -30,18 +30,18 @@ def hmm(
 
     Neighbouring windows overlap and so err together; `weight` discounts each one's evidence.
     """
-    beliefs, classes = np.empty_like(chances), chances.shape[1]
+    posteriors, classes = np.empty_like(probabilities), probabilities.shape[1]
     # As bytes, because JSON takes longer over the floats than the smoothing does.
     belief = np.frombuffer(bytes.fromhex(memory["belief"]), "<f8") if memory else np.ones(classes)
-    for first in range(0, len(chances), _RUN):
+    for first in range(0, len(probabilities), _RUN):
         rows = slice(first, first + _RUN)
         steps = np.array([_transition(step_s / dwell_s, classes) for step_s in steps_s[rows]])
-        steps *= chances[rows, :, None] ** weight
-        for step, result in zip(steps, beliefs[rows], strict=True):
+        steps *= probabilities[rows, :, None] ** weight
+        for step, result in zip(steps, posteriors[rows], strict=True):
             belief = step.dot(belief, result)
-        beliefs[rows] /= np.add.reduce(beliefs[rows], axis=1, keepdims=True)
+        posteriors[rows] /= np.add.reduce(posteriors[rows], axis=1, keepdims=True)
     memory["belief"] = belief.astype("<f8").tobytes().hex()
-    return beliefs
+    return posteriors
 
 
 @lru_cache(maxsize=64)
@@ -51,22 +51,22 @@ def _transition(dwells: float, classes: int) -> Floats:
 
 
 def vote(
-    chances: Floats, steps_s: list[float], memory: dict[str, Any], *, count: int = 16
+    probabilities: Floats, steps_s: list[float], memory: dict[str, Any], *, count: int = 16
 ) -> Floats:
     """The majority of the last `count` windows; the newest breaks a tie."""
-    beliefs, recent = np.empty_like(chances), memory.get("recent", [])
+    posteriors, recent = np.empty_like(probabilities), memory.get("recent", [])
     for row, step_s in enumerate(steps_s):
-        recent = [*(recent if step_s < math.inf else []), int(chances[row].argmax())][-count:]
-        votes = np.bincount(recent, minlength=chances.shape[1]) + 1e-3 * chances[row]
-        beliefs[row] = votes / votes.sum()
+        recent = [*(recent if step_s < math.inf else []), int(probabilities[row].argmax())][-count:]
+        votes = np.bincount(recent, minlength=probabilities.shape[1]) + 1e-3 * probabilities[row]
+        posteriors[row] = votes / votes.sum()
     memory["recent"] = recent
-    return beliefs
+    return posteriors
 
 
 SMOOTHERS: dict[str, Smoother] = {
     "hmm": hmm,
     "vote": vote,
-    "none": lambda chances, steps_s, memory: chances,
+    "none": lambda probabilities, steps_s, memory: probabilities,
 }
 KINDS = (*SMOOTHERS, "context")
 

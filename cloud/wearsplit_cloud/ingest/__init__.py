@@ -1,2 +1,2 @@
-"""From the broker to the store and back. `batches.take` is the path of a batch; the other files are
-its side roads, and the worker that drives it."""
+"""From the broker to the store and back. The worker drives it, and `batches.process` is the path
+of one batch."""

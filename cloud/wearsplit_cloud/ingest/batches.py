@@ -13,12 +13,12 @@ from wearsplit_cloud.home_assistant import sensors
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.ingest.dead_letters import Message
-from wearsplit_cloud.ingest.received import Arrival, Fresh, parse
+from wearsplit_cloud.ingest.received import NewWindows, ReceivedBatch, parse
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import blocks, device_state, devices, ledger, streams
 from wearsplit_cloud.store.blocks import Block
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.device_state import Sender
+from wearsplit_cloud.store.device_state import DeviceState
 from wearsplit_cloud.store.registry import Registry
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol.messages import Ack
@@ -26,31 +26,31 @@ from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.times import now_ms
 
 
-class Measured(NamedTuple):
-    sender: Sender
+class MeasuredBlock(NamedTuple):
+    state: DeviceState
     block: Block
     revisions: list[Revision]  # of what was stored before
 
 
 @dataclass
-class Receipt:
+class IngestResult:
     """Nothing in it may be acted on until the transaction has been committed."""
 
     acks: list[tuple[str, Ack]]  # each with its device
     deliveries: list[Delivery]
-    measured: list[Measured]
+    measured: list[MeasuredBlock]
 
 
-def take(
+def process(
     tx: Transaction, group: Sequence[Message], registry: Registry, catalogue: Catalogue
-) -> Receipt:
+) -> IngestResult:
     """Parse, measure, store, acknowledge."""
-    arrivals = parse(tx, group, registry)
-    usable = [each.fresh for each in arrivals if each.fresh]
+    received_batches = parse(tx, group, registry)
+    usable = [each.new_windows for each in received_batches if each.new_windows]
     measured = _measure(usable, catalogue)
     deliveries = _store(tx, usable, measured)
-    acks = [_acknowledge(each, registry) for each in arrivals]
-    return Receipt(acks, deliveries, measured)
+    acks = [_acknowledge(each, registry) for each in received_batches]
+    return IngestResult(acks, deliveries, measured)
 
 
 @lru_cache(maxsize=2048)
@@ -58,25 +58,25 @@ def _measurer(model: Model, taught: bytes | None) -> Measurer:
     return Measurer(model, Exemplars.parse(taught) if taught else None)
 
 
-def _measure(usable: list[Fresh], catalogue: Catalogue) -> list[Measured]:
+def _measure(usable: list[NewWindows], catalogue: Catalogue) -> list[MeasuredBlock]:
     pieces = [each for each in usable if len(each.codes)]
-    measurers = [_measurer(each.model, each.sender.taught.get(each.batch.plan)) for each in pieces]
+    measurers = [_measurer(each.model, each.state.taught.get(each.batch.plan)) for each in pieces]
     measured = []
     for each, measurer, scores in zip(pieces, measurers, _score(pieces, measurers), strict=True):
-        sender, codes = each.sender, each.codes
-        if sender.readings:
+        state, codes = each.state, each.codes
+        if state.readings:
             middles_ms = codes.starts_ms + each.model.plan.framing.window_ms // 2
             classes = measurer.scorer.classes
-            scores = sensors.narrowed(scores, middles_ms, classes, sender.readings, catalogue)
+            scores = sensors.narrowed(scores, middles_ms, classes, state.readings, catalogue)
         windows, revisions = measurer.push(
-            codes, sender.memory, scores, sender.care.not_worn_minutes
+            codes, state.memory, scores, state.settings.not_worn_minutes
         )
-        block = Block(sender.device, each.stream.id, each.first, windows, codes.codes)
-        measured.append(Measured(sender, block, revisions))
+        block = Block(state.device, each.stream.id, each.first, windows, codes.codes)
+        measured.append(MeasuredBlock(state, block, revisions))
     return measured
 
 
-def _score(pieces: list[Fresh], measurers: list[Measurer]) -> list[Floats]:
+def _score(pieces: list[NewWindows], measurers: list[Measurer]) -> list[Floats]:
     """One call to each classifier serves all the pieces that share it."""
     places: dict[Measurer, list[int]] = defaultdict(list)
     for place, measurer in enumerate(measurers):
@@ -90,48 +90,50 @@ def _score(pieces: list[Fresh], measurers: list[Measurer]) -> list[Floats]:
     return [scores[place] for place in range(len(pieces))]
 
 
-def _store(tx: Transaction, usable: list[Fresh], measured: list[Measured]) -> list[Delivery]:
+def _store(
+    tx: Transaction, usable: list[NewWindows], measured: list[MeasuredBlock]
+) -> list[Delivery]:
     if not usable:
         return []
     blocks.add(tx, [each.block for each in measured])
-    for sender, _, revisions in measured:
+    for state, _, revisions in measured:
         if revisions:
-            blocks.revise(tx, sender.device, revisions)
+            blocks.revise(tx, state.device, revisions)
     latest: dict[int, Stream] = {each.stream.id: each.stream for each in usable}
     streams.save(tx, latest.values())
-    live = [each.sender for each in usable if each.message.shelved_from is None]
-    device_state.save(tx, {sender.device: sender for sender in live}.values())
+    live = [each.state for each in usable if each.message.parked_from is None]
+    device_state.save(tx, {state.device: state for state in live}.values())
     for each in usable:
-        if each.message.shelved_from is not None and len(each.codes):
-            devices.note_change(tx, each.sender.wearer, int(each.codes.starts_ms[0]))
+        if each.message.parked_from is not None and len(each.codes):
+            devices.note_change(tx, each.state.wearer, int(each.codes.starts_ms[0]))
     deliveries = [_delivery(each) for each in usable]
     ledger.add(tx, deliveries)
     return deliveries
 
 
-def _delivery(fresh: Fresh) -> Delivery:
-    starts_ms, batch = fresh.codes.starts_ms.tolist(), fresh.batch
+def _delivery(new_windows: NewWindows) -> Delivery:
+    starts_ms, batch = new_windows.codes.starts_ms.tolist(), new_windows.batch
     mean_before_last_ms = starts_ms[-1] - sum(starts_ms) // len(starts_ms) if starts_ms else 0
     return Delivery(
-        device=fresh.sender.device,
+        device=new_windows.state.device,
         at_ms=now_ms(),
         mode=batch.kind.name.lower(),
-        model=fresh.model.id,
-        bytes=fresh.message.size,
+        model=new_windows.model.id,
+        bytes=new_windows.message.size,
         windows=len(starts_ms),
-        span_ms=len(starts_ms) * fresh.model.plan.framing.stride_ms,
+        span_ms=len(starts_ms) * new_windows.model.plan.framing.stride_ms,
         backlog_s=batch.backlog_s,
-        wait_ms=batch.age_ms + fresh.lag_ms + mean_before_last_ms,
+        wait_ms=batch.age_ms + new_windows.lag_ms + mean_before_last_ms,
         link_ms=batch.round_trip_ms // 2,
-        cloud_ms=(time.monotonic() - fresh.message.received) * 1000,
+        cloud_ms=(time.monotonic() - new_windows.message.received) * 1000,
     )
 
 
-def _acknowledge(arrival: Arrival, registry: Registry) -> tuple[str, Ack]:
+def _acknowledge(received_batch: ReceivedBatch, registry: Registry) -> tuple[str, Ack]:
     """Also for a batch that was set aside, or it would block every later one of its device."""
-    sender, batch = arrival.sender, arrival.batch
-    model = registry.for_agent(sender.plan_format)
-    has_plan = model is not None and model.plan.id in sender.answered_plans
-    has_news = sender.is_asked_for_raw or not has_plan
-    ack = Ack(batch.stream, batch.end, set_aside=arrival.is_set_aside, call_back=has_news)
-    return sender.device, ack
+    state, batch = received_batch.state, received_batch.batch
+    model = registry.for_agent(state.plan_format)
+    has_plan = model is not None and model.plan.id in state.answered_plans
+    has_unsaved = state.is_asked_for_raw or not has_plan
+    ack = Ack(batch.stream, batch.end, set_aside=received_batch.is_set_aside, call_back=has_unsaved)
+    return state.device, ack

@@ -23,7 +23,7 @@ class Message:
     payload: bytes
     size: int
     received: float = field(default_factory=time.monotonic)
-    shelved_from: int | None = None  # on a later try: the first of its numbers to be stored
+    parked_from: int | None = None  # on a later try: the first of its numbers to be stored
 
     @classmethod
     def of(cls, topic: str, payload: bytes) -> "Message":
@@ -39,13 +39,13 @@ class UnusableError(Exception):
         self.cause, self.detail = cause, detail
 
 
-def put_aside(
+def reject(
     tx: Transaction, message: Message, problem: UnusableError, batch: Batch | None = None
 ) -> None:
     """Count it and keep it, once however often it is sent."""
     device, cause, detail = message.device, problem.cause, problem.detail
     if not devices.exists(tx, device):
-        turn_away(tx)
+        drop_unknown_device(tx)
         return
     name = f"{batch.plan} {batch.stream} {batch.first} {batch.end}" if batch else None
     if name and set_aside.has(tx, device, name):
@@ -54,24 +54,24 @@ def put_aside(
     set_aside.add(tx, device, message.payload, message.size, cause=cause, detail=detail, batch=name)
 
 
-def turn_away(tx: Transaction) -> None:
+def drop_unknown_device(tx: Transaction) -> None:
     """A stranger's message is only counted: it may be from a wearer who has been erased."""
     set_aside.count(tx, "set aside: unknown device")
 
 
-def take_back(tx: Transaction, plans: set[str], most: int) -> list[Message]:
+def requeue(tx: Transaction, plans: set[str], most: int) -> list[Message]:
     """The oldest batches that were waiting for one of these plans."""
-    waiting = set_aside.take_back(tx, plans, most)
+    waiting = set_aside.take_waiting(tx, plans, most)
     return [Message(device, "up", payload, len(payload)) for device, payload in waiting]
 
 
-def shelve(tx: Transaction, message: Message, cause: str) -> Ack | None:
+def park(tx: Transaction, message: Message, cause: str) -> Ack | None:
     try:
         batch = Batch.decode(message.payload) if message.leaf == "up" else None
     except ValueError:
         batch = None
     if batch is None or batch.kind == Kind.REQUESTED or not device_state.lock(tx, [message.device]):
-        put_aside(tx, message, UnusableError("error", cause))
+        reject(tx, message, UnusableError("error", cause))
         return None
     if (first := _step_over(tx, message.device, batch)) < batch.end:
         name = f"{batch.plan} {batch.stream} {first} {batch.end}"
@@ -91,10 +91,10 @@ def _step_over(tx: Transaction, device: str, batch: Batch) -> int:
     return max(stream.acknowledged, batch.first)
 
 
-def take_down(tx: Transaction, row: int) -> list[Message]:
+def retry(tx: Transaction, row: int) -> list[Message]:
     """It goes back on the shelf if the transaction fails. Another worker may have taken it."""
     found = set_aside.take_failed(tx, row)
     return [
-        Message(device, "up", payload, len(payload), shelved_from=int(name.split()[2]))
+        Message(device, "up", payload, len(payload), parked_from=int(name.split()[2]))
         for device, payload, name in found
     ]

@@ -4,34 +4,34 @@ from collections.abc import Sequence
 
 from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.alerts.rules.falls import possible_fall
-from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, reject
 from wearsplit_cloud.store import falls, wearers
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.device_state import Sender
+from wearsplit_cloud.store.device_state import DeviceState
 from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.protocol import events, messages
 from wearsplit_shared.protocol.messages import Batch
 from wearsplit_shared.times import now_ms
 
 
-def take(tx: Transaction, message: Message, batch: Batch, sender: Sender) -> bool:
+def process(tx: Transaction, message: Message, batch: Batch, state: DeviceState) -> bool:
     """Returns whether the batch could be used."""
     try:
         found = events.decode(batch.body, batch.count)
         if any(abs(fall.at_ms + batch.shift_ms) > messages.LATEST_MS for fall in found):
             raise ValueError("its times are impossible")
     except ValueError as error:
-        put_aside(tx, message, UnusableError("malformed", str(error)), batch)
+        reject(tx, message, UnusableError("malformed", str(error)), batch)
         return False
-    keep(tx, sender, batch, found)
+    store_events(tx, state, batch, found)
     return True
 
 
-def keep(tx: Transaction, sender: Sender, batch: Batch, found: Sequence[Fall]) -> None:
+def store_events(tx: Transaction, state: DeviceState, batch: Batch, found: Sequence[Fall]) -> None:
     """Nothing at all, unless falls have been turned on for this wearer."""
-    wearer = wearers.get(tx, sender.wearer) if found and sender.care.falls else None
+    wearer = wearers.get(tx, state.wearer) if found and state.settings.falls else None
     if wearer is None:
         return
     for reported in found:
-        if fall := falls.note(tx, wearer.id, sender.device, batch.stream, reported, batch.shift_ms):
-            lifecycle.keep(tx, wearer, possible_fall(fall, wearer.zone), now_ms())
+        if fall := falls.note(tx, wearer.id, state.device, batch.stream, reported, batch.shift_ms):
+            lifecycle.apply_finding(tx, wearer, possible_fall(fall, wearer.zone), now_ms())

@@ -12,7 +12,7 @@ from wearsplit_cloud.ingest.dead_letters import Message
 log = logging.getLogger("wearsplit")
 
 # A message takes one turn, and one more for each 16 kB. The store holds some months of backlog.
-MOST_TURNS, TURNS_PER_S, _BYTES_PER_TURN = 5000, 20, 16_384
+MOST_TOKENS, TOKENS_PER_S, _BYTES_PER_TOKEN = 5000, 20, 16_384
 _BYTES_PER_MESSAGE = 300  # that it takes here, beside its payload
 _MOST_BYTES, _MOST_DEVICE_BYTES = (
     64_000_000,
@@ -23,22 +23,22 @@ _GATHER_S, _LONGEST_GATHER_S, _LONGEST_WAIT_S = 0.002, 0.03, 0.5
 
 
 @dataclass(slots=True)
-class _Line:
+class _DeviceQueue:
     waiting: deque[Message] = field(default_factory=deque)
     bytes: int = 0
-    turns: float = field(default_factory=lambda: MOST_TURNS)
+    tokens: float = field(default_factory=lambda: MOST_TOKENS)
     counted: float = field(default_factory=time.monotonic)
     is_slowed: bool = False
 
     def may_go(self, now: float) -> bool:
-        self.turns = min(self.turns + (now - self.counted) * TURNS_PER_S, MOST_TURNS)
+        self.tokens = min(self.tokens + (now - self.counted) * TOKENS_PER_S, MOST_TOKENS)
         self.counted = now
-        return self.turns > 0
+        return self.tokens > 0
 
 
-class Turnstile:
+class FairQueue:
     def __init__(self) -> None:
-        self._lines: dict[str, _Line] = {}
+        self._queues: dict[str, _DeviceQueue] = {}
         self._in_turn: deque[str] = deque()  # the devices that have a message waiting
         self._bytes, self._changed = 0, threading.Condition()
         self._tidied = time.monotonic()
@@ -49,13 +49,13 @@ class Turnstile:
         with self._changed:
             if self._bytes >= _MOST_BYTES:
                 return
-            line = self._lines.get(message.device) or self._lines.setdefault(
-                message.device, _Line()
+            queue = self._queues.get(message.device) or self._queues.setdefault(
+                message.device, _DeviceQueue()
             )
-            if line.bytes < _MOST_DEVICE_BYTES:
-                self._in_turn += [message.device] * (not line.waiting)
-                line.waiting.append(message)
-                line.bytes, self._bytes = line.bytes + size, self._bytes + size
+            if queue.bytes < _MOST_DEVICE_BYTES:
+                self._in_turn += [message.device] * (not queue.waiting)
+                queue.waiting.append(message)
+                queue.bytes, self._bytes = queue.bytes + size, self._bytes + size
                 self._changed.notify()
 
     def next_group(self) -> list[Message]:
@@ -68,7 +68,7 @@ class Turnstile:
                 if not self._changed.wait(_GATHER_S) or len(self._in_turn) == count:
                     break
             if not (group := self._take()) and self._in_turn:
-                self._changed.wait(1 / TURNS_PER_S)
+                self._changed.wait(1 / TOKENS_PER_S)
             self._tidy()
             return group
 
@@ -78,30 +78,30 @@ class Turnstile:
         for _ in range(len(self._in_turn)):
             if len(group) >= _GROUP_MESSAGES or size >= _GROUP_BYTES:
                 break
-            line = self._lines[device := self._in_turn.popleft()]
-            for _ in range(min(len(line.waiting), _GROUP_MESSAGES_OF_ONE)):
-                if size >= _GROUP_BYTES or not self._admits(device, line, now):
+            queue = self._queues[device := self._in_turn.popleft()]
+            for _ in range(min(len(queue.waiting), _GROUP_MESSAGES_OF_ONE)):
+                if size >= _GROUP_BYTES or not self._admits(device, queue, now):
                     break
-                group.append(message := line.waiting.popleft())
+                group.append(message := queue.waiting.popleft())
                 size += len(message.payload)
-                line.turns -= 1 + message.size / _BYTES_PER_TURN
-                line.bytes -= len(message.payload) + _BYTES_PER_MESSAGE
-            self._in_turn += [device] * bool(line.waiting)
+                queue.tokens -= 1 + message.size / _BYTES_PER_TOKEN
+                queue.bytes -= len(message.payload) + _BYTES_PER_MESSAGE
+            self._in_turn += [device] * bool(queue.waiting)
         self._bytes -= size + _BYTES_PER_MESSAGE * len(group)
         return group
 
-    def _admits(self, device: str, line: _Line, now: float) -> bool:
-        if not line.may_go(now) and not line.is_slowed:
-            line.is_slowed, self.slowed = True, self.slowed + 1
+    def _admits(self, device: str, queue: _DeviceQueue, now: float) -> bool:
+        if not queue.may_go(now) and not queue.is_slowed:
+            queue.is_slowed, self.slowed = True, self.slowed + 1
             log.warning("the device %r sends far more than a wearer could, and is slowed", device)
-        return line.turns > 0
+        return queue.tokens > 0
 
     def _tidy(self) -> None:
         """A device with all of its turns and nothing waiting is like a new one."""
         if (now := time.monotonic()) > self._tidied + 60:
             self._tidied = now
-            self._lines = {
-                device: line
-                for device, line in self._lines.items()
-                if line.waiting or not line.may_go(now) or line.turns < MOST_TURNS
+            self._queues = {
+                device: queue
+                for device, queue in self._queues.items()
+                if queue.waiting or not queue.may_go(now) or queue.tokens < MOST_TOKENS
             }

@@ -4,7 +4,7 @@ for."""
 import numpy as np
 
 from wearsplit_cloud.domain import Stream
-from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, reject
 from wearsplit_cloud.store import raw_requests
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.measures.falls import Fall
@@ -34,11 +34,11 @@ def encode(batch: Batch, plan: Plan, stream: Stream | None) -> tuple[Codes, list
     return codes, pipeline.take_falls(), pipeline.save(), lag_ms
 
 
-def take_requested_span(tx: Transaction, message: Message, batch: Batch) -> None:
+def store_requested_span(tx: Transaction, message: Message, batch: Batch) -> None:
     try:
         if not packing.unpack(batch.body):
             raise ValueError("it holds no samples")
     except ValueError as error:
-        put_aside(tx, message, UnusableError("malformed", str(error)))
+        reject(tx, message, UnusableError("malformed", str(error)))
     else:
-        raw_requests.settle(tx, message.device, batch.stream, raw_requests.Answer(batch.body))
+        raw_requests.settle(tx, message.device, batch.stream, raw_requests.RawAnswer(batch.body))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from wearsplit_cloud.domain import Stream
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.ingest import events, raw
-from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside, turn_away
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, drop_unknown_device, reject
 from wearsplit_cloud.store import device_state, streams
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.device_state import Sender
+from wearsplit_cloud.store.device_state import DeviceState
 from wearsplit_cloud.store.registry import Registry
 from wearsplit_cloud.store.set_aside import UNKNOWN_PLAN
 from wearsplit_shared.measures.falls import Fall
@@ -22,12 +22,12 @@ from wearsplit_shared.times import now_ms
 
 
 @dataclass(slots=True)
-class Fresh:
+class NewWindows:
     """A usable batch. A repeat is one too, with no codes."""
 
     message: Message
     batch: Batch
-    sender: Sender
+    state: DeviceState
     model: Model
     stream: Stream  # as it stands after this batch
     first: int  # the number of its first new window
@@ -35,42 +35,42 @@ class Fresh:
     lag_ms: int  # how far a raw batch's samples reach beyond its last window
 
 
-class Arrival(NamedTuple):
+class ReceivedBatch(NamedTuple):
     """A batch that is owed an acknowledgement."""
 
-    sender: Sender
+    state: DeviceState
     batch: Batch
-    fresh: Fresh | None = None  # its windows, if it is a usable batch of those
+    new_windows: NewWindows | None = None  # its windows, if it is a usable batch of those
     is_set_aside: bool = False
 
 
-def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list[Arrival]:
+def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list[ReceivedBatch]:
     batches = [(message, batch) for message in group if (batch := _decode(tx, message))]
     enrolled = device_state.lock(tx, {message.device for message, _ in batches})
     known = streams.find(tx, enrolled, {batch.stream for _, batch in batches})
-    arrivals = []
+    received_batches = []
     for message, batch in batches:
-        sender, key = enrolled.get(message.device), (message.device, batch.stream)
-        if sender is None:
-            turn_away(tx)
+        state, key = enrolled.get(message.device), (message.device, batch.stream)
+        if state is None:
+            drop_unknown_device(tx)
         elif batch.kind == Kind.REQUESTED:
-            raw.take_requested_span(tx, message, batch)
+            raw.store_requested_span(tx, message, batch)
         elif batch.kind == Kind.EVENTS:
-            is_used = events.take(tx, message, batch, sender)
-            arrivals.append(Arrival(sender, batch, is_set_aside=not is_used))
+            is_used = events.process(tx, message, batch, state)
+            received_batches.append(ReceivedBatch(state, batch, is_set_aside=not is_used))
         else:
-            if message.shelved_from is not None:
-                sender = replace(sender, memory={})
-                known[key] = _own_stream(tx, message.device, batch, message.shelved_from)
+            if message.parked_from is not None:
+                state = replace(state, memory={})
+                known[key] = _own_stream(tx, message.device, batch, message.parked_from)
             try:
-                fresh = _accept(tx, message, batch, sender, known.get(key), registry)
+                new_windows = _accept(tx, message, batch, state, known.get(key), registry)
             except UnusableError as problem:
-                put_aside(tx, message, problem, batch)
-                arrivals.append(Arrival(sender, batch, is_set_aside=True))
+                reject(tx, message, problem, batch)
+                received_batches.append(ReceivedBatch(state, batch, is_set_aside=True))
             else:
-                known[key] = fresh.stream
-                arrivals.append(Arrival(sender, batch, fresh))
-    return arrivals
+                known[key] = new_windows.stream
+                received_batches.append(ReceivedBatch(state, batch, new_windows))
+    return received_batches
 
 
 def _own_stream(tx: Transaction, device: str, batch: Batch, first: int) -> Stream:
@@ -83,7 +83,7 @@ def _decode(tx: Transaction, message: Message) -> Batch | None:
     try:
         return Batch.decode(message.payload)
     except ValueError as error:
-        put_aside(tx, message, UnusableError("malformed", str(error)))
+        reject(tx, message, UnusableError("malformed", str(error)))
         return None
 
 
@@ -91,10 +91,10 @@ def _accept(
     tx: Transaction,
     message: Message,
     batch: Batch,
-    sender: Sender,
+    state: DeviceState,
     stream: Stream | None,
     registry: Registry,
-) -> Fresh:
+) -> NewWindows:
     if message.size > (limit := messages.MAX_MESSAGE_BYTES):
         raise UnusableError("oversized", f"{message.size:,} bytes; the limit is {limit:,}")
     if (model := registry.for_plan(batch.plan)) is None:
@@ -111,18 +111,18 @@ def _accept(
         codes = _shifted(codes, batch.shift_ms)
     except ValueError as error:
         raise UnusableError("malformed", str(error)) from error
-    stream = stream or streams.begin(tx, sender.device, batch.stream, batch.plan)
+    stream = stream or streams.begin(tx, state.device, batch.stream, batch.plan)
     if batch.end > stream.acknowledged:
         windows = first + len(codes)
         stream = replace(stream, acknowledged=batch.end, windows=windows, pipeline=pipeline)
     if batch.clock != stream.clock:
         stream = replace(stream, clock=int(batch.clock))
-    events.keep(tx, sender, batch, falls)
-    if message.shelved_from is None:
-        sender.backlog = sender.backlog.after_batch(batch.backlog_s, now_ms())
+    events.store_events(tx, state, batch, falls)
+    if message.parked_from is None:
+        state.backlog = state.backlog.after_batch(batch.backlog_s, now_ms())
     if len(codes):
-        sender.note_data_from(int(codes.starts_ms[0]))
-    return Fresh(message, batch, sender, model, stream, first, codes, lag_ms)
+        state.note_data_from(int(codes.starts_ms[0]))
+    return NewWindows(message, batch, state, model, stream, first, codes, lag_ms)
 
 
 def _new_codes(batch: Batch, plan: Plan, acknowledged: int) -> tuple[int, Codes]:

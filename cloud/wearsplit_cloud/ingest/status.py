@@ -2,8 +2,8 @@
 
 import time
 
-from wearsplit_cloud.domain import Device, RawRequest, Report
-from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside, turn_away
+from wearsplit_cloud.domain import Device, DeviceStatus, RawRequest
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, drop_unknown_device, reject
 from wearsplit_cloud.store import audit, devices, ledger, raw_requests
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import Registry, add_for_old_agents
@@ -16,25 +16,25 @@ from wearsplit_shared.times import now_ms
 def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]:
     device = devices.locked(tx, message.device)
     if device is None or device.revoked:
-        turn_away(tx)
+        drop_unknown_device(tx)
         return []
     try:
-        report = Report.model_validate(messages.decode_json(message.payload))
+        report = DeviceStatus.model_validate(messages.decode_json(message.payload))
     except ValueError as error:
-        put_aside(tx, message, UnusableError("malformed", str(error)))
+        reject(tx, message, UnusableError("malformed", str(error)))
         return []
     if report.probe:
         return _replies(report, _plan_for(tx, report, registry), None)
     if report.plan is None:
         devices.note_last_will(tx, device)
         return []
-    report = _with_rivalry(report, device.report)
-    devices.note_report(tx, device.id, report)
+    report = _detect_duplicate_agent(report, device.report)
+    devices.note_status(tx, device.id, report)
     _log_usage(tx, device, report)
     _log_troubles(tx, device, report)
     request = device.raw_request
     if request and report.raw == request.id:
-        refusal = raw_requests.Answer(refusal=report.raw_why or "refused")
+        refusal = raw_requests.RawAnswer(refusal=report.raw_why or "refused")
         raw_requests.settle(tx, device.id, request.id, refusal)
         request = None
     if not report.online:
@@ -42,7 +42,7 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
     return _replies(report, _plan_for(tx, report, registry), request)
 
 
-def _with_rivalry(report: Report, before: Report) -> Report:
+def _detect_duplicate_agent(report: DeviceStatus, before: DeviceStatus) -> DeviceStatus:
     """Each run of an agent has an id. If one comes back after another, there are two."""
     is_another = report.run != before.run
     is_back = is_another and report.run and report.run == before.earlier_run
@@ -53,11 +53,11 @@ def _with_rivalry(report: Report, before: Report) -> Report:
     return report.model_copy(update=known)
 
 
-def _plan_for(tx: Transaction, report: Report, registry: Registry) -> Plan:
+def _plan_for(tx: Transaction, report: DeviceStatus, registry: Registry) -> Plan:
     return (registry.for_agent(report.plans) or add_for_old_agents(tx)).plan
 
 
-def _replies(report: Report, plan: Plan, request: RawRequest | None) -> list[bytes]:
+def _replies(report: DeviceStatus, plan: Plan, request: RawRequest | None) -> list[bytes]:
     asking: dict[str, object] = {"raw": request.model_dump()} if request else {}
     if report.is_shared(now_ms()):
         asking["shared"] = True
@@ -68,11 +68,11 @@ def _replies(report: Report, plan: Plan, request: RawRequest | None) -> list[byt
     return replies
 
 
-def _log_usage(tx: Transaction, device: Device, report: Report) -> None:
+def _log_usage(tx: Transaction, device: Device, report: DeviceStatus) -> None:
     """Reports hold totals for the agent's run, so one that is lost costs nothing."""
     if report.is_shared(now_ms()):
         return
-    before = device.report if device.report.run == report.run else Report()
+    before = device.report if device.report.run == report.run else DeviceStatus()
     if report.s > before.s:
         usage = ledger.Usage(
             seconds=report.s - before.s,
@@ -83,7 +83,7 @@ def _log_usage(tx: Transaction, device: Device, report: Report) -> None:
         ledger.add_usage(tx, device.id, usage, report.battery)
 
 
-def _log_troubles(tx: Transaction, device: Device, report: Report) -> None:
+def _log_troubles(tx: Transaction, device: Device, report: DeviceStatus) -> None:
     if report.refused and report.refused != device.report.refused:
         detail = f"{report.refused}: {report.why}"
         audit.record(tx, "plan refused", detail, device.wearer, "device")

@@ -11,7 +11,7 @@ from wearsplit_shared.varint import unsigned
 _AGAIN_S = 8  # it may have been out of reach
 
 
-class Watcher:
+class LiveViewRequests:
     def __init__(self, publish: Callable[[str, bytes], object]) -> None:
         self._publish, self._asked = publish, dict[tuple[str, int], float]()
 

@@ -11,12 +11,12 @@ from wearsplit_cloud.activities.catalogue import CatalogueFile
 from wearsplit_cloud.errors import DatabaseDownError, DatabaseError
 from wearsplit_cloud.home_assistant import sensors, topics
 from wearsplit_cloud.ingest import batches, dead_letters, status
-from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, put_aside, take_back
-from wearsplit_cloud.ingest.fair_queue import Turnstile
+from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, reject, requeue
+from wearsplit_cloud.ingest.fair_queue import FairQueue
 from wearsplit_cloud.ingest.metrics import Metrics
 from wearsplit_cloud.store import set_aside, wearers
 from wearsplit_cloud.store.database import Database, Transaction, savepoint
-from wearsplit_cloud.store.registry import Ids, Registry
+from wearsplit_cloud.store.registry import ModelIds, Registry
 from wearsplit_shared.errors import one_line
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker, Link
@@ -38,14 +38,14 @@ class Worker:
         self, database: Database, broker: Broker, catalogue: CatalogueFile, *, shared: bool
     ) -> None:
         self._database, self._registry = database, Registry(database)
-        self._turnstile = Turnstile()
+        self._fair_queue = FairQueue()
         self._retry_at = self._failing_until = 0.0
         self._to_retry: list[int] = []
-        self._retried_with: Ids | None = None
+        self._retried_with: ModelIds | None = None
         self._catalogue = catalogue
         self._checked_plans: set[str] = set()
         self.trouble = ""
-        self.metrics = Metrics(database, lambda: self._turnstile.slowed)
+        self.metrics = Metrics(database, lambda: self._fair_queue.slowed)
         topics = [f"$share/wearsplit/{topic}" if shared else topic for topic in _TOPICS]
         self.link = Link(
             broker, f"worker{secrets.token_hex(8)}", topics, self._enqueue, longest_pause_s=2
@@ -59,11 +59,11 @@ class Worker:
         return "" if self.link.up else "no broker"
 
     def _enqueue(self, topic: str, payload: bytes) -> None:
-        self._turnstile.put(Message.of(topic, payload))
+        self._fair_queue.put(Message.of(topic, payload))
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
-            group = self._turnstile.next_group()
+            group = self._fair_queue.next_group()
             try:
                 for topic, payload in self.handle(group):
                     self.link.publish(topic, payload)
@@ -101,7 +101,7 @@ class Worker:
                 return [reply for message in group for reply in self._guarded(commit, [message])]
             log.exception("could not handle a message")
             with self._database.write() as tx:
-                ack = dead_letters.shelve(tx, group[0], one_line(error))
+                ack = dead_letters.park(tx, group[0], one_line(error))
             if ack is None:
                 return []
             self._failing_until = time.monotonic() + _FAILING_FOR_S
@@ -109,10 +109,10 @@ class Worker:
 
     def _take(self, group: Sequence[Message]) -> list[Reply]:
         with self._database.write() as tx:
-            receipt = batches.take(tx, group, self._registry, self._catalogue())
+            receipt = batches.process(tx, group, self._registry, self._catalogue())
             replies = [(messages.topic(to, "down"), ack.encode()) for to, ack in receipt.acks]
-            senders = [each.sender for each in receipt.measured]
-            for wearer in {sender.wearer for sender in senders if sender.care.home_assistant}:
+            states = [each.state for each in receipt.measured]
+            for wearer in {state.wearer for state in states if state.settings.home_assistant}:
                 replies += topics.current_states(tx, wearer)
         self.metrics.committed(receipt.deliveries)
         return replies
@@ -132,7 +132,7 @@ class Worker:
             sensor = message.leaf.removeprefix("sensor/")
             reading = sensors.parse_reading(sensor, message.payload, now_ms())
         except ValueError as error:
-            put_aside(tx, message, UnusableError("malformed", str(error)))
+            reject(tx, message, UnusableError("malformed", str(error)))
         else:
             wearers.add_reading(tx, message.device, reading)
         return []
@@ -141,17 +141,17 @@ class Worker:
         """Before anything newer: a stream's batches must be stored in order."""
         while (plans := self._registry.plans) != self._checked_plans:
             with self._database.write() as tx:
-                if not (waiting := take_back(tx, plans, 32)):
+                if not (waiting := requeue(tx, plans, 32)):
                     self._checked_plans = plans
                 for message in waiting:
                     if cause := self._try(tx, [message].copy):
-                        dead_letters.shelve(tx, message, cause)
+                        dead_letters.park(tx, message, cause)
 
     def _try(self, tx: Transaction, fetch: Callable[[], list[Message]]) -> str:
         """If it fails, nothing has changed, and the cause is returned."""
         try:
             with savepoint(tx):
-                batches.take(tx, fetch(), self._registry, self._catalogue())
+                batches.process(tx, fetch(), self._registry, self._catalogue())
         except DatabaseDownError:
             raise
         except Exception as error:
@@ -173,6 +173,6 @@ class Worker:
         some, self._to_retry = self._to_retry[:16], self._to_retry[16:]
         for row in some:
             with self._database.write() as tx:
-                has_failed = self._try(tx, partial(dead_letters.take_down, tx, row))
+                has_failed = self._try(tx, partial(dead_letters.retry, tx, row))
                 if not (has_failed or set_aside.count_failed(tx)):
                     self._failing_until = 0

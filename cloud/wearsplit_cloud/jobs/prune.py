@@ -2,10 +2,10 @@
 
 from datetime import timedelta
 
-from wearsplit_cloud.activities.capabilities import repertoire_of
+from wearsplit_cloud.activities.capabilities import capabilities_of
 from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.days import history
-from wearsplit_cloud.days.cache import Records
+from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.domain import Wearer
 from wearsplit_cloud.store import days, devices, labels, registry, retention, taught, wearers
 from wearsplit_cloud.store.database import Database
@@ -33,12 +33,15 @@ def _keep_days(database: Database, wearer: Wearer, catalogue: Catalogue, before_
             data_ms = history.next_data_ms(tx, devices.of_wearer(tx, wearer.id), from_ms)
             if data_ms is None or (first := local_date(data_ms, wearer.zone)) > last:
                 return
-            known, until = repertoire_of(tx, wearer.id), min(first + timedelta(_DAYS_AT_ONCE), last)
-            records = Records(wearer, known.catalogue(catalogue), known, now_ms())
+            known, until = (
+                capabilities_of(tx, wearer.id),
+                min(first + timedelta(_DAYS_AT_ONCE), last),
+            )
+            day_cache = DayCache(wearer, known.catalogue(catalogue), known, now_ms())
             for day in history.load_days(tx, wearer, first, until, now_ms()):
-                records.note(day)
+                day_cache.note(day)
         with database.write() as tx:
-            records.save(tx)
+            day_cache.save(tx)
             days.make_final(tx, wearer.id, until)
         from_ms = local_ms(until + timedelta(1), wearer.zone)
 

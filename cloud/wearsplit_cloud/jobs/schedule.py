@@ -6,10 +6,10 @@ import time
 from collections.abc import Callable, Iterable
 
 from wearsplit_cloud.activities.catalogue import CatalogueFile
-from wearsplit_cloud.alerts.runner import Checker
+from wearsplit_cloud.alerts.runner import AlertRunner
 from wearsplit_cloud.domain import Device
 from wearsplit_cloud.errors import DatabaseError
-from wearsplit_cloud.home_assistant.discovery import Announcer
+from wearsplit_cloud.home_assistant.discovery import DiscoveryPublisher
 from wearsplit_cloud.notify import hours
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import devices
@@ -22,7 +22,7 @@ log = logging.getLogger("wearsplit")
 
 _EVERY_S = 2
 _SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
-_DAILY_LINES_EVERY_S = 30
+_DIGESTS_EVERY_S = 30
 _PING_EVERY_S = 60
 _HURRY_S = 20
 
@@ -37,9 +37,9 @@ class Schedule:
     ) -> None:
         self._watch = watch
         self._database, self._catalogue, self._link = database, catalogue, link
-        self._announcer = Announcer(database, link)
+        self._discovery = DiscoveryPublisher(database, link)
         self._working_since = self._last_round = self._last_daily = time.monotonic()
-        self._checker, self._is_behind = Checker(database), False
+        self._runner, self._is_behind = AlertRunner(database), False
 
     def run(self, stop: threading.Event) -> None:
         while not stop.wait(0 if self._is_behind else _EVERY_S):
@@ -55,13 +55,13 @@ class Schedule:
             self._working_since = time.monotonic()
         self._is_behind = False
         if time.monotonic() > self._working_since + _SETTLE_S:
-            self._checker.check_some(self._catalogue())
-            self._is_behind = self._checker.is_behind
-        if time.monotonic() > self._last_daily + _DAILY_LINES_EVERY_S:
+            self._runner.check_some(self._catalogue())
+            self._is_behind = self._runner.is_behind
+        if time.monotonic() > self._last_daily + _DIGESTS_EVERY_S:
             with self._database.write() as tx:
-                hours.write_daily_lines(tx, now_ms())
+                hours.write_daily_digests(tx, now_ms())
             self._last_daily = time.monotonic()
-        self._announcer.announce()
+        self._discovery.announce()
         with self._database.read() as tx:  # such a request goes with the next acknowledgement
             self._watch(devices.asked_for_raw(tx), _HURRY_S)
         teach_those_waiting(self._database, now_ms())

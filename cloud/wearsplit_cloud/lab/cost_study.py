@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_cloud.cost.energy import DAY_S, Exchange, Setting
-from wearsplit_cloud.cost.figures import Stretch, day_figures
+from wearsplit_cloud.cost.energy import DAY_S, Exchange, Hardware
+from wearsplit_cloud.cost.figures import TrafficPeriod, day_figures
 from wearsplit_cloud.domain import Device, Row, Span
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.lab.excerpt import Excerpt, write_excerpt
-from wearsplit_cloud.lab.exchanges import Round, Turn, opening, rounds_of, turns_of
+from wearsplit_cloud.lab.exchanges import Burst, RequestReply, bursts_of, opening, request_replies
 from wearsplit_cloud.lab.relay import Relay
 from wearsplit_cloud.lab.rig import Rig
 from wearsplit_cloud.measures.offline import encode_recording
@@ -50,7 +50,7 @@ def all_modes(batch_s: float | None) -> list[Mode]:
 def study(
     recording: Recording,
     model: Model,
-    setting: Setting,
+    setting: Hardware,
     batch_s: float | None,
     minutes: float,
     only: Sequence[str] = (),
@@ -122,7 +122,7 @@ def _latencies(routine: dict[str, Any], watched: dict[str, Any], model: Model) -
 
 
 class _Bench:
-    def __init__(self, rig: Rig, setting: Setting, classes: Sequence[str]) -> None:
+    def __init__(self, rig: Rig, setting: Hardware, classes: Sequence[str]) -> None:
         self._rig, self._setting, self._classes = rig, setting, classes
         self._connecting: list[Exchange] = []
 
@@ -134,9 +134,9 @@ class _Bench:
     def run(self, mode: Mode, excerpt: Excerpt) -> dict[str, Any]:
         device, turns = self._replay(mode, excerpt)
         with self._rig.database.read() as tx:
-            rounds = rounds_of(turns, ledger.deliveries(tx, device.id))
+            rounds = bursts_of(turns, ledger.deliveries(tx, device.id))
         handshake = [turn.exchange() for turn in opening(turns)]
-        stretch = replace(
+        segment = replace(
             _stretch(rounds, mode.batch_s, excerpt.seconds),
             report=handshake[-1],  # the hello, which recurs as the agent's report
             report_every_s=max(REPORT_EVERY_S, mode.batch_s or 0),
@@ -144,7 +144,7 @@ class _Bench:
         )
         cpu_s = device.report.cpu_s * DAY_S / excerpt.seconds
         rows = self._rig.rows(mode.name)
-        return day_figures(stretch, cpu_s, self._setting.board.slowdown, self._setting) | {
+        return day_figures(segment, cpu_s, self._setting.board.slowdown, self._setting) | {
             "handshake_bytes": sum(exchange.size for exchange in handshake),
             "socket_bytes": sum(turn.exchange().size for turn in turns),
             "windows": len(rows),
@@ -152,7 +152,7 @@ class _Bench:
             "measured_watts": device.report.watts,
         }
 
-    def _replay(self, mode: Mode, excerpt: Excerpt) -> tuple[Device, list[Turn]]:
+    def _replay(self, mode: Mode, excerpt: Excerpt) -> tuple[Device, list[RequestReply]]:
         link, rig = self._setting.link, self._rig
         flags = ("--mode", mode.sends, "--batch", str(mode.batch_s or "auto"))
         shape = link.delay_s, link.up_mbit_s * 1e6, link.down_mbit_s * 1e6
@@ -161,12 +161,12 @@ class _Bench:
             passages = list(relay.passages)
             if not self._connecting:  # an agent that has its plan and nothing to send only connects
                 rig.run_agent(mode.name, excerpt.path, *flags)
-                again = opening(turns_of(relay.passages[len(passages) :]))
+                again = opening(request_replies(relay.passages[len(passages) :]))
                 self._connecting = [turn.exchange() for turn in again]
-        return device, turns_of(passages)
+        return device, request_replies(passages)
 
 
-def _stretch(rounds: list[Round], batch_s: float | None, seconds: float) -> Stretch:
+def _stretch(rounds: list[Burst], batch_s: float | None, seconds: float) -> TrafficPeriod:
     """The rounds that are like those of a whole day. The last is cut short by the file's end, and
     left to itself the agent sends the first early."""
     kept = (
@@ -181,7 +181,7 @@ def _stretch(rounds: list[Round], batch_s: float | None, seconds: float) -> Stre
         trips += [turn.trip(row, at_s) for row, turn in each.batches]
         # With a fixed interval an event goes by itself, at some time between two rounds.
         events += [turn.exchange(at_s - (batch_s or 0) / 2) for turn in each.events]
-    return Stretch(trips, sum(lengths_s), events)
+    return TrafficPeriod(trips, sum(lengths_s), events)
 
 
 def _accuracy(rows: list[Row], spans: list[Span], classes: Sequence[str]) -> float | None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 
-class Passage(NamedTuple):
+class Packet(NamedTuple):
     up: bool  # from the client to the server
     size: int
     enters: float  # by time.monotonic()
@@ -25,7 +25,7 @@ class Relay:
         self._server = socket.create_server(("127.0.0.1", 0))
         self._sockets: list[socket.socket] = []
         self.port: int = self._server.getsockname()[1]
-        self.passages: list[Passage] = []
+        self.passages: list[Packet] = []
         self.silent = False  # swallow everything, as a dead link does
 
     def __enter__(self) -> "Relay":
@@ -76,7 +76,7 @@ class Relay:
                     free_at = max(now, free_at) + (
                         8 * len(data) / self._bit_s[up] if self._bit_s[up] else 0
                     )
-                    self.passages.append(Passage(up, len(data), now, free_at + self._delay_s))
+                    self.passages.append(Packet(up, len(data), now, free_at + self._delay_s))
                     line.put((free_at + self._delay_s, data))
         line.put((0, b""))
 

@@ -10,7 +10,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 
 from wearsplit_cloud.broker.credentials import enrol
-from wearsplit_cloud.broker.die_with_parent import dying_with_us
+from wearsplit_cloud.broker.die_with_parent import killed_with_parent
 from wearsplit_cloud.days.history import all_rows
 from wearsplit_cloud.domain import Device, Row
 from wearsplit_cloud.lab.relay import Relay
@@ -66,7 +66,7 @@ class Rig:
         ]
         with self._log.open("w") as output:
             self._service = subprocess.Popen(
-                dying_with_us(sys.executable, *command), stdout=output, stderr=output
+                killed_with_parent(sys.executable, *command), stdout=output, stderr=output
             )
         deadline = time.monotonic() + _START_S
         while not healthy(self._http_port):
@@ -110,7 +110,7 @@ class Rig:
         command += ["--source", f"replay:{recording}", "--speed", "0"]
         command += ["--state", str(self.folder / f"{name}-state"), *flags]
         with subprocess.Popen(
-            dying_with_us(sys.executable, *command), stderr=subprocess.PIPE, text=True
+            killed_with_parent(sys.executable, *command), stderr=subprocess.PIPE, text=True
         ) as agent:
             while True:
                 try:

@@ -12,10 +12,10 @@ from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.activity import activity_for
-from wearsplit_cloud.measures.base import Measure, Memory, Piece
-from wearsplit_cloud.measures.sleep import Sleep
-from wearsplit_cloud.measures.steps import Steps
-from wearsplit_cloud.measures.wear import Wear
+from wearsplit_cloud.measures.base import Measure, Memory, WindowChunk
+from wearsplit_cloud.measures.sleep import SleepMeasure
+from wearsplit_cloud.measures.steps import StepsMeasure
+from wearsplit_cloud.measures.wear import WearMeasure
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.measures import epoch_summary
 from wearsplit_shared.plan.pipeline import Codes
@@ -24,9 +24,9 @@ from wearsplit_shared.signal.samples import Floats
 _PIECE_WINDOWS = 4096
 MEASURES: dict[str, Callable[[Scorer], Measure]] = {
     "activity": activity_for,
-    "wear": Wear,
-    "sleep": Sleep,
-    "steps": lambda _: Steps(),
+    "wear": WearMeasure,
+    "sleep": SleepMeasure,
+    "steps": lambda _: StepsMeasure(),
 }
 
 
@@ -44,17 +44,17 @@ class Measurer:
     ) -> tuple[Windows, list[Revision]]:
         """The results for a stream's next windows, and what they change about its earlier ones."""
         plan = self.model.plan
-        piece = Piece(
+        chunk = WindowChunk(
             codes,
             self.scorer.score(codes.codes) if scores is None else scores,
             epoch_summary.unpack(codes.codes) if plan.outputs else None,
             plan.framing.window_ms,
             round(60_000 * not_worn_minutes),
         )
-        ends_ms = codes.starts_ms + piece.window_ms
+        ends_ms = codes.starts_ms + chunk.window_ms
         windows, revisions = Windows(codes.starts_ms, ends_ms, {}), list[Revision]()
         for name, measure in self._measures.items():
-            found = measure.push(piece, memory.setdefault(name, {}))
+            found = measure.push(chunk, memory.setdefault(name, {}))
             windows.columns |= found.columns
             revisions += found.revisions
         for revision in revisions:

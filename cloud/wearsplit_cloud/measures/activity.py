@@ -7,37 +7,39 @@ from collections.abc import Sequence
 import numpy as np
 
 from wearsplit_cloud.domain import UNKNOWN, Column, Rewrite, names
-from wearsplit_cloud.inference.context import Context, Contextualiser
+from wearsplit_cloud.inference.context import Context, ContextSmoother
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.inference.smoothing import SMOOTHERS
-from wearsplit_cloud.measures.base import Findings, Memory, Piece, seconds_since_previous
+from wearsplit_cloud.measures.base import MeasureResult, Memory, WindowChunk, seconds_since_previous
 from wearsplit_shared.signal.samples import Floats, Ints
 
 _NOVELTY_MEMORY_S = 12.0
 
 
-class Activity:
+class ActivityMeasure:
     """By earlier windows alone, so that a label never changes."""
 
     def __init__(self, scorer: Scorer) -> None:
         self._model, self._classes = scorer.model, names(scorer.classes)
 
-    def push(self, piece: Piece, memory: Memory) -> Findings:
-        beliefs, novelty = self.smooth(piece.codes.starts_ms, piece.scores, memory)
-        return Findings(self._verdicts(beliefs, novelty) | self._best(piece))
+    def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
+        posteriors, novelty = self.smooth(chunk.codes.starts_ms, chunk.scores, memory)
+        return MeasureResult(self._verdicts(posteriors, novelty) | self._best(chunk))
 
     def smooth(self, starts_ms: Ints, scores: Floats, memory: Memory) -> tuple[Floats, Floats]:
         """Each window's beliefs, and its smoothed novelty."""
         remembered = self._own(memory)
         steps_s = seconds_since_previous(starts_ms.tolist(), self._model.plan.framing, memory)
         settings = dict(self._model.smoothing)
-        beliefs = SMOOTHERS[settings.pop("kind")](scores[:, :-1], steps_s, remembered, **settings)
+        posteriors = SMOOTHERS[settings.pop("kind")](
+            scores[:, :-1], steps_s, remembered, **settings
+        )
         level, levels = memory.get("novelty", 0.0), []
         for novelty, step_s in zip(scores[:, -1].tolist(), steps_s, strict=True):
             level = novelty + (level - novelty) * math.exp(-step_s / _NOVELTY_MEMORY_S)
             levels.append(level)
         memory["novelty"] = level
-        return beliefs, np.array(levels)
+        return posteriors, np.array(levels)
 
     def _own(self, memory: Memory) -> Memory:
         """The smoother's part of the memory. Another model's beliefs would mean nothing here."""
@@ -46,21 +48,21 @@ class Activity:
         own: Memory = memory["memory"]
         return own
 
-    def _verdicts(self, beliefs: Floats, novelty: Floats) -> dict[str, Column]:
+    def _verdicts(self, posteriors: Floats, novelty: Floats) -> dict[str, Column]:
         calibration = self._model.calibration
-        activity = self._classes[beliefs.argmax(axis=1)]
-        confidence = np.maximum.reduce(beliefs, axis=1)
+        activity = self._classes[posteriors.argmax(axis=1)]
+        confidence = np.maximum.reduce(posteriors, axis=1)
         if weights := calibration.get("confidence"):
             confidence = calibrated(confidence, novelty, weights)
         is_unknown = novelty > calibration.get("unknown_above", math.inf)
         activity[is_unknown], confidence[is_unknown] = UNKNOWN, 0
         return {"activity": activity, "confidence": np.rint(1000 * confidence).astype(np.int16)}
 
-    def _best(self, piece: Piece) -> dict[str, Column]:
-        return {"best": self._classes[piece.scores[:, :-1].argmax(axis=1)]}
+    def _best(self, chunk: WindowChunk) -> dict[str, Column]:
+        return {"best": self._classes[chunk.scores[:, :-1].argmax(axis=1)]}
 
 
-class ActivityInContext(Activity):
+class ContextActivityMeasure(ActivityMeasure):
     """By the windows on both sides. The last minutes' labels are revised as more arrive, and end up
     as they would have been had the stream come in one piece."""
 
@@ -68,14 +70,14 @@ class ActivityInContext(Activity):
         super().__init__(scorer)
         context = Context.model_validate(scorer.model.smoothing)
         stride_s = scorer.model.plan.framing.stride_ms / 1000
-        self._judge = Contextualiser(context, scorer.classes, stride_s)
+        self._judge = ContextSmoother(context, scorer.classes, stride_s)
         self._reach_ms = round(1000 * context.reach_s)
 
-    def push(self, piece: Piece, memory: Memory) -> Findings:
-        remembered, new_ms = self._own(memory), piece.codes.starts_ms
-        old_ms, old_scores = _recall(remembered, new_ms[0], piece.scores.shape[1])
+    def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
+        remembered, new_ms = self._own(memory), chunk.codes.starts_ms
+        old_ms, old_scores = _recall(remembered, new_ms[0], chunk.scores.shape[1])
         starts_ms = np.concatenate([old_ms, new_ms])
-        scores = np.concatenate([old_scores, piece.scores.astype(np.float32)])
+        scores = np.concatenate([old_scores, chunk.scores.astype(np.float32)])
         # A window that may still be revised needs its own neighbours, a reach further back.
         needed = starts_ms >= starts_ms[-1] - 2 * self._reach_ms
         _remember(remembered, starts_ms[needed], scores[needed])
@@ -85,7 +87,7 @@ class ActivityInContext(Activity):
         earlier = {name: column[:revised] for name, column in verdicts.items()}
         own = {name: column[revised:] for name, column in verdicts.items()}
         revisions = [Rewrite(old_ms[first:], earlier)] if revised else []
-        return Findings(own | self._best(piece), revisions)
+        return MeasureResult(own | self._best(chunk), revisions)
 
     def smooth(self, starts_ms: Ints, scores: Floats, memory: Memory) -> tuple[Floats, Floats]:
         judged = self._judge(starts_ms, scores, 0)
@@ -105,9 +107,9 @@ def _recall(memory: Memory, next_ms: int, width: int) -> tuple[Ints, Floats]:
     return np.array(memory["starts_ms"], np.int64), scores
 
 
-def activity_for(scorer: Scorer) -> Activity:
+def activity_for(scorer: Scorer) -> ActivityMeasure:
     in_context = scorer.model.smoothing["kind"] == "context"
-    return ActivityInContext(scorer) if in_context else Activity(scorer)
+    return ContextActivityMeasure(scorer) if in_context else ActivityMeasure(scorer)
 
 
 def calibrated(belief: Floats, novelty: Floats, weights: Sequence[float]) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from wearsplit_cloud.domain import Column, Revision
-from wearsplit_shared.measures.epoch_summary import Vitals
+from wearsplit_shared.measures.epoch_summary import EpochSummary
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing
@@ -13,23 +13,23 @@ from wearsplit_shared.signal.windows import Framing
 Memory = dict[str, Any]  # JSON, so that any worker can go on with a stream
 
 
-class Piece(NamedTuple):
+class WindowChunk(NamedTuple):
     """A stream's next windows."""
 
     codes: Codes
     scores: Floats  # as `Scorer.score` gives them
-    vitals: Vitals | None  # if the plan has outputs
+    summary: EpochSummary | None  # if the plan has outputs
     window_ms: int
     not_worn_ms: int  # the wearer's setting
 
 
-class Findings(NamedTuple):
+class MeasureResult(NamedTuple):
     columns: dict[str, Column]
     revisions: Sequence[Revision] = ()
 
 
 class Measure(Protocol):
-    def push(self, piece: Piece, memory: Memory) -> Findings:
+    def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
         """It updates its memory in place. How a stream is cut into pieces must not matter."""
 
 

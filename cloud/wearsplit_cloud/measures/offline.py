@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from wearsplit_cloud.domain import MISSING, Row
 from wearsplit_cloud.progress import track
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.measures.falls import Fall, standing
-from wearsplit_shared.measures.stream import Outputs
+from wearsplit_shared.measures.falls import Fall, not_withdrawn
+from wearsplit_shared.measures.stream import EdgeMeasures
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
@@ -31,12 +31,12 @@ def find_falls(recording: Recording, plan: Plan) -> list[Fall]:
         raise WearsplitError("this model does not look for falls; `everyday` does")
     if reason := recording.misfit(plan):
         raise WearsplitError(reason)
-    detector = Outputs(plan.outputs, plan.framing).falls
+    detector = EdgeMeasures(plan.outputs, plan.framing).falls
     with in_bulk():
         falls = [
             fall for _, chunks in recording.slices(_SLICE_US) for fall in detector.push(chunks)
         ]
-    return standing(falls + detector.push([], final=True))
+    return not_withdrawn(falls + detector.push([], final=True))
 
 
 def encode_recording(recording: Recording, plan: Plan) -> Codes:

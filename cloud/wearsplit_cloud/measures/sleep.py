@@ -8,8 +8,8 @@ import numpy as np
 
 from wearsplit_cloud.domain import Renaming, Revision
 from wearsplit_cloud.inference.scoring import Scorer
-from wearsplit_cloud.measures.base import Findings, Memory, Piece
-from wearsplit_shared.measures.epoch_summary import Vitals
+from wearsplit_cloud.measures.base import MeasureResult, Memory, WindowChunk
+from wearsplit_shared.measures.epoch_summary import EpochSummary
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
 
 EPOCH_MS = 30_000
@@ -20,13 +20,13 @@ _WINDOWS, _MOVING, _EFFORT, _MOST_MOVEMENT, _MOST_TURN = range(5)  # what is kep
 _NOT_YET = -1
 
 
-def tally(table: Ints, epochs: Ints, vitals: Vitals) -> None:
+def tally(table: Ints, epochs: Ints, summary: EpochSummary) -> None:
     """Add windows to the rows of their epochs."""
     np.add.at(table[:, _WINDOWS], epochs, 1)
-    np.add.at(table[:, _MOVING], epochs, vitals.movement > 0)
-    np.add.at(table[:, _EFFORT], epochs, vitals.movement)
-    np.maximum.at(table[:, _MOST_MOVEMENT], epochs, vitals.movement)
-    np.maximum.at(table[:, _MOST_TURN], epochs, vitals.turn)
+    np.add.at(table[:, _MOVING], epochs, summary.movement > 0)
+    np.add.at(table[:, _EFFORT], epochs, summary.movement)
+    np.maximum.at(table[:, _MOST_MOVEMENT], epochs, summary.movement)
+    np.maximum.at(table[:, _MOST_TURN], epochs, summary.turn)
 
 
 def traits(table: Ints) -> tuple[Floats, Bools]:
@@ -62,32 +62,32 @@ def _kernels() -> list[tuple[int, Floats]]:
     return [*back, *ahead]
 
 
-class Sleep:
+class SleepMeasure:
     def __init__(self, scorer: Scorer) -> None:
         self._weights = np.array(scorer.model.calibration.get("sleep", ()))
 
-    def push(self, piece: Piece, memory: Memory) -> Findings:
-        if piece.vitals is None or not len(self._weights):
-            return Findings({})
-        epochs = (piece.codes.starts_ms + piece.window_ms // 2) // EPOCH_MS
+    def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
+        if chunk.summary is None or not len(self._weights):
+            return MeasureResult({})
+        epochs = (chunk.codes.starts_ms + chunk.window_ms // 2) // EPOCH_MS
         columns, revisions = [], list[Revision]()
         long_gaps = np.flatnonzero(np.diff(epochs) > _BEFORE) + 1
         for rows in np.split(np.arange(len(epochs)), long_gaps):
-            vitals = Vitals(*(column[rows] for column in piece.vitals))
-            asleep, changed = self._go_on(epochs[rows], vitals, memory)
+            summary = EpochSummary(*(column[rows] for column in chunk.summary))
+            asleep, changed = self._go_on(epochs[rows], summary, memory)
             columns.append(asleep)
-            revisions += [_renaming(*each, piece.window_ms) for each in changed]
-        return Findings({"asleep": np.concatenate(columns).astype(np.int16)}, revisions)
+            revisions += [_renaming(*each, chunk.window_ms) for each in changed]
+        return MeasureResult({"asleep": np.concatenate(columns).astype(np.int16)}, revisions)
 
     def _go_on(
-        self, epochs: Ints, vitals: Vitals, memory: Memory
+        self, epochs: Ints, summary: EpochSummary, memory: Memory
     ) -> tuple[Ints, list[tuple[int, int]]]:
         """Each window's verdict, and the earlier epochs whose verdict has changed, with the new."""
         first, old = _recall(memory, int(epochs[0]))
         table = np.zeros((epochs[-1] - first + 1, 6), np.int64)
         table[:, -1] = _NOT_YET
         table[: len(old)] = old
-        tally(table[:, :-1], epochs - first, vitals)
+        tally(table[:, :-1], epochs - first, summary)
         signs, is_judged = traits(table[:, :-1])
         verdicts = ((signs @ self._weights[:-1] + self._weights[-1] > 0) & is_judged).astype(int)
         is_open = np.arange(len(table)) >= epochs[0] - first - _AFTER

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from wearsplit_cloud.measures.base import Findings, Memory, Piece
+from wearsplit_cloud.measures.base import MeasureResult, Memory, WindowChunk
 
 
-class Steps:
-    def push(self, piece: Piece, memory: Memory) -> Findings:
-        return Findings({"steps": piece.vitals.steps.astype(np.int16)} if piece.vitals else {})
+class StepsMeasure:
+    def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
+        return MeasureResult(
+            {"steps": chunk.summary.steps.astype(np.int16)} if chunk.summary else {}
+        )

@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass
 
 from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Renaming, Revision, names
 from wearsplit_cloud.inference.scoring import Scorer
-from wearsplit_cloud.measures.base import Findings, Memory, Piece
-from wearsplit_shared.measures.epoch_summary import Body
+from wearsplit_cloud.measures.base import MeasureResult, Memory, WindowChunk
+from wearsplit_shared.measures.epoch_summary import SkinContact
 
 _BRIDGED_MS = 10 * 60_000  # a drop-out up to this long does not end a run of stillness
 _WITH_NO_BODY = 1 / 3  # of the usual time, if a heart rate or a temperature says so too
@@ -19,31 +19,31 @@ class _Run:
     not_worn: bool = False
 
 
-class Wear:
+class WearMeasure:
     def __init__(self, scorer: Scorer) -> None:
         plan = scorer.model.plan
         self._gap_ms = max(2 * plan.framing.window_ms, plan.framing.stride_ms)
         self._settling_ms = plan.still_after_ms - plan.framing.window_ms
 
-    def push(self, piece: Piece, memory: Memory) -> Findings:
+    def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
         run, states, revisions = _Run(**memory), [], list[Revision]()
-        starts_ms, flagged = piece.codes.starts_ms.tolist(), piece.codes.still.tolist()
-        if piece.vitals is None:
-            quiet, bodies = flagged, [Body.NO_SIGN] * len(flagged)
+        starts_ms, flagged = chunk.codes.starts_ms.tolist(), chunk.codes.still.tolist()
+        if chunk.summary is None:
+            quiet, bodies = flagged, [SkinContact.NO_SIGN] * len(flagged)
         else:  # which, unlike the edge's flag, is not fooled by a coarse sensor's flicker
-            quiet, bodies = (piece.vitals.movement == 0).tolist(), piece.vitals.body.tolist()
+            quiet, bodies = (chunk.summary.movement == 0).tolist(), chunk.summary.body.tolist()
         for start_ms, is_quiet, body in zip(starts_ms, quiet, bodies, strict=True):
             self._note_gap(run, start_ms)
-            if is_quiet and body != Body.PRESENT:
-                limit_ms = piece.not_worn_ms * (_WITH_NO_BODY if body == Body.ABSENT else 1)
+            if is_quiet and body != SkinContact.PRESENT:
+                limit_ms = chunk.not_worn_ms * (_WITH_NO_BODY if body == SkinContact.ABSENT else 1)
                 revisions += self._lengthen(run, start_ms, limit_ms)
-                states.append(self._state(run, start_ms, has_vitals=piece.vitals is not None))
+                states.append(self._state(run, start_ms, has_summary=chunk.summary is not None))
                 continue
-            if piece.vitals is not None or not self._is_settling(run, start_ms):
+            if chunk.summary is not None or not self._is_settling(run, start_ms):
                 run.still_since_ms, run.not_worn = None, False
             states.append(WORN)
         memory |= asdict(run)
-        return Findings({"wear": names(states)}, revisions)
+        return MeasureResult({"wear": names(states)}, revisions)
 
     def _note_gap(self, run: _Run, start_ms: int) -> None:
         step_ms = 0 if run.last_ms is None else start_ms - run.last_ms
@@ -66,8 +66,8 @@ class Wear:
         span_ms = run.still_since_ms, start_ms
         return [Renaming("wear", *span_ms, was, NOT_WORN) for was in (WORN, STILL)]
 
-    def _state(self, run: _Run, start_ms: int, *, has_vitals: bool) -> str:
+    def _state(self, run: _Run, start_ms: int, *, has_summary: bool) -> str:
         if run.not_worn:
             return NOT_WORN
-        is_too_soon = has_vitals and start_ms - (run.still_since_ms or 0) < self._settling_ms
+        is_too_soon = has_summary and start_ms - (run.still_since_ms or 0) < self._settling_ms
         return WORN if is_too_soon else STILL

@@ -22,7 +22,7 @@ _OPTIONS = {
 }
 
 
-class Kind(NamedTuple):
+class ChannelKind(NamedTuple):
     schemes: tuple[str, ...]
     example: str
     host: str | None = None  # if it is always the same one
@@ -30,19 +30,19 @@ class Kind(NamedTuple):
 
 # Only services on a network: none of Apprise's kinds that talk to local programs.
 KINDS = {
-    "mail": Kind(("mailtos", "mailto"), "mailtos://NAME:APP-PASSWORD@gmail.com"),
-    "ntfy": Kind(("ntfys", "ntfy"), "ntfys://ntfy.sh/A-LONG-SECRET-TOPIC"),
-    "Telegram": Kind(("tgram",), "tgram://BOT-TOKEN/CHAT-ID", "api.telegram.org"),
-    "Pushover": Kind(("pover",), "pover://USER-KEY@APP-TOKEN", "api.pushover.net"),
-    "Signal": Kind(("signals", "signal"), "signals://GATEWAY/FROM-NUMBER/TO-NUMBER"),
-    "Gotify": Kind(("gotifys", "gotify"), "gotifys://HOST/TOKEN"),
-    "Discord": Kind(("discord",), "discord://WEBHOOK-ID/WEBHOOK-TOKEN", "discord.com"),
-    "SMS": Kind(("twilio",), "twilio://SID:TOKEN@FROM-NUMBER/TO-NUMBER", "api.twilio.com"),
-    "JSON": Kind(("jsons", "json"), "jsons://HOST/PATH"),
+    "mail": ChannelKind(("mailtos", "mailto"), "mailtos://NAME:APP-PASSWORD@gmail.com"),
+    "ntfy": ChannelKind(("ntfys", "ntfy"), "ntfys://ntfy.sh/A-LONG-SECRET-TOPIC"),
+    "Telegram": ChannelKind(("tgram",), "tgram://BOT-TOKEN/CHAT-ID", "api.telegram.org"),
+    "Pushover": ChannelKind(("pover",), "pover://USER-KEY@APP-TOKEN", "api.pushover.net"),
+    "Signal": ChannelKind(("signals", "signal"), "signals://GATEWAY/FROM-NUMBER/TO-NUMBER"),
+    "Gotify": ChannelKind(("gotifys", "gotify"), "gotifys://HOST/TOKEN"),
+    "Discord": ChannelKind(("discord",), "discord://WEBHOOK-ID/WEBHOOK-TOKEN", "discord.com"),
+    "SMS": ChannelKind(("twilio",), "twilio://SID:TOKEN@FROM-NUMBER/TO-NUMBER", "api.twilio.com"),
+    "JSON": ChannelKind(("jsons", "json"), "jsons://HOST/PATH"),
 }
 
 
-class Fence(BaseModel, frozen=True):
+class Allowlist(BaseModel, frozen=True):
     kinds: list[str] = ["mail", "ntfy", "Telegram", "Pushover", "Signal"]
     servers: list[str] = ["ntfy.sh", "api.telegram.org", "api.pushover.net", "smtp.gmail.com"]
     mail_url: str = ""  # the site's own account, with which an address is all that a person needs
@@ -116,8 +116,8 @@ def parse_servers(text: str) -> list[str]:
     return servers
 
 
-FENCE = Setting("notification fence", Fence)
+ALLOWLIST = Setting("notification fence", Allowlist)
 
 
-def in_force(tx: Transaction) -> Fence:
-    return FENCE.get(tx) or Fence()
+def in_force(tx: Transaction) -> Allowlist:
+    return ALLOWLIST.get(tx) or Allowlist()

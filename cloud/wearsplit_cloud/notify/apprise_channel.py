@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from wearsplit_cloud.notify.allowlist import Fence
-from wearsplit_cloud.notify.texts import Text
+from wearsplit_cloud.notify.allowlist import Allowlist
+from wearsplit_cloud.notify.texts import MessageText
 from wearsplit_shared.errors import WearsplitError
 
 _LONGEST_S = 25
@@ -16,13 +16,13 @@ _SCRIPT = Path(__file__).with_name("apprise_process.py")
 _PROBLEMS = {0: "", 3: "it led to a server that this site may not contact"}
 
 
-def send(url: str, fence: Fence, text: Text) -> str:
+def send(url: str, allowlist: Allowlist, text: MessageText) -> str:
     """Returns what went wrong, if anything, in words that hold no secret."""
     try:
-        fence.check(url)
+        allowlist.check(url)
     except WearsplitError as error:
         return str(error)
-    order = {"url": fence.resolved(url), "servers": fence.every_server(), **text._asdict()}
+    order = {"url": allowlist.resolved(url), "servers": allowlist.every_server(), **text._asdict()}
     # A proxy would go wherever it was asked to.
     environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
     try:

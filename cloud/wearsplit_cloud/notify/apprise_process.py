@@ -12,7 +12,7 @@ _TYPES = {"info": "info", "warning": "warning", "urgent": "failure"}
 _STARTS_A_PROGRAM = ("subprocess.Popen", "os.exec", "os.posix_spawn", "os.system")
 
 
-class Guard:
+class NetworkGuard:
     """Names are resolved only for allowed servers, and sockets go only where those lead."""
 
     def __init__(self, servers: list[tuple[str, int]]) -> None:
@@ -48,7 +48,7 @@ def main() -> int:
     )
     if not sender.add(order["url"]):
         return 1
-    guard = Guard([tuple(server) for server in order["servers"]])
+    guard = NetworkGuard([tuple(server) for server in order["servers"]])
     socket.getaddrinfo = guard.resolve  # type: ignore[assignment]
     sys.addaudithook(guard.audit)
     kind = apprise.NotifyType(_TYPES[order["level"]])

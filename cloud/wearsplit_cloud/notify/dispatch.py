@@ -14,7 +14,7 @@ from wearsplit_cloud.notify.hours import end_of_quiet_ms
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import accounts, alerts, channels, consent, outbox, wearers
 from wearsplit_cloud.store.database import Database, Transaction
-from wearsplit_cloud.store.outbox import Destination, Letter, Route
+from wearsplit_cloud.store.outbox import Destination, Notification, Route
 from wearsplit_shared.protocol.mqtt import Link
 from wearsplit_shared.times import DAY_MS, HOUR_MS, now_ms
 
@@ -35,7 +35,7 @@ class _Dropped:
 
 
 @dataclass(frozen=True)
-class _PutOff:
+class _Deferred:
     until_ms: int
 
 
@@ -64,17 +64,17 @@ class Dispatcher:
                 if self._next_due(tx) is None:  # as a rule, which should cost no write lock
                     return False
             with self._database.write() as tx:
-                if (letter := self._next_due(tx)) is None:
+                if (notification := self._next_due(tx)) is None:
                     return False
-                outbox.lease(tx, letter, now_ms() + LEASE_MS)
-            self._busy.add(letter.to)
+                outbox.lease(tx, notification, now_ms() + LEASE_MS)
+            self._busy.add(notification.to)
         try:
-            self._handle(letter)
+            self._handle(notification)
         finally:
-            self._busy.discard(letter.to)
+            self._busy.discard(notification.to)
         return True
 
-    def _next_due(self, tx: Transaction) -> Letter | None:
+    def _next_due(self, tx: Transaction) -> Notification | None:
         is_open: dict[Route, bool] = {
             "channel": True,
             "mqtt": self._link.up and Destination("mqtt") not in self._busy,
@@ -83,38 +83,40 @@ class Dispatcher:
         busy_channels = [to.channel for to in self._busy.copy() if to.channel]
         return outbox.next_due(tx, now_ms(), [r for r in is_open if is_open[r]], busy_channels)
 
-    def _handle(self, letter: Letter) -> None:
+    def _handle(self, notification: Notification) -> None:
         with self._database.read() as tx:
-            step = self._decide(tx, letter, now_ms())
+            step = self._decide(tx, notification, now_ms())
         problem = step() if callable(step) else ""
         with self._database.write() as tx:
-            if isinstance(step, _PutOff):
-                outbox.put_off(tx, letter, step.until_ms)
+            if isinstance(step, _Deferred):
+                outbox.defer(tx, notification, step.until_ms)
             elif isinstance(step, _Dropped):
-                outbox.drop(tx, letter, step.why)
-                outbox.pass_on(tx, letter, now_ms())
+                outbox.drop(tx, notification, step.why)
+                outbox.escalate(tx, notification, now_ms())
             else:
-                _note_try(tx, letter, problem, now_ms())
+                _note_try(tx, notification, problem, now_ms())
 
-    def _decide(self, tx: Transaction, letter: Letter, at_ms: int) -> Send | _Dropped | _PutOff:
+    def _decide(
+        self, tx: Transaction, notification: Notification, at_ms: int
+    ) -> Send | _Dropped | _Deferred:
         """By how things stand at this moment, consent above all."""
-        channel = channels.get(tx, letter.to.channel) if letter.to.channel else None
-        if letter.alert is None and channel:
-            if at_ms > letter.written_ms + _STALE_DAILY_MS:
+        channel = channels.get(tx, notification.to.channel) if notification.to.channel else None
+        if notification.alert is None and channel:
+            if at_ms > notification.written_ms + _STALE_DAILY_MS:
                 return _Dropped("too late")
-            text = texts.daily_line(tx, accounts.get(tx, channel.user), at_ms)
+            text = texts.daily_digest(tx, accounts.get(tx, channel.user), at_ms)
             return partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
-        alert = alerts.get(tx, letter.alert) if letter.alert else None
+        alert = alerts.get(tx, notification.alert) if notification.alert else None
         wearer = wearers.get(tx, alert.wearer) if alert else None
-        if not (alert and wearer and _has_consent(tx, wearer, letter.to, channel)):
+        if not (alert and wearer and _has_consent(tx, wearer, notification.to, channel)):
             return _Dropped("not shared any more")
-        if letter.turn and not alert.is_open:
+        if notification.escalation_step and not alert.is_open:
             return _Dropped("not needed")
-        if letter.tries and at_ms > letter.written_ms + _GIVE_UP_MS:
+        if notification.tries and at_ms > notification.written_ms + _GIVE_UP_MS:
             return _Dropped("given up after a week")
         if channel:
-            return _for_a_person(tx, channel, letter, alert, wearer, at_ms)
-        if letter.to.route == "webhook" and self._webhook:
+            return _for_a_person(tx, channel, notification, alert, wearer, at_ms)
+        if notification.to.route == "webhook" and self._webhook:
             return partial(self._webhook, texts.as_json(alert, wearer))
         return partial(self._publish, wearer, texts.as_json(alert, wearer))
 
@@ -126,28 +128,39 @@ class Dispatcher:
 def _has_consent(tx: Transaction, wearer: Wearer, to: Destination, channel: Channel | None) -> bool:
     if channel:
         return consent.may_hear(tx, channel.user, wearer.id)
-    return {"mqtt": wearer.care.home_alerts, "webhook": wearer.care.webhook}.get(to.route, False)
+    return {"mqtt": wearer.settings.home_alerts, "webhook": wearer.settings.webhook}.get(
+        to.route, False
+    )
 
 
 def _for_a_person(
-    tx: Transaction, channel: Channel, letter: Letter, alert: Alert, wearer: Wearer, at_ms: int
-) -> Send | _PutOff:
+    tx: Transaction,
+    channel: Channel,
+    notification: Notification,
+    alert: Alert,
+    wearer: Wearer,
+    at_ms: int,
+) -> Send | _Deferred:
     is_grave = alert.level == URGENT or alert.kind == POSSIBLE_FALL
-    wakes = is_grave and (alert.cleared_ms is None or letter.has_gone)  # the all-clear follows it
-    if not wakes and (until_ms := end_of_quiet_ms(channel.wishes, at_ms)):
-        return _PutOff(until_ms)
-    text = texts.about_alert(tx, alert, wearer, is_passed_on=letter.turn > 0)
+    wakes = is_grave and (
+        alert.cleared_ms is None or notification.was_sent
+    )  # the all-clear follows it
+    if not wakes and (until_ms := end_of_quiet_ms(channel.preferences, at_ms)):
+        return _Deferred(until_ms)
+    text = texts.about_alert(tx, alert, wearer, is_passed_on=notification.escalation_step > 0)
     return partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
 
 
-def _note_try(tx: Transaction, letter: Letter, problem: str, at_ms: int) -> None:
-    if letter.to.channel:
-        channels.set_problem(tx, letter.to.channel, problem)
+def _note_try(tx: Transaction, notification: Notification, problem: str, at_ms: int) -> None:
+    if notification.to.channel:
+        channels.set_problem(tx, notification.to.channel, problem)
     if not problem:
-        outbox.mark_sent(tx, letter, at_ms)
+        outbox.mark_sent(tx, notification, at_ms)
         return
-    log.warning("a message by %s failed (%s); it will be tried again", letter.to.route, problem)
-    wait_ms = min(_FIRST_RETRY_MS * 2**letter.tries, _LONGEST_RETRY_MS)
-    outbox.mark_failed(tx, letter, problem, at_ms + wait_ms)
-    if letter.to.channel:
-        outbox.pass_on(tx, letter, at_ms)
+    log.warning(
+        "a message by %s failed (%s); it will be tried again", notification.to.route, problem
+    )
+    wait_ms = min(_FIRST_RETRY_MS * 2**notification.tries, _LONGEST_RETRY_MS)
+    outbox.mark_failed(tx, notification, problem, at_ms + wait_ms)
+    if notification.to.channel:
+        outbox.escalate(tx, notification, at_ms)

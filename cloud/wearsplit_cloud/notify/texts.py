@@ -14,7 +14,7 @@ from wearsplit_cloud.store.settings import PAGES_URL
 from wearsplit_shared.times import DAY_MS
 
 
-class Text(NamedTuple):
+class MessageText(NamedTuple):
     title: str
     body: str
     level: Level
@@ -29,12 +29,14 @@ def as_json(alert: Alert, wearer: Wearer) -> bytes:
     return json.dumps(about | alert_summary(alert, wearer.zone).model_dump()).encode()
 
 
-def about_alert(tx: Transaction, alert: Alert, wearer: Wearer, *, is_passed_on: bool) -> Text:
+def about_alert(
+    tx: Transaction, alert: Alert, wearer: Wearer, *, is_passed_on: bool
+) -> MessageText:
     title = f"{wearer.name}: {alert.kind.replace('_', ' ')}"
     link = _link(tx, f"/wearers/{wearer.id}/alerts")
-    if alert.passed:
-        return Text(
-            f"Over. {title}", f"{alert.passed}\n\nThe alert was: {alert.text}\n{link}", INFO
+    if alert.resolution:
+        return MessageText(
+            f"Over. {title}", f"{alert.resolution}\n\nThe alert was: {alert.text}\n{link}", INFO
         )
     lines = [alert.text]
     if alert.acknowledged_by:
@@ -42,10 +44,10 @@ def about_alert(tx: Transaction, alert: Alert, wearer: Wearer, *, is_passed_on: 
     elif is_passed_on:
         lines.append("Nobody before you has acknowledged it.")
     title = f"Urgent. {title}" if alert.level == URGENT else title
-    return Text(title, "\n".join([*lines, link]), alert.level)
+    return MessageText(title, "\n".join([*lines, link]), alert.level)
 
 
-def daily_line(tx: Transaction, user: User, at_ms: int) -> Text:
+def daily_digest(tx: Transaction, user: User, at_ms: int) -> MessageText:
     """It says that all is well only where there is fresh data to say so."""
     seen = [found for each in consent.wearers_of(tx, user) if (found := wearers.get(tx, each))]
     troubles = {wearer.name: _trouble(tx, wearer, at_ms) for wearer in seen}
@@ -55,14 +57,14 @@ def daily_line(tx: Transaction, user: User, at_ms: int) -> Text:
         lines.append(f"{', '.join(well)}: data is arriving, and there is no alert.")
     if not seen:
         title, lines = "Nothing to report", ["Nobody shares their alerts with you."]
-    return Text(f"wearsplit: {title.lower()}", "\n".join([*lines, _link(tx, "/")]), level)
+    return MessageText(f"wearsplit: {title.lower()}", "\n".join([*lines, _link(tx, "/")]), level)
 
 
 def _trouble(tx: Transaction, wearer: Wearer, at_ms: int) -> str:
     """What has been acknowledged counts too, while it is of the last day or still goes on."""
     kinds = {
         alert.kind.replace("_", " ")
-        for alert in alerts.standing(tx, wearer.id)
+        for alert in alerts.active(tx, wearer.id)
         if alert.level != INFO
         and (alert.is_open or alert.at_ms > at_ms - DAY_MS or alert.kind == movement.KIND)
     }
@@ -74,5 +76,5 @@ def _trouble(tx: Transaction, wearer: Wearer, at_ms: int) -> str:
     return ", ".join(sorted(kinds))
 
 
-def trial(tx: Transaction) -> Text:
-    return Text("wearsplit: a test", f"This channel works.\n{_link(tx, '/account')}", INFO)
+def test_message(tx: Transaction) -> MessageText:
+    return MessageText("wearsplit: a test", f"This channel works.\n{_link(tx, '/account')}", INFO)

@@ -5,16 +5,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from wearsplit_cloud.evaluation.compare import Entry
+from wearsplit_cloud.evaluation.compare import RecipeResult
 from wearsplit_cloud.reports import picture, plain_numbers, write_report
 
 
 def write_comparison(
-    path: Path, title: str, protocol: str, rows: list[dict[str, Any]], entries: list[Entry]
+    path: Path, title: str, protocol: str, rows: list[dict[str, Any]], entries: list[RecipeResult]
 ) -> None:
     figure = Figure(figsize=(10, 4.8), layout="constrained")
     cost, roc = figure.subplots(1, 2)
-    curves = {entry.name: entry.outcomes.roc() for entry in entries}
+    curves = {entry.name: entry.predictions.roc() for entry in entries}
     for number, row in enumerate(rows):
         cost.semilogx(
             row["bytes_per_s"], row["macro_f1"], "o", color=f"C{number}", label=row["recipe"]

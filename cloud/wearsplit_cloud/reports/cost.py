@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from wearsplit_cloud.cost.energy import Setting
+from wearsplit_cloud.cost.energy import Hardware
 from wearsplit_cloud.cost.table import cost_table, latency_table
 from wearsplit_cloud.reports import picture, plain_numbers, write_report
 
@@ -22,7 +22,7 @@ def write_csv(path: Path, result: dict[str, Any]) -> None:
         writer.writerows(rows)
 
 
-def write_cost(path: Path, result: dict[str, Any], setting: Setting) -> None:
+def write_cost(path: Path, result: dict[str, Any], setting: Hardware) -> None:
     sources: dict[str, Any] = {
         **setting.links,
         setting.board_name: setting.board,
@@ -46,7 +46,7 @@ def write_cost(path: Path, result: dict[str, Any], setting: Setting) -> None:
     )
 
 
-def _overview(modes: dict[str, Any], setting: Setting) -> Figure:
+def _overview(modes: dict[str, Any], setting: Hardware) -> Figure:
     figure = Figure(figsize=(10, 1.4 + 0.45 * len(modes)), layout="constrained")
     traffic, *radios = figure.subplots(1, 2 if setting.link_name == "lte" else 3, sharey=True)
     megabytes = [figures["bytes_per_day"] / 1e6 for figures in modes.values()]

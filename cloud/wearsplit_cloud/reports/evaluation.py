@@ -10,25 +10,25 @@ from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation.ablation import Studies
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.reports import picture, write_report
-from wearsplit_cloud.training.scores import Outcomes
+from wearsplit_cloud.training.scores import Predictions
 
 
 def write_evaluation(
     path: Path,
-    outcomes: Outcomes,
+    predictions: Predictions,
     model: Model,
     dataset: Dataset,
     protocol: str,
     studies: Studies,
 ) -> None:
-    names = np.unique(outcomes.truth)
+    names = np.unique(predictions.truth)
     plain, smoothed = (
-        precision_recall_fscore_support(outcomes.truth, guesses, labels=names, zero_division=0)
-        for guesses in (outcomes.best, outcomes.activity)
+        precision_recall_fscore_support(predictions.truth, guesses, labels=names, zero_division=0)
+        for guesses in (predictions.best, predictions.activity)
     )
     by_person, smoothed_by_person = (
-        outcomes.by_person(outcomes.best),
-        outcomes.by_person(outcomes.activity),
+        predictions.by_person(predictions.best),
+        predictions.by_person(predictions.activity),
     )
     write_report(
         "evaluation.html",
@@ -36,15 +36,15 @@ def write_evaluation(
         title=f"{model.card.get('recipe', 'Model')} on {dataset.name}",
         protocol=protocol,
         credit=dataset.credit,
-        summary=outcomes.summary(),
+        summary=predictions.summary(),
         bytes=model.plan.quantiser.width,
         delay_s=model.calibration.get("delay_s"),
         classes=zip(names, plain[3].astype(int), *plain[:3], smoothed[2], strict=True),
         people=[
-            (p, int((outcomes.people == p).sum()), by_person[p], smoothed_by_person[p])
+            (p, int((predictions.people == p).sum()), by_person[p], smoothed_by_person[p])
             for p in sorted(by_person, key=by_person.__getitem__)
         ],
-        confusion=picture(_confusion(outcomes)),
+        confusion=picture(_confusion(predictions)),
         studies=[
             (
                 name.replace("_", " ").capitalize(),
@@ -56,9 +56,11 @@ def write_evaluation(
     )
 
 
-def _confusion(outcomes: Outcomes) -> Figure:
-    names = np.union1d(outcomes.truth, outcomes.best)
-    shares = 100 * confusion_matrix(outcomes.truth, outcomes.best, labels=names, normalize="true")
+def _confusion(predictions: Predictions) -> Figure:
+    names = np.union1d(predictions.truth, predictions.best)
+    shares = 100 * confusion_matrix(
+        predictions.truth, predictions.best, labels=names, normalize="true"
+    )
     size = min(3 + 0.32 * len(names), 20)
     figure = Figure(figsize=(size, size), layout="constrained")
     axes = figure.subplots()

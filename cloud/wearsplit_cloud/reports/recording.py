@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.broker.credentials import home_zone
 from wearsplit_cloud.datasets.label_sheets import is_label_sheet
-from wearsplit_cloud.days.profile import Rhythm, rhythm_of
+from wearsplit_cloud.days.profile import DayProfile, profile_of
 from wearsplit_cloud.inference.limits import needing_examples
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.measures.offline import as_text
@@ -38,7 +38,7 @@ _QUARTERS = {
 }
 
 
-class Outcome(NamedTuple):
+class ReportResult(NamedTuple):
     source: Path
     page: Path
     rows: list[dict[str, Cell]]
@@ -70,7 +70,7 @@ def recordings_in(path: Path, options: ReadOptions) -> list[Path]:
 
 def report_all(
     pages: dict[Path, Path], model: str, options: ReadOptions, jobs: int
-) -> Iterator[Outcome]:
+) -> Iterator[ReportResult]:
     """From each recording to its page, in parallel."""
     each = Parallel(jobs if len(pages) > 1 else 1, return_as="generator")
     here = Path.cwd()
@@ -81,20 +81,20 @@ def table_beside(page: Path) -> Path:
     return page.with_name(page.name.removesuffix(PAGE_ENDING).removesuffix(".html") + TABLE_ENDING)
 
 
-def _try(here: Path, source: Path, page: Path, model: str, options: ReadOptions) -> Outcome:
+def _try(here: Path, source: Path, page: Path, model: str, options: ReadOptions) -> ReportResult:
     os.chdir(here)  # a process that is used again is still in the folder where it began
     try:
         return _report(source, page, model, options)
     except Exception as error:  # whatever it is, the other recordings go on
         cause = one_line(error).removeprefix(f"{source}: ")
-        return Outcome(source, page, [], [], f"{source}: {cause}")
+        return ReportResult(source, page, [], [], f"{source}: {cause}")
 
 
 def _zone(recording: Recording, options: ReadOptions) -> tzinfo:
     return options.zone() or recording.zone or zone_named(home_zone())
 
 
-def _report(source: Path, page: Path, model_name: str, options: ReadOptions) -> Outcome:
+def _report(source: Path, page: Path, model_name: str, options: ReadOptions) -> ReportResult:
     recording, model = open_recording(source, options), load_model(model_name)
     zone, catalogue = _zone(recording, options), load_catalogue()
     found = recording_days(recording, model, zone, catalogue)
@@ -110,9 +110,9 @@ def _report(source: Path, page: Path, model_name: str, options: ReadOptions) -> 
         valid_hours=VALID_WEAR_HOURS,
         model=model,
         weak=needing_examples(model.card),
-        actogram=picture(_actogram([rhythm_of(day, catalogue) for day in found.days])),
+        actogram=picture(_actogram([profile_of(day, catalogue) for day in found.days])),
     )
-    return Outcome(source, page, found.rows, recording.notes)
+    return ReportResult(source, page, found.rows, recording.notes)
 
 
 def write_table(path: Path, rows: Sequence[dict[str, Cell]]) -> None:
@@ -123,7 +123,7 @@ def write_table(path: Path, rows: Sequence[dict[str, Cell]]) -> None:
             writer.writerow(as_text(c) if isinstance(c, str) else c for c in row.values())
 
 
-def _actogram(days: list[Rhythm]) -> Figure:
+def _actogram(days: list[DayProfile]) -> Figure:
     letters = list(_QUARTERS)
     table = [[letters.index(each) for each in day.quarters.replace(" ", "-")] for day in days]
     figure = Figure(figsize=(9, 1.1 + min(0.28 * len(days), 9)), layout="constrained")

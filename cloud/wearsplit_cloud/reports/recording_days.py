@@ -112,7 +112,7 @@ def _coverage(day: Day, quality: Quality) -> dict[str, Cell]:
         "still_h": _hours(day.wear_s[CANNOT_TELL]),
         "not_worn_h": _hours(day.wear_s[NOT_WORN]),
         "missing_h": _hours(length_s - recorded_s),
-        "gaps": sum(each.activity == MISSING for each in day.stretches[1:-1]),
+        "gaps": sum(each.activity == MISSING for each in day.segments[1:-1]),
         "rate_hz": round(quality.samples_in(day) / recorded_s, 1) if recorded_s else None,
     }
 

@@ -28,7 +28,7 @@ def _alert(row: AlertRow) -> Alert:
         acknowledged_ms=row.acknowledged_ms,
         acknowledged_by=row.acknowledged_by,
         cleared_ms=row.cleared_ms,
-        passed=row.passed or "",
+        resolution=row.resolution or "",
     )
 
 
@@ -42,7 +42,7 @@ def get(tx: Transaction, alert: int) -> Alert | None:
     return _alert(row) if row else None
 
 
-def about(tx: Transaction, wearer: str, kind: str, key: str) -> Alert | None:
+def with_key(tx: Transaction, wearer: str, kind: str, key: str) -> Alert | None:
     row = tx.scalar(select(AlertRow).filter_by(wearer=wearer, kind=kind, key=key))
     return _alert(row) if row else None
 
@@ -51,7 +51,7 @@ def of_kind(tx: Transaction, wearer: str, kind: str) -> list[Alert]:
     return _where(tx, AlertRow.wearer == wearer, AlertRow.kind == kind)
 
 
-def standing(tx: Transaction, wearer: str) -> list[Alert]:
+def active(tx: Transaction, wearer: str) -> list[Alert]:
     """Those that have not been cleared, whether or not someone has acknowledged them."""
     return _where(tx, AlertRow.wearer == wearer, AlertRow.cleared_ms.is_(None))
 
@@ -70,21 +70,24 @@ def of_wearer(tx: Transaction, wearer: str, *, only_open: bool = False) -> list[
     return [_alert(row) for row in tx.scalars(query.limit(_MOST_LISTED))]
 
 
-def raise_anew(
+def raise_alert(
     tx: Transaction, wearer: str, finding: Finding, at_ms: int, in_place_of: Alert | None
 ) -> Alert:
     row = tx.get_one(AlertRow, in_place_of.id) if in_place_of else AlertRow(wearer=wearer)
     row.kind, row.key, row.level, row.text = finding.kind, finding.key, finding.level, finding.text
     row.at_ms, row.day = at_ms, finding.day.isoformat() if finding.day else None
-    row.acknowledged_ms, row.acknowledged_by = at_ms if finding.asks_nothing else None, None
-    row.cleared_ms, row.passed = at_ms if finding.passed else None, finding.passed or None
+    row.acknowledged_ms, row.acknowledged_by = at_ms if finding.needs_no_answer else None, None
+    row.cleared_ms, row.resolution = (
+        at_ms if finding.resolution else None,
+        finding.resolution or None,
+    )
     tx.add(row)
     tx.flush()
     return _alert(row)
 
 
-def clear(tx: Transaction, alert: int, passed: str, at_ms: int) -> None:
-    tx.execute(update(AlertRow).filter_by(id=alert).values(cleared_ms=at_ms, passed=passed))
+def clear(tx: Transaction, alert: int, resolution: str, at_ms: int) -> None:
+    tx.execute(update(AlertRow).filter_by(id=alert).values(cleared_ms=at_ms, resolution=resolution))
 
 
 def acknowledge(tx: Transaction, wearer: str, alert: int, actor: str) -> None:

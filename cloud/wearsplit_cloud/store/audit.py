@@ -2,7 +2,7 @@
 
 from sqlalchemy import insert, select
 
-from wearsplit_cloud.domain import Event
+from wearsplit_cloud.domain import AuditEntry
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import EventRow, WearerRow
 from wearsplit_shared.times import iso, now_ms
@@ -33,7 +33,7 @@ def has_recorded(
 
 def recent(
     tx: Transaction, most: int, *, wearer: str | None = None, starting: str = ""
-) -> list[Event]:
+) -> list[AuditEntry]:
     """The newest first, of those whose action starts with `starting`."""
     query = select(EventRow, WearerRow.name).outerjoin(WearerRow, WearerRow.id == EventRow.wearer)
     if wearer:
@@ -41,6 +41,8 @@ def recent(
     if starting:
         query = query.where(EventRow.action.startswith(starting))
     return [
-        Event(at=iso(row.at_ms), actor=row.actor, action=row.action, wearer=name, detail=row.detail)
+        AuditEntry(
+            at=iso(row.at_ms), actor=row.actor, action=row.action, wearer=name, detail=row.detail
+        )
         for row, name in tx.execute(query.order_by(EventRow.id.desc()).limit(most))
     ]

@@ -2,7 +2,7 @@
 
 from sqlalchemy import delete, or_, select, update
 
-from wearsplit_cloud.domain import Channel, User, Wishes
+from wearsplit_cloud.domain import Channel, ChannelPreferences, User
 from wearsplit_cloud.store import audit
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import ChannelRow
@@ -13,8 +13,8 @@ _BETWEEN_TESTS_MS = 10_000
 
 
 def _channel(row: ChannelRow) -> Channel:
-    wishes = Wishes.model_validate(row.wishes)
-    return Channel(row.id, row.user, row.label, row.url, wishes, row.problem or "")
+    preferences = ChannelPreferences.model_validate(row.preferences)
+    return Channel(row.id, row.user, row.label, row.url, preferences, row.problem or "")
 
 
 def get(tx: Transaction, channel: int) -> Channel | None:
@@ -27,10 +27,14 @@ def of_user(tx: Transaction, user: int) -> list[Channel]:
     return [_channel(row) for row in rows]
 
 
-def add(tx: Transaction, user: User, label: str, url: str, wishes: Wishes) -> Channel:
+def add(
+    tx: Transaction, user: User, label: str, url: str, preferences: ChannelPreferences
+) -> Channel:
     if len(of_user(tx, user.id)) >= _MOST_EACH:
         raise WearsplitError(f"a person can have {_MOST_EACH} channels; remove one first")
-    row = ChannelRow(user=user.id, label=label, url=url, wishes=wishes.model_dump(mode="json"))
+    row = ChannelRow(
+        user=user.id, label=label, url=url, preferences=preferences.model_dump(mode="json")
+    )
     tx.add(row)
     tx.flush()
     audit.record(tx, "channel added", actor=user.name)
@@ -46,8 +50,8 @@ def _change(tx: Transaction, channel: int, **columns: object) -> None:
     tx.execute(update(ChannelRow).filter_by(id=channel).values(columns))
 
 
-def set_wishes(tx: Transaction, channel: int, wishes: Wishes) -> None:
-    _change(tx, channel, wishes=wishes.model_dump(mode="json"))
+def set_preferences(tx: Transaction, channel: int, preferences: ChannelPreferences) -> None:
+    _change(tx, channel, preferences=preferences.model_dump(mode="json"))
 
 
 def set_problem(tx: Transaction, channel: int, problem: str) -> None:
@@ -58,7 +62,7 @@ def set_next_daily(tx: Transaction, channel: int, at_ms: int | None) -> None:
     _change(tx, channel, next_daily_ms=at_ms)
 
 
-def due_their_daily_line(tx: Transaction, at_ms: int) -> list[Channel]:
+def due_for_digest(tx: Transaction, at_ms: int) -> list[Channel]:
     query = select(ChannelRow).where(ChannelRow.next_daily_ms <= at_ms).limit(100)
     return [_channel(row) for row in tx.scalars(query.with_for_update(skip_locked=True))]
 

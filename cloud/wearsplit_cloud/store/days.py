@@ -10,14 +10,14 @@ from sqlalchemy import delete, select, update
 from wearsplit_cloud.store.database import Transaction, upsert
 from wearsplit_cloud.store.schema import DayRow, Document
 
-Part = Literal["totals", "rhythm"]
+Part = Literal["totals", "profile"]
+_COLUMNS = {"totals": DayRow.totals, "profile": DayRow.profile}
 
 
 def between(
     tx: Transaction, wearer: str, first: date, last: date, part: Part, *, only_final: bool = False
 ) -> dict[date, Document]:
-    column = DayRow.totals if part == "totals" else DayRow.rhythm
-    query = select(DayRow.day, column).filter_by(wearer=wearer)
+    query = select(DayRow.day, _COLUMNS[part]).filter_by(wearer=wearer)
     query = query.where(DayRow.day.between(first.isoformat(), last.isoformat()))
     if only_final:
         query = query.where(DayRow.final)
@@ -27,7 +27,7 @@ def between(
 def put(
     tx: Transaction, wearer: str, day: date, parts: Mapping[Part, Document], *, replace: bool
 ) -> None:
-    columns = {str(name): document for name, document in parts.items()}
+    columns = {_COLUMNS[part].name: document for part, document in parts.items()}
     new = upsert(tx, DayRow).values(wearer=wearer, day=day.isoformat(), final=False, **columns)
     if replace:
         key = ["wearer", "day"]

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import bindparam, select, update
 
-from wearsplit_cloud.domain import Backlog, Care, Reading, Report
+from wearsplit_cloud.domain import Backlog, DeviceStatus, RoomReading, WearerSettings
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow, Document, TaughtRow, WearerRow
-from wearsplit_cloud.store.wearers import care_of
+from wearsplit_cloud.store.wearers import settings_of
 from wearsplit_shared.times import now_ms
 
 _LOCK = (
@@ -23,7 +23,7 @@ _LOCK = (
         DeviceRow.least_backlog_s,
         DeviceRow.caught_up_ms,
         DeviceRow.changed_ms,
-        WearerRow.care,
+        WearerRow.settings,
         WearerRow.home,
     )
     .join(WearerRow)
@@ -40,14 +40,14 @@ _SAVE = update(DeviceRow).where(DeviceRow.id == bindparam("key"))
 
 
 @dataclass(slots=True)
-class Sender:
+class DeviceState:
     device: str
     wearer: str
     answered_plans: tuple[str | None, str]  # the one that it follows, and one that it has refused
     plan_format: int  # the newest that it can run
     is_asked_for_raw: bool
-    care: Care
-    readings: list[Reading]
+    settings: WearerSettings
+    readings: list[RoomReading]
     memory: dict[str, Document]  # of each measure, which updates it in place
     backlog: Backlog
     changed_ms: int | None
@@ -58,31 +58,31 @@ class Sender:
             self.changed_ms = start_ms
 
 
-def lock(tx: Transaction, devices: Collection[str]) -> dict[str, Sender]:
+def lock(tx: Transaction, devices: Collection[str]) -> dict[str, DeviceState]:
     """Those of these devices that are enrolled. No other worker gets them until the commit."""
-    connection, ids, senders = tx.connection(), {"ids": list(devices)}, {}
+    connection, ids, states = tx.connection(), {"ids": list(devices)}, {}
     for row in connection.execute(_LOCK, ids).all():
         device, wearer, report, asked, memory = row[:5]
-        backlog_s, least_s, caught_up_ms, changed_ms, care, home = row[5:]
-        said = Report.model_validate(report or {})
-        senders[device] = Sender(
+        backlog_s, least_s, caught_up_ms, changed_ms, settings, home = row[5:]
+        status = DeviceStatus.model_validate(report or {})
+        states[device] = DeviceState(
             device=device,
             wearer=wearer,
-            answered_plans=(said.plan, said.refused),
-            plan_format=said.plans,
+            answered_plans=(status.plan, status.refused),
+            plan_format=status.plans,
             is_asked_for_raw=asked,
-            care=care_of(care),
-            readings=[Reading(*each) for each in home or ()],
+            settings=settings_of(settings),
+            readings=[RoomReading(*each) for each in home or ()],
             memory=memory or {},
             backlog=Backlog(backlog_s or 0, least_s or 0, caught_up_ms or 0),
             changed_ms=changed_ms,
         )
-    for device, plan, examples in connection.execute(_TAUGHT, {"ids": list(senders)}):
-        senders[device].taught[plan] = examples
-    return senders
+    for device, plan, examples in connection.execute(_TAUGHT, {"ids": list(states)}):
+        states[device].taught[plan] = examples
+    return states
 
 
-def save(tx: Transaction, senders: Collection[Sender]) -> None:
+def save(tx: Transaction, states: Collection[DeviceState]) -> None:
     seen_ms = now_ms()
     rows = [
         {
@@ -94,7 +94,7 @@ def save(tx: Transaction, senders: Collection[Sender]) -> None:
             "changed_ms": each.changed_ms,
             "seen_ms": seen_ms,
         }
-        for each in senders
+        for each in states
     ]
     if rows:
         tx.connection().execute(_SAVE, rows)

@@ -4,7 +4,7 @@ import secrets
 
 from sqlalchemy import insert, or_, select, update
 
-from wearsplit_cloud.domain import Backlog, Device, RawRequest, Report, Wearer, check_name
+from wearsplit_cloud.domain import Backlog, Device, DeviceStatus, RawRequest, Wearer, check_name
 from wearsplit_cloud.store import audit
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow
@@ -24,7 +24,7 @@ def _device(row: DeviceRow) -> Device:
         revoked=row.login is None,
         enrolled_ms=row.enrolled_ms,
         seen_ms=row.seen_ms,
-        report=Report.model_validate(row.report or {}),
+        report=DeviceStatus.model_validate(row.report or {}),
         backlog=Backlog(row.backlog_s or 0, row.least_backlog_s or 0, row.caught_up_ms or 0),
         changed_ms=row.changed_ms,
         raw_request=RawRequest.model_validate(row.raw_request) if row.raw_request else None,
@@ -106,7 +106,7 @@ def _mention(label: str) -> str:
     return "" if label == FIRST_LABEL else label
 
 
-def note_report(tx: Transaction, device: str, report: Report) -> None:
+def note_status(tx: Transaction, device: str, report: DeviceStatus) -> None:
     change(tx, device, report=report.model_dump(exclude_defaults=True), seen_ms=now_ms())
     if not report.backlog:
         change(tx, device, backlog_s=0)
@@ -118,7 +118,7 @@ def note_change(tx: Transaction, wearer: str, from_ms: int) -> None:
     tx.execute(update(DeviceRow).filter_by(wearer=wearer).where(later).values(changed_ms=from_ms))
 
 
-def note_judged(tx: Transaction, device: Device, rest_from_ms: int | None) -> bool:
+def note_evaluated(tx: Transaction, device: Device, rest_from_ms: int | None) -> bool:
     """Unless more has come from it meanwhile. Returns whether it was noted."""
     same = {"id": device.id, "changed_ms": device.changed_ms, "seen_ms": device.seen_ms}
     change = update(DeviceRow).filter_by(**same).values(changed_ms=rest_from_ms)

@@ -4,13 +4,13 @@ from sqlalchemy import select
 
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow, FallRow
-from wearsplit_shared.measures.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, FallOutcome
 from wearsplit_shared.times import FAR_FUTURE, FAR_PAST
 
 _SAME_FALL_MS = 30_000
 
 
-_NOTHING = Fall(0, 0, Outcome.POSSIBLE)
+_NOTHING = Fall(0, 0, FallOutcome.POSSIBLE)
 
 
 def note(
@@ -44,6 +44,6 @@ def between(
     query = query.where(FallRow.at_ms >= start_ms, FallRow.at_ms < end_ms)
     by_time: dict[int, Fall] = {}
     for row in tx.scalars(query.order_by(FallRow.at_ms)):
-        outcome = max(Outcome(row.outcome), by_time.get(row.at_ms, _NOTHING).outcome)
+        outcome = max(FallOutcome(row.outcome), by_time.get(row.at_ms, _NOTHING).outcome)
         by_time[row.at_ms] = Fall(row.at_ms, row.confidence, outcome)
     return list(by_time.values())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, and_, delete, select, update
 
-from wearsplit_cloud.domain import Span, Stretch, check_label, laid_on
+from wearsplit_cloud.domain import Segment, Span, check_label, flatten_layers
 from wearsplit_cloud.store import audit, devices
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import LabelRow
@@ -78,9 +78,9 @@ def listing(
 
 def between(
     tx: Transaction, wearer: str, start_ms: int = FAR_PAST, end_ms: int = FAR_FUTURE
-) -> list[Stretch]:
+) -> list[Segment]:
     """As they show: in order, and not overlapping."""
     query = select(LabelRow.start_ms, LabelRow.end_ms, LabelRow.label)
     rows = tx.execute(query.where(_overlapping(wearer, start_ms, end_ms)).order_by(LabelRow.id))
-    shown = laid_on(Stretch(*row) for row in rows)
+    shown = flatten_layers(Segment(*row) for row in rows)
     return [each for each in shown if each.start_ms < end_ms and each.end_ms > start_ms]

@@ -22,19 +22,19 @@ class Destination:
 
 
 @dataclass(frozen=True)
-class Letter:
+class Notification:
     id: int
     alert: int | None  # None for a daily line
     to: Destination
-    turn: int  # 0 is told at once; the others only if nobody has acknowledged
-    edition: int  # it rises whenever there is more to say
+    escalation_step: int  # 0 is told at once; the others only if nobody has acknowledged
+    revision: int  # it rises whenever there is more to say
     written_ms: int
     tries: int  # for this edition
-    has_gone: bool  # some edition has arrived, or may have
+    was_sent: bool  # some edition has arrived, or may have
 
 
 @dataclass(frozen=True)
-class Receipt:
+class DeliveryStatus:
     """How one letter stands, for the people who look at its alert."""
 
     alert: int
@@ -44,40 +44,50 @@ class Receipt:
     problem: str
 
 
-def _letter(row: OutboxRow) -> Letter:
-    return Letter(
+def _notification(row: OutboxRow) -> Notification:
+    return Notification(
         id=row.id,
         alert=row.alert,
         to=Destination(row.route, row.channel),
-        turn=row.turn,
-        edition=row.edition,
+        escalation_step=row.escalation_step,
+        revision=row.revision,
         written_ms=row.written_ms,
         tries=row.tries,
-        has_gone=row.sent_ms is not None or row.leased_until_ms > 0,
+        was_sent=row.sent_ms is not None or row.leased_until_ms > 0,
     )
 
 
-def about(tx: Transaction, alert: int) -> list[Letter]:
+def for_alert(tx: Transaction, alert: int) -> list[Notification]:
     query = select(OutboxRow).filter_by(alert=alert).order_by(OutboxRow.id).with_for_update()
-    return [_letter(row) for row in tx.scalars(query)]
+    return [_notification(row) for row in tx.scalars(query)]
 
 
 def write(
-    tx: Transaction, alert: int | None, to: Destination, at_ms: int, turn: int = 0, wait_ms: int = 0
+    tx: Transaction,
+    alert: int | None,
+    to: Destination,
+    at_ms: int,
+    escalation_step: int = 0,
+    wait_ms: int = 0,
 ) -> None:
     """A new letter, or a new edition of the one about this alert."""
     same = select(OutboxRow).filter_by(alert=alert, route=to.route, channel=to.channel)
     row = tx.scalar(same.with_for_update()) or OutboxRow(
-        alert=alert, route=to.route, channel=to.channel, edition=0, leased_until_ms=0
+        alert=alert, route=to.route, channel=to.channel, revision=0, leased_until_ms=0
     )
-    row.edition += 1
-    row.turn, row.tries, row.written_ms, row.due_ms = turn, 0, at_ms, at_ms + wait_ms
+    row.revision += 1
+    row.escalation_step, row.tries, row.written_ms, row.due_ms = (
+        escalation_step,
+        0,
+        at_ms,
+        at_ms + wait_ms,
+    )
     tx.add(row)
 
 
 def next_due(
     tx: Transaction, at_ms: int, routes: Collection[Route], but_channels: Collection[int]
-) -> Letter | None:
+) -> Notification | None:
     """No other worker gets it until the commit. First tries go before repeats."""
     query = select(OutboxRow).where(
         OutboxRow.due_ms <= at_ms,
@@ -87,56 +97,69 @@ def next_due(
     )
     query = query.order_by(OutboxRow.tries, OutboxRow.due_ms, OutboxRow.id).limit(1)
     row = tx.scalar(query.with_for_update(skip_locked=True))
-    return _letter(row) if row else None
+    return _notification(row) if row else None
 
 
-def _change(tx: Transaction, letter: Letter, **columns: object) -> None:
-    tx.execute(update(OutboxRow).filter_by(id=letter.id).values(columns))
+def _change(tx: Transaction, notification: Notification, **columns: object) -> None:
+    tx.execute(update(OutboxRow).filter_by(id=notification.id).values(columns))
 
 
-def _unless_rewritten(tx: Transaction, letter: Letter, **columns: object) -> None:
-    tx.execute(update(OutboxRow).filter_by(id=letter.id, edition=letter.edition).values(columns))
+def _unless_rewritten(tx: Transaction, notification: Notification, **columns: object) -> None:
+    tx.execute(
+        update(OutboxRow)
+        .filter_by(id=notification.id, revision=notification.revision)
+        .values(columns)
+    )
 
 
-def lease(tx: Transaction, letter: Letter, until_ms: int) -> None:
-    _change(tx, letter, leased_until_ms=until_ms)
+def lease(tx: Transaction, notification: Notification, until_ms: int) -> None:
+    _change(tx, notification, leased_until_ms=until_ms)
 
 
-def put_off(tx: Transaction, letter: Letter, until_ms: int) -> None:
-    _change(tx, letter, leased_until_ms=0)
-    _unless_rewritten(tx, letter, due_ms=until_ms)
+def defer(tx: Transaction, notification: Notification, until_ms: int) -> None:
+    _change(tx, notification, leased_until_ms=0)
+    _unless_rewritten(tx, notification, due_ms=until_ms)
 
 
-def drop(tx: Transaction, letter: Letter, why: str) -> None:
-    _change(tx, letter, leased_until_ms=0)
-    _unless_rewritten(tx, letter, due_ms=None, problem=why)
+def drop(tx: Transaction, notification: Notification, why: str) -> None:
+    _change(tx, notification, leased_until_ms=0)
+    _unless_rewritten(tx, notification, due_ms=None, problem=why)
 
 
-def mark_sent(tx: Transaction, letter: Letter, at_ms: int) -> None:
-    _change(tx, letter, sent_ms=at_ms, leased_until_ms=0, problem=None)
-    _unless_rewritten(tx, letter, due_ms=None)
+def mark_sent(tx: Transaction, notification: Notification, at_ms: int) -> None:
+    _change(tx, notification, sent_ms=at_ms, leased_until_ms=0, problem=None)
+    _unless_rewritten(tx, notification, due_ms=None)
 
 
-def mark_failed(tx: Transaction, letter: Letter, problem: str, again_ms: int) -> None:
-    _change(tx, letter, leased_until_ms=0, problem=problem)
-    _unless_rewritten(tx, letter, due_ms=again_ms, tries=letter.tries + 1)
+def mark_failed(tx: Transaction, notification: Notification, problem: str, again_ms: int) -> None:
+    _change(tx, notification, leased_until_ms=0, problem=problem)
+    _unless_rewritten(tx, notification, due_ms=again_ms, tries=notification.tries + 1)
 
 
-def pass_on(tx: Transaction, letter: Letter, at_ms: int) -> None:
+def escalate(tx: Transaction, notification: Notification, at_ms: int) -> None:
     """Whoever has the next turn after this letter's is told now."""
-    if letter.alert is None:
+    if notification.alert is None:
         return
-    later = (OutboxRow.alert == letter.alert, OutboxRow.turn > letter.turn)
-    turn = tx.scalar(select(func.min(OutboxRow.turn)).where(*later))
-    theirs = update(OutboxRow).where(*later, OutboxRow.turn == turn, OutboxRow.due_ms > at_ms)
+    later = (
+        OutboxRow.alert == notification.alert,
+        OutboxRow.escalation_step > notification.escalation_step,
+    )
+    escalation_step = tx.scalar(select(func.min(OutboxRow.escalation_step)).where(*later))
+    theirs = update(OutboxRow).where(
+        *later, OutboxRow.escalation_step == escalation_step, OutboxRow.due_ms > at_ms
+    )
     tx.execute(theirs.values(due_ms=at_ms))
 
 
-def receipts(tx: Transaction, alerts: Collection[int]) -> list[Receipt]:
+def delivery_statuses(tx: Transaction, alerts: Collection[int]) -> list[DeliveryStatus]:
     query = select(OutboxRow, UserRow.name).select_from(OutboxRow)
     query = query.outerjoin(ChannelRow).outerjoin(UserRow)
-    query = query.where(OutboxRow.alert.in_(alerts)).order_by(OutboxRow.turn, OutboxRow.id)
+    query = query.where(OutboxRow.alert.in_(alerts)).order_by(
+        OutboxRow.escalation_step, OutboxRow.id
+    )
     return [
-        Receipt(row.alert or 0, name or row.route, row.sent_ms, row.due_ms, row.problem or "")
+        DeliveryStatus(
+            row.alert or 0, name or row.route, row.sent_ms, row.due_ms, row.problem or ""
+        )
         for row, name in tx.execute(query)
     ]

@@ -15,7 +15,7 @@ from wearsplit_shared.protocol import messages
 from wearsplit_shared.times import iso, now_ms
 
 
-class Answer(NamedTuple):
+class RawAnswer(NamedTuple):
     samples: bytes | None = None
     refusal: str = ""
 
@@ -31,7 +31,7 @@ def ask(tx: Transaction, device: Device, start_ms: int, end_ms: int) -> str:
     return request.id
 
 
-def settle(tx: Transaction, device: str, request: str, answer: Answer) -> None:
+def settle(tx: Transaction, device: str, request: str, answer: RawAnswer) -> None:
     """Close the open request, if that is the one being answered. Anything unasked for is
     ignored."""
     asked = devices.locked(tx, device)
@@ -45,8 +45,8 @@ def settle(tx: Transaction, device: str, request: str, answer: Answer) -> None:
         audit.record(tx, "raw refused", answer.refusal, asked.wearer, "device")
 
 
-def collect(tx: Transaction, request: str) -> Answer | None:
+def collect(tx: Transaction, request: str) -> RawAnswer | None:
     """The answer, if there is one yet. It is handed over once, and not kept."""
     removal = delete(RawSpanRow).filter_by(id=request)
     row = tx.execute(removal.returning(RawSpanRow.samples, RawSpanRow.refusal)).first()
-    return Answer(*row) if row else None
+    return RawAnswer(*row) if row else None

@@ -23,7 +23,7 @@ _RANKING = select(ModelRow.id, ModelRow.plan).order_by(*_IN_USE_FIRST)
 _CARDS: dict[str, Card] = {}
 
 
-class Ids(NamedTuple):
+class ModelIds(NamedTuple):
     model: str
     plan: str
 
@@ -52,9 +52,9 @@ def promote(tx: Transaction, model_id: str, why: str, actor: str = audit.COMMAND
     audit.record(tx, "model promoted", f"{model_id}: {why}", actor=actor)
 
 
-def ranking(tx: Transaction) -> list[Ids]:
+def ranking(tx: Transaction) -> list[ModelIds]:
     """The model in use first."""
-    return [Ids(*row) for row in tx.connection().execute(_RANKING)]
+    return [ModelIds(*row) for row in tx.connection().execute(_RANKING)]
 
 
 def card(tx: Transaction, model_id: str) -> Card:
@@ -124,7 +124,7 @@ class Registry:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._ranking: list[Ids] = []
+        self._ranking: list[ModelIds] = []
         self._read_at = -_FRESH_S
         self._load = lru_cache(maxsize=8)(self._read)
 
@@ -139,7 +139,7 @@ class Registry:
             self._read_at = time.monotonic()
 
     @property
-    def in_use(self) -> Ids | None:
+    def in_use(self) -> ModelIds | None:
         return next(iter(self._ranking), None)
 
     @property

@@ -70,7 +70,7 @@ def forget(database: Database, wearer: str, actor: str = audit.COMMAND_LINE) -> 
     _on_sqlite(database, "VACUUM", "PRAGMA wal_checkpoint(TRUNCATE)")
 
 
-def sign_anew(tx: Transaction, old: str, new: str) -> None:
+def rename_author(tx: Transaction, old: str, new: str) -> None:
     """Put another name wherever this person's stands."""
     for column in _SIGNATURES:
         tx.execute(update(column.class_).where(column == old).values({column: new}))
@@ -86,7 +86,7 @@ def _names_signed_in_with(tx: Transaction, wearer: str) -> set[str]:
 def _forget_person(tx: Transaction, name: str) -> None:
     own = (EventRow.actor == name, EventRow.wearer.is_(None), EventRow.action != "wearer deleted")
     tx.execute(delete(EventRow).where(*own))
-    sign_anew(tx, name, _NOBODY)
+    rename_author(tx, name, _NOBODY)
     named = or_(EventRow.detail == name, EventRow.detail.startswith(f"{name}: ", autoescape=True))
     tx.execute(update(EventRow).where(named).values(detail=_NOBODY))
     guessed = accounts.digest(accounts.key_of(name))

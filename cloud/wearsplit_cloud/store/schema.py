@@ -50,7 +50,7 @@ class WearerRow(Base):
     timezone: Mapped[str]
     enrolled_ms: Mapped[int]
     drift: Mapped[str | None]
-    care: Mapped[Document | None] = mapped_column(_JSON)
+    settings: Mapped[Document | None] = mapped_column("care", _JSON)
     home: Mapped[list[tuple[int, str, bool]] | None] = mapped_column(_JSON)  # recent readings
     checked_ms: Mapped[int | None]  # for alerts
     teach_ms: Mapped[int | None]  # they are to be personalised once their data reaches this
@@ -157,7 +157,7 @@ class DayRow(Base):
     wearer: Mapped[_OfWearer] = mapped_column(primary_key=True)
     day: Mapped[_Key]
     totals: Mapped[Document] = mapped_column(JSON)
-    rhythm: Mapped[Document] = mapped_column(JSON)
+    profile: Mapped[Document] = mapped_column("rhythm", JSON)
     final: Mapped[bool]
 
 
@@ -258,7 +258,7 @@ class AlertRow(Base):
     acknowledged_ms: Mapped[int | None]
     acknowledged_by: Mapped[str | None]
     cleared_ms: Mapped[int | None]
-    passed: Mapped[str | None]
+    resolution: Mapped[str | None] = mapped_column("passed")
 
 
 class NoteRow(Base):
@@ -299,7 +299,7 @@ class ChannelRow(Base):
     user: Mapped[_OfUser]
     label: Mapped[str]
     url: Mapped[str]
-    wishes: Mapped[Document] = mapped_column(JSON)
+    preferences: Mapped[Document] = mapped_column("wishes", JSON)
     problem: Mapped[str | None]
     tested_ms: Mapped[int | None]
     next_daily_ms: Mapped[int | None]
@@ -317,8 +317,8 @@ class OutboxRow(Base):
     channel: Mapped[int | None] = mapped_column(
         BigInteger, ForeignKey("channels.id", ondelete="CASCADE")
     )
-    turn: Mapped[int]
-    edition: Mapped[int]
+    escalation_step: Mapped[int] = mapped_column("turn")
+    revision: Mapped[int] = mapped_column("edition")
     tries: Mapped[int]
     written_ms: Mapped[int]
     leased_until_ms: Mapped[int]

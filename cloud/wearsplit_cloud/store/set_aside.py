@@ -65,7 +65,7 @@ def _limit_unusable(tx: Transaction) -> None:
     tx.execute(delete(SetAsideRow).where(unusable, SetAsideRow.id <= first_too_many))
 
 
-def take_back(tx: Transaction, plans: Collection[str], most: int) -> list[tuple[str, bytes]]:
+def take_waiting(tx: Transaction, plans: Collection[str], most: int) -> list[tuple[str, bytes]]:
     """Remove the oldest batches that were waiting for one of these plans. Returns each one's
     device and message."""
     plan = func.substr(SetAsideRow.batch, 1, 2 * ID_BYTES)

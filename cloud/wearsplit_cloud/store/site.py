@@ -6,7 +6,7 @@ from pathlib import Path
 from sqlalchemy import make_url
 
 from wearsplit_cloud.store.database import Database
-from wearsplit_cloud.store.upgrade import bring_up_to_date
+from wearsplit_cloud.store.upgrade import migrate
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.storage import write_atomically
 
@@ -41,7 +41,7 @@ def open_site(folder: Path, *, create: bool = False) -> Database:
 
 def _open(url: str) -> Database:
     database = Database(url)
-    bring_up_to_date(database)
+    migrate(database)
     return database
 
 

@@ -21,7 +21,7 @@ _POSTGRES_LOCK = 0x77656172
 _UNTIDY = 1  # SQLite's user_version, from a migration until the space that it freed is given back
 
 
-def bring_up_to_date(database: Database) -> None:
+def migrate(database: Database) -> None:
     try:
         if not database.is_sqlite:
             if _revision(database) != REVISIONS[-1]:

@@ -5,7 +5,7 @@ import secrets
 from pydantic import JsonValue
 from sqlalchemy import func, insert, or_, select, update
 
-from wearsplit_cloud.domain import Care, Reading, Wearer, check_name, spellings
+from wearsplit_cloud.domain import RoomReading, Wearer, WearerSettings, check_name, spellings
 from wearsplit_cloud.store import audit, days
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import DeviceRow, Document, WearerRow
@@ -13,16 +13,16 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms
 
 _KEPT_READINGS = 300
-_NOTHING_CHOSEN = Care()
+_NOTHING_CHOSEN = WearerSettings()
 
 
-def care_of(document: Document | None) -> Care:
-    return Care.model_validate(document) if document else _NOTHING_CHOSEN
+def settings_of(document: Document | None) -> WearerSettings:
+    return WearerSettings.model_validate(document) if document else _NOTHING_CHOSEN
 
 
 def _wearer(row: WearerRow) -> Wearer:
-    care = care_of(row.care)
-    return Wearer(row.id, row.name, row.timezone, care, row.drift or "")
+    settings = settings_of(row.settings)
+    return Wearer(row.id, row.name, row.timezone, settings, row.drift or "")
 
 
 def get(tx: Transaction, wearer: str) -> Wearer | None:
@@ -51,7 +51,7 @@ def everyone(tx: Transaction) -> list[Wearer]:
 
 def asked_about_home_assistant(tx: Transaction) -> list[Wearer]:
     """Whatever their answer was."""
-    answer = WearerRow.care["home_assistant"].as_boolean()
+    answer = WearerRow.settings["home_assistant"].as_boolean()
     return [_wearer(row) for row in tx.scalars(select(WearerRow).where(answer.is_not(None)))]
 
 
@@ -114,13 +114,13 @@ def take_teaching(tx: Transaction, wearer: str, until_ms: int) -> bool:
     return tx.scalar(change.returning(WearerRow.id)) is not None
 
 
-def change_care(
+def change_settings(
     tx: Transaction, wearer: str, actor: str, action: str = "", /, **changes: JsonValue
 ) -> None:
     """With an `action`, the log has that in place of the changes, which an administrator sees."""
-    before = tx.scalar(select(WearerRow.care).filter_by(id=wearer).with_for_update())
-    care = Care.model_validate((before or {}) | changes)
-    _change(tx, wearer, care=care.model_dump(exclude_unset=True))
+    before = tx.scalar(select(WearerRow.settings).filter_by(id=wearer).with_for_update())
+    settings = WearerSettings.model_validate((before or {}) | changes)
+    _change(tx, wearer, settings=settings.model_dump(exclude_unset=True))
     detail = "; ".join(_in_words(name, value) for name, value in changes.items())
     audit.record(tx, action or "settings changed", "" if action else detail, wearer, actor)
 
@@ -133,7 +133,7 @@ def _in_words(name: str, value: JsonValue) -> str:
     return f"{name.replace('_', ' ')} {value}"
 
 
-def add_reading(tx: Transaction, wearer: str, reading: Reading) -> None:
+def add_reading(tx: Transaction, wearer: str, reading: RoomReading) -> None:
     before = tx.scalar(select(WearerRow.home).filter_by(id=wearer).with_for_update()) or []
     _change(tx, wearer, home=[*before, reading][-_KEPT_READINGS:])
 

@@ -28,7 +28,7 @@ _LAST_CODES = Setting("retrained with codes", str)
 _LAST_RECIPE = Setting("retrained with a recipe", str)
 
 
-class Outcome(BaseModel):
+class RetrainResult(BaseModel):
     promoted: bool
     why: str
     model: str  # the one now in use
@@ -40,7 +40,7 @@ def retrain(
     catalogue: Catalogue,
     recordings: Dataset | None = None,
     recipe: Recipe | None = None,
-) -> Outcome:
+) -> RetrainResult:
     last = _LAST_RECIPE if recipe else _LAST_CODES
     with database.read() as tx:
         champion, last_digest = registry.load(tx), last.get(tx)
@@ -60,7 +60,9 @@ def retrain(
             champion = _carry_out(tx, verdict, champion)
             last.put(tx, digest)
     drifting = _look_after_wearers(database, champion)
-    return Outcome(promoted=verdict.promote, why=verdict.why, model=champion.id, drifting=drifting)
+    return RetrainResult(
+        promoted=verdict.promote, why=verdict.why, model=champion.id, drifting=drifting
+    )
 
 
 def _labelled_by_wearer(
@@ -68,7 +70,7 @@ def _labelled_by_wearer(
 ) -> dict[str, Exemplars]:
     """Of those who have agreed. A name that only the wearer has given stays theirs."""
     common, found = {*model.classes, *catalogue.activities}, {}
-    for wearer in sorted(each.id for each in wearers.everyone(tx) if each.care.retraining):
+    for wearer in sorted(each.id for each in wearers.everyone(tx) if each.settings.retraining):
         labelled = labelled_codes(tx, wearer, model.plan)
         if labelled and not common.isdisjoint(labelled.classes):
             found[person_key("wearer", wearer)] = labelled.only(common)

@@ -61,33 +61,36 @@ def calibrate(model: Model, held: Examples) -> Model:
     scores = Scorer(model).score(codes.codes)
 
     def right(candidate: Model) -> int:
-        beliefs, _ = activity_for(Scorer(candidate)).smooth(starts_ms, scores, {})
-        return int((beliefs.argmax(axis=1) == truth).sum())
+        posteriors, _ = activity_for(Scorer(candidate)).smooth(starts_ms, scores, {})
+        return int((posteriors.argmax(axis=1) == truth).sum())
 
     if model.smoothing["kind"] == "hmm" and "weight" not in model.smoothing:
         model = max(
             (replace(model, smoothing={**model.smoothing, "weight": w}) for w in _WEIGHTS),
             key=right,
         )
-    beliefs, novelty = activity_for(Scorer(model)).smooth(starts_ms, scores, {})
+    posteriors, novelty = activity_for(Scorer(model)).smooth(starts_ms, scores, {})
     people = len(set(held.people))
     # Fewer people say less about the next one, so leave a wider margin.
     false_share = _FALSE_UNKNOWN_WITH_OTHER if OTHER in model.classes else _FALSE_UNKNOWN
     threshold = max(float(np.quantile(novelty, 1 - false_share)), _LEAST_NOVELTY) + 0.25 / people**2
-    correct, raw_correct = beliefs.argmax(axis=1) == truth, scores[:, :-1].argmax(axis=1) == truth
+    correct, raw_correct = (
+        posteriors.argmax(axis=1) == truth,
+        scores[:, :-1].argmax(axis=1) == truth,
+    )
     calibration = known | {
         "unknown_above": round(threshold, 4),
-        "confidence": _confidence_weights(beliefs.max(axis=1), novelty, correct),
+        "confidence": _confidence_weights(posteriors.max(axis=1), novelty, correct),
         "usual_novelty": round(float(scores[:, -1].mean()), 4),
         "delay_s": round(_delay(pieces, correct, raw_correct) * held.framing.stride_ms / 1000, 1),
     }
     return replace(model, calibration=calibration)
 
 
-def fit_temperature(chances: Floats, truth: Ints) -> float:
+def fit_temperature(probabilities: Floats, truth: Ints) -> float:
     def loss(temperature: float) -> float:
         return float(
-            -log_softmax(np.log(chances.clip(1e-30)) / temperature, axis=1)[
+            -log_softmax(np.log(probabilities.clip(1e-30)) / temperature, axis=1)[
                 np.arange(len(truth)), truth
             ].mean()
         )

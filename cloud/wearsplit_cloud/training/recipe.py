@@ -116,7 +116,7 @@ class Recipe:
                 f"recipe {self.name} needs {' or '.join(spec.sensors)}, but the data has only "
                 f"{', '.join(channels)}"
             )
-        with blaming(self, "window"):
+        with errors_prefixed(self, "window"):
             fast_hz = spec.min_rate_hz or min(spec.rate_hz / 2, 10)
             sensors = [
                 Sensor(
@@ -217,7 +217,7 @@ def part(table: Mapping[str, Callable[..., T]], section: Section, *arguments: An
 
 
 @contextmanager
-def blaming(recipe: Recipe, section: str) -> Iterator[None]:
+def errors_prefixed(recipe: Recipe, section: str) -> Iterator[None]:
     """A recipe is a user's input, so what a library dislikes in it is the user's to mend."""
     try:
         yield

@@ -10,7 +10,7 @@ from wearsplit_cloud.domain import NOT_WORN, RESTING, STATES, STILL, Windows
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.measures import Measurer
-from wearsplit_cloud.training.data.vocabulary import is_vague
+from wearsplit_cloud.training.data.vocabulary import is_partial_label
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.signal.samples import Floats, Ints, Names
@@ -24,12 +24,12 @@ _COLUMNS = (
     "confidence",
     "sessions",
     "middles_ms",
-    "chances",
+    "probabilities",
 )
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class Predictions:
     """One row for each labelled window."""
 
     sources: Names
@@ -40,19 +40,21 @@ class Outcomes:
     confidence: Floats
     sessions: Ints
     middles_ms: Ints
-    chances: Floats  # unsmoothed, with a column for each of `classes`
+    probabilities: Floats  # unsmoothed, with a column for each of `classes`
     classes: tuple[str, ...]
 
-    def __getitem__(self, rows: Ints) -> "Outcomes":
+    def __getitem__(self, rows: Ints) -> "Predictions":
         return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
 
-    def definite(self) -> "Outcomes":
+    def definite(self) -> "Predictions":
         """Without the windows whose label allows several activities."""
-        return self[np.flatnonzero(~is_vague(self.truth))]
+        return self[np.flatnonzero(~is_partial_label(self.truth))]
 
     def _chances_of(self, classes: tuple[str, ...]) -> Floats:
-        chances: Floats = self.chances @ np.equal.outer(self.classes, classes).astype(np.float32)
-        return chances
+        probabilities: Floats = self.probabilities @ np.equal.outer(self.classes, classes).astype(
+            np.float32
+        )
+        return probabilities
 
     def roc(self) -> tuple[Floats, Floats, float]:
         """Each class against the rest, averaged: false positive rates, sensitivities, and the
@@ -69,9 +71,9 @@ class Outcomes:
         )
 
     @staticmethod
-    def join(parts: list["Outcomes"]) -> "Outcomes":
+    def join(parts: list["Predictions"]) -> "Predictions":
         classes = tuple(sorted({name for part in parts for name in part.classes}))
-        parts = [replace(part, chances=part._chances_of(classes)) for part in parts]
+        parts = [replace(part, probabilities=part._chances_of(classes)) for part in parts]
         return replace(
             parts[0],
             classes=classes,
@@ -91,7 +93,7 @@ class Outcomes:
         return float(np.abs(np.bincount(bands, excess)).sum() / max(len(excess), 1))
 
     def summary(self) -> dict[str, Any]:
-        if is_vague(self.truth).any():
+        if is_partial_label(self.truth).any():
             return self.definite().summary()
 
         def mean_f1(guesses: Names) -> float:
@@ -119,21 +121,21 @@ def macro_f1(truth: Names, guesses: Names) -> float:
     )
 
 
-def run_model(model: Model, examples: Examples, own: Exemplars | None = None) -> Outcomes:
+def run_model(model: Model, examples: Examples, own: Exemplars | None = None) -> Predictions:
     """Label each session as the live system would: quantised, through ONNX, and smoothed. Where
     the model has the class `resting`, stillness counts as that."""
     examples = examples.whole()
-    measurer, sessions, chances = Measurer(model, own), [], []
+    measurer, sessions, probabilities = Measurer(model, own), [], []
     for windows in examples.by_session():
         codes = Pipeline(model.plan).encode(windows)
         scores = measurer.scorer.score(codes.codes)
         sessions.append(measurer.whole(codes, scores))
-        chances.append(scores[:, :-1].astype(np.float32))
+        probabilities.append(scores[:, :-1].astype(np.float32))
     results = Windows.join(sessions)
     shown = results.shown
     if RESTING in model.classes:
         shown[(shown == STILL) | (shown == NOT_WORN)] = RESTING
-    outcomes = Outcomes(
+    predictions = Predictions(
         sources=examples.sources,
         people=examples.people,
         truth=examples.labels,
@@ -142,7 +144,7 @@ def run_model(model: Model, examples: Examples, own: Exemplars | None = None) ->
         confidence=results.shown_confidence,
         sessions=examples.sessions,
         middles_ms=results.middles_ms,
-        chances=np.concatenate(chances),
+        probabilities=np.concatenate(probabilities),
         classes=measurer.scorer.classes,
     )
-    return outcomes[np.flatnonzero(examples.labels != "")]
+    return predictions[np.flatnonzero(examples.labels != "")]

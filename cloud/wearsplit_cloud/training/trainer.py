@@ -17,11 +17,16 @@ from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.smoothing import check_smoother
 from wearsplit_cloud.progress import say
 from wearsplit_cloud.training.calibration import UNCALIBRATED, calibrate
-from wearsplit_cloud.training.data.vocabulary import is_set_aside, is_vague, spec_for, translated
+from wearsplit_cloud.training.data.vocabulary import (
+    is_partial_label,
+    is_set_aside,
+    spec_for,
+    translated,
+)
 from wearsplit_cloud.training.data.windows import cut, folds
 from wearsplit_cloud.training.learners.base import Fitted, Learner
 from wearsplit_cloud.training.learners.classical import ClassicalLearner
-from wearsplit_cloud.training.recipe import Recipe, blaming
+from wearsplit_cloud.training.recipe import Recipe, errors_prefixed
 from wearsplit_cloud.training.scores import run_model
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.measures.stream import check_fit
@@ -34,13 +39,13 @@ class Trainer:
         self.recipe, self.together = recipe, dataset.together
         self._smoothing = {"kind": "none", **recipe.smoother}
         self._calibrated = self._smoothing.pop("calibrate", True)
-        with blaming(recipe, "smoother"):
+        with errors_prefixed(recipe, "smoother"):
             check_smoother(self._smoothing)
         kept = [each for each in dataset.sessions if not is_set_aside(each, dataset, recipe.sets)]
         dataset = translated(replace(dataset, sessions=kept), recipe.sets)
         framing, self.lacking = recipe.framing(dataset.channels)
         if recipe.measures:
-            with blaming(recipe, "window"):
+            with errors_prefixed(recipe, "window"):
                 check_fit(framing)
         if self.lacking:
             used = ", ".join(sensor.name for sensor in framing.sensors)
@@ -54,7 +59,7 @@ class Trainer:
                 f"{', '.join(rare)}."
             )
             self.examples.labels[np.isin(self.examples.labels, rare)] = ""
-        vague = is_vague(self.examples.labels)
+        vague = is_partial_label(self.examples.labels)
         self.labelled = self.examples[(self.examples.labels != "") & ~vague]
         self._vague = self.examples[vague]
         self.people: list[str] = np.unique(self.labelled.people).tolist()
@@ -201,7 +206,7 @@ class Trainer:
 
 def with_priors(model: Model, recipe: Recipe) -> Model:
     """Say how much likelier some activities are in use than they were in training."""
-    with blaming(recipe, "priors"):
+    with errors_prefixed(recipe, "priors"):
         logs = {name: round(math.log(times), 4) for name, times in recipe.priors.items()}
     return replace(model, calibration={**model.calibration, "log_priors": logs}) if logs else model
 

@@ -70,7 +70,7 @@ def list_wearers(member: SignedIn) -> Wearers:
 def read_day(viewer: SeesDays, day: date) -> WholeDay:
     (found,) = queries.load(viewer, day, day)
     return WholeDay(
-        **dict(summaries.day_with_times(found, viewer.catalogue, viewer.known)),
+        **dict(summaries.day_with_times(found, viewer.catalogue, viewer.capabilities)),
         timezone=viewer.wearer.timezone,
         timeline=summaries.timeline(found),
     )

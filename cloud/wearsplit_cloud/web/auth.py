@@ -10,9 +10,9 @@ from urllib.parse import parse_qsl
 
 from fastapi import Depends, HTTPException, Request
 
-from wearsplit_cloud.activities.capabilities import Repertoire, repertoire_of
+from wearsplit_cloud.activities.capabilities import Capabilities, capabilities_of
 from wearsplit_cloud.activities.catalogue import Catalogue, CatalogueFile
-from wearsplit_cloud.activities.config_file import EditedFile
+from wearsplit_cloud.activities.config_file import ConfigFile
 from wearsplit_cloud.care.needs.rules import Rulebook, load_rulebook
 from wearsplit_cloud.domain import Device, User, Wearer
 from wearsplit_cloud.store import accounts, audit, consent, devices, wearers
@@ -32,7 +32,7 @@ class Site:
     problem: Callable[[], str]  # what is wrong with the worker, if anything
     metrics: Callable[[], bytes]
     webhook_host: str = ""
-    rulebook: EditedFile[Rulebook] = field(default_factory=lambda: EditedFile(load_rulebook))
+    rulebook: ConfigFile[Rulebook] = field(default_factory=lambda: ConfigFile(load_rulebook))
     watch: Callable[[Iterable[Device], int], None] = lambda devices, seconds: None
 
 
@@ -109,7 +109,7 @@ class Viewer(Member):
 
     wearer: Wearer
     rights: set[str]
-    known: Repertoire
+    capabilities: Capabilities
 
 
 def is_api(request: Request) -> bool:
@@ -169,9 +169,9 @@ def _with_right(right: str) -> Callable[..., Viewer]:
         if member.request.method == "GET" and right != consent.SHARING:
             member.audit("viewed", right, wearer)
         with member.database.read() as tx:
-            known = repertoire_of(tx, wearer)
-        member = replace(member, catalogue=known.catalogue(member.catalogue))
-        return Viewer(**vars(member), wearer=found, rights=rights, known=known)
+            capabilities = capabilities_of(tx, wearer)
+        member = replace(member, catalogue=capabilities.catalogue(member.catalogue))
+        return Viewer(**vars(member), wearer=found, rights=rights, capabilities=capabilities)
 
     return check
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from wearsplit_cloud.days import comparison
 from wearsplit_cloud.days.comparison import FIGURES, Comparison, Figure, Range
-from wearsplit_cloud.days.profile import QUARTERS, Rhythm
+from wearsplit_cloud.days.profile import QUARTERS, DayProfile
 
 _LEAST_IN_A_WEEK = 3  # days, for that week to have a point
 
@@ -45,13 +45,13 @@ class Actogram:
     labels: list[tuple[int, str]]  # by row
 
 
-def actogram(days: Sequence[Rhythm]) -> Actogram:
+def actogram(days: Sequence[DayProfile]) -> Actogram:
     paths: dict[str, str] = defaultdict(str)
     for row, day in enumerate(days):
         column = 0
-        for letter, run in groupby(day.quarters):
+        for notification, run in groupby(day.quarters):
             width = len(list(run))
-            paths[QUARTERS[letter]] += f"M{column} {row}h{width}v1h-{width}z"
+            paths[QUARTERS[notification]] += f"M{column} {row}h{width}v1h-{width}z"
             column += width
     if len(days) <= 31:
         labels = [(row, f"{day.on:%a} {day.on.day}") for row, day in enumerate(days)]
@@ -80,13 +80,13 @@ class Chart:
     months: list[tuple[float, str]]
 
 
-def mean_of(name: str, days: Iterable[Rhythm], least: int = 1) -> float | None:
+def mean_of(name: str, days: Iterable[DayProfile], least: int = 1) -> float | None:
     """Over the days that count: part days do not."""
     known = [value for value in comparison.values(name, days) if value is not None]
     return float(np.mean(known)) if len(known) >= least else None
 
 
-def weekly(name: str, days: Sequence[Rhythm], usual: Range | None) -> Chart | None:
+def weekly(name: str, days: Sequence[DayProfile], usual: Range | None) -> Chart | None:
     figure, means = FIGURES[name], dict[date, float]()
     for _, group in groupby(days, lambda day: day.on.isocalendar()[:2]):
         week = list(group)

@@ -6,18 +6,18 @@ from datetime import date, timedelta
 from pydantic import BaseModel
 
 from wearsplit_cloud.activities import names
-from wearsplit_cloud.activities.capabilities import Repertoire, repertoire_of
-from wearsplit_cloud.care.device_health import Condition, condition
-from wearsplit_cloud.care.overview import CURRENT_MS, Glance, glance
-from wearsplit_cloud.cost.energy import load_setting
+from wearsplit_cloud.activities.capabilities import Capabilities, capabilities_of
+from wearsplit_cloud.care.device_health import DevicesHealth, devices_health
+from wearsplit_cloud.care.overview import CURRENT_MS, Overview, overview
+from wearsplit_cloud.cost.energy import load_hardware
 from wearsplit_cloud.cost.ledger import DeviceCost, from_ledger
 from wearsplit_cloud.days import comparison, history, summaries
-from wearsplit_cloud.days.baseline import USUAL_DAYS, Usual
-from wearsplit_cloud.days.cache import Records
+from wearsplit_cloud.days.baseline import BASELINE_DAYS, Baseline
+from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.days.day import Day
-from wearsplit_cloud.days.profile import Rhythm, rhythm_of
+from wearsplit_cloud.days.profile import DayProfile, profile_of
 from wearsplit_cloud.days.summaries import AlertSummary, Trends, alert_summary
-from wearsplit_cloud.domain import Event, Row, Span, Wearer
+from wearsplit_cloud.domain import AuditEntry, Row, Span, Wearer
 from wearsplit_cloud.store import alerts, audit, consent, devices, labels, registry, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import StoredModel
@@ -36,7 +36,7 @@ class WearerNow(BaseModel):
     id: str
     name: str
     rights: list[str]
-    device: Condition | None = None
+    device: DevicesHealth | None = None
     activity: str | None = None
     asleep: bool | None = None
     wear: str | None = None
@@ -47,7 +47,7 @@ class WearerNow(BaseModel):
 
 class Models(BaseModel):
     models: list[StoredModel]
-    history: list[Event]
+    history: list[AuditEntry]
 
 
 def today(viewer: Viewer) -> date:
@@ -77,7 +77,7 @@ def current(tx: Transaction, wearer: Wearer) -> Row | None:
 def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:
     entry = WearerNow(id=wearer.id, name=wearer.name, rights=sorted(rights))
     if rights & {consent.DAYS, consent.SHARING}:
-        entry.device = condition(tx, wearer)
+        entry.device = devices_health(tx, wearer)
     if consent.DAYS in rights:
         newest, live = history.latest(tx, wearer.id, now_ms() + CURRENT_MS), current(tx, wearer)
         entry.activity = live.activity if live else None
@@ -116,8 +116,10 @@ def load(viewer: Viewer, first: date, last: date) -> list[Day]:
 def trends(viewer: Viewer, first: date, last: date) -> Trends:
     _check_period(first, last)
     with viewer.database.read() as tx:
-        records = Records(viewer.wearer, viewer.catalogue, viewer.known, now_ms())
-        return summaries.trends(records.totals(tx, first, last), viewer.catalogue, viewer.known)
+        day_cache = DayCache(viewer.wearer, viewer.catalogue, viewer.capabilities, now_ms())
+        return summaries.trends(
+            day_cache.totals(tx, first, last), viewer.catalogue, viewer.capabilities
+        )
 
 
 def correct(viewer: Viewer, periods: Sequence[tuple[int, int]], text: str, kind: str | None) -> str:
@@ -126,14 +128,14 @@ def correct(viewer: Viewer, periods: Sequence[tuple[int, int]], text: str, kind:
         raise WearsplitError("only what has already happened can be labelled")
     wearer, actor = viewer.wearer.id, viewer.user.name
     with viewer.database.write() as tx:
-        name = names.settle(tx, wearer, text, kind, viewer.catalogue, actor)
+        name = names.resolve(tx, wearer, text, kind, viewer.catalogue, actor)
         spans = [Span(1000 * start, 1000 * min(end, now_ms()), name) for start, end in periods]
         labels.add(tx, wearer, spans, actor)
     return name
 
 
 def costs(member: Member, link: str) -> list[DeviceCost]:
-    setting = load_setting(link, "pi-zero-2w")
+    setting = load_hardware(link, "pi-zero-2w")
     with member.database.read() as tx:
         pairs = [
             (wearer, device)
@@ -149,47 +151,47 @@ def models(member: Member) -> Models:
 
 
 def _kept(
-    member: Member, wearer: Wearer, known: Repertoire, first: date, last: date
-) -> list[Rhythm]:
+    member: Member, wearer: Wearer, capabilities: Capabilities, first: date, last: date
+) -> list[DayProfile]:
     """Whatever has to be worked out is kept, so that only the first view is slow."""
-    records = Records(wearer, known.catalogue(member.catalogue), known, now_ms())
+    day_cache = DayCache(wearer, capabilities.catalogue(member.catalogue), capabilities, now_ms())
     with member.database.read() as tx:
-        found = records.rhythms(tx, first, last)
-    if records.has_news:
+        found = day_cache.profiles(tx, first, last)
+    if day_cache.has_unsaved:
         with member.database.write() as tx:
-            records.save(tx, replace=False)
+            day_cache.save(tx, replace=False)
     return found
 
 
-def rhythms(viewer: Viewer, first: date, last: date) -> list[Rhythm]:
+def profiles(viewer: Viewer, first: date, last: date) -> list[DayProfile]:
     """Up to today at most."""
     on = local_date(now_ms(), viewer.wearer.zone)
-    return _kept(viewer, viewer.wearer, viewer.known, first, min(last, on))
+    return _kept(viewer, viewer.wearer, viewer.capabilities, first, min(last, on))
 
 
-def usual_before(viewer: Viewer, on: date) -> Usual:
-    return Usual.after(rhythms(viewer, on - timedelta(USUAL_DAYS), on - ONE_DAY))
+def baseline_before(viewer: Viewer, on: date) -> Baseline:
+    return Baseline.after(profiles(viewer, on - timedelta(BASELINE_DAYS), on - ONE_DAY))
 
 
 def figure_names(viewer: Viewer) -> list[str]:
     """Consent to daily totals shows no time of day."""
-    names = comparison.visible(viewer.catalogue, viewer.known.trusted)
+    names = comparison.visible(viewer.catalogue, viewer.capabilities.trusted)
     sees_times = consent.DAYS in viewer.rights
     return [name for name in names if sees_times or comparison.FIGURES[name].unit != "clock"]
 
 
-def at_a_glance(member: Member, wearer: Wearer) -> Glance:
+def overview_of(member: Member, wearer: Wearer) -> Overview:
     at_ms = now_ms()
     on = local_date(at_ms, wearer.zone)
     with member.database.read() as tx:
-        known, standing = repertoire_of(tx, wearer.id), alerts.standing(tx, wearer.id)
+        capabilities, active = capabilities_of(tx, wearer.id), alerts.active(tx, wearer.id)
         newest = history.latest(tx, wearer.id, at_ms + CURRENT_MS)
         is_current = current(tx, wearer) is not None
         days = history.load_days(tx, wearer, on - ONE_DAY, on, at_ms)
-    catalogue = known.catalogue(member.catalogue)
-    earlier = _kept(member, wearer, known, on - timedelta(USUAL_DAYS), on - ONE_DAY)
-    so_far = rhythm_of(days[-1], catalogue)
-    usual = Usual.after(earlier)
-    return glance(
-        days, so_far, usual, newest, standing, catalogue, known, at_ms, is_current=is_current
+    catalogue = capabilities.catalogue(member.catalogue)
+    earlier = _kept(member, wearer, capabilities, on - timedelta(BASELINE_DAYS), on - ONE_DAY)
+    so_far = profile_of(days[-1], catalogue)
+    usual = Baseline.after(earlier)
+    return overview(
+        days, so_far, usual, newest, active, catalogue, capabilities, at_ms, is_current=is_current
     )

@@ -10,7 +10,7 @@ from wearsplit_cloud.broker.credentials import home_zone
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.phrases import duration
 from wearsplit_cloud.store import consent
-from wearsplit_cloud.store.outbox import Receipt
+from wearsplit_cloud.store.outbox import DeliveryStatus
 from wearsplit_cloud.web import charts
 from wearsplit_cloud.web.auth import Member, Viewer, Visitor
 from wearsplit_shared.times import iso, now_ms, zone_named
@@ -42,7 +42,7 @@ def words(label: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def told(receipt: Receipt) -> str:
+def told(receipt: DeliveryStatus) -> str:
     who = {"mqtt": "The house", "webhook": "The webhook"}.get(receipt.recipient, receipt.recipient)
     if receipt.sent_ms:
         return f"{who} was told."

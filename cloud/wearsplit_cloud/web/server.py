@@ -54,7 +54,7 @@ def web_server(app: FastAPI, certificate: Path | None) -> uvicorn.Server:
     return uvicorn.Server(config)
 
 
-class Renewal:
+class CertificateReloader:
     """Takes up a certificate that has been renewed."""
 
     def __init__(self, server: uvicorn.Server, certificate: Path | None) -> None:
@@ -86,7 +86,7 @@ def name_the_pages(database: Database, url: str) -> None:
         PAGES_URL.put_if_unset(tx, url)
 
 
-def open_first_door(database: Database, folder: Path, url: str) -> None:
+def write_first_sign_in_link(database: Database, folder: Path, url: str) -> None:
     """While there is no administrator, leave a link that makes one where only the owner can read
     it."""
     with database.write() as tx:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from wearsplit_cloud.activities.catalogue import LATER, Catalogue
-from wearsplit_cloud.days.day import Day, clipped, laid_over
-from wearsplit_cloud.domain import STILL, Stretch
+from wearsplit_cloud.days.day import Day, clipped, with_corrections
+from wearsplit_cloud.domain import STILL, Segment
 from wearsplit_shared.times import HOUR_MS
 
 _MOST_BLOCKS = 200  # in a row; beyond that each minute shows what filled most of it
@@ -15,17 +15,17 @@ _NOTABLE_S = 120
 
 
 @dataclass(frozen=True)
-class Block:
+class Bar:
     x: float  # these two are per cent of the row
     width: float
     colour: str
-    stretch: Stretch
+    segment: Segment
 
 
 @dataclass(frozen=True)
 class Strip:
     hours_ms: list[int]  # the start of each
-    blocks: list[Block]
+    blocks: list[Bar]
     main: str  # what filled most of it
     also: tuple[str, float] | None  # the most notable other activity, and its seconds
 
@@ -35,40 +35,40 @@ def colour(activity: str, catalogue: Catalogue) -> str:
     return habit if habit in _COLOURED else catalogue.kind(activity)
 
 
-def by_minute(stretches: list[Stretch]) -> list[Stretch]:
+def by_minute(segments: list[Segment]) -> list[Segment]:
     minutes: dict[int, Counter[str]] = {}
-    for start_ms, end_ms, activity in stretches:
+    for start_ms, end_ms, activity in segments:
         for minute in range(start_ms // 60_000 * 60_000, end_ms, 60_000):
             inside_ms = min(end_ms, minute + 60_000) - max(start_ms, minute)
             minutes.setdefault(minute, Counter())[activity] += inside_ms
     runs = groupby(minutes, lambda minute: minutes[minute].most_common(1)[0][0])
-    return [Stretch(run[0], run[-1] + 60_000, name) for name, group in runs if (run := list(group))]
+    return [Segment(run[0], run[-1] + 60_000, name) for name, group in runs if (run := list(group))]
 
 
-def _with_sleep(day: Day, catalogue: Catalogue) -> list[Stretch]:
+def _with_sleep(day: Day, catalogue: Catalogue) -> list[Segment]:
     """Rest and stillness are drawn as sleep where they were that."""
     asleep = [
         each._replace(activity="asleep")
         for period in day.asleep
-        for each in clipped(day.stretches, *period)
+        for each in clipped(day.segments, *period)
         if each.activity == STILL or catalogue.kind(each.activity) in ("sedentary", "other")
     ]
-    return laid_over(day.stretches, asleep, day.start_ms, day.end_ms)
+    return with_corrections(day.segments, asleep, day.start_ms, day.end_ms)
 
 
-def strip(stretches: list[Stretch], catalogue: Catalogue) -> Strip:
-    start_ms, end_ms, seconds = stretches[0].start_ms, stretches[-1].end_ms, Counter[str]()
-    for begin_ms, finish_ms, activity in stretches:
+def strip(segments: list[Segment], catalogue: Catalogue) -> Strip:
+    start_ms, end_ms, seconds = segments[0].start_ms, segments[-1].end_ms, Counter[str]()
+    for begin_ms, finish_ms, activity in segments:
         seconds[activity] += (finish_ms - begin_ms) // 1000 * (activity != LATER)
     scale, colours = 100 / (end_ms - start_ms), {n: colour(n, catalogue) for n in seconds}
     blocks = [
-        Block(
+        Bar(
             round((each.start_ms - start_ms) * scale, 3),
             round((each.end_ms - each.start_ms) * scale, 3),
             each.activity if each.activity == "asleep" else colours[each.activity],
             each,
         )
-        for each in (by_minute(stretches) if len(stretches) > _MOST_BLOCKS else stretches)
+        for each in (by_minute(segments) if len(segments) > _MOST_BLOCKS else segments)
     ]
     (main, _), *rest = seconds.most_common()
     notable = [(n, s) for n, s in rest if colours[n] in (*_COLOURED, "active") and s >= _NOTABLE_S]

@@ -15,7 +15,7 @@ _MOVING_G, _ACTIVE_S = 0.1, 30  # fewer seconds of movement are a turn in bed
 _LONGEST_WATCH_S = 900
 
 
-class Every:
+class PeriodicTask:
     """A task that is due at intervals, by the feed's clock."""
 
     def __init__(self) -> None:
@@ -35,11 +35,11 @@ class Every:
         self._last_us = now_us
 
 
-class Timetable:
+class SendSchedule:
     """A `batch_s` in the device file is kept to, whoever is watching."""
 
     def __init__(self, config: DeviceFile, *, has_battery: bool) -> None:
-        self._config, self._sending = config, Every()
+        self._config, self._sending = config, PeriodicTask()
         self.is_automatic = config.batch_s is None
         usual_s = QUIET_S if config.batch_s is None else config.batch_s
         self.longest_s = max(usual_s, config.low_battery_batch_s * has_battery)

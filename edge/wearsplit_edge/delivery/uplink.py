@@ -28,7 +28,7 @@ _TRIES_PER_CONNECTION = 3
 
 
 @dataclass
-class _Flight:
+class _InFlight:
     """A message that awaits its answer: a batch, or with no `stream` a hello."""
 
     sent: float
@@ -51,7 +51,7 @@ class Uplink:
     ) -> None:
         self._device, self._spool, self._report, self._wake = config.device, spool, report, wake
         self._inbox: deque[bytes | None] = deque(maxlen=64)  # None: the connection changed
-        self._flight: _Flight | None = None
+        self._flight: _InFlight | None = None
         self._misses = 0
         self._send_to_row = 0
         self._round_trip_s = 0.0
@@ -90,7 +90,7 @@ class Uplink:
         if ends := self._spool.ends():
             self._send_to_row = ends[1][0]
 
-    def greet(self) -> None:
+    def send_status(self) -> None:
         """Report the agent's state at the next chance."""
         self._greet = True
 
@@ -98,7 +98,7 @@ class Uplink:
         """For an answer: if it is lost, the cloud asks again."""
         self.link.publish(self._topic("up"), batch.encode())
 
-    def say_goodbye(self) -> None:
+    def send_offline_status(self) -> None:
         self.link.publish(
             self._topic("status"), messages.encode_json(online=False, **self._report())
         )
@@ -135,7 +135,7 @@ class Uplink:
         if ack.set_aside:
             log.warning("the cloud kept a batch but could not classify it; its log says why")
 
-    def _answered(self, flight: _Flight) -> None:
+    def _answered(self, flight: _InFlight) -> None:
         self._round_trip_s = time.monotonic() - flight.sent
         self._flight, self._misses, self.answering = None, 0, True
 
@@ -203,7 +203,7 @@ class Uplink:
     def _launch(self, leaf: str, message: bytes, *awaited: Any) -> None:
         wait_s = min(_FIRST_WAIT_S * 2 ** min(self._misses, 8), _LONGEST_WAIT_S)
         wait_s += 3 * min(self._round_trip_s, 20) + len(message) / _SLOWEST_BYTES_PER_S
-        self._flight = _Flight(time.monotonic(), time.monotonic() + wait_s, *awaited)
+        self._flight = _InFlight(time.monotonic(), time.monotonic() + wait_s, *awaited)
         self._flight.is_after_idling = time.monotonic() > self._heard + _IDLE_S
         self.link.publish(self._topic(leaf), message)
 

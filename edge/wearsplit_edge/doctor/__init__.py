@@ -49,7 +49,7 @@ class Doctor:
         yield self._passed(machine.clock(self.config))
         heard = yield from self._sensor(state)
         self._begin("broker")
-        with cloud.Call(config) as call:
+        with cloud.CloudCheck(config) as call:
             yield self._passed(call.reach_broker())
             self._begin("service")
             plan = call.reach_service()
@@ -58,7 +58,7 @@ class Doctor:
             self._begin("model")
             yield self._passed(heard.fit(plan))
 
-    def _sensor(self, state: Path) -> Generator[Result, None, sensor.Heard | None]:
+    def _sensor(self, state: Path) -> Generator[Result, None, sensor.SensorSample | None]:
         self._begin("connection")
         if not self.sources:
             yield self._passed("not checked, nor the sensor; add --source")

@@ -29,7 +29,7 @@ _CURES = {
 }
 
 
-class Call:
+class CloudCheck:
     def __init__(self, config: DeviceFile) -> None:
         self._config, self._inbox = config, queue.SimpleQueue[bytes]()
         self._link = Link(

@@ -28,7 +28,7 @@ _CURES_FOR_SILENCE = {
 
 
 @dataclass
-class Heard:
+class SensorSample:
     chunks: list[Samples]
     source: Live | Recording
 
@@ -82,18 +82,18 @@ class Heard:
         for sensor in plan.framing.sensors:
             if (rate_hz := self._rate_hz(sensor.channels)) < 0.8 * sensor.min_rate_hz:
                 raise WearsplitError(too_slow(sensor.name, rate_hz, sensor.min_rate_hz))
-        if plan.minds_axes:
+        if plan.depends_on_axes:
             return (
                 "it fits, if x lies along the forearm and z out of the face; else add --axes auto"
             )
         return "it fits, however the device lies"
 
 
-def listen(specs: list[Spec], seconds: float) -> Heard:
+def listen(specs: list[Spec], seconds: float) -> SensorSample:
     if specs[0].scheme == "replay":
         recording = open_recording(specs[0].target, specs[0].reading)
         first = islice(recording.slices(), 10)
-        return Heard([chunk for _, chunks in first for chunk in chunks], recording)
+        return SensorSample([chunk for _, chunks in first for chunk in chunks], recording)
     chunks: list[Samples] = []
     with closing(feed := Live(specs, SteadyClock())):
         feed.listen(None)
@@ -108,4 +108,4 @@ def listen(specs: list[Spec], seconds: float) -> Heard:
                 cure = _CURES_FOR_SILENCE.get(name.split()[0], "wake it, and bring it near")
                 is_silent = state in ("connecting", "silent", "ended")
                 raise WearsplitError(f"{name}: {f'nothing came; {cure}' if is_silent else state}")
-    return Heard(chunks, feed)
+    return SensorSample(chunks, feed)

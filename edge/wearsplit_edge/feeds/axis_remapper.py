@@ -7,18 +7,18 @@ from wearsplit_shared.signal.axes_finder import AxesFinder
 from wearsplit_shared.signal.samples import Samples
 
 
-class Turner:
+class AxisRemapper:
     def __init__(self, wanted: str | None = None, known: Axes = AS_THEY_ARE) -> None:
         self._wanted, self._finder = wanted, AxesFinder()
         self._axes = known if wanted in (None, AUTO) else Axes.parse(wanted or "")
 
     def turned(self, chunks: list[Samples], plan: Plan | None) -> list[Samples]:
-        is_needed = plan is None or plan.minds_axes
+        is_needed = plan is None or plan.depends_on_axes
         if is_needed and self._wanted in (None, AUTO):
             self._finder.push(chunks)
             self._axes = self._finder.best(self._axes)
         return [self._axes.applied(chunk) for chunk in chunks] if self._wanted else chunks
 
     def note(self, plan: Plan) -> str:
-        is_fine = self._wanted or not plan.minds_axes or self._axes.serves_as(AS_THEY_ARE)
+        is_fine = self._wanted or not plan.depends_on_axes or self._axes.serves_as(AS_THEY_ARE)
         return "" if is_fine else misfit_note(self._axes)

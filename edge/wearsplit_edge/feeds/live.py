@@ -8,9 +8,9 @@ import time
 from collections.abc import Collection, Sequence
 
 from wearsplit_edge.clock import SteadyClock
-from wearsplit_edge.feeds.axis_remapper import Turner
+from wearsplit_edge.feeds.axis_remapper import AxisRemapper
 from wearsplit_edge.feeds.base import Tick
-from wearsplit_edge.feeds.rate_monitor import Pace
+from wearsplit_edge.feeds.rate_monitor import RateMonitor
 from wearsplit_edge.sources import connection_for
 from wearsplit_edge.sources.base import Connection, EndOfInputError, Sink, Spec
 from wearsplit_edge.sources.generator import Generator, connection_to, name_of
@@ -34,8 +34,8 @@ class Live:
         self._threads: list[threading.Thread] = []
         self._plan: Plan | None = None
         self._due = 0.0
-        self._turner = Turner()
-        self._pace: Pace | None = None
+        self._turner = AxisRemapper()
+        self._pace: RateMonitor | None = None
         self.done = False
         for number, source in enumerate(sources, 1):
             if isinstance(source, Spec):
@@ -58,7 +58,7 @@ class Live:
         if place and "axes" in spec.options:
             raise WearsplitError("axes= is for the source on the wrist, which has no as=")
         if not place and (spec.reading.axes or known):
-            self._turner = Turner(spec.reading.axes, known or AS_THEY_ARE)
+            self._turner = AxisRemapper(spec.reading.axes, known or AS_THEY_ARE)
 
     def _add(self, name: str, connect: Connection, place: str = "") -> None:
         sink = self._sinks[name] = Sink(self._queue, self._clock, self._stop, place)
@@ -66,7 +66,7 @@ class Live:
         self._threads.append(thread)
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
-        self._plan, self._pace = plan, Pace(plan.framing)
+        self._plan, self._pace = plan, RateMonitor(plan.framing)
         self.listen((*plan.framing.channels, *plan.optional_channels))
 
     def listen(self, channels: Collection[str] | None) -> None:

@@ -8,7 +8,7 @@ _JUDGED_OVER_US = 15 * SECOND
 _GAP_US = 10 * SECOND  # this is silence, and is reported as that
 
 
-class Pace:
+class RateMonitor:
     def __init__(self, framing: Framing) -> None:
         self.framing, self._slow = framing, dict[str, str]()
         self._runs: dict[str, tuple[int, int, int]] = {}  # first time, last time and steps

@@ -35,14 +35,14 @@ def _lines(codes: Codes, head: Head) -> Iterator[dict[str, Any]]:
     """With the names of `predict`'s columns."""
     if not len(codes):
         return
-    chances, plan = head.chances(codes.codes), head.plan
+    probabilities, plan = head.probabilities(codes.codes), head.plan
     for row, start_ms in enumerate(codes.starts_ms.tolist()):
-        best = head.classes[chances[row].argmax()]
+        best = head.classes[probabilities[row].argmax()]
         yield {
             "start": iso(start_ms),
             "end": iso(start_ms + plan.framing.window_ms),
             "activity": "still" if codes.still[row] else best,
             "best": best,
-            "probability": round(float(chances[row].max()), 3),
+            "probability": round(float(probabilities[row].max()), 3),
             "steps": int(epoch_summary.unpack(codes.codes).steps[row]) if plan.outputs else None,
         }

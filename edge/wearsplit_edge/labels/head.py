@@ -39,7 +39,7 @@ class Head:
             self._temperature = calibration.get("temperature", 1.0)
             priors = calibration.get("log_priors", {})
             self._log_priors = np.array([priors.get(name, 0.0) for name in self.classes])
-            self.chances(np.zeros((1, self.plan.width), np.uint8))
+            self.probabilities(np.zeros((1, self.plan.width), np.uint8))
         except WearsplitError as error:
             raise WearsplitError(f"{path}: {error}") from error
         except (zipfile.BadZipFile, *_DAMAGE) as error:
@@ -47,7 +47,7 @@ class Head:
                 f"{path}: it is damaged or not a model ({one_line(error)})"
             ) from error
 
-    def chances(self, codes: Bytes) -> Floats:
+    def probabilities(self, codes: Bytes) -> Floats:
         plain = self._graph(self.plan.quantiser.decode(codes)).astype(np.float64)
         logs = np.log(plain.clip(1e-9)) / self._temperature + self._log_priors
         return softmax(logs)

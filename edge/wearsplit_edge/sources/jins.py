@@ -12,7 +12,7 @@ from wearsplit_shared.readers.formats import jins
 from wearsplit_shared.signal.samples import SECOND, Samples, sensor_of
 
 
-class _Stream:
+class _JinsStream:
     """The logger's CSV. A new preamble may come at any time, when a new measurement starts."""
 
     def __init__(self, sink: Sink) -> None:
@@ -58,7 +58,7 @@ def source(spec: Spec) -> Connection:
 
     def connect(sink: Sink) -> None:
         sink.place = "head"
-        split, stream = Splitter(), _Stream(sink)
+        split, stream = Splitter(), _JinsStream(sink)
         with socket.create_connection(address, timeout=5) as logger:
             logger.settimeout(0.3)
             # It sends its preamble only once, so stay connected through a silence, and let TCP

@@ -22,7 +22,7 @@ _SENSORS = {frames.ACC_TYPE: ACC, frames.GYRO_TYPE: GYRO}
 
 
 @dataclass
-class _Stream:
+class _PolarStream:
     rate_hz: float
     factor: float
     last_us: int = 0
@@ -32,7 +32,7 @@ class _Polar:
     def __init__(self, session: bluetooth.Session, rate_hz: float) -> None:
         self._session, self._rate_hz = session, rate_hz
         self._replies: asyncio.Queue[bytes] = asyncio.Queue()
-        self._streams: dict[int, _Stream] = {}
+        self._streams: dict[int, _PolarStream] = {}
 
     async def run(self) -> None:
         session, sink = self._session, self._session.sink
@@ -87,7 +87,7 @@ class _Polar:
             raise WearsplitError(
                 f"the sensor will not start: {_REFUSALS.get(status, f'error {status}')}"
             )
-        self._streams[kind] = _Stream(
+        self._streams[kind] = _PolarStream(
             choice[frames.RATE], frames.read_settings(body).get(frames.FACTOR, [1.0])[0]
         )
 

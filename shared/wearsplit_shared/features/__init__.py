@@ -17,7 +17,7 @@ Spec = Mapping[str, Any]
 Arrays = Mapping[str, Floats]
 
 
-class Block(Protocol):
+class FeatureBlock(Protocol):
     names: list[str]
     work: int  # multiply-adds for one window, roughly
 
@@ -25,7 +25,7 @@ class Block(Protocol):
 
 
 # A block may leave out what is not among the wanted names; None asks for everything.
-BLOCKS: dict[str, Callable[[Spec, Framing, Arrays, Collection[str] | None], Block]] = {
+BLOCKS: dict[str, Callable[[Spec, Framing, Arrays, Collection[str] | None], FeatureBlock]] = {
     "statistics": Statistics,
     "encoder": Encoder,
     "wrist_encoder": WristEncoder,

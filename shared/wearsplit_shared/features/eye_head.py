@@ -19,7 +19,7 @@ _BLINK_DV = 0.6  # Dv over the peak; a saccade has almost no dip after its peak,
 _INTERFERENCE_S = 0.15  # ignored on either side of a loss of contact
 
 
-class Event(NamedTuple):
+class EyeEvent(NamedTuple):
     kind: str
     start: int  # in samples
     end: int
@@ -29,7 +29,7 @@ class Event(NamedTuple):
 
 def movements(
     speed: Floats, rate_hz: float, threshold: float, kinds: tuple[str, str]
-) -> list[Event]:
+) -> list[EyeEvent]:
     """Each stretch faster than the threshold, of the first kind if negative and else the second."""
     speed = speed - median(speed)
     signs = np.sign(speed) * (np.abs(speed) > threshold / 2)
@@ -48,7 +48,7 @@ def movements(
     sizes = np.abs(totals[ends] - totals[starts] - baselines * (ends - starts)) / rate_hz
     columns = (signs[starts] > 0, starts, ends, heights, sizes)
     return [
-        Event(kinds[up], *rest)
+        EyeEvent(kinds[up], *rest)
         for up, *rest in zip(*(each.tolist() for each in columns), strict=True)
     ]
 
@@ -60,7 +60,7 @@ def noise_level(speed: Floats) -> float:
 
 def eye_events(
     speeds: Floats, rate_hz: float, noise_times: float, contact_limit: float
-) -> tuple[list[Event], float]:
+) -> tuple[list[EyeEvent], float]:
     """From horizontal and vertical speed: the events in time order, and the share of time without
     contact. Blinks, upward and rightward movements must be positive."""
     wild = (np.abs(speeds - np.array([[median(row)] for row in speeds])) > contact_limit).any(
@@ -71,7 +71,7 @@ def eye_events(
         movements(speed, rate_hz, noise_times * noise_level(speed), kinds)
         for speed, kinds in zip(speeds, (("left", "right"), ("down", "up")), strict=True)
     )
-    events: list[Event] = []
+    events: list[EyeEvent] = []
     for event in vertical:
         rise = events[-1] if events else None
         if (
@@ -81,7 +81,7 @@ def eye_events(
         ):
             highest, lowest = rise.peak, -event.peak
             if highest - lowest - abs(highest + lowest) > _BLINK_DV * highest:
-                events[-1] = Event("blink", rise.start, event.end, highest - lowest, rise.size)
+                events[-1] = EyeEvent("blink", rise.start, event.end, highest - lowest, rise.size)
                 continue
         events.append(event)
     clean = [
@@ -102,7 +102,7 @@ _CONTACT_NOISE_TIMES = 150
 
 
 def _figures(
-    events: Sequence[Event], kinds: Sequence[str], rate_hz: float, length: int
+    events: Sequence[EyeEvent], kinds: Sequence[str], rate_hz: float, length: int
 ) -> list[float]:
     figures = []
     for kind in kinds:
@@ -150,7 +150,7 @@ class EyeEvents:
         self.names = [f"{sensor}.{spec.get('tag', '')}{name}" for name in names]
         self.work = 1000 * framing.length
 
-    def detect(self, window: Floats) -> tuple[list[Event], float]:
+    def detect(self, window: Floats) -> tuple[list[EyeEvent], float]:
         speeds = self._to_speed(window[self._rows].astype(np.float64))
         limit = _JINS_CONTACT_COUNTS if self._is_speed else self._far_beyond_usual(speeds)
         return eye_events(speeds, self._rate_hz, self._noise_times, limit)
@@ -169,7 +169,7 @@ class EyeEvents:
         saccades = [event for event in events if event.kind != "blink"]
         return np.array(figures + (self._pattern_figures(saccades) if self._patterns else []))
 
-    def _pattern_figures(self, saccades: list[Event]) -> list[float]:
+    def _pattern_figures(self, saccades: list[EyeEvent]) -> list[float]:
         """Reading, for one, is many small steps to the right and then a long one back."""
         total = max(len(saccades), 1)
         usual = median([event.size for event in saccades] or [1]) + 1e-9

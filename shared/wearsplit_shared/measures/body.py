@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wearsplit_shared.measures.epoch_summary import Body
+from wearsplit_shared.measures.epoch_summary import SkinContact
 from wearsplit_shared.signal.samples import SECOND, Samples, advancing, empty, gather, join
 from wearsplit_shared.times import FAR_PAST
 
@@ -15,7 +15,7 @@ _PULSE_BPM = (25, 230)
 _ROOM_C, _SKIN_C = (0, 24), (31, 38)
 
 
-class BodySense:
+class SkinContactDetector:
     def __init__(self) -> None:
         self.readings = [empty((name,)) for name in CHANNELS]
 
@@ -30,12 +30,16 @@ class BodySense:
         edge_us = 1000 * at_ms - _FRESH_US
         self.readings = [held[int(held.times_us.searchsorted(edge_us)) :] for held in self.readings]
 
-    def at(self, start_ms: int) -> Body:
+    def at(self, start_ms: int) -> SkinContact:
         """By the last readings before a window starts, which are sure to have arrived."""
         pulse, degrees = (_last_before(held, 1000 * start_ms) for held in self.readings)
         if _PULSE_BPM[0] <= pulse <= _PULSE_BPM[1] or _SKIN_C[0] <= degrees <= _SKIN_C[1]:
-            return Body.PRESENT
-        return Body.ABSENT if pulse == 0 or _ROOM_C[0] < degrees <= _ROOM_C[1] else Body.NO_SIGN
+            return SkinContact.PRESENT
+        return (
+            SkinContact.ABSENT
+            if pulse == 0 or _ROOM_C[0] < degrees <= _ROOM_C[1]
+            else SkinContact.NO_SIGN
+        )
 
 
 def _last_before(readings: Samples, at_us: int) -> float:

@@ -4,7 +4,7 @@ steps     5 bits   in the window's stride
 movement  5 bits   0 for nothing above any sensor's flicker; then a level for each factor of 1.19
 turn      4 bits   of gravity, from the window's first half to its second: 0 under 2.5 degrees,
                    then a level for each factor of 1.41
-body      2 bits   a `Body`
+body      2 bits   a `SkinContact`
 """
 
 from enum import IntEnum
@@ -20,7 +20,7 @@ _FLICKER_G = 0.04  # just above one step of the coarsest sensor
 _LEAST_TURN_DEG = 2.5
 
 
-class Body(IntEnum):
+class SkinContact(IntEnum):
     """What a device's other sensors say about being on a wrist."""
 
     NO_SIGN = 0
@@ -28,7 +28,7 @@ class Body(IntEnum):
     ABSENT = 2  # a heart rate of nothing, or the cold of a room
 
 
-class Vitals(NamedTuple):
+class EpochSummary(NamedTuple):
     steps: Ints
     movement: Ints
     turn: Ints
@@ -55,13 +55,13 @@ def _levels(ratios: Floats, *, per_doubling: int, most: int) -> Ints:
     return np.asarray(np.minimum(levels, most), np.int64)
 
 
-def pack(vitals: Vitals) -> NDArray[np.uint8]:
-    steps, movement, turn, body = vitals
+def pack(summary: EpochSummary) -> NDArray[np.uint8]:
+    steps, movement, turn, body = summary
     bits = np.minimum(steps, 31) << 11 | movement << 6 | turn << 2 | body
     return bits.astype(">u2").view(np.uint8).reshape(-1, WIDTH)
 
 
-def unpack(codes: NDArray[np.uint8]) -> Vitals:
+def unpack(codes: NDArray[np.uint8]) -> EpochSummary:
     """From the end of each row."""
     bits = codes[:, -2].astype(np.int64) << 8 | codes[:, -1]
-    return Vitals(bits >> 11, bits >> 6 & 31, bits >> 2 & 15, bits & 3)
+    return EpochSummary(bits >> 11, bits >> 6 & 31, bits >> 2 & 15, bits & 3)

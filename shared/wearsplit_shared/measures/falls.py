@@ -33,7 +33,7 @@ _SAME_FALL_US = 30 * SECOND
 _LONG_AGO_US = -(2**52)
 
 
-class Outcome(IntEnum):
+class FallOutcome(IntEnum):
     """It only ever rises."""
 
     POSSIBLE = 0
@@ -44,7 +44,7 @@ class Outcome(IntEnum):
 class Fall(NamedTuple):
     at_ms: int
     confidence: int  # in thousandths
-    outcome: Outcome
+    outcome: FallOutcome
 
 
 @dataclass
@@ -60,7 +60,7 @@ class _Aftermath:
         """When the samples for its next look will be complete."""
         return self.at_us + 3 * SECOND + (self.looks + 1) * _LOOK_EVERY_US
 
-    def as_fall(self, outcome: Outcome) -> Fall:
+    def as_fall(self, outcome: FallOutcome) -> Fall:
         return Fall(self.at_us // 1000, self.confidence, outcome)
 
 
@@ -106,7 +106,7 @@ class FallDetector:
             return []
         self._last_fall_us = at_us
         self._watched.append(_Aftermath(at_us, round(1000 / (1 + math.exp(-log_odds)))))
-        return [self._watched[-1].as_fall(Outcome.POSSIBLE)]
+        return [self._watched[-1].as_fall(FallOutcome.POSSIBLE)]
 
     def _follow_up(self, now_us: int) -> list[Fall]:
         news = []
@@ -122,11 +122,11 @@ class FallDetector:
         fall.steps += round(self._counter.steps_per_s(acc[None])[0] * _LOOK_EVERY_US / SECOND)
         if fall.steps >= _WALKED_ON_STEPS:
             fall.looks, self._last_fall_us = _LOOKS, _LONG_AGO_US
-            return [fall.as_fall(Outcome.WITHDRAWN)]
+            return [fall.as_fall(FallOutcome.WITHDRAWN)]
         if acc[:, 40:].std(axis=1).max() < _STILL_G:
             fall.still_looks += 1
             if fall.still_looks == _STILL_LOOKS:
-                return [fall.as_fall(Outcome.URGENT)]
+                return [fall.as_fall(FallOutcome.URGENT)]
         return []
 
     def save(self) -> list[int]:
@@ -140,7 +140,7 @@ class FallDetector:
         self.recent = recent
 
 
-def standing(falls: Sequence[Fall]) -> list[Fall]:
+def not_withdrawn(falls: Sequence[Fall]) -> list[Fall]:
     """Each fall once, with its last outcome, unless it was withdrawn."""
     last = {fall.at_ms: fall for fall in falls}
-    return [fall for fall in last.values() if fall.outcome != Outcome.WITHDRAWN]
+    return [fall for fall in last.values() if fall.outcome != FallOutcome.WITHDRAWN]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wearsplit_shared.measures import epoch_summary
-from wearsplit_shared.measures.body import BodySense
+from wearsplit_shared.measures.body import SkinContactDetector
 from wearsplit_shared.measures.falls import FallDetector
 from wearsplit_shared.measures.steps import LENGTH, RATE_HZ, StepCounter
 from wearsplit_shared.measures.tiny_network import TinyNetwork
@@ -28,10 +28,10 @@ def check_fit(framing: Framing) -> None:
         raise ValueError("`measures` needs acceleration at 20 Hz, in 10 s windows every 5 s")
 
 
-class Outputs:
+class EdgeMeasures:
     def __init__(self, spec: Mapping[str, Any], framing: Framing) -> None:
         check_fit(framing)
-        self._counter, self.body = StepCounter(TinyNetwork(spec["steps"])), BodySense()
+        self._counter, self.body = StepCounter(TinyNetwork(spec["steps"])), SkinContactDetector()
         self.falls = FallDetector(TinyNetwork(spec["falls"]), spec["fall_chance"], self._counter)
 
     def try_out(self) -> None:
@@ -49,7 +49,7 @@ class Outputs:
         body = np.array([self.body.at(start_ms) for start_ms in starts_ms.tolist()], np.int64)
         levels = epoch_summary.movement_levels(acc), epoch_summary.turn_levels(acc)
         return epoch_summary.pack(
-            epoch_summary.Vitals(np.rint(steps).astype(np.int64), *levels, body)
+            epoch_summary.EpochSummary(np.rint(steps).astype(np.int64), *levels, body)
         )
 
     def save(self) -> bytes:

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from wearsplit_shared.measures.falls import Fall
-from wearsplit_shared.measures.stream import Outputs
+from wearsplit_shared.measures.stream import EdgeMeasures
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.plan.quantise import Bytes
 from wearsplit_shared.signal import packing
@@ -60,7 +60,7 @@ class Pipeline:
         self._next_ms = 0
         self._quiet_ms = 0
         self._held = b""  # the code of the current still run
-        self._outputs = Outputs(plan.outputs, plan.framing) if plan.outputs else None
+        self._outputs = EdgeMeasures(plan.outputs, plan.framing) if plan.outputs else None
         self._falls: list[Fall] = []
 
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Codes:

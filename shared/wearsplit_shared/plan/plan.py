@@ -15,7 +15,7 @@ import numpy as np
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.features import Extractor
 from wearsplit_shared.measures import body, epoch_summary
-from wearsplit_shared.measures.stream import Outputs
+from wearsplit_shared.measures.stream import EdgeMeasures
 from wearsplit_shared.plan.quantise import Quantiser
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing, Sensor
@@ -68,7 +68,7 @@ class Plan:
         return 2 if has_new_block or self.outputs else 1
 
     @property
-    def minds_axes(self) -> bool:
+    def depends_on_axes(self) -> bool:
         """Whether it was made for a wrist, and for axes that lie one way on it."""
         is_indifferent = any(block["kind"] == "wrist_encoder" for block in self.blocks)
         return self.position == "wrist" and "acc_x" in self.framing.channels and not is_indifferent
@@ -166,7 +166,7 @@ def _parse(data: bytes) -> Plan:
     _require(work * 1000 / framing.stride_ms <= MAX_WORK_PER_S, "it is too much work for an edge")
     plan.extractor(np.ones((len(framing.channels), framing.length), np.float32))
     if plan.outputs:
-        Outputs(plan.outputs, framing).try_out()
+        EdgeMeasures(plan.outputs, framing).try_out()
     return plan
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from wearsplit_shared.measures.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, FallOutcome
 from wearsplit_shared.varint import Reader, signed, unsigned
 
 MAX_EVENTS = 100
@@ -24,7 +24,7 @@ def decode(body: bytes, count: int) -> list[Fall]:
         kind, at_ms, confidence = reader.unsigned(), reader.signed(), reader.unsigned()
         if kind != _FALL or confidence > 1000:
             raise ValueError("it holds an event that is unknown here")
-        falls.append(Fall(at_ms, confidence, Outcome(reader.unsigned())))
+        falls.append(Fall(at_ms, confidence, FallOutcome(reader.unsigned())))
     if reader.rest():
         raise ValueError("it has bytes left over")
     return falls

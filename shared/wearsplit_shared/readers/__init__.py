@@ -12,7 +12,7 @@ from wearsplit_shared.readers.formats import axivity, unread
 from wearsplit_shared.readers.formats.tables import hints_for
 from wearsplit_shared.readers.json_files import open_json
 from wearsplit_shared.readers.options import ReadOptions
-from wearsplit_shared.readers.recording import Recording, naming
+from wearsplit_shared.readers.recording import Recording, errors_naming_file
 from wearsplit_shared.readers.remap_axes import turn
 
 __all__ = ["ENDINGS", "ReadOptions", "Recording", "open_recording"]
@@ -41,7 +41,7 @@ def open_recording(path: Path | str, options: ReadOptions | None = None) -> Reco
 
 
 def _open(path: Path, options: ReadOptions) -> Recording:
-    with naming(path):
+    with errors_naming_file(path):
         if path.is_dir():
             return _open_bundle(path, options)
         if not path.is_file():

@@ -22,7 +22,7 @@ from wearsplit_shared.readers.delimited.reader import TableReader
 from wearsplit_shared.readers.formats import embraceplus, gt3x, mhealth, radar_base, sensor_logger
 from wearsplit_shared.readers.formats.tables import hints_for
 from wearsplit_shared.readers.options import ReadOptions
-from wearsplit_shared.readers.recording import UNDATED, Recording, naming
+from wearsplit_shared.readers.recording import UNDATED, Recording, errors_naming_file
 from wearsplit_shared.signal.samples import ACC, ACC_UNITS, SECOND, Samples, gather, time_slices
 
 MAX_MEMBERS = 200
@@ -96,7 +96,7 @@ def open_bundle(path: Path, options: ReadOptions) -> Recording:
         return _merged(path, _sensor_logger(path, members, stems, options))
     recording = _merged(path, _one_after_another(_tables(path, members, options)))
     if recording.format == "phyphox" and "time" in stems:
-        with naming(stems["time"]):
+        with errors_naming_file(stems["time"]):
             _follow_pauses(recording, Table(members[stems["time"]]))
     return recording
 
@@ -175,7 +175,7 @@ def _sensor_logger(
     platform = sensor_logger.platform_of({str(key): value for key, value in next(rows, {}).items()})
 
     def read(stem: str) -> Recording:
-        with naming(stems[stem]):
+        with errors_naming_file(stems[stem]):
             table = Table(members[stems[stem]])
             hints = replace(hints_for(table, stems[stem]), doubt="")
             if stem in ("accelerometer", "gravity") or (len(way) == 2 and stem in way):

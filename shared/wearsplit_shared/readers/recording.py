@@ -29,13 +29,13 @@ class Recording:
 
     def chunks(self) -> Iterator[Samples]:
         """One stream after another."""
-        with naming(self.path):
+        with errors_naming_file(self.path):
             for stream in self.streams:
                 yield from stream()
 
     def slices(self, step_us: int = 30 * SECOND) -> Iterator[tuple[int, list[Samples]]]:
         """All streams side by side, a step of time at a time."""
-        with naming(self.path):
+        with errors_naming_file(self.path):
             yield from time_slices([stream() for stream in self.streams], step_us)
 
     def misfit(self, plan: Plan) -> str | None:
@@ -49,7 +49,7 @@ class Recording:
 
 
 @contextmanager
-def naming(path: Path | str) -> Iterator[None]:
+def errors_naming_file(path: Path | str) -> Iterator[None]:
     """Put the file's name in front of any error."""
     try:
         yield

@@ -33,7 +33,7 @@ def turn(recording: Recording, wanted: str) -> None:
 
 def note_on_axes(recording: Recording, plan: Plan) -> str:
     """Nothing, unless the plan depends on how the device lies, and it seems to lie otherwise."""
-    if recording.is_turned or not plan.minds_axes:
+    if recording.is_turned or not plan.depends_on_axes:
         return ""
     axes = found_axes(recording)
     return "" if axes.serves_as(AS_THEY_ARE) else misfit_note(axes)

@@ -7,15 +7,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from support.desk import Desk, batch_of
+from support.backend import Backend, batch_of
 from support.routines import FIRST, MINUTE, routine, store
 from support.signals import movement
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.alerts import engine, lifecycle
 from wearsplit_cloud.alerts.rules import silence
-from wearsplit_cloud.days.baseline import Usual
-from wearsplit_cloud.days.day import clipped, laid_over
-from wearsplit_cloud.domain import Backlog, Span, Stretch
+from wearsplit_cloud.days.baseline import Baseline
+from wearsplit_cloud.days.day import clipped, with_corrections
+from wearsplit_cloud.domain import Backlog, Segment, Span
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.store import alerts, devices, labels, taught, wearers
@@ -31,8 +31,12 @@ class Watched:
     """Times are hours since the first midnight."""
 
     def __init__(self, root, model="starter", zone="UTC", first=FIRST):
-        self.desk, self.zone, self.first = Desk(root, load_model(model)), ZoneInfo(zone), first
-        self.device = self.desk.enrol(timezone=zone)
+        self.backend, self.zone, self.first = (
+            Backend(root, load_model(model)),
+            ZoneInfo(zone),
+            first,
+        )
+        self.device = self.backend.enrol(timezone=zone)
         self.set(enrolled_ms=self.ms(0))
         self.life, self._sent_ms = [], self.ms(0)
 
@@ -40,12 +44,12 @@ class Watched:
         return local_ms(self.first, self.zone) + round(hour * HOUR)
 
     def set(self, **columns):
-        with self.desk.database.write() as tx:
+        with self.backend.database.write() as tx:
             devices.change(tx, self.device, **columns)
 
-    def choose(self, **care):
-        with self.desk.database.write() as tx:
-            wearers.change_care(tx, self.device, "test", **care)
+    def choose(self, **settings):
+        with self.backend.database.write() as tx:
+            wearers.change_settings(tx, self.device, "test", **settings)
         return self
 
     def usual_days(self, count=15, walking=lambda number: 1.0, skip=lambda number: None):
@@ -54,12 +58,12 @@ class Watched:
             day = routine(
                 self.first + timedelta(n), rng, self.zone, walking(n), skip(n), gaps=False
             )
-            self.life += day.stretches
+            self.life += day.segments
         return self.choose(sitting_minutes=0)
 
     def but(self, *items):
-        above = [Stretch(self.ms(start), self.ms(end), name) for start, end, name in items]
-        self.life = laid_over(self.life, above, -(2**62), 2**62)
+        above = [Segment(self.ms(start), self.ms(end), name) for start, end, name in items]
+        self.life = with_corrections(self.life, above, -(2**62), 2**62)
         return self
 
     def check(self, hour, *, delivers=True):
@@ -68,11 +72,11 @@ class Watched:
         if delivers:
             new = clipped(self.life, self._sent_ms, at_ms)
             if any(each.activity != "missing" for each in new):
-                store(self.desk.database, self.device, new)
+                store(self.backend.database, self.device, new)
             self._sent_ms = at_ms
             self.set(seen_ms=at_ms)
-        engine.check(self.desk.database, self.desk.wearer(), CATALOGUE, at_ms)
-        with self.desk.database.read() as tx:
+        engine.check(self.backend.database, self.backend.wearer(), CATALOGUE, at_ms)
+        with self.backend.database.read() as tx:
             return sorted(alerts.of_wearer(tx, self.device), key=lambda alert: alert.id)
 
     def kinds(self, hour, **options):
@@ -93,7 +97,10 @@ def test_three_motionless_days_are_one_urgent_alert_that_clears_itself(ann):
     for hour in (23, 40, 60, 81):
         assert ann.check(hour) == [alert]
     (alert,) = ann.check(82.1)
-    assert (alert.is_open, alert.passed) == (False, "Moving again at 10:00 on Thursday 8 January.")
+    assert (alert.is_open, alert.resolution) == (
+        False,
+        "Moving again at 10:00 on Thursday 8 January.",
+    )
 
 
 def test_stirs_delay_the_alert_but_do_not_prevent_it(ann):
@@ -112,11 +119,11 @@ def test_a_night_is_not_a_lack_of_movement_and_the_limit_is_a_setting(ann):
 def test_a_table_with_hourly_drop_outs_is_one_alert(tmp_path):
     ann = Watched(tmp_path).usual_days(12)
     ann.check(TODAY)
-    plan, start_us = ann.desk.model.plan, 1000 * ann.ms(TODAY + 7)
+    plan, start_us = ann.backend.model.plan, 1000 * ann.ms(TODAY + 7)
     hour = Pipeline(plan).push([movement("resting", 3570, start_us, rate_hz=12.5)], final=True)
     day = Codes.join([Codes(hour.starts_ms + n * HOUR, hour.still, hour.codes) for n in range(16)])
     for first in range(0, len(day), 1000):
-        ann.desk.send(ann.device, batch_of(day[first : first + 1000], plan, first))
+        ann.backend.send(ann.device, batch_of(day[first : first + 1000], plan, first))
     assert ann.kinds(TODAY + 23) == ["no_movement"]
 
 
@@ -138,7 +145,7 @@ def test_a_trip_to_the_toilet_is_not_getting_up(ann):
     ann.usual_days().but((TODAY, TODAY + 9.2, "still"), (TODAY + 9.2, TODAY + 9.3, "walking"))
     ann.but((TODAY + 7.4, TODAY + 7.41, "walking"))
     assert ann.kinds(TODAY + 9) == ["not_up"]
-    assert ann.check(TODAY + 10.5)[0].passed == "Up at 09:12."
+    assert ann.check(TODAY + 10.5)[0].resolution == "Up at 09:12."
 
 
 @pytest.mark.parametrize(
@@ -161,7 +168,7 @@ def test_late_days_give_the_alerts_that_live_ones_do(tmp_path, zone, first):
 def test_a_crash_while_judging_loses_no_alert(ann, monkeypatch):
     ann.but((8, 10, "walking"), (10, 13, "not_worn"), (13, 40, "walking"))
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(lifecycle, "keep", lambda *_: 1 / 0)
+        patch.setattr(lifecycle, "apply_finding", lambda *_: 1 / 0)
         ann.check(30)
     assert ann.kinds(30, delivers=False) == ["no_movement"]
 
@@ -177,18 +184,18 @@ def test_a_skipped_breakfast_is_found_though_the_device_charges_until_seven(ann)
     ann.but((TODAY + 7, TODAY + 7.1, "walking"), (TODAY + 7.1, TODAY + 7.6, "standing"))
     (alert,) = ann.check(TODAY + 12)
     assert alert.text.startswith("No breakfast was seen on Saturday 17 January")
-    with ann.desk.database.write() as tx:
+    with ann.backend.database.write() as tx:
         span = Span(1000 * ann.ms(TODAY + 8), 1000 * ann.ms(TODAY + 8.2), "eating")
         labels.add(tx, ann.device, [span])
-    assert "a correction" in ann.check(TODAY + 12, delivers=False)[0].passed
+    assert "a correction" in ann.check(TODAY + 12, delivers=False)[0].resolution
 
 
 def test_a_rule_on_a_weak_activity_stays_off_until_that_is_taught(tmp_path):
     ann = Watched(tmp_path, "everyday").usual_days(skip=lambda n: "lunch" if n >= 12 else None)
     assert ann.kinds(TODAY + 18) == []
-    with ann.desk.database.write() as tx:
+    with ann.backend.database.write() as tx:
         examples = Exemplars.of(np.zeros((12, 12), np.uint8), ["eating"] * 12)
-        taught.put(tx, ann.device, ann.desk.model.plan.id, examples, "test")
+        taught.put(tx, ann.device, ann.backend.model.plan.id, examples, "test")
     assert ann.kinds(TODAY + 19) == ["skipped meal"]
 
 
@@ -199,8 +206,10 @@ def test_a_decline_is_reported_once_in_four_weeks(ann):
 
 def test_a_short_night_is_compared_with_the_wearers_own(tmp_path):
     ann = Watched(tmp_path, "everyday").usual_days(13)
-    life = laid_over(ann.life, [Stretch(ann.ms(TODAY), ann.ms(TODAY + 4), "unknown")], 0, 2**62)
-    store(ann.desk.database, ann.device, clipped(life, 0, ann.ms(TODAY + 13)), 5000, sleeps=True)
+    life = with_corrections(
+        ann.life, [Segment(ann.ms(TODAY), ann.ms(TODAY + 4), "unknown")], 0, 2**62
+    )
+    store(ann.backend.database, ann.device, clipped(life, 0, ann.ms(TODAY + 13)), 5000, sleeps=True)
     (alert,) = ann.check(TODAY + 13, delivers=False)
     assert (alert.kind, "asleep, where 8 h" in alert.text) == ("unusual_night", True)
 
@@ -237,7 +246,7 @@ def test_silence_is_one_alert_that_clears_itself_and_is_never_inactivity(ann):
     for hour in (11.5, 30, 60):
         (alert,) = ann.check(hour, delivers=False)
         assert (alert.kind, alert.is_open, "online" in alert.text) == ("silent device", True, False)
-    assert [alert.passed for alert in ann.check(62)] == ["Data is arriving again."]
+    assert [alert.resolution for alert in ann.check(62)] == ["Data is arriving again."]
 
 
 @pytest.mark.parametrize(
@@ -248,7 +257,7 @@ def test_silence_counts_from_enrolment(ann, is_online, words):
         ann.set(report={"online": True}, seen_ms=ann.ms(2))
     assert ann.check(1.9, delivers=False) == []
     assert words in ann.check(2.1, delivers=False)[0].text
-    assert engine.claim(ann.desk.database, now_ms() + HOUR)[0].id == ann.device
+    assert engine.claim(ann.backend.database, now_ms() + HOUR)[0].id == ann.device
 
 
 def test_a_device_that_is_off_every_night_is_not_silent(ann):
@@ -287,20 +296,20 @@ def test_a_low_battery_is_one_alert_until_it_is_charged_or_the_device_falls_sile
 
 
 def test_a_slow_sender_is_not_silent_until_it_has_missed_a_batch(ann):
-    ann.desk.report(ann.device, plan=ann.desk.model.plan.id, batch_s=3 * 3600)
-    devices = [ann.desk.device()]
+    ann.backend.report(ann.device, plan=ann.backend.model.plan.id, batch_s=3 * 3600)
+    devices = [ann.backend.device()]
     found = [
-        list(silence.silence(devices, 1, Usual([]), [], UTC, round(hours * HOUR)))
+        list(silence.silence(devices, 1, Baseline([]), [], UTC, round(hours * HOUR)))
         for hours in (3.5, 4.1)
     ]
     assert [len(each) for each in found] == [0, 1]
 
 
-def test_each_wearer_is_claimed_by_one_worker_and_sooner_with_new_data(desk):
-    idle, busy = desk.enrol("idle"), desk.enrol("busy")
-    desk.live(busy, [movement("walking", 20)])
+def test_each_wearer_is_claimed_by_one_worker_and_sooner_with_new_data(backend):
+    idle, busy = backend.enrol("idle"), backend.enrol("busy")
+    backend.live(busy, [movement("walking", 20)])
     claims = [
-        {each.id for each in engine.claim(desk.database, now_ms() + minutes * 60_000)}
+        {each.id for each in engine.claim(backend.database, now_ms() + minutes * 60_000)}
         for minutes in (4, 6, 6, 16)
     ]
     assert claims == [set(), {busy}, set(), {busy, idle}]
@@ -308,13 +317,13 @@ def test_each_wearer_is_claimed_by_one_worker_and_sooner_with_new_data(desk):
 
 def test_the_command_judges_only_when_asked(ann, cli):
     def listed(*flags):
-        out = cli("alerts", "ann", "--dir", ann.desk.folder, "--json", *flags)[1]
+        out = cli("alerts", "ann", "--dir", ann.backend.folder, "--json", *flags)[1]
         return [(each["kind"], each["level"], each["open"]) for each in json.loads(out)["alerts"]]
 
-    store(ann.desk.database, ann.device, ann.but((9, 10, "walking"), (10, 14, "still")).life)
+    store(ann.backend.database, ann.device, ann.but((9, 10, "walking"), (10, 14, "still")).life)
     assert listed() == []
     assert listed("--check") == [
         ("no_movement", "urgent", True),
         ("silent device", "warning", True),
     ]
-    assert "No movement since" in cli("alerts", "ann", "--dir", ann.desk.folder)[1]
+    assert "No movement since" in cli("alerts", "ann", "--dir", ann.backend.folder)[1]

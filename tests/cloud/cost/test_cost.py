@@ -5,12 +5,12 @@ import time
 
 import pytest
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.release import lost_keys
 from support.signals import movement, write_recording
 from support.wrist import as_samples, lying, tumble, walk, write
-from wearsplit_cloud.cost.energy import Exchange, battery_figures, load_setting, radio_joules
-from wearsplit_cloud.cost.figures import Stretch, Trip, day_figures
+from wearsplit_cloud.cost.energy import Exchange, battery_figures, load_hardware, radio_joules
+from wearsplit_cloud.cost.figures import RoundTrip, TrafficPeriod, day_figures
 from wearsplit_cloud.domain import Delivery
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.cost_study import all_modes, study
@@ -19,7 +19,7 @@ from wearsplit_shared import WearsplitError
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.readers import open_recording
 
-LTE = load_setting("lte", "pi-zero-2w")
+LTE = load_hardware("lte", "pi-zero-2w")
 
 
 def test_one_lte_message_costs_a_wake_its_transfer_and_a_tail():
@@ -55,12 +55,12 @@ def test_battery_figures():
 def test_a_users_profile_changes_only_what_it_names(tmp_path):
     (path := tmp_path / "p.toml").write_text("[links.lte]\ntail_s = 3\n")
     assert (
-        load_setting("lte", "pi-4", path).link.tail_s,
-        load_setting("lte", "pi-4", path).link.tail_w,
+        load_hardware("lte", "pi-4", path).link.tail_s,
+        load_hardware("lte", "pi-4", path).link.tail_w,
     ) == (3, 1.06)
     path.write_text("[links.lte]\nup_mbit_s = 0\n")
     with pytest.raises(WearsplitError, match="up_mbit_s"):
-        load_setting("lte", "pi-4", path)
+        load_hardware("lte", "pi-4", path)
 
 
 def test_the_relay_counts_exactly_and_really_delays():
@@ -123,9 +123,9 @@ def test_cost_of_the_agents_own_batching_with_a_fall(tmp_path):
 
 def test_a_dropped_link_costs_a_lost_message_and_a_handshake():
     row = Delivery("ann", 0, "features", "m", 953, 120, 600_000, 0, 300_000, 0, 0)
-    trips = [Trip.of(row, Exchange(at_s, 1000, 60), 0, 0) for at_s in (600, 1200)]
-    stretch = Stretch(trips, 1200, [], Exchange(0, 300, 100), 1800, [Exchange(0, 500, 1400)])
-    figures = day_figures(stretch, 0, 1, LTE)
+    trips = [RoundTrip.of(row, Exchange(at_s, 1000, 60), 0, 0) for at_s in (600, 1200)]
+    segment = TrafficPeriod(trips, 1200, [], Exchange(0, 300, 100), 1800, [Exchange(0, 500, 1400)])
+    figures = day_figures(segment, 0, 1, LTE)
     assert (figures["bytes_per_day"], figures["reconnects_per_day"]) == (144 * 1060 + 48 * 400, 0)
     assert figures["tcp_ip_bytes_per_day"] == (144 + 48) * 3 * 52
     more = figures["dropped_billed_bytes_per_day"] - figures["billed_bytes_per_day"]
@@ -137,12 +137,12 @@ def test_a_batch_that_is_no_interval_is_refused(refused):
     assert "or auto" in refused("cost", "a.csv", "--batch", "soon")
 
 
-def test_cost_of_a_device_from_its_ledger_and_meter(desk, model, cli):
-    ann, codes = desk.enrol(), Pipeline(model.plan).push([movement("walking", 606)])
+def test_cost_of_a_device_from_its_ledger_and_meter(backend, model, cli):
+    ann, codes = backend.enrol(), Pipeline(model.plan).push([movement("walking", 606)])
     batches = [batch_of(codes[n : n + 12], model.plan, n, age_ms=2500) for n in range(0, 120, 12)]
-    desk.send(ann, *batches)
+    backend.send(ann, *batches)
     for seconds in (300, 600):
-        desk.report(
+        backend.report(
             ann,
             plan=model.plan.id,
             run="a",
@@ -151,7 +151,7 @@ def test_cost_of_a_device_from_its_ledger_and_meter(desk, model, cli):
             bytes=seconds * 5,
             battery=80,
         )
-    result = json.loads(cli("cost", "--device", "ann", "--dir", desk.folder, "--json")[1])
+    result = json.loads(cli("cost", "--device", "ann", "--dir", backend.folder, "--json")[1])
     features = result["modes"]["features"]
     assert features["bytes_per_day"] == 144 * sum(
         len(batch.encode()) + 47 + 60 for batch in batches

@@ -97,8 +97,8 @@ def test_of_a_long_recording_only_what_is_near_a_label_is_kept(tmp_path, monkeyp
     assert {span.label for span in session.spans} == {"tea", "walking"}
 
 
-def test_personalise_joins_spellings_keeps_inner_spans_and_names_the_unused(desk, cli, tmp_path):
-    desk.live(desk.enrol(), [movement("walking", 200)])
+def test_personalise_joins_spellings_keeps_inner_spans_and_names_the_unused(backend, cli, tmp_path):
+    backend.live(backend.enrol(), [movement("walking", 200)])
     rows = [
         (60, 120, "Sweeping"),
         (0, 150, "Walking"),
@@ -107,7 +107,7 @@ def test_personalise_joins_spellings_keeps_inner_spans_and_names_the_unused(desk
     ]
     lines = [f"{T0 // SECOND + a},{T0 // SECOND + b},{name}" for a, b, name in rows]
     (tmp_path / "labels.csv").write_text("\n".join(["start,end,label", *lines]))
-    err = cli("personalise", "ann", "--dir", desk.folder, "--labels", "labels.csv")[2]
+    err = cli("personalise", "ann", "--dir", backend.folder, "--labels", "labels.csv")[2]
     assert all(
         s in err for s in ("sweeping: 20 windows (new)", "walking: 16 windows\n", "digging: no")
     )

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.routines import FIRST, MINUTE, as_windows, store
-from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import CatalogueFile, load_catalogue
 from wearsplit_cloud.days import history
 from wearsplit_cloud.days.day import Day, from_windows
 from wearsplit_cloud.days.summaries import day_totals, day_with_times, trends
-from wearsplit_cloud.domain import Stretch
+from wearsplit_cloud.domain import Segment
 from wearsplit_cloud.home_assistant import sensors
 from wearsplit_shared import WearsplitError
 from wearsplit_shared.times import local_ms, now_ms
@@ -25,7 +25,7 @@ HOUR = 60 * MINUTE
 
 def hours(*items):
     return [
-        Stretch(MIDNIGHT + round(a * HOUR), MIDNIGHT + round(b * HOUR), name)
+        Segment(MIDNIGHT + round(a * HOUR), MIDNIGHT + round(b * HOUR), name)
         for a, b, name in items
     ]
 
@@ -52,7 +52,7 @@ def test_a_days_parts_add_up_to_its_local_length(day_and_hours, windows, now):
         as_windows([(zero + at, zero + at + size, name) for at, size, name in sorted(windows)])
     )
     summary = day_with_times(
-        Day.of(on, LONDON, known, zero + now), CATALOGUE, Repertoire()
+        Day.of(on, LONDON, known, zero + now), CATALOGUE, Capabilities()
     ).model_dump()
     assert sum(summary["parts_s"].values()) == pytest.approx(summary["length_s"]) == length * 3600
 
@@ -66,7 +66,7 @@ def test_occasions_met_hours_and_what_is_not_observable():
         (18, 18.2, "eating_soup"),
     )
     day = Day.of(FIRST, UTC, known, 2**62)
-    summary = day_with_times(day, CATALOGUE, Repertoire({"drinking"})).model_dump()
+    summary = day_with_times(day, CATALOGUE, Capabilities({"drinking"})).model_dump()
     assert [
         (o["start"][11:16], o["seconds"]) for o in summary["habits"]["eating"]["occasions"]
     ] == [("08:00", 720), ("18:00", 720)]
@@ -75,10 +75,10 @@ def test_occasions_met_hours_and_what_is_not_observable():
         True,
         False,
     ]
-    totals = day_totals(day, CATALOGUE, Repertoire())
+    totals = day_totals(day, CATALOGUE, Capabilities())
     items = {
         row.item: (row.observable, row.days)
-        for row in trends([totals], CATALOGUE, Repertoire({"folding_clothes"})).daily_living
+        for row in trends([totals], CATALOGUE, Capabilities({"folding_clothes"})).daily_living
     }
     assert (items["feeding"], items["laundry"], items["bathing"], len(items)) == (
         (True, 1),
@@ -98,12 +98,12 @@ def test_the_activities_file_can_be_edited_and_a_bad_edit_changes_nothing(tmp_pa
         load_catalogue(path)
 
 
-def test_a_day_follows_windows_that_arrive_late(desk):
-    device = desk.enrol()
+def test_a_day_follows_windows_that_arrive_late(backend):
+    device = backend.enrol()
     for late in ((8, 9, "walking"), (9, 10, "walking")):
-        store(desk.database, device, hours(late))
-        with desk.database.read() as tx:
-            (day,) = history.load_days(tx, desk.wearer(), FIRST, FIRST, now_ms())
+        store(backend.database, device, hours(late))
+        with backend.database.read() as tx:
+            (day,) = history.load_days(tx, backend.wearer(), FIRST, FIRST, now_ms())
         assert day.totals_s["walking"] == (late[1] - 8) * 3600
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import labels_of, predicted
 from support.signals import routine, write_recording
 from wearsplit_shared.plan.pipeline import Pipeline
@@ -35,20 +35,20 @@ def codes(model):
 
 @settings(max_examples=20)
 @given(st.sets(st.integers(1, len(SAMPLES) - 1), max_size=12))
-def test_live_raw_and_predict_agree_however_the_stream_is_chunked(desk, model, tmp_path, cuts):
+def test_live_raw_and_predict_agree_however_the_stream_is_chunked(backend, model, tmp_path, cuts):
     expected = predicted(write_recording(tmp_path / "a.csv", STEPS), model)
     edges, live, raw = (
         [0, *sorted(cuts), len(SAMPLES)],
-        desk.enrol(next(NAMES)),
-        desk.enrol(next(NAMES)),
+        backend.enrol(next(NAMES)),
+        backend.enrol(next(NAMES)),
     )
     pipeline, number = Pipeline(model.plan), 0
     for first, last in itertools.pairwise(edges):
         chunk, final = SAMPLES[first:last], last == len(SAMPLES)
         if len(codes := pipeline.push([chunk], final=final)):
-            desk.send(live, batch_of(codes, model.plan, number))
+            backend.send(live, batch_of(codes, model.plan, number))
             number += len(codes)
-        desk.send(
+        backend.send(
             raw,
             Batch(
                 Kind.RAW,
@@ -62,24 +62,26 @@ def test_live_raw_and_predict_agree_however_the_stream_is_chunked(desk, model, t
         )
     assert {"walking", "brushing", "sitting"} <= {row.activity for row in expected}
     for device in (live, raw):
-        assert labels_of(desk.rows(device)) == labels_of(expected)
+        assert labels_of(backend.rows(device)) == labels_of(expected)
         assert np.allclose(
-            [r.confidence for r in desk.rows(device)], [r.confidence for r in expected], atol=0.002
+            [r.confidence for r in backend.rows(device)],
+            [r.confidence for r in expected],
+            atol=0.002,
         )
 
 
-def test_resent_batch_is_stored_once(desk, model, codes):
-    ann = desk.enrol()
+def test_resent_batch_is_stored_once(backend, model, codes):
+    ann = backend.enrol()
     short, longer = batch_of(codes[:5], model.plan), batch_of(codes[:9], model.plan)
-    acks = desk.send(ann, short, short) + desk.send(ann, longer, short)
+    acks = backend.send(ann, short, short) + backend.send(ann, longer, short)
     assert [ack.end for ack in acks] == [5, 5, 9, 5]
-    assert [row.start_ms for row in desk.rows(ann)] == codes.starts_ms[:9].tolist()
+    assert [row.start_ms for row in backend.rows(ann)] == codes.starts_ms[:9].tolist()
 
 
-def test_raw_samples_resent_in_a_longer_batch_count_once(desk, model, codes):
-    ann = desk.enrol()
+def test_raw_samples_resent_in_a_longer_batch_count_once(backend, model, codes):
+    ann = backend.enrol()
     for count in (700, 700, len(SAMPLES), 700):
-        desk.send(
+        backend.send(
             ann,
             Batch(
                 Kind.RAW,
@@ -91,22 +93,22 @@ def test_raw_samples_resent_in_a_longer_batch_count_once(desk, model, codes):
                 final=count > 700,
             ),
         )
-    assert [row.start_ms for row in desk.rows(ann)] == codes.starts_ms.tolist()
+    assert [row.start_ms for row in backend.rows(ann)] == codes.starts_ms.tolist()
 
 
-def test_the_ledger_has_each_messages_bytes_windows_and_latency(desk, model, codes):
+def test_the_ledger_has_each_messages_bytes_windows_and_latency(backend, model, codes):
     batch = batch_of(codes[:5], model.plan, age_ms=700, round_trip_ms=80)
-    desk.send(desk.enrol(), batch, batch)
-    first, repeat = desk.query("SELECT * FROM ledger ORDER BY id")
+    backend.send(backend.enrol(), batch, batch)
+    first, repeat = backend.query("SELECT * FROM ledger ORDER BY id")
     assert (first.bytes, first.windows, first.link_ms) == (len(batch.encode()), 5, 40)
     assert first.wait_ms == 700 + (0 + 5000 + 10_000 + 15_000 + 20_000) / 5
     assert first.cloud_ms > 0
     assert (repeat.bytes, repeat.windows) == (first.bytes, 0)
 
 
-def test_bad_messages_are_counted_and_set_aside_and_the_rest_goes_on(desk, model, codes):
-    ann, good = desk.enrol(), batch_of(codes[:5], model.plan)
-    acks = desk.send(
+def test_bad_messages_are_counted_and_set_aside_and_the_rest_goes_on(backend, model, codes):
+    ann, good = backend.enrol(), batch_of(codes[:5], model.plan)
+    acks = backend.send(
         ann,
         b"",
         b"\x09" + good.encode()[1:],
@@ -121,36 +123,36 @@ def test_bad_messages_are_counted_and_set_aside_and_the_rest_goes_on(desk, model
         ("e", True),
         ("a", False),
     ]
-    assert desk.counters() == {
+    assert backend.counters() == {
         "set aside: malformed": 3,
         "set aside: oversized": 1,
         "set aside: unknown plan": 1,
     }
-    assert len(desk.query("SELECT * FROM set_aside")) == len(desk.rows(ann)) == 5
+    assert len(backend.query("SELECT * FROM set_aside")) == len(backend.rows(ann)) == 5
 
 
-def test_a_batch_of_an_unknown_plan_is_classified_once_its_model_arrives(desk, model, codes):
+def test_a_batch_of_an_unknown_plan_is_classified_once_its_model_arrives(backend, model, codes):
     ann, other = (
-        desk.enrol(),
+        backend.enrol(),
         replace(model, plan=Plan.parse(replace(model.plan, position="ankle").data)),
     )
-    desk.send(ann, batch_of(codes[:5], other.plan))
-    assert desk.rows(ann) == []
-    desk.install(other)
-    desk.send(ann, batch_of(codes[5:8], other.plan, 5))
-    assert [row.start_ms for row in desk.rows(ann)] == codes.starts_ms[:8].tolist()
-    assert desk.query("SELECT * FROM set_aside") == []
+    backend.send(ann, batch_of(codes[:5], other.plan))
+    assert backend.rows(ann) == []
+    backend.install(other)
+    backend.send(ann, batch_of(codes[5:8], other.plan, 5))
+    assert [row.start_ms for row in backend.rows(ann)] == codes.starts_ms[:8].tolist()
+    assert backend.query("SELECT * FROM set_aside") == []
 
 
-def test_a_device_that_is_not_enrolled_gets_no_answer(desk, model, codes):
-    assert desk.send("nobody", batch_of(codes, model.plan)) == []
-    assert desk.counters() == {"set aside: unknown device": 1}
+def test_a_device_that_is_not_enrolled_gets_no_answer(backend, model, codes):
+    assert backend.send("nobody", batch_of(codes, model.plan)) == []
+    assert backend.counters() == {"set aside: unknown device": 1}
 
 
-def test_the_plan_goes_only_to_a_device_that_lacks_it(desk, model):
-    ann = desk.enrol()
-    assert desk.report(ann, plan="")[1] == (Down.PLAN, model.plan.data)
-    assert [kind for kind, _ in desk.report(ann, plan=model.plan.id)] == [Down.WELCOME]
-    assert [kind for kind, _ in desk.report(ann, plan="old", refused=model.plan.id)] == [
+def test_the_plan_goes_only_to_a_device_that_lacks_it(backend, model):
+    ann = backend.enrol()
+    assert backend.report(ann, plan="")[1] == (Down.PLAN, model.plan.data)
+    assert [kind for kind, _ in backend.report(ann, plan=model.plan.id)] == [Down.WELCOME]
+    assert [kind for kind, _ in backend.report(ann, plan="old", refused=model.plan.id)] == [
         Down.WELCOME
     ]

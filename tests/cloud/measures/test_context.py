@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.desk import Desk, batch_of
+from support.backend import Backend, batch_of
 from support.signals import T0
-from wearsplit_cloud.inference.context import Context, Contextualiser
+from wearsplit_cloud.inference.context import Context, ContextSmoother
 from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_shared import WearsplitError
@@ -27,7 +27,7 @@ def judged(*runs):
     """Runs of (activity, windows), each of which the classifier is 90% sure of."""
     said = [CLASSES.index(name) for name, count in runs for _ in range(count)]
     scores = np.column_stack([0.05 + 0.85 * np.eye(3)[said], np.zeros(len(said))])
-    beliefs = Contextualiser(CONTEXT, CLASSES, 5)(5000 * np.arange(len(said)), scores, 0)
+    beliefs = ContextSmoother(CONTEXT, CLASSES, 5)(5000 * np.arange(len(said)), scores, 0)
     return [CLASSES[index] for index in beliefs[:, :-1].argmax(axis=1)]
 
 
@@ -46,7 +46,7 @@ def test_a_walk_of_one_window_survives():
 
 @pytest.fixture(scope="module")
 def everyday(tmp_path_factory):
-    return Desk(tmp_path_factory.mktemp("everyday"), load_model("everyday"))
+    return Backend(tmp_path_factory.mktemp("everyday"), load_model("everyday"))
 
 
 @settings(max_examples=10)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import labels_of
 from support.signals import T0, movement, routine
 from wearsplit_cloud.inference.smoothing import hmm, vote
@@ -31,9 +31,9 @@ def test_the_hmm_follows_the_forward_recursion():
 
 
 def test_the_hmm_rides_out_a_blip_but_forgets_across_a_gap():
-    chances = np.array([[0.9, 0.1]] * 4 + [[0.3, 0.7]])
-    assert hmm(chances, [5] * 5, {}).argmax(axis=1).tolist() == [0] * 5
-    assert hmm(chances, [5] * 4 + [math.inf], {}).argmax(axis=1).tolist() == [0, 0, 0, 0, 1]
+    probabilities = np.array([[0.9, 0.1]] * 4 + [[0.3, 0.7]])
+    assert hmm(probabilities, [5] * 5, {}).argmax(axis=1).tolist() == [0] * 5
+    assert hmm(probabilities, [5] * 4 + [math.inf], {}).argmax(axis=1).tolist() == [0, 0, 0, 0, 1]
 
 
 def test_a_vote_is_the_majority_of_recent_windows():
@@ -67,14 +67,14 @@ def test_movement_unlike_any_class_is_unknown(model):
     assert set(activities(model, [("walking", 60)])) == {"walking"}
 
 
-def test_sleep_is_still_a_watch_on_the_table_is_not_worn_and_a_gap_is_missing(desk, model):
+def test_sleep_is_still_a_watch_on_the_table_is_not_worn_and_a_gap_is_missing(backend, model):
     sleep = [("resting", 3000), ("waving", 10)] * 2
     codes = codes_of(model, [*sleep, (None, 600), ("resting", 6000), ("walking", 30)])
     expected = list(Measurer(model).whole(codes).rows())
-    ann = desk.enrol()
+    ann = backend.enrol()
     for first in range(0, len(codes), 300):
-        desk.send(ann, batch_of(codes[first : first + 300], model.plan, first))
-    assert labels_of(desk.rows(ann)) == labels_of(expected)
+        backend.send(ann, batch_of(codes[first : first + 300], model.plan, first))
+    assert labels_of(backend.rows(ann)) == labels_of(expected)
     at = {
         (row.start_ms - T0 // 1000) // 1000: row.activity for row in offline.with_missing(expected)
     }
@@ -87,35 +87,35 @@ def test_sleep_is_still_a_watch_on_the_table_is_not_worn_and_a_gap_is_missing(de
     ]
 
 
-def test_personalising_adds_an_activity_and_keeps_the_others(desk, cli, refused, tmp_path):
-    ann, bob, start_ms = desk.enrol(), desk.enrol("bob"), T0 // 1000
-    desk.live(ann, [movement("waving", 40)])
-    assert "no stored window" in refused("personalise", "ann", "--dir", desk.folder)
+def test_personalising_adds_an_activity_and_keeps_the_others(backend, cli, refused, tmp_path):
+    ann, bob, start_ms = backend.enrol(), backend.enrol("bob"), T0 // 1000
+    backend.live(ann, [movement("waving", 40)])
+    assert "no stored window" in refused("personalise", "ann", "--dir", backend.folder)
     (tmp_path / "spans.csv").write_text(
         f"start,end,label\n{iso(start_ms)},{iso(start_ms + 30_000)},waving\n"
     )
     code, _, said = cli(
-        "personalise", "ann", "--dir", desk.folder, "--labels", tmp_path / "spans.csv"
+        "personalise", "ann", "--dir", backend.folder, "--labels", tmp_path / "spans.csv"
     )
     assert (code, "waving: 5 windows (new)" in said) == (0, True)
     again = movement("waving", 80)[1000:]
     later = [again, movement("walking", 40, T0 + 200 * SECOND)]
     for device in (ann, bob):
-        desk.live(device, later, stream="b" * 12)
-    assert [row.activity for row in desk.rows(ann)[7:]] == ["waving"] * 7 + ["walking"] * 7
-    assert desk.rows(bob)[0].activity == "unknown"
-    cli("personalise", "ann", "--dir", desk.folder, "--undo")
-    desk.live(ann, [again.shifted(1000 * SECOND)], stream="c" * 12)
-    assert desk.rows(ann)[-1].activity == "unknown"
+        backend.live(device, later, stream="b" * 12)
+    assert [row.activity for row in backend.rows(ann)[7:]] == ["waving"] * 7 + ["walking"] * 7
+    assert backend.rows(bob)[0].activity == "unknown"
+    cli("personalise", "ann", "--dir", backend.folder, "--undo")
+    backend.live(ann, [again.shifted(1000 * SECOND)], stream="c" * 12)
+    assert backend.rows(ann)[-1].activity == "unknown"
 
 
-def test_a_new_label_replaces_only_the_part_that_it_overlaps(desk, cli):
-    desk.enrol(timezone="Europe/Paris")
+def test_a_new_label_replaces_only_the_part_that_it_overlaps(backend, cli):
+    backend.enrol(timezone="Europe/Paris")
     for activity, start, end in (("a", "09:00", "09:30"), ("b", "09:10", "09:20")):
         span = ["--start", f"2026-01-05 {start}", "--end", f"2026-01-05 {end}"]
-        assert cli("label", "ann", "--dir", desk.folder, "--activity", activity, *span)[0] == 0
-    with desk.database.read() as tx:
-        rows = labels.between(tx, desk.wearer().id)
+        assert cli("label", "ann", "--dir", backend.folder, "--activity", activity, *span)[0] == 0
+    with backend.database.read() as tx:
+        rows = labels.between(tx, backend.wearer().id)
     assert [((r.start_ms - T0 // 1000) / 60_000, r.activity) for r in rows] == [
         (0, "a"),
         (10, "b"),

@@ -4,11 +4,11 @@ from datetime import UTC, timedelta
 import numpy as np
 import pytest
 
-from support.desk import Desk, batch_of
+from support.backend import Backend, batch_of
 from support.routines import FIRST
 from support.signals import routine
 from support.wrist import as_codes
-from wearsplit_cloud.activities.capabilities import Repertoire
+from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.days import history
 from wearsplit_cloud.days.summaries import day_totals, day_with_times
@@ -16,7 +16,7 @@ from wearsplit_cloud.days.walks import stepping
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.store import wearers
-from wearsplit_shared.measures.epoch_summary import Body
+from wearsplit_shared.measures.epoch_summary import SkinContact
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.times import local_ms
 
@@ -30,13 +30,13 @@ DAY = [
 ]
 
 
-def whole(*parts, body=Body.NO_SIGN):
+def whole(*parts, body=SkinContact.NO_SIGN):
     return Measurer(MODEL).whole(as_codes(MODEL, *parts, body=body))
 
 
-def send(desk, device, codes, cuts):
+def send(backend, device, codes, cuts):
     for first, end in itertools.pairwise([0, *cuts, len(codes)]):
-        desk.send(device, batch_of(codes[first:end], MODEL.plan, first))
+        backend.send(device, batch_of(codes[first:end], MODEL.plan, first))
 
 
 def test_a_watch_on_a_table_is_not_worn_and_does_not_sleep_despite_drop_outs():
@@ -52,30 +52,30 @@ def test_an_older_plans_stillness_is_bridged_too(model):
 
 
 def test_a_pulse_keeps_a_motionless_wearer_worn_and_its_absence_decides_sooner():
-    assert set(whole(("table", 200), body=Body.PRESENT).columns["wear"]) == {"worn"}
-    assert set(whole(("table", 40), body=Body.ABSENT).columns["wear"]) == {"not_worn"}
+    assert set(whole(("table", 200), body=SkinContact.PRESENT).columns["wear"]) == {"worn"}
+    assert set(whole(("table", 40), body=SkinContact.ABSENT).columns["wear"]) == {"not_worn"}
     assert [row.wear for row in whole(("table", 40)).rows()][9:11] == ["worn", "cannot_tell"]
 
 
 def test_the_threshold_is_the_wearers_own(tmp_path):
-    desk = Desk(tmp_path, MODEL)
-    ann, bob = desk.enrol(), desk.enrol("bob")
-    with desk.database.write() as tx:
-        wearers.change_care(tx, ann, "test", not_worn_minutes=30)
+    backend = Backend(tmp_path, MODEL)
+    ann, bob = backend.enrol(), backend.enrol("bob")
+    with backend.database.write() as tx:
+        wearers.change_settings(tx, ann, "test", not_worn_minutes=30)
     for device in (ann, bob):
-        send(desk, device, as_codes(MODEL, ("table", 40)), [])
-    assert [desk.rows(each)[-1].wear for each in (ann, bob)] == ["not_worn", "cannot_tell"]
+        send(backend, device, as_codes(MODEL, ("table", 40)), [])
+    assert [backend.rows(each)[-1].wear for each in (ann, bob)] == ["not_worn", "cannot_tell"]
 
 
 def test_a_day_has_its_night_its_nap_and_its_steps_and_live_equals_offline(tmp_path):
-    desk, codes = Desk(tmp_path, MODEL), as_codes(MODEL, *DAY, start_ms=EVENING_MS)
-    ann = desk.enrol()
-    send(desk, ann, codes, sorted({*range(1000, len(codes), 1000), *range(1000, 2600, 17)}))
-    live, offline = desk.rows(ann), list(Measurer(MODEL).whole(codes).rows())
+    backend, codes = Backend(tmp_path, MODEL), as_codes(MODEL, *DAY, start_ms=EVENING_MS)
+    ann = backend.enrol()
+    send(backend, ann, codes, sorted({*range(1000, len(codes), 1000), *range(1000, 2600, 17)}))
+    live, offline = backend.rows(ann), list(Measurer(MODEL).whole(codes).rows())
     assert [row[5:] for row in live] == [row[5:] for row in offline]
-    with desk.database.read() as tx:
-        evening, day = history.load_days(tx, desk.wearer(), FIRST - timedelta(1), FIRST, 2**60)
-    summary = day_with_times(day, load_catalogue(), Repertoire())
+    with backend.database.read() as tx:
+        evening, day = history.load_days(tx, backend.wearer(), FIRST - timedelta(1), FIRST, 2**60)
+    summary = day_with_times(day, load_catalogue(), Capabilities())
     sleep = summary.sleep
     assert (sleep.to_bed[11:16], sleep.up[11:16], sleep.times_up) == ("23:00", "07:00", 1)
     assert 7 * 3600 < sleep.night_s < 475 * 60
@@ -83,7 +83,7 @@ def test_a_day_has_its_night_its_nap_and_its_steps_and_live_equals_offline(tmp_p
     assert (evening.sleep.night, len(evening.sleep.naps)) == (None, 1)
     steps = summary.stepping
     assert (steps.steps, steps.cadence, steps.longest_walk_s) == (12 * 108, 108, 600)
-    assert "T0" not in day_totals(day, load_catalogue(), Repertoire()).model_dump_json()
+    assert "T0" not in day_totals(day, load_catalogue(), Capabilities()).model_dump_json()
 
 
 @pytest.mark.parametrize(("steps", "minutes", "met"), [(5, 5, 2), (10, 5, 5), (10, 0.5, 2)])

@@ -9,7 +9,7 @@ from datetime import time as clock
 
 import pytest
 
-from support.desk import Desk
+from support.backend import Backend
 from support.inboxes import http_inbox, smtp_inbox
 from support.processes import wait_for
 from support.routines import MINUTE, store
@@ -17,11 +17,11 @@ from support.servers import Postgres, needs_servers
 from support.signals import T0
 from support.visitors import add_person
 from wearsplit_cloud.alerts import lifecycle
-from wearsplit_cloud.domain import Finding, Stretch, Wishes
+from wearsplit_cloud.domain import ChannelPreferences, Finding, Segment
 from wearsplit_cloud.notify import apprise_channel, hours
-from wearsplit_cloud.notify.allowlist import FENCE, Fence
+from wearsplit_cloud.notify.allowlist import ALLOWLIST, Allowlist
 from wearsplit_cloud.notify.dispatch import LEASE_MS, Dispatcher
-from wearsplit_cloud.notify.texts import Text
+from wearsplit_cloud.notify.texts import MessageText
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import accounts, alerts, channels, consent, wearers
 from wearsplit_cloud.store.settings import PAGES_URL
@@ -34,38 +34,41 @@ MEAL = Finding("skipped meal", "1", "warning", "No lunch.")
 class Post:
     """Ann's site, on a clock that stands at 08:00 UTC until it is moved."""
 
-    def __init__(self, desk, inbox, monkeypatch):
-        self.desk, self.inbox, self.now_ms, self._read = desk, inbox, T0 // 1000, 0
+    def __init__(self, backend, inbox, monkeypatch):
+        self.backend, self.inbox, self.now_ms, self._read = backend, inbox, T0 // 1000, 0
         monkeypatch.setattr(time, "time_ns", lambda: self.now_ms * 10**6)
-        self.ann, self.webhook = desk.enrol("Ann"), Webhook(f"http://{inbox.server}/webhook")
-        with desk.database.write() as tx:
-            FENCE.put(tx, Fence(kinds=["JSON", "mail", "ntfy"], servers=[inbox.server]))
+        self.ann, self.webhook = backend.enrol("Ann"), Webhook(f"http://{inbox.server}/webhook")
+        with backend.database.write() as tx:
+            ALLOWLIST.put(tx, Allowlist(kinds=["JSON", "mail", "ntfy"], servers=[inbox.server]))
             PAGES_URL.put(tx, "https://care.example")
 
-    def person(self, name, url=None, scope="everything", **wishes):
+    def person(self, name, url=None, scope="everything", **preferences):
         self.now_ms += 1
-        add_person(self.desk.database, name, "family", sees=self.ann, scope=scope)
-        with self.desk.database.write() as tx:
-            url, wishes = url or f"json://{self.inbox.server}/{name}", Wishes(**wishes)
-            channel = channels.add(tx, accounts.find(tx, name), "x", url, wishes)
-            hours.plan_daily_line(tx, channel.id, wishes, self.now_ms)
+        add_person(self.backend.database, name, "family", sees=self.ann, scope=scope)
+        with self.backend.database.write() as tx:
+            url, preferences = (
+                url or f"json://{self.inbox.server}/{name}",
+                ChannelPreferences(**preferences),
+            )
+            channel = channels.add(tx, accounts.find(tx, name), "x", url, preferences)
+            hours.plan_daily_digest(tx, channel.id, preferences, self.now_ms)
 
-    def choose(self, name="Ann", **care):
-        with self.desk.database.write() as tx:
-            wearers.change_care(tx, wearers.find(tx, name).id, "test", **care)
+    def choose(self, name="Ann", **settings):
+        with self.backend.database.write() as tx:
+            wearers.change_settings(tx, wearers.find(tx, name).id, "test", **settings)
 
     def find(self, finding, name="Ann"):
-        with self.desk.database.write() as tx:
-            lifecycle.keep(tx, wearers.find(tx, name), finding, self.now_ms)
+        with self.backend.database.write() as tx:
+            lifecycle.apply_finding(tx, wearers.find(tx, name), finding, self.now_ms)
 
     def dispatcher(self):
-        return Dispatcher(self.desk.database, self.desk.worker.link, self.webhook)
+        return Dispatcher(self.backend.database, self.backend.worker.link, self.webhook)
 
     def after(self, minutes=0):
         """Who is sent something then."""
         self.now_ms += round(minutes * MINUTE)
-        with self.desk.database.write() as tx:
-            hours.write_daily_lines(tx, self.now_ms)
+        with self.backend.database.write() as tx:
+            hours.write_daily_digests(tx, self.now_ms)
         dispatcher = self.dispatcher()
         while dispatcher.send_next():
             pass
@@ -82,25 +85,25 @@ def refuse_some(request):
 
 
 @pytest.fixture
-def post(desk, monkeypatch):
+def post(backend, monkeypatch):
     with http_inbox(refuse_some) as inbox:
-        yield Post(desk, inbox, monkeypatch)
+        yield Post(backend, inbox, monkeypatch)
 
 
 def test_an_urgent_alert_goes_down_the_list_until_someone_acknowledges_it(post):
     for name in ("Tom", "Sue", "Joe"):
         post.person(name)
-    with post.desk.database.write() as tx:
+    with post.backend.database.write() as tx:
         consent.tell_first(tx, post.ann, accounts.find(tx, "Sue"), "test")
     post.find(STILL)
     assert post.after() == ["Sue"]
     assert post.last["title"] == "Urgent. Ann: no movement"
     assert post.last["message"] == f"No movement.\nhttps://care.example/wearers/{post.ann}/alerts"
     assert (post.after(9.9), post.after(0.2)) == ([], ["Tom"])
-    with post.desk.database.write() as tx:
+    with post.backend.database.write() as tx:
         alerts.acknowledge(tx, post.ann, 1, "Tom")
     assert post.after(60) == []
-    post.find(replace(STILL, passed="Moving again."))
+    post.find(replace(STILL, resolution="Moving again."))
     assert (post.after(), post.last["title"]) == (["Sue", "Tom"], "Over. Ann: no movement")
 
 
@@ -129,19 +132,19 @@ def test_levels_and_quiet_hours_are_respected_but_an_urgent_alert_gets_through(p
 def test_consent_is_needed_when_an_alert_is_raised_and_again_when_it_is_sent(post):
     post.person("Doctor", scope="summaries")
     post.find(STILL)
-    assert post.desk.query("SELECT * FROM outbox") == []
+    assert post.backend.query("SELECT * FROM outbox") == []
     post.person("Tom")
     post.choose(webhook=True)
     post.find(MEAL)
-    assert len(post.desk.query("SELECT * FROM outbox")) == 2
+    assert len(post.backend.query("SELECT * FROM outbox")) == 2
     post.choose(webhook=False)
-    with post.desk.database.write() as tx:
+    with post.backend.database.write() as tx:
         consent.set_consent(tx, post.ann, accounts.find(tx, "Tom"), "summaries", "test", "")
     assert (post.after(), post.after(60)) == ([], [])
 
 
 def test_one_refused_alert_holds_up_no_other(post):
-    post.desk.enrol("Bob")
+    post.backend.enrol("Bob")
     for name in ("Ann", "Bob"):
         post.choose(name, webhook=True)
     post.find(replace(MEAL, text="refused"))
@@ -183,7 +186,7 @@ def test_several_workers_send_each_letter_once(tmp_path, model, monkeypatch):
             pass
 
     with Postgres() as postgres, http_inbox() as inbox, ThreadPoolExecutor(3) as pool:
-        post = Post(Desk(tmp_path, model, postgres.url), inbox, monkeypatch)
+        post = Post(Backend(tmp_path, model, postgres.url), inbox, monkeypatch)
         post.choose(webhook=True)
         for key in range(30):
             post.find(replace(MEAL, key=str(key)))
@@ -194,7 +197,9 @@ def test_several_workers_send_each_letter_once(tmp_path, model, monkeypatch):
 def test_the_daily_line_says_that_all_is_well_only_when_there_is_data_to_say_so(post):
     post.person("Tom", daily_at=clock(9), levels=[])
     store(
-        post.desk.database, post.ann, [Stretch(post.now_ms, post.now_ms + 60 * MINUTE, "walking")]
+        post.backend.database,
+        post.ann,
+        [Segment(post.now_ms, post.now_ms + 60 * MINUTE, "walking")],
     )
     assert (post.after(59), post.after(1), post.after(1)) == ([], ["Tom"], [])
     assert post.last["title"] == "wearsplit: all is well"
@@ -204,12 +209,12 @@ def test_the_daily_line_says_that_all_is_well_only_when_there_is_data_to_say_so(
 
 def test_mail_goes_through_the_sites_account_and_a_name_stays_text(post):
     with smtp_inbox() as smtp:
-        post.desk.enrol("<b>Zoë</b>")
-        post.ann = post.desk.wearer("<b>Zoë</b>").id
+        post.backend.enrol("<b>Zoë</b>")
+        post.ann = post.backend.wearer("<b>Zoë</b>").id
         post.person("Tom", "tom+care@example.org")
         account = f"mailto://{smtp.server}?from=site@example.org"
-        with post.desk.database.write() as tx:
-            FENCE.put(tx, Fence(servers=[smtp.server], mail_url=account))
+        with post.backend.database.write() as tx:
+            ALLOWLIST.put(tx, Allowlist(servers=[smtp.server], mail_url=account))
         post.find(replace(MEAL, text="<i>x</i>"), "<b>Zoë</b>")
         post.after()
     (mail,) = smtp.mails
@@ -262,20 +267,20 @@ def test_nothing_gets_past_the_fence(url, cause):
         http_inbox() as other,
         http_inbox(lambda r: f"http://{other.server}/" if "redirect" in r.path else 200) as allowed,
     ):
-        fence = Fence(kinds=["JSON", "mail", "ntfy"], servers=[allowed.server])
+        allowlist = Allowlist(kinds=["JSON", "mail", "ntfy"], servers=[allowed.server])
         url = url.format(allowed=allowed.server, other=other.server)
-        problem = apprise_channel.send(url, fence, Text("a", "b", "info"))
+        problem = apprise_channel.send(url, allowlist, MessageText("a", "b", "info"))
     assert (other.requests, "SECRET" in problem) == ([], False)
     assert cause is None or cause in problem
 
 
 def test_by_default_only_the_public_services_are_allowed():
     allowed = ("ntfy://topic", "mailtos://a:b@gmail.com", "tgram://123456789:abcdefg_hijklmnop/12")
-    assert [Fence().check(url) for url in allowed] == ["ntfy", "mail", "Telegram"]
+    assert [Allowlist().check(url) for url in allowed] == ["ntfy", "mail", "Telegram"]
     for url in (
         "ntfy://localhost/topic?mode=private",
         "ntfys://ntfy.sh:22/topic",
         "signal://127.0.0.1/+441234567890",
     ):
         with pytest.raises(WearsplitError, match="may not contact"):
-            Fence().check(url)
+            Allowlist().check(url)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support.desk import batch_of
+from support.backend import batch_of
 from support.processes import labels_of
 from support.routines import as_windows
 from support.signals import T0
@@ -25,10 +25,11 @@ def some_codes(model, starts_ms, still=False):
     )
 
 
-def send_in_batches(desk, device, codes, size, **options):
+def send_in_batches(backend, device, codes, size, **options):
     firsts = range(0, len(codes), size)
-    desk.send(
-        device, *(batch_of(codes[at : at + size], desk.model.plan, at, **options) for at in firsts)
+    backend.send(
+        device,
+        *(batch_of(codes[at : at + size], backend.model.plan, at, **options) for at in firsts),
     )
 
 
@@ -59,42 +60,44 @@ def test_a_block_of_a_newer_format_is_refused():
         block_format.unpack_codes(b"\2\0abc", 1)
 
 
-def test_small_blocks_are_sealed_and_nothing_changes(desk, model):
-    codes, ann = some_codes(model, START_MS + 5000 * np.arange(2400)), desk.enrol()
+def test_small_blocks_are_sealed_and_nothing_changes(backend, model):
+    codes, ann = some_codes(model, START_MS + 5000 * np.arange(2400)), backend.enrol()
     for part in (codes[:2040], codes[:2052], codes):
-        send_in_batches(desk, ann, part, 12)
-    assert [row[0] for row in desk.query("SELECT count FROM blocks")] == [2052] + [12] * 29
-    send_in_batches(desk, ann, some_codes(model, [START_MS + 9 * HOUR_MS]), 1, stream="b" * 12)
-    assert [row[0] for row in desk.query("SELECT count FROM blocks")] == [2052, 348, 1]
-    assert labels_of(desk.rows(ann)[:-1]) == labels_of(Measurer(model).whole(codes).rows())
-    with desk.database.read() as tx:
+        send_in_batches(backend, ann, part, 12)
+    assert [row[0] for row in backend.query("SELECT count FROM blocks")] == [2052] + [12] * 29
+    send_in_batches(backend, ann, some_codes(model, [START_MS + 9 * HOUR_MS]), 1, stream="b" * 12)
+    assert [row[0] for row in backend.query("SELECT count FROM blocks")] == [2052, 348, 1]
+    assert labels_of(backend.rows(ann)[:-1]) == labels_of(Measurer(model).whole(codes).rows())
+    with backend.database.read() as tx:
         _, stored = blocks.with_codes(tx, ann, model.plan.id, 0, START_MS + 8 * HOUR_MS)
     assert np.array_equal(stored, codes.codes)
 
 
-def test_hindsight_reaches_into_a_sealed_block(desk, model):
+def test_hindsight_reaches_into_a_sealed_block(backend, model):
     moving = some_codes(model, START_MS + 5000 * np.arange(1500))
     still = some_codes(model, START_MS + 5000 * np.arange(1500, 2700), still=True)
-    codes, ann = Codes.join([moving, still]), desk.enrol()
-    send_in_batches(desk, ann, codes[:2100], 100)
-    assert {row.activity for row in desk.rows(ann)[1500:]} == {"still"}
-    send_in_batches(desk, ann, codes, 100)
-    assert [row.activity == "not_worn" for row in desk.rows(ann)] == [False] * 1500 + [True] * 1200
+    codes, ann = Codes.join([moving, still]), backend.enrol()
+    send_in_batches(backend, ann, codes[:2100], 100)
+    assert {row.activity for row in backend.rows(ann)[1500:]} == {"still"}
+    send_in_batches(backend, ann, codes, 100)
+    assert [row.activity == "not_worn" for row in backend.rows(ann)] == [False] * 1500 + [
+        True
+    ] * 1200
 
 
 @settings(max_examples=15)
 @given(st.lists(st.sets(st.integers(0, 200), min_size=1), min_size=1, max_size=3), st.data())
 def test_windows_are_found_and_pruned_by_time_whatever_their_gaps_and_streams(
-    desk, model, streams, data
+    backend, model, streams, data
 ):
-    ann = desk.enrol(f"wearer {len(desk.query('SELECT id FROM wearers'))}")
+    ann = backend.enrol(f"wearer {len(backend.query('SELECT id FROM wearers'))}")
     starts = [[START_MS + HOUR_MS * n**2 // 10 for n in sorted(each)] for each in streams]
     for number, own in enumerate(starts):
-        send_in_batches(desk, ann, some_codes(model, own), 7, stream=f"{number:012}")
+        send_in_batches(backend, ann, some_codes(model, own), 7, stream=f"{number:012}")
     every = sorted(at for own in starts for at in own)
-    assert [row.start_ms for row in desk.rows(ann)] == every
+    assert [row.start_ms for row in backend.rows(ann)] == every
     cut_ms = data.draw(st.sampled_from(every))
-    with desk.database.read() as tx:
+    with backend.database.read() as tx:
         assert history.latest(tx, ann, 2**60).start_ms == every[-1]
-    retention.prune(desk.database, cut_ms)
-    assert [row.start_ms for row in desk.rows(ann)] == [at for at in every if at >= cut_ms]
+    retention.prune(backend.database, cut_ms)
+    assert [row.start_ms for row in backend.rows(ann)] == [at for at in every if at >= cut_ms]

@@ -44,8 +44,8 @@ def differences(database):
         return compare_metadata(MigrationContext.configure(tx.connection()), Base.metadata)
 
 
-def test_migrations_build_exactly_the_schema(desk):
-    assert differences(desk.database) == []
+def test_migrations_build_exactly_the_schema(backend):
+    assert differences(backend.database) == []
     scripts = ScriptDirectory(migrations.__path__[0]).walk_revisions()
     assert tuple(sorted(script.revision for script in scripts)) == upgrade.REVISIONS
 
@@ -56,11 +56,11 @@ def test_migrations_build_exactly_the_schema_on_postgresql(tmp_path):
         assert differences(create_site(tmp_path, postgres.url)) == []
 
 
-def test_a_database_from_a_newer_release_is_refused(desk):
-    with desk.database.write() as tx:
+def test_a_database_from_a_newer_release_is_refused(backend):
+    with backend.database.write() as tx:
         tx.execute(text("UPDATE alembic_version SET version_num = '9999'"))
     with pytest.raises(WearsplitError, match="newer release"):
-        open_site(desk.folder)
+        open_site(backend.folder)
 
 
 def test_an_upgrade_that_is_killed_changes_nothing_and_the_next_one_finishes(tmp_path, cli):

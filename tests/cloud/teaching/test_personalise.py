@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from support.signals import T0, make_dataset, movement, small_recipe
-from wearsplit_cloud.activities.capabilities import repertoire_of
+from wearsplit_cloud.activities.capabilities import capabilities_of
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.domain import Span
 from wearsplit_cloud.inference.exemplars import Exemplars
@@ -18,12 +18,12 @@ from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import SECOND
 
 
-def teach(desk, move, label):
-    desk.live(ann := desk.enrol(), [movement(move, 70)])
-    with desk.database.write() as tx:
+def teach(backend, move, label):
+    backend.live(ann := backend.enrol(), [movement(move, 70)])
+    with backend.database.write() as tx:
         labels.add(tx, ann, [Span(T0, T0 + 60 * SECOND, label)])
-        personalise(tx, ann, desk.model)
-        return ann, repertoire_of(tx, ann)
+        personalise(tx, ann, backend.model)
+        return ann, capabilities_of(tx, ann)
 
 
 @pytest.mark.parametrize("name", ["starter", "everyday"])
@@ -36,30 +36,32 @@ def test_activities_without_examples_keep_their_odds_and_nearly_all_their_window
     assert (after.argmax(axis=1) == before.argmax(axis=1))[truth == "walking"].mean() > 0.99
 
 
-def test_a_new_activity_has_the_kind_of_the_one_that_it_resembles(desk):
-    _, known = teach(desk, "sitting", "watching tv")
+def test_a_new_activity_has_the_kind_of_the_one_that_it_resembles(backend):
+    _, known = teach(backend, "sitting", "watching tv")
     assert load_catalogue().kind("watching tv") == "other"
     assert load_catalogue().with_own(known.like).kind("watching tv") == "sedentary"
     knitting = load_catalogue().with_own({"knitting": "eating", "cooking": "resting"})
     assert (knitting.of("knitting").habit, knitting.of("cooking").met) == (None, 2.0)
 
 
-def test_a_weak_activity_is_marked_until_the_wearer_teaches_it(desk, model):
+def test_a_weak_activity_is_marked_until_the_wearer_teaches_it(backend, model):
     weak = {"recall": 0.1, "false_minutes_per_hour": 9, "sets": 1, "needs_examples": True}
-    desk.model = replace(model, card=model.card | {"limits": {"walking": weak, "sitting": weak}})
-    desk.install(desk.model)
-    assert teach(desk, "walking", "walking")[1].weak == {"sitting"}
+    backend.model = replace(model, card=model.card | {"limits": {"walking": weak, "sitting": weak}})
+    backend.install(backend.model)
+    assert teach(backend, "walking", "walking")[1].weak == {"sitting"}
 
 
-def test_teaching_outlives_a_new_plan_if_the_codes_allow_and_else_says_so(desk, model, cli):
+def test_teaching_outlives_a_new_plan_if_the_codes_allow_and_else_says_so(backend, model, cli):
     def notes():
-        return json.loads(cli("status", "--dir", desk.folder, "--json")[1])["wearers"][0]["notes"]
+        return json.loads(cli("status", "--dir", backend.folder, "--json")[1])["wearers"][0][
+            "notes"
+        ]
 
-    ann, _ = teach(desk, "waving", "waving")
-    desk.model = replace(model, plan=Plan.parse(replace(model.plan, still_g=0.02).data))
-    desk.install(desk.model)
-    desk.live(ann, [movement("waving", 70).shifted(1000 * SECOND)], stream="b" * 12)
-    assert (desk.rows(ann)[-1].activity, notes()) == ("waving", [])
+    ann, _ = teach(backend, "waving", "waving")
+    backend.model = replace(model, plan=Plan.parse(replace(model.plan, still_g=0.02).data))
+    backend.install(backend.model)
+    backend.live(ann, [movement("waving", 70).shifted(1000 * SECOND)], stream="b" * 12)
+    assert (backend.rows(ann)[-1].activity, notes()) == ("waving", [])
     other = Trainer(small_recipe().changed(window_s=6), make_dataset(1)).train(["p0"])
-    desk.install(other)
+    backend.install(other)
     assert "teach a few minutes of each again" in notes()[0]

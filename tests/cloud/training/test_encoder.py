@@ -8,7 +8,7 @@ import pytest
 
 from support.signals import make_dataset, movement, write_recording
 from wearsplit_cloud.inference.model import load_model, open_onnx
-from wearsplit_cloud.training.data.augment import Augmenter, Variation
+from wearsplit_cloud.training.data.augment import Augmentation, Augmenter
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.scores import run_model
@@ -78,7 +78,7 @@ def test_a_model_refuses_data_that_does_not_fit_and_says_why(tmp_path, refused):
 
 def test_frail_walking_is_slower_and_smaller_and_other_classes_are_left_alone():
     examples = cut(make_dataset(1), load_recipe("learned").framing(["acc_x", "acc_y", "acc_z"])[0])
-    drawn = Augmenter(examples, Variation(frail=1)).draw(np.arange(len(examples)))
+    drawn = Augmenter(examples, Augmentation(frail=1)).draw(np.arange(len(examples)))
 
     def figures(windows, name):
         x = windows[examples.labels == name, 0]

@@ -8,7 +8,7 @@ import wearsplit as ws
 from support.signals import make_dataset, movement, routine, write_dataset, write_recording
 from wearsplit_cloud.datasets.dataset import Dataset, Session
 from wearsplit_cloud.inference.model import load_model, open_onnx
-from wearsplit_cloud.training.data.sensor_noise import with_flaws
+from wearsplit_cloud.training.data.sensor_noise import with_sensor_noise
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_cloud.training.trainer import Trainer
@@ -84,7 +84,7 @@ def test_a_window_can_be_labelled_by_its_middle():
 def test_flaws_cover_coarse_slow_and_narrow_sensors():
     t = np.arange(200) / 20
     quick = np.tile(np.float32([np.sin(2 * np.pi * 8 * t), 3 + 0 * t, 0 * t]), (400, 1, 1))
-    flawed = with_flaws(quick, 20, np.random.default_rng(0))
+    flawed = with_sensor_noise(quick, 20, np.random.default_rng(0))
     kept_at_8_hz = np.abs(np.fft.rfft(flawed[:, 0]))[:, 80] / 100
     assert (kept_at_8_hz < 0.3).mean() > 0.2 < (kept_at_8_hz > 0.9).mean()
     assert 0.2 < np.isclose(flawed[:, 1].mean(axis=1), 2, atol=0.01).mean() < 0.5

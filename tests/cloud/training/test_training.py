@@ -14,7 +14,7 @@ from wearsplit_cloud.measures.offline import as_text
 from wearsplit_cloud.training.data.balance import smote
 from wearsplit_cloud.training.data.windows import folds
 from wearsplit_cloud.training.onnx.export import check_parity, export
-from wearsplit_cloud.training.scores import Outcomes
+from wearsplit_cloud.training.scores import Predictions
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared import WearsplitError
 from wearsplit_shared.signal.samples import Samples
@@ -87,7 +87,7 @@ def test_folds_part_the_people_and_keep_lookalikes_together():
 
 def test_a_persons_macro_f1_covers_the_classes_that_they_performed():
     people, truth, best = (np.array(list(text)) for text in ("ppppqq", "aabbcc", "abbzcc"))
-    scores = Outcomes(
+    scores = Predictions(
         people, people, truth, best, best, *np.ones((3, 6)), np.ones((6, 1)), ("a",)
     ).summary()
     assert scores["macro_f1"] == pytest.approx(((2 / 3 + 1 / 2) / 2 + 1) / 2, abs=1e-4)
@@ -141,8 +141,8 @@ def test_a_forest_on_counts_exports_although_its_thresholds_fall_on_values():
     counts = (rng.integers(0, 40, (1000, 8)) * 0.37).astype(np.float32)
     scaler, labels = StandardScaler().fit(counts), rng.integers(0, 3, len(counts))
     forest = RandomForestClassifier(20, random_state=0).fit(scaler.transform(counts), labels)
-    chances = run_classifier(open_onnx(export(scaler, forest, counts)), counts)
-    assert np.mean(chances.argmax(axis=1) == labels) > 0.99
+    probabilities = run_classifier(open_onnx(export(scaler, forest, counts)), counts)
+    assert np.mean(probabilities.argmax(axis=1) == labels) > 0.99
 
 
 def test_scoring_a_model_on_renamed_people_does_not_claim_that_they_are_unseen(

@@ -9,8 +9,8 @@ import pytest
 from support.house import House
 from support.routines import FIRST, MINUTE, routine, store
 from wearsplit_cloud.alerts import lifecycle
-from wearsplit_cloud.days.day import clipped, laid_over
-from wearsplit_cloud.domain import URGENT, Finding, Stretch
+from wearsplit_cloud.days.day import clipped, with_corrections
+from wearsplit_cloud.domain import URGENT, Finding, Segment
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.store import accounts, consent
 from wearsplit_shared.times import local_ms
@@ -34,12 +34,12 @@ def tom(house):
 
 def live(house, name, above=(), **today):
     """Two usual weeks, and today until the evening."""
-    wearer, rng = house.desk.enrol(name), np.random.default_rng(1)
+    wearer, rng = house.backend.enrol(name), np.random.default_rng(1)
     days = [routine(FIRST + timedelta(n), rng, gaps=False) for n in range(14)]
     days.append(routine(TODAY, rng, gaps=False, **today))
-    life = laid_over([each for day in days for each in day.stretches], above, 0, 2**62)
-    store(house.desk.database, wearer, clipped(life, 0, EVENING))
-    with house.desk.database.write() as tx:
+    life = with_corrections([each for day in days for each in day.segments], above, 0, 2**62)
+    store(house.backend.database, wearer, clipped(life, 0, EVENING))
+    with house.backend.database.write() as tx:
         consent.set_consent(tx, wearer, accounts.find(tx, "tom"), "everything", "test", "test")
     return wearer
 
@@ -48,9 +48,12 @@ def test_now_leads_with_a_sentence_and_puts_first_whoever_needs_attention(house,
     live(house, "Ann")
     live(house, "Bea", walking=0.05)
     live(house, "Cy")
-    with house.desk.database.write() as tx:
-        lifecycle.keep(
-            tx, house.desk.wearer("Cy"), Finding("possible_fall", "1", URGENT, "A fall."), EVENING
+    with house.backend.database.write() as tx:
+        lifecycle.apply_finding(
+            tx,
+            house.backend.wearer("Cy"),
+            Finding("possible_fall", "1", URGENT, "A fall."),
+            EVENING,
         )
     page = tom.read("/")
     assert re.findall(r"(Ann|Bea|Cy) ([^.]+)\.", page) == [
@@ -67,10 +70,10 @@ def test_now_leads_with_a_sentence_and_puts_first_whoever_needs_attention(house,
 def test_stillness_is_dated_from_the_last_movement_whatever_dropped_out(house, tom):
     still, gap = MIDNIGHT + 15 * HOUR, MIDNIGHT + 17 * HOUR
     above = [
-        Stretch(still - HOUR, still, "walking"),
-        Stretch(still, gap, "not_worn"),
-        Stretch(gap, gap + 5 * MINUTE, "missing"),
-        Stretch(gap + 5 * MINUTE, EVENING, "not_worn"),
+        Segment(still - HOUR, still, "walking"),
+        Segment(still, gap, "not_worn"),
+        Segment(gap, gap + 5 * MINUTE, "missing"),
+        Segment(gap + 5 * MINUTE, EVENING, "not_worn"),
     ]
     live(house, "Ann", above)
     assert "Not worn, or not moving, since 15:00" in tom.read("/")
@@ -85,7 +88,7 @@ def test_a_day_with_little_walking_and_no_lunch_is_marked(house, tom):
 
 def test_a_part_day_is_not_called_unusual_and_is_left_out_of_averages(house, tom):
     sunday = MIDNIGHT - 24 * HOUR
-    ann = live(house, "Ann", [Stretch(sunday + 9 * HOUR, sunday + 20 * HOUR, "missing")])
+    ann = live(house, "Ann", [Segment(sunday + 9 * HOUR, sunday + 20 * HOUR, "missing")])
     on = TODAY - timedelta(1)
     day, week = (tom.read(f"/wearers/{ann}/{leaf}?on={on}") for leaf in ("day", "trends"))
     assert ("Part of this day is missing" in day, "than usual" in day) == (True, False)
@@ -98,7 +101,7 @@ def test_weeks_of_less_walking_are_marked_for_the_doctor_though_no_one_day_would
 ):
     rng, pace = np.random.default_rng(2), [0.6, 1, 1.4] * 10 + [0.6] * 28
     days = [routine(TODAY + timedelta(n), rng, walking=each) for n, each in enumerate(pace)]
-    store(house.desk.database, house.ann, [each for day in days for each in day.stretches])
+    store(house.backend.database, house.ann, [each for day in days for each in day.segments])
     set_clock(days[-1].end_ms + HOUR)
     doctor = house.visitor("doctor", "clinician", sees=house.ann)
     assert re.search(r"Walking \d+ min.{0,5} less than usual", doctor.read(f"{house.path}/report"))
@@ -109,7 +112,7 @@ def test_weeks_of_less_walking_are_marked_for_the_doctor_though_no_one_day_would
 def test_the_watch_names_an_hour_for_what_filled_it(house, tom):
     ten = MIDNIGHT + 10 * HOUR
     walk = ten + 50 * MINUTE
-    ann = live(house, "Ann", [Stretch(ten, walk, "sitting"), Stretch(walk, ten + HOUR, "walking")])
+    ann = live(house, "Ann", [Segment(ten, walk, "sitting"), Segment(walk, ten + HOUR, "walking")])
     assert "10:00 Sitting Walking, 10 min" in tom.read(f"/wearers/{ann}/watch")
 
 

@@ -13,7 +13,7 @@ from support.routines import FIRST, routine, store
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.care.needs.assess import Assessor
 from wearsplit_cloud.care.needs.rules import BUILT_IN, load_rulebook
-from wearsplit_cloud.days.profile import rhythm_of
+from wearsplit_cloud.days.profile import profile_of
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_shared.errors import WearsplitError
 
@@ -28,8 +28,8 @@ def lived(paces, **options):
 
 
 def suggested(days, trusted=TRUSTED):
-    rhythms = [rhythm_of(day, CATALOGUE) for day in days]
-    assessor = Assessor(load_rulebook(), rhythms, CATALOGUE, trusted, days[-1].on + timedelta(1))
+    profiles = [profile_of(day, CATALOGUE) for day in days]
+    assessor = Assessor(load_rulebook(), profiles, CATALOGUE, trusted, days[-1].on + timedelta(1))
     return {each.item: each for each in assessor.suggestions()}
 
 
@@ -72,7 +72,7 @@ def test_a_mistake_in_the_rules_is_named(tmp_path, old, new, cause):
 @pytest.fixture
 def house(tmp_path, set_clock):
     house, days = House(tmp_path, load_model("starter")), lived([1] * 21, skip="lunch")
-    store(house.desk.database, house.ann, [each for day in days[1:] for each in day.stretches])
+    store(house.backend.database, house.ann, [each for day in days[1:] for each in day.segments])
     set_clock(days[-1].end_ms + 1)
     return house
 
@@ -102,7 +102,7 @@ def test_decisions_are_kept_and_give_visits_with_the_most_pressing_first(house, 
 
 def test_an_edit_applies_at_once_and_a_bad_one_leaves_the_rules_in_force(house, nurse):
     path, gist = f"{house.path}/needs", gist_of_meals(house, nurse)
-    rules = house.desk.folder / "needs.toml"
+    rules = house.backend.folder / "needs.toml"
     rules.write_text(BUILT_IN.read_text().replace("below = 2.2", "below = 1.5"))
     assert "has changed" in nurse.post(path, item="feeding", accept=gist).text
     rules.write_text("weeks = ")

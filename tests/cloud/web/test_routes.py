@@ -7,8 +7,8 @@ from support.inboxes import http_inbox
 from support.routines import FIRST
 from support.visitors import PASSWORD, add_person
 from wearsplit_cloud.alerts import lifecycle
-from wearsplit_cloud.domain import WARNING, Finding, Wishes
-from wearsplit_cloud.notify.allowlist import FENCE, Fence
+from wearsplit_cloud.domain import WARNING, ChannelPreferences, Finding
+from wearsplit_cloud.notify.allowlist import ALLOWLIST, Allowlist
 from wearsplit_cloud.store import accounts, channels
 from wearsplit_cloud.web.app import ROUTERS
 
@@ -107,14 +107,14 @@ PUBLIC = {
 def crowd(tmp_path_factory, model):
     house = House(tmp_path_factory.mktemp("crowd"), model)
     ann = house.ann
-    add_person(house.desk.database, "spare", "family")
-    with house.desk.database.write() as tx:
-        lifecycle.keep(
-            tx, house.desk.wearer("Ann"), Finding("not_up", "1", WARNING, "Not up."), EIGHT
+    add_person(house.backend.database, "spare", "family")
+    with house.backend.database.write() as tx:
+        lifecycle.apply_finding(
+            tx, house.backend.wearer("Ann"), Finding("not_up", "1", WARNING, "Not up."), EIGHT
         )
     people = {
         "ann": ("wearer", {"own": ann}),
-        "bob": ("wearer", {"own": house.desk.enrol("Bob")}),
+        "bob": ("wearer", {"own": house.backend.enrol("Bob")}),
         "daughter": ("family", {"sees": ann}),
         "carer": ("carer", {"sees": ann}),
         "doctor": ("clinician", {"sees": ann}),
@@ -170,11 +170,11 @@ def test_each_route_serves_only_the_right_role_with_consent(crowd, inbox, route)
     fields = {name: str(value).format(server=inbox.server) for name, value in fields.items()}
     ids = {"wearer": house.ann, "day": FIRST, "alert": 1}
     ids |= dict.fromkeys(("token", "correction", "note"), 10**6)
-    with house.desk.database.write() as tx:
-        FENCE.put(tx, Fence(kinds=["JSON"], servers=[inbox.server]))
+    with house.backend.database.write() as tx:
+        ALLOWLIST.put(tx, Allowlist(kinds=["JSON"], servers=[inbox.server]))
         if "{channel}" in route:
             carer, url = accounts.find(tx, "carer"), f"json://{inbox.server}/x"
-            ids["channel"] = channels.add(tx, carer, "x", url, Wishes()).id
+            ids["channel"] = channels.add(tx, carer, "x", url, ChannelPreferences()).id
     method, path = route.format(**ids).split()
 
     def ask(visitor):
@@ -238,7 +238,7 @@ def test_an_administrator_records_consent_only_with_a_basis_and_it_is_audited(ho
     assert admin.get(f"{path}/day").status_code == 403
     actions = [
         row.action
-        for row in house.desk.query("SELECT * FROM events ORDER BY id")
+        for row in house.backend.query("SELECT * FROM events ORDER BY id")
         if row.wearer == house.ann
     ]
     assert actions == ["enrolled", "consent given", "viewed", "consent revoked", "refused"]
@@ -254,7 +254,7 @@ def test_a_correction_changes_the_day_and_is_kept_for_teaching(house):
         ("08:10", "walking"),
         ("08:30", "missing"),
     ]
-    assert [(row.label, row.author) for row in house.desk.query("SELECT * FROM labels")] == [
+    assert [(row.label, row.author) for row in house.backend.query("SELECT * FROM labels")] == [
         ("tea", "ann")
     ]
     for bad in (
@@ -315,7 +315,7 @@ def test_guessing_is_stopped_even_when_the_guess_is_right(house):
 
 def test_an_invitation_works_once_and_a_new_password_ends_old_sessions_and_tokens(house):
     before = house.visitor("ann", "wearer", own=house.ann)
-    link, after = f"/welcome/{add_person(house.desk.database, 'ann', None)}", house.visitor()
+    link, after = f"/welcome/{add_person(house.backend.database, 'ann', None)}", house.visitor()
     assert [
         after.post(link, password=word).status_code
         for word in ("short", "a new long phrase", "a third long phrase")

@@ -15,33 +15,36 @@ def test_setting_up_needs_consent_and_a_real_zone_and_a_name_of_its_own(house):
     admin = house.visitor("admin", "administrator")
     for bad in ({"agreed": ""}, {"timezone": "Mars"}, {"name": ""}, {"name": "Ann"}):
         assert admin.post("/setup", own_name="Tom", **NEW | bad).status_code == 400
-    assert [row.name for row in house.desk.query("SELECT name FROM users")] == ["admin"]
+    assert [row.name for row in house.backend.query("SELECT name FROM users")] == ["admin"]
     assert "Waiting for the first data" in admin.read(
         admin.post("/setup", **NEW).headers["Location"]
     )
     decomposed = unicodedata.normalize("NFD", "Zoë")
     assert "here already" in admin.post("/setup", **NEW | {"name": decomposed}).text
-    assert house.desk.enrol(decomposed) == house.desk.wearer("Zoë").id
+    assert house.backend.enrol(decomposed) == house.backend.wearer("Zoë").id
 
 
 def test_a_wearer_is_renamed_and_erased_only_when_the_name_is_typed(house):
     admin = house.visitor("admin", "administrator", sees=house.ann)
     admin.post(f"{house.path}/notes", on=FIRST, text="Had her hair done")
-    house.desk.enrol("Bob")
+    house.backend.enrol("Bob")
     assert admin.post(f"{house.path}/settings", name="Bob", timezone="UTC").status_code == 400
     admin.post(f"{house.path}/settings", name="Annabel", timezone="Asia/Tokyo")
-    assert house.desk.wearer("Annabel").timezone == "Asia/Tokyo"
+    assert house.backend.wearer("Annabel").timezone == "Asia/Tokyo"
     assert "othing was erased" in admin.post(f"{house.path}/erase", name="Ann").text
     admin.post(f"{house.path}/erase", name="Annabel")
-    stored = b"".join(path.read_bytes() for path in house.desk.folder.iterdir())
+    stored = b"".join(path.read_bytes() for path in house.backend.folder.iterdir())
     assert (b"Bob" in stored, b"Annabel" in stored, b"her hair" in stored) == (True, False, False)
 
 
 def test_notes_reach_the_others_and_only_their_author_removes_them(house):
     tom, sue = (house.visitor(name, "family", sees=house.ann) for name in ("tom", "sue"))
-    with house.desk.database.write() as tx:
-        lifecycle.keep(
-            tx, house.desk.wearer("Ann"), Finding("not_up", "1", WARNING, "Not up.", FIRST), EIGHT
+    with house.backend.database.write() as tx:
+        lifecycle.apply_finding(
+            tx,
+            house.backend.wearer("Ann"),
+            Finding("not_up", "1", WARNING, "Not up.", FIRST),
+            EIGHT,
         )
     tom.post(f"{house.path}/notes", on=FIRST, text="<b>A cold</b>")
     tom.post(f"{house.path}/alerts/1/notes", text="Rang her")
@@ -49,7 +52,7 @@ def test_notes_reach_the_others_and_only_their_author_removes_them(house):
     sue.post(f"{house.path}/notes/1/remove")
     assert "&lt;b&gt;A cold" in sue.get(f"{house.path}/day?on={FIRST}").text
     assert "Rang her tom" in sue.read(f"{house.path}/alerts")
-    bob = house.visitor("bob", "wearer", own=(other := house.desk.enrol("Bob")))
+    bob = house.visitor("bob", "wearer", own=(other := house.backend.enrol("Bob")))
     assert bob.post(f"/wearers/{other}/alerts/1/notes", text="x").status_code == 404
     tom.post(f"{house.path}/notes/1/remove")
     assert "A cold" not in sue.read(f"{house.path}/day?on={FIRST}")

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from support.signals import T0, movement
-from wearsplit_edge.delivery.send_schedule import Timetable
+from wearsplit_edge.delivery.send_schedule import SendSchedule
 from wearsplit_edge.feeds.base import Tick
 from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.mqtt import Broker
@@ -18,14 +18,14 @@ def sendings(monkeypatch):
     """The seconds at which batches leave. `watched` and `fall` are seconds too."""
 
     def run(config, doing, seconds, *, watched=None, fall=None, low_battery=False):
-        timetable, found = Timetable(config, has_battery=low_battery), []
-        timetable.battery_is_low, second = low_battery, movement(doing, 1)
+        send_schedule, found = SendSchedule(config, has_battery=low_battery), []
+        send_schedule.battery_is_low, second = low_battery, movement(doing, 1)
         for at_s in range(seconds):
             monkeypatch.setattr(time, "monotonic", lambda at_s=at_s: at_s + 1)
             if at_s == watched:
-                timetable.watch(35)
-            timetable.push(Tick(now_us=T0 + at_s * SECOND, chunks=[second]))
-            if timetable.is_due(T0 + at_s * SECOND, is_radio_awake=at_s == fall):
+                send_schedule.watch(35)
+            send_schedule.push(Tick(now_us=T0 + at_s * SECOND, chunks=[second]))
+            if send_schedule.is_due(T0 + at_s * SECOND, is_radio_awake=at_s == fall):
                 found.append(at_s)
         return found
 

@@ -20,7 +20,7 @@ from support.processes import wait_for
 from support.signals import movement
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.rig import free_port
-from wearsplit_edge.feeds.rate_monitor import Pace
+from wearsplit_edge.feeds.rate_monitor import RateMonitor
 from wearsplit_edge.sources import base, sensor_logger
 from wearsplit_edge.sources.align import Aligner
 from wearsplit_edge.sources.lines import Splitter
@@ -239,7 +239,7 @@ def test_iio_sets_its_rate_and_applies_its_mount_matrix(listen, tmp_path):
 
 
 def test_a_sensor_that_is_too_slow_says_so_until_it_is_not():
-    pace, notes = Pace(load_model("everyday").plan.framing), []
+    pace, notes = RateMonitor(load_model("everyday").plan.framing), []
     for minute, rate_hz in enumerate((12.5, 1, 1.5, 50)):
         pace.push([movement("walking", 60, minute * 60 * SECOND, rate_hz)])
         notes.append(pace.note[:17])

@@ -12,8 +12,8 @@ from support.wrist import as_samples, lying, tumble, walk, write
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_shared import WearsplitError
 from wearsplit_shared.measures import epoch_summary
-from wearsplit_shared.measures.epoch_summary import Body
-from wearsplit_shared.measures.falls import Fall, Outcome
+from wearsplit_shared.measures.epoch_summary import SkinContact
+from wearsplit_shared.measures.falls import Fall, FallOutcome
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import events
@@ -31,11 +31,11 @@ def run(*chunks):
 
 
 def test_the_bytes_are_the_documented_ones():
-    assert epoch_summary.pack(np.array([[9], [16], [3], [Body.PRESENT]])).tobytes() == bytes(
+    assert epoch_summary.pack(np.array([[9], [16], [3], [SkinContact.PRESENT]])).tobytes() == bytes(
         [0b01001_100, 0b00_0011_01]
     )
     assert PLAN.width == 12 + 2
-    body = events.encode([Fall(300, 950, Outcome.URGENT)])
+    body = events.encode([Fall(300, 950, FallOutcome.URGENT)])
     assert body == bytes.fromhex("00 d804 b607 01")
     for bad in (body[:-1], body + b"\0", b"\7" + body[1:], body[:-1] + b"\7"):
         with pytest.raises(ValueError):

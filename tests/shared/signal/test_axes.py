@@ -8,7 +8,7 @@ import wearsplit as ws
 from wearsplit_cloud.datasets import watch
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.example import write_recording
-from wearsplit_edge.feeds.axis_remapper import Turner
+from wearsplit_edge.feeds.axis_remapper import AxisRemapper
 from wearsplit_shared.readers import open_recording
 from wearsplit_shared.readers.remap_axes import found_axes
 from wearsplit_shared.signal.axes import AS_THEY_ARE, EVERY_WAY, Axes
@@ -69,7 +69,7 @@ def test_a_known_device_brings_its_axes_when_there_is_too_little_movement(tmp_pa
 
 
 def test_a_live_source_is_followed_when_the_watch_is_put_on_another_way(sessions):
-    plan, auto, unasked = load_model("starter").plan, Turner("auto"), Turner()
+    plan, auto, unasked = load_model("starter").plan, AxisRemapper("auto"), AxisRemapper()
     bouts = [each.samples[0] for each in sessions]
     mountings = chain([AS_THEY_ARE] * len(bouts), [AS_AN_AXIVITY] * 6 * len(bouts))
     right = []

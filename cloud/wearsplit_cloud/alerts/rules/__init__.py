@@ -13,14 +13,14 @@ from wearsplit_cloud.alerts.rules import (
     sitting,
     unusual_days,
 )
-from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.domain import Finding
 
-Rule = Callable[[Evidence], Iterator[Finding]]
+Rule = Callable[[RuleInput], Iterator[Finding]]
 
 # For an alert whose cause is never seen to pass: after how many days it clears, and what it says.
 _NOT_AGAIN = "It has not happened again in the week since."
-LAPSES = {
+EXPIRY = {
     meals.KIND: (7, _NOT_AGAIN),
     nights.KIND: (7, _NOT_AGAIN),
     unusual_days.KIND: (7, _NOT_AGAIN),
@@ -43,9 +43,9 @@ _UNLESS_EXPLAINED: tuple[Rule, ...] = (
 )
 
 
-def judge(evidence: Evidence) -> list[Finding]:
-    motionless = list(movement.no_movement(evidence))
+def evaluate(given: RuleInput) -> list[Finding]:
+    motionless = list(movement.no_movement(given))
     replaced = {finding.replaces for finding in motionless}
-    grave = motionless + [f for f in not_up.not_up(evidence) if (f.kind, f.key) not in replaced]
-    rules = _ALWAYS if grave else _ALWAYS + _UNLESS_EXPLAINED
-    return grave + [finding for rule in rules for finding in rule(evidence)]
+    severe = motionless + [f for f in not_up.not_up(given) if (f.kind, f.key) not in replaced]
+    rules = _ALWAYS if severe else _ALWAYS + _UNLESS_EXPLAINED
+    return severe + [finding for rule in rules for finding in rule(given)]

@@ -5,20 +5,20 @@ from collections.abc import Collection, Iterator, Sequence
 from wearsplit_cloud.domain import WARNING, Device, Finding
 
 KIND = "low_battery"
-PASSED = "The battery has been charged, or another device is in use."
+RESOLUTION = "The battery has been charged, or another device is in use."
 _LOW_PERCENT, _CHARGED_PERCENT = 15, 25
 
 
-def raised_for(device: Device, standing: Collection[tuple[str, str]]) -> str | None:
+def raised_for(device: Device, active: Collection[tuple[str, str]]) -> str | None:
     """The key of the standing alert about this device's battery."""
-    return next((key for kind, key in standing if kind == KIND and key.startswith(device.id)), None)
+    return next((key for kind, key in active if kind == KIND and key.startswith(device.id)), None)
 
 
 def low_battery(
-    devices: Sequence[Device], standing: Collection[tuple[str, str]]
+    devices: Sequence[Device], active: Collection[tuple[str, str]]
 ) -> Iterator[Finding]:
     for device in devices:
-        key, percent = raised_for(device, standing), device.report.battery
+        key, percent = raised_for(device, active), device.report.battery
         if percent is not None and (
             percent <= _LOW_PERCENT or (key and percent < _CHARGED_PERCENT)
         ):

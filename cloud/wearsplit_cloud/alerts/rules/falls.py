@@ -4,16 +4,18 @@ from datetime import tzinfo
 
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.domain import POSSIBLE_FALL, URGENT, WARNING, Finding
-from wearsplit_shared.measures.falls import Fall, Outcome
+from wearsplit_shared.measures.falls import Fall, FallOutcome
 
 
 def possible_fall(fall: Fall, zone: tzinfo) -> Finding:
-    is_urgent = fall.outcome == Outcome.URGENT
+    is_urgent = fall.outcome == FallOutcome.URGENT
     text = (
         f"An impact like a fall at {phrases.when(fall.at_ms, zone)}"
         f"{', with no movement afterwards' if is_urgent else ''}. Everyday movement seldom looks "
         "like this, but it may have been a knock, or the device being dropped."
     )
-    passed = "The wearer walked on soon afterwards." if fall.outcome == Outcome.WITHDRAWN else ""
+    resolution = (
+        "The wearer walked on soon afterwards." if fall.outcome == FallOutcome.WITHDRAWN else ""
+    )
     level = URGENT if is_urgent else WARNING
-    return Finding(POSSIBLE_FALL, str(fall.at_ms), level, text, passed=passed)
+    return Finding(POSSIBLE_FALL, str(fall.at_ms), level, text, resolution=resolution)

@@ -3,73 +3,73 @@
 from collections.abc import Iterator, Sequence
 
 from wearsplit_cloud.alerts.rules import not_up
-from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.day import clipped
-from wearsplit_cloud.days.inactivity import Spell, spells
-from wearsplit_cloud.domain import URGENT, Finding, Stretch
+from wearsplit_cloud.days.inactivity import InactivityBout, inactivity_bouts
+from wearsplit_cloud.domain import URGENT, Finding, Segment
 from wearsplit_shared.times import FAR_PAST, MINUTE_MS
 
 KIND = "no_movement"
 _WITH_STIRS = 1.5  # times the limit: a nap has them too
 
 
-def no_movement(evidence: Evidence) -> Iterator[Finding]:
-    day, days = evidence.day, (evidence.day_before, evidence.day)
-    waking = [each.period(hours) for each in days for hours in evidence.usual.waking_hours]
-    stretches = clipped([s for each in days for s in each.stretches], FAR_PAST, evidence.until_ms)
-    for spell in spells(stretches, evidence.catalogue):
-        if spell.end_ms is not None and spell.end_ms < day.start_ms:
+def no_movement(given: RuleInput) -> Iterator[Finding]:
+    day, days = given.day, (given.day_before, given.day)
+    waking = [each.period(hours) for each in days for hours in given.usual.waking_hours]
+    segments = clipped([s for each in days for s in each.segments], FAR_PAST, given.until_ms)
+    for bout in inactivity_bouts(segments, given.catalogue):
+        if bout.end_ms is not None and bout.end_ms < day.start_ms:
             continue
-        key, seen = _key(spell, evidence), _what_was_seen(spell, waking, evidence)
-        if not seen and (KIND, key) not in evidence.standing:
+        key, seen = _key(bout, given), _what_was_seen(bout, waking, given)
+        if not seen and (KIND, key) not in given.active:
             continue
-        is_since_the_night = (spell.moved_ms or 0) < (not_up.due_ms(evidence) or 0)
+        is_since_the_night = (bout.moved_ms or 0) < (not_up.due_ms(given) or 0)
         yield Finding(
             KIND,
             key,
             URGENT,
-            f"{seen}: not worn, or not moving. {_what_is_usual(evidence)} The device may have "
+            f"{seen}: not worn, or not moving. {_what_is_usual(given)} The device may have "
             "been taken off or left on its charger, or this may be a long sleep.",
             day.on,
-            passed=f"Moving again at {phrases.when(spell.end_ms, day.zone)}."
-            if spell.end_ms
+            resolution=f"Moving again at {phrases.when(bout.end_ms, day.zone)}."
+            if bout.end_ms
             else "",
             replaces=(not_up.KIND, day.on.isoformat()) if is_since_the_night else None,
         )
 
 
-def _key(spell: Spell, evidence: Evidence) -> str:
+def _key(bout: InactivityBout, given: RuleInput) -> str:
     """The last real movement, however long ago that was."""
-    earlier = (day.moved_ms for day in reversed(evidence.earlier))
-    before_ms = evidence.day_before.start_ms
-    moved_ms = spell.moved_ms or next((at for at in earlier if at and at <= before_ms), None)
-    raised = [key for kind, key in evidence.standing if kind == KIND]
+    earlier = (day.moved_ms for day in reversed(given.earlier))
+    before_ms = given.day_before.start_ms
+    moved_ms = bout.moved_ms or next((at for at in earlier if at and at <= before_ms), None)
+    raised = [key for kind, key in given.active if kind == KIND]
     return str(moved_ms or min(raised, default=0))
 
 
-def _what_was_seen(spell: Spell, waking: list[tuple[int, int]], evidence: Evidence) -> str:
+def _what_was_seen(bout: InactivityBout, waking: list[tuple[int, int]], given: RuleInput) -> str:
     """Nothing, if the spell is too short to speak of."""
 
-    def waking_ms(stretches: Sequence[Stretch]) -> int:
-        inside = (each for hours in waking for each in clipped(stretches, *hours))
+    def waking_ms(segments: Sequence[Segment]) -> int:
+        inside = (each for hours in waking for each in clipped(segments, *hours))
         return sum(each.end_ms - each.start_ms for each in inside)
 
-    limit_ms, zone = evidence.care.no_movement_minutes * MINUTE_MS, evidence.day.zone
-    if not limit_ms or not spell.stretches:
+    limit_ms, zone = given.settings.no_movement_minutes * MINUTE_MS, given.day.zone
+    if not limit_ms or not bout.segments:
         return ""
-    for run in spell.runs:
+    for run in bout.runs:
         if waking_ms(run) >= limit_ms:
             return f"No movement since {phrases.when(run[0].start_ms, zone)}"
-    if waking_ms(spell.stretches) >= _WITH_STIRS * limit_ms:
-        return f"Hardly any movement since {phrases.when(spell.stretches[0].start_ms, zone)}"
+    if waking_ms(bout.segments) >= _WITH_STIRS * limit_ms:
+        return f"Hardly any movement since {phrases.when(bout.segments[0].start_ms, zone)}"
     return ""
 
 
-def _what_is_usual(evidence: Evidence) -> str:
-    if not (hours := evidence.usual.waking_hours):
+def _what_is_usual(given: RuleInput) -> str:
+    if not (hours := given.usual.waking_hours):
         return ""
     start, end = phrases.time_of_day(hours[0][0]), phrases.time_of_day(hours[-1][1])
-    if evidence.usual.up:
+    if given.usual.up:
         return f"They are usually up and about from {start} to {end}."
     return f"Until their own hours are known, {start} to {end} counts as waking hours."

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
-from wearsplit_cloud.days.baseline import Spread
+from wearsplit_cloud.days.baseline import RobustStats
 from wearsplit_cloud.domain import WARNING, Finding
 
 KIND = "unusual_night"
@@ -13,28 +13,28 @@ _WELL_OBSERVED = 0.9
 _DEVIATIONS, _LEAST_CHANGE_S, _LEAST_MORE_WALKS = 4, 3 * 3600, 3
 
 
-def _odd_sleep(evidence: Evidence) -> Iterator[str]:
+def _odd_sleep(given: RuleInput) -> Iterator[str]:
     """A night in which no long sleep was found counts as none: poor sleepers have many."""
-    usual = Spread.of(each.night_s or 0 for each in evidence.usual.days)
-    if not (usual and usual.median and evidence.day.sleep):
+    usual = RobustStats.of(each.night_s or 0 for each in given.usual.days)
+    if not (usual and usual.median and given.day.sleep):
         return
-    asleep_s = evidence.rhythm.night_s or 0
+    asleep_s = given.profile.night_s or 0
     is_far = abs(asleep_s - usual.median) > max(_DEVIATIONS * usual.deviation, _LEAST_CHANGE_S)
     if is_far and not usual.low - 3600 <= asleep_s <= usual.high + 3600:
         seen = f"{phrases.duration(asleep_s)} asleep" if asleep_s else "no long sleep"
         yield f"{seen}, where {phrases.duration(usual.median)} is usual"
 
 
-def _many_walks(evidence: Evidence) -> Iterator[str]:
-    usual = Spread.of(each.night_walks for each in evidence.usual.days)
-    walks = evidence.rhythm.night_walks
-    if usual and evidence.can_see("walking") and walks >= usual.high + _LEAST_MORE_WALKS:
+def _many_walks(given: RuleInput) -> Iterator[str]:
+    usual = RobustStats.of(each.night_walks for each in given.usual.days)
+    walks = given.profile.night_walks
+    if usual and given.can_see("walking") and walks >= usual.high + _LEAST_MORE_WALKS:
         yield f"up {walks} times before five, where {usual.median:.0f} is usual"
 
 
-def unusual_night(evidence: Evidence) -> Iterator[Finding]:
-    day, odd = evidence.day, [*_odd_sleep(evidence), *_many_walks(evidence)]
-    if odd and _was_watched(evidence):
+def unusual_night(given: RuleInput) -> Iterator[Finding]:
+    day, odd = given.day, [*_odd_sleep(given), *_many_walks(given)]
+    if odd and _was_watched(given):
         yield Finding(
             KIND,
             day.on.isoformat(),
@@ -45,12 +45,12 @@ def unusual_night(evidence: Evidence) -> Iterator[Finding]:
         )
 
 
-def _was_watched(evidence: Evidence) -> bool:
+def _was_watched(given: RuleInput) -> bool:
     """From their usual bedtime to their usual rising, and long enough ago."""
-    usual, day, before = evidence.usual, evidence.day, evidence.day_before
+    usual, day, before = given.usual, given.day, given.day_before
     up = usual.up.median if usual.up else 7 * 60
     bed = min(usual.last_walk.median if usual.last_walk else 23 * 60, 23 * 60)
     evening = before.observed(before.at_minute(bed), before.end_ms)
     morning = day.observed(day.start_ms, day.at_minute(up))
     share = (evening * (1440 - bed) + morning * up) / (1440 - bed + up)
-    return share >= _WELL_OBSERVED and evidence.is_past(day.at_minute(up + _SETTLED_MINUTES))
+    return share >= _WELL_OBSERVED and given.is_past(day.at_minute(up + _SETTLED_MINUTES))

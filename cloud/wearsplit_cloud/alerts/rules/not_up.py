@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.profile import rising
 from wearsplit_cloud.domain import MISSING, WARNING, Finding
@@ -12,17 +12,17 @@ _AFTER_USUAL, _AFTER_A_LATE_DAY = 75, 45  # minutes
 _MOST_MISSING = 0.25  # of the time from their usual one until it is due
 
 
-def due_ms(evidence: Evidence) -> int | None:
-    if (up := evidence.usual.up) is None:
+def due_ms(given: RuleInput) -> int | None:
+    if (up := given.usual.up) is None:
         return None
-    return evidence.day.at_minute(max(up.median + _AFTER_USUAL, up.high + _AFTER_A_LATE_DAY))
+    return given.day.at_minute(max(up.median + _AFTER_USUAL, up.high + _AFTER_A_LATE_DAY))
 
 
-def not_up(evidence: Evidence) -> Iterator[Finding]:
-    day, usual, by_ms = evidence.day, evidence.usual.up, due_ms(evidence)
-    if not (usual and by_ms and evidence.can_see("walking") and evidence.is_past(by_ms)):
+def not_up(given: RuleInput) -> Iterator[Finding]:
+    day, usual, by_ms = given.day, given.usual.up, due_ms(given)
+    if not (usual and by_ms and given.can_see("walking") and given.is_past(by_ms)):
         return
-    up, from_ms = rising(day, evidence.catalogue, evidence.until_ms), day.at_minute(usual.median)
+    up, from_ms = rising(day, given.catalogue, given.until_ms), day.at_minute(usual.median)
     missing_ms = 1000 * day.seconds(from_ms, by_ms).get(MISSING, 0)
     if (up and up.at_ms <= by_ms) or missing_ms > _MOST_MISSING * (by_ms - from_ms):
         return
@@ -34,5 +34,5 @@ def not_up(evidence: Evidence) -> Iterator[Finding]:
         f"{phrases.time_of_day(usual.median)}. It may be a lie-in, or the device may not have "
         "been put on.",
         day.on,
-        passed=f"Up at {phrases.clock(up.at_ms, day.zone)}." if up and up.is_sure else "",
+        resolution=f"Up at {phrases.clock(up.at_ms, day.zone)}." if up and up.is_sure else "",
     )

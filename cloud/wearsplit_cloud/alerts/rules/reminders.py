@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import time
 
-from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.domain import INFO, Finding
 from wearsplit_shared.times import MINUTE_MS, local_ms
@@ -13,14 +13,14 @@ _LOOKS_BACK_MS = 180 * MINUTE_MS
 _WELL_OBSERVED = 0.98
 
 
-def reminders(evidence: Evidence) -> Iterator[Finding]:
-    day, catalogue = evidence.day, evidence.catalogue
-    for habit, by in evidence.care.routines.items():
+def reminders(given: RuleInput) -> Iterator[Finding]:
+    day, catalogue = given.day, given.catalogue
+    for habit, by in given.settings.routines.items():
         due_ms = local_ms(day.on, day.zone, time.fromisoformat(by))
         from_ms = max(due_ms - _LOOKS_BACK_MS, day.start_ms)
-        if not (habit in catalogue.habits and evidence.can_see(habit) and evidence.is_past(due_ms)):
+        if not (habit in catalogue.habits and given.can_see(habit) and given.is_past(due_ms)):
             continue
-        if up := evidence.usual.up:  # before that, the device may be on its charger
+        if up := given.usual.up:  # before that, the device may be on its charger
             from_ms = max(from_ms, min(day.at_minute(up.median), due_ms - 60 * MINUTE_MS))
         done = day.occasions(habit, catalogue)
         if from_ms == due_ms or (done and done[0].start_ms <= due_ms):
@@ -34,5 +34,5 @@ def reminders(evidence: Evidence) -> Iterator[Finding]:
                 f"has been on since at least {phrases.clock(from_ms, day.zone)}, but it can miss "
                 "what is brief or done with the other hand.",
                 day.on,
-                passed=f"Seen at {phrases.clock(done[0].start_ms, day.zone)}." if done else "",
+                resolution=f"Seen at {phrases.clock(done[0].start_ms, day.zone)}." if done else "",
             )

@@ -6,10 +6,10 @@ from datetime import date
 from functools import cached_property
 
 from wearsplit_cloud.activities.catalogue import Catalogue
-from wearsplit_cloud.days.baseline import Usual
+from wearsplit_cloud.days.baseline import Baseline
 from wearsplit_cloud.days.day import Day
-from wearsplit_cloud.days.profile import Rhythm
-from wearsplit_cloud.domain import Care
+from wearsplit_cloud.days.profile import DayProfile
+from wearsplit_cloud.domain import WearerSettings
 from wearsplit_shared.times import MINUTE_MS
 
 HISTORY_DAYS = 56
@@ -17,22 +17,22 @@ _REVISED_MS = 5 * MINUTE_MS  # the labels of the last minutes may still change
 
 
 @dataclass(frozen=True)
-class Evidence:
+class RuleInput:
     day: Day
     day_before: Day
     until_ms: int  # how far the data reaches; at most to the end of the day
-    rhythm: Rhythm
-    earlier: Sequence[Rhythm]
-    care: Care
+    profile: DayProfile
+    earlier: Sequence[DayProfile]
+    settings: WearerSettings
     catalogue: Catalogue
     trusted: Collection[str]  # the activities that are recognised well enough for this wearer
-    standing: Collection[tuple[str, str]]  # the kind and key of each alert that has not cleared
+    active: Collection[tuple[str, str]]  # the kind and key of each alert that has not cleared
     declines: Collection[date]  # the days on which one was reported
     now_ms: int
 
     @cached_property
-    def usual(self) -> Usual:
-        return Usual.after(self.earlier)
+    def usual(self) -> Baseline:
+        return Baseline.after(self.earlier)
 
     def can_see(self, habit: str) -> bool:
         return habit in self.catalogue.observable(self.trusted)

@@ -5,13 +5,13 @@ from datetime import timedelta, tzinfo
 
 from wearsplit_cloud.alerts.rules import battery
 from wearsplit_cloud.days import phrases
-from wearsplit_cloud.days.baseline import Usual
+from wearsplit_cloud.days.baseline import Baseline
 from wearsplit_cloud.days.day import Day
 from wearsplit_cloud.domain import WARNING, Device, Finding
 from wearsplit_shared.times import DAY_MS, HOUR_MS, local_date
 
 KIND = "silent device"
-PASSED = "Data is arriving again."
+RESOLUTION = "Data is arriving again."
 SILENT_MS = 2 * HOUR_MS
 _LONGEST_EXCUSED_MS = DAY_MS
 
@@ -35,8 +35,8 @@ def is_catching_up(device: Device, now_ms: int, within_ms: int = SILENT_MS) -> b
 def silence(
     devices: Sequence[Device],
     newest_ms: int | None,
-    usual: Usual,
-    standing: Collection[tuple[str, str]],
+    usual: Baseline,
+    active: Collection[tuple[str, str]],
     zone: tzinfo,
     now_ms: int,
 ) -> Iterator[Finding]:
@@ -47,10 +47,10 @@ def silence(
     since_ms = newest_ms or device.enrolled_ms
     if _unexpected_ms(since_ms, now_ms, usual, zone) <= silent_ms(devices):
         return
-    flat = battery.raised_for(device, standing)
+    flat = battery.raised_for(device, active)
     yield Finding(
         KIND,
-        next((key for kind, key in standing if kind == KIND), str(since_ms)),
+        next((key for kind, key in active if kind == KIND), str(since_ms)),
         WARNING,
         f"{_what_was_seen(device, newest_ms, zone, now_ms)}"
         f"{' Its battery was low.' if flat else ''} This says nothing about how the wearer is, "
@@ -59,7 +59,7 @@ def silence(
     )
 
 
-def _unexpected_ms(since_ms: int, now_ms: int, usual: Usual, zone: tzinfo) -> int:
+def _unexpected_ms(since_ms: int, now_ms: int, usual: Baseline, zone: tzinfo) -> int:
     """How much of this time lies in hours that usually have data."""
     if now_ms - since_ms > _LONGEST_EXCUSED_MS:
         return now_ms - since_ms

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from wearsplit_cloud.activities.catalogue import UNOBSERVED
-from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.day import clipped
 from wearsplit_cloud.days.profile import DAYTIME, rising
@@ -23,14 +23,14 @@ class _Sit(NamedTuple):
     is_over: bool
 
 
-def _sits(evidence: Evidence) -> Iterator[_Sit]:
-    day, catalogue = evidence.day, evidence.catalogue
-    start_ms, end_ms = day.at(DAYTIME[0]), min(day.at(DAYTIME[1]), evidence.until_ms)
-    if evidence.usual.up:  # lying in bed is not sitting
-        up = rising(day, catalogue, evidence.until_ms)
+def _sits(given: RuleInput) -> Iterator[_Sit]:
+    day, catalogue = given.day, given.catalogue
+    start_ms, end_ms = day.at(DAYTIME[0]), min(day.at(DAYTIME[1]), given.until_ms)
+    if given.usual.up:  # lying in bed is not sitting
+        up = rising(day, catalogue, given.until_ms)
         start_ms = max(start_ms, up.at_ms if up else end_ms)
     since_ms, last_ms, away_ms = None, 0, 0
-    for begin_ms, finish_ms, activity in clipped(day.stretches, start_ms, end_ms):
+    for begin_ms, finish_ms, activity in clipped(day.segments, start_ms, end_ms):
         length_ms = finish_ms - begin_ms
         if catalogue.kind(activity) == "sedentary":
             since_ms, last_ms, away_ms = since_ms or begin_ms, finish_ms, 0
@@ -44,11 +44,11 @@ def _sits(evidence: Evidence) -> Iterator[_Sit]:
         yield _Sit(since_ms, last_ms, is_over=False)
 
 
-def long_sitting(evidence: Evidence) -> Iterator[Finding]:
-    day, limit_ms = evidence.day, evidence.care.sitting_minutes * MINUTE_MS
-    if not limit_ms or "sedentary" not in map(evidence.catalogue.kind, evidence.trusted):
+def long_sitting(given: RuleInput) -> Iterator[Finding]:
+    day, limit_ms = given.day, given.settings.sitting_minutes * MINUTE_MS
+    if not limit_ms or "sedentary" not in map(given.catalogue.kind, given.trusted):
         return
-    for sit in _sits(evidence):
+    for sit in _sits(given):
         if sit.end_ms - sit.start_ms >= limit_ms:
             yield Finding(
                 KIND,
@@ -57,15 +57,17 @@ def long_sitting(evidence: Evidence) -> Iterator[Finding]:
                 f"Sitting or lying since {phrases.when(sit.start_ms, day.zone)}, without a break "
                 "that could be seen. A short walk would help.",
                 day.on,
-                passed=f"Moved at {phrases.clock(sit.end_ms, day.zone)}." if sit.is_over else "",
+                resolution=f"Moved at {phrases.clock(sit.end_ms, day.zone)}."
+                if sit.is_over
+                else "",
             )
-            yield from _praise(evidence, sit)
+            yield from _praise(given, sit)
 
 
-def _praise(evidence: Evidence, sit: _Sit) -> Iterator[Finding]:
+def _praise(given: RuleInput, sit: _Sit) -> Iterator[Finding]:
     """Only at the time: days later it would mean nothing."""
-    seconds = evidence.day.seconds(sit.end_ms, sit.end_ms + _PRAISE_WITHIN_MS)
-    active_s = sum(s for name, s in seconds.items() if evidence.catalogue.kind(name) == "active")
-    if active_s >= _WORTH_PRAISE_S and evidence.now_ms < sit.end_ms + 2 * _PRAISE_WITHIN_MS:
+    seconds = given.day.seconds(sit.end_ms, sit.end_ms + _PRAISE_WITHIN_MS)
+    active_s = sum(s for name, s in seconds.items() if given.catalogue.kind(name) == "active")
+    if active_s >= _WORTH_PRAISE_S and given.now_ms < sit.end_ms + 2 * _PRAISE_WITHIN_MS:
         text = f"Well done: {active_s / 60:.0f} min on the move after a long sit."
-        yield Finding(PRAISE, str(sit.start_ms), INFO, text, evidence.day.on, asks_nothing=True)
+        yield Finding(PRAISE, str(sit.start_ms), INFO, text, given.day.on, needs_no_answer=True)

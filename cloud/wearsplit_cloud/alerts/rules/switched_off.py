@@ -6,7 +6,7 @@ from typing import NamedTuple
 from wearsplit_cloud.activities.catalogue import Catalogue
 
 
-class SwitchedOff(NamedTuple):
+class DisabledRule(NamedTuple):
     alerts: str
     habit: str  # that they rest on, and that the wearer can teach
 
@@ -14,10 +14,10 @@ class SwitchedOff(NamedTuple):
 _ALSO = {"eating": "Skipped meals, and reminders", "walking": "Not being up, and reminders"}
 
 
-def switched_off(catalogue: Catalogue, trusted: Collection[str]) -> list[SwitchedOff]:
+def switched_off(catalogue: Catalogue, trusted: Collection[str]) -> list[DisabledRule]:
     visible = catalogue.observable(trusted)
     return [
-        SwitchedOff(f"{_ALSO.get(habit, 'Reminders')} about {habit.replace('_', ' ')}", habit)
+        DisabledRule(f"{_ALSO.get(habit, 'Reminders')} about {habit.replace('_', ' ')}", habit)
         for habit in catalogue.habits
         if habit not in visible
     ]

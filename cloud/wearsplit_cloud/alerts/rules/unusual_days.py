@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wearsplit_cloud.alerts.rules.rule_input import Evidence
+from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
-from wearsplit_cloud.days.baseline import USUAL_DAYS, Spread
-from wearsplit_cloud.days.profile import DAYTIME, Rhythm
+from wearsplit_cloud.days.baseline import BASELINE_DAYS, RobustStats
+from wearsplit_cloud.days.profile import DAYTIME, DayProfile
 from wearsplit_cloud.domain import WARNING, Finding
 from wearsplit_shared.signal.samples import Floats, Ints
 
@@ -21,13 +21,13 @@ _DECLINE_AGAIN_DAYS = 28
 _MEASURES = {"walking": ("min", 3), "active time": ("min", 3), "stepping": ("steps", 200)}
 
 
-def _amounts(day: Rhythm, evidence: Evidence) -> dict[str, float]:
+def _amounts(day: DayProfile, given: RuleInput) -> dict[str, float]:
     """Scaled up to the whole daytime, so that a gap does not count as rest."""
     if day.observed < _WELL_OBSERVED:
         return {}
-    catalogue, found = evidence.catalogue, {}
-    trusted = {name: s / 60 for name, s in day.daytime_s.items() if name in evidence.trusted}
-    if evidence.can_see("walking"):
+    catalogue, found = given.catalogue, {}
+    trusted = {name: s / 60 for name, s in day.daytime_s.items() if name in given.trusted}
+    if given.can_see("walking"):
         found["walking"] = sum(m for n, m in trusted.items() if catalogue.of(n).habit == "walking")
     found["active time"] = sum(m for n, m in trusted.items() if catalogue.kind(n) == "active")
     if day.steps_by_hour:
@@ -35,13 +35,13 @@ def _amounts(day: Rhythm, evidence: Evidence) -> dict[str, float]:
     return {measure: amount / day.observed for measure, amount in found.items()}
 
 
-def _series(evidence: Evidence) -> Iterator[tuple[str, Ints, Floats]]:
+def _series(given: RuleInput) -> Iterator[tuple[str, Ints, Floats]]:
     """For each measure that this day has: how long ago each day was, and the log of its amount."""
-    if not evidence.is_past(evidence.day.at(DAYTIME[1])):
+    if not given.is_past(given.day.at(DAYTIME[1])):
         return
-    days = [(each.on, _amounts(each, evidence)) for each in (*evidence.earlier, evidence.rhythm)]
+    days = [(each.on, _amounts(each, given)) for each in (*given.earlier, given.profile)]
     for measure in days[-1][1]:
-        seen = [((evidence.day.on - on).days, had[measure]) for on, had in days if measure in had]
+        seen = [((given.day.on - on).days, had[measure]) for on, had in days if measure in had]
         days_ago, amounts = (np.array(column) for column in zip(*seen, strict=True))
         yield measure, days_ago, np.log(amounts + _MEASURES[measure][1])
 
@@ -51,10 +51,10 @@ def _amount(measure: str, log: float) -> str:
     return f"{max(np.exp(log) - added, 0):,.0f} {unit}"
 
 
-def unusual_day(evidence: Evidence) -> Iterator[Finding]:
-    odd, on = [], evidence.day.on
-    for measure, days_ago, logs in _series(evidence):
-        usual = Spread.of(logs[(days_ago > 0) & (days_ago <= USUAL_DAYS)])
+def unusual_day(given: RuleInput) -> Iterator[Finding]:
+    odd, on = [], given.day.on
+    for measure, days_ago, logs in _series(given):
+        usual = RobustStats.of(logs[(days_ago > 0) & (days_ago <= BASELINE_DAYS)])
         if usual is None:
             continue
         least_change = max(_UNUSUAL_DEVIATIONS * usual.deviation, np.log(_UNUSUAL_TIMES))
@@ -69,11 +69,11 @@ def unusual_day(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(KIND, on.isoformat(), WARNING, text, on)
 
 
-def decline(evidence: Evidence) -> Iterator[Finding]:
-    falling, weeks, on = [], 0, evidence.day.on
-    if any(0 < abs((on - other).days) < _DECLINE_AGAIN_DAYS for other in evidence.declines):
+def decline(given: RuleInput) -> Iterator[Finding]:
+    falling, weeks, on = [], 0, given.day.on
+    if any(0 < abs((on - other).days) < _DECLINE_AGAIN_DAYS for other in given.declines):
         return
-    for measure, days_ago, logs in _series(evidence):
+    for measure, days_ago, logs in _series(given):
         if len(logs) < _DECLINE_DAYS or np.ptp(logs) == 0:
             continue
         line, covariance = np.polyfit(days_ago, logs, 1, cov=True)

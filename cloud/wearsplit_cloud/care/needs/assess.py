@@ -18,9 +18,9 @@ from wearsplit_cloud.care.needs.rules import (
     Rulebook,
 )
 from wearsplit_cloud.days import comparison
-from wearsplit_cloud.days.baseline import Usual
+from wearsplit_cloud.days.baseline import Baseline
 from wearsplit_cloud.days.comparison import FIGURES
-from wearsplit_cloud.days.profile import Rhythm
+from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.domain import INDEPENDENCE, INDEPENDENT, Help, Independence
 
 _TREND_DAYS, _TREND_ERRORS = 35, 3.0  # what makes a trend clear
@@ -54,7 +54,7 @@ class Suggestion(BaseModel, frozen=True):
 @dataclass(frozen=True)
 class Assessor:
     rulebook: Rulebook
-    days: Sequence[Rhythm]  # up to yesterday
+    days: Sequence[DayProfile]  # up to yesterday
     catalogue: Catalogue
     trusted: Collection[str]
     today: date
@@ -67,7 +67,7 @@ class Assessor:
         found = [self._by_rule(rule) for rule in self.rulebook.rules if rule.item == item]
         if not found:
             return Suggestion(item=item, level=None, evidence="No rule speaks of this.")
-        return max(found, key=gravity)
+        return max(found, key=severity)
 
     def _by_rule(self, rule: Rule) -> Suggestion:
         suggest = partial(Suggestion, item=rule.item, rule_name=rule.name, rule=_in_words(rule))
@@ -83,12 +83,12 @@ class Assessor:
             )
             return suggest(level=None, evidence=why)
         mean = float(np.mean(recent))
-        passed = [step for step in rule.levels if step.holds(mean)]
+        reached = [step for step in rule.levels if step.holds(mean)]
         return suggest(
-            level=passed[-1].level if passed else INDEPENDENT,
+            level=reached[-1].level if reached else INDEPENDENT,
             evidence=f"{_amount(rule, mean)}, over {len(recent)} days of the last {weeks} weeks.",
-            help=self._help(rule, passed[-1].help, self.today) if passed else None,
-            forecast=self._forecast(rule, len(passed), series),
+            help=self._help(rule, reached[-1].help, self.today) if reached else None,
+            forecast=self._forecast(rule, len(reached), series),
         )
 
     def _can_see(self, rule: Rule) -> bool:
@@ -111,15 +111,15 @@ class Assessor:
         return [((self.today - day.on).days, v / scale) for day, v in pairs if v is not None]
 
     def _forecast(
-        self, rule: Rule, passed: int, series: list[tuple[int, float]]
+        self, rule: Rule, reached: int, series: list[tuple[int, float]]
     ) -> Forecast | None:
         """When a straight line through the last weeks reaches the next threshold."""
         points = np.array([each for each in series if each[0] <= 7 * self.rulebook.trend_weeks])
-        if passed == len(rule.levels) or len(points) < _TREND_DAYS:
+        if reached == len(rule.levels) or len(points) < _TREND_DAYS:
             return None
         (slope, now), covariance = np.polyfit(-points[:, 0], points[:, 1], 1, cov=True)
         step, error, horizon = (
-            rule.levels[passed],
+            rule.levels[reached],
             np.sqrt(covariance[0, 0]),
             7 * self.rulebook.ahead_weeks,
         )
@@ -154,7 +154,7 @@ class Assessor:
 
     def _time_for(self, rule: Rule) -> time:
         if rule.at == RISING:
-            up = Usual.after(self.days).up
+            up = Baseline.after(self.days).up
             minute = up.median if up else _USUAL_RISING
         elif rule.at == MISSED_MEAL:
             minute = self._most_missed_meal()
@@ -165,7 +165,7 @@ class Assessor:
     def _most_missed_meal(self) -> float:
         """At the time when they have it, or used to."""
 
-        def starts(days: Sequence[Rhythm], meal: int) -> list[int]:
+        def starts(days: Sequence[DayProfile], meal: int) -> list[int]:
             first, last = _MEALTIMES[meal]
             return [start for day in days for start, _ in day.meals if first <= start < last]
 
@@ -174,7 +174,7 @@ class Assessor:
         return float(np.median(starts(self.days, meal) or [meal]))
 
 
-def gravity(suggestion: Suggestion) -> tuple[int, bool]:
+def severity(suggestion: Suggestion) -> tuple[int, bool]:
     rank = INDEPENDENCE.index(suggestion.level) if suggestion.level else -1
     return rank, suggestion.forecast is not None
 

@@ -10,7 +10,7 @@ from pydantic import Field, FiniteFloat, field_validator, model_validator
 from wearsplit_cloud.activities.catalogue import ITEMS
 from wearsplit_cloud.days.comparison import FIGURES
 from wearsplit_cloud.domain import INDEPENDENCE, Every
-from wearsplit_cloud.validation import Table, explain
+from wearsplit_cloud.validation import TomlTable, explain
 from wearsplit_shared.errors import WearsplitError
 
 FILE_NAME = "needs.toml"
@@ -23,7 +23,7 @@ _Words = Annotated[str, Field(min_length=1, max_length=200)]
 _Weeks = Annotated[int, Field(ge=1, le=52)]
 
 
-class Step(Table):
+class Step(TomlTable):
     below: FiniteFloat | None = None
     above: FiniteFloat | None = None
     level: Literal["needs some help", "dependent"]
@@ -48,7 +48,7 @@ class Step(Table):
         return self.worse * (value - self.threshold) > 0
 
 
-class Rule(Table):
+class Rule(TomlTable):
     name: _Words
     item: str
     figure: str
@@ -79,7 +79,7 @@ class Rule(Table):
         return self
 
 
-class Rulebook(Table):
+class Rulebook(TomlTable):
     weeks: _Weeks
     least_days: Annotated[int, Field(ge=3)]
     trend_weeks: _Weeks

@@ -14,7 +14,7 @@ from wearsplit_shared.signal.samples import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Variation:
+class Augmentation:
     """A recipe's [augment] section. Chances are per window."""
 
     copies: int = 0  # varied copies of each window, for classifiers that train on a fixed table
@@ -38,7 +38,7 @@ class Variation:
 class Augmenter:
     """Draws windows from anywhere within the labelled bouts, and varies them."""
 
-    def __init__(self, examples: Examples, variation: Variation, seed: int = 0) -> None:
+    def __init__(self, examples: Examples, variation: Augmentation, seed: int = 0) -> None:
         self._how, self._rng = variation, np.random.default_rng(seed)
         framing = examples.framing
         self._length, self._windows = framing.length, examples.windows

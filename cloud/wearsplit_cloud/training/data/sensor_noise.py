@@ -13,7 +13,7 @@ _STEPS_G = (1 / 4096, 1 / 4096, 1 / 256, 1 / 100, 1 / 64, 1 / 32)
 _RANGES_G = (2, 4, 8)
 
 
-def with_flaws(acc: Floats, rate_hz: float, rng: np.random.Generator) -> Floats:
+def with_sensor_noise(acc: Floats, rate_hz: float, rng: np.random.Generator) -> Floats:
     """(n, 3, length) as another sensor would have read it: calibration, noise, resolution, range,
     filter and rate."""
     count, length = len(acc), acc.shape[2]

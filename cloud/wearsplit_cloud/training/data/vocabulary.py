@@ -16,7 +16,7 @@ from wearsplit_shared.signal.samples import Bools, Names
 OR = "\x1f"
 
 
-def is_vague(labels: Names) -> Bools:
+def is_partial_label(labels: Names) -> Bools:
     return np.char.find(labels, OR) >= 0
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from wearsplit_cloud.training.data.gait import calmed, uneven, wander
-from wearsplit_cloud.training.data.sensor_noise import with_flaws
+from wearsplit_cloud.training.data.sensor_noise import with_sensor_noise
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.signal.resample import catmull_rom
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
@@ -19,7 +19,7 @@ _BRIEFEST_S = 1.1  # on either side of the middle
 
 
 @dataclass(frozen=True)
-class Staging:
+class WristAugmentation:
     """The [augment] section of a recipe for a `wrist_encoder`. Chances are per window."""
 
     tilt_deg: float = 0  # standard deviation of a turn about each axis
@@ -39,8 +39,8 @@ class Staging:
     made_up: Sequence[str] = ()  # and those that they may be called
 
 
-class Scenes:
-    def __init__(self, examples: Examples, staging: Staging, seed: int = 0) -> None:
+class WristAugmenter:
+    def __init__(self, examples: Examples, staging: WristAugmentation, seed: int = 0) -> None:
         self._how, self._rng = staging, np.random.default_rng(seed)
         self._windows, self._rate_hz = examples.windows, examples.framing.rate_hz
         self._length = examples.framing.length
@@ -105,7 +105,7 @@ class Scenes:
     def on_any_device(self, x: Floats) -> Floats:
         x, flawed = x.copy(), self._chance(self._how.devices, len(x))
         if flawed.any():
-            x[flawed] = with_flaws(x[flawed], self._rate_hz, self._rng)
+            x[flawed] = with_sensor_noise(x[flawed], self._rate_hz, self._rng)
         return x
 
     def _chance(self, chance: float | Floats, count: int) -> Bools:

@@ -8,14 +8,14 @@ from sklearn.preprocessing import StandardScaler
 
 from wearsplit_cloud.inference.exemplars import reference_rows
 from wearsplit_cloud.progress import track
-from wearsplit_cloud.training.data.augment import Augmenter, Variation
+from wearsplit_cloud.training.data.augment import Augmentation, Augmenter
 from wearsplit_cloud.training.data.balance import BALANCERS
 from wearsplit_cloud.training.data.selection import SELECTORS, thin
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.learners.base import Fitted
 from wearsplit_cloud.training.learners.classifiers import CLASSIFIERS
 from wearsplit_cloud.training.onnx.export import export
-from wearsplit_cloud.training.recipe import Recipe, blaming, part
+from wearsplit_cloud.training.recipe import Recipe, errors_prefixed, part
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.features import Extractor
 from wearsplit_shared.plan.plan import Plan
@@ -33,13 +33,13 @@ class ClassicalLearner:
     def __init__(self, recipe: Recipe, examples: Examples) -> None:
         self._recipe, self._framing = recipe, examples.framing
         self._people = np.unique(examples.people, return_inverse=True)[1]
-        with blaming(recipe, "features"):
+        with errors_prefixed(recipe, "features"):
             self._blocks = recipe.blocks(examples.framing)
             extract = Extractor(self._blocks, examples.framing, {})
             if not extract.names:
                 raise ValueError("no feature applies to the sensors in the data")
-        with blaming(recipe, "augment"):
-            variation = Variation(**recipe.augment)
+        with errors_prefixed(recipe, "augment"):
+            variation = Augmentation(**recipe.augment)
         self._names = extract.names
         self._table = np.empty(
             (1 + variation.copies, len(examples), len(extract.names)), np.float32
@@ -60,11 +60,11 @@ class ClassicalLearner:
             raise WearsplitError("every window has the same features, so there is nothing to learn")
         keep = np.arange(x.shape[1])
         if recipe.select:
-            with blaming(recipe, "select"), warnings.catch_warnings(action="ignore"):
+            with errors_prefixed(recipe, "select"), warnings.catch_warnings(action="ignore"):
                 keep = np.sort(
                     part(SELECTORS, recipe.select, x, y, np.tile(self._people[rows], copies))
                 )
-        with blaming(recipe, "code"):
+        with errors_prefixed(recipe, "code"):
             quantiser = fit_quantiser(x[:, keep], **recipe.code)
         codes = quantiser.encode(x[:, keep])
         names = tuple(self._names[i] for i in keep)
@@ -88,10 +88,10 @@ def fit_classifier(recipe: Recipe, x: Floats, y: Ints, signals: int = 1) -> byte
     scaler = StandardScaler().fit(x)
     scaled, targets = scaler.transform(x), y
     if recipe.balance:
-        with blaming(recipe, "balance"):
+        with errors_prefixed(recipe, "balance"):
             scaled, targets = part(BALANCERS, recipe.balance, scaled, y)
     with (
-        blaming(recipe, "classifier"),
+        errors_prefixed(recipe, "classifier"),
         warnings.catch_warnings(action="ignore"),
     ):  # recipes stop early on purpose
         classifier = part(CLASSIFIERS, recipe.classifier)

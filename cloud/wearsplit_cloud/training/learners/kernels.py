@@ -87,10 +87,10 @@ class Parzen:
         return self
 
     def predict_proba(self, x: Floats) -> Floats:
-        chances: Floats = (
+        probabilities: Floats = (
             softmax(-self._sharpness * cdist(x, self._points, "sqeuclidean"), axis=1) @ self._votes
         )
-        return chances
+        return probabilities
 
     def write(self, graph: Graph, x: str) -> str:
         closeness = graph.op(
@@ -119,10 +119,10 @@ class SupportVectors:
 
     def predict_proba(self, x: Floats) -> Floats:
         margins = 2 * self._svc.decision_function(x).reshape(len(x), -1)
-        chances: Floats = softmax(
+        probabilities: Floats = softmax(
             log_expit(margins) @ self._first + log_expit(-margins) @ self._second, axis=1
         )
-        return chances
+        return probabilities
 
     def write(self, graph: Graph, x: str) -> str:
         svc = self._svc
@@ -166,8 +166,8 @@ class RadialBasis:
         return hidden
 
     def predict_proba(self, x: Floats) -> Floats:
-        chances: Floats = self._output.predict_proba(self._hidden(x))
-        return chances
+        probabilities: Floats = self._output.predict_proba(self._hidden(x))
+        return probabilities
 
     def write(self, graph: Graph, x: str) -> str:
         hidden = graph.op(
@@ -209,8 +209,8 @@ class Mixtures:
         logs = np.stack(
             [mixture.score_samples(x.astype(np.float64)) for mixture in self._mixtures], axis=1
         )
-        chances: Floats = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))
-        return chances
+        probabilities: Floats = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))
+        return probabilities
 
     def write(self, graph: Graph, x: str) -> str:
         means, precisions, weights = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset, Session, combined
-from wearsplit_cloud.training.data.sensor_noise import with_flaws
+from wearsplit_cloud.training.data.sensor_noise import with_sensor_noise
 from wearsplit_cloud.training.data.vocabulary import is_set_aside, translated
 from wearsplit_cloud.training.data.windows import Examples, cut
 from wearsplit_cloud.training.measures import falls, sleep, steps
@@ -31,14 +31,14 @@ _NO_STEPS = ("resting", "eating", "drinking", "brushing_teeth", "self_care", "de
 _WINDOWS_OF_EACH = 8000
 
 
-def counted_walks(folder: Path, dataset: Dataset) -> list[steps.Counted]:
+def counted_walks(folder: Path, dataset: Dataset) -> list[steps.CountedWalk]:
     """`steps.txt` beside a set has the total of each of its files."""
     with (folder / "steps.txt").open(newline="") as file:
         totals = sorted(
             (row["file"], int(row["steps"])) for row in csv.DictReader(file, delimiter="\t")
         )
     pairs = zip(dataset.sessions, totals, strict=True)
-    return [steps.Counted(session, total) for session, (_, total) in pairs]
+    return [steps.CountedWalk(session, total) for session, (_, total) in pairs]
 
 
 class Corpus:
@@ -73,12 +73,12 @@ class Corpus:
         return self.windows(named.sessions)
 
     @cached_property
-    def walks(self) -> list[steps.Counted]:
+    def walks(self) -> list[steps.CountedWalk]:
         pebble = replace(self.everything, sessions=self.sessions(["pebble"]))
         return counted_walks(self.wrist / "pebble", pebble)
 
     @cached_property
-    def _described_walks(self) -> list[list[steps.Described]]:
+    def _described_walks(self) -> list[list[steps.StepFeatures]]:
         rng = np.random.default_rng(0)
         return [steps.described(walk, self.framing, rng) for walk in self.walks]
 
@@ -91,7 +91,9 @@ class Corpus:
             rows = rng.choice(
                 np.flatnonzero(is_moving & np.isin(examples.labels, labels)), _WINDOWS_OF_EACH
             )
-            return describe_cadences(with_flaws(examples.windows[rows, :, -LENGTH:], RATE_HZ, rng))
+            return describe_cadences(
+                with_sensor_noise(examples.windows[rows, :, -LENGTH:], RATE_HZ, rng)
+            )
 
         return some(["walking"]), some([*_NO_STEPS, "housework"])
 

@@ -19,14 +19,14 @@ class Epochs(NamedTuple):
     asleep: Bools
 
 
-def levels(windows: Floats) -> epoch_summary.Vitals:
+def levels(windows: Floats) -> epoch_summary.EpochSummary:
     """As the edge would send them."""
     movement, turn = epoch_summary.movement_levels(windows), epoch_summary.turn_levels(windows)
-    return epoch_summary.Vitals(0 * turn, movement, turn, 0 * turn)
+    return epoch_summary.EpochSummary(0 * turn, movement, turn, 0 * turn)
 
 
 def scored_epochs(
-    middles_ms: Ints, found: epoch_summary.Vitals, asleep: Bools, known: Bools
+    middles_ms: Ints, found: epoch_summary.EpochSummary, asleep: Bools, known: Bools
 ) -> Epochs:
     epochs = middles_ms // EPOCH_MS - middles_ms[0] // EPOCH_MS
     table = np.zeros((epochs[-1] + 1, 5), np.int64)

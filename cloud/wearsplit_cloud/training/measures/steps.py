@@ -10,7 +10,7 @@ from torch import nn
 
 from wearsplit_cloud.datasets.dataset import Session
 from wearsplit_cloud.training.data.gait import calmed
-from wearsplit_cloud.training.data.sensor_noise import with_flaws
+from wearsplit_cloud.training.data.sensor_noise import with_sensor_noise
 from wearsplit_cloud.training.measures.tiny import fitted
 from wearsplit_shared.measures.steps import CADENCES_HZ, LENGTH, RATE_HZ, describe_cadences
 from wearsplit_shared.signal.samples import Floats
@@ -21,18 +21,18 @@ _STEPS, _WALKS_IN_BATCH, _WINDOWS_IN_BATCH = 1000, 16, 160
 _FALSE_STEP_WEIGHT = 3.0
 
 
-class Counted(NamedTuple):
+class CountedWalk(NamedTuple):
     session: Session
     steps: int
 
 
-class Described(NamedTuple):
+class StepFeatures(NamedTuple):
     traits: torch.Tensor
     seconds: torch.Tensor  # that each row stands for
     steps: int
 
 
-def described(walk: Counted, framing: Framing, rng: np.random.Generator) -> list[Described]:
+def described(walk: CountedWalk, framing: Framing, rng: np.random.Generator) -> list[StepFeatures]:
     """At each tempo, and on another device."""
     found = []
     for tempo in _TEMPOS:
@@ -44,27 +44,27 @@ def described(walk: Counted, framing: Framing, rng: np.random.Generator) -> list
         if windows:
             acc = np.array([windows[0][:, :LENGTH], *(each[:, -LENGTH:] for each in windows)])
             posture, movement = calmed(acc, np.full(len(acc), min(tempo, 1) ** rng.uniform(0.5, 2)))
-            traits = describe_cadences(with_flaws(posture + movement, RATE_HZ, rng))
+            traits = describe_cadences(with_sensor_noise(posture + movement, RATE_HZ, rng))
             seconds = torch.tensor([4.0] + [5.0] * len(windows))
-            found.append(Described(torch.from_numpy(traits), seconds, walk.steps))
+            found.append(StepFeatures(torch.from_numpy(traits), seconds, walk.steps))
     return found
 
 
-def fit(walks: Sequence[Described], gaits: Floats, others: Floats) -> list[Any]:
+def fit(walks: Sequence[StepFeatures], gaits: Floats, others: Floats) -> list[Any]:
     """`gaits` and `others` describe windows that hold some steps, and none."""
     rng, cadences = np.random.default_rng(0), torch.from_numpy(CADENCES_HZ)
 
-    def chances(network: nn.Module, traits: torch.Tensor) -> torch.Tensor:
+    def probabilities(network: nn.Module, traits: torch.Tensor) -> torch.Tensor:
         """Of not walking, and then of each cadence."""
         return nn.functional.pad(network(traits) - 4, (1, 0)).softmax(1)
 
     def idle(network: nn.Module, table: Floats) -> torch.Tensor:
         some = table[rng.integers(len(table), size=_WINDOWS_IN_BATCH)]
-        return chances(network, torch.from_numpy(some))[:, 0].clamp(1e-4, 1 - 1e-4)
+        return probabilities(network, torch.from_numpy(some))[:, 0].clamp(1e-4, 1 - 1e-4)
 
     def next_loss(network: nn.Module) -> torch.Tensor:
         batch = [walks[index] for index in rng.integers(len(walks), size=_WALKS_IN_BATCH)]
-        rates = chances(network, torch.cat([each.traits for each in batch]))[:, 1:] @ cadences
+        rates = probabilities(network, torch.cat([each.traits for each in batch]))[:, 1:] @ cadences
         errors = [
             (own @ each.seconds - each.steps).abs() / max(each.steps, 30)
             for own, each in zip(

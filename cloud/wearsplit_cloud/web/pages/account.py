@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 from fastapi import APIRouter, HTTPException, Response
 
 from wearsplit_cloud.broker.credentials import home_zone
-from wearsplit_cloud.domain import LEVELS, Channel, Wishes, check_name
+from wearsplit_cloud.domain import LEVELS, Channel, ChannelPreferences, check_name
 from wearsplit_cloud.notify import allowlist, apprise_channel, hours, texts
 from wearsplit_cloud.store import accounts, audit, channels, consent, passwords, wearers
 from wearsplit_cloud.store.database import Transaction
@@ -71,10 +71,13 @@ def revoke_token(member: SignedIn, token: RowId) -> Response:
 @router.post("/account/channels")
 def add_channel(member: SignedIn) -> Response:
     with member.database.read() as tx:
-        allowed, wishes = allowlist.in_force(tx), Wishes(timezone=_likely_zone(tx, member))
+        allowed, preferences = (
+            allowlist.in_force(tx),
+            ChannelPreferences(timezone=_likely_zone(tx, member)),
+        )
     kind = allowed.check(url := member.field("url"))
     with member.database.write() as tx:
-        channels.add(tx, member.user, check_name(member.field("label") or kind), url, wishes)
+        channels.add(tx, member.user, check_name(member.field("label") or kind), url, preferences)
     return go(member, "/account", "Added. Send it a test.")
 
 
@@ -84,7 +87,7 @@ def _own_channel(tx: Transaction, member: Member, channel: int) -> Channel:
     raise HTTPException(403, "This is not one of your channels.")
 
 
-def _wishes(member: Member) -> Wishes:
+def _wishes(member: Member) -> ChannelPreferences:
     def time_in(name: str) -> time | None:
         try:
             text = member.field(name)
@@ -95,7 +98,7 @@ def _wishes(member: Member) -> Wishes:
     zone_named(timezone := member.field("timezone"))
     if bool(member.field("quiet_from")) != bool(member.field("quiet_until")):
         raise WearsplitError("quiet hours need both a start and an end")
-    return Wishes(
+    return ChannelPreferences(
         levels=[level for level in LEVELS if member.field(level)],
         timezone=timezone,
         quiet_from=time_in("quiet_from"),
@@ -108,8 +111,8 @@ def _wishes(member: Member) -> Wishes:
 def change_channel(member: SignedIn, channel: RowId) -> Response:
     with member.database.write() as tx:
         _own_channel(tx, member, channel)
-        channels.set_wishes(tx, channel, wishes := _wishes(member))
-        hours.plan_daily_line(tx, channel, wishes, now_ms())
+        channels.set_preferences(tx, channel, preferences := _wishes(member))
+        hours.plan_daily_digest(tx, channel, preferences, now_ms())
     return go(member, "/account", "Saved.")
 
 
@@ -118,7 +121,7 @@ def try_channel(member: SignedIn, channel: RowId) -> Response:
     with member.database.write() as tx:
         url = _own_channel(tx, member, channel).url
         channels.begin_test(tx, channel, now_ms())
-        allowed, text = allowlist.in_force(tx), texts.trial(tx)
+        allowed, text = allowlist.in_force(tx), texts.test_message(tx)
     problem = apprise_channel.send(url, allowed, text)
     with member.database.write() as tx:
         channels.set_problem(tx, channel, problem)

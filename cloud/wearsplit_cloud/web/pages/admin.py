@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from wearsplit_cloud.cost.energy import load_setting
+from wearsplit_cloud.cost.energy import load_hardware
 from wearsplit_cloud.cost.table import cost_table
 from wearsplit_cloud.notify import allowlist
 from wearsplit_cloud.store import accounts, audit, consent, wearers
@@ -21,7 +21,7 @@ def costs(member: Administrator, link: str = "wifi") -> Response:
         for device in queries.costs(member, link)
         for mode, figures in device.modes.items()
     }
-    table, links = cost_table(columns), load_setting(link, "pi-zero-2w").links
+    table, links = cost_table(columns), load_hardware(link, "pi-zero-2w").links
     return page(
         "costs", member, table=table, link=link, links=links, **dict(queries.models(member))
     )
@@ -37,7 +37,7 @@ def notifications(member: Administrator) -> Response:
 def change_notifications(member: Administrator) -> Response:
     with member.database.read() as tx:
         mail_url = member.field("mail_url") or allowlist.in_force(tx).mail_url
-    allowed = allowlist.Fence(
+    allowed = allowlist.Allowlist(
         kinds=[kind for kind in allowlist.KINDS if member.field(f"kind_{kind}")],
         servers=allowlist.parse_servers(member.field("servers")),
         mail_url="" if member.field("remove_mail") else mail_url,
@@ -45,7 +45,7 @@ def change_notifications(member: Administrator) -> Response:
     if member.field("mail_url") and allowed.check("someone@example.org") != "mail":
         raise WearsplitError(f"a mail account goes like {allowlist.KINDS['mail'].example}")
     with member.database.write() as tx:
-        allowlist.FENCE.put(tx, allowed)
+        allowlist.ALLOWLIST.put(tx, allowed)
         detail = f"{', '.join(allowed.kinds)}; at {', '.join(allowed.servers)}"
         audit.record(tx, "notifications allowed", detail, actor=member.user.name)
     return go(member, "/notifications", "Saved.")

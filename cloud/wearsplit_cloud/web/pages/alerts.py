@@ -22,7 +22,7 @@ def list_alerts(viewer: SeesDays) -> Response:
     found, receipts, written = queries.all_alerts(viewer), defaultdict(list), defaultdict(list)
     ids = [alert.id for alert in found]
     with viewer.database.read() as tx:
-        for receipt in outbox.receipts(tx, ids):
+        for receipt in outbox.delivery_statuses(tx, ids):
             receipts[receipt.alert].append(receipt)
         for note in notes.on_alerts(tx, viewer.wearer.id, ids):
             written[note.alert].append(note)
@@ -34,7 +34,7 @@ def list_alerts(viewer: SeesDays) -> Response:
         receipts=receipts,
         notes=written,
         has_a_channel=has_a_channel,
-        switched_off=switched_off(viewer.catalogue, viewer.known.trusted),
+        switched_off=switched_off(viewer.catalogue, viewer.capabilities.trusted),
     )
 
 
@@ -46,7 +46,7 @@ def acknowledge(viewer: Acknowledges, alert: RowId) -> Response:
 
 def _change(viewer: Viewer, **changes: JsonValue) -> Response:
     with viewer.database.write() as tx:
-        wearers.change_care(tx, viewer.wearer.id, viewer.user.name, **changes)
+        wearers.change_settings(tx, viewer.wearer.id, viewer.user.name, **changes)
     return go(viewer, f"/wearers/{viewer.wearer.id}/alerts", "Saved.")
 
 

@@ -31,8 +31,8 @@ def _hour(viewer: Viewer, at_ms: int, problem: str = "") -> Response:
     if at_ms > now_ms() - 2 * HOUR_MS:
         viewer.watch(viewer.wearer)
     start_ms = at_ms - (at_ms - day.start_ms) % HOUR_MS
-    stretches = clipped(day.stretches, start_ms, start_ms + HOUR_MS)
-    parts = [each for each in timeline.by_minute(stretches) if each.activity != LATER]
+    segments = clipped(day.segments, start_ms, start_ms + HOUR_MS)
+    parts = [each for each in timeline.by_minute(segments) if each.activity != LATER]
     return page(
         "correct",
         viewer,
@@ -40,9 +40,9 @@ def _hour(viewer: Viewer, at_ms: int, problem: str = "") -> Response:
         on=on,
         start_ms=start_ms,
         has_next=start_ms + HOUR_MS < now_ms(),
-        strip=timeline.strip(stretches, viewer.catalogue),
+        strip=timeline.strip(segments, viewer.catalogue),
         parts=[(each, timeline.colour(each.activity, viewer.catalogue)) for each in parts],
-        choices=names.choices(viewer.catalogue, viewer.known),
+        choices=names.choices(viewer.catalogue, viewer.capabilities),
         problem=problem,
     )
 

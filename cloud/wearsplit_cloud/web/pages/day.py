@@ -5,7 +5,7 @@ from datetime import date
 from fastapi import APIRouter, Response
 
 from wearsplit_cloud.days import comparison
-from wearsplit_cloud.days.profile import rhythm_of
+from wearsplit_cloud.days.profile import profile_of
 from wearsplit_cloud.days.summaries import day_with_times
 from wearsplit_cloud.store import days, labels, notes
 from wearsplit_cloud.web import queries, timeline
@@ -23,22 +23,24 @@ def day(viewer: SeesDays, on: date | None = None) -> Response:
     if on == today:
         viewer.watch(viewer.wearer)
     with viewer.database.read() as tx:
-        is_pruned = bool(days.between(tx, wearer, on, on, "rhythm", only_final=True))
+        is_pruned = bool(days.between(tx, wearer, on, on, "profile", only_final=True))
         written = notes.on_days(tx, wearer, on, on)
         corrections = labels.listing(tx, wearer, found.start_ms, found.end_ms)
-    rhythm = queries.rhythms(viewer, on, on)[0] if is_pruned else rhythm_of(found, viewer.catalogue)
+    profile = (
+        queries.profiles(viewer, on, on)[0] if is_pruned else profile_of(found, viewer.catalogue)
+    )
     minute = found.minute_of(max(now_ms(), found.start_ms))
-    earlier = queries.usual_before(viewer, min(on, today)).days
+    earlier = queries.baseline_before(viewer, min(on, today)).days
     return page(
         "day",
         viewer,
         on=on,
         today=today,
-        has_data=rhythm.has_data,
+        has_data=profile.has_data,
         is_pruned=is_pruned,
-        is_whole=comparison.is_whole(rhythm, minute),
-        compared=comparison.compare_day(queries.figure_names(viewer), rhythm, earlier, minute),
-        summary=day_with_times(found, viewer.catalogue, viewer.known),
+        is_whole=comparison.is_whole(profile, minute),
+        compared=comparison.compare_day(queries.figure_names(viewer), profile, earlier, minute),
+        summary=day_with_times(found, viewer.catalogue, viewer.capabilities),
         strips=timeline.strips(found, viewer.catalogue, 4),
         alerts=[
             alert for alert in queries.all_alerts(viewer) if (alert.day or alert.at[:10]) == str(on)

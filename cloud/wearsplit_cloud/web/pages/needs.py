@@ -6,7 +6,7 @@ from datetime import date, time, timedelta
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import TypeAdapter
 
-from wearsplit_cloud.care.needs.assess import Assessor, Suggestion, gravity
+from wearsplit_cloud.care.needs.assess import Assessor, Suggestion, severity
 from wearsplit_cloud.care.needs.visits import in_force
 from wearsplit_cloud.domain import (
     INDEPENDENCE,
@@ -31,8 +31,10 @@ _MIDDLING_PRIORITY, _USUAL_MINUTES = 5, 30
 def _suggestions(viewer: Viewer) -> list[Suggestion]:
     rulebook, today = viewer.site.rulebook(), queries.today(viewer)
     first = today - timedelta(weeks=max(rulebook.weeks, rulebook.trend_weeks))
-    days = queries.rhythms(viewer, first, today - queries.ONE_DAY)
-    return Assessor(rulebook, days, viewer.catalogue, viewer.known.trusted, today).suggestions()
+    days = queries.profiles(viewer, first, today - queries.ONE_DAY)
+    return Assessor(
+        rulebook, days, viewer.catalogue, viewer.capabilities.trusted, today
+    ).suggestions()
 
 
 def _gist(suggestion: Suggestion) -> str:
@@ -42,7 +44,7 @@ def _gist(suggestion: Suggestion) -> str:
 
 @router.get("/needs")
 def needs(viewer: SeesDays) -> Response:
-    suggestions = sorted(_suggestions(viewer), key=gravity, reverse=True)
+    suggestions = sorted(_suggestions(viewer), key=severity, reverse=True)
     with viewer.database.read() as tx:
         record = decisions.of_wearer(tx, viewer.wearer.id)
         known = [

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter, Response
 
-from wearsplit_cloud.care.overview import CONCERNS, Glance
+from wearsplit_cloud.care.overview import CONCERNS, Overview
 from wearsplit_cloud.domain import Wearer
 from wearsplit_cloud.store import consent, wearers
 from wearsplit_cloud.web import queries
@@ -17,14 +17,14 @@ _MOST_IN_FULL = 3  # with more, each is a line that opens
 
 
 @dataclass(frozen=True)
-class Entry:
+class WearerCard:
     wearer: Wearer
     state: WearerNow
-    glance: Glance | None
+    overview: Overview | None
 
     @property
     def rank(self) -> int:
-        return CONCERNS.index(self.glance.concern) if self.glance else len(CONCERNS)
+        return CONCERNS.index(self.overview.concern) if self.overview else len(CONCERNS)
 
 
 @router.get("/")
@@ -37,16 +37,16 @@ def now(member: SignedIn, find: str = "") -> Response:
             if w.id in states and find.casefold() in w.name.casefold()
         ]
     entries = [
-        Entry(
+        WearerCard(
             w,
             states[w.id],
-            queries.at_a_glance(member, w) if consent.DAYS in states[w.id].rights else None,
+            queries.overview_of(member, w) if consent.DAYS in states[w.id].rights else None,
         )
         for w in wanted
     ]
     if len(entries) <= _MOST_IN_FULL:  # a long list must not keep every radio awake
         for entry in entries:
-            if entry.glance:
+            if entry.overview:
                 member.watch(entry.wearer)
     entries.sort(key=lambda entry: entry.rank)
     return page("now", member, entries=entries, is_compact=len(states) > _MOST_IN_FULL, find=find)

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.broker import credentials
 from wearsplit_cloud.broker.address import is_loopback
-from wearsplit_cloud.care.device_health import condition
+from wearsplit_cloud.care.device_health import devices_health
 from wearsplit_cloud.days import history
 from wearsplit_cloud.store import accounts, consent, retention, wearers
 from wearsplit_cloud.web.auth import Administrator, Member
@@ -38,7 +38,7 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
             home_zone=credentials.home_zone(),
             enrolled=wearer,
             file_name=device_file_name(wearer.name) if wearer else "",
-            device=condition(tx, wearer) if wearer else None,
+            device=devices_health(tx, wearer) if wearer else None,
             has_data=bool(wearer and history.latest(tx, wearer.id, FAR_FUTURE)),
             is_local=is_loopback(broker.host),
         )
@@ -65,7 +65,7 @@ def _enrol(member: Member) -> str:
     with member.database.write() as tx:
         if member.field("own_name") not in ("", actor):
             actor = accounts.rename(tx, user, member.field("own_name"))
-            retention.sign_anew(tx, user.name, actor)
+            retention.rename_author(tx, user.name, actor)
         if taken := wearers.named(tx, name):
             raise WearsplitError(
                 f"{taken.name} is here already; their devices are on their Settings page"

@@ -86,7 +86,7 @@ def _share_with(viewer: Viewer, **recipients: bool) -> Response:
     changes: dict[str, JsonValue] = {**recipients}
     changes |= {f"{name}_basis": _basis(viewer) for name in recipients if recipients[name]}
     with viewer.database.write() as tx:
-        wearers.change_care(tx, viewer.wearer.id, viewer.user.name, **changes)
+        wearers.change_settings(tx, viewer.wearer.id, viewer.user.name, **changes)
     return _back(viewer)
 
 

@@ -48,7 +48,7 @@ def _page(viewer: Viewer, problem: str = "", wanted: str = "") -> Response:
             is_waiting=wearer in wearers.waiting_to_teach(tx),
             is_live=queries.current(tx, viewer.wearer) is not None,
             corrections=labels.listing(tx, wearer),
-            choices=names.choices(viewer.catalogue, viewer.known),
+            choices=names.choices(viewer.catalogue, viewer.capabilities),
             enough=ENOUGH_EXAMPLES,
             wanted=wanted,
             problem=problem,
@@ -66,7 +66,7 @@ def start(viewer: Corrects) -> Response:
     try:
         text, kind = chosen_activity(viewer)
         with viewer.database.write() as tx:
-            name = names.settle(tx, wearer, text, kind, viewer.catalogue, viewer.user.name)
+            name = names.resolve(tx, wearer, text, kind, viewer.catalogue, viewer.user.name)
     except WearsplitError as error:
         return _page(viewer, str(error))
     viewer.request.session["lesson"] = dict(Lesson(wearer=wearer, activity=name, start_ms=now_ms()))

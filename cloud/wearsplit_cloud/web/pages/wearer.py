@@ -11,7 +11,7 @@ from fastapi import APIRouter, Response
 from fastapi.responses import StreamingResponse
 
 from wearsplit_cloud.broker import credentials
-from wearsplit_cloud.care.device_health import condition
+from wearsplit_cloud.care.device_health import devices_health
 from wearsplit_cloud.days import history
 from wearsplit_cloud.domain import spellings
 from wearsplit_cloud.measures.offline import HEADINGS, cells
@@ -33,7 +33,7 @@ def device_file_name(name: str) -> str:
 @router.get("/settings")
 def settings(viewer: Shares) -> Response:
     with viewer.database.read() as tx:
-        own = condition(tx, viewer.wearer).devices
+        own = devices_health(tx, viewer.wearer).devices
     return page("settings", viewer, devices=own, zones=sorted(available_timezones()))
 
 

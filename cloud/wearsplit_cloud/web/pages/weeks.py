@@ -13,11 +13,11 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.care.needs.visits import in_force
 from wearsplit_cloud.days import comparison, summaries
-from wearsplit_cloud.days.baseline import LEAST_DAYS, USUAL_DAYS
-from wearsplit_cloud.days.cache import Records
+from wearsplit_cloud.days.baseline import BASELINE_DAYS, LEAST_DAYS
+from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.days.comparison import Comparison, Range
 from wearsplit_cloud.days.day import PARTS
-from wearsplit_cloud.days.profile import Rhythm
+from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.days.summaries import DayTotals, Trends
 from wearsplit_cloud.domain import INFO, STATES
 from wearsplit_cloud.measures.offline import as_text
@@ -55,21 +55,23 @@ def _dates(viewer: Viewer, period: Period, within: date | None) -> tuple[date, d
     return first, next_month - ONE_DAY
 
 
-def _finished(viewer: Viewer, days: Sequence[Rhythm]) -> list[Rhythm]:
+def _finished(viewer: Viewer, days: Sequence[DayProfile]) -> list[DayProfile]:
     return [day for day in days if day.on < queries.today(viewer) and day.has_data]
 
 
-def _earlier(viewer: Viewer, first: date, days: Sequence[Rhythm]) -> list[Rhythm]:
+def _earlier(viewer: Viewer, first: date, days: Sequence[DayProfile]) -> list[DayProfile]:
     """What counts as usual: the four weeks before; for a new wearer, their first four."""
-    earlier = list(queries.usual_before(viewer, first).days)
-    return earlier if len(earlier) >= LEAST_DAYS else [*earlier, *days][:USUAL_DAYS]
+    earlier = list(queries.baseline_before(viewer, first).days)
+    return earlier if len(earlier) >= LEAST_DAYS else [*earlier, *days][:BASELINE_DAYS]
 
 
-def _seen(viewer: Viewer, days: Sequence[Rhythm]) -> list[str]:
+def _seen(viewer: Viewer, days: Sequence[DayProfile]) -> list[str]:
     return [name for name in queries.figure_names(viewer) if charts.mean_of(name, days) is not None]
 
 
-def _means(names: list[str], days: Sequence[Rhythm], earlier: list[Rhythm]) -> list[Comparison]:
+def _means(
+    names: list[str], days: Sequence[DayProfile], earlier: list[DayProfile]
+) -> list[Comparison]:
     length = sum(map(comparison.is_whole, days))
     return [
         Comparison(name, charts.mean_of(name, days), Range.of_means(name, earlier, length), False)
@@ -78,13 +80,13 @@ def _means(names: list[str], days: Sequence[Rhythm], earlier: list[Rhythm]) -> l
 
 
 def _charts(
-    names: Sequence[str], days: Sequence[Rhythm], earlier: list[Rhythm]
+    names: Sequence[str], days: Sequence[DayProfile], earlier: list[DayProfile]
 ) -> list[charts.Chart]:
     drawn = (charts.weekly(name, days, Range.of_means(name, earlier, 7)) for name in names)
     return [chart for chart in drawn if chart]
 
 
-def _from_first_data(days: Sequence[Rhythm]) -> list[Rhythm]:
+def _from_first_data(days: Sequence[DayProfile]) -> list[DayProfile]:
     return list(dropwhile(lambda day: not day.has_data, days))
 
 
@@ -96,14 +98,14 @@ class _Activity:
     days: int  # with a minute or more of it
 
 
-def _activities(viewer: Viewer, days: Sequence[Rhythm], first: date) -> list[_Activity]:
+def _activities(viewer: Viewer, days: Sequence[DayProfile], first: date) -> list[_Activity]:
     """Over whole days only."""
 
-    def mean_s(some: Sequence[Rhythm], name: str) -> float:
+    def mean_s(some: Sequence[DayProfile], name: str) -> float:
         return sum(day.total_s.get(name, 0) for day in some) / len(some)
 
     whole = list(filter(comparison.is_whole, days))
-    earlier = list(filter(comparison.is_whole, queries.usual_before(viewer, first).days))
+    earlier = list(filter(comparison.is_whole, queries.baseline_before(viewer, first).days))
     found = [
         _Activity(
             name,
@@ -119,7 +121,7 @@ def _activities(viewer: Viewer, days: Sequence[Rhythm], first: date) -> list[_Ac
 @router.get("/trends")
 def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
     (first, last), today = _dates(viewer, period, on), queries.today(viewer)
-    days = _from_first_data(queries.rhythms(viewer, first, last))
+    days = _from_first_data(queries.profiles(viewer, first, last))
     finished = _finished(viewer, days)
     names, earlier = _seen(viewer, finished or days), _earlier(viewer, first, finished)
     usual = {name: Range.of(name, earlier) for name in names}
@@ -142,7 +144,7 @@ def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) 
     )
 
 
-def _cell(name: str, day: Rhythm, usual: Range | None, today: date) -> Comparison:
+def _cell(name: str, day: DayProfile, usual: Range | None, today: date) -> Comparison:
     found = comparison.compare(name, day, usual)
     return Comparison(name, found.value, usual, found.is_partial or day.on == today)
 
@@ -150,10 +152,10 @@ def _cell(name: str, day: Rhythm, usual: Range | None, today: date) -> Compariso
 @router.get("/report")
 def report(viewer: SeesTrends) -> Response:
     last, sees_days = queries.today(viewer) - ONE_DAY, consent.DAYS in viewer.rights
-    days = queries.rhythms(viewer, last - timedelta(7 * _REPORTED_WEEKS - 1), last)
-    recent, before = days[-USUAL_DAYS:], days[:-_COMPARED_WITH_DAYS_AGO][-USUAL_DAYS:]
+    days = queries.profiles(viewer, last - timedelta(7 * _REPORTED_WEEKS - 1), last)
+    recent, before = days[-BASELINE_DAYS:], days[:-_COMPARED_WITH_DAYS_AGO][-BASELINE_DAYS:]
     if sum(day.has_data for day in before) < LEAST_DAYS:
-        before = _finished(viewer, days[:-USUAL_DAYS])[:USUAL_DAYS]
+        before = _finished(viewer, days[:-BASELINE_DAYS])[:BASELINE_DAYS]
     names = _seen(viewer, recent)
     charted = [name for name in ("steps", "walking", "sleep") if name in names]
     raised = queries.all_alerts(viewer) if sees_days else []
@@ -198,9 +200,11 @@ def _as_csv(name: str, found: Trends) -> bytes:
 def trends_csv(viewer: SeesTrends, period: Period = "week", on: date | None = None) -> Response:
     first, last = _dates(viewer, period, on)
     with viewer.database.read() as tx:
-        totals = Records(viewer.wearer, viewer.catalogue, viewer.known, now_ms()).totals(
+        totals = DayCache(viewer.wearer, viewer.catalogue, viewer.capabilities, now_ms()).totals(
             tx, first, last
         )
-    content = _as_csv(viewer.wearer.name, summaries.trends(totals, viewer.catalogue, viewer.known))
+    content = _as_csv(
+        viewer.wearer.name, summaries.trends(totals, viewer.catalogue, viewer.capabilities)
+    )
     headers = {"Content-Disposition": f'attachment; filename="wearsplit-{first}-to-{last}.csv"'}
     return Response(content, media_type="text/csv", headers=headers)

@@ -20,7 +20,7 @@ _FIRST_LIKELY_US = 1.14e15  # 2006
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeColumn:
     unit_us: float
     zero: float = 0  # its reading at the start of 1970
     is_local: bool = False  # a wall clock, and not UTC
@@ -30,14 +30,14 @@ class Clock:
         return (stamps - self.zero) * self.unit_us
 
 
-_SPREADSHEET = Clock(_DAY_US, 25_569, True, "a spreadsheet's day numbers")
+_SPREADSHEET = TimeColumn(_DAY_US, 25_569, True, "a spreadsheet's day numbers")
 _CALENDARS = (
     _SPREADSHEET,
-    Clock(_DAY_US, 719_529, True, "MATLAB's day numbers"),
-    Clock(_DAY_US, 2_440_587.5, False, "Julian days"),
-    Clock(_DAY_US, 0, False, "days since 1970"),
-    Clock(0.1, 621_355_968e9, True, ".NET ticks"),
-    Clock(0.1, 116_444_736e9, False, "Windows file times"),
+    TimeColumn(_DAY_US, 719_529, True, "MATLAB's day numbers"),
+    TimeColumn(_DAY_US, 2_440_587.5, False, "Julian days"),
+    TimeColumn(_DAY_US, 0, False, "days since 1970"),
+    TimeColumn(0.1, 621_355_968e9, True, ".NET ticks"),
+    TimeColumn(0.1, 116_444_736e9, False, "Windows file times"),
 )
 
 
@@ -47,7 +47,7 @@ def day_number_us(number: float) -> float | None:
     return local_us if _UNIX_US[0] < local_us < _UNIX_US[1] else None
 
 
-def clock_of(stamps: Floats, stated_unit: str | None, *, of_motion: bool) -> Clock:
+def clock_of(stamps: Floats, stated_unit: str | None, *, of_motion: bool) -> TimeColumn:
     """The reading that gives a wearable's rate, and if it can, a date of our era."""
     stamps = stamps[np.isfinite(stamps)]
     if not len(stamps):
@@ -60,8 +60,8 @@ def clock_of(stamps: Floats, stated_unit: str | None, *, of_motion: bool) -> Clo
         if _UNIX_US[0] < size * scale < _UNIX_US[1] and (step * scale >= 100 or not step):
             is_slow = step * scale > 2 * SECOND and bool((stamps % step).any())
             if of_motion and is_slow and by_step:  # a clock that has run for weeks since a boot
-                return Clock(UNITS_US[by_step], meaning=f"{by_step} since some start")
-            return Clock(scale)
+                return TimeColumn(UNITS_US[by_step], meaning=f"{by_step} since some start")
+            return TimeColumn(scale)
     if by_step != "ns":
         for clock in _CALENDARS:
             is_of_our_era = _UNIX_US[0] < (size - clock.zero) * clock.unit_us < _UNIX_US[1]
@@ -86,15 +86,15 @@ def _is_motion(step_us: float) -> bool:
     return _MOTION_STEP_US[0] <= step_us < _MOTION_STEP_US[1]
 
 
-def _with_epoch(unit: str, size: float) -> Clock:
+def _with_epoch(unit: str, size: float) -> TimeColumn:
     scale = UNITS_US[unit]
     if not _OWN_EPOCH_US[0] < size * scale <= _OWN_EPOCH_US[1]:
-        return Clock(scale)
+        return TimeColumn(scale)
     maker, year, epoch_s = (
         ("Polar", 2000, 946_684_800) if unit == "ns" else ("Apple", 2001, 978_307_200)
     )
     meaning = f"{unit} since {year}, as {maker}'s are"
-    return Clock(scale, -epoch_s * SECOND / scale, meaning=meaning)
+    return TimeColumn(scale, -epoch_s * SECOND / scale, meaning=meaning)
 
 
 def note_on_date(start_us: int) -> str:

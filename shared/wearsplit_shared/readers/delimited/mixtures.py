@@ -23,13 +23,13 @@ _MOST_KINDS = 16
 
 
 @dataclass(frozen=True)
-class Divider:
+class GroupColumn:
     index: int
     heading: str
     names_sensors: bool
 
 
-def dividers(table: Table, taken: Collection[int], acc: Sequence[int]) -> list[Divider]:
+def group_columns(table: Table, taken: Collection[int], acc: Sequence[int]) -> list[GroupColumn]:
     """Among the columns that are not `taken`. Refuses a table that mixes signals in its first rows
     without saying which is acceleration."""
     found, rest = [], []
@@ -37,9 +37,9 @@ def dividers(table: Table, taken: Collection[int], acc: Sequence[int]) -> list[D
         cells = [row[index] if index < len(row) else "" for row in table.sample]
         heading = repr(table.names[index]) if index < len(table.names) else f"number {index + 1}"
         if len(set(cells)) <= _MOST_KINDS and any(map(_SENSOR.search, set(cells))):
-            found.append(Divider(index, heading, names_sensors=True))
+            found.append(GroupColumn(index, heading, names_sensors=True))
         elif _WHOSE.fullmatch(re.sub("[^a-z]", "", heading.lower())):
-            found.append(Divider(index, heading, names_sensors=False))
+            found.append(GroupColumn(index, heading, names_sensors=False))
         else:
             rest.append((heading, cells))
     if not any(each.names_sensors for each in found):
@@ -80,10 +80,10 @@ def _rank(sensor: str) -> int | None:
     return 8 * lacks_gravity + 4 * (not is_on_wrist) + 2 * ("total" not in name) + ("uncal" in name)
 
 
-class Sorter:
+class RowFilter:
     """Follows one divider through one pass over the table."""
 
-    def __init__(self, divider: Divider, note: Callable[[str], None]) -> None:
+    def __init__(self, divider: GroupColumn, note: Callable[[str], None]) -> None:
         self.index, self._divider, self._note = divider.index, divider, note
         self._seen: list[str] = []
 

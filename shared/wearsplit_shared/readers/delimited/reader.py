@@ -70,21 +70,21 @@ class TableReader:
             self.recording.doubts |= dict.fromkeys(self._values, hints.doubt)
             self.recording.note(hints.doubt)
 
-    def _find_dividers(self, others: list[Column | None]) -> list[mixtures.Divider]:
+    def _find_dividers(self, others: list[Column | None]) -> list[mixtures.GroupColumn]:
         sensed = [
             column
             for name, column in self._values.items()
             if name in KNOWN_CHANNELS or "_" in name[-2:]
         ]
         taken = [column.index for column in (*others, *sensed) if column]
-        found = mixtures.dividers(self._table, taken, self._acc) if self._acc else []
+        found = mixtures.group_columns(self._table, taken, self._acc) if self._acc else []
         parting = {each.index for each in found}
         self._values = {n: c for n, c in self._values.items() if c.index not in parting}
         return found
 
     def _rows(self) -> Generator[tuple[int, Block], None, None]:
         """Blocks of the wanted sensor's rows, each with its line number."""
-        sorters = [mixtures.Sorter(each, self.recording.note) for each in self._dividers]
+        sorters = [mixtures.RowFilter(each, self.recording.note) for each in self._dividers]
         for line, block in self._table.read(self._kinds, self._hints.skip_rows):
             for sorter in sorters:
                 if block and not (wanted := sorter.wanted(block[sorter.index])).all():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.delimited import clocks
-from wearsplit_shared.readers.delimited.clocks import EARLIEST_DATE_US, Clock
+from wearsplit_shared.readers.delimited.clocks import EARLIEST_DATE_US, TimeColumn
 from wearsplit_shared.readers.delimited.columns import Column
 from wearsplit_shared.readers.delimited.dates import DateReader
 from wearsplit_shared.readers.delimited.hints import Hints
@@ -48,9 +48,9 @@ class RowTimes:
             self._rate = self._rate or float(table.says(_STATED_RATE).replace(",", ".") or 0)
         if not (self._rate or (hints.counter.per_s if hints.counter else self._time)):
             raise WearsplitError("it has no time column and states no rate; pass --rate")
-        self._clock = Clock(1e6)
+        self._clock = TimeColumn(1e6)
         if hints.counter:
-            self._clock = Clock(SECOND / (hints.counter.per_s or self._rate or 1))
+            self._clock = TimeColumn(SECOND / (hints.counter.per_s or self._rate or 1))
         elif self._rate and not self._holds_dates():
             self._time = None
         self.kinds = {

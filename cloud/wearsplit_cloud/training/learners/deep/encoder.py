@@ -10,14 +10,14 @@ from scipy.spatial.transform import Rotation
 from torch.nn import functional
 
 from wearsplit_cloud.inference.exemplars import reference_rows
-from wearsplit_cloud.training.data.augment import Augmenter, Variation
+from wearsplit_cloud.training.data.augment import Augmentation, Augmenter
 from wearsplit_cloud.training.data.selection import thin
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.learners.base import Fitted
 from wearsplit_cloud.training.learners.deep.export import exported
 from wearsplit_cloud.training.learners.deep.network import Network
-from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, descend
-from wearsplit_cloud.training.recipe import Recipe, blaming, is_kind
+from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, run_training_loop
+from wearsplit_cloud.training.recipe import Recipe, errors_prefixed, is_kind
 from wearsplit_shared.features.encoder import triads, views
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.plan.quantise import Quantiser
@@ -46,11 +46,11 @@ class EncoderLearner:
 
     def __init__(self, recipe: Recipe, examples: Examples) -> None:
         self._recipe, self._examples = recipe, examples
-        with blaming(recipe, "classifier"):
+        with errors_prefixed(recipe, "classifier"):
             self._design = Design(**recipe.classifier)
-        with blaming(recipe, "augment"):
-            self._variation = Variation(**recipe.augment)
-        with blaming(recipe, "code"):
+        with errors_prefixed(recipe, "augment"):
+            self._variation = Augmentation(**recipe.augment)
+        with errors_prefixed(recipe, "code"):
             ones = np.ones(self._design.values, np.float32)
             self._quantiser = Quantiser(low=-ones, high=ones, **recipe.code)
         self._mirror = Mirror(examples.framing, self._design.either_wrist)
@@ -65,7 +65,7 @@ class EncoderLearner:
         else:
             scaling = _scaling(examples)
             inputs = 3 * (len(examples.framing.channels) + len(self._triads))
-            with blaming(self._recipe, "classifier"):
+            with errors_prefixed(self._recipe, "classifier"):
                 sizes = (
                     design.widths,
                     design.strides,
@@ -119,10 +119,10 @@ class EncoderLearner:
         design, rng = self._design, np.random.default_rng(len(labels))
         steps = np.clip(design.epochs * len(labels) / BATCH, design.min_steps, design.max_steps)
         # Half way to equal classes.
-        chances = np.cumsum(augmenter.weights / np.sqrt(np.bincount(labels)[labels]))
+        probabilities = np.cumsum(augmenter.weights / np.sqrt(np.bincount(labels)[labels]))
 
         def next_loss() -> torch.Tensor:
-            rows = np.searchsorted(chances, rng.random(BATCH) * chances[-1])
+            rows = np.searchsorted(probabilities, rng.random(BATCH) * probabilities[-1])
             windows = augmenter.draw(rows)
             strangers = self._strangers(windows, rng)
             targets = np.concatenate([labels[rows], np.full(len(strangers), labels.max() + 1)])
@@ -130,7 +130,7 @@ class EncoderLearner:
             logits = network(self._views(np.concatenate([windows, strangers]), scaling, doubt))
             return functional.cross_entropy(logits, torch.from_numpy(targets), label_smoothing=0.05)
 
-        descend(network, next_loss, round(share * steps), share)
+        run_training_loop(network, next_loss, round(share * steps), share)
 
     def _strangers(self, windows: Floats, rng: np.random.Generator) -> Floats:
         """Real movements turned any way at all: they belong to no class, and get one of their

@@ -173,8 +173,10 @@ class SequenceClassifier:
 
     def predict_proba(self, x: Floats) -> Floats:
         with torch.no_grad():
-            chances: Floats = self._net(torch.from_numpy(x.astype(np.float32))).softmax(1).numpy()
-        return chances
+            probabilities: Floats = (
+                self._net(torch.from_numpy(x.astype(np.float32))).softmax(1).numpy()
+            )
+        return probabilities
 
     def write(self, graph: Graph, x: str) -> str:
         buffer, example = io.BytesIO(), torch.zeros(1, self._width)

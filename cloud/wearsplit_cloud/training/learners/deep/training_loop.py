@@ -12,7 +12,7 @@ BATCH = 128
 MORE = 0.3  # going on with more people takes this share of the steps, and of the learning rate
 
 
-def descend(
+def run_training_loop(
     network: Network, next_loss: Callable[[], torch.Tensor], steps: int, boldness: float
 ) -> None:
     """`boldness` scales the learning rates, which rise for a tenth of the way and fall for the last

@@ -11,12 +11,12 @@ from torch.nn import functional
 from wearsplit_cloud.training.data.selection import thin
 from wearsplit_cloud.training.data.vocabulary import OR, allows, spec_for
 from wearsplit_cloud.training.data.windows import Examples
-from wearsplit_cloud.training.data.wrist_augment import Scenes, Staging
+from wearsplit_cloud.training.data.wrist_augment import WristAugmentation, WristAugmenter
 from wearsplit_cloud.training.learners.base import Fitted
 from wearsplit_cloud.training.learners.deep.export import exported
 from wearsplit_cloud.training.learners.deep.network import Network
-from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, descend
-from wearsplit_cloud.training.recipe import Recipe, blaming
+from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, run_training_loop
+from wearsplit_cloud.training.recipe import Recipe, errors_prefixed
 from wearsplit_shared.features.encoder import wrist_views
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.plan.quantise import Quantiser
@@ -47,14 +47,14 @@ class WristEncoderLearner:
 
     def __init__(self, recipe: Recipe, examples: Examples, vague: Examples) -> None:
         self._recipe, self._examples, self._vague = recipe, examples, vague
-        with blaming(recipe, "window"):
+        with errors_prefixed(recipe, "window"):
             if len(channels := examples.framing.channels) != 3 or "acc_x" not in channels[0]:
                 raise ValueError("a wrist_encoder takes one accelerometer, and nothing else")
-        with blaming(recipe, "classifier"):
+        with errors_prefixed(recipe, "classifier"):
             self._design = Design(**recipe.classifier)
-        with blaming(recipe, "augment"):
-            self._staging = Staging(**recipe.augment)
-        with blaming(recipe, "code"):
+        with errors_prefixed(recipe, "augment"):
+            self._staging = WristAugmentation(**recipe.augment)
+        with errors_prefixed(recipe, "code"):
             ones = np.ones(self._design.values, np.float32)
             self._quantiser = Quantiser(low=-ones, high=ones, **recipe.code)
 
@@ -63,16 +63,16 @@ class WristEncoderLearner:
         classes = np.unique(definite.labels).tolist()
         examples = definite + self._vague[np.isin(self._vague.people, np.unique(definite.people))]
         allowed = np.column_stack([allows(examples.labels, name) for name in classes])
-        chances = self._chances(examples) * allowed.any(axis=1)
-        scenes = Scenes(examples, self._staging, seed=warm is not None)
+        probabilities = self._chances(examples) * allowed.any(axis=1)
+        scenes = WristAugmenter(examples, self._staging, seed=warm is not None)
         network = copy.deepcopy(warm.progress) if warm else self._new_network(len(classes))
-        self._train(network, scenes, chances, allowed, classes, MORE if warm else 1.0)
+        self._train(network, scenes, probabilities, allowed, classes, MORE if warm else 1.0)
         block = {"kind": "wrist_encoder", "strides": list(design.strides)}
         names = tuple(f"code{index}" for index in range(design.values))
         plan = Plan(examples.framing, (block,), names, self._quantiser, network.plan_weights())
         sample = definite.windows[thin(len(definite), 200)]
         encoder, head = exported(network, plan, len(classes), sample, _views)
-        kept = _reference_rows(labels, chances[: len(labels)])
+        kept = _reference_rows(labels, probabilities[: len(labels)])
         windows = scenes.on_any_device(scenes.draw(kept))
         codes = self._quantiser.encode(np.array([plan.extractor(window) for window in windows]))
         return Fitted(plan, head, codes, labels[kept], encoder, network)
@@ -80,7 +80,7 @@ class WristEncoderLearner:
     def _new_network(self, classes: int) -> Network:
         design = self._design
         torch.manual_seed(0)
-        with blaming(self._recipe, "classifier"):
+        with errors_prefixed(self._recipe, "classifier"):
             sizes = design.widths, design.strides, design.values, self._quantiser.bits
             return Network(_VIEWS, *sizes, design.hidden, classes + _TRAITS, with_middle=True)
 
@@ -88,28 +88,32 @@ class WristEncoderLearner:
         """Of drawing each row. Every activity is drawn equally often; gaits, and all the vague
         labels together, twice as often. Within those, a set counts by the root of its size."""
         is_moving = examples.windows.std(axis=2).max(axis=1) > _MOTIONLESS_G
-        chances = np.where(is_moving, 1, _MOTIONLESS_WEIGHT)
+        probabilities = np.where(is_moving, 1, _MOTIONLESS_WEIGHT)
         sources, source = np.unique(examples.sources, return_inverse=True)
         labels, label = np.unique(examples.labels, return_inverse=True)
         cell = source * len(labels) + label
         weights = np.array([spec_for(name, self._recipe.sets).weight for name in sources])
-        chances = chances * weights[source] / np.sqrt(np.bincount(cell, chances)[cell])
-        is_vague = np.array([OR in name for name in labels])[label]
-        group = np.where(is_vague, len(labels), label)
-        is_doubled = is_vague | np.isin(examples.labels, self._staging.gaits)
-        shares: Floats = chances / np.bincount(group, chances)[group] * np.where(is_doubled, 2, 1)
+        probabilities = (
+            probabilities * weights[source] / np.sqrt(np.bincount(cell, probabilities)[cell])
+        )
+        is_partial_label = np.array([OR in name for name in labels])[label]
+        group = np.where(is_partial_label, len(labels), label)
+        is_doubled = is_partial_label | np.isin(examples.labels, self._staging.gaits)
+        shares: Floats = (
+            probabilities / np.bincount(group, probabilities)[group] * np.where(is_doubled, 2, 1)
+        )
         return shares
 
     def _train(
         self,
         network: Network,
-        scenes: Scenes,
-        chances: Floats,
+        scenes: WristAugmenter,
+        probabilities: Floats,
         allowed: np.ndarray,
         classes: list[str],
         share: float,
     ) -> None:
-        rng, running_total = np.random.default_rng(len(chances)), np.cumsum(chances)
+        rng, running_total = np.random.default_rng(len(probabilities)), np.cumsum(probabilities)
         unnamed = np.isin(classes, self._staging.made_up)
 
         def next_loss() -> torch.Tensor:
@@ -122,7 +126,7 @@ class WristEncoderLearner:
             forgotten = functional.smooth_l1_loss(traits, torch.from_numpy(_traits(windows)))
             return _surprise(logits, torch.from_numpy(targets)) + self._design.traits * forgotten
 
-        descend(network, next_loss, round(share * self._design.steps), share)
+        run_training_loop(network, next_loss, round(share * self._design.steps), share)
 
 
 def _views(windows: Floats) -> torch.Tensor:
@@ -146,9 +150,11 @@ def _traits(windows: Floats) -> Floats:
     return np.column_stack([4 * posture - 1, np.log(sizes + 0.01) + 2.5]).astype(np.float32)
 
 
-def _reference_rows(labels: Ints, chances: Floats) -> Ints:
+def _reference_rows(labels: Ints, probabilities: Floats) -> Ints:
     """A sample of each class, as it was met in training."""
     rng, rows = np.random.default_rng(0), []
     for own in (np.flatnonzero(labels == each) for each in np.unique(labels)):
-        rows.append(rng.choice(own, _REFERENCE_PER_CLASS, p=chances[own] / chances[own].sum()))
+        rows.append(
+            rng.choice(own, _REFERENCE_PER_CLASS, p=probabilities[own] / probabilities[own].sum())
+        )
     return np.concatenate(rows)

@@ -63,7 +63,7 @@ class Inspection:
             return set_aside.counts(tx)
 
 
-class Desk(Inspection):
+class Backend(Inspection):
     def __init__(self, root, model, url=None):
         self.root, self.folder, self.model = root, root / "cloud", model
         if url is None and not has_site(self.folder):
