@@ -65,7 +65,7 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="The wearer's name.")]
 DeviceLabel = Annotated[
     str | None, typer.Option("--device", metavar="LABEL", help="Only this one of their devices.")
 ]
-DeviceStatus = Annotated[Path, typer.Option(metavar="HTML", help="Where to write the report.")]
+ReportPath = Annotated[Path, typer.Option(metavar="HTML", help="Where to write the report.")]
 Missing = Annotated[bool, typer.Option("--missing", help="Add a row for each gap between windows.")]
 ModelName = Annotated[
     str, typer.Option("--model", metavar="MODEL", help="`everyday`, `starter` or a model file.")

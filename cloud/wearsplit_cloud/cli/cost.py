@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from wearsplit_cloud.cli.common import (
-    DeviceStatus,
     Json,
     ModelName,
+    ReportPath,
     app,
     check_output,
     reads_files,
@@ -52,7 +52,7 @@ def cost(
     profiles: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Your changes to the profiles.")
     ] = None,
-    report: DeviceStatus = Path("cost.html"),
+    report: ReportPath = Path("cost.html"),
     csv: Annotated[
         Path | None, typer.Option("--csv", metavar="CSV", help="Also write a row for each mode.")
     ] = None,

@@ -8,8 +8,8 @@ import typer
 
 import wearsplit
 from wearsplit_cloud.cli.common import (
-    DeviceStatus,
     Json,
+    ReportPath,
     app,
     check_output,
     reads_files,
@@ -72,7 +72,7 @@ def evaluate(
             help="Also show the gain from S seconds of each activity of the wearer's own.",
         ),
     ] = None,
-    report: DeviceStatus = Path("evaluation.html"),
+    report: ReportPath = Path("evaluation.html"),
     dask: Dask = None,
     as_json: Json = False,
 ) -> None:
@@ -127,7 +127,7 @@ def compare(
     folds: Folds = None,
     channels: Channels = None,
     split: Split = "people",
-    report: DeviceStatus = Path("comparison.html"),
+    report: ReportPath = Path("comparison.html"),
     dask: Dask = None,
     as_json: Json = False,
 ) -> None:
