@@ -87,7 +87,14 @@ def check_kind(kind: str) -> str:
 
 
 def resolve(
-    tx: Transaction, wearer: str, text: str, kind: str | None, catalogue: Catalogue, actor: str
+    tx: Transaction,
+    wearer: str,
+    text: str,
+    kind: str | None,
+    catalogue: Catalogue,
+    actor: str,
+    *,
+    accepts_typos: bool = False,
 ) -> str:
     """The name to store. One that is new is added to the wearer's own, if it has a kind; without
     one it takes that of the activity which it resembles, once it has been taught."""
@@ -99,6 +106,6 @@ def resolve(
     if kind:
         own: dict[str, JsonValue] = {**capabilities.kinds, name: check_kind(kind)}
         wearers.change_settings(tx, wearer, actor, "activity added", activities=own)
-    else:
+    elif not accepts_typos:
         refuse_typo(name, choices(catalogue, capabilities), "give its kind too")
     return name

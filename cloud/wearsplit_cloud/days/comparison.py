@@ -14,14 +14,14 @@ _DEVIATIONS, _LEAST_SHARE = 2.5, 0.25  # of the median: nearer to it than both i
 _WELL_OBSERVED = 0.8
 _LEAST_AVERAGED = 4  # days
 
-RoomReading = Callable[[DayProfile, int], float | None]  # of a day, up to this minute
+FigureReader = Callable[[DayProfile, int], float | None]  # of a day, up to this minute
 
 
 @dataclass(frozen=True)
 class Figure:
     title: str
     unit: Literal["seconds", "count", "clock"]
-    read: RoomReading
+    read: FigureReader
     least_change: float  # that is worth marking
     adds_up: bool = True  # over the day, so that a gap lowers it
     habit: str | None = None  # that must be recognised well enough
@@ -39,11 +39,11 @@ def _so_far(by_hour: Sequence[float] | None, minute: int) -> float | None:
     return sum(by_hour[:hour]) + (by_hour[hour] * part / 60 if part else 0)
 
 
-def _time_in(kind: str) -> RoomReading:
+def _time_in(kind: str) -> FigureReader:
     return lambda day, minute: _so_far(day.hourly_s[kind], minute)
 
 
-def _times(habit: str) -> RoomReading:
+def _times(habit: str) -> FigureReader:
     return lambda day, minute: sum(start < minute for start in day.habit_times.get(habit, ()))
 
 

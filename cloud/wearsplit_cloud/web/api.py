@@ -84,7 +84,8 @@ def read_trends(viewer: SeesTrends, first: date, last: date) -> Trends:
 @router.post("/wearers/{wearer}/labels", status_code=204)
 def add_label(viewer: Corrects, new: NewLabel) -> None:
     start_ms, end_ms = (round(moment.timestamp() * 1000) for moment in (new.start, new.end))
-    queries.correct(viewer, [(start_ms, end_ms)], new.label, new.kind)
+    # A program cannot be asked what it meant, and the first release took any name.
+    queries.correct(viewer, [(start_ms, end_ms)], new.label, new.kind, accepts_typos=True)
 
 
 @router.get("/wearers/{wearer}/alerts")

@@ -122,13 +122,22 @@ def trends(viewer: Viewer, first: date, last: date) -> Trends:
         )
 
 
-def correct(viewer: Viewer, periods: Sequence[tuple[int, int]], text: str, kind: str | None) -> str:
+def correct(
+    viewer: Viewer,
+    periods: Sequence[tuple[int, int]],
+    text: str,
+    kind: str | None,
+    *,
+    accepts_typos: bool = False,
+) -> str:
     """Returns the activity's name. What reaches into the future is cut short."""
     if not all(0 <= start_ms < now_ms() for start_ms, _ in periods):
         raise WearsplitError("only what has already happened can be labelled")
     wearer, actor = viewer.wearer.id, viewer.user.name
     with viewer.database.write() as tx:
-        name = names.resolve(tx, wearer, text, kind, viewer.catalogue, actor)
+        name = names.resolve(
+            tx, wearer, text, kind, viewer.catalogue, actor, accepts_typos=accepts_typos
+        )
         spans = [Span(1000 * start, 1000 * min(end, now_ms()), name) for start, end in periods]
         labels.add(tx, wearer, spans, actor)
     return name

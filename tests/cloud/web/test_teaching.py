@@ -37,6 +37,12 @@ def test_another_spelling_makes_no_new_activity(house, ann, typed, stored):
     assert stored or "id you mean walking" in answer.text
 
 
+def test_the_api_takes_a_near_miss_as_the_first_release_did(house, ann):
+    period = {"start": f"{FIRST}T08:00:00Z", "end": f"{FIRST}T08:10:00Z"}
+    assert ann.post(f"/api/v1{house.path}/labels", label="walkin", **period).status_code == 204
+    assert shown(house) == [(0, "walkin")]
+
+
 def test_a_new_activity_needs_its_kind_and_then_counts_as_that(house, ann):
     assert "what kind" in ann.post(f"{house.path}/labels", new="knitting", **TEN_MINUTES).text
     ann.post(f"{house.path}/labels", new="knitting", kind="sitting", **TEN_MINUTES)
