@@ -27,6 +27,7 @@ from wearsplit_edge.feeds.replay import Replay
 from wearsplit_edge.sources import load
 from wearsplit_edge.sources.base import Spec
 from wearsplit_edge.status import read_note, read_status
+from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.messages import Kind
@@ -269,9 +270,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser = _parser()
         args = parser.parse_args(argv)
         if args.version:
-            from importlib.metadata import version  # too heavy to load for every run
-
-            print(version("wearsplit"))
+            print(__version__)
         elif "command" in args:
             return args.command(args) or 0
         else:

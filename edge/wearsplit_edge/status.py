@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wearsplit_edge.delivery.spool import note_in
+from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import iso
 
@@ -55,4 +56,5 @@ def read_status(folder: Path) -> dict[str, Any]:
         "backlog_since": oldest_us and iso(oldest_us // 1000),
         "dropped_windows": dropped,
         "updated_s_ago": round(time.time() - status["at"]) if "at" in status else None,
+        "version": __version__,
     }

@@ -2,4 +2,6 @@
 
 from wearsplit_shared.errors import WearsplitError
 
+__version__ = "0.2.0"  # raise it after each release, or pip will not upgrade
+
 __all__ = ["WearsplitError"]

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import wraps
-from importlib.metadata import version
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +12,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.options import HELP, ReadOptions
 
@@ -21,7 +21,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(version("wearsplit"))
+        print(__version__)
         raise typer.Exit
 
 

@@ -17,6 +17,7 @@ from wearsplit_cloud.cli.common import (
     show_table,
 )
 from wearsplit_cloud.progress import say
+from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import iso, zone_named
 
@@ -71,7 +72,8 @@ def status(folder: Folder, as_json: Json = False) -> None:
         found = [devices_health(tx, wearer) for wearer in wearers.everyone(tx)]
         counts = set_aside.counts(tx)
     if as_json:
-        show({"wearers": [each.model_dump() for each in found], "counts": counts}, as_json)
+        listed = [each.model_dump() for each in found]
+        show({"wearers": listed, "counts": counts, "version": __version__}, as_json)
         return
     columns = ["label", "last_contact", "link", "backlog_windows", "dropped_windows"]
     rows = []
@@ -82,6 +84,7 @@ def status(folder: Folder, as_json: Json = False) -> None:
     show_table(["name", "device", *columns[1:], "notes"], rows)
     for name, value in counts.items():
         print(f"{name}: {value}")
+    print(f"version: {__version__}")
 
 
 @app.command(rich_help_panel="Upkeep")

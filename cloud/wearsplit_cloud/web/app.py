@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Awaitable, Callable
-from importlib.metadata import version
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
@@ -36,6 +35,7 @@ from wearsplit_cloud.web.pages import (
     weeks,
 )
 from wearsplit_cloud.web.render import page
+from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError
 
 MAX_BODY_BYTES = 16_384
@@ -93,7 +93,7 @@ async def _guard(request: Request, proceed: Callable[[Request], Awaitable[Respon
 
 def create_app(site: Site, *, local: bool) -> FastAPI:
     """`local` says that it listens on loopback alone, and so without HTTPS."""
-    app = FastAPI(title="wearsplit", version=version("wearsplit"), docs_url=None, redoc_url=None)
+    app = FastAPI(title="wearsplit", version=__version__, docs_url=None, redoc_url=None)
     app.state.site = site
     with site.database.write() as tx:
         key = _COOKIE_KEY.put_if_unset(tx, secrets.token_hex(32))

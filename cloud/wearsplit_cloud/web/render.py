@@ -13,6 +13,7 @@ from wearsplit_cloud.store import consent
 from wearsplit_cloud.store.outbox import DeliveryStatus
 from wearsplit_cloud.web import charts
 from wearsplit_cloud.web.auth import Member, Viewer, Visitor
+from wearsplit_shared import __version__
 from wearsplit_shared.times import iso, now_ms, zone_named
 
 _WORDS = {
@@ -79,6 +80,7 @@ _templates.filters |= {
 def page(template: str, visitor: Visitor | None, status: int = 200, **content: Any) -> HTMLResponse:
     content |= {
         "page": template,
+        "version": __version__,
         "visitor": visitor,
         "user": visitor.user if isinstance(visitor, Member) else None,
         "wearer": visitor.wearer if isinstance(visitor, Viewer) else None,

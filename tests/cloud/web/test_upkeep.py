@@ -2,6 +2,7 @@
 
 import unicodedata
 
+import wearsplit_shared
 from support.house import EIGHT
 from support.routines import FIRST
 from support.visitors import PASSWORD
@@ -82,3 +83,10 @@ def test_a_changed_role_holds_at_once(house):
     admin.post("/people/role", name="tom", new_role="carer")
     assert tom.post(f"{house.path}/falls", on="yes").status_code == 303
     assert admin.post("/people/role", name="admin", new_role="family").status_code == 400
+
+
+def test_the_commands_and_the_pages_show_one_version(house, cli):
+    version = wearsplit_shared.__version__
+    assert cli("--version")[1].strip() == version
+    assert f"version: {version}" in cli("status", "--dir", house.backend.folder)[1]
+    assert f"wearsplit {version}" in house.visitor("ann", "wearer", own=house.ann).read("/")
