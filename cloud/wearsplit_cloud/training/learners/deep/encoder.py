@@ -1,7 +1,6 @@
 """Training an encoder and its head together, aware of quantisation."""
 
 import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,73 +13,53 @@ from wearsplit_cloud.training.data.augment import Augmentation, Augmenter
 from wearsplit_cloud.training.data.selection import thin
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.learners.base import Fitted
+from wearsplit_cloud.training.learners.deep.encoder_base import BaseEncoderLearner, NetworkSpec
 from wearsplit_cloud.training.learners.deep.export import exported
 from wearsplit_cloud.training.learners.deep.network import Network
 from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, run_training_loop
-from wearsplit_cloud.training.recipe import Recipe, errors_prefixed, is_kind
+from wearsplit_cloud.training.recipe import Recipe, is_kind
 from wearsplit_shared.features.encoder import triads, views
 from wearsplit_shared.plan.plan import Plan
-from wearsplit_shared.plan.quantise import Quantiser
 from wearsplit_shared.signal.mounting import Mirror
 from wearsplit_shared.signal.samples import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Design:
+class EncoderSpec(NetworkSpec):
     """The [classifier] section of a recipe whose kind is `encoder`."""
 
-    kind: str
-    widths: Sequence[int]
-    strides: Sequence[int]
-    values: int
     epochs: float
-    hidden: int = 128
     either_wrist: bool = False
     min_steps: int = 500
     max_steps: int = 20_000
     strangers: float = 0.0  # made-up movements in each batch, as a share; they keep the code rich
 
 
-class EncoderLearner:
+class EncoderLearner(BaseEncoderLearner[EncoderSpec, Augmentation]):
     weighs_sets = False
 
     def __init__(self, recipe: Recipe, examples: Examples) -> None:
-        self._recipe, self._examples = recipe, examples
-        with errors_prefixed(recipe, "classifier"):
-            self._design = Design(**recipe.classifier)
-        with errors_prefixed(recipe, "augment"):
-            self._variation = Augmentation(**recipe.augment)
-        with errors_prefixed(recipe, "code"):
-            ones = np.ones(self._design.values, np.float32)
-            self._quantiser = Quantiser(low=-ones, high=ones, **recipe.code)
-        self._mirror = Mirror(examples.framing, self._design.either_wrist)
+        super().__init__(recipe, examples, EncoderSpec, Augmentation)
+        self._mirror = Mirror(examples.framing, self._spec.either_wrist)
         self._triads = triads(examples.framing)
 
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
-        examples, design, classes = self._examples[rows], self._design, int(labels.max()) + 1
-        augmenter = Augmenter(examples, self._variation, seed=warm is not None)
+        examples, spec, classes = self._examples[rows], self._spec, int(labels.max()) + 1
+        augmenter = Augmenter(examples, self._augmentation, seed=warm is not None)
         torch.manual_seed(0)
         if warm:
             network, scaling = copy.deepcopy(warm.progress)
         else:
             scaling = _scaling(examples)
             inputs = 3 * (len(examples.framing.channels) + len(self._triads))
-            with errors_prefixed(self._recipe, "classifier"):
-                sizes = (
-                    design.widths,
-                    design.strides,
-                    design.values,
-                    self._quantiser.bits,
-                    design.hidden,
-                )
-                network = Network(inputs, *sizes, classes + 1)
+            network = self._new_network(inputs, classes + 1)
         self._train(network, scaling, augmenter, labels, MORE if warm else 1.0)
         block = {
             "kind": "encoder",
-            "strides": list(design.strides),
-            "either_wrist": design.either_wrist,
+            "strides": list(spec.strides),
+            "either_wrist": spec.either_wrist,
         }
-        names = tuple(f"code{index}" for index in range(design.values))
+        names = tuple(f"code{index}" for index in range(spec.values))
         plan = Plan(
             examples.framing, (block,), names, self._quantiser, scaling | network.plan_weights()
         )
@@ -116,8 +95,8 @@ class EncoderLearner:
         labels: Ints,
         share: float,
     ) -> None:
-        design, rng = self._design, np.random.default_rng(len(labels))
-        steps = np.clip(design.epochs * len(labels) / BATCH, design.min_steps, design.max_steps)
+        spec, rng = self._spec, np.random.default_rng(len(labels))
+        steps = np.clip(spec.epochs * len(labels) / BATCH, spec.min_steps, spec.max_steps)
         # Half way to equal classes.
         probabilities = np.cumsum(augmenter.weights / np.sqrt(np.bincount(labels)[labels]))
 
@@ -136,7 +115,7 @@ class EncoderLearner:
         """Real movements turned any way at all: they belong to no class, and get one of their
         own."""
         strangers = windows[
-            : round(self._design.strangers * len(windows)) if self._triads else 0
+            : round(self._spec.strangers * len(windows)) if self._triads else 0
         ].copy()
         if len(strangers):
             turns = Rotation.random(len(strangers), rng).as_matrix().astype(np.float32)

@@ -1,7 +1,6 @@
 """Training the encoder that is indifferent to how a device lies on the wrist."""
 
 import copy
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +12,13 @@ from wearsplit_cloud.training.data.vocabulary import OR, allows, spec_for
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.data.wrist_augment import WristAugmentation, WristAugmenter
 from wearsplit_cloud.training.learners.base import Fitted
+from wearsplit_cloud.training.learners.deep.encoder_base import BaseEncoderLearner, NetworkSpec
 from wearsplit_cloud.training.learners.deep.export import exported
 from wearsplit_cloud.training.learners.deep.network import Network
 from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, run_training_loop
 from wearsplit_cloud.training.recipe import Recipe, errors_prefixed
 from wearsplit_shared.features.encoder import wrist_views
 from wearsplit_shared.plan.plan import Plan
-from wearsplit_shared.plan.quantise import Quantiser
 from wearsplit_shared.signal.samples import Floats, Ints
 
 _VIEWS = 12
@@ -30,45 +29,38 @@ _DOUBT = 0.05  # of a label: the share of belief that is spread over every class
 
 
 @dataclass(frozen=True)
-class Design:
+class WristEncoderSpec(NetworkSpec):
     """The [classifier] section of a recipe whose kind is `wrist_encoder`."""
 
-    kind: str
-    widths: Sequence[int]
-    strides: Sequence[int]
-    values: int
     steps: int
-    hidden: int = 128
     traits: float = 0.0  # the weight of keeping posture, size and rhythm in the code, for teaching
 
 
-class WristEncoderLearner:
+class WristEncoderLearner(BaseEncoderLearner[WristEncoderSpec, WristAugmentation]):
     weighs_sets = True
 
     def __init__(self, recipe: Recipe, examples: Examples, vague: Examples) -> None:
-        self._recipe, self._examples, self._vague = recipe, examples, vague
         with errors_prefixed(recipe, "window"):
             if len(channels := examples.framing.channels) != 3 or "acc_x" not in channels[0]:
                 raise ValueError("a wrist_encoder takes one accelerometer, and nothing else")
-        with errors_prefixed(recipe, "classifier"):
-            self._design = Design(**recipe.classifier)
-        with errors_prefixed(recipe, "augment"):
-            self._staging = WristAugmentation(**recipe.augment)
-        with errors_prefixed(recipe, "code"):
-            ones = np.ones(self._design.values, np.float32)
-            self._quantiser = Quantiser(low=-ones, high=ones, **recipe.code)
+        super().__init__(recipe, examples, WristEncoderSpec, WristAugmentation)
+        self._vague = vague
 
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
-        design, definite = self._design, self._examples[rows]
+        spec, definite = self._spec, self._examples[rows]
         classes = np.unique(definite.labels).tolist()
         examples = definite + self._vague[np.isin(self._vague.people, np.unique(definite.people))]
         allowed = np.column_stack([allows(examples.labels, name) for name in classes])
         probabilities = self._chances(examples) * allowed.any(axis=1)
-        scenes = WristAugmenter(examples, self._staging, seed=warm is not None)
-        network = copy.deepcopy(warm.progress) if warm else self._new_network(len(classes))
+        scenes = WristAugmenter(examples, self._augmentation, seed=warm is not None)
+        if warm:
+            network = copy.deepcopy(warm.progress)
+        else:
+            torch.manual_seed(0)
+            network = self._new_network(_VIEWS, len(classes) + _TRAITS, with_middle=True)
         self._train(network, scenes, probabilities, allowed, classes, MORE if warm else 1.0)
-        block = {"kind": "wrist_encoder", "strides": list(design.strides)}
-        names = tuple(f"code{index}" for index in range(design.values))
+        block = {"kind": "wrist_encoder", "strides": list(spec.strides)}
+        names = tuple(f"code{index}" for index in range(spec.values))
         plan = Plan(examples.framing, (block,), names, self._quantiser, network.plan_weights())
         sample = definite.windows[thin(len(definite), 200)]
         encoder, head = exported(network, plan, len(classes), sample, _views)
@@ -76,13 +68,6 @@ class WristEncoderLearner:
         windows = scenes.on_any_device(scenes.draw(kept))
         codes = self._quantiser.encode(np.array([plan.extractor(window) for window in windows]))
         return Fitted(plan, head, codes, labels[kept], encoder, network)
-
-    def _new_network(self, classes: int) -> Network:
-        design = self._design
-        torch.manual_seed(0)
-        with errors_prefixed(self._recipe, "classifier"):
-            sizes = design.widths, design.strides, design.values, self._quantiser.bits
-            return Network(_VIEWS, *sizes, design.hidden, classes + _TRAITS, with_middle=True)
 
     def _chances(self, examples: Examples) -> Floats:
         """Of drawing each row. Every activity is drawn equally often; gaits, and all the vague
@@ -98,7 +83,7 @@ class WristEncoderLearner:
         )
         is_partial_label = np.array([OR in name for name in labels])[label]
         group = np.where(is_partial_label, len(labels), label)
-        is_doubled = is_partial_label | np.isin(examples.labels, self._staging.gaits)
+        is_doubled = is_partial_label | np.isin(examples.labels, self._augmentation.gaits)
         shares: Floats = (
             probabilities / np.bincount(group, probabilities)[group] * np.where(is_doubled, 2, 1)
         )
@@ -114,7 +99,7 @@ class WristEncoderLearner:
         share: float,
     ) -> None:
         rng, running_total = np.random.default_rng(len(probabilities)), np.cumsum(probabilities)
-        unnamed = np.isin(classes, self._staging.made_up)
+        unnamed = np.isin(classes, self._augmentation.made_up)
 
         def next_loss() -> torch.Tensor:
             rows = np.searchsorted(running_total, rng.random(BATCH) * running_total[-1])
@@ -124,9 +109,9 @@ class WristEncoderLearner:
             outputs = network(_views(scenes.on_any_device(windows)))
             logits, traits = outputs[:, : len(classes)], outputs[:, len(classes) :]
             forgotten = functional.smooth_l1_loss(traits, torch.from_numpy(_traits(windows)))
-            return _surprise(logits, torch.from_numpy(targets)) + self._design.traits * forgotten
+            return _surprise(logits, torch.from_numpy(targets)) + self._spec.traits * forgotten
 
-        run_training_loop(network, next_loss, round(share * self._design.steps), share)
+        run_training_loop(network, next_loss, round(share * self._spec.steps), share)
 
 
 def _views(windows: Floats) -> torch.Tensor:
