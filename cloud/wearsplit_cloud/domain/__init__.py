@@ -1,4 +1,4 @@
-"""The nouns that every layer shares. Times are milliseconds since 1970, UTC."""
+"""Defines the types that every layer shares. Times are milliseconds since 1970, UTC."""
 
 from wearsplit_cloud.domain.alerts import (
     INFO,

@@ -1,4 +1,4 @@
-"""Alerts, and the channels by which people hear of them."""
+"""Defines alerts, and the channels through which people are notified of them."""
 
 from dataclasses import dataclass
 from datetime import date, time
@@ -15,14 +15,15 @@ LEVELS = (INFO, WARNING, URGENT)
 
 @dataclass(frozen=True)
 class Finding:
-    """What a rule has found. It may find the same again and again."""
+    """A finding is something that an alert rule has detected. A rule may report the same finding at
+    every check."""
 
     kind: str
     key: str  # with the kind, it names the cause, so that one cause gives one alert
     level: Level
     text: str
-    day: date | None = None  # whose data shows it; None if it is about a device
-    resolution: str = ""  # how the cause has passed, if it has
+    day: date | None = None  # the day whose data shows it; None if it is about a device
+    resolution: str = ""  # how the cause was resolved; empty while it is active
     replaces: tuple[str, str] | None = None  # the kind and key of a milder alert about this cause
     needs_no_answer: bool = False
 
@@ -48,13 +49,13 @@ class Alert:
 
 
 class ChannelPreferences(BaseModel, frozen=True):
-    """What a person wants to hear on one channel, and when."""
+    """These preferences say which alerts a person gets on one channel, and when."""
 
     levels: list[Level] = [WARNING, URGENT]
     timezone: str = "UTC"
     quiet_from: time | None = None
     quiet_until: time | None = None
-    daily_at: time | None = None  # for a line that says whether all is well
+    daily_at: time | None = None  # when to send the daily digest
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -64,4 +65,4 @@ class Channel:
     label: str
     url: str  # a secret: it is never shown or logged
     preferences: ChannelPreferences
-    problem: str  # with the last message, if there was one
+    problem: str  # why the last message failed; empty if it did not

@@ -1,4 +1,4 @@
-"""Devices, what they say about themselves, and the streams that they send."""
+"""Defines devices, the status that they report, and the streams that they send."""
 
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator
 
 _MOST_SENSORS = 16
 _SHARED_FOR_MS = 120_000
-_FIRST_RELEASE_S, _LONGEST_INTERVAL_S = 60, 86_400  # between batches
+_DEFAULT_INTERVAL_S, _LONGEST_INTERVAL_S = 60, 86_400  # between batches; 60 in the first release
 
 
 def _text(value: object) -> str:
@@ -31,17 +31,19 @@ _Gauge = Annotated[int | float | None, BeforeValidator(_amount)]
 
 
 class DeviceStatus(BaseModel, frozen=True):
-    """What an agent says about itself (docs/mqtt.md). Any release may send one, so what cannot be
-    understood is left out, and never refused."""
+    """An agent reports this status about itself (docs/mqtt.md).
+
+    Any release may send one, so a field that cannot be understood is ignored, and the status is
+    never refused."""
 
     online: _Flag = False
-    probe: _Flag = False  # it only asks for the time and the plan
-    plan: _Text | None = None  # only a last will has none
+    probe: _Flag = False  # the agent only asks for the time and the plan
+    plan: _Text | None = None  # None only in an MQTT last will
     plans: _Count = 1  # the newest plan format that it can run
     refused: _Text = ""  # a plan that it cannot follow
     why: _Text = ""
     sensors: Annotated[dict[str, str], BeforeValidator(_states)] = {}
-    spool: _Text = ""  # why it cannot be written
+    spool: _Text = ""  # why the spool cannot be written
     backlog: _Count = 0
     dropped: _Count = 0
     raw: _Text = ""  # a request for samples that it refuses
@@ -54,10 +56,11 @@ class DeviceStatus(BaseModel, frozen=True):
     battery: _Gauge = None
     batch_s: _Gauge = None  # the longest that it waits between batches
     auto: _Flag = False  # it chooses when to send, and can be asked to hurry
-    earlier_run: _Text = ""  # these two are the cloud's own notes
-    shared_ms: _Count = 0  # when two agents were last seen to take turns
+    earlier_run: _Text = ""  # the run before this one; the cloud sets this and the next field
+    shared_ms: _Count = 0  # when two agents were last seen to use this device's file
 
     def is_shared(self, now_ms: int) -> bool:
+        """Return whether two agents have recently been seen running as this one device."""
         return bool(self.shared_ms) and now_ms < self.shared_ms + _SHARED_FOR_MS
 
 
@@ -68,11 +71,11 @@ class RawRequest(BaseModel, frozen=True):
 
 
 class Backlog(NamedTuple):
-    """The data that is still on a device, and whether it is getting less."""
+    """A backlog records how much data is still on a device, and whether that is shrinking."""
 
     seconds: int
-    least_s: int  # since there was none
-    caught_up_ms: int  # when there was last none, or less than before
+    least_s: int  # the smallest that the backlog has been since it was last empty
+    caught_up_ms: int  # when the backlog was last empty, or reached a new low
 
     def after_batch(self, seconds: int, at_ms: int) -> "Backlog":
         if not self.seconds or seconds < self.least_s:
@@ -95,13 +98,14 @@ class Device:
 
     @property
     def interval_ms(self) -> int:
-        """For so long, no news from it is no sign of anything."""
-        return round(1000 * min(self.report.batch_s or _FIRST_RELEASE_S, _LONGEST_INTERVAL_S))
+        """Return the longest normal gap between the device's batches. A shorter silence means
+        nothing."""
+        return round(1000 * min(self.report.batch_s or _DEFAULT_INTERVAL_S, _LONGEST_INTERVAL_S))
 
 
 @dataclass(frozen=True, slots=True)
 class Stream:
-    """One device's data under one plan and one clock."""
+    """A stream holds one device's data under one plan and one clock."""
 
     id: int
     device: str
@@ -111,11 +115,12 @@ class Stream:
     acknowledged: int  # the end of its newest batch: in windows, or in samples if it is raw
     windows: int  # the number of its next window
     sealed: int  # the windows before this number are in full-sized blocks
-    pipeline: bytes | None  # a raw stream's unfinished window
+    pipeline: bytes | None  # a raw stream's saved pipeline state, with its unfinished window
 
 
 class Delivery(NamedTuple):
-    """The ledger's entry for one batch. Repeats have one too, as they cost traffic."""
+    """A delivery is the ledger's entry for one batch. A resent batch has one too, as it costs
+    traffic."""
 
     device: str
     at_ms: int

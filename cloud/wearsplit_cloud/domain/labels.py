@@ -1,4 +1,4 @@
-"""Labels, and the states that stand where there is no activity to name."""
+"""Defines labels, and the states that are shown where there is no activity to name."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ RESTING, OTHER = "resting", "other"  # the classes of a model that knows a whole
 
 
 class Span(NamedTuple):
-    """A label that a person gave to the half-open interval from start to end."""
+    """A span is a half-open interval of time with the label that a person gave it."""
 
     start_us: int
     end_us: int
@@ -22,7 +22,7 @@ class Span(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """A part of a day with one activity or state."""
+    """A segment is a part of a day with one activity or state."""
 
     start_ms: int
     end_ms: int
@@ -33,7 +33,8 @@ Interval = TypeVar("Interval", Span, Segment)
 
 
 def flatten_layers(layers: Iterable[Interval]) -> list[Interval]:
-    """What shows when each is laid over those before it: in order, and not overlapping."""
+    """Return sorted intervals that do not overlap. Where the given intervals overlap, the one that
+    comes later in `layers` wins."""
     shown: list[Interval] = []
     for top in layers:
         start, end, _ = top
@@ -48,11 +49,15 @@ def flatten_layers(layers: Iterable[Interval]) -> list[Interval]:
 
 
 def plain_spelling(name: str) -> str:
+    """Return a name in the form used to compare spellings: lower case, with underscores."""
     return name.casefold().replace(" ", "_").replace("-", "_")
 
 
 def spelled_alike(labels: Iterable[str], known: Iterable[str]) -> dict[str, str]:
-    """For each label, one spelling: a known one, or else the one with most small letters."""
+    """Map labels that differ only in case or separators to one spelling.
+
+    A spelling in `known` is preferred. Otherwise the last in sort order is used, which favours
+    lower case."""
     spellings = sorted(set(labels), reverse=True)
     chosen = {plain_spelling(name): name for name in known}
     return {label: chosen.setdefault(plain_spelling(label), label) for label in spellings}

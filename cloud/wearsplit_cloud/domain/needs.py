@@ -1,4 +1,4 @@
-"""What professionals decide that a wearer needs, and the notes that people leave each other."""
+"""Defines professionals' decisions on a wearer's needs, and the notes that people leave."""
 
 from dataclasses import dataclass
 from datetime import date, time
@@ -25,7 +25,8 @@ class Help(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class Decision:
-    """None is ever changed: a later one for the same item takes its place."""
+    """A decision records what a professional concluded about one need. It is never edited: a later
+    decision on the same item supersedes it."""
 
     id: int
     at_ms: int
@@ -33,9 +34,9 @@ class Decision:
     item: str
     level: Independence
     help: Help | None
-    is_accepted: bool  # or else the suggestion was overridden
+    is_accepted: bool  # False if the suggestion was overridden
     reason: str
-    suggestion: Document  # with its rule and evidence, as they stood
+    suggestion: Document  # with its rule and evidence, as they were at the time
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Wearers, the people who look after them, and what happens to both."""
+"""Defines wearers, the people who look after them, and the entries of the audit log."""
 
 import unicodedata
 from dataclasses import dataclass
@@ -12,19 +12,19 @@ from wearsplit_shared.times import zone_named
 
 Document = dict[str, JsonValue]
 
-NOT_WORN_MINUTES = 90  # a sleeper stirs within this time; a watch on a table does not
+NOT_WORN_MINUTES = 90  # a sleeper moves within this time; a watch on a table does not
 
 
 class WearerSettings(BaseModel, frozen=True):
-    """What has been chosen for one wearer."""
+    """These are the settings that have been chosen for one wearer."""
 
     routines: dict[str, str] = {}  # for a habit, the time of day by which it is expected
     sitting_minutes: int = 120  # 0 turns that alert off
     not_worn_minutes: int = NOT_WORN_MINUTES
     no_movement_minutes: int = 120  # 0 turns that alert off
     falls: bool = False
-    activities: dict[str, str] = {}  # their own, each with its kind
-    # Recipients that are not people, each with how the wearer agreed.
+    activities: dict[str, str] = {}  # the wearer's own activities, each with its kind
+    # Consent for recipients that are not people. Each `_basis` says how the wearer agreed.
     home_assistant: bool | None = None  # None if nobody has ever chosen
     home_assistant_basis: str = ""
     home_alerts: bool = False
@@ -41,7 +41,7 @@ class Wearer:
     name: str
     timezone: str
     settings: WearerSettings
-    drift: str  # why the model seems not to fit them, if it does not
+    drift: str  # why the model seems not to fit this wearer; empty if it fits
 
     @property
     def zone(self) -> tzinfo:
@@ -49,7 +49,7 @@ class Wearer:
 
 
 class RoomReading(NamedTuple):
-    """What a sensor in the wearer's house said."""
+    """A room reading is one report from an on/off sensor in the wearer's house."""
 
     at_ms: int
     sensor: str
@@ -58,22 +58,22 @@ class RoomReading(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class User:
-    """Someone who signs in."""
+    """A user is a person who signs in."""
 
     id: int
     name: str
     role: str
     has_password: bool
-    wearer: str | None  # the wearer that they are, if they are one
+    wearer: str | None  # their own wearer id, if they are a wearer
 
 
 class AuditEntry(BaseModel, frozen=True):
-    """An entry of the audit log."""
+    """An entry of the audit log says who did what, and when."""
 
     at: str
     actor: str
     action: str
-    wearer: str | None  # their name
+    wearer: str | None  # the wearer's name, not their id
     detail: str
 
 
@@ -86,7 +86,7 @@ def check_name(name: str) -> str:
 
 
 def spellings(name: str) -> set[str]:
-    """An accent can be a part of its letter, or follow it."""
+    """Return a name as given, and with its accents composed (NFC) and decomposed (NFD)."""
     return {name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)}
 
 

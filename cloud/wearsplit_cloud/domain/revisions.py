@@ -1,4 +1,4 @@
-"""Hindsight: changes to the results of windows that were measured before."""
+"""Defines revisions, which change the results of earlier windows in the light of later ones."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ from wearsplit_shared.signal.samples import Ints
 
 
 class Renaming(NamedTuple):
-    """In the windows that start from `first_ms` to `last_ms`, `was` becomes `now`."""
+    """A renaming replaces `was` with `now` in one column of the windows that start from `first_ms`
+    to `last_ms`, inclusive."""
 
     column: str
     first_ms: int
@@ -18,7 +19,7 @@ class Renaming(NamedTuple):
     now: str | int
 
     def apply(self, windows: Windows) -> bool:
-        """Returns whether anything changed."""
+        """Change the windows in place, and return whether anything changed."""
         if (column := windows.columns.get(self.column)) is None:
             return False
         within = (windows.starts_ms >= self.first_ms) & (windows.starts_ms <= self.last_ms)
@@ -28,7 +29,7 @@ class Renaming(NamedTuple):
 
 
 class Rewrite(NamedTuple):
-    """New results for the windows that start at these times."""
+    """A rewrite replaces the results of the windows that start at the given times."""
 
     starts_ms: Ints
     columns: dict[str, Column]
@@ -42,7 +43,7 @@ class Rewrite(NamedTuple):
         return int(self.starts_ms[-1])
 
     def apply(self, windows: Windows) -> bool:
-        """Returns whether anything changed."""
+        """Change the windows in place, and return whether anything changed."""
         places = self.starts_ms.searchsorted(windows.starts_ms).clip(max=len(self.starts_ms) - 1)
         rows, changed = np.flatnonzero(self.starts_ms[places] == windows.starts_ms), False
         for name, column in self.columns.items():

@@ -1,4 +1,4 @@
-"""What the measures made of a run of windows, as columns."""
+"""Holds the measures' results for a sequence of windows, as columns."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ def names(values: Sequence[str | None]) -> Column:
 
 
 class Row(NamedTuple):
-    """A window as `predict` and `export` give it."""
+    """A row is one window as `predict` and `export` give it."""
 
     start_ms: int
     end_ms: int
@@ -35,14 +35,16 @@ class Row(NamedTuple):
 
 @dataclass(slots=True)
 class Windows:
-    """Each measure fills columns of its own, so that none overwrites another:
+    """Holds the results of a sequence of windows, as one array for each column.
+
+    Each measure fills columns of its own, so that none overwrites another:
 
     activity    the smoothed label, or `unknown`
-    confidence  the chance that it is right, in thousandths
+    confidence  the probability that the label is right, in thousandths
     best        the likeliest activity for that window alone
     wear        worn, still or not_worn
-    asleep      1 or 0, taking it to be worn
-    steps       in the window's stride
+    asleep      1 or 0, assuming that the device is worn
+    steps       the number of steps within the window's stride
 
     The last two are there only if the plan has outputs.
     """
@@ -82,12 +84,13 @@ class Windows:
 
     @property
     def steps(self) -> Ints:
-        """-1 where they were not counted."""
+        """Return each window's step count, or -1 where steps were not counted."""
         return self._column("steps").astype(np.int64)
 
     @property
     def asleep(self) -> Ints:
-        """-1 where it was not judged. A device that is not worn does not sleep."""
+        """Return 1 for each window of sleep, 0 for the others, or -1 where sleep was not measured.
+        A window in which the device was not worn is never sleep."""
         asleep = self._column("asleep").astype(np.int64)
         rows = np.flatnonzero(asleep > 0)
         asleep[rows[self.columns["wear"][rows] == NOT_WORN]] = 0
@@ -98,7 +101,7 @@ class Windows:
         return bool((self._column("asleep") != -1).any())
 
     def starting(self, start_ms: int, end_ms: int) -> "Windows":
-        """Of windows that are in order, those that start in this half-open interval."""
+        """Return the windows that start in this half-open interval. They must already be sorted."""
         return self[slice(*self.starts_ms.searchsorted([start_ms, end_ms]))]
 
     def in_order(self) -> "Windows":
@@ -117,7 +120,8 @@ class Windows:
 
     @property
     def shown(self) -> Column:
-        """The one word for each window: stillness where there is that, and else the activity."""
+        """Return the label to show for each window: `still` or `not_worn` where that applies, and
+        otherwise the activity."""
         return np.where(self.worn, self.columns["activity"], self.columns["wear"])
 
     @property
@@ -129,7 +133,7 @@ class Windows:
         return chain.from_iterable(map(Row, *(c.tolist() for c in p.fields())) for p in parts)
 
     def fields(self) -> tuple[NDArray[Any], ...]:
-        """Those of `Row`, a column each."""
+        """Return one array for each field of `Row`, in the same order."""
         return (
             self.starts_ms,
             self.ends_ms,

@@ -1,2 +1,4 @@
-"""From the broker to the store and back. The worker drives it, and `batches.process` is the path
-of one batch."""
+"""Moves messages from the broker into the store, and acknowledges them.
+
+`worker.Worker` runs the loop, and `batches.process` shows the steps that each batch goes
+through."""

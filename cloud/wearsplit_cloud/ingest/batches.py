@@ -1,4 +1,4 @@
-"""The path of a batch. Many devices' batches share one transaction."""
+"""Parses, measures, stores and acknowledges batches. Many devices' batches share a transaction."""
 
 import time
 from collections import defaultdict
@@ -29,12 +29,13 @@ from wearsplit_shared.times import now_ms
 class MeasuredBlock(NamedTuple):
     state: DeviceState
     block: Block
-    revisions: list[Revision]  # of what was stored before
+    revisions: list[Revision]  # changes to windows that were stored earlier
 
 
 @dataclass
 class IngestResult:
-    """Nothing in it may be acted on until the transaction has been committed."""
+    """Holds the result of a group of batches. Act on it only after the transaction has
+    committed."""
 
     acks: list[tuple[str, Ack]]  # each with its device
     deliveries: list[Delivery]
@@ -44,7 +45,7 @@ class IngestResult:
 def process(
     tx: Transaction, group: Sequence[Message], registry: Registry, catalogue: Catalogue
 ) -> IngestResult:
-    """Parse, measure, store, acknowledge."""
+    """Parse, measure and store a group of batches, and return their acknowledgements."""
     received_batches = parse(tx, group, registry)
     usable = [each.new_windows for each in received_batches if each.new_windows]
     measured = _measure(usable, catalogue)
@@ -77,7 +78,7 @@ def _measure(usable: list[NewWindows], catalogue: Catalogue) -> list[MeasuredBlo
 
 
 def _score(pieces: list[NewWindows], measurers: list[Measurer]) -> list[Floats]:
-    """One call to each classifier serves all the pieces that share it."""
+    """Return each piece's scores, calling each classifier once for all the pieces that use it."""
     places: dict[Measurer, list[int]] = defaultdict(list)
     for place, measurer in enumerate(measurers):
         places[measurer].append(place)
@@ -130,10 +131,12 @@ def _delivery(new_windows: NewWindows) -> Delivery:
 
 
 def _acknowledge(received_batch: ReceivedBatch, registry: Registry) -> tuple[str, Ack]:
-    """Also for a batch that was set aside, or it would block every later one of its device."""
+    """Return the device's id and the acknowledgement of its batch.
+
+    A batch that was set aside is acknowledged too, or it would block the device's later batches."""
     state, batch = received_batch.state, received_batch.batch
     model = registry.for_agent(state.plan_format)
     has_plan = model is not None and model.plan.id in state.answered_plans
-    has_unsaved = state.is_asked_for_raw or not has_plan
-    ack = Ack(batch.stream, batch.end, set_aside=received_batch.is_set_aside, call_back=has_unsaved)
+    has_news = state.is_asked_for_raw or not has_plan
+    ack = Ack(batch.stream, batch.end, set_aside=received_batch.is_set_aside, call_back=has_news)
     return state.device, ack

@@ -18,12 +18,12 @@ log = logging.getLogger("wearsplit")
 
 @dataclass(frozen=True)
 class Message:
-    device: str  # for a sensor in the house, the wearer
-    leaf: str
+    device: str  # the device's id; for a sensor in the house, the wearer's id
+    leaf: str  # the rest of the topic, such as "up" or "status"
     payload: bytes
     size: int
     received: float = field(default_factory=time.monotonic)
-    parked_from: int | None = None  # on a later try: the first of its numbers to be stored
+    parked_from: int | None = None  # on a retry, the first sequence number still to be stored
 
     @classmethod
     def of(cls, topic: str, payload: bytes) -> "Message":
@@ -42,7 +42,8 @@ class UnusableError(Exception):
 def reject(
     tx: Transaction, message: Message, problem: UnusableError, batch: Batch | None = None
 ) -> None:
-    """Count it and keep it, once however often it is sent."""
+    """Count an unusable message and keep it. A batch is kept only once, however often it is
+    sent."""
     device, cause, detail = message.device, problem.cause, problem.detail
     if not devices.exists(tx, device):
         drop_unknown_device(tx)
@@ -55,17 +56,20 @@ def reject(
 
 
 def drop_unknown_device(tx: Transaction) -> None:
-    """A stranger's message is only counted: it may be from a wearer who has been erased."""
+    """Count an unknown device's message but keep nothing: its wearer may have been erased."""
     set_aside.count(tx, "set aside: unknown device")
 
 
 def requeue(tx: Transaction, plans: set[str], most: int) -> list[Message]:
-    """The oldest batches that were waiting for one of these plans."""
+    """Remove and return the oldest batches that were waiting for one of these plans."""
     waiting = set_aside.take_waiting(tx, plans, most)
     return [Message(device, "up", payload, len(payload)) for device, payload in waiting]
 
 
 def park(tx: Transaction, message: Message, cause: str) -> Ack | None:
+    """Keep a batch whose handling raised, for a later retry, and return its acknowledgement.
+
+    A message that cannot be retried is rejected instead, and None is returned."""
     try:
         batch = Batch.decode(message.payload) if message.leaf == "up" else None
     except ValueError:
@@ -73,7 +77,7 @@ def park(tx: Transaction, message: Message, cause: str) -> Ack | None:
     if batch is None or batch.kind == Kind.REQUESTED or not device_state.lock(tx, [message.device]):
         reject(tx, message, UnusableError("error", cause))
         return None
-    if (first := _step_over(tx, message.device, batch)) < batch.end:
+    if (first := _advance_stream(tx, message.device, batch)) < batch.end:
         name = f"{batch.plan} {batch.stream} {first} {batch.end}"
         if not set_aside.has(tx, message.device, name):
             kept = {"cause": set_aside.FAILED, "detail": cause, "batch": name}
@@ -81,9 +85,10 @@ def park(tx: Transaction, message: Message, cause: str) -> Ack | None:
     return Ack(batch.stream, batch.end, set_aside=True)
 
 
-def _step_over(tx: Transaction, device: str, batch: Batch) -> int:
-    """Returns the first of its numbers that has been neither stored nor shelved."""
-    if batch.kind == Kind.EVENTS:  # of which a repeat does no harm
+def _advance_stream(tx: Transaction, device: str, batch: Batch) -> int:
+    """Move the stream past this batch, and return the batch's first sequence number that was
+    neither stored nor parked before."""
+    if batch.kind == Kind.EVENTS:  # storing an event twice does no harm
         return batch.first
     stream = streams.find(tx, [device], [batch.stream]).get((device, batch.stream))
     stream = stream or streams.begin(tx, device, batch.stream, batch.plan)
@@ -92,7 +97,9 @@ def _step_over(tx: Transaction, device: str, batch: Batch) -> int:
 
 
 def retry(tx: Transaction, row: int) -> list[Message]:
-    """It goes back on the shelf if the transaction fails. Another worker may have taken it."""
+    """Remove a parked batch and return it, or return an empty list if another worker has taken it.
+
+    The batch stays parked if the transaction fails."""
     found = set_aside.take_failed(tx, row)
     return [
         Message(device, "up", payload, len(payload), parked_from=int(name.split()[2]))

@@ -1,4 +1,4 @@
-"""Possible falls, which are stored and raised as alerts in the transaction that they arrive in."""
+"""Stores possible falls, and raises their alerts in the same transaction."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from wearsplit_shared.times import now_ms
 
 
 def process(tx: Transaction, message: Message, batch: Batch, state: DeviceState) -> bool:
-    """Returns whether the batch could be used."""
+    """Store the falls in a batch of events, and return whether the batch was usable."""
     try:
         found = events.decode(batch.body, batch.count)
         if any(abs(fall.at_ms + batch.shift_ms) > messages.LATEST_MS for fall in found):
@@ -28,7 +28,7 @@ def process(tx: Transaction, message: Message, batch: Batch, state: DeviceState)
 
 
 def store_events(tx: Transaction, state: DeviceState, batch: Batch, found: Sequence[Fall]) -> None:
-    """Nothing at all, unless falls have been turned on for this wearer."""
+    """Store these falls and raise their alerts, if fall detection is on for this wearer."""
     wearer = wearers.get(tx, state.wearer) if found and state.settings.falls else None
     if wearer is None:
         return

@@ -1,4 +1,4 @@
-"""Prometheus figures. None of them names or singles out a wearer."""
+"""Provides Prometheus metrics. None of them names or singles out a wearer."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -14,7 +14,7 @@ from wearsplit_shared.times import HOUR_MS, now_ms
 
 
 class Metrics:
-    """What this worker has done, and the state of the whole site."""
+    """Collects metrics on what this worker has done, and on the state of the whole site."""
 
     def __init__(self, database: Database, slowed: Callable[[], int]) -> None:
         self._slowed = slowed
@@ -40,14 +40,14 @@ class Metrics:
             with self._database.read() as tx:
                 enrolled = [device for device in devices.everyone(tx) if not device.revoked]
                 drifting = {wearer.id for wearer in wearers.everyone(tx) if wearer.drift}
-                shelved = set_aside.count_failed(tx)
+                parked = set_aside.count_failed(tx)
                 counts, models = set_aside.counts(tx), registry.ranking(tx)
         except DatabaseError:
             yield GaugeMetricFamily("wearsplit_database_up", "Whether the database answers.", 0)
             return
         gauges = {
             "database_up": ("Whether the database answers.", 1),
-            "shelved_batches": ("Batches that failed, and wait for another try.", shelved),
+            "shelved_batches": ("Batches that failed, and wait for another try.", parked),
             "devices_slowed": ("Times that this worker has slowed a device.", self._slowed()),
             "devices": ("Devices enrolled.", len(enrolled)),
             "devices_silent": (

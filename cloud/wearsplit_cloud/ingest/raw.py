@@ -1,5 +1,5 @@
-"""Raw samples: a stream of them, for which the cloud does the edge's work, or a span that it asked
-for."""
+"""Handles raw samples: either a stream, for which the cloud runs the edge's pipeline, or a span
+that the cloud asked for."""
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from wearsplit_shared.signal import packing
 
 
 def encode(batch: Batch, plan: Plan, stream: Stream | None) -> tuple[Codes, list[Fall], bytes, int]:
-    """The windows and falls that these samples complete, the pipeline's next state, and how far the
-    samples reach beyond the last window."""
+    """Run a batch of raw samples through its stream's pipeline.
+
+    Returns the codes and falls that the samples complete, the pipeline's new state, and how many
+    milliseconds the samples reach beyond the last window."""
     samples = raw.decode(batch.kind, batch.body)
     if any(np.abs(chunk.times_us // 1000).max() > messages.LATEST_MS for chunk in samples):
         raise ValueError("its times are impossible")

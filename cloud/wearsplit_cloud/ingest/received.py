@@ -1,4 +1,4 @@
-"""From messages to the windows in them that have not been stored before."""
+"""Parses messages into batches, and picks out the windows that have not been stored before."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,24 +23,24 @@ from wearsplit_shared.times import now_ms
 
 @dataclass(slots=True)
 class NewWindows:
-    """A usable batch. A repeat is one too, with no codes."""
+    """Holds a usable batch and its new windows. A batch that is only a repeat has no codes."""
 
     message: Message
     batch: Batch
     state: DeviceState
     model: Model
-    stream: Stream  # as it stands after this batch
+    stream: Stream  # the stream's state after this batch
     first: int  # the number of its first new window
     codes: Codes
     lag_ms: int  # how far a raw batch's samples reach beyond its last window
 
 
 class ReceivedBatch(NamedTuple):
-    """A batch that is owed an acknowledgement."""
+    """Holds a batch that must be acknowledged, whether or not it was usable."""
 
     state: DeviceState
     batch: Batch
-    new_windows: NewWindows | None = None  # its windows, if it is a usable batch of those
+    new_windows: NewWindows | None = None  # None for events, and for a batch that was set aside
     is_set_aside: bool = False
 
 
@@ -61,7 +61,7 @@ def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list
         else:
             if message.parked_from is not None:
                 state = replace(state, memory={})
-                known[key] = _own_stream(tx, message.device, batch, message.parked_from)
+                known[key] = _stream_for_retry(tx, message.device, batch, message.parked_from)
             try:
                 new_windows = _accept(tx, message, batch, state, known.get(key), registry)
             except UnusableError as problem:
@@ -73,8 +73,8 @@ def parse(tx: Transaction, group: Sequence[Message], registry: Registry) -> list
     return received_batches
 
 
-def _own_stream(tx: Transaction, device: str, batch: Batch, first: int) -> Stream:
-    """For a batch that its stream has gone on without."""
+def _stream_for_retry(tx: Transaction, device: str, batch: Batch, first: int) -> Stream:
+    """Begin a separate stream for a parked batch, because its original stream has moved on."""
     stream = streams.begin(tx, device, f"{batch.stream}+{first}", batch.plan)
     return replace(stream, acknowledged=first)
 
@@ -126,7 +126,7 @@ def _accept(
 
 
 def _new_codes(batch: Batch, plan: Plan, acknowledged: int) -> tuple[int, Codes]:
-    """Those that have not been stored before, and the number of the first."""
+    """Return the number of the batch's first window not yet stored, and the codes from there on."""
     codes, stride_ms = messages.decode_codes(batch.body, batch.count)
     if (codes.codes.shape[1], stride_ms) != (plan.width, plan.framing.stride_ms):
         raise ValueError("its windows are not those of its plan")

@@ -1,4 +1,4 @@
-"""An agent's reports about itself, and the cloud's answer: the time, and a plan if it needs one."""
+"""Stores an agent's status, and answers with the time and, if the agent needs one, a plan."""
 
 import time
 
@@ -31,7 +31,7 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
     report = _detect_duplicate_agent(report, device.report)
     devices.note_status(tx, device.id, report)
     _log_usage(tx, device, report)
-    _log_troubles(tx, device, report)
+    _log_problems(tx, device, report)
     request = device.raw_request
     if request and report.raw == request.id:
         refusal = raw_requests.RawAnswer(refusal=report.raw_why or "refused")
@@ -43,7 +43,10 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
 
 
 def _detect_duplicate_agent(report: DeviceStatus, before: DeviceStatus) -> DeviceStatus:
-    """Each run of an agent has an id. If one comes back after another, there are two."""
+    """Return the status with a note of whether two agents are running as this device.
+
+    Each run of an agent has an id. If an earlier id comes back after another, there are two
+    agents."""
     is_another = report.run != before.run
     is_back = is_another and report.run and report.run == before.earlier_run
     known = {
@@ -69,7 +72,9 @@ def _replies(report: DeviceStatus, plan: Plan, request: RawRequest | None) -> li
 
 
 def _log_usage(tx: Transaction, device: Device, report: DeviceStatus) -> None:
-    """Reports hold totals for the agent's run, so one that is lost costs nothing."""
+    """Add what the agent has used since its previous status to the ledger.
+
+    A status holds totals for the agent's whole run, so nothing is missed if one is lost."""
     if report.is_shared(now_ms()):
         return
     before = device.report if device.report.run == report.run else DeviceStatus()
@@ -83,7 +88,7 @@ def _log_usage(tx: Transaction, device: Device, report: DeviceStatus) -> None:
         ledger.add_usage(tx, device.id, usage, report.battery)
 
 
-def _log_troubles(tx: Transaction, device: Device, report: DeviceStatus) -> None:
+def _log_problems(tx: Transaction, device: Device, report: DeviceStatus) -> None:
     if report.refused and report.refused != device.report.refused:
         detail = f"{report.refused}: {report.why}"
         audit.record(tx, "plan refused", detail, device.wearer, "device")

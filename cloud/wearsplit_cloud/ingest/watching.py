@@ -1,4 +1,5 @@
-"""Asking a wearer's agents for short batches, while someone is looking. It lapses by itself."""
+"""Asks a wearer's agents to send batches sooner while someone is watching a live page. The request
+expires by itself."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -8,7 +9,7 @@ from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Down
 from wearsplit_shared.varint import unsigned
 
-_AGAIN_S = 8  # it may have been out of reach
+_AGAIN_S = 8  # a request is repeated after this time, as the agent may have been offline
 
 
 class LiveViewRequests:
@@ -16,7 +17,9 @@ class LiveViewRequests:
         self._publish, self._asked = publish, dict[tuple[str, int], float]()
 
     def __call__(self, devices: Iterable[Device], seconds: int) -> None:
-        """An agent with a fixed interval, or too old to know this message, is left alone."""
+        """Ask these devices to send short batches for this many seconds.
+
+        An agent that has a fixed interval, or is too old to know this message, is not asked."""
         now = time.monotonic()
         self._asked = asked = {k: at for k, at in list(self._asked.items()) if now < at + _AGAIN_S}
         for device in devices:

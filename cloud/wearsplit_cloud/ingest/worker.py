@@ -1,4 +1,4 @@
-"""Takes messages off the broker, has them stored, and only then answers."""
+"""Takes messages from the broker, stores them, and answers only after the commit."""
 
 import logging
 import secrets
@@ -25,14 +25,14 @@ from wearsplit_shared.times import now_ms
 log = logging.getLogger("wearsplit")
 
 RETRY_EVERY_S = 300
-_FAILING_FOR_S = 1800  # after a batch has failed, unless it is taken on a later try
+_FAILING_FOR_S = 1800  # how long a failed batch is reported, unless a retry succeeds
 _TOPICS = (messages.topic("+", "up"), messages.topic("+", "status"), sensors.SENSOR_TOPICS)
 
 Reply = tuple[str, bytes]  # topic and payload
 
 
 class Worker:
-    """Whatever goes unanswered here, for any reason, the device sends again."""
+    """Runs the ingest loop. If a batch goes unanswered for any reason, its device resends it."""
 
     def __init__(
         self, database: Database, broker: Broker, catalogue: CatalogueFile, *, shared: bool
@@ -44,7 +44,7 @@ class Worker:
         self._retried_with: ModelIds | None = None
         self._catalogue = catalogue
         self._checked_plans: set[str] = set()
-        self.trouble = ""
+        self.database_error = ""
         self.metrics = Metrics(database, lambda: self._fair_queue.slowed)
         topics = [f"$share/wearsplit/{topic}" if shared else topic for topic in _TOPICS]
         self.link = Link(
@@ -52,7 +52,7 @@ class Worker:
         )
 
     def problem(self) -> str:
-        if self.trouble:
+        if self.database_error:
             return "no database"
         if time.monotonic() < self._failing_until:
             return "batches cannot be classified, and are being kept; the log says why"
@@ -68,37 +68,37 @@ class Worker:
                 for topic, payload in self.handle(group):
                     self.link.publish(topic, payload)
             except DatabaseError as error:
-                if not self.trouble:
+                if not self.database_error:
                     log.warning("the database is not working (%s); devices keep their data", error)
-                self.trouble = str(error)
+                self.database_error = str(error)
                 time.sleep(0.2)
             else:
-                if self.trouble:
+                if self.database_error:
                     log.info("the database is back")
-                self.trouble = ""
+                self.database_error = ""
 
     def handle(self, group: Sequence[Message]) -> list[Reply]:
         """Store these messages, and return the answers that may now be sent."""
         ups = [message for message in group if message.leaf == "up"]
         others = sorted((m for m in group if m.leaf != "up"), key=lambda message: message.device)
-        # Another worker may have handed out a new plan a moment ago, and a hello asks for the
-        # latest.
+        # Another worker may have just handed out a new plan, and a status must get the latest.
         new_plans = {messages.plan_of(message.payload) for message in ups} - self._registry.plans
-        self._registry.refresh(force=bool(self.trouble or new_plans or others))
-        self._take_waiting()
+        self._registry.refresh(force=bool(self.database_error or new_plans or others))
+        self._requeue_waiting()
         self._retry_some()
-        return self._guarded(self._answer_all, others) + self._guarded(self._take, ups)
+        return self._isolated(self._answer_all, others) + self._isolated(self._store_batches, ups)
 
-    def _guarded(
+    def _isolated(
         self, commit: Callable[[Sequence[Message]], list[Reply]], group: Sequence[Message]
     ) -> list[Reply]:
+        """Commit a group. If that raises, commit each message alone, and park those that fail."""
         try:
             return commit(group) if group else []
         except DatabaseDownError:
             raise
         except Exception as error:  # one message must not take the others down with it
             if len(group) > 1:
-                return [reply for message in group for reply in self._guarded(commit, [message])]
+                return [reply for message in group for reply in self._isolated(commit, [message])]
             log.exception("could not handle a message")
             with self._database.write() as tx:
                 ack = dead_letters.park(tx, group[0], one_line(error))
@@ -107,14 +107,14 @@ class Worker:
             self._failing_until = time.monotonic() + _FAILING_FOR_S
             return [(messages.topic(group[0].device, "down"), ack.encode())]
 
-    def _take(self, group: Sequence[Message]) -> list[Reply]:
+    def _store_batches(self, group: Sequence[Message]) -> list[Reply]:
         with self._database.write() as tx:
-            receipt = batches.process(tx, group, self._registry, self._catalogue())
-            replies = [(messages.topic(to, "down"), ack.encode()) for to, ack in receipt.acks]
-            states = [each.state for each in receipt.measured]
+            result = batches.process(tx, group, self._registry, self._catalogue())
+            replies = [(messages.topic(to, "down"), ack.encode()) for to, ack in result.acks]
+            states = [each.state for each in result.measured]
             for wearer in {state.wearer for state in states if state.settings.home_assistant}:
                 replies += topics.current_states(tx, wearer)
-        self.metrics.committed(receipt.deliveries)
+        self.metrics.committed(result.deliveries)
         return replies
 
     def _answer_all(self, group: Sequence[Message]) -> list[Reply]:
@@ -137,18 +137,21 @@ class Worker:
             wearers.add_reading(tx, message.device, reading)
         return []
 
-    def _take_waiting(self) -> None:
-        """Before anything newer: a stream's batches must be stored in order."""
+    def _requeue_waiting(self) -> None:
+        """Process the batches that were kept for a plan that has now arrived.
+
+        This runs before any newer batch, because a stream's batches must be stored in order."""
         while (plans := self._registry.plans) != self._checked_plans:
             with self._database.write() as tx:
                 if not (waiting := requeue(tx, plans, 32)):
                     self._checked_plans = plans
                 for message in waiting:
-                    if cause := self._try(tx, [message].copy):
+                    if cause := self._try_batches(tx, [message].copy):
                         dead_letters.park(tx, message, cause)
 
-    def _try(self, tx: Transaction, fetch: Callable[[], list[Message]]) -> str:
-        """If it fails, nothing has changed, and the cause is returned."""
+    def _try_batches(self, tx: Transaction, fetch: Callable[[], list[Message]]) -> str:
+        """Process kept batches in a savepoint. Return "" on success; on failure, undo every change
+        and return the cause."""
         try:
             with savepoint(tx):
                 batches.process(tx, fetch(), self._registry, self._catalogue())
@@ -160,7 +163,8 @@ class Worker:
         return ""
 
     def _retry_some(self) -> None:
-        """At the start, with a new model, and now and then; a few at a time."""
+        """Retry a few parked batches. A round of retries begins at start-up, when the model in use
+        changes, and every `RETRY_EVERY_S`."""
         if not self._to_retry:
             if time.monotonic() < self._retry_at and self._retried_with == self._registry.in_use:
                 return
@@ -173,6 +177,6 @@ class Worker:
         some, self._to_retry = self._to_retry[:16], self._to_retry[16:]
         for row in some:
             with self._database.write() as tx:
-                has_failed = self._try(tx, partial(dead_letters.retry, tx, row))
+                has_failed = self._try_batches(tx, partial(dead_letters.retry, tx, row))
                 if not (has_failed or set_aside.count_failed(tx)):
                     self._failing_until = 0

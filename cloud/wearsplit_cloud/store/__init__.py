@@ -1,2 +1,4 @@
-"""All SQL, one file a noun. Functions take a `Transaction` from `Database.read` or `.write`, and
-give back the nouns of `domain`."""
+"""Holds all of the SQL, in one module for each kind of record.
+
+Functions take a `Transaction` from `Database.read` or `Database.write`, and return the types of
+`domain`."""

@@ -1,4 +1,4 @@
-"""People who sign in, and the tokens that they hold. Only a token's hash is stored."""
+"""Stores the people who sign in, and their tokens. Only a token's hash is stored."""
 
 import hashlib
 import secrets
@@ -50,7 +50,7 @@ def get(tx: Transaction, user: int) -> User:
 
 
 def of_wearer(tx: Transaction, wearer: str) -> list[User]:
-    """The wearer's own logins."""
+    """Return the accounts with which this wearer signs in."""
     return [_user(row) for row in tx.scalars(select(UserRow).filter_by(wearer=wearer))]
 
 
@@ -99,7 +99,7 @@ def invite(
 
 
 def first_invitation(tx: Transaction) -> str | None:
-    """The token for a link that makes an administrator, for as long as there is none."""
+    """Return an invitation token for the first administrator, or None once there is one."""
     administrators = tx.scalars(select(UserRow).filter_by(role="administrator")).all()
     if any(user.password or user.key != FIRST_ADMINISTRATOR for user in administrators):
         return None
@@ -127,6 +127,7 @@ def remove(tx: Transaction, name: str, actor: str = audit.COMMAND_LINE) -> None:
 
 
 def issue(tx: Transaction, user: int, kind: str, label: str = "") -> str:
+    """Create a token for a user, and return it. It cannot be read back later."""
     token, expires_ms = secrets.token_urlsafe(24), now_ms() + LIFE_DAYS[kind] * DAY_MS
     tx.execute(delete(TokenRow).where(TokenRow.expires_ms < now_ms()))
     tx.add(TokenRow(digest=digest(token), user=user, kind=kind, label=label, expires_ms=expires_ms))
@@ -134,6 +135,7 @@ def issue(tx: Transaction, user: int, kind: str, label: str = "") -> str:
 
 
 def holder(tx: Transaction, token: str, kind: str) -> User | None:
+    """Return the user who holds this token, or None if it is unknown or has expired."""
     query = select(UserRow).join(TokenRow).filter_by(digest=digest(token), kind=kind)
     row = tx.scalar(query.where(TokenRow.expires_ms > now_ms()))
     return _user(row) if row else None

@@ -1,4 +1,4 @@
-"""Alerts: one row for each cause, from when it is raised until it has passed."""
+"""Stores alerts. Each cause has one row, which is updated when the cause is resolved."""
 
 from collections.abc import Collection
 from datetime import date
@@ -52,7 +52,7 @@ def of_kind(tx: Transaction, wearer: str, kind: str) -> list[Alert]:
 
 
 def active(tx: Transaction, wearer: str) -> list[Alert]:
-    """Those that have not been cleared, whether or not someone has acknowledged them."""
+    """Return the wearer's alerts that have not been cleared, whether acknowledged or not."""
     return _where(tx, AlertRow.wearer == wearer, AlertRow.cleared_ms.is_(None))
 
 
@@ -61,12 +61,13 @@ def open_among(tx: Transaction, wearers: Collection[str]) -> list[Alert]:
 
 
 def of_wearer(tx: Transaction, wearer: str, *, only_open: bool = False) -> list[Alert]:
-    """Open ones first, urgent ones before the rest of those, and then the newest first."""
+    """Return the wearer's latest alerts: open urgent ones, then other open ones, then the rest.
+    Within each group the newest comes first."""
     query = select(AlertRow).filter_by(wearer=wearer)
     if only_open:
         query = query.where(IS_OPEN)
-    pressing = case((and_(IS_OPEN, AlertRow.level == URGENT), 0), (IS_OPEN, 1), else_=2)
-    query = query.order_by(pressing, AlertRow.at_ms.desc(), AlertRow.id.desc())
+    rank = case((and_(IS_OPEN, AlertRow.level == URGENT), 0), (IS_OPEN, 1), else_=2)
+    query = query.order_by(rank, AlertRow.at_ms.desc(), AlertRow.id.desc())
     return [_alert(row) for row in tx.scalars(query.limit(_MOST_LISTED))]
 
 
@@ -77,10 +78,8 @@ def raise_alert(
     row.kind, row.key, row.level, row.text = finding.kind, finding.key, finding.level, finding.text
     row.at_ms, row.day = at_ms, finding.day.isoformat() if finding.day else None
     row.acknowledged_ms, row.acknowledged_by = at_ms if finding.needs_no_answer else None, None
-    row.cleared_ms, row.resolution = (
-        at_ms if finding.resolution else None,
-        finding.resolution or None,
-    )
+    row.cleared_ms = at_ms if finding.resolution else None
+    row.resolution = finding.resolution or None
     tx.add(row)
     tx.flush()
     return _alert(row)

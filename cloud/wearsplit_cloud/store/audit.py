@@ -1,4 +1,4 @@
-"""The audit log: what was done, by whom, and why."""
+"""Keeps the audit log of what was done, by whom, and why."""
 
 from sqlalchemy import insert, select
 
@@ -34,7 +34,7 @@ def has_recorded(
 def recent(
     tx: Transaction, most: int, *, wearer: str | None = None, starting: str = ""
 ) -> list[AuditEntry]:
-    """The newest first, of those whose action starts with `starting`."""
+    """Return at most `most` entries whose action starts with `starting`, the newest first."""
     query = select(EventRow, WearerRow.name).outerjoin(WearerRow, WearerRow.id == EventRow.wearer)
     if wearer:
         query = query.where(EventRow.wearer == wearer)

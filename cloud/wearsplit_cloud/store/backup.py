@@ -1,4 +1,4 @@
-"""Copying the whole database while it is in use."""
+"""Copies the whole database while it is in use."""
 
 import os
 import shutil
@@ -12,7 +12,7 @@ from wearsplit_shared.errors import WearsplitError
 
 
 def back_up(database: Database, out: Path) -> None:
-    """A consistent copy, made while the service runs."""
+    """Write a consistent copy of the database to `out`. The service may keep running."""
     if database.is_sqlite and out.resolve() == database.file.resolve():
         raise WearsplitError(f"{out} is the database itself; choose another --out")
     partial = out.with_name(f".{out.name}.partial")

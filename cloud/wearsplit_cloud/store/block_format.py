@@ -1,10 +1,10 @@
-"""How a block's results and codes are laid out as bytes.
+"""Packs a block's results and codes into bytes, and unpacks them.
 
 Both begin with a byte for the format's version and one that says whether the rest is deflated.
 Results are then a line of JSON and little-endian arrays. The JSON maps each column to its names, or
 to null if it holds numbers. The arrays are each start less the one before (int64), each window's
-length (int32), and the columns (int16: the number, or the place of the name). Codes are their
-bytes."""
+length (int32), and the columns (int16: the number, or the index of the name). Codes are stored
+as they are."""
 
 import json
 import zlib

@@ -1,4 +1,4 @@
-"""Codes and results, kept in blocks of consecutive windows.
+"""Stores codes and results in blocks of consecutive windows.
 
 A batch is stored as a small block of its own, which is quick. Once a stream has enough of those
 they are sealed: merged and deflated, which makes a window cost little more than its code."""
@@ -22,7 +22,7 @@ FULL = 2048  # windows
 LONGEST_MS = 6 * HOUR_MS
 COLUMNS = ("stream", "first", "device", "start_ms", "end_ms", "count", "results", "codes")
 
-# These are made once: on the hot path, making a statement costs more than running it.
+# These are built once: on the hot path, building a statement costs more than running it.
 # The blocks in which a window may start at or after `start`, and before `end`.
 _MAY_HOLD = and_(
     BlockRow.device == bindparam("of"),
@@ -57,7 +57,7 @@ class Block:
         return Block(self.device, self.stream, first, self.windows[rows], self.codes[rows])
 
     def within_limits(self) -> Iterator["Block"]:
-        """Itself, cut wherever it would last too long."""
+        """Yield this block in parts whose windows all start within `LONGEST_MS`."""
         starts_ms, first = self.windows.starts_ms, 0
         if starts_ms[-1] - starts_ms[0] < LONGEST_MS:
             yield self
@@ -68,7 +68,7 @@ class Block:
             first = end
 
     def as_row(self, *, deflate: bool) -> tuple[object, ...]:
-        """In the order of `COLUMNS`."""
+        """Return the block's database row, in the order of `COLUMNS`."""
         return (
             self.stream,
             self.first,
@@ -99,7 +99,7 @@ def _read(tx: Transaction, *conditions: ColumnElement[bool], **values: object) -
 
 
 def _span(device: str, start_ms: int, end_ms: int) -> dict[str, object]:
-    """The values for `_MAY_HOLD`."""
+    """Return the bound parameters for `_MAY_HOLD`."""
     return {"of": device, "after": start_ms - LONGEST_MS, "start": start_ms, "end": end_ms}
 
 
@@ -109,7 +109,7 @@ def add(tx: Transaction, blocks: Iterable[Block], *, deflate: bool = False) -> N
 
 
 def seal(tx: Transaction, stream: int, first: int) -> None:
-    """Merge a stream's blocks from this window on."""
+    """Merge and deflate a stream's blocks, from window number `first` on."""
     loose = and_(BlockRow.stream == stream, BlockRow.first >= first)
     runs: list[list[Block]] = []
     for block in _read(tx, loose):
@@ -151,8 +151,10 @@ def revise(tx: Transaction, device: str, revisions: Sequence[Revision]) -> None:
 def between(
     tx: Transaction, device: str, start_ms: int, end_ms: int, *, once: bool = False
 ) -> Windows:
-    """The windows that start in this half-open interval, in order. With `once`, only the later
-    stream's where two cover the same time, as when a recording has been sent twice."""
+    """Return the device's windows that start in this half-open interval, in order.
+
+    Two streams may cover the same time, as when a recording has been sent twice. With `once`, only
+    the later stream's windows are returned there."""
     rows = tx.connection().execute(_IN_ORDER, _span(device, start_ms, end_ms))
     streams = [
         Windows.join([block_format.unpack_results(*row[2:]) for row in own])
@@ -175,7 +177,8 @@ def _uncovered(windows: Windows, others: Sequence[Windows]) -> Windows:
 def with_codes(
     tx: Transaction, device: str, plan: str, start_ms: int, end_ms: int
 ) -> tuple[Windows, Bytes]:
-    """The same for the windows of one plan, and their codes."""
+    """Return one plan's windows that start in this half-open interval, in order, and their
+    codes."""
     of_plan = BlockRow.stream.in_(select(StreamRow.id).filter_by(device=device, plan=plan))
     if not (found := _read(tx, _MAY_HOLD, of_plan, **_span(device, start_ms, end_ms))):
         return Windows.none(), np.zeros((0, 0), np.uint8)
@@ -187,13 +190,14 @@ def with_codes(
 
 
 def next_data_ms(tx: Transaction, device: str, from_ms: int) -> int | None:
-    """No window starts from `from_ms` until the time returned; None if none does at all."""
+    """Return a time up to which a search from `from_ms` can skip, as no window starts before it.
+    Return None if there is no more data."""
     start_ms = tx.connection().scalar(_FIRST_START, _span(device, from_ms, FAR_FUTURE))
     return None if start_ms is None else max(start_ms, from_ms)
 
 
 def newest(tx: Transaction, device: str, before_ms: int) -> Windows:
-    """The last block's worth of the windows that start before this time."""
+    """Return the device's last windows that start before this time, at most one block of them."""
     last_ms = tx.connection().scalar(_LAST_START, {"of": device, "end": before_ms})
     if last_ms is None:
         return Windows.none()
@@ -204,7 +208,8 @@ def newest(tx: Transaction, device: str, before_ms: int) -> Windows:
 
 
 def delete_before(tx: Transaction, device: str, before_ms: int, most: int) -> int:
-    """Delete the old windows of at most so many blocks. Returns the number of windows."""
+    """Delete the windows that start before this time from about `most` of the oldest blocks, and
+    return the number of windows deleted."""
     old = and_(BlockRow.device == device, BlockRow.start_ms < before_ms)
     some = select(BlockRow.start_ms).where(old).order_by(BlockRow.start_ms).limit(most)
     if not (starts_ms := tx.scalars(some).all()):

@@ -1,4 +1,4 @@
-"""Each person's ways of being told."""
+"""Stores each person's notification channels."""
 
 from sqlalchemy import delete, or_, select, update
 
@@ -68,7 +68,10 @@ def due_for_digest(tx: Transaction, at_ms: int) -> list[Channel]:
 
 
 def begin_test(tx: Transaction, channel: int, at_ms: int) -> None:
-    rested = or_(ChannelRow.tested_ms.is_(None), ChannelRow.tested_ms < at_ms - _BETWEEN_TESTS_MS)
-    change = update(ChannelRow).where(ChannelRow.id == channel, rested).values(tested_ms=at_ms)
+    """Record that a test message is being sent, or raise if the last was sent too recently."""
+    is_allowed = or_(
+        ChannelRow.tested_ms.is_(None), ChannelRow.tested_ms < at_ms - _BETWEEN_TESTS_MS
+    )
+    change = update(ChannelRow).where(ChannelRow.id == channel, is_allowed).values(tested_ms=at_ms)
     if tx.scalar(change.returning(ChannelRow.id)) is None:
         raise WearsplitError("wait ten seconds between tests")

@@ -1,4 +1,4 @@
-"""Who may see and do what. A role gives nothing of a wearer's life without that wearer's
+"""Decides who may see and do what. No role gives access to a wearer's data without that wearer's
 consent."""
 
 from dataclasses import dataclass
@@ -52,22 +52,27 @@ def rights(tx: Transaction, user: User, wearer: str) -> set[str]:
 
 
 def is_professional(user: User) -> bool:
-    """Whether they may decide on the needs of a wearer whose days they see."""
+    """Return whether this user's role may decide on the needs of a wearer whose days they see."""
     return user.role in ("carer", "clinician", "administrator")
 
 
 def may_hear(tx: Transaction, user: int, wearer: str) -> bool:
-    """Of this wearer's alerts."""
+    """Return whether this user may be notified of this wearer's alerts."""
     return DAYS in rights(tx, accounts.get(tx, user), wearer)
 
 
 def given_by(tx: Transaction, wearer: str) -> list[Consent]:
-    """In the order in which urgent alerts reach them: as arranged, then those who can acknowledge
-    one, and then the longest standing."""
+    """Return the wearer's consents, in the order in which urgent alerts escalate.
+
+    Any order set with `tell_first` comes first, then people whose role can acknowledge an alert,
+    and then the oldest consent."""
     query = select(ConsentRow, UserRow).join(UserRow).where(ConsentRow.wearer == wearer)
-    only_look = [role for role, allowed in _BY_ROLE.items() if ACKNOWLEDGE not in allowed]
+    read_only_roles = [role for role, allowed in _BY_ROLE.items() if ACKNOWLEDGE not in allowed]
     query = query.order_by(
-        ConsentRow.turn.nulls_last(), UserRow.role.in_(only_look), ConsentRow.given_ms, UserRow.id
+        ConsentRow.turn.nulls_last(),
+        UserRow.role.in_(read_only_roles),
+        ConsentRow.given_ms,
+        UserRow.id,
     )
     return [
         Consent(user.id, user.name, user.role, row.scope, row.given_ms, row.recorded_by, row.basis)
@@ -76,21 +81,23 @@ def given_by(tx: Transaction, wearer: str) -> list[Consent]:
 
 
 def tell_first(tx: Transaction, wearer: str, person: User, actor: str) -> None:
+    """Move this person to the front of the wearer's escalation order."""
     others = [each.user for each in given_by(tx, wearer) if each.user != person.id]
-    for turn, user in enumerate([person.id, *others]):
-        tx.execute(update(ConsentRow).filter_by(wearer=wearer, user=user).values(turn=turn))
+    for step, user in enumerate([person.id, *others]):
+        tx.execute(update(ConsentRow).filter_by(wearer=wearer, user=user).values(turn=step))
     audit.record(tx, "told first", person.name, wearer, actor)
 
 
 def wearers_of(tx: Transaction, user: User) -> list[str]:
-    """Those whose days and alerts this person may see."""
+    """Return the ids of the wearers whose days and alerts this user may see."""
     shared = tx.scalars(select(ConsentRow.wearer).filter_by(user=user.id))
     candidates = {*shared, *([user.wearer] if user.wearer else [])}
     return sorted(each for each in candidates if DAYS in rights(tx, user, each))
 
 
 def decides_alone(tx: Transaction, wearer: str) -> bool:
-    """A wearer who signs in gives their own consent; for others an administrator records it."""
+    """Return whether the wearer can sign in, and so gives their own consent. For any other wearer,
+    an administrator records it."""
     signs_in = select(UserRow.id).where(UserRow.wearer == wearer, UserRow.password.is_not(None))
     return tx.scalar(signs_in) is not None
 
@@ -98,7 +105,8 @@ def decides_alone(tx: Transaction, wearer: str) -> bool:
 def set_consent(
     tx: Transaction, wearer: str, person: User, scope: str | None, actor: str, basis: str
 ) -> None:
-    """None revokes. The audit log keeps the history."""
+    """Give a person this scope of consent, or revoke it if `scope` is None. The audit log keeps the
+    history."""
     if scope is not None and scope not in SCOPES:
         raise WearsplitError(f"consent is for {' or '.join(SCOPES)}")
     tx.execute(delete(ConsentRow).filter_by(wearer=wearer, user=person.id))

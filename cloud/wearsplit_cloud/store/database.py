@@ -1,4 +1,4 @@
-"""Connections and transactions, on SQLite or PostgreSQL."""
+"""Provides connections and transactions, on SQLite or PostgreSQL."""
 
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -29,7 +29,8 @@ _SQLITE_SETTINGS = (
 
 
 class Database:
-    """`site.open_site` gives one whose tables are up to date."""
+    """Opens transactions on one database. Use `site.open_site` to get one that has been
+    migrated."""
 
     def __init__(self, url: str) -> None:
         try:
@@ -63,7 +64,7 @@ class Database:
 
     @property
     def file(self) -> Path:
-        """Of a SQLite database."""
+        """Return the path of the database's file. It has a meaning only for SQLite."""
         return Path(self.url.database or "")
 
     @contextmanager
@@ -94,7 +95,7 @@ def _own_errors() -> Iterator[None]:
 
 @contextmanager
 def savepoint(tx: Transaction) -> Iterator[None]:
-    """If what is inside raises, only that is undone."""
+    """Run a block in a nested transaction, so that an error undoes only that block's changes."""
     with _own_errors(), tx.begin_nested():
         yield
 
@@ -116,7 +117,8 @@ def upsert(tx: Transaction, table: type[Base]) -> sqlite.Insert | postgresql.Ins
 def insert_rows(
     tx: Transaction, table: type[Base], columns: Sequence[str], rows: Sequence[Sequence[object]]
 ) -> None:
-    """Whole rows, straight to the driver: binding each by name would cost more than storing it."""
+    """Insert rows straight through the driver. Binding each value by name would cost more than
+    storing it."""
     marks = ", ".join(["?" if _is_sqlite(tx) else "%s"] * len(columns))
     names = ", ".join(f'"{column}"' for column in columns)
     for first in range(0, len(rows), _ROWS_AT_ONCE):

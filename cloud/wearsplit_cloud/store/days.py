@@ -1,5 +1,6 @@
-"""What is kept of each finished day. It can be worked out again until its windows are pruned; from
-then on it is final."""
+"""Stores the totals and profile of each finished day.
+
+A day can be recomputed until its windows are pruned. From then on it is final."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -37,7 +38,7 @@ def put(
 
 
 def discard(tx: Transaction, wearer: str, first: date = date.min) -> None:
-    """From this day on, so that they are worked out again."""
+    """Delete the stored days from `first` on, except final ones, so that they are recomputed."""
     later = DayRow.day >= first.isoformat()
     tx.execute(delete(DayRow).filter_by(wearer=wearer, final=False).where(later))
 

@@ -1,4 +1,4 @@
-"""The record of what professionals decided, and why: the knowledge base of the Needs page."""
+"""Stores what professionals decided, and why. This is the knowledge base of the Needs page."""
 
 from dataclasses import fields
 
@@ -13,7 +13,7 @@ _PLAIN = [field.name for field in fields(Decision) if field.name not in ("id", "
 
 
 def add(tx: Transaction, wearer: str, decision: Decision) -> None:
-    """Its id is given here."""
+    """Store a decision. Its `id` is ignored, as the database assigns one."""
     planned = decision.help.model_dump(mode="json") if decision.help else None
     columns = {name: getattr(decision, name) for name in _PLAIN}
     tx.add(DecisionRow(wearer=wearer, help=planned, **columns))
@@ -22,7 +22,7 @@ def add(tx: Transaction, wearer: str, decision: Decision) -> None:
 
 
 def of_wearer(tx: Transaction, wearer: str) -> list[Decision]:
-    """The newest first."""
+    """Return the decisions about a wearer, the newest first."""
     query = select(DecisionRow).filter_by(wearer=wearer).order_by(DecisionRow.id.desc())
     return [
         Decision(

@@ -1,5 +1,6 @@
-"""Everything that a worker needs to know about the devices whose batches it has in hand. This is
-the hot path: each function is one or two statements, however many devices there are."""
+"""Loads and saves what a worker needs to know about the devices whose batches it is processing.
+
+This is the hot path: each function runs one or two statements, however many devices there are."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -43,15 +44,15 @@ _SAVE = update(DeviceRow).where(DeviceRow.id == bindparam("key"))
 class DeviceState:
     device: str
     wearer: str
-    answered_plans: tuple[str | None, str]  # the one that it follows, and one that it has refused
-    plan_format: int  # the newest that it can run
+    answered_plans: tuple[str | None, str]  # the plan that it follows, and any that it has refused
+    plan_format: int  # the newest plan format that it can run
     is_asked_for_raw: bool
     settings: WearerSettings
     readings: list[RoomReading]
-    memory: dict[str, Document]  # of each measure, which updates it in place
+    memory: dict[str, Document]  # each measure's state, which the measure updates in place
     backlog: Backlog
     changed_ms: int | None
-    taught: dict[str, bytes] = field(default_factory=dict)  # by plan
+    taught: dict[str, bytes] = field(default_factory=dict)  # the wearer's examples, by plan
 
     def note_data_from(self, start_ms: int) -> None:
         if self.changed_ms is None or start_ms < self.changed_ms:
@@ -59,7 +60,8 @@ class DeviceState:
 
 
 def lock(tx: Transaction, devices: Collection[str]) -> dict[str, DeviceState]:
-    """Those of these devices that are enrolled. No other worker gets them until the commit."""
+    """Return the state of each of these devices that is enrolled, and lock it against other workers
+    until the commit."""
     connection, ids, states = tx.connection(), {"ids": list(devices)}, {}
     for row in connection.execute(_LOCK, ids).all():
         device, wearer, report, asked, memory = row[:5]

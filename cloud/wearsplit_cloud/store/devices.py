@@ -1,4 +1,4 @@
-"""Devices: their logins, and what was last heard from them."""
+"""Stores devices, their logins, and what was last heard from them."""
 
 import secrets
 
@@ -32,13 +32,13 @@ def _device(row: DeviceRow) -> Device:
 
 
 def of_wearer(tx: Transaction, wearer: str) -> list[Device]:
-    """In the order in which they were enrolled. Every wearer has at least one."""
+    """Return a wearer's devices in the order of enrolment. Every wearer has at least one."""
     query = select(DeviceRow).filter_by(wearer=wearer).order_by(DeviceRow.enrolled_ms)
     return [_device(row) for row in tx.scalars(query)]
 
 
 def chosen(tx: Transaction, wearer: Wearer, label: str | None) -> list[Device]:
-    """The wearer's device with this label; without a label, all of them."""
+    """Return the wearer's device with this label, or all of their devices if `label` is None."""
     own = of_wearer(tx, wearer.id)
     if found := [device for device in own if label in (None, device.label)]:
         return found
@@ -47,7 +47,8 @@ def chosen(tx: Transaction, wearer: Wearer, label: str | None) -> list[Device]:
 
 
 def last_heard(devices: list[Device]) -> Device:
-    """The one that speaks for its wearer where a single device is wanted."""
+    """Return the device last heard from, preferring any that is not revoked. It represents its
+    wearer where a single device is needed."""
     return max(devices, key=lambda device: (not device.revoked, device.seen_ms or 0))
 
 
@@ -79,8 +80,10 @@ def change(tx: Transaction, device: str, **columns: object) -> None:
 
 
 def enrol(tx: Transaction, wearer: str, label: str | None, login: Login, actor: str) -> str:
-    """Add a device, or give a new login to the one with this label, which keeps its data. No label
-    means the wearer's first device. Returns its id."""
+    """Add a device and return its id.
+
+    If the wearer already has a device with this label, it gets the new login and keeps its data. No
+    label means the wearer's first device."""
     query = select(DeviceRow).filter_by(wearer=wearer).order_by(DeviceRow.enrolled_ms)
     own = tx.scalars(query).all()
     if same := [row for row in own if label in (None, row.label)]:
@@ -119,14 +122,17 @@ def note_change(tx: Transaction, wearer: str, from_ms: int) -> None:
 
 
 def note_evaluated(tx: Transaction, device: Device, rest_from_ms: int | None) -> bool:
-    """Unless more has come from it meanwhile. Returns whether it was noted."""
+    """Record that the alert rules have seen the device's data up to `rest_from_ms`, or all of it if
+    that is None.
+
+    If more has come from the device since it was read, change nothing and return False."""
     same = {"id": device.id, "changed_ms": device.changed_ms, "seen_ms": device.seen_ms}
     change = update(DeviceRow).filter_by(**same).values(changed_ms=rest_from_ms)
     return tx.scalar(change.returning(DeviceRow.id)) is not None
 
 
 def note_last_will(tx: Transaction, device: Device) -> None:
-    """The broker sends it, so it is no sign of life."""
+    """Mark the device as offline. The broker sends a last will, so `seen_ms` is not updated."""
     change(
         tx, device.id, report=device.report.model_dump(exclude_defaults=True, exclude={"online"})
     )

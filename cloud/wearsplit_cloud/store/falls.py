@@ -1,4 +1,4 @@
-"""Possible falls, each stored once however often it is reported."""
+"""Stores possible falls, each once however often it is reported."""
 
 from sqlalchemy import select
 
@@ -16,11 +16,14 @@ _NOTHING = Fall(0, 0, FallOutcome.POSSIBLE)
 def note(
     tx: Transaction, wearer: str, device: str, stream: str, fall: Fall, shift_ms: int
 ) -> Fall | None:
-    """The fall as it now stands, if this is news. It is known by the device's own stamp, because
-    the correction of that clock may change between two reports of it."""
+    """Store a reported fall and return its current state, or return None if the report adds
+    nothing.
+
+    A fall is identified by the device's own timestamp, because the correction of that clock may
+    change between two reports of it."""
     row = tx.get(FallRow, (device, stream, fall.at_ms))
     if row is None:
-        at_ms = _as_another_device_felt_it(tx, wearer, device, fall.at_ms + shift_ms)
+        at_ms = _align_with_other_devices(tx, wearer, device, fall.at_ms + shift_ms)
         key = {"device": device, "stream": stream, "stamp_ms": fall.at_ms}
         row = FallRow(at_ms=at_ms, confidence=fall.confidence, **key)
     elif row.outcome >= fall.outcome:
@@ -30,7 +33,8 @@ def note(
     return between(tx, wearer, row.at_ms, row.at_ms + 1)[0]
 
 
-def _as_another_device_felt_it(tx: Transaction, wearer: str, device: str, at_ms: int) -> int:
+def _align_with_other_devices(tx: Transaction, wearer: str, device: str, at_ms: int) -> int:
+    """Return the time at which another of the wearer's devices reported this fall, or `at_ms`."""
     others = select(FallRow.at_ms).join(DeviceRow).filter_by(wearer=wearer)
     near = FallRow.at_ms.between(at_ms - _SAME_FALL_MS, at_ms + _SAME_FALL_MS)
     return tx.scalar(others.where(near, FallRow.device != device).limit(1)) or at_ms
@@ -39,7 +43,9 @@ def _as_another_device_felt_it(tx: Transaction, wearer: str, device: str, at_ms:
 def between(
     tx: Transaction, wearer: str, start_ms: int = FAR_PAST, end_ms: int = FAR_FUTURE
 ) -> list[Fall]:
-    """Withdrawn ones too. One that two devices felt is given once, with the further outcome."""
+    """Return the wearer's falls in this half-open interval, including withdrawn ones.
+
+    A fall that two devices detected is returned once, with the higher `FallOutcome`."""
     query = select(FallRow).join(DeviceRow).where(DeviceRow.wearer == wearer)
     query = query.where(FallRow.at_ms >= start_ms, FallRow.at_ms < end_ms)
     by_time: dict[int, Fall] = {}

@@ -1,5 +1,6 @@
-"""What people say that a wearer was really doing. A later label lies over earlier ones, which show
-again if it is undone."""
+"""Stores people's labels of what a wearer was really doing.
+
+A later label hides earlier ones where they overlap. They show again if it is undone."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -44,7 +45,9 @@ def add(
             raise WearsplitError("a labelled span must end after it starts, and last a day at most")
         place = {"wearer": wearer, "start_ms": start_ms, "end_ms": end_ms}
         label = check_label(span.label)
-        tx.execute(delete(LabelRow).filter_by(label=label, **place))  # the same, said again
+        tx.execute(
+            delete(LabelRow).filter_by(label=label, **place)
+        )  # a repeat replaces the original
         tx.add(LabelRow(label=label, author=actor, added_ms=now_ms(), **place))
     if spans:
         devices.note_change(tx, wearer, min(span.start_us for span in spans) // 1000)
@@ -68,7 +71,7 @@ def delete_before(tx: Transaction, wearer: str, before_ms: int) -> None:
 def listing(
     tx: Transaction, wearer: str, start_ms: int = FAR_PAST, end_ms: int = FAR_FUTURE
 ) -> list[Correction]:
-    """As they were made, the latest first."""
+    """Return the latest corrections that overlap this interval, as entered and the newest first."""
     query = select(LabelRow).where(_overlapping(wearer, start_ms, end_ms))
     return [
         Correction(row.id, row.start_ms, row.end_ms, row.label, row.author)
@@ -79,7 +82,7 @@ def listing(
 def between(
     tx: Transaction, wearer: str, start_ms: int = FAR_PAST, end_ms: int = FAR_FUTURE
 ) -> list[Segment]:
-    """As they show: in order, and not overlapping."""
+    """Return the labels in force during this interval, sorted and not overlapping."""
     query = select(LabelRow.start_ms, LabelRow.end_ms, LabelRow.label)
     rows = tx.execute(query.where(_overlapping(wearer, start_ms, end_ms)).order_by(LabelRow.id))
     shown = flatten_layers(Segment(*row) for row in rows)

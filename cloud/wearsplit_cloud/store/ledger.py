@@ -1,4 +1,4 @@
-"""What each device's data has cost: an entry for every batch, and the agent's own meter."""
+"""Records what each device's data has cost: an entry for each batch, and the agent's own meter."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,7 +23,7 @@ def add(tx: Transaction, deliveries: Sequence[Delivery]) -> None:
 
 
 def deliveries(tx: Transaction, device: str, since_ms: int = 0) -> list[Delivery]:
-    """In the order in which they came."""
+    """Return a device's ledger entries since this time, in the order of arrival."""
     query = select(*(getattr(LedgerRow, name) for name in Delivery._fields))
     query = query.where(LedgerRow.device == device, LedgerRow.at_ms >= since_ms)
     return [Delivery(*row) for row in tx.execute(query.order_by(LedgerRow.id))]
@@ -34,7 +34,7 @@ def add_usage(tx: Transaction, device: str, usage: Usage, battery: float | None)
 
 
 def usage(tx: Transaction, device: str, since_ms: int) -> Usage:
-    """The totals, and the mean power."""
+    """Return a device's total usage since this time, with its mean power."""
     m = MeterRow
     totals = select(func.sum(m.seconds), func.sum(m.cpu_s), func.sum(m.bytes), func.avg(m.watts))
     seconds, cpu_s, size, watts = tx.execute(

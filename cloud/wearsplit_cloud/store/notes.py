@@ -1,4 +1,4 @@
-"""Notes on a day or an alert, for the others who see that wearer's days."""
+"""Stores notes on a day or an alert, for the other people who see that wearer's days."""
 
 from collections.abc import Collection
 from datetime import date
@@ -22,7 +22,7 @@ def add(tx: Transaction, wearer: str, day: date, alert: int | None, text: str, a
 
 
 def remove(tx: Transaction, wearer: str, note: int, author: str) -> bool:
-    """Only one's own."""
+    """Remove a note if this author wrote it, and return whether it was removed."""
     own = delete(NoteRow).filter_by(id=note, wearer=wearer, author=author)
     if is_removed := tx.scalar(own.returning(NoteRow.id)) is not None:
         audit.record(tx, "note removed", wearer=wearer, actor=author)

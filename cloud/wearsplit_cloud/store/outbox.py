@@ -1,4 +1,4 @@
-"""Messages on their way: a row for each alert, recipient and channel.
+"""Stores outgoing notifications, with a row for each alert, recipient and channel.
 
 A worker leases a row, sends outside any transaction, and marks it afterwards. If it dies in
 between, the lease runs out and the message goes again: it may come twice, but is never lost."""
@@ -24,18 +24,18 @@ class Destination:
 @dataclass(frozen=True)
 class Notification:
     id: int
-    alert: int | None  # None for a daily line
+    alert: int | None  # None for a daily digest
     to: Destination
-    escalation_step: int  # 0 is told at once; the others only if nobody has acknowledged
+    escalation_step: int  # step 0 is sent at once; later steps only if nobody has acknowledged
     revision: int  # it rises whenever there is more to say
     written_ms: int
-    tries: int  # for this edition
-    was_sent: bool  # some edition has arrived, or may have
+    tries: int  # failed tries of this revision
+    was_sent: bool  # some revision has arrived, or may have
 
 
 @dataclass(frozen=True)
 class DeliveryStatus:
-    """How one letter stands, for the people who look at its alert."""
+    """Tells the people who look at an alert whether one of its notifications has been sent."""
 
     alert: int
     recipient: str  # a person's name, or else the route
@@ -70,30 +70,28 @@ def write(
     escalation_step: int = 0,
     wait_ms: int = 0,
 ) -> None:
-    """A new letter, or a new edition of the one about this alert."""
+    """Queue a notification, or a new revision if this destination already has one for this
+    alert."""
     same = select(OutboxRow).filter_by(alert=alert, route=to.route, channel=to.channel)
     row = tx.scalar(same.with_for_update()) or OutboxRow(
         alert=alert, route=to.route, channel=to.channel, revision=0, leased_until_ms=0
     )
     row.revision += 1
-    row.escalation_step, row.tries, row.written_ms, row.due_ms = (
-        escalation_step,
-        0,
-        at_ms,
-        at_ms + wait_ms,
-    )
+    row.escalation_step, row.tries = escalation_step, 0
+    row.written_ms, row.due_ms = at_ms, at_ms + wait_ms
     tx.add(row)
 
 
 def next_due(
-    tx: Transaction, at_ms: int, routes: Collection[Route], but_channels: Collection[int]
+    tx: Transaction, at_ms: int, routes: Collection[Route], except_channels: Collection[int]
 ) -> Notification | None:
-    """No other worker gets it until the commit. First tries go before repeats."""
+    """Return the next notification that is due, if any, and lock it against other workers until the
+    commit. First tries go before retries."""
     query = select(OutboxRow).where(
         OutboxRow.due_ms <= at_ms,
         OutboxRow.leased_until_ms <= at_ms,
         OutboxRow.route.in_(routes),
-        func.coalesce(OutboxRow.channel, 0).not_in(but_channels),
+        func.coalesce(OutboxRow.channel, 0).not_in(except_channels),
     )
     query = query.order_by(OutboxRow.tries, OutboxRow.due_ms, OutboxRow.id).limit(1)
     row = tx.scalar(query.with_for_update(skip_locked=True))
@@ -104,7 +102,7 @@ def _change(tx: Transaction, notification: Notification, **columns: object) -> N
     tx.execute(update(OutboxRow).filter_by(id=notification.id).values(columns))
 
 
-def _unless_rewritten(tx: Transaction, notification: Notification, **columns: object) -> None:
+def _change_unless_revised(tx: Transaction, notification: Notification, **columns: object) -> None:
     tx.execute(
         update(OutboxRow)
         .filter_by(id=notification.id, revision=notification.revision)
@@ -118,26 +116,26 @@ def lease(tx: Transaction, notification: Notification, until_ms: int) -> None:
 
 def defer(tx: Transaction, notification: Notification, until_ms: int) -> None:
     _change(tx, notification, leased_until_ms=0)
-    _unless_rewritten(tx, notification, due_ms=until_ms)
+    _change_unless_revised(tx, notification, due_ms=until_ms)
 
 
 def drop(tx: Transaction, notification: Notification, why: str) -> None:
     _change(tx, notification, leased_until_ms=0)
-    _unless_rewritten(tx, notification, due_ms=None, problem=why)
+    _change_unless_revised(tx, notification, due_ms=None, problem=why)
 
 
 def mark_sent(tx: Transaction, notification: Notification, at_ms: int) -> None:
     _change(tx, notification, sent_ms=at_ms, leased_until_ms=0, problem=None)
-    _unless_rewritten(tx, notification, due_ms=None)
+    _change_unless_revised(tx, notification, due_ms=None)
 
 
 def mark_failed(tx: Transaction, notification: Notification, problem: str, again_ms: int) -> None:
     _change(tx, notification, leased_until_ms=0, problem=problem)
-    _unless_rewritten(tx, notification, due_ms=again_ms, tries=notification.tries + 1)
+    _change_unless_revised(tx, notification, due_ms=again_ms, tries=notification.tries + 1)
 
 
 def escalate(tx: Transaction, notification: Notification, at_ms: int) -> None:
-    """Whoever has the next turn after this letter's is told now."""
+    """Make the notifications of the alert's next escalation step due now."""
     if notification.alert is None:
         return
     later = (

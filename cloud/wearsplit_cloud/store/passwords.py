@@ -1,4 +1,4 @@
-"""Choosing a password, signing in with it, and the limit on guessing."""
+"""Sets and checks passwords, and limits the rate of guessing."""
 
 import secrets
 import threading
@@ -46,7 +46,7 @@ def _set(tx: Transaction, user: User, hashed: str) -> str:
 
 
 def change(database: Database, user: User, old: str, new: str, address: str) -> str:
-    """A wrong `old` counts as a guess."""
+    """Change a user's password, and return a new session token. A wrong `old` counts as a guess."""
     hashed = _hash(new)
     if sign_in(database, user.name, old, address) is None:
         raise WearsplitError("that is not your present password")
@@ -55,6 +55,7 @@ def change(database: Database, user: User, old: str, new: str, address: str) -> 
 
 
 def choose(database: Database, invitation: str, password: str) -> str:
+    """Set a password with an invitation token, and return a new session token."""
     hashed = _hash(password)
     with database.write() as tx:
         if (user := accounts.holder(tx, invitation, accounts.INVITATION)) is None:
@@ -63,7 +64,9 @@ def choose(database: Database, invitation: str, password: str) -> str:
 
 
 def sign_in(database: Database, name: str, password: str, address: str) -> str | None:
-    """A new session, or None. An unknown name takes as long as a wrong password."""
+    """Return a new session token, or None if the name or password is wrong.
+
+    An unknown name takes as long to refuse as a wrong password."""
     typed = "".join(filter(str.isprintable, name[:64]))
     key = accounts.key_of(typed)
     with database.write() as tx:  # counted first, so that guessing in parallel gains nothing

@@ -1,4 +1,4 @@
-"""Asking a device for raw samples. It decides; the request and its answer are both logged."""
+"""Stores requests for raw samples. The device may refuse; request and answer are both logged."""
 
 import secrets
 from typing import NamedTuple
@@ -46,7 +46,7 @@ def settle(tx: Transaction, device: str, request: str, answer: RawAnswer) -> Non
 
 
 def collect(tx: Transaction, request: str) -> RawAnswer | None:
-    """The answer, if there is one yet. It is handed over once, and not kept."""
+    """Return the answer to a request and delete it, or return None if there is none yet."""
     removal = delete(RawSpanRow).filter_by(id=request)
     row = tx.execute(removal.returning(RawSpanRow.samples, RawSpanRow.refusal)).first()
     return RawAnswer(*row) if row else None

@@ -1,4 +1,4 @@
-"""The models in the database: which is in use, and which one reads an older plan's batches."""
+"""Stores the models, and decides which is in use and which reads an older plan's batches."""
 
 import time
 from functools import lru_cache
@@ -15,8 +15,8 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import iso, now_ms
 
 _FRESH_S = 1.0
-# As its time of promotion: after the models that stand, but before any that was never in use, so
-# that it goes on reading the batches of its own plan.
+# A rolled-back model gets this as its time of promotion. It then ranks below the promoted models
+# but above any that was never in use, so that it goes on reading the batches of its own plan.
 _ROLLED_BACK = 1
 _IN_USE_FIRST = (func.coalesce(ModelRow.promoted_ms, 0).desc(), ModelRow.added_ms.desc())
 _RANKING = select(ModelRow.id, ModelRow.plan).order_by(*_IN_USE_FIRST)
@@ -53,19 +53,20 @@ def promote(tx: Transaction, model_id: str, why: str, actor: str = audit.COMMAND
 
 
 def ranking(tx: Transaction) -> list[ModelIds]:
-    """The model in use first."""
+    """Return the ids of all models and their plans, by latest promotion: the one in use is
+    first."""
     return [ModelIds(*row) for row in tx.connection().execute(_RANKING)]
 
 
 def card(tx: Transaction, model_id: str) -> Card:
-    """It is read once: a model's id is the hash of its file."""
+    """Return a model's card. It is cached for good, as a model's id is the hash of its file."""
     if model_id not in _CARDS:
         _CARDS[model_id] = tx.scalars(select(ModelRow.card).filter_by(id=model_id)).one()
     return _CARDS[model_id]
 
 
 def listing(tx: Transaction) -> list[StoredModel]:
-    """The model in use first."""
+    """Return a description of each stored model, with the one in use first."""
     rows = tx.scalars(select(ModelRow).order_by(*_IN_USE_FIRST)).all()
     return [
         StoredModel(
@@ -104,7 +105,7 @@ def remove(tx: Transaction, model_id: str) -> None:
 
 
 def load(tx: Transaction, model_id: str | None = None) -> Model:
-    """A stored model; by default the one in use."""
+    """Return a stored model, by default the one in use."""
     query = select(ModelRow.file).order_by(*_IN_USE_FIRST).limit(1)
     if data := tx.scalar(query.filter_by(id=model_id) if model_id else query):
         return Model.parse(data)
@@ -114,13 +115,13 @@ def load(tx: Transaction, model_id: str | None = None) -> Model:
 
 
 def add_for_old_agents(tx: Transaction) -> Model:
-    """A model whose plan any release can run. It is not promoted."""
+    """Store and return a model whose plan any release can run, without promoting it."""
     add(tx, model := load_model(FOR_OLD_AGENTS))
     return model
 
 
 class Registry:
-    """A worker's view of the models, at most a second old."""
+    """Caches the models for a worker. After `refresh`, it is at most a second out of date."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -147,7 +148,8 @@ class Registry:
         return {ids.plan for ids in self._ranking}
 
     def for_agent(self, plan_format: int) -> Model | None:
-        """The model in use; or for an agent too old for its plan, the latest that it can run."""
+        """Return the model in use or, if the agent is too old for its plan, the latest model that
+        the agent can run. Return None if there is none."""
         models = (self._load(ids.model) for ids in self._ranking)
         return next((model for model in models if model.plan.version <= plan_format), None)
 

@@ -1,4 +1,4 @@
-"""Deleting what is old, and deleting a wearer."""
+"""Deletes old data, and erases wearers."""
 
 from sqlalchemy import delete, or_, select, text, update
 
@@ -17,8 +17,8 @@ _DATED = (
 )
 # Deleting a wearer's row takes the rest with it. These tables have no such link.
 _BY_DEVICE_UNLINKED = (schema.BlockRow, schema.LedgerRow, schema.SetAsideRow)
-# Where a person's name stands in what belongs to other wearers.
-_SIGNATURES = (
+# These columns hold a person's name, also in rows that belong to other wearers.
+_AUTHOR_COLUMNS = (
     EventRow.actor,
     schema.AlertRow.acknowledged_by,
     schema.LabelRow.author,
@@ -30,7 +30,8 @@ _NOBODY = "someone since deleted"
 
 
 def prune(database: Database, before_ms: int) -> int:
-    """Delete what is older than this, but for open alerts. Returns the number of windows."""
+    """Delete what is older than this, except open alerts, and return the number of windows
+    deleted."""
     with database.read() as tx:
         every_device = devices.everyone(tx)
     deleted = sum(_prune_windows(database, device.id, before_ms) for device in every_device)
@@ -71,13 +72,14 @@ def forget(database: Database, wearer: str, actor: str = audit.COMMAND_LINE) -> 
 
 
 def rename_author(tx: Transaction, old: str, new: str) -> None:
-    """Put another name wherever this person's stands."""
-    for column in _SIGNATURES:
+    """Replace a person's name wherever it is recorded as the author of something."""
+    for column in _AUTHOR_COLUMNS:
         tx.execute(update(column.class_).where(column == old).values({column: new}))
 
 
 def _names_signed_in_with(tx: Transaction, wearer: str) -> set[str]:
-    """Those of logins that have been removed too, unless somebody else has the name now."""
+    """Return the names of the wearer's accounts. Removed accounts count too, unless somebody else
+    has the name now."""
     current = tx.scalars(select(schema.UserRow.name).filter_by(wearer=wearer))
     earlier = tx.scalars(select(EventRow.actor).filter_by(wearer=wearer, action="password set"))
     return {*current, *(name for name in earlier.all() if not accounts.named(tx, name))}

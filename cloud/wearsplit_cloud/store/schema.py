@@ -1,4 +1,4 @@
-"""The tables. Times are milliseconds since 1970, UTC. A change here needs a migration."""
+"""Defines the tables. Times are milliseconds since 1970, UTC. A change here needs a migration."""
 
 import builtins
 from typing import Annotated, Literal
@@ -39,7 +39,7 @@ class ModelRow(Base):
     added_ms: Mapped[int]
     card: Mapped[Document] = mapped_column(JSON)
     file: Mapped[bytes] = mapped_column(deferred=True)
-    promoted_ms: Mapped[int | None]  # the latest is in use; so is the latest for an older plan
+    promoted_ms: Mapped[int | None]  # the latest is in use; an older plan uses its own latest
 
 
 class WearerRow(Base):
@@ -52,9 +52,9 @@ class WearerRow(Base):
     drift: Mapped[str | None]
     settings: Mapped[Document | None] = mapped_column("care", _JSON)
     home: Mapped[list[tuple[int, str, bool]] | None] = mapped_column(_JSON)  # recent readings
-    checked_ms: Mapped[int | None]  # for alerts
+    checked_ms: Mapped[int | None]  # when their alerts were last checked
     teach_ms: Mapped[int | None]  # they are to be personalised once their data reaches this
-    home_login: Mapped[Document | None] = mapped_column(_JSON)  # their house's, at the broker
+    home_login: Mapped[Document | None] = mapped_column(_JSON)  # their house's broker login
 
 
 class DeviceRow(Base):
@@ -69,10 +69,10 @@ class DeviceRow(Base):
     seen_ms: Mapped[int | None]
     report: Mapped[Document | None] = mapped_column(_JSON)
     backlog_s: Mapped[int | None]
-    least_backlog_s: Mapped[int | None]  # since it last had none
-    caught_up_ms: Mapped[int | None]  # when it last had none, or less than before
+    least_backlog_s: Mapped[int | None]  # the smallest since the backlog was last empty
+    caught_up_ms: Mapped[int | None]  # when the backlog was last empty, or reached a new low
     changed_ms: Mapped[int | None]  # the alert rules have not seen its data from this time on
-    memory: Mapped[dict[str, Document] | None] = mapped_column(_JSON)  # of each measure
+    memory: Mapped[dict[str, Document] | None] = mapped_column(_JSON)  # each measure's state
     raw_request: Mapped[Document | None] = mapped_column(_JSON)
 
 
@@ -92,7 +92,7 @@ class StreamRow(Base):
 
 
 class BlockRow(Base):
-    """Consecutive windows of one stream. `block_format` has the layout of `results`."""
+    """Holds consecutive windows of one stream. `block_format` describes `results` and `codes`."""
 
     __tablename__ = "blocks"
     __table_args__ = (Index("blocks_by_time", "device", "start_ms", "end_ms"),)
@@ -132,7 +132,7 @@ class LabelRow(Base):
 
 
 class TaughtRow(Base):
-    """A wearer's own labelled codes."""
+    """Holds the labelled codes that personalise the model for one wearer."""
 
     __tablename__ = "taught"
 
@@ -142,7 +142,7 @@ class TaughtRow(Base):
 
 
 class KeptExamplesRow(Base):
-    """Labelled codes whose windows have been pruned."""
+    """Holds labelled codes whose windows have been pruned."""
 
     __tablename__ = "kept_examples"
 
@@ -180,7 +180,7 @@ class LedgerRow(Base):
 
 
 class MeterRow(Base):
-    """What an agent says that it has used since its report before."""
+    """Holds what an agent reports that it has used since its previous status."""
 
     __tablename__ = "meters"
     __table_args__ = (Index("meters_by_time", "device", "at_ms"),)
@@ -210,7 +210,7 @@ class SetAsideRow(Base):
 
 
 class RawSpanRow(Base):
-    """Answers to requests for raw samples, until they are collected."""
+    """Holds the answer to a request for raw samples, until it is collected."""
 
     __tablename__ = "raw_spans"
 
@@ -229,6 +229,8 @@ class CounterRow(Base):
 
 
 class EventRow(Base):
+    """Holds one entry of the audit log."""
+
     __tablename__ = "events"
     __table_args__ = (Index("events_by_time", "at_ms"),)
 
@@ -339,7 +341,7 @@ class UserRow(Base):
 
 
 class TokenRow(Base):
-    """Sessions, API tokens and invitations."""
+    """Holds the hash of a session token, an API token, a calendar token or an invitation."""
 
     __tablename__ = "tokens"
 
@@ -360,11 +362,11 @@ class ConsentRow(Base):
     given_ms: Mapped[int]
     recorded_by: Mapped[str]
     basis: Mapped[str]
-    turn: Mapped[int | None]  # for urgent alerts, the lowest first
+    turn: Mapped[int | None]  # the escalation order for urgent alerts, the lowest first
 
 
 class AttemptRow(Base):
-    """Recent tries at signing in that did not succeed."""
+    """Holds a recent attempt to sign in that did not succeed."""
 
     __tablename__ = "attempts"
 

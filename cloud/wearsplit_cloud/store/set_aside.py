@@ -1,4 +1,4 @@
-"""The shelf for messages that could not be used, and a count of them by cause."""
+"""Stores dead letters (messages that could not be used), and counts them by cause."""
 
 from collections.abc import Collection
 
@@ -29,8 +29,10 @@ def add(
     detail: str,
     batch: str | None,
 ) -> None:
-    """A batch that failed, or is of an unknown plan, is kept whole for another try. `batch` names
-    it, and begins with its plan."""
+    """Keep a message that could not be used, and count its cause.
+
+    A batch that failed, or whose plan is unknown, is kept whole for a retry. Of any other message
+    only the start is kept. `batch` identifies the batch, and begins with its plan's id."""
     waits = cause in _KEPT_WHOLE
     count(tx, f"set aside: {cause}")
     tx.execute(
@@ -87,7 +89,8 @@ def count_failed(tx: Transaction, **which: str) -> int:
 
 
 def take_failed(tx: Transaction, row: int) -> list[tuple[str, bytes, str]]:
-    """Remove it, if it is still there. Returns its device, message and name."""
+    """Remove a failed batch, and return a list of its device, message and name. The list is empty
+    if the batch has already gone."""
     kept = SetAsideRow.device, SetAsideRow.message, SetAsideRow.batch
     rows = tx.execute(delete(SetAsideRow).filter_by(id=row).returning(*kept))
     return [(device, message, name or "") for device, message, name in rows]

@@ -1,4 +1,4 @@
-"""The site's settings. Each is declared, with its type, by the part that owns it."""
+"""Stores the site's settings. Each is declared, with its type, by the module that owns it."""
 
 from typing import Generic, TypeVar
 
@@ -25,7 +25,7 @@ class Setting(Generic[T]):
         tx.execute(insert.on_conflict_do_update(index_elements=["name"], set_={"value": plain}))
 
     def put_if_unset(self, tx: Transaction, value: T) -> T:
-        """Returns the value that is in force, which is that of whoever came first."""
+        """Store the value unless one is stored already, and return the value that is in force."""
         plain = self._adapter.dump_python(value, mode="json")
         insert = upsert(tx, SettingRow).values(name=self._name, value=plain)
         tx.execute(insert.on_conflict_do_nothing())

@@ -1,4 +1,4 @@
-"""A site's folder, and the database that goes with it."""
+"""Opens the database that belongs to a site's folder."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,7 @@ _POINTER = "database.json"  # where `serve --db` keeps this folder's data
 
 
 def create_site(folder: Path, url: str | None) -> Database:
-    """For `serve`: make the folder, and note in it which database the other commands should use."""
+    """Create the folder and open its database, noting which one the other commands should use."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     database = _open(url or _local_url(folder))
     if url:

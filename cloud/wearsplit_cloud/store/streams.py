@@ -1,4 +1,4 @@
-"""Streams, whose counters make sure that each window is stored exactly once."""
+"""Stores streams, whose counters make sure that each window is stored exactly once."""
 
 from collections.abc import Collection
 from dataclasses import fields, replace
@@ -22,13 +22,13 @@ _SAVE = update(StreamRow).where(StreamRow.id == bindparam("key"))
 def find(
     tx: Transaction, devices: Collection[str], uids: Collection[str]
 ) -> dict[tuple[str, str], Stream]:
-    """By device and uid."""
+    """Return the streams of these devices that have these uids, keyed by device and uid."""
     rows = tx.connection().execute(_FIND, {"devices": list(devices), "uids": list(uids)}).all()
     return {(stream.device, stream.uid): stream for stream in (Stream(*row) for row in rows)}
 
 
 def begin(tx: Transaction, device: str, uid: str, plan: str) -> Stream:
-    """The device has moved on, so the ends of its earlier streams are sealed."""
+    """Create a stream, and seal the device's earlier streams, as it has moved on from them."""
     unsealed = _ALL.where(StreamRow.device == device, StreamRow.sealed < StreamRow.windows)
     for row in tx.execute(unsealed).all():
         _write(tx, [_sealed(tx, Stream(*row))])
@@ -39,7 +39,7 @@ def begin(tx: Transaction, device: str, uid: str, plan: str) -> Stream:
 
 
 def save(tx: Transaction, streams: Collection[Stream]) -> None:
-    """After their new blocks have been added."""
+    """Save these streams, and seal those with enough new windows. Add their new blocks first."""
     _write(
         tx,
         [
@@ -70,6 +70,6 @@ def _write(tx: Transaction, streams: Collection[Stream]) -> None:
 
 
 def unsynced_windows(tx: Transaction, device: str) -> int:
-    """How many were made before the device knew the time."""
+    """Return the number of windows that the device made before it knew the time."""
     total = select(func.sum(StreamRow.windows)).filter_by(device=device, clock=Clock.UNSYNCED)
     return int(tx.scalar(total) or 0)

@@ -1,4 +1,4 @@
-"""Each wearer's own labelled codes, for each plan that they have taught."""
+"""Stores the labelled codes that personalise the model for each wearer, by plan."""
 
 from sqlalchemy import delete, select
 
@@ -23,7 +23,7 @@ def put(tx: Transaction, wearer: str, plan: str, examples: Exemplars, actor: str
 
 
 def kept(tx: Transaction, wearer: str, plan: str) -> Exemplars | None:
-    """The labelled codes whose windows have been pruned."""
+    """Return the labelled codes that were kept when their windows were pruned, if any."""
     row = tx.get(KeptExamplesRow, (wearer, plan))
     return Exemplars.parse(row.examples) if row else None
 
@@ -44,7 +44,7 @@ def carry_over(tx: Transaction, old: Plan, new: Plan) -> None:
 def remove(
     tx: Transaction, wearer: str, actor: str = audit.COMMAND_LINE, plan: str | None = None
 ) -> None:
-    """For one plan, or for all."""
+    """Remove a wearer's personalisation for one plan, or for all plans if `plan` is None."""
     removal = delete(TaughtRow).filter_by(wearer=wearer)
     removal = removal.filter_by(plan=plan) if plan else removal
     if tx.scalars(removal.returning(TaughtRow.plan)).all():

@@ -1,4 +1,4 @@
-"""Bringing a database up to date. All migrations run in one transaction, so a process that is
+"""Brings a database up to date. All migrations run in one transaction, so a process that is
 killed on the way leaves the database as it was, and the next one starts again."""
 
 import fcntl
@@ -18,7 +18,7 @@ from wearsplit_shared.errors import WearsplitError
 REVISIONS = ("0001", "0002", "0003", "0004", "0005")
 SERVICE_LOCK = "lock"  # the file in a site's folder that a running service holds
 _POSTGRES_LOCK = 0x77656172
-_UNTIDY = 1  # SQLite's user_version, from a migration until the space that it freed is given back
+_NEEDS_VACUUM = 1  # SQLite's user_version between a migration and the VACUUM that follows it
 
 
 def migrate(database: Database) -> None:
@@ -26,15 +26,15 @@ def migrate(database: Database) -> None:
         if not database.is_sqlite:
             if _revision(database) != REVISIONS[-1]:
                 _migrate(database)
-        elif _revision(database) != REVISIONS[-1] or _is_untidy(database):
-            with _taking_turns(database.file.with_name("upgrade.lock")):
+        elif _revision(database) != REVISIONS[-1] or _needs_vacuum(database):
+            with _exclusive_lock(database.file.with_name("upgrade.lock")):
                 _upgrade_file(database)
     except DatabaseError as error:
         raise WearsplitError(f"cannot open the database {database}: {error}") from error
 
 
 def copy_from_before(database: Database) -> Path:
-    """Where a SQLite database is copied to before it is migrated."""
+    """Return the path to which a SQLite database is copied before it is migrated."""
     return database.file.with_name(f"{database.file.stem}-before-upgrade.db")
 
 
@@ -49,7 +49,7 @@ def _revision(database: Database) -> str | None:
 
 
 @contextmanager
-def _taking_turns(path: Path) -> Iterator[None]:
+def _exclusive_lock(path: Path) -> Iterator[None]:
     with path.open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
@@ -63,9 +63,9 @@ def _upgrade_file(database: Database) -> None:
         _check_that_it_can_be_migrated(database)
         say(f"Upgrading the database. First, a copy goes to {copy_from_before(database)}")
         back_up(database, copy_from_before(database))
-        _migrate(database, leaves_gaps=True)
-    if _is_untidy(database):
-        _tidy(database)
+        _migrate(database, vacuum_later=True)
+    if _needs_vacuum(database):
+        _vacuum(database)
 
 
 def _check_that_it_can_be_migrated(database: Database) -> None:
@@ -86,33 +86,33 @@ def _check_that_it_can_be_migrated(database: Database) -> None:
         )
 
 
-def _migrate(database: Database, *, leaves_gaps: bool = False) -> None:
+def _migrate(database: Database, *, vacuum_later: bool = False) -> None:
     from alembic import command  # which is slow to import, and seldom needed
     from alembic.config import Config
 
     with database.write() as tx:
         if not database.is_sqlite:  # workers may start together
             tx.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _POSTGRES_LOCK})
-        if leaves_gaps:
-            _promise_to_tidy(tx)
+        if vacuum_later:
+            _mark_for_vacuum(tx)
         config = Config(attributes={"connection": tx.connection()})
         config.set_main_option("script_location", "wearsplit_cloud.store:migrations")
         command.upgrade(config, REVISIONS[-1])
     database.close()  # so that no connection keeps the settings of a migration
 
 
-def _promise_to_tidy(tx: Transaction) -> None:
-    tx.execute(text(f"PRAGMA user_version = {_UNTIDY}"))
-    # Overwriting every dropped page would double the disk space needed. Tidying erases them.
+def _mark_for_vacuum(tx: Transaction) -> None:
+    tx.execute(text(f"PRAGMA user_version = {_NEEDS_VACUUM}"))
+    # Overwriting every dropped page would double the disk space needed. VACUUM erases them.
     tx.execute(text("PRAGMA secure_delete = OFF"))
 
 
-def _is_untidy(database: Database) -> bool:
+def _needs_vacuum(database: Database) -> bool:
     with database.read() as tx:
-        return bool(tx.scalar(text("PRAGMA user_version")) == _UNTIDY)
+        return bool(tx.scalar(text("PRAGMA user_version")) == _NEEDS_VACUUM)
 
 
-def _tidy(database: Database) -> None:
+def _vacuum(database: Database) -> None:
     say("Giving back the space that is no longer needed...")
     with database.read() as tx:
         for statement in ("VACUUM", "PRAGMA user_version = 0", "PRAGMA wal_checkpoint(TRUNCATE)"):

@@ -1,4 +1,4 @@
-"""Wearers, and what has been chosen for them."""
+"""Stores wearers and their settings."""
 
 import secrets
 
@@ -31,7 +31,10 @@ def get(tx: Transaction, wearer: str) -> Wearer | None:
 
 
 def named(tx: Transaction, name: str) -> Wearer | None:
-    """The first release kept an accent as it was typed, so a site may hold both spellings."""
+    """Return the wearer with this name, or None.
+
+    The first release stored accents as they were typed, so a site may hold both Unicode forms of a
+    name. An exact match is preferred."""
     query = select(WearerRow).where(WearerRow.name.in_(spellings(name)))
     check_name(name)
     row = tx.scalar(query.order_by((WearerRow.name == name).desc()).limit(1))
@@ -50,7 +53,7 @@ def everyone(tx: Transaction) -> list[Wearer]:
 
 
 def asked_about_home_assistant(tx: Transaction) -> list[Wearer]:
-    """Whatever their answer was."""
+    """Return the wearers for whom Home Assistant has ever been turned on or off."""
     answer = WearerRow.settings["home_assistant"].as_boolean()
     return [_wearer(row) for row in tx.scalars(select(WearerRow).where(answer.is_not(None)))]
 
@@ -79,13 +82,13 @@ def set_home_login(tx: Transaction, wearer: str, login: Document) -> None:
 
 
 def home_logins(tx: Transaction) -> dict[str, Document]:
-    """By wearer."""
+    """Return the broker login of each wearer's house, keyed by the wearer's id."""
     query = select(WearerRow.id, WearerRow.home_login).where(WearerRow.home_login.is_not(None))
     return {wearer: login for wearer, login in tx.execute(query.order_by(WearerRow.id)) if login}
 
 
 def lock(tx: Transaction, wearer: str) -> bool:
-    """Returns whether they are still there."""
+    """Lock a wearer's row until the commit, and return whether the wearer still exists."""
     query = select(WearerRow.id).filter_by(id=wearer).with_for_update(key_share=True)
     return tx.scalar(query) is not None
 
@@ -98,7 +101,7 @@ def rename(tx: Transaction, wearer: str, name: str, actor: str) -> None:
 
 
 def ask_for_teaching(tx: Transaction, wearer: str, until_ms: int) -> None:
-    """Once their data has reached this time."""
+    """Ask for the wearer's model to be personalised once their data has reached `until_ms`."""
     before_ms = tx.scalar(select(WearerRow.teach_ms).filter_by(id=wearer).with_for_update())
     _change(tx, wearer, teach_ms=max(until_ms, before_ms or 0))
 
@@ -109,7 +112,8 @@ def waiting_to_teach(tx: Transaction) -> dict[str, int]:
 
 
 def take_teaching(tx: Transaction, wearer: str, until_ms: int) -> bool:
-    """False if another worker has, or more has been asked for since."""
+    """Claim a pending request to personalise. Return False if another worker has claimed it, or if
+    it has since been extended."""
     change = update(WearerRow).filter_by(id=wearer, teach_ms=until_ms).values(teach_ms=None)
     return tx.scalar(change.returning(WearerRow.id)) is not None
 
@@ -117,7 +121,10 @@ def take_teaching(tx: Transaction, wearer: str, until_ms: int) -> bool:
 def change_settings(
     tx: Transaction, wearer: str, actor: str, action: str = "", /, **changes: JsonValue
 ) -> None:
-    """With an `action`, the log has that in place of the changes, which an administrator sees."""
+    """Change some of a wearer's settings, and record that in the audit log.
+
+    Administrators can read the log. If `action` is given, it is logged in place of the new
+    values."""
     before = tx.scalar(select(WearerRow.settings).filter_by(id=wearer).with_for_update())
     settings = WearerSettings.model_validate((before or {}) | changes)
     _change(tx, wearer, settings=settings.model_dump(exclude_unset=True))
@@ -141,7 +148,8 @@ def add_reading(tx: Transaction, wearer: str, reading: RoomReading) -> None:
 def claim_for_check(
     tx: Transaction, at_ms: int, every_ms: int, unchanged_every_ms: int, most: int
 ) -> list[Wearer]:
-    """Those who have waited longest for a check. No other worker will take them as well."""
+    """Return the wearers who have waited longest for an alert check, and mark them as checked so
+    that no other worker takes them."""
     last_ms = func.coalesce(WearerRow.checked_ms, WearerRow.enrolled_ms)
     in_use = select(DeviceRow.id).where(
         DeviceRow.wearer == WearerRow.id,

@@ -59,15 +59,15 @@ def test_after_a_rollback_a_backlog_goes_to_the_model_that_was_in_use_for_its_pl
 def test_a_flood_is_slowed_and_nobody_else_waits(monkeypatch):
     monkeypatch.setattr(fair_queue, "MOST_TOKENS", 30)
     monkeypatch.setattr(fair_queue, "TOKENS_PER_S", 0.001)
-    gate = fair_queue.FairQueue()
+    queue = fair_queue.FairQueue()
     for _ in range(1000):
-        gate.put(Message.of(messages.topic("flood", "up"), b"x"))
-    passed = []
+        queue.put(Message.of(messages.topic("flood", "up"), b"x"))
+    admitted = []
     for _ in range(6):
-        gate.put(Message.of(messages.topic("ann", "up"), b"x"))
-        passed += (group := [message.device for message in gate.next_group()])
+        queue.put(Message.of(messages.topic("ann", "up"), b"x"))
+        admitted += (group := [message.device for message in queue.next_group()])
         assert "ann" in group
-    assert (passed.count("flood"), gate.slowed) == (30, 1)
+    assert (admitted.count("flood"), queue.slowed) == (30, 1)
 
 
 def test_two_agents_with_one_device_file_are_both_told(backend, model, cli):

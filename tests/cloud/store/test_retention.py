@@ -19,8 +19,8 @@ from wearsplit_shared.times import now_ms
 def test_prune_keeps_open_alerts_daily_totals_and_taught_examples(backend, cli):
     def totals():
         with backend.database.read() as tx:
-            records = DayCache(backend.wearer(), load_catalogue(), Capabilities(), now_ms())
-            return [(a.activity, a.seconds) for a in records.totals(tx, FIRST, FIRST)[0].activities]
+            cache = DayCache(backend.wearer(), load_catalogue(), Capabilities(), now_ms())
+            return [(a.activity, a.seconds) for a in cache.totals(tx, FIRST, FIRST)[0].activities]
 
     ann, recently_us = backend.enrol(), (now_ms() - 600_000) * 1000
     backend.live(ann, [movement("waving", 60), movement("walking", 60, recently_us)])

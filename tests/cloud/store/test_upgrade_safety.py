@@ -72,8 +72,8 @@ def test_an_upgrade_that_is_killed_changes_nothing_and_the_next_one_finishes(tmp
         process.kill()
     assert contents(path) == before
 
-    code, _, said = cli("export", name, "--dir", path.parent, "--out", "out.csv")
-    assert (code, said.count(" windows\n")) == (0, 10)
+    code, _, stderr = cli("export", name, "--dir", path.parent, "--out", "out.csv")
+    assert (code, stderr.count(" windows\n")) == (0, 10)
     assert (tmp_path / "out.csv").read_text().count("walking,0.500,sitting") == WINDOWS
     backup = path.with_name("wearsplit-before-upgrade.db")
     assert (contents(backup), backup.stat().st_mode & 0o077) == (before, 0)
@@ -84,7 +84,7 @@ def test_an_upgrade_that_is_killed_changes_nothing_and_the_next_one_finishes(tmp
 def test_space_is_given_back_even_if_that_step_was_cut_short(tmp_path, monkeypatch):
     old_site(tmp_path / "site", 20_000)
     with monkeypatch.context() as patch:
-        patch.setattr(upgrade, "_tidy", lambda _: None)
+        patch.setattr(upgrade, "_vacuum", lambda _: None)
         (database := open_site(tmp_path / "site")).close()
     size = database.file.stat().st_size
     open_site(tmp_path / "site")

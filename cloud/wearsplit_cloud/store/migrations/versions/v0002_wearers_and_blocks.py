@@ -1,4 +1,4 @@
-"""Wearers apart from their devices; windows in blocks, with wear apart from activity."""
+"""Separates wearers from devices, and moves windows into blocks, with wear apart from activity."""
 
 from collections.abc import Iterator, Sequence
 
@@ -36,7 +36,7 @@ def _of_wearer() -> sa.Column[str]:
 
 
 def _part_wearers_from_devices() -> None:
-    """Each old row becomes a wearer and their first device, and both keep its id."""
+    """Turn each old device into a wearer and their first device, which both keep its id."""
     op.rename_table("devices", "wearers")
     for table in ("labels", "alerts", "users", "consents", "events"):
         op.execute(f"ALTER TABLE {table} RENAME COLUMN device TO wearer")
@@ -75,7 +75,7 @@ def _part_wearers_from_devices() -> None:
 
 
 def _memory(smoother: dict[str, object]) -> dict[str, dict[str, object]]:
-    """The smoother's memory held that of stillness too."""
+    """Split the old smoother's state into that of the activity measure and the wear measure."""
     wear = {"last_ms": smoother.get("last_ms")}
     if isinstance(still := smoother.pop("still", None), list):
         wear["still_since_ms"], wear["not_worn"] = still
@@ -125,7 +125,7 @@ def _move_windows_into_blocks() -> None:
 
 
 def _old_windows() -> Iterator[list[_OldWindow]]:
-    """A block's worth at a time, so that memory does not grow with the database."""
+    """Yield the old rows a block's worth at a time, so that memory use stays bounded."""
     query = sa.text(
         "SELECT stream, number, device, start_ms, end_ms, code, still, activity, confidence, best "
         "FROM windows WHERE (stream, number) > (:stream, :number) "
@@ -138,8 +138,9 @@ def _old_windows() -> Iterator[list[_OldWindow]]:
 
 
 def _runs(page: list[_OldWindow]) -> Iterator[list[_OldWindow]]:
-    """Cut where the stream changes or time goes back. A gap in the numbers needs no cut, as they
-    serve only to keep the windows in order."""
+    """Split the rows wherever the stream changes or time goes back.
+
+    A gap in the numbers needs no split, as they serve only to keep the windows in order."""
     first = 0
     for row in range(1, len(page)):
         before, window = page[row - 1], page[row]
@@ -153,7 +154,7 @@ def _block(run: Sequence[_OldWindow]) -> Block:
     stream, number, device, start_ms, end_ms, code, still, label, confidence, best = zip(
         *run, strict=True
     )
-    # Stillness had taken the activity's place, so what that was is no longer known.
+    # In a still window, the old row held the wear state in place of the activity, which is lost.
     is_still, labels = np.array(still, np.bool_), names(label)
     columns = {
         "activity": np.where(is_still, UNKNOWN, labels),

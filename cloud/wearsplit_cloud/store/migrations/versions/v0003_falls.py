@@ -1,4 +1,4 @@
-"""Possible falls."""
+"""Adds the table of possible falls."""
 
 import sqlalchemy as sa
 from alembic import op

@@ -1,4 +1,4 @@
-"""Alerts that clear, an outbox, people's channels, and what is kept of each day."""
+"""Lets alerts be cleared, and adds the outbox, notification channels and stored days."""
 
 import time
 from datetime import UTC, datetime
@@ -94,7 +94,7 @@ def _add_tables() -> None:
 
 
 def _move_unsent_alerts() -> None:
-    """Those of the last day, as older ones were not being sent any more."""
+    """Queue the last day's unsent alerts in the outbox. Older ones were no longer being sent."""
     since_ms = time.time_ns() // 10**6 - _DAY_MS
     for route in ("mqtt", "webhook"):
         op.execute(
@@ -105,7 +105,7 @@ def _move_unsent_alerts() -> None:
 
 
 def _keep_sending() -> None:
-    """The house and the webhook now need consent. They had everybody's alerts, and still do."""
+    """Record consent for the house and the webhook, so that they still get everybody's alerts."""
     wearers = sa.table("wearers", sa.column("id"), sa.column("care", _JSON))
     agreed = {"home_alerts": True, "home_alerts_basis": _BASIS}
     agreed |= {"webhook": True, "webhook_basis": _BASIS}

@@ -1,4 +1,4 @@
-"""Notes, professionals' decisions, and teaching that waits for its data."""
+"""Adds notes, professionals' decisions, and requests to personalise that wait for their data."""
 
 import sqlalchemy as sa
 from alembic import op
