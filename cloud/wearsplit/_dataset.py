@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from wearsplit._errors import naming_arguments
 from wearsplit._model import Model, as_model
 from wearsplit._recording import Where
 from wearsplit_cloud import datasets, progress
 from wearsplit_cloud.datasets.dataset import combined
 from wearsplit_cloud.training.data.windows import cut
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, in_python, naming_arguments
 from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.signal.samples import Floats, Names
 
@@ -52,6 +51,7 @@ def load_dataset(
     """A folder of recordings for each person, or a public data set; or a list of several. The
     arguments are as for `read`; `verbose` shows progress, and what had to be assumed."""
     paths = [path] if isinstance(path, str | PathLike) else path
+    wording = in_python if verbose else str  # otherwise only a command can be showing the notes
     with naming_arguments(), progress.shown(verbose):
         options = ReadOptions(
             rate=rate,
@@ -61,8 +61,9 @@ def load_dataset(
             date_order=date_order,
             axes=axes,
         )
-        return Dataset(combined([datasets.load_dataset(Path(each), options) for each in paths]))
+        sets = [datasets.load_dataset(Path(each), options, wording) for each in paths]
+        return Dataset(combined(sets))
 
 
-def as_dataset(dataset: Dataset | Where) -> Dataset:
-    return dataset if isinstance(dataset, Dataset) else load_dataset(dataset)
+def as_dataset(dataset: Dataset | Where, verbose: bool) -> Dataset:
+    return dataset if isinstance(dataset, Dataset) else load_dataset(dataset, verbose=verbose)

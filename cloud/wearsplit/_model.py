@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from wearsplit._errors import naming_arguments
 from wearsplit._recording import Recording, Where, as_recording
 from wearsplit._spans import Spans, as_spans
 from wearsplit_cloud.datasets.spans import innermost
@@ -25,8 +24,7 @@ from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.personal import labels_inside, to_teach
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.measures.offline import encode_recording, find_falls, with_missing
-from wearsplit_cloud.wording import worded
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, naming_arguments, option
 from wearsplit_shared.readers.remap_axes import note_on_axes
 
 
@@ -59,9 +57,9 @@ class Model:
         `wearsplit predict`. `missing` adds a row for each gap between windows. The frame's
         `attrs["notes"]` says what had to be assumed, or looks wrong. `not_worn` is the minutes
         without movement after which the device is taken not to be worn."""
-        if not not_worn >= 1:
-            raise WearsplitError(worded("--not-worn must be at least a minute"))
         with naming_arguments():
+            if not not_worn >= 1:
+                raise WearsplitError(option("not-worn"), " must be at least a minute")
             inner = as_recording(recording)._inner
             codes = encode_recording(inner, self._inner.plan)
             inner.note(note_on_axes(inner, self._inner.plan))
@@ -73,7 +71,7 @@ class Model:
         frame = frame.astype({"asleep": "Int64", "steps": "Int64"})
         for place, name in enumerate(("start", "end")):
             frame.insert(place, name, pd.to_datetime(frame.pop(f"{name}_ms"), unit="ms", utc=True))
-        frame.attrs["notes"] = [worded(note) for note in inner.notes]
+        frame.attrs["notes"] = [str(note) for note in inner.notes]
         return frame
 
     def events(self, recording: Recording | pd.DataFrame | Where) -> pd.DataFrame:

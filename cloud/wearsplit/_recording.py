@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearsplit._errors import naming_arguments
-from wearsplit_cloud.wording import worded
 from wearsplit_shared import readers
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, in_python, naming_arguments
 from wearsplit_shared.readers.recording import LABEL
 from wearsplit_shared.readers.summary import summarise
 from wearsplit_shared.readers.units import gravity_in
@@ -35,7 +33,7 @@ class Recording:
         """How the file is understood, as `wearsplit-edge inspect --json` gives it."""
         with naming_arguments():
             info = summarise(self._inner)
-        return info | {"notes": [worded(note) for note in info["notes"]]}
+        return info | {"notes": [in_python(note) for note in info["notes"]]}
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each sample: `time` (UTC), the channels, and `label` if the file has labels.

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from wearsplit._dataset import Dataset, as_dataset
-from wearsplit._errors import naming_arguments
 from wearsplit._model import Model, as_model
 from wearsplit._recording import Where
 from wearsplit_cloud import progress
@@ -21,7 +20,7 @@ from wearsplit_cloud.evaluation.cross_validation import (
 from wearsplit_cloud.evaluation.limits import finished
 from wearsplit_cloud.training.recipe import Recipe, load_recipe
 from wearsplit_cloud.training.trainer import Trainer
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, naming_arguments, option
 
 Channels = str | Sequence[str] | None
 
@@ -80,7 +79,8 @@ def train(
     """A model of everyone in the data set, by a built-in recipe or a TOML file. `channels`,
     `window` and `stride` (in seconds) change the recipe."""
     with naming_arguments(), progress.shown(verbose):
-        trainer = Trainer(_recipe(recipe, channels, window, stride), as_dataset(dataset)._inner)
+        changed = _recipe(recipe, channels, window, stride)
+        trainer = Trainer(changed, as_dataset(dataset, verbose)._inner)
         return Model(finished(trainer, trainer.people))
 
 
@@ -100,10 +100,11 @@ def evaluate(
     with naming_arguments(), progress.shown(verbose):
         protocol = SplitProtocol(None if cv is None else str(cv), split)
         if recipe is not None and model is None:
-            trainer = Trainer(_recipe(recipe, channels, window, stride), as_dataset(dataset)._inner)
+            changed = _recipe(recipe, channels, window, stride)
+            trainer = Trainer(changed, as_dataset(dataset, verbose)._inner)
             return Evaluation(ScoredRun(*cross_validate(trainer, protocol), str(protocol), trainer))
         if recipe is not None or model is None:
-            raise WearsplitError("give either --recipe or --model")
+            raise WearsplitError("give either ", option("recipe"), " or ", option("model"))
         scored = as_model(model)._inner
         framing = scored.plan.framing
         if (
@@ -111,10 +112,9 @@ def evaluate(
             or stride not in (None, framing.stride_ms / 1000)
             or split != "people"
         ):
-            raise WearsplitError(
-                "a finished model cannot be changed or split; those options go with --recipe"
-            )
-        predictions, caveat = score_model(scored, as_dataset(dataset)._inner)
+            cause = "a finished model cannot be changed or split"
+            raise WearsplitError(cause, "; those options go with ", option("recipe"))
+        predictions, caveat = score_model(scored, as_dataset(dataset, verbose)._inner)
         return Evaluation(ScoredRun(predictions, scored, caveat))
 
 

@@ -10,8 +10,6 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import Progress
 
-from wearsplit_cloud.wording import worded
-
 T = TypeVar("T")
 
 _console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
@@ -38,4 +36,4 @@ def track(items: Iterable[T], doing: str, total: int | None = None) -> Iterator[
 
 def say(text: str) -> None:
     if _shown.get():
-        _console.print(worded(text))
+        _console.print(text)

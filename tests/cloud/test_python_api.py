@@ -108,6 +108,13 @@ def test_errors_name_arguments_and_those_of_commands_name_flags(tmp_path, refuse
     assert "pass --rate" in refused("predict", bare, "--out", "out.csv")
 
 
+def test_a_flag_in_a_files_name_stays_as_it_is(tmp_path, refused):
+    (bare := tmp_path / "a --rate b.csv").write_text("acc_x,acc_y,acc_z\n" + "0,0,1\n" * 50)
+    with pytest.raises(ws.WearsplitError, match=r"a --rate b\.csv: .* pass rate=$"):
+        ws.read(bare)
+    assert re.search(r"a --rate b\.csv: .* pass --rate$", refused("predict", bare, "--out", "o"))
+
+
 def test_evaluate_gives_the_commands_scores_and_speaks_only_when_asked(
     tmp_path, model_file, cli, capsys
 ):

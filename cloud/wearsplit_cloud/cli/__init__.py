@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         )
     import typer
 
-    from wearsplit_cloud import progress, wording
+    from wearsplit_cloud import progress
     from wearsplit_cloud.cli.common import app
 
     for module in _COMMAND_MODULES:  # importing one registers its commands
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     app.registered_commands.sort(key=lambda command: _PANELS.index(str(command.rich_help_panel)))
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
-        with progress.shown(), wording.command_line():
+        with progress.shown():
             return app(arguments or ["--help"], prog_name="wearsplit", standalone_mode=False) or 0
     except typer.TyperException as error:
         message = getattr(error, "format_message", error.__str__)()

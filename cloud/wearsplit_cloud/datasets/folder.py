@@ -6,7 +6,7 @@ recording NAME.*, and any other name for all of that person's recordings.
 
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from wearsplit_cloud.datasets.dataset import Dataset, Session
@@ -14,7 +14,7 @@ from wearsplit_cloud.datasets.label_sheets import is_label_sheet, read_sheet
 from wearsplit_cloud.datasets.sessions import first_time_us, read_session
 from wearsplit_cloud.domain import Span
 from wearsplit_cloud.progress import say, track
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError
 from wearsplit_shared.readers import ENDINGS, ReadOptions, open_recording
 
 _NAMED_FOR = r"[._ -]labels?\.\w+$"
@@ -75,7 +75,7 @@ def _entries(root: Path) -> list[Path]:
     return [path for path in found if path.name.lower().endswith(ENDINGS) or path.is_dir()]
 
 
-def load(root: Path, options: ReadOptions) -> Dataset | None:
+def load(root: Path, options: ReadOptions, wording: Callable[[str], str]) -> Dataset | None:
     entries = _entries(root)
     sheets = {path for path in entries if path.is_file() and is_label_sheet(path)}
     if not (files := [path for path in entries if path not in sheets]):
@@ -91,7 +91,7 @@ def load(root: Path, options: ReadOptions) -> Dataset | None:
             spans += own
             said[sheet].update(own)
         dataset.sessions.append(read_session(recording, path.parent.name, spans))
-        dataset.doubts |= {name: f"{path}: {doubt}" for name, doubt in recording.doubts.items()}
+        dataset.doubts |= {key: Message(f"{path}: ", why) for key, why in recording.doubts.items()}
         notes |= {note: path for note in recording.notes if note not in notes}
         if recording.gravity:
             gravities[recording.gravity] = path
@@ -102,7 +102,7 @@ def load(root: Path, options: ReadOptions) -> Dataset | None:
             say(f"{sheet}: there is no recording beside it.")
     _note_twins(dataset)
     for note, path in notes.items():
-        say(f"{path}: {note}")
+        say(f"{path}: {wording(note)}")
     if len(gravities) > 1:
         raise WearsplitError(
             f"acceleration includes gravity in {gravities['included']} but not in "

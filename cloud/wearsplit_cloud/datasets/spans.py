@@ -29,7 +29,7 @@ class SpanReader:
 
     def __init__(self, options: ReadOptions, origin_us: int | None) -> None:
         self._dates, self._origin_us = DateReader(options.zone(), options.date_order), origin_us
-        self.is_relative = False
+        self._dates.alternative, self.is_relative = "seconds", False
 
     def look_ahead(self, cells: Iterable[str]) -> None:
         """Any one date may settle whether the day or the month comes first."""
@@ -63,10 +63,7 @@ class SpanReader:
     def moment(self, cell: str) -> int:
         if (number := as_number(cell)) is None:
             self._dates.dateless = False
-            try:
-                time_us = self._dates.one(re.sub(r"^\d\d?:\d\d$", r"\g<0>:00", cell))
-            except WearsplitError as error:
-                raise WearsplitError(str(error).replace("pass --rate", "seconds")) from error
+            time_us = self._dates.one(re.sub(r"^\d\d?:\d\d$", r"\g<0>:00", cell))
             if self._dates.dateless:
                 raise WearsplitError(f"{cell!r} needs a date as well")
             return time_us

@@ -14,10 +14,10 @@ from wearsplit_cloud.evaluation.splits import OPTIMISTIC, first_seconds
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.progress import track
 from wearsplit_cloud.training.data.vocabulary import is_partial_label
-from wearsplit_cloud.training.data.windows import cut, folds
+from wearsplit_cloud.training.data.windows import FOLDS_OPTION, cut, folds
 from wearsplit_cloud.training.scores import Predictions, run_model
 from wearsplit_cloud.training.trainer import Trainer
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.signal.samples import Bools
 
 Result = tuple[Predictions, Model]
@@ -38,20 +38,20 @@ class SplitProtocol:
     def __post_init__(self) -> None:
         if self.split not in ("people", "datasets", *OPTIMISTIC):
             raise WearsplitError(
-                f"--split must be one of people, datasets, {', '.join(OPTIMISTIC)}"
+                option("split"), f" must be one of people, datasets, {', '.join(OPTIMISTIC)}"
             )
         if self.folds is not None and not (
             (self.folds.isdecimal() and int(self.folds) > 1)
             or (self.folds, self.split) == ("loso", "people")
         ):
             raise WearsplitError(
-                "--folds must be a number from 2 up, or loso when splitting by people"
+                FOLDS_OPTION, " must be a number from 2 up, or loso when splitting by people"
             )
 
     def groups(self, trainer: Trainer) -> list[list[str]]:
         if self.split == "datasets":
             if len(trainer.people_by_set) < 2:
-                raise WearsplitError("--split datasets needs at least two data sets")
+                raise WearsplitError(option("split", "datasets"), " needs at least two data sets")
             return list(trainer.people_by_set.values())
         usual = max(min(5, len(trainer.people)), 2)
         count = None if self.folds == "loso" else int(self.folds or usual)

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from wearsplit_cloud.domain import MISSING, Row
 from wearsplit_cloud.progress import track
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError, option
 from wearsplit_shared.measures.falls import Fall, not_withdrawn
 from wearsplit_shared.measures.stream import EdgeMeasures
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
@@ -51,8 +51,8 @@ def encode_recording(recording: Recording, plan: Plan) -> Codes:
         framing = plan.framing
         raise NoWindowError(
             f"{recording.path}: the model needs {framing.window_ms / 1000:g} s without a gap at "
-            f"{framing.sensors[0].min_rate_hz:g} Hz or more, and there is no such stretch"
-            f"{_how_it_was_read(recording)}"
+            f"{framing.sensors[0].min_rate_hz:g} Hz or more, and there is no such stretch",
+            _how_it_was_read(recording),
         )
     return codes
 
@@ -61,12 +61,11 @@ def _how_it_was_read(recording: Recording) -> str:
     try:
         facts = summarise(recording)
     except WearsplitError as error:
-        return f": {str(error).removeprefix(f'{recording.path}: ')}"
+        cause, path = error.message, str(recording.path)
+        return Message(cause.removeprefix(path), python=cause.python.removeprefix(path))
     rate = f" at {facts['rate_hz']:g} Hz" if facts["rate_hz"] else ""
-    return (
-        f". It has {facts['duration_s']:,g} s{rate}, with {facts['gaps']:,} gaps; if its times are "
-        "wrong, pass --rate"
-    )
+    found = f". It has {facts['duration_s']:,g} s{rate}, with {facts['gaps']:,} gaps"
+    return Message(found, "; if its times are wrong, pass ", option("rate"))
 
 
 def with_missing(rows: Iterable[Row]) -> Iterator[Row]:

@@ -14,7 +14,7 @@ from typing import IO
 
 import numpy as np
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError
 from wearsplit_shared.readers.delimited import text, timing
 from wearsplit_shared.readers.delimited.layout import Table
 from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
@@ -111,7 +111,7 @@ def _tables(path: Path, members: Members, options: ReadOptions) -> list[Recordin
                 hints = replace(hints, anchor=None, start_us=origin_us)
             reader = TableReader(path, table, hints, options)
         except WearsplitError as error:
-            problems.append(f"{name}: {error}")
+            problems.append(Message(f"{name}: ", error.message))
             continue
         origin_us = reader.times.origin_us if hints.anchor else origin_us
         parts.append(reader.recording)
@@ -124,7 +124,7 @@ def _tables(path: Path, members: Members, options: ReadOptions) -> list[Recordin
         raise WearsplitError(likeliest or "it holds no file with acceleration")
     for problem in problems:
         if not problem.startswith(("time.csv", "device.csv")):
-            parts[0].note(f"left out {problem}")
+            parts[0].note(Message("left out ", problem))
     return sorted(parts, key=lambda part: (part.gravity != "included", not part.gravity))
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.readers.units import unit_named
 from wearsplit_shared.signal.axes import AUTO, Axes
 from wearsplit_shared.signal.samples import ACC_UNITS, GYRO_UNITS
@@ -35,9 +35,9 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.rate is not None and not 0.001 <= self.rate <= 100_000:
-            raise WearsplitError("--rate must be from 0.001 to 100000 samples a second")
+            raise WearsplitError(option("rate"), " must be from 0.001 to 100000 samples a second")
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
-            raise WearsplitError("--date-order must be dmy, mdy or ymd")
+            raise WearsplitError(option("date-order"), " must be dmy, mdy or ymd")
         if self.axes not in (None, AUTO):
             Axes.parse(self.axes or "")
         self.scales()
@@ -55,12 +55,14 @@ class ReadOptions:
             elif text.strip().replace(".", "", 1).isdecimal() and 0 < float(text) < math.inf:
                 scales["acc"] = 1 / float(text)
             else:
-                raise WearsplitError(f"--unit cannot be {text!r}. Use {HELP['unit']}")
+                raise WearsplitError(option("unit"), f" cannot be {text!r}. Use {HELP['unit']}")
         return scales
 
     def refuse_table_flags(self, what: str) -> None:
         if self.columns:
-            raise WearsplitError(f"{what} has no columns to name; --axes swaps and flips its axes")
+            raise WearsplitError(
+                f"{what} has no columns to name; ", option("axes"), " swaps and flips its axes"
+            )
 
     def zone(self) -> tzinfo | None:
         return zone_named(self.timezone) if self.timezone else None

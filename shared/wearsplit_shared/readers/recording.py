@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from pathlib import Path
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import SECOND, Samples, time_slices
 
@@ -41,7 +41,7 @@ class Recording:
     def misfit(self, plan: Plan) -> str | None:
         doubts = (self.doubts[name] for name in plan.framing.channels if name in self.doubts)
         reason = plan.misfit(self.channels, self.gravity) or next(doubts, None)
-        return reason and f"{self.path}: {reason}"
+        return reason and Message(f"{self.path}: ", reason)
 
     def note(self, text: str) -> None:
         if text and text not in self.notes:
@@ -54,4 +54,4 @@ def errors_naming_file(path: Path | str) -> Iterator[None]:
     try:
         yield
     except WearsplitError as error:
-        raise WearsplitError(f"{path}: {error}") from error
+        raise WearsplitError(f"{path}: ", error.message) from error

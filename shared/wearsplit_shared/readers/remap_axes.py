@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from wearsplit_shared.errors import Message, option
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers.recording import Recording
 from wearsplit_shared.signal.axes import AS_THEY_ARE, AUTO, KNOWN, Axes
@@ -40,4 +41,5 @@ def note_on_axes(recording: Recording, plan: Plan) -> str:
 
 
 def misfit_note(axes: Axes) -> str:
-    return f"its axes do not look like the model's; try --axes={axes}, or the model everyday"
+    cure = option("axes", str(axes), joiner="=")  # after a space, -x would be taken for a flag
+    return Message("its axes do not look like the model's; try ", cure, ", or the model everyday")

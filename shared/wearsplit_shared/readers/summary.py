@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.readers.recording import Recording
 from wearsplit_shared.signal.quantiles import median
 from wearsplit_shared.signal.samples import ACC, SECOND, sensors_in
@@ -45,7 +45,8 @@ def summarise(recording: Recording) -> dict[str, Any]:
     if first_us is None or last_us is None:
         raise WearsplitError(f"{recording.path}: it has no {name} samples")
     if rows > 1 and not steady_us:
-        raise WearsplitError(f"{recording.path}: its time column never advances; pass --rate")
+        cause = f"{recording.path}: its time column never advances"
+        raise WearsplitError(cause, "; pass ", option("rate"))
     median_g = round(float(np.searchsorted(np.cumsum(sizes), rows / 2)) * _BIN_G, 4)
     if not (recording.gravity or any("eog" in channel for channel in recording.channels)):
         raise WearsplitError(

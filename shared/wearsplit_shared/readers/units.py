@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.signal.quantiles import median
 from wearsplit_shared.signal.samples import ACC_UNITS, Floats
 
@@ -62,9 +62,8 @@ def acc_scale(
     size, steady = _magnitudes(values)
     if stated is not None:
         if size * stated > 50 or steady * stated > 4:
-            raise WearsplitError(
-                f"acceleration would be {size * stated:.3g} g, not about 1 g; pass the right --unit"
-            )
+            cause = f"acceleration would be {size * stated:.3g} g, not about 1 g"
+            raise WearsplitError(cause, "; pass the right ", option("unit"))
         return stated, ""
     if steady > 0.45 * size:
         for unit, scale in ACC_UNITS.items():
@@ -77,10 +76,8 @@ def acc_scale(
                 )
     if usual is not None and steady * usual < 4:
         return acc_scale(values, usual)
-    raise WearsplitError(
-        f"cannot tell the unit of acceleration (its median size is {size:.3g}); "
-        "pass --unit g, mg, m/s2 or the number of counts per g"
-    )
+    cause = f"cannot tell the unit of acceleration (its median size is {size:.3g}); pass "
+    raise WearsplitError(cause, option("unit"), " g, mg, m/s2 or the number of counts per g")
 
 
 def gyro_is_degrees(values: Floats) -> bool:

@@ -9,11 +9,12 @@ from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STATES, Span
 from wearsplit_cloud.progress import say, track
 from wearsplit_cloud.training.data.short_takes import short_takes
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError, option
 from wearsplit_shared.signal.samples import Bools, Floats, Ints, Names
 from wearsplit_shared.signal.windows import Framing, Window, Windower
 
 PURITY = 0.95  # the share of a window that one label must cover for the window to have it
+FOLDS_OPTION = option("folds", keyword="cv")
 _MIDDLE_MS = 1000
 _NO_ACTIVITY = (MISSING, NOT_WORN)
 _COLUMNS = ("windows", "starts_ms", "labels", "people", "sessions", "sources", "lengths")
@@ -131,11 +132,12 @@ def cut(
         owners += [session] * (len(found) + len(takes))
     _note_lost_labels(dataset, set(labels), framing)
     if not any(labels):
+        cure = Message("use a shorter ", option("window"), " or fewer ", option("channels"))
         raise WearsplitError(
             f"{dataset.name} has no labelled stretch of {framing.window_ms / 1000:g} s with "
             f"{', '.join(sensor.name for sensor in framing.sensors)} at "
-            f"{framing.sensors[0].min_rate_hz:g} Hz or more. "
-            "Check its labels, or use a shorter --window or fewer --channels"
+            f"{framing.sensors[0].min_rate_hz:g} Hz or more. Check its labels, or ",
+            cure,
         )
     return Examples(
         framing,
@@ -172,8 +174,8 @@ def folds(
     if len(units) < max(count or 2, 2) or (count is not None and count < 2):
         raise WearsplitError(
             "scoring on unseen people needs at least 2 folds and a person for each, but there "
-            f"are {len(units)}; "
-            "add people or change --folds"
+            f"are {len(units)}; add people or change ",
+            FOLDS_OPTION,
         )
     groups: list[list[str]] = [[] for _ in range(count or len(units))]
     shuffled = [units[index] for index in np.random.default_rng(0).permutation(len(units))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.signal.quantiles import median
 from wearsplit_shared.signal.samples import SECOND, Floats
 from wearsplit_shared.times import iso
@@ -51,7 +51,7 @@ def clock_of(stamps: Floats, stated_unit: str | None, *, of_motion: bool) -> Tim
     """The reading that gives a wearable's rate, and if it can, a date of our era."""
     stamps = stamps[np.isfinite(stamps)]
     if not len(stamps):
-        raise WearsplitError("the time column is empty; pass --rate")
+        raise WearsplitError("the time column is empty; pass ", option("rate"))
     size, step = median(stamps), _step(stamps)
     if stated_unit in UNITS_US:
         return _with_epoch(stated_unit, size)
@@ -72,7 +72,8 @@ def clock_of(stamps: Floats, stated_unit: str | None, *, of_motion: bool) -> Tim
     if by_step and step != 1:  # a step of exactly 1 is as likely a row number
         return _with_epoch(by_step, size)
     raise WearsplitError(
-        f"the time column moves by {step:g} a row, which fits no unit of time; pass --rate"
+        f"the time column moves by {step:g} a row, which fits no unit of time; pass ",
+        option("rate"),
     )
 
 

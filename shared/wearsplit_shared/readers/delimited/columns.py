@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.readers.units import unit_named
 
 _SENSOR_BY_UNIT = {"deg/s": "gyro", "rad/s": "gyro", "uT": "mag"}
@@ -95,34 +95,38 @@ def recognise(
     for channel, heading in twins.items():
         first = names[found[channel][1].index]
         raise WearsplitError(
-            f"both {first!r} and {heading!r} could be {channel}; choose with --columns"
+            f"both {first!r} and {heading!r} could be {channel}; choose with ", option("columns")
         )
     return {channel: column for channel, (_, column) in found.items()}
 
 
 def chosen(
-    option: str, names: Sequence[str], width: int, known: dict[str, Column]
+    stated: str, names: Sequence[str], width: int, known: dict[str, Column]
 ) -> dict[str, Column]:
     """Apply --columns: a list names every column, and pairs amend what was recognised."""
-    items = [item.strip() for item in option.split(",")]
+    items = [item.strip() for item in stated.split(",")]
     headings = [name.lower() for name in names]
-    if "=" in option:
+    if "=" in stated:
         places = {}
         for channel, _, heading in (item.partition("=") for item in items):
             if heading.lower() not in headings:
                 raise WearsplitError(
-                    f"--columns names {heading!r}, but the columns are {', '.join(names)}"
+                    option("columns"), f" names {heading!r}, but the columns are {', '.join(names)}"
                 )
             places[channel.strip()] = headings.index(heading.lower())
         kept = {
             name: column for name, column in known.items() if column.index not in places.values()
         }
     elif len(items) > width:
-        raise WearsplitError(f"--columns names {len(items)} columns, but there are only {width}")
+        raise WearsplitError(
+            option("columns"), f" names {len(items)} columns, but there are only {width}"
+        )
     else:
         places, kept = {item: i for i, item in enumerate(items) if item not in ("", "-")}, {}
     for channel, index in places.items():
         if not re.fullmatch(r"[a-z][a-z0-9_]{0,47}", channel):
-            raise WearsplitError(f"--columns: {channel!r} is not a channel name such as acc_x")
+            raise WearsplitError(
+                option("columns"), f": {channel!r} is not a channel name such as acc_x"
+            )
         kept[channel] = Column(index, _name_and_unit(names[index])[1] if names else None)
     return kept

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError, option
 from wearsplit_shared.signal.samples import SECOND, Ints
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -29,9 +29,10 @@ _FORMS = [
 _FORMS.append(re.compile(rf" *(?=\d\d?:\d\d:){_TIME} *", re.I))
 _JUMP_US = 1500 * SECOND
 _IGNORED = "its clock ignores summer time, so its first offset from UTC holds throughout"
-_FOLLOWED = (
+_FOLLOWED = Message(
     "the clocks changed during a gap, and its clock is taken to have followed; if it did not, "
-    "pass its offset, such as --timezone +01:00"
+    "pass its offset, such as ",
+    option("timezone", "+01:00"),
 )
 _EPOCH = datetime(1970, 1, 1)
 
@@ -39,6 +40,8 @@ _EPOCH = datetime(1970, 1, 1)
 class DateReader:
     """Reads successive blocks of one column. `assumed` names the zone, once it had to assume
     one."""
+
+    alternative: str = Message("pass ", option("rate"))  # advised when a date cannot be read
 
     def __init__(
         self, zone: tzinfo | None = None, order: str | None = None, *, keeps_offset: bool = False
@@ -53,8 +56,10 @@ class DateReader:
 
     @property
     def note(self) -> str:
-        zone = f"its times have no zone; assumed {self.assumed}. --timezone sets another"
-        return "; ".join(filter(None, [self.assumed and zone, self._note_on_year]))
+        zone, year = f"its times have no zone; assumed {self.assumed}. ", self._note_on_year
+        if not self.assumed:
+            return year
+        return Message(zone, option("timezone"), " sets another", year and "; ", year)
 
     def offset_at(self, local_us: int) -> int:
         """From UTC."""
@@ -89,7 +94,7 @@ class DateReader:
         match = next(filter(None, (form.fullmatch(example) for form in _FORMS)), None)
         if match is None:
             raise WearsplitError(
-                f"cannot read {example!r} as a date and time; use ISO 8601, or pass --rate"
+                f"cannot read {example!r} as a date and time; use ISO 8601, or ", self.alternative
             )
         parts = match.groupdict()
 
@@ -114,9 +119,9 @@ class DateReader:
             elif parts.get("a"):
                 day, month = self._day_and_month(field("a"), field("b"), parts["mark"], example)
                 if is_short and not self._is_order_stated and int(parts["b"]) <= 12:
-                    self._note_on_year = (
-                        f"the year was taken to be 20{parts['Y']}; if it comes first, pass "
-                        "--date-order ymd"
+                    self._note_on_year = Message(
+                        f"the year was taken to be 20{parts['Y']}; if it comes first, pass ",
+                        option("date-order", "ymd"),
                     )
             year = year + 2000 * is_short
             months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
@@ -139,10 +144,8 @@ class DateReader:
             elif (b > 12).any():
                 self._order = "mdy"
             elif (a != b).any():
-                raise WearsplitError(
-                    f"{example!r} could have the day or the month first; pass --date-order dmy or "
-                    "mdy"
-                )
+                cause = f"{example!r} could have the day or the month first"
+                raise WearsplitError(cause, "; pass ", option("date-order", "dmy"), " or mdy")
         return (b, a) if self._order == "mdy" else (a, b)
 
     def _roll_over_midnight(self, times: Ints) -> Ints:

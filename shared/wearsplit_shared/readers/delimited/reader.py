@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError, option
 from wearsplit_shared.readers import no_data, stamps, units
 from wearsplit_shared.readers.delimited import columns, mixtures, text, timing
 from wearsplit_shared.readers.delimited.columns import Column
@@ -122,7 +122,7 @@ class TableReader:
         return headings.index(heading.lower())
 
     def _find_columns(self) -> dict[str, Column]:
-        table, option = self._table, self._options.columns
+        table, stated = self._table, self._options.columns
         if self._names and len(self._names) < table.width and not self._hints.names:
             raise WearsplitError("its rows have more cells than its header")
         try:
@@ -130,7 +130,7 @@ class TableReader:
                 self._names[: table.width], table.units, self._hints.bare_axes
             )
         except WearsplitError:
-            if not option:
+            if not stated:
                 raise
             found = {}
         if self._hints.channels:
@@ -143,7 +143,7 @@ class TableReader:
                 name = re.sub(r"[^a-z0-9]+", "_", heading.lower()).strip("_")[:48]
                 if name and index not in taken and table.column(index) and table.is_numeric(index):
                     found.setdefault(name, Column(index))
-        return columns.chosen(option, self._names, table.width, found) if option else found
+        return columns.chosen(stated, self._names, table.width, found) if stated else found
 
     def _check_columns(self) -> None:
         seen = (
@@ -152,13 +152,11 @@ class TableReader:
             else "it has no header"
         )
         if not self._values:
-            raise WearsplitError(
-                f"found no acceleration or other sensor channel ({seen}); name them with --columns"
-            )
+            cause = f"found no acceleration or other sensor channel ({seen})"
+            raise WearsplitError(cause, "; name them with ", option("columns"))
         if 0 < len(lacking := [name for name in ACC if name not in self._values]) < 3:
-            raise WearsplitError(
-                f"it lacks {' and '.join(lacking)} ({seen}); name it with --columns"
-            )
+            cause = f"it lacks {' and '.join(lacking)} ({seen})"
+            raise WearsplitError(cause, "; name it with ", option("columns"))
         if not lacking:  # before parsing, which would stumble on some symptom of the damage
             units.refuse_damaged(self._table.numbers([self._values[name].index for name in ACC]))
 
@@ -202,7 +200,8 @@ class TableReader:
             if kind == "gyro":
                 scale = stated or usual or 1.0
                 if not (stated or usual or units.gyro_is_degrees(values)):
-                    doubt = "cannot tell the unit of rotation; pass --unit deg/s or --unit rad/s"
+                    cure = Message(option("unit", "deg/s"), " or ", option("unit", "rad/s"))
+                    doubt = Message("cannot tell the unit of rotation; pass ", cure)
                     self.recording.doubts |= dict.fromkeys(channels, doubt)
                     self.recording.note(doubt)
             elif len(values):

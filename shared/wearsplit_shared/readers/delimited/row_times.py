@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.readers.delimited import clocks
 from wearsplit_shared.readers.delimited.clocks import EARLIEST_DATE_US, TimeColumn
 from wearsplit_shared.readers.delimited.columns import Column
@@ -47,7 +47,7 @@ class RowTimes:
         if self._time is None or hints.counter:
             self._rate = self._rate or float(table.says(_STATED_RATE).replace(",", ".") or 0)
         if not (self._rate or (hints.counter.per_s if hints.counter else self._time)):
-            raise WearsplitError("it has no time column and states no rate; pass --rate")
+            raise WearsplitError("it has no time column and states no rate; pass ", option("rate"))
         self._clock = TimeColumn(1e6)
         if hints.counter:
             self._clock = TimeColumn(SECOND / (hints.counter.per_s or self._rate or 1))

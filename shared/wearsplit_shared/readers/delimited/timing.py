@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.readers.stamps import JITTER_US, Note, repeats, without
 from wearsplit_shared.signal.quantiles import median
 from wearsplit_shared.signal.samples import SECOND, Ints, Samples, join
@@ -47,10 +47,8 @@ def _latest(times_us: Ints, before_us: int) -> int:
     peaks = np.maximum.accumulate(np.concatenate(([before_us], times_us)))[1:]
     if (behind := peaks - times_us > JITTER_US).any():
         was, now = (iso(int(times[behind.argmax()]) // 1000) for times in (peaks, times_us))
-        raise WearsplitError(
-            f"time goes back from {was} to {now}; sort the rows by time, split the file "
-            "there, or pass --rate"
-        )
+        cures = "sort the rows by time, split the file there, or pass "
+        raise WearsplitError(f"time goes back from {was} to {now}; ", cures, option("rate"))
     return int(peaks[-1])
 
 

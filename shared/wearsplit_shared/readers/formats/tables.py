@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError, option
 from wearsplit_shared.readers.delimited.columns import recognise
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table
@@ -49,11 +49,8 @@ def _headerless(table: Table, name: str) -> Hints | None:
     counts = table.numbers(range(1, 4)) * 16_384
     if table.used > 3 and np.abs(counts - np.rint(counts)).max() < 0.01 and (counts % 16_384).any():
         return Hints("axivity", names, usual={"acc": 1.0, "gyro": 1.0}, keeps_offset=True)
-    return Hints(
-        "csv",
-        names,
-        notes=[f"it has no header; assumed {','.join(names)}. --columns says otherwise"],
-    )
+    assumed = f"it has no header; assumed {','.join(names)}. "
+    return Hints("csv", names, notes=[Message(assumed, option("columns"), " says otherwise")])
 
 
 _DIALECTS: list[Callable[[Table, str], Hints | None]] = [
