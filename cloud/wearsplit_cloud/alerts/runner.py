@@ -6,6 +6,8 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from functools import cache
 
@@ -15,12 +17,31 @@ from wearsplit_cloud.store.database import Database
 
 log = logging.getLogger("wearsplit")
 
+_SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
+
 
 class AlertRunner:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._process: ProcessPoolExecutor | None = None
+        self._working_since = time.monotonic()
         self.is_behind = False
+
+    def restart_wait(self) -> None:
+        """Hold checks back for `_SETTLE_S` from now, because an outage may have held data up."""
+        self._working_since = time.monotonic()
+
+    def check_if_settled(self, catalogue: Callable[[], Catalogue], *, is_broker_up: bool) -> bool:
+        """Check the wearers who are due, unless the service has just started or had an outage.
+
+        Return whether more wearers may be due right away.
+        """
+        if not is_broker_up:
+            self.restart_wait()
+        if time.monotonic() <= self._working_since + _SETTLE_S:
+            return False
+        self.check_some(catalogue())
+        return self.is_behind
 
     def check_some(self, catalogue: Catalogue) -> None:
         was_behind, self.is_behind = self.is_behind, False

@@ -21,7 +21,6 @@ from wearsplit_shared.times import now_ms
 log = logging.getLogger("wearsplit")
 
 _EVERY_S = 2
-_SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
 _DIGESTS_EVERY_S = 30
 _PING_EVERY_S = 60
 _HURRY_S = 20
@@ -38,7 +37,7 @@ class Schedule:
         self._watch = watch
         self._database, self._catalogue, self._link = database, catalogue, link
         self._discovery = DiscoveryPublisher(database, link)
-        self._working_since = self._last_round = self._last_daily = time.monotonic()
+        self._last_round = self._last_daily = time.monotonic()
         self._runner, self._is_behind = AlertRunner(database), False
 
     def run(self, stop: threading.Event) -> None:
@@ -46,17 +45,13 @@ class Schedule:
             try:
                 self._round()
             except DatabaseError:  # the worker reports it
-                self._working_since = time.monotonic()
+                self._runner.restart_wait()
             except Exception:
                 log.exception("a round of the schedule failed")
 
     def _round(self) -> None:
-        if not self._link.up:
-            self._working_since = time.monotonic()
-        self._is_behind = False
-        if time.monotonic() > self._working_since + _SETTLE_S:
-            self._runner.check_some(self._catalogue())
-            self._is_behind = self._runner.is_behind
+        self._is_behind = False  # so that a check that fails is not retried without a pause
+        self._is_behind = self._runner.check_if_settled(self._catalogue, is_broker_up=self._link.up)
         if time.monotonic() > self._last_daily + _DIGESTS_EVERY_S:
             with self._database.write() as tx:
                 hours.write_daily_digests(tx, now_ms())
