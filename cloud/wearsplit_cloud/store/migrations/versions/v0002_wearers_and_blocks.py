@@ -1,14 +1,17 @@
-"""Separates wearers from devices, and moves windows into blocks, with wear apart from activity."""
+"""Separates wearers from devices, and moves windows into blocks, with wear apart from activity.
 
+The block format and its limits are copied here as they were at this revision, because a migration
+must write the same bytes however `store.blocks` changes."""
+
+import json
+import zlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sqlalchemy as sa
 from alembic import op
 
-from wearsplit_cloud.domain import UNKNOWN, WORN, Windows, names
 from wearsplit_cloud.progress import say
-from wearsplit_cloud.store.blocks import COLUMNS, FULL, Block
 
 revision = "0002"
 down_revision = "0001"
@@ -16,6 +19,7 @@ down_revision = "0001"
 _JSON = sa.JSON(none_as_null=True)
 _MOVED = ("login", "seen_ms", "report", "backlog_s", "raw_request")
 _LINK_NAMES = {"fk": "%(table_name)s_%(column_0_name)s_fkey"}  # as PostgreSQL names them
+_BLOCK_WINDOWS, _LONGEST_BLOCK_MS = 2048, 6 * 3_600_000
 
 _OldWindow = tuple[int, int, str, int, int, bytes, bool, str, float, str]
 
@@ -112,12 +116,7 @@ def _move_windows_into_blocks() -> None:
     connection, done = op.get_bind(), 0
     total = connection.execute(sa.text("SELECT count(*) FROM windows")).scalar_one()
     for page in _old_windows():
-        rows = [
-            dict(zip(COLUMNS, part.as_row(deflate=True), strict=True))
-            for run in _runs(page)
-            for part in _block(run).within_limits()
-        ]
-        connection.execute(blocks.insert(), rows)
+        connection.execute(blocks.insert(), [_block(first, run) for first, run in _runs(page)])
         if 10 * (done + len(page)) // total > 10 * done // total:
             say(f"  {done + len(page):,} of {total:,} windows")
         done += len(page)
@@ -129,7 +128,7 @@ def _old_windows() -> Iterator[list[_OldWindow]]:
     query = sa.text(
         "SELECT stream, number, device, start_ms, end_ms, code, still, activity, confidence, best "
         "FROM windows WHERE (stream, number) > (:stream, :number) "
-        f"ORDER BY stream, number LIMIT {FULL}"
+        f"ORDER BY stream, number LIMIT {_BLOCK_WINDOWS}"
     )
     after = {"stream": -(2**62), "number": 0}
     while rows := op.get_bind().execute(query, after).all():
@@ -137,31 +136,51 @@ def _old_windows() -> Iterator[list[_OldWindow]]:
         after = {"stream": rows[-1].stream, "number": rows[-1].number}
 
 
-def _runs(page: list[_OldWindow]) -> Iterator[list[_OldWindow]]:
-    """Split the rows wherever the stream changes or time goes back.
+def _runs(page: list[_OldWindow]) -> Iterator[tuple[int, list[_OldWindow]]]:
+    """Yield the number of each block's first window, and the block's rows.
 
-    A gap in the numbers needs no split, as they serve only to keep the windows in order."""
-    first = 0
+    A block ends where the stream changes, time goes back, or it would last too long. A gap in the
+    numbers does not end it, as they serve only to keep the windows in order."""
+    first, number = 0, page[0][1]
     for row in range(1, len(page)):
         before, window = page[row - 1], page[row]
-        if window[0] != before[0] or window[3] < before[3]:
-            yield page[first:row]
-            first = row
-    yield page[first:]
+        is_break = window[0] != before[0] or window[3] < before[3]
+        if is_break or window[3] >= page[first][3] + _LONGEST_BLOCK_MS:
+            yield number, page[first:row]
+            first, number = row, window[1] if is_break else number + row - first
+    yield number, page[first:]
 
 
-def _block(run: Sequence[_OldWindow]) -> Block:
-    stream, number, device, start_ms, end_ms, code, still, label, confidence, best = zip(
+def _block(first: int, run: Sequence[_OldWindow]) -> dict[str, object]:
+    """Return the row of `blocks` for these windows, in version 1 of the block format."""
+    stream, _, device, start_ms, end_ms, code, still, label, confidence, best = zip(
         *run, strict=True
     )
     # In a still window, the old row held the wear state in place of the activity, which is lost.
-    is_still, labels = np.array(still, np.bool_), names(label)
+    labels = np.array(label, np.object_)
     columns = {
-        "activity": np.where(is_still, UNKNOWN, labels),
-        "confidence": np.where(is_still, 0, np.rint(np.array(confidence) * 1000)).astype(np.int16),
-        "best": names(best),
-        "wear": np.where(is_still, labels, WORN),
+        "activity": np.where(still, "unknown", labels),
+        "confidence": np.where(still, 0, np.rint(np.array(confidence) * 1000)),
+        "best": np.array(best, np.object_),
+        "wear": np.where(still, labels, "worn"),
     }
-    windows = Windows(np.array(start_ms, np.int64), np.array(end_ms, np.int64), columns)
-    codes = np.frombuffer(b"".join(code), np.uint8).reshape(len(run), len(code[0]))
-    return Block(device[0], stream[0], number[0], windows, codes)
+    heading: dict[str, list[str] | None] = dict.fromkeys(columns)
+    body = np.diff(start_ms, prepend=0).astype("<i8").tobytes()
+    body += np.subtract(end_ms, start_ms).astype("<i4").tobytes()
+    for name, column in columns.items():
+        if column.dtype == np.object_:
+            places: dict[str, int] = {}
+            column = np.array([places.setdefault(word, len(places)) for word in column])
+            heading[name] = list(places)
+        body += column.astype("<i2").tobytes()
+    return {
+        "stream": stream[0],
+        "first": first,
+        "device": device[0],
+        "start_ms": start_ms[0],
+        "end_ms": end_ms[-1],
+        "count": len(run),
+        # The two leading bytes mean format 1, deflated.
+        "results": b"\1\1" + zlib.compress(json.dumps(heading).encode() + b"\n" + body, 4),
+        "codes": b"\1\1" + zlib.compress(b"".join(code), 4),
+    }
