@@ -1,7 +1,10 @@
-"""wearsplit from Python: read a recording, label it, train a model and score it.
+"""Use wearsplit from Python: read a recording, label it, train a model and score it.
 
 docs/python.md is the manual. The names in `__all__` are stable, and all else is internal. Each is
-imported when it is first used, so that `import wearsplit` is quick."""
+imported when it is first used, so that `import wearsplit` is quick.
+
+The examples in the docstrings follow `import wearsplit as ws`, and use the files that the command
+`wearsplit example` writes: the recording walk.csv and the data set data/."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""Labelled recordings of several people."""
+"""Loads labelled recordings of several people."""
 
 from collections.abc import Sequence
 from os import PathLike

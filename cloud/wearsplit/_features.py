@@ -1,4 +1,4 @@
-"""A model's features as a scikit-learn transformer."""
+"""Offers a model's features as a scikit-learn transformer."""
 
 from typing import Any, Self
 

@@ -1,4 +1,4 @@
-"""A model, and labelling with it."""
+"""Loads a model, labels recordings with it, and adapts it to a wearer."""
 
 import copy
 import warnings
@@ -97,8 +97,8 @@ class Model:
             codes = encode_recording(recording._inner, plan)
             typed = innermost(as_spans(spans, recording), "spans")
         names = spelled_alike([span.label for span in typed], self._inner.classes)
-        said = [Segment(a // 1000, b // 1000, names[label]) for a, b, label in typed]
-        labels = labels_inside(codes.starts_ms, codes.starts_ms + plan.framing.window_ms, said)
+        segments = [Segment(a // 1000, b // 1000, names[label]) for a, b, label in typed]
+        labels = labels_inside(codes.starts_ms, codes.starts_ms + plan.framing.window_ms, segments)
         if not (inside := labels != "").any():
             raise WearsplitError(
                 "no window lies inside the spans. Label at least "

@@ -1,4 +1,4 @@
-"""A recording, from a file or from a frame."""
+"""Opens a recording, from a file or from a frame."""
 
 from functools import cached_property
 from os import PathLike

@@ -1,4 +1,4 @@
-"""Labelled spans, in the forms that a notebook has them."""
+"""Reads labelled spans in the forms that a notebook has them."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -23,7 +23,7 @@ _SHAPE = "spans must be rows of start, end and label"
 
 
 def as_spans(spans: Spans | None, recording: Recording) -> list[Span]:
-    """None stands for the recording's own labels."""
+    """Convert spans in any accepted form to a list. None stands for the recording's own labels."""
     if spans is None:
         return read_session(recording._inner, "").spans
     origin_us = first_time_us(recording._inner)

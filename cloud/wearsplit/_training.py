@@ -1,4 +1,4 @@
-"""Training a model, and scoring on people that it has not seen."""
+"""Trains a model, and scores it on people that it has not seen."""
 
 from collections.abc import Sequence
 from functools import cached_property

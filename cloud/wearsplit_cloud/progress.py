@@ -1,5 +1,5 @@
-"""Progress and remarks. They are shown only when asked for, and always on stderr, so that --json
-output stays clean."""
+"""Shows progress and remarks, only when asked for. They go to stderr, so that --json output stays
+clean."""
 
 import multiprocessing
 from collections.abc import Iterable, Iterator
@@ -18,6 +18,7 @@ _shown = ContextVar("shown", default=False)
 
 @contextmanager
 def shown(wanted: bool = True) -> Iterator[None]:
+    """Show progress and remarks inside this block, if `wanted` or if an outer block shows them."""
     token = _shown.set(wanted or _shown.get())
     try:
         yield

@@ -1,4 +1,4 @@
-"""The `wearsplit` command. Commands import what they need when they run, so that --help is
+"""Runs the `wearsplit` command. Commands import what they need when they run, so that --help is
 quick."""
 
 import io

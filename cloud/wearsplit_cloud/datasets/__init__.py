@@ -1,4 +1,4 @@
-"""Data sets, each recognised by its layout."""
+"""Loads data sets, each of which is recognised by its layout."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""Bulling et al.: eye position (EOG) during office work."""
+"""Loads the data set of Bulling et al.: eye position (EOG) during office work."""
 
 from pathlib import Path
 

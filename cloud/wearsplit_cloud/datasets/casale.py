@@ -1,4 +1,4 @@
-"""Casale (UCI 287): a chest accelerometer that was never calibrated."""
+"""Loads the Casale data set (UCI 287), from a chest accelerometer that was never calibrated."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Labelled recordings of several people, in memory."""
+"""Holds labelled recordings of several people in memory."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -39,7 +39,7 @@ class Dataset:
 
 
 def combined(sets: Sequence[Dataset]) -> Dataset:
-    """Several data sets as one. Each person's name begins with that of their set."""
+    """Join several data sets into one, with each person's name prefixed by that of their set."""
     if len(sets) == 1:
         return sets[0]
     if len({each.name.casefold() for each in sets}) < len(sets):
@@ -71,7 +71,8 @@ def combined(sets: Sequence[Dataset]) -> Dataset:
 
 
 def spans_of(times_us: Ints, numbers: NDArray[Any], names: dict[int, str]) -> list[Span]:
-    """Runs of one label number, row by row. Numbers without a name are unlabelled."""
+    """Return a span for each run of rows with one label number. Numbers without a name are
+    unlabelled."""
     numbers = np.nan_to_num(numbers, nan=-1).astype(np.int64)
     step_us = int(np.median(np.diff(times_us))) if len(times_us) > 1 else 1
     edges = [0, *(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(numbers)]

@@ -1,4 +1,4 @@
-"""The user's own data set: a folder of recordings for each person.
+"""Loads the user's own data set: a folder of recordings for each person.
 
 Labels are a column of a recording, or a CSV of start, end, label beside it: NAME.labels.csv for the
 recording NAME.*, and any other name for all of that person's recordings.
@@ -21,7 +21,7 @@ _NAMED_FOR = r"[._ -]labels?\.\w+$"
 
 
 def _owners(sheet: Path, recordings: list[Path]) -> list[Path]:
-    """The recordings that it is named for, or else all beside it."""
+    """Return the recordings that the label sheet is named for, or else all those beside it."""
     beside = [path for path in recordings if path.parent == sheet.parent]
     name = re.sub(_NAMED_FOR, "", sheet.name.casefold())
     own = [
@@ -54,7 +54,7 @@ def _note_unused(sheet: Path, spans: Collection[Span], sessions: list[Session]) 
         say(f"{sheet}: {len(unused)} of its spans lie outside the recording ({names}).")
 
 
-def _note_twins(dataset: Dataset) -> None:
+def _note_similar_labels(dataset: Dataset) -> None:
     spellings: dict[str, str] = {}
     for label in sorted({span.label for session in dataset.sessions for span in session.spans}):
         if (twin := spellings.setdefault(re.sub(r"[\s_.]", "", label.casefold()), label)) != label:
@@ -83,13 +83,13 @@ def load(root: Path, options: ReadOptions, wording: Callable[[str], str]) -> Dat
     owners = {sheet: _owners(sheet, files) for sheet in sorted(sheets)}
     dataset, gravities = Dataset(root.resolve().name, []), {}
     notes: dict[str, Path] = {}
-    said: dict[Path, set[Span]] = defaultdict(set)
+    sheet_spans: dict[Path, set[Span]] = defaultdict(set)
     for path in track(files, "Reading recordings"):
         recording, spans = open_recording(path, options), []
         for sheet in (sheet for sheet in owners if path in owners[sheet]):
             own = _spans_from(sheet, owners[sheet], options, first_time_us(recording))
             spans += own
-            said[sheet].update(own)
+            sheet_spans[sheet].update(own)
         dataset.sessions.append(read_session(recording, path.parent.name, spans))
         dataset.doubts |= {key: Message(f"{path}: ", why) for key, why in recording.doubts.items()}
         notes |= {note: path for note in recording.notes if note not in notes}
@@ -97,10 +97,10 @@ def load(root: Path, options: ReadOptions, wording: Callable[[str], str]) -> Dat
             gravities[recording.gravity] = path
     sessions = dict(zip(files, dataset.sessions, strict=True))
     for sheet, paths in owners.items():
-        _note_unused(sheet, said[sheet], [sessions[path] for path in paths])
+        _note_unused(sheet, sheet_spans[sheet], [sessions[path] for path in paths])
         if not paths:
             say(f"{sheet}: there is no recording beside it.")
-    _note_twins(dataset)
+    _note_similar_labels(dataset)
     for note, path in notes.items():
         say(f"{path}: {wording(note)}")
     if len(gravities) > 1:

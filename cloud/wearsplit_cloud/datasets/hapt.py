@@ -1,4 +1,5 @@
-"""HAPT (UCI 341): a phone at the waist. Its transitions are shorter than a window, and unused."""
+"""Loads HAPT (UCI 341), from a phone at the waist. Its postural transitions are shorter than a
+window, and are not used."""
 
 from pathlib import Path
 

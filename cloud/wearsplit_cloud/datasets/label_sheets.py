@@ -1,4 +1,4 @@
-"""Labels kept apart from the signal, as people type them: a CSV of start, end and label."""
+"""Reads label sheets as people type them: CSVs of start, end and label, apart from the signal."""
 
 import csv
 import io
@@ -87,7 +87,8 @@ def _layout(content: str) -> tuple[dict[str, int], Iterator[Row]] | None:
 
 
 def is_label_sheet(path: Path) -> bool:
-    """By its header, or else by its name if it has too few numbers to be a recording."""
+    """Return whether the file is a label sheet. Its header decides, or else its name does, if it
+    has too few numbers to be a recording."""
     try:
         content = next(text.blocks(partial(text.open_bytes, path)), "")
         if _layout(content[:20_000]):
@@ -126,7 +127,7 @@ def read_sheet(path: Path, options: ReadOptions, origin_us: int | None = None) -
 
 
 def _dated(cells: dict[str, str], which: str) -> str:
-    """A time of day with the date from its own column."""
+    """Return the row's start or end, adding the date column's value to a bare time of day."""
     day = cells.get(f"{which}_date") or cells.get("start_date") or cells.get("date")
     if not (day and re.fullmatch(r"\d\d?:\d\d[\d:.,]*( ?[ap]m)?", cells[which], re.I)):
         return cells[which]

@@ -1,5 +1,5 @@
-"""PAMAP2 (UCI 231): sensors at wrist, chest and ankle, and heart rate. The wrist's have plain
-names."""
+"""Loads PAMAP2 (UCI 231): sensors at wrist, chest and ankle, and heart rate. The wrist's channels
+have no prefix."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ _ACTIVITIES = {
     12: "walking_upstairs", 13: "walking_downstairs", 16: "vacuuming", 17: "ironing",
     18: "folding_clothes", 19: "cleaning", 20: "soccer", 24: "rope_jumping",
 }  # fmt: skip
-_UNITS = {"": 3, "chest_": 20, "ankle_": 37}  # the first of each one's 17 columns
+_IMUS = {"": 3, "chest_": 20, "ankle_": 37}  # the first of each IMU's 17 columns
 # The ±6 g accelerometer saturates, and the orientation columns are invalid.
 _SENSORS = {"acc": (1, ACC_UNITS["m/s2"]), "gyro": (7, GYRO_UNITS["rad/s"]), "mag": (10, 1.0)}
 
@@ -31,7 +31,7 @@ def load(root: Path, options: ReadOptions) -> Dataset | None:
         table = read_numbers(path, 54)
         times = np.rint(table[:, 0] * SECOND).astype(np.int64)
         samples = [Samples(("heart_rate",), times, table[:, 2:3])]
-        for place, first in _UNITS.items():
+        for place, first in _IMUS.items():
             samples.append(Samples((f"{place}temperature",), times, table[:, first : first + 1]))
             for sensor, (offset, scale) in _SENSORS.items():
                 channels = tuple(f"{place}{sensor}_{axis}" for axis in "xyz")

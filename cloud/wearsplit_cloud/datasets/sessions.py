@@ -1,4 +1,5 @@
-"""One recording in memory, with its labels. Of a long one, only what lies near a label."""
+"""Loads one recording into memory with its labels. Of a long one, only what lies near a label is
+kept."""
 
 from collections.abc import Iterator, Sequence
 
@@ -21,14 +22,14 @@ def first_time_us(recording: Recording) -> int:
     return min((int(chunk.times_us[0]) for chunk in firsts if chunk), default=0)
 
 
-def read_session(recording: Recording, person: str, said: Sequence[Span] = ()) -> Session:
-    """`said` are labels besides the recording's own."""
+def read_session(recording: Recording, person: str, extra: Sequence[Span] = ()) -> Session:
+    """Read the recording as a session of this person, with its own labels and the `extra` ones."""
     chunks, rows = [], 0
     for chunk in recording.chunks():
         chunks.append(chunk)
         if (rows := rows + len(chunk)) > MOST_ROWS_IN_FULL:
             with in_bulk():
-                chunks = list(_near_labels(recording, said))
+                chunks = list(_near_labels(recording, extra))
             recording.note("it is long, so only what lies within five minutes of a label is used")
             break
     samples, spans = [], []
@@ -38,15 +39,15 @@ def read_session(recording: Recording, person: str, said: Sequence[Span] = ()) -
             values = np.ascontiguousarray(group.values[:, :-1])
             group = Samples(group.channels[:-1], group.times_us, values)
         samples.append(group)
-    return Session(person, samples, innermost([*spans, *said], recording.path) if said else spans)
+    return Session(person, samples, innermost([*spans, *extra], recording.path) if extra else spans)
 
 
 def _own_spans(chunk: Samples, recording: Recording) -> list[Span]:
     return spans_of(chunk.times_us, chunk.values[:, -1], dict(enumerate(recording.labels)))
 
 
-def _near_labels(recording: Recording, said: Sequence[Span]) -> Iterator[Samples]:
-    spans = list(said)
+def _near_labels(recording: Recording, extra: Sequence[Span]) -> Iterator[Samples]:
+    spans = list(extra)
     for stream in recording.streams:
         if next(filter(len, stream())).channels[-1] == LABEL:
             spans += [span for c in filter(len, stream()) for span in _own_spans(c, recording)]

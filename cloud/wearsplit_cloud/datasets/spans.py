@@ -1,4 +1,4 @@
-"""Labelled spans: reading their times, and settling where they overlap."""
+"""Reads the times of labelled spans, and settles which label holds where they overlap."""
 
 import re
 from collections.abc import Iterable
@@ -24,22 +24,23 @@ def as_number(cell: str) -> float | None:
 
 
 class SpanReader:
-    """Times are dates, epoch times or a spreadsheet's day numbers; with `origin_us`, also seconds
-    from a recording's start."""
+    """Reads spans whose times are dates, epoch times or a spreadsheet's day numbers. With
+    `origin_us`, they may also be seconds from a recording's start."""
 
     def __init__(self, options: ReadOptions, origin_us: int | None) -> None:
         self._dates, self._origin_us = DateReader(options.zone(), options.date_order), origin_us
         self._dates.alternative, self.is_relative = "seconds", False
 
     def look_ahead(self, cells: Iterable[str]) -> None:
-        """Any one date may settle whether the day or the month comes first."""
+        """Read these dates in advance, because any one may settle whether day or month is first."""
         for cell in cells:
             if as_number(cell) is None:
                 with suppress(WearsplitError):
                     self._dates.one(cell)
 
     def span(self, start: str, end: str, label: str, *, is_by_clock: bool = False) -> Span:
-        """`is_by_clock`: the end has no date of its own, so it may lie past midnight."""
+        """Return the span that these cells describe. `is_by_clock` says that the end has no date of
+        its own, so it may lie past midnight."""
         start_us, end_us = self._times(start.strip(), end.strip())
         if is_by_clock and end_us <= start_us - _HALF_DAY_US // 2:
             local_us = end_us + self._dates.offset_at(end_us) + 2 * _HALF_DAY_US
@@ -77,12 +78,13 @@ class SpanReader:
 
 
 def longest_first(spans: Iterable[Span]) -> list[Span]:
-    """Laid in this order, a span inside another shows."""
+    """Sort spans from longest to shortest, so that when they are layered in this order, a span
+    inside another stays visible."""
     return sorted(spans, key=lambda span: span.start_us - span.end_us)
 
 
 def note_overlaps(spans: Iterable[Span], source: object) -> bool:
-    """Says so if two labels claim the same time."""
+    """Return whether two different labels claim the same time, and tell the user if they do."""
     reach = None
     for span in sorted(spans):
         if reach and span.start_us < reach.end_us - SECOND and span.label != reach.label:
@@ -93,4 +95,5 @@ def note_overlaps(spans: Iterable[Span], source: object) -> bool:
 
 
 def innermost(spans: list[Span], source: object) -> list[Span]:
+    """Return the spans with their overlaps settled in favour of the shorter span."""
     return flatten_layers(longest_first(spans)) if note_overlaps(spans, source) else spans

@@ -1,4 +1,4 @@
-"""The watch recordings inside the seglearn wheel: ten people doing seven shoulder exercises."""
+"""Loads the watch recordings in the seglearn wheel: ten people doing seven shoulder exercises."""
 
 import hashlib
 import io

@@ -1,4 +1,4 @@
-"""WISDM (UCI 507): the watch's accelerometer and gyroscope."""
+"""Loads the watch's accelerometer and gyroscope from WISDM (UCI 507)."""
 
 from pathlib import Path
 
@@ -25,7 +25,8 @@ _ROW = np.dtype([("activity", "U1"), ("ns", "i8"), ("xyz", "f8", 3)])
 
 
 def _bouts(path: Path, channels: tuple[str, ...], scale: float) -> list[tuple[str, Samples]]:
-    """Times have an arbitrary origin, and jump back between activities."""
+    """Split a file into bouts of one activity. Its times have an arbitrary origin, and jump back
+    between activities."""
     try:
         rows = np.loadtxt(path, _ROW, ";", ",", usecols=range(1, 6), ndmin=1, encoding="utf-8-sig")
     except ValueError as error:
@@ -48,12 +49,12 @@ def load(root: Path, options: ReadOptions) -> Dataset | None:
     sessions = []
     for path in track(files, "Reading WISDM"):
         partner = path.parent.parent / "gyro" / path.name.replace("accel", "gyro")
-        turns = _bouts(partner, GYRO, GYRO_UNITS["rad/s"]) if partner.exists() else []
+        gyro_bouts = _bouts(partner, GYRO, GYRO_UNITS["rad/s"]) if partner.exists() else []
         for activity, acc in _bouts(path, ACC, ACC_UNITS["m/s2"]):
             start, end = int(acc.times_us[0]), int(acc.times_us[-1])
             gyro = [
                 g
-                for a, g in turns
+                for a, g in gyro_bouts
                 if a == activity and g.times_us[0] < end and g.times_us[-1] > start
             ]
             span = Span(start - SECOND, end + SECOND, activity)

@@ -1,1 +1,1 @@
-"""Scoring recipes and models on people that they never saw, and judging a challenger."""
+"""Scores recipes and models on people that they never saw, and decides on promoting a model."""

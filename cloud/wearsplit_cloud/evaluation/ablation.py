@@ -1,4 +1,5 @@
-"""Further questions for `evaluate`: which sensors matter, how long a window, and whose data."""
+"""Runs the further studies of `evaluate`: which sensors matter, how long a window should be, and
+what a wearer's own data adds."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Recipes side by side: on the same people, at the same moments, with a test of each difference."""
+"""Compares recipes on the same people at the same moments, and tests each difference."""
 
 import time
 from dataclasses import dataclass, replace
@@ -39,26 +39,26 @@ def run_recipes(
             set(recipe.framing(dataset.channels)[0].channels) <= present for recipe in recipes
         )
 
-    common, entries = replace(dataset, sessions=list(filter(usable, dataset.sessions))), []
+    common, results = replace(dataset, sessions=list(filter(usable, dataset.sessions))), []
     for recipe in recipes:
         say(f"{recipe.name}...")
         trainer, began = Trainer(recipe, common), time.monotonic()
         # The folds are drawn from everyone in the data, so they are the same for every recipe.
         trainer.people = sorted({session.person for session in common.sessions if session.spans})
-        entries.append(
+        results.append(
             RecipeResult(recipe.name, *cross_validate(trainer, protocol), time.monotonic() - began)
         )
-    return entries
+    return results
 
 
-def _moments(entry: RecipeResult) -> dict[tuple[int, int], int]:
-    """For each whole second of each session, the window whose middle is nearest."""
-    half = entry.model.plan.framing.stride_ms / 2
-    middles = entry.predictions.middles_ms
+def _moments(result: RecipeResult) -> dict[tuple[int, int], int]:
+    """Map each whole second of each session to the window whose middle is nearest."""
+    half = result.model.plan.framing.stride_ms / 2
+    middles = result.predictions.middles_ms
     firsts, lasts = (
         np.ceil((middles + side) / _GRID_MS).astype(int).tolist() for side in (-half, half)
     )
-    sessions = entry.predictions.sessions.tolist()
+    sessions = result.predictions.sessions.tolist()
     return {
         (sessions[row], second): row
         for row in range(len(middles))
@@ -66,20 +66,23 @@ def _moments(entry: RecipeResult) -> dict[tuple[int, int], int]:
     }
 
 
-def on_common_grid(entries: list[RecipeResult]) -> list[RecipeResult]:
-    """Only the seconds for which every recipe has a labelled window."""
-    grids = [_moments(entry) for entry in entries]
+def on_common_grid(results: list[RecipeResult]) -> list[RecipeResult]:
+    """Return the results with a prediction for each second, keeping only the seconds for which
+    every recipe has a labelled window."""
+    grids = [_moments(result) for result in results]
     if not (shared := sorted(set(grids[0]).intersection(*grids))):
         raise WearsplitError("these recipes have no labelled moment in common")
     rows: list[Ints] = [np.array([grid[moment] for moment in shared]) for grid in grids]
     return [
-        replace(entry, predictions=entry.predictions[own])
-        for entry, own in zip(entries, rows, strict=True)
+        replace(result, predictions=result.predictions[own])
+        for result, own in zip(results, rows, strict=True)
     ]
 
 
 def difference_test(a: Floats, b: Floats) -> tuple[str, float | None]:
-    """A paired t-test if Shapiro-Wilk finds the differences normal, and otherwise Wilcoxon's."""
+    """Return the name and p-value of a paired test: the t-test if Shapiro-Wilk finds the
+    differences normal, and otherwise Wilcoxon's. With too few or equal differences there is
+    none."""
     differences = np.subtract(a, b)
     if len(differences) < 3 or np.ptp(differences) < 1e-12:
         return "none", None
@@ -89,7 +92,7 @@ def difference_test(a: Floats, b: Floats) -> tuple[str, float | None]:
 
 
 def edge_ms_per_s(model: Model, dataset: Dataset) -> float:
-    """CPU time for a second of signal, from samples to codes."""
+    """Measure the CPU milliseconds needed to turn a second of signal into codes."""
     began, windows = time.thread_time(), 0
     for session in dataset.sessions:
         if (windows := windows + len(Pipeline(model.plan).push(session.samples, final=True))) > 300:
@@ -97,29 +100,30 @@ def edge_ms_per_s(model: Model, dataset: Dataset) -> float:
     return 1e6 * (time.thread_time() - began) / (max(windows, 1) * model.plan.framing.stride_ms)
 
 
-def comparison(entries: list[RecipeResult], dataset: Dataset) -> list[dict[str, Any]]:
-    """A row for each entry, the best first. Each is tested against the best, person by person."""
+def comparison(results: list[RecipeResult], dataset: Dataset) -> list[dict[str, Any]]:
+    """Return a row for each recipe, the best first. Each is tested against the best, person by
+    person."""
     scores = {
-        entry.name: np.array(list(entry.predictions.by_person(entry.predictions.best).values()))
-        for entry in entries
+        result.name: np.array(list(result.predictions.by_person(result.predictions.best).values()))
+        for result in results
     }
-    ranked = sorted(entries, key=lambda entry: -scores[entry.name].mean())
+    ranked = sorted(results, key=lambda result: -scores[result.name].mean())
     rows = []
-    for entry in ranked:
-        summary, plan = entry.predictions.summary(), entry.model.plan
-        test, p = difference_test(scores[ranked[0].name], scores[entry.name])
+    for result in ranked:
+        summary, plan = result.predictions.summary(), result.model.plan
+        test, p = difference_test(scores[ranked[0].name], scores[result.name])
         rows.append(
             {
-                "recipe": entry.name,
+                "recipe": result.name,
                 "macro_f1": summary["macro_f1"],
                 "smoothed_macro_f1": summary["smoothed_macro_f1"],
                 "sensitivity": summary["mean_recall"],
                 "error": round(1 - summary["accuracy"], 4),
-                "auc": round(entry.predictions.roc()[2], 4),
+                "auc": round(result.predictions.roc()[2], 4),
                 "bytes_per_s": round(1000 * plan.quantiser.width / plan.framing.stride_ms, 1),
-                "edge_ms_per_s": round(edge_ms_per_s(entry.model, dataset), 3),
-                "model_kb": round(len(entry.model.data) / 1000),
-                "train_s": round(entry.seconds, 1),
+                "edge_ms_per_s": round(edge_ms_per_s(result.model, dataset), 3),
+                "model_kb": round(len(result.model.data) / 1000),
+                "train_s": round(result.seconds, 1),
                 "test": test,
                 "p": p and float(f"{p:.2g}"),
             }

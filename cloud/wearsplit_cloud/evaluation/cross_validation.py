@@ -1,4 +1,4 @@
-"""Scoring a recipe or a finished model."""
+"""Scores a recipe by cross-validation, or a finished model on a data set."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -25,8 +25,8 @@ Result = tuple[Predictions, Model]
 
 class ScoredRun(NamedTuple):
     predictions: Predictions
-    model: Model  # one of those that were scored
-    caveat: str  # what a reader must know about the outcomes
+    model: Model  # one of the models that were scored
+    caveat: str  # what a reader must know about the predictions
     trainer: Trainer | None = None  # if it was a recipe that was scored
 
 
@@ -73,7 +73,7 @@ class SplitProtocol:
 
 @contextmanager
 def cluster(address: str | None) -> Iterator[None]:
-    """Within this, folds run on the Dask scheduler at `address`; without one, on this machine."""
+    """Run the block's folds on the Dask scheduler at `address`, or for None on this machine."""
     if address is None:
         with joblib.parallel_config(n_jobs=-1):
             yield
@@ -95,16 +95,16 @@ def cluster(address: str | None) -> Iterator[None]:
             yield
 
 
-def _alone(job: Callable[[], Result]) -> Result:
+def _serially(job: Callable[[], Result]) -> Result:
     with joblib.parallel_config(backend="sequential"):  # or a forest would send off each tree
         return job()
 
 
 def _run(jobs: Sequence[Callable[[], Result]]) -> Result:
-    """All the outcomes, and one of the models."""
+    """Run the jobs, and return all their predictions joined, with the first job's model."""
     results = iter(
         track(
-            joblib.Parallel(return_as="generator")(joblib.delayed(_alone)(job) for job in jobs),
+            joblib.Parallel(return_as="generator")(joblib.delayed(_serially)(job) for job in jobs),
             "Training folds",
             len(jobs),
         )
@@ -139,8 +139,8 @@ def cross_validate(trainer: Trainer, protocol: SplitProtocol) -> Result:
 
 
 def with_own_data(trainer: Trainer, protocol: SplitProtocol, seconds: float) -> list[Predictions]:
-    """The same later windows of the held-out people, without and with their first seconds of each
-    activity in training."""
+    """Return predictions for the same later windows of the held-out people, first without and then
+    with their first `seconds` of each activity in the training data."""
     early, late = first_seconds(trainer.labelled, seconds)
     held = [np.isin(trainer.labelled.people, group) for group in protocol.groups(trainer)]
     if not all((own & late).any() for own in held):
@@ -160,7 +160,7 @@ CANNOT_KNOW = (
 
 
 def score_model(model: Model, dataset: Dataset) -> tuple[Predictions, str]:
-    """A finished model's outcomes, and what a reader must know about them."""
+    """Return a finished model's predictions, and the caveats that a reader must know about them."""
     if reason := model.plan.misfit(dataset.channels, dataset.gravity):
         raise WearsplitError(f"{dataset.name}: {reason}")
     predictions, notes = (
@@ -183,6 +183,6 @@ def score_model(model: Model, dataset: Dataset) -> tuple[Predictions, str]:
             f"It was made for the {model.plan.position}, but this was worn at the "
             f"{dataset.position}."
         )
-    if unheard := sorted(set(predictions.truth) - set(model.classes)):
-        notes.append(f"It does not know {', '.join(unheard)}, so those count as wrong.")
+    if unknown := sorted(set(predictions.truth) - set(model.classes)):
+        notes.append(f"It does not know {', '.join(unknown)}, so those count as wrong.")
     return predictions, " ".join(notes)

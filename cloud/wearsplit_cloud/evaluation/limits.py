@@ -1,4 +1,4 @@
-"""What a model can be trusted with: each activity's figures on data sets that it did not see."""
+"""Measures how far a model can be trusted with each activity, on data sets that it did not see."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,8 @@ _LEAST_WINDOWS = 20  # of an activity in a set, for its recall there to count
 
 
 def limits_of(predictions: Predictions, classes: tuple[str, ...]) -> dict[str, Limit]:
-    """Means over the sets, so that one with long quiet nights cannot dilute the others."""
+    """Return each activity's recall and rate of false positives. They are means over the data sets,
+    so that one with long quiet nights cannot dilute the others."""
     by_set = [predictions.sources == source for source in np.unique(predictions.sources)]
     limits = {}
     for name in classes:
@@ -41,13 +42,14 @@ def limits_of(predictions: Predictions, classes: tuple[str, ...]) -> dict[str, L
 
 
 def finished(trainer: Trainer, people: Sequence[str]) -> Model:
-    """A model of these people, with its limits and whatever measures its recipe asks for."""
+    """Train a model on these people, and add its limits and any measures that its recipe wants."""
     model = with_limits(trainer.train(people), trainer)
     return with_measures(model) if trainer.recipe.measures else model
 
 
 def with_limits(model: Model, trainer: Trainer) -> Model:
-    """A model of several sets, with a card that says how its recipe fares without each in turn."""
+    """Add to the model's card how its recipe scores on each data set when trained without it. A
+    model of a single set is returned unchanged."""
     if len(trainer.people_by_set) < 2:
         return model
     predictions, _ = cross_validate(trainer.for_limits(), SplitProtocol(split="datasets"))

@@ -1,4 +1,4 @@
-"""Make a challenger to the model in use, and compare the two on people that neither has seen."""
+"""Makes a challenger to the model in use, and compares the two on people neither has seen."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ from wearsplit_shared.signal.samples import Names
 
 MARGIN = 0.01  # of macro-F1, by which a challenger must win
 MAX_FORGETTING = 0.1  # of any class's recall, on the reference set
-_MIN_HELD_PEOPLE, _MIN_HELD_WINDOWS = 2, 20  # of each
+_MIN_HELD_PEOPLE, _MIN_HELD_WINDOWS = 2, 20  # the windows are per person
 _PER_PERSON_AND_CLASS = 200
 _HEAD = {"kind": "mlp", "hidden_layer_sizes": [128], "max_iter": 60, "learning_rate_init": 0.003}
 
@@ -34,7 +34,8 @@ class Verdict:
 
 
 def _hold_out(people: Collection[str], champion: Model, least: int = 1) -> list[str]:
-    """A third of the people, from those that the champion never trained on."""
+    """Choose a third of the people to test on, from those that the champion never trained on.
+    Return nobody if there are too few."""
     unseen = sorted(set(people) - set(champion.card.get("trained_on", ())))
     held = unseen[: max(len(people) // 3, least)]
     return held if least <= len(held) < len(people) else []
@@ -78,7 +79,8 @@ def _names(examples: Exemplars) -> Names:
 
 
 def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]) -> Verdict:
-    """A new classifier for the same plan, from labelled codes and the champion's own sample.
+    """Train a new classifier for the same plan, from labelled codes and the champion's own sample,
+    and decide whether it should replace the champion.
 
     Corrections are the champion's mistakes, so they flatter any challenger. It must also keep up
     with `ancestor` on a fixed part of that model's sample, which no challenger learns from."""
@@ -155,7 +157,7 @@ def _new_head(champion: Model, old: tuple[Bytes, Names], new: tuple[Bytes, Names
 
 
 def from_recordings(champion: Model, recipe: Recipe, dataset: Dataset) -> Verdict:
-    """A whole new model, plan included."""
+    """Train a whole new model, plan included, and decide whether it should replace the champion."""
     trainer = Trainer(recipe, dataset)
     keys = {person_key(dataset.name, person): person for person in trainer.people}
     if not (held := [keys[key] for key in _hold_out(keys, champion)]):

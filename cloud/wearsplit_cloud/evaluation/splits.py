@@ -1,4 +1,4 @@
-"""The papers' own ways of splitting data. In all of them the model has seen the people that it is
+"""Splits data in the papers' own ways. In all of them the model has seen the people that it is
 scored on, so their scores are optimistic."""
 
 from collections.abc import Callable, Iterator
@@ -19,7 +19,7 @@ def _at_random(examples: Examples, count: int) -> Iterator[Split]:
 
 
 def _holdout(examples: Examples, count: int) -> Iterator[Split]:
-    """A random fifth for testing, `count` times over."""
+    """Hold out a random fifth for testing, `count` times over."""
     tests = (
         np.random.default_rng(seed).permutation(len(examples)) % 5 == 0 for seed in range(count)
     )
@@ -58,8 +58,8 @@ OPTIMISTIC: dict[str, Callable[[Examples, int], Iterator[Split]]] = {
 
 
 def first_seconds(examples: Examples, seconds: float) -> tuple[Bools, Bools]:
-    """The first seconds of each person's each activity, and the rows at least as far beyond
-    them."""
+    """Return two masks: the first `seconds` of each activity of each person, and the rows that
+    begin at least as long again after that."""
     framing = examples.framing
     early, late = np.zeros((2, len(examples)), np.bool_)
     taken = max(round((1000 * seconds - framing.window_ms) / framing.stride_ms) + 1, 1)

@@ -1,4 +1,4 @@
-"""Labelling a recording, and the CSV that `predict` and `export` share."""
+"""Computes a recording's features and falls, and writes the CSV of `predict` and `export`."""
 
 import csv
 from collections.abc import Iterable, Iterator
@@ -26,7 +26,8 @@ class NoWindowError(WearsplitError):
 
 
 def find_falls(recording: Recording, plan: Plan) -> list[Fall]:
-    """Those that were not withdrawn. It needs no whole window."""
+    """Return the recording's possible falls that were not withdrawn. The recording may be shorter
+    than a window."""
     if not plan.outputs:
         raise WearsplitError("this model does not look for falls; `everyday` does")
     if reason := recording.misfit(plan):
@@ -69,7 +70,7 @@ def _how_it_was_read(recording: Recording) -> str:
 
 
 def with_missing(rows: Iterable[Row]) -> Iterator[Row]:
-    """The same rows, and one more for each stretch of time that no window covers."""
+    """Yield the rows, and a `missing` row for each gap that no window covers."""
     covered_ms = None
     for row in rows:
         if covered_ms is not None and row.start_ms > covered_ms:

@@ -1,4 +1,4 @@
-"""Open a recording in any supported format. Files are recognised by content, and read as
+"""Opens a recording in any supported format. Files are recognised by content, and read as
 streams."""
 
 from functools import partial
@@ -13,11 +13,11 @@ from wearsplit_shared.readers.formats.tables import hints_for
 from wearsplit_shared.readers.json_files import open_json
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import Recording, errors_naming_file
-from wearsplit_shared.readers.remap_axes import turn
+from wearsplit_shared.readers.remap_axes import remap
 
 __all__ = ["ENDINGS", "ReadOptions", "Recording", "open_recording"]
 
-# Of the names that are taken for recordings when a folder is searched.
+# When a folder is searched, files whose names have these endings are taken for recordings.
 ENDINGS = (
     ".csv",
     ".tsv",
@@ -36,7 +36,7 @@ ENDINGS = (
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
     recording = _open(Path(path), options or ReadOptions())
     if options and options.axes:
-        turn(recording, options.axes)
+        remap(recording, options.axes)
     return recording
 
 
@@ -64,7 +64,8 @@ def _open(path: Path, options: ReadOptions) -> Recording:
 
 
 def _open_research_format(path: Path, start: bytes, options: ReadOptions) -> Recording:
-    """These, like bundles, are imported only when needed, to keep the agent small."""
+    """Open a GENEActiv, EmbracePlus or Parquet file. Their readers, like that of bundles, are
+    imported only when needed, to keep the agent small."""
     from wearsplit_shared.readers.formats import embraceplus, geneactiv_bin, parquet
 
     opener = partial(text.open_bytes, path)

@@ -1,4 +1,4 @@
-"""Several files that make one recording: an app's zip, or a folder with a file for each sensor."""
+"""Reads several files as one recording: an app's zip, or a folder with a file for each sensor."""
 
 import csv
 import io
@@ -94,7 +94,7 @@ def open_bundle(path: Path, options: ReadOptions) -> Recording:
     stems = {name.lower().removesuffix(".csv"): name for name in members}
     if "metadata" in stems and any(way[0] in stems for way in sensor_logger.WAYS):
         return _merged(path, _sensor_logger(path, members, stems, options))
-    recording = _merged(path, _one_after_another(_tables(path, members, options)))
+    recording = _merged(path, _concatenated(_tables(path, members, options)))
     if recording.format == "phyphox" and "time" in stems:
         with errors_naming_file(stems["time"]):
             _follow_pauses(recording, Table(members[stems["time"]]))
@@ -107,7 +107,7 @@ def _tables(path: Path, members: Members, options: ReadOptions) -> list[Recordin
         try:
             table = Table(opener)
             hints = hints_for(table, name)
-            if hints.anchor and origin_us is not None and not hints.counter:  # one sensor's clock
+            if hints.anchor and origin_us is not None and not hints.counter:  # one clock for all
                 hints = replace(hints, anchor=None, start_us=origin_us)
             reader = TableReader(path, table, hints, options)
         except WearsplitError as error:
@@ -128,8 +128,8 @@ def _tables(path: Path, members: Members, options: ReadOptions) -> list[Recordin
     return sorted(parts, key=lambda part: (part.gravity != "included", not part.gravity))
 
 
-def _one_after_another(parts: list[Recording]) -> list[Recording]:
-    """Some formats have a file for each hour."""
+def _concatenated(parts: list[Recording]) -> list[Recording]:
+    """Join the files of a format that has one for each hour. Other parts are left as they are."""
     kinds = {(part.format, part.channels) for part in parts}
     if len(kinds) > 1 or parts[0].format not in (mhealth.FORMAT, radar_base.FORMAT):
         return parts
@@ -148,7 +148,7 @@ def _one_after_another(parts: list[Recording]) -> list[Recording]:
 
 
 def _merged(path: Path, parts: list[Recording]) -> Recording:
-    """The first part to offer a channel supplies it."""
+    """Merge the parts into one recording. The first part to offer a channel supplies it."""
     whole = replace(parts[0], path=path)
     for part in parts[1:]:
         if (
@@ -198,14 +198,15 @@ def _summed(
     movement: Callable[[], Iterator[Samples]], gravity: Callable[[], Iterator[Samples]]
 ) -> Iterator[Samples]:
     names = ("pull_x", "pull_y", "pull_z")
-    pulls = (Samples(names, chunk.times_us, chunk.values) for chunk in gravity())
-    for _, chunks in time_slices([movement(), pulls], 60 * SECOND):
-        if len(moving := gather(chunks, ACC)) and len(pull := gather(chunks, names)):
-            yield sensor_logger.plus_gravity(moving, pull)
+    gravities = (Samples(names, chunk.times_us, chunk.values) for chunk in gravity())
+    for _, chunks in time_slices([movement(), gravities], 60 * SECOND):
+        if len(moving := gather(chunks, ACC)) and len(static := gather(chunks, names)):
+            yield sensor_logger.plus_gravity(moving, static)
 
 
 def _follow_pauses(recording: Recording, events: Table) -> None:
-    """phyphox's clock stops during a pause; meta/time.csv has the true time of each start."""
+    """Give a phyphox recording its true times. The app's clock stops during a pause, and
+    meta/time.csv has the true time of each start."""
     if events.width < 3:
         raise WearsplitError("it lacks the columns of phyphox's events")
     rows = [

@@ -1,5 +1,4 @@
-"""Recordings saved as JSON: Movesense, and Sensor Logger. These are read whole, so they have a
-limit."""
+"""Reads the JSON of Movesense and Sensor Logger. A file is read whole, so its size is limited."""
 
 import json
 import re
@@ -53,7 +52,7 @@ def open_json(path: Path, opener: text.Opener) -> Recording:
 
 
 def _documents(content: str) -> Iterator[Any]:
-    """One value, or several one after another, as in a log of pushes."""
+    """Yield each JSON value in the text. A log of HTTP pushes holds several, one after another."""
     decoder, at, start = json.JSONDecoder(), 0, re.compile(r"[\[{]")
     while found := start.search(content, at):
         document, at = decoder.raw_decode(content, found.start())
@@ -69,7 +68,8 @@ def _objects(value: Any) -> Iterator[dict[str, Any]]:
 
 
 def _movesense(objects: list[dict[str, Any]]) -> list[Samples]:
-    """A packet has several samples and the time of the first."""
+    """Return a stream for each sensor. A packet holds several samples but only the first one's
+    time, so the other times are interpolated."""
     packets = defaultdict(list)
     for each in objects:
         for key in set(_MOVESENSE) & set(each):

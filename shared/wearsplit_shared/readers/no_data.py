@@ -1,4 +1,4 @@
-"""Rows that devices and exports write where they have no reading."""
+"""Recognises the placeholder rows that devices and exports write where they have no reading."""
 
 import numpy as np
 
@@ -10,7 +10,8 @@ _BEYOND_RANGE_G = 40
 
 
 def are_blank(x: Floats, y: Floats, z: Floats, to_g: float = 0, *, zeros: bool = True) -> Bools:
-    """From the readings as written. Without gravity, `zeros` are a true reading."""
+    """Return which rows are placeholders, going by the unscaled readings. Pass `zeros=False` for
+    acceleration without gravity, where 0,0,0 is a true reading."""
     blank: Bools = (x == y) & (y == z)
     if blank.any():
         blank[blank] = np.isin(x[blank], (*_MARKS, 0) if zeros else _MARKS)

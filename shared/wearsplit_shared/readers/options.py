@@ -1,4 +1,4 @@
-"""What a user can say about a file whose meaning is not in the file."""
+"""Holds the options with which a user supplies what a file does not say about itself."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ HELP = {
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The same as the flags of these names."""
+    """Each field has the meaning of the flag of the same name; `HELP` describes them."""
 
     rate: float | None = None
     unit: str | None = None
@@ -44,7 +44,7 @@ class ReadOptions:
         self.zone()
 
     def scales(self) -> dict[str, float]:
-        """The stated factor to g under "acc", and to deg/s under "gyro"."""
+        """Return the factors that `unit` states: to g under "acc", and to deg/s under "gyro"."""
         scales = {}
         for text in self.unit.split(",") if self.unit else ():
             unit = unit_named(text)

@@ -1,4 +1,4 @@
-"""Writing the plain format."""
+"""Writes samples in wearsplit's plain CSV format."""
 
 import csv
 from collections.abc import Sequence
@@ -10,7 +10,8 @@ from wearsplit_shared.signal.samples import SECOND, Samples
 
 
 class PlainWriter:
-    """Sensors with their own clocks get their own rows, with the other cells left empty."""
+    """Writes a row for each timestamp. Sensors with their own clocks get their own rows, with the
+    other cells left empty."""
 
     def __init__(self, file: TextIO, channels: Sequence[str], *, labelled: bool = False) -> None:
         self._channels, self._labelled = list(channels), labelled

@@ -1,4 +1,4 @@
-"""A recording on disk, whatever its format: streams of samples that can be read again and again."""
+"""Represents a recording in any format as streams of samples that can be read repeatedly."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,21 +24,22 @@ class Recording:
     labels: list[str] = field(default_factory=list)  # grows as the streams are read
     notes: list[str] = field(default_factory=list)  # what had to be assumed or left out
     doubts: dict[str, str] = field(default_factory=dict)  # channel: why no model may use it
-    zone: tzinfo | None = None  # where it was made, if it says
-    is_turned: bool = False  # by --axes
+    zone: tzinfo | None = None  # the time zone where it was recorded, if the file states one
+    is_remapped: bool = False  # --axes has been applied
 
     def chunks(self) -> Iterator[Samples]:
-        """One stream after another."""
+        """Yield all the samples of the first stream, then those of the next, and so on."""
         with errors_naming_file(self.path):
             for stream in self.streams:
                 yield from stream()
 
     def slices(self, step_us: int = 30 * SECOND) -> Iterator[tuple[int, list[Samples]]]:
-        """All streams side by side, a step of time at a time."""
+        """Yield the samples of all streams together, `step_us` of time at once."""
         with errors_naming_file(self.path):
             yield from time_slices([stream() for stream in self.streams], step_us)
 
     def misfit(self, plan: Plan) -> str | None:
+        """Return why the recording cannot be used with this plan, or None if it can."""
         doubts = (self.doubts[name] for name in plan.framing.channels if name in self.doubts)
         reason = plan.misfit(self.channels, self.gravity) or next(doubts, None)
         return reason and Message(f"{self.path}: ", reason)

@@ -1,4 +1,4 @@
-"""--axes for a recording, and a note where a model would need it."""
+"""Applies --axes to a recording, and makes a note where a model seems to need it."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,7 +12,8 @@ from wearsplit_shared.signal.samples import Samples
 
 
 def found_axes(recording: Recording) -> Axes:
-    """Those known for its device, or else as they are, unless its movement says otherwise."""
+    """Return the axes that the recording's movement points to. Without clear evidence, return those
+    known for its format, or else the axes unchanged."""
     finder = AxesFinder()
     for chunk in recording.chunks():
         finder.push([chunk])
@@ -21,20 +22,21 @@ def found_axes(recording: Recording) -> Axes:
     return finder.best(KNOWN.get(recording.format, AS_THEY_ARE))
 
 
-def turn(recording: Recording, wanted: str) -> None:
-    def turned(stream: Callable[[], Iterator[Samples]]) -> Iterator[Samples]:
+def remap(recording: Recording, wanted: str) -> None:
+    def remapped(stream: Callable[[], Iterator[Samples]]) -> Iterator[Samples]:
         return map(axes.applied, stream())
 
     axes = found_axes(recording) if wanted == AUTO else Axes.parse(wanted)
     if wanted == AUTO:
         recording.note(f"its axes were taken as {axes}")
-    recording.streams = [partial(turned, stream) for stream in recording.streams]
-    recording.is_turned = True
+    recording.streams = [partial(remapped, stream) for stream in recording.streams]
+    recording.is_remapped = True
 
 
 def note_on_axes(recording: Recording, plan: Plan) -> str:
-    """Nothing, unless the plan depends on how the device lies, and it seems to lie otherwise."""
-    if recording.is_turned or not plan.depends_on_axes:
+    """Return a note if the plan depends on the device's orientation and the recording's seems to
+    differ from it, and otherwise an empty string."""
+    if recording.is_remapped or not plan.depends_on_axes:
         return ""
     axes = found_axes(recording)
     return "" if axes.serves_as(AS_THEY_ARE) else misfit_note(axes)

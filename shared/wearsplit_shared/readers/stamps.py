@@ -1,4 +1,4 @@
-"""Rows whose stamps cannot be believed: wild ones, and repeats."""
+"""Finds rows whose timestamps cannot be believed: strays far from their neighbours, and repeats."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,26 +8,26 @@ from wearsplit_shared.signal.samples import SECOND, Bools, Ints, Samples, join
 from wearsplit_shared.times import iso
 
 JITTER_US = 2 * SECOND  # stamps may be this far out of order
-_MOST_WILD_ROWS = 5  # one after another
-_FAR_US = 86_400 * SECOND  # from the rest, for the first or last rows
-_LEAST_ROWS = 50  # to tell which side of a jump is wrong
+_MOST_STRAYS = 5  # in consecutive rows
+_FAR_US = 86_400 * SECOND  # first or last rows this far from the rest are strays
+_LEAST_ROWS = 50  # needed to tell which side of a jump is wrong
 
 Note = Callable[[str], None]
 
 
-def without_wild(blocks: Iterator[Samples], note: Note) -> Iterator[Samples]:
+def without_strays(blocks: Iterator[Samples], note: Note) -> Iterator[Samples]:
     """Leave out a few rows whose time is far from that of the rows on both sides."""
 
-    def tamed(rows: Samples, *, is_first: bool, is_last: bool) -> Samples:
-        wild = _wild(rows.times_us, is_first=is_first, is_last=is_last)
-        if wild is None:
+    def cleaned(rows: Samples, *, is_first: bool, is_last: bool) -> Samples:
+        stray = _strays(rows.times_us, is_first=is_first, is_last=is_last)
+        if stray is None:
             return rows
         if not dropped:
-            dropped.append(iso(int(rows.times_us[wild][0]) // 1000))
+            dropped.append(iso(int(rows.times_us[stray][0]) // 1000))
             note(
                 f"rows whose time is far from their neighbours' were left out, such as {dropped[0]}"
             )
-        return rows[~wild]
+        return rows[~stray]
 
     held: list[Samples] = []
     dropped: list[str] = []
@@ -35,33 +35,33 @@ def without_wild(blocks: Iterator[Samples], note: Note) -> Iterator[Samples]:
     for block in filter(len, blocks):
         rows = join([*held, block])[0]
         if len(rows) >= 2 * _LEAST_ROWS:
-            rows, is_first = tamed(rows, is_first=is_first, is_last=False), False
+            rows, is_first = cleaned(rows, is_first=is_first, is_last=False), False
             yield rows[:-_LEAST_ROWS]
             rows = rows[-_LEAST_ROWS:]
         held = [rows]
     for rows in held:
-        yield tamed(rows, is_first=is_first, is_last=True)
+        yield cleaned(rows, is_first=is_first, is_last=True)
 
 
-def _wild(times_us: Ints, *, is_first: bool, is_last: bool) -> Bools | None:
+def _strays(times_us: Ints, *, is_first: bool, is_last: bool) -> Bools | None:
     steps = np.diff(times_us)
     if len(times_us) < _LEAST_ROWS or (steps.min() >= -JITTER_US and steps.max() < _FAR_US):
         return None
-    wild = np.zeros(len(times_us), np.bool_)
+    stray = np.zeros(len(times_us), np.bool_)
     for back in np.flatnonzero(steps < -JITTER_US)[:1000].tolist():
-        for count in range(1, _MOST_WILD_ROWS + 1):
+        for count in range(1, _MOST_STRAYS + 1):
             runs = [(back - count, back + 1), (back, back + count + 1)]  # ahead, and behind
             fitting = [run for run in runs if _can_be_skipped(times_us, *run)]
             if fitting:
                 before, after = min(fitting, key=lambda run: times_us[run[1]] - times_us[run[0]])
-                wild[before + 1 : after] = True
+                stray[before + 1 : after] = True
                 break
     for far in np.flatnonzero(np.abs(steps) >= _FAR_US).tolist():
-        if is_first and far < _MOST_WILD_ROWS and not wild[: _MOST_WILD_ROWS + 1].any():
-            wild[: far + 1] = True
-        if is_last and far >= len(steps) - _MOST_WILD_ROWS and not wild[far - 1 :].any():
-            wild[far + 1 :] = True
-    return wild if wild.any() else None
+        if is_first and far < _MOST_STRAYS and not stray[: _MOST_STRAYS + 1].any():
+            stray[: far + 1] = True
+        if is_last and far >= len(steps) - _MOST_STRAYS and not stray[far - 1 :].any():
+            stray[far + 1 :] = True
+    return stray if stray.any() else None
 
 
 def _can_be_skipped(times_us: Ints, before: int, after: int) -> bool:
@@ -70,7 +70,7 @@ def _can_be_skipped(times_us: Ints, before: int, after: int) -> bool:
 
 
 def repeats(rows: Samples) -> Ints:
-    """The rows that have the time and the readings of the one before."""
+    """Return the indices of the rows that have the same time and readings as the row before."""
     same = np.flatnonzero(rows.times_us[1:] == rows.times_us[:-1])
     bits = rows.values.view(np.uint32)  # so that NaN equals NaN
     return np.asarray(same[(bits[same] == bits[same + 1]).all(axis=1)] + 1, np.int64)

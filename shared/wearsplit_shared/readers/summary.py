@@ -1,4 +1,4 @@
-"""How a file was understood, in figures, from one pass in constant memory."""
+"""Summarises how a file was understood, from one pass in constant memory."""
 
 from typing import Any
 
@@ -15,7 +15,8 @@ _BINS = 64_000
 
 
 def summarise(recording: Recording) -> dict[str, Any]:
-    """Rows, rate and duration are those of acceleration, or else of the first sensor."""
+    """Return the facts that `inspect` shows. The rows, rate and duration are those of acceleration,
+    or else of the first sensor."""
     sensors = sensors_in(recording.channels)
     name = (
         "acc"

@@ -1,5 +1,5 @@
-"""The unit of acceleration and rotation, by its name or from the signal, and whether gravity is in
-it."""
+"""Finds the units of acceleration and rotation, by name or from the signal, and whether
+acceleration includes gravity."""
 
 import re
 
@@ -31,8 +31,7 @@ def unit_named(text: str) -> str | None:
 
 
 def _magnitudes(values: Floats) -> tuple[float, float]:
-    """The median size of a reading, and of what is left of it after averaging over a second or
-    so."""
+    """Return the median magnitude of the readings, and that of their means over a second or so."""
     values = values.astype(np.float64)
     spans = values[: len(values) // _SPAN_ROWS * _SPAN_ROWS].reshape(
         -1, _SPAN_ROWS, values.shape[1]
@@ -57,8 +56,8 @@ def refuse_damaged(values: Floats) -> None:
 def acc_scale(
     values: Floats, stated: float | None, usual: float | None = None
 ) -> tuple[float, str]:
-    """The factor to g, with a note when it was inferred. `usual` holds where gravity cannot
-    tell."""
+    """Return the factor to g, and a note if it was inferred. The format's `usual` factor is used
+    where gravity does not show the unit."""
     size, steady = _magnitudes(values)
     if stated is not None:
         if size * stated > 50 or steady * stated > 4:
@@ -81,5 +80,5 @@ def acc_scale(
 
 
 def gyro_is_degrees(values: Floats) -> bool:
-    """True only when it cannot be rad/s."""
+    """Return True only if the readings are too large to be in rad/s."""
     return bool(_FASTEST_RAD_S < np.abs(values).max(initial=0) <= 4100)

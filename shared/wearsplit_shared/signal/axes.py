@@ -1,4 +1,5 @@
-"""Swapping and flipping a device's axes, so that x lies along the forearm and z leaves the face."""
+"""Swaps and flips a device's axes, so that x lies along the forearm and z points out of its
+face."""
 
 import re
 from itertools import permutations, product
@@ -13,7 +14,7 @@ AUTO = "auto"
 
 
 class Axes(NamedTuple):
-    """For the model's x, y and z in turn: which axis of the device it is, and its sign."""
+    """A mapping gives, for each of the model's x, y and z, the device's axis and its sign."""
 
     order: tuple[int, ...] = (0, 1, 2)
     signs: tuple[int, ...] = (1, 1, 1)
@@ -38,7 +39,8 @@ class Axes(NamedTuple):
         return matrix
 
     def serves_as(self, other: "Axes") -> bool:
-        """Models take either wrist and a strap either way round, so x and y may have any sign."""
+        """Return whether a model works equally well with the two mappings. Models take either wrist
+        and a strap either way round, so the signs of x and y do not matter."""
         return self.order == other.order and self.signs[2] == other.signs[2]
 
     def applied(self, samples: Samples) -> Samples:
@@ -47,8 +49,8 @@ class Axes(NamedTuple):
         for channels, factor in ((ACC, 1), (GYRO, handedness)):
             if set(channels) <= set(samples.channels):
                 columns = np.array([samples.channels.index(name) for name in channels])
-                turned = samples.values[:, columns[list(self.order)]]
-                values[:, columns] = turned * (factor * np.array(self.signs))
+                remapped = samples.values[:, columns[list(self.order)]]
+                values[:, columns] = remapped * (factor * np.array(self.signs))
         return Samples(samples.channels, samples.times_us, values)
 
 
@@ -56,7 +58,7 @@ AS_THEY_ARE = Axes()
 EVERY_WAY = [
     Axes(order, signs) for order in permutations(range(3)) for signs in product((1, -1), repeat=3)
 ]
-# By the name of a file's format, or of a live device.
+# The axes of known devices, by the name of the file format or of the live device.
 KNOWN = {
     "axivity": Axes.parse("y,-x,z"),
     "axivity_cwa": Axes.parse("y,-x,z"),

@@ -95,7 +95,7 @@ def test_repeated_rows_count_once(read, copies):
     [
         ("2025-03-30 00:59:52", "2025-03-30 03:59:52", 3),  # it ran through the skipped hour
         ("2025-10-26 01:59:52", "2025-10-26 04:59:52", 3),  # and past the repeated one
-        ("2025-03-30 00:30:00", "2025-03-30 03:30:00", 2),  # nothing shows, so it is said
+        ("2025-03-30 00:30:00", "2025-03-30 03:30:00", 2),  # nothing shows, so a note says so
     ],
 )
 def test_a_logger_that_ignores_summer_time_keeps_its_offset_after_a_gap(read, before, after, hours):

@@ -1,4 +1,4 @@
-"""A data set cut into windows, by the same code that cuts them live."""
+"""Cuts a data set into windows, with the same code that cuts them live."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,8 @@ _COLUMNS = ("windows", "starts_ms", "labels", "people", "sessions", "sources", "
 
 @dataclass(frozen=True)
 class Examples:
-    """Every window of every session, in time order. An unlabelled window's label is empty."""
+    """Examples hold every window of every session, in time order. An unlabelled window's label is
+    empty."""
 
     framing: Framing
     windows: Floats  # (n, channels, length)
@@ -30,8 +31,8 @@ class Examples:
     labels: Names
     people: Names
     sessions: Ints
-    sources: Names  # the data set of each
-    lengths: Ints  # samples of real signal; fewer than the window's where a take was filled out
+    sources: Names  # the data set that each window comes from
+    lengths: Ints  # samples of real signal; fewer than the window's where a take was padded
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -44,7 +45,8 @@ class Examples:
         return Examples(self.framing, *columns)
 
     def whole(self) -> "Examples":
-        """Without the filled-out takes, which may be learned from but never scored."""
+        """Return the examples without the padded short takes, which may be learned from but are
+        never scored."""
         is_whole = self.lengths == self.framing.length
         return self if is_whole.all() else self[is_whole]
 
@@ -53,14 +55,15 @@ class Examples:
             yield [Window(int(self.starts_ms[row]), self.windows[row]) for row in rows]
 
     def bouts(self) -> list[Ints]:
-        """The rows of each unbroken run of one label."""
+        """Return the rows of each unbroken run of one label."""
         broken = (np.diff(self.starts_ms) != self.framing.stride_ms) | (np.diff(self.sessions) != 0)
         broken |= self.labels[1:] != self.labels[:-1]
         return np.split(np.arange(len(self), dtype=np.int64), np.flatnonzero(broken) + 1)
 
     def unbroken_signal(self, *, real_only: bool = True) -> tuple[Floats, Ints, Ints]:
-        """The bouts' samples end to end, as (samples, channels), and for each row where its bout
-        begins there and how long it is. `real_only` leaves out the filling of short takes."""
+        """Return the bouts' samples end to end, shaped (samples, channels), and for each row where
+        its bout begins there and how long it is. `real_only` leaves out the padding of short
+        takes."""
         length, pieces, total = self.framing.length, [], 0
         hop = self.framing.stride_ms * self.framing.rate_hz / 1000
         first, size = np.zeros((2, len(self)), np.int64)
@@ -96,7 +99,7 @@ def label_windows(
 
 
 def label_middles(starts_ms: Ints, window_ms: int, spans: Sequence[Span]) -> Names:
-    """The label that covers most of each window's middle second."""
+    """Return the label that covers most of each window's middle second."""
     middle_ms = min(_MIDDLE_MS, window_ms)
     return label_windows(starts_ms + (window_ms - middle_ms) // 2, middle_ms, spans, 0.5)
 
@@ -112,7 +115,7 @@ def cut(
     for channel in set(framing.channels) & set(dataset.doubts):
         raise WearsplitError(dataset.doubts[channel])
     windows: list[Window] = []
-    sessions: list[int] = []  # each short take is one of its own
+    sessions: list[int] = []  # each short take counts as a session of its own
     labels, owners, lengths = [], [], []
     for session in track(dataset.sessions, "Cutting windows"):
         session = replace(session, spans=[s for s in session.spans if s.label not in _NO_ACTIVITY])
@@ -152,11 +155,11 @@ def cut(
 
 
 def _note_lost_labels(dataset: Dataset, found: set[str], framing: Framing) -> None:
-    said = {span.label for session in dataset.sessions for span in session.spans}
-    for label in sorted(said & set(STATES)):
+    given = {span.label for session in dataset.sessions for span in session.spans}
+    for label in sorted(given & set(STATES)):
         fate = "was left out" if label in _NO_ACTIVITY else "will be mistaken for that; rename it"
         say(f"The label {label!r} names a state that wearsplit works out itself, and {fate}.")
-    if lost := sorted(said - found - set(_NO_ACTIVITY)):
+    if lost := sorted(given - found - set(_NO_ACTIVITY)):
         say(
             f"These labels gave no window of {framing.window_ms / 1000:g} s, and were left out: "
             f"{', '.join(lost)}."

@@ -1,1 +1,1 @@
-"""Tables of text as people and programs save them: layout, columns, numbers and times."""
+"""Reads tables of text as people and programs save them: layout, columns, numbers and times."""

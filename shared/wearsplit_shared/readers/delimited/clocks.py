@@ -1,4 +1,4 @@
-"""What the numbers in a time column mean: their unit, and what they count from."""
+"""Works out what the numbers in a time column mean: their unit, and what they count from."""
 
 import time
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class TimeColumn:
     unit_us: float
     zero: float = 0  # its reading at the start of 1970
     is_local: bool = False  # a wall clock, and not UTC
-    meaning: str = ""  # where that had to be inferred
+    meaning: str = ""  # a description for the user, if the meaning had to be inferred
 
     def as_us(self, stamps: Floats) -> Floats:
         return (stamps - self.zero) * self.unit_us
@@ -42,13 +42,14 @@ _CALENDARS = (
 
 
 def day_number_us(number: float) -> float | None:
-    """The local time, if it can be a spreadsheet's date."""
+    """Return the local time of a spreadsheet's day number, or None if it is no likely date."""
     local_us = (number - _SPREADSHEET.zero) * _DAY_US
     return local_us if _UNIX_US[0] < local_us < _UNIX_US[1] else None
 
 
 def clock_of(stamps: Floats, stated_unit: str | None, *, of_motion: bool) -> TimeColumn:
-    """The reading that gives a wearable's rate, and if it can, a date of our era."""
+    """Return the unit and epoch under which the stamps have a wearable's sampling rate and, if
+    possible, a date between 1998 and 2096."""
     stamps = stamps[np.isfinite(stamps)]
     if not len(stamps):
         raise WearsplitError("the time column is empty; pass ", option("rate"))
@@ -99,7 +100,7 @@ def _with_epoch(unit: str, size: float) -> TimeColumn:
 
 
 def note_on_date(start_us: int) -> str:
-    """Nothing, unless no wearable is likely to have recorded then."""
+    """Return a note if no wearable is likely to have recorded at this time, or else ''."""
     if _FIRST_LIKELY_US < start_us < (time.time() + 5 * 365 * 86_400) * SECOND:
         return ""
     return (

@@ -1,4 +1,4 @@
-"""Which channel a column holds, and in what unit, going by its heading."""
+"""Works out from a column's heading which channel it holds, and in what unit."""
 
 import re
 from collections.abc import Sequence
@@ -77,8 +77,8 @@ def is_known(heading: str) -> bool:
 def recognise(
     names: Sequence[str], units: Sequence[str] = (), bare_axes: str = "acc"
 ) -> dict[str, Column]:
-    """`bare_axes` is the sensor that plain x, y and z belong to, unless their unit says
-    otherwise."""
+    """Return the column of each channel that the headings name. `bare_axes` is the sensor that
+    plain x, y and z belong to, unless their unit says otherwise."""
     found: dict[str, tuple[int, Column]] = {}
     twins: dict[str, str] = {}
     for index, heading in enumerate(names):

@@ -1,4 +1,4 @@
-"""Written dates to microseconds, a whole column at a time."""
+"""Converts written dates to microseconds, a whole column at a time."""
 
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
@@ -38,8 +38,8 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 class DateReader:
-    """Reads successive blocks of one column. `assumed` names the zone, once it had to assume
-    one."""
+    """Reads successive blocks of one column of dates. Once it has had to assume a time zone,
+    `assumed` names that zone."""
 
     alternative: str = Message("pass ", option("rate"))  # advised when a date cannot be read
 
@@ -62,7 +62,7 @@ class DateReader:
         return Message(zone, option("timezone"), " sets another", year and "; ", year)
 
     def offset_at(self, local_us: int) -> int:
-        """From UTC."""
+        """Return the zone's offset from UTC at this local time, in microseconds."""
         return self._choices(local_us)[0]
 
     def from_local(self, local_us: Ints) -> Ints:
@@ -73,7 +73,8 @@ class DateReader:
         return int(self.read(np.array([" ".join(text.split()).encode("ascii", "replace")]))[0])
 
     def read(self, stamps: NDArray[Any]) -> Ints:
-        """Rows whose digits are in the same places are parsed together."""
+        """Return the times of written stamps, in microseconds since 1970. Rows whose digits are in
+        the same places are parsed together."""
         stamps = np.ascontiguousarray(stamps)
         table = stamps.view(np.uint8).reshape(len(stamps), -1)
         shapes = np.where(table - 48 < 10, np.uint8(48), table).view(stamps.dtype).ravel()
@@ -155,8 +156,9 @@ class DateReader:
         return np.asarray(times + days_us, np.int64)
 
     def _offsets(self, local: Ints) -> Ints:
-        """The offset changes only where the stamps jump: many loggers ignore summer time. One that
-        has been seen to run through a change keeps its offset for good."""
+        """Return each local time's offset from UTC. The offset changes only where the stamps jump,
+        because many loggers ignore summer time. A logger that has been seen to run through a clock
+        change keeps its offset for good."""
         if self._last is None:
             self._last = (int(local[0]), self.offset_at(int(local[0])))
         previous, offset = self._last
@@ -180,7 +182,8 @@ class DateReader:
             self._keeps_offset, self.note_on_summer_time = True, _IGNORED
 
     def _choices(self, local_us: int) -> list[int]:
-        """The two offsets that a wall time can have; they differ in the hour that repeats."""
+        """Return the two UTC offsets that a wall time can have. They differ only in the hour that a
+        clock change repeats or skips."""
         wall = _EPOCH + timedelta(microseconds=local_us)
         if self._zone is None and not self.assumed:
             self.assumed = f"{wall.astimezone():%Z (UTC%z)}"

@@ -1,4 +1,4 @@
-"""How a format describes itself to the table reader."""
+"""Defines the hints with which a format describes itself to the table reader."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,16 +7,16 @@ from datetime import tzinfo
 
 @dataclass(frozen=True)
 class Counter:
-    """A column that counts samples, or the ticks of a clock."""
+    """A counter is a column that counts samples, or the ticks of a clock."""
 
     heading: str
-    per_s: float | None = None  # None for samples
+    per_s: float | None = None  # ticks a second; None if it counts samples
     wraps_at: int = 0
 
 
 @dataclass
 class Hints:
-    """What a format says about its table. Anything left unset is worked out."""
+    """Hints are what a format says about its table. The reader works out anything left unset."""
 
     format: str = "csv"
     names: Sequence[str] | None = None  # in place of the header's
@@ -24,7 +24,7 @@ class Hints:
     bare_axes: str = "acc"
     skip_rows: int = 0  # rows of numbers that are not samples
     scales: dict[str, float] = field(default_factory=dict)  # by sensor, to g or deg/s
-    usual: dict[str, float] = field(default_factory=dict)  # the same, unless the signal disagrees
+    usual: dict[str, float] = field(default_factory=dict)  # scales, unless the signal disagrees
     sign: int = 1  # of acceleration, to make it Android's
     rate: float | None = None  # time is then the row number, or the counter, over the rate
     counter: Counter | None = None

@@ -1,4 +1,4 @@
-"""A delimited table: find where its data starts and how it is written, then read it in blocks."""
+"""Finds where a delimited table's data starts and how it is written, then reads it in blocks."""
 
 import csv
 import re
@@ -62,12 +62,13 @@ class Table:
         self.cut_short = False
 
     def says(self, pattern: str) -> str:
-        """What the lines above the data have for a pattern: its group, or else all of it."""
+        """Search the lines above the data for a pattern. Return its group, or the whole match if it
+        has none, or an empty string if it is not found."""
         match = re.search(pattern, self.preamble, re.I)
         return (match[match.lastindex or 0] or match[0]) if match else ""
 
     def numbers(self, places: Sequence[int]) -> NDArray[np.float64]:
-        """These columns of the first rows, with 0 for whatever is not a number."""
+        """Return these columns of the first rows, with 0 for whatever is not a number."""
         values = np.zeros((len(self.sample), len(places)))
         for row, place in np.ndindex(values.shape):
             with suppress(ValueError, IndexError):
@@ -75,7 +76,7 @@ class Table:
         return np.where(np.abs(values) < 1e30, values, 0)
 
     def column(self, index: int) -> list[str]:
-        """The cells of the first rows that are not empty."""
+        """Return the non-empty cells of one column in the first rows."""
         return [row[index] for row in self.sample if index < len(row) and row[index]]
 
     def is_numeric(self, index: int) -> bool:
@@ -96,7 +97,8 @@ class Table:
         return not is_comment(line) and data > 0 and (data >= words or data >= 3)
 
     def _find_first_row(self) -> int:
-        """The first row of the kind that fills the table; a preamble's rows have more holes."""
+        """Return the index of the first line of data. Rows of a preamble may hold numbers too, but
+        have more empty cells."""
         rows = [
             (n, self.cells(line)) for n, line in enumerate(self.lines[:600]) if self._is_row(line)
         ]
@@ -147,7 +149,8 @@ class Table:
         return "," if votes[","] > votes["."] else "."
 
     def burst_rows(self) -> int:
-        """The length of the equal runs of rows that blank lines part, or 0."""
+        """Return the number of rows in a burst, if blank lines split the table into equal bursts,
+        and otherwise 0."""
         lines = self.lines[self.first_row :]
         runs = [
             len(list(run)) for filled, run in groupby(lines, lambda x: bool(x.strip())) if filled
@@ -157,7 +160,7 @@ class Table:
     def read(
         self, kinds: Mapping[int, str], skip_rows: int = 0
     ) -> Iterator[tuple[int, dict[int, NDArray[Any]]]]:
-        """Blocks of the chosen columns, each with the number of its first line."""
+        """Yield blocks of the chosen columns, each with the number of its first line."""
         dtype = np.dtype([(str(column), kind) for column, kind in kinds.items()])
         rows_at = (
             n for n, line in enumerate(self.lines) if n >= self.first_row and self._is_row(line)
@@ -171,11 +174,11 @@ class Table:
                 yield line, parsed
                 line += len(next(iter(parsed.values())))
                 continue
-            if len(rows := np.array(list(self._read_with_care(block, line, kinds)), dtype)):
+            if len(rows := np.array(list(self._read_line_by_line(block, line, kinds)), dtype)):
                 yield line, {column: rows[str(column)] for column in kinds}
             line += block.count("\n")
 
-    def _read_with_care(
+    def _read_line_by_line(
         self, block: str, first: int, kinds: Mapping[int, str]
     ) -> Iterator[tuple[Any, ...]]:
         lines = block.split("\n")
@@ -252,5 +255,5 @@ def _score(cells: list[str]) -> int:
 
 
 def is_comment(line: str) -> bool:
-    """A spreadsheet's errors, such as #DIV/0!, are not."""
+    """Return whether the line is a comment. A spreadsheet's error, such as #DIV/0!, is not one."""
     return line.lstrip('"').startswith(("#", "//")) and not re.match(r'"?#(N/A|[A-Z/0]+[!?])', line)

@@ -1,4 +1,4 @@
-"""Tables whose rows come from several sensors, people or devices, told apart by one column."""
+"""Handles tables that mix rows of several sensors, people or devices, told apart by a column."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -15,7 +15,7 @@ from wearsplit_shared.signal.samples import Bools
 _SENSOR = re.compile(
     r"(?:^|[^a-z])(?:watch|total|raw|linear|user)?(?:acc(?![b-df-kn-z])|gyr|magn)", re.I
 )
-_WHOSE = re.compile(
+_ID_HEADING = re.compile(
     r"(?:key)?(?:subject|participant|user|person|patient|wearer|volunteer|source|device|sensor)"
     r"(?:id|no|number|code|name)?|pid|mac|position|location|placement|wrist|side"
 )
@@ -30,27 +30,28 @@ class GroupColumn:
 
 
 def group_columns(table: Table, taken: Collection[int], acc: Sequence[int]) -> list[GroupColumn]:
-    """Among the columns that are not `taken`. Refuses a table that mixes signals in its first rows
-    without saying which is acceleration."""
+    """Return the columns, other than those `taken`, that name a row's sensor, person or device.
+    Refuse a table that mixes signals in its first rows without saying which is acceleration."""
     found, rest = [], []
     for index in sorted(set(range(table.width)) - set(taken)):
         cells = [row[index] if index < len(row) else "" for row in table.sample]
         heading = repr(table.names[index]) if index < len(table.names) else f"number {index + 1}"
         if len(set(cells)) <= _MOST_KINDS and any(map(_SENSOR.search, set(cells))):
             found.append(GroupColumn(index, heading, names_sensors=True))
-        elif _WHOSE.fullmatch(re.sub("[^a-z]", "", heading.lower())):
+        elif _ID_HEADING.fullmatch(re.sub("[^a-z]", "", heading.lower())):
             found.append(GroupColumn(index, heading, names_sensors=False))
         else:
             rest.append((heading, cells))
     if not any(each.names_sensors for each in found):
         for heading, cells in rest:
-            if _parts_signals(cells, table, acc):
+            if _separates_signals(cells, table, acc):
                 raise _mixed(heading, cells)
     return sorted(found, key=lambda each: not each.names_sensors)
 
 
-def _parts_signals(cells: list[str], table: Table, acc: Sequence[int]) -> bool:
-    """Whether the signal jumps wherever this column changes, and is smooth within each value."""
+def _separates_signals(cells: list[str], table: Table, acc: Sequence[int]) -> bool:
+    """Return whether the signal jumps wherever this column changes, yet is smooth among the rows
+    that share a value."""
     if not 2 <= len(set(cells)) <= min(_MOST_KINDS, len(cells) / 10):
         return False
     keys, values = np.array(cells), table.numbers(acc)
@@ -71,7 +72,7 @@ def _mixed(heading: str, values: Collection[str]) -> WearsplitError:
 
 
 def _rank(sensor: str) -> int | None:
-    """Among accelerometers, the lowest is best."""
+    """Rank an accelerometer by its name, the lowest being best. Return None for other sensors."""
     name = sensor.lower()
     if "acc" not in name or not _SENSOR.search(name):
         return None
@@ -81,18 +82,18 @@ def _rank(sensor: str) -> int | None:
 
 
 class RowFilter:
-    """Follows one divider through one pass over the table."""
+    """Picks the rows to read by one group column, during one pass over the table."""
 
-    def __init__(self, divider: GroupColumn, note: Callable[[str], None]) -> None:
-        self.index, self._divider, self._note = divider.index, divider, note
+    def __init__(self, column: GroupColumn, note: Callable[[str], None]) -> None:
+        self.index, self._column, self._note = column.index, column, note
         self._seen: list[str] = []
 
     def wanted(self, cells: NDArray[Any]) -> Bools:
         starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
-        if self._divider.names_sensors:
+        if self._column.names_sensors:
             return self._of_acceleration(cells, set(cells[starts]))
         for value in filter(None, cells[starts]):
-            self._meet(value)
+            self._track_value(value)
         return np.ones(len(cells), np.bool_)
 
     def _of_acceleration(self, cells: NDArray[Any], sensors: set[str]) -> Bools:
@@ -100,19 +101,19 @@ class RowFilter:
         if ranks and not self._seen:
             self._seen = [name for name in ranks if ranks[name] == min(ranks.values())]
             if len(self._seen) > 1:
-                raise _mixed(self._divider.heading, self._seen)
+                raise _mixed(self._column.heading, self._seen)
         if self._seen and sensors != set(self._seen):
-            self._note(f"only the rows with {self._seen[0]!r} in {self._divider.heading} are read")
+            self._note(f"only the rows with {self._seen[0]!r} in {self._column.heading} are read")
         return np.asarray(cells == self._seen[0] if self._seen else np.zeros(len(cells)), np.bool_)
 
-    def _meet(self, value: str) -> None:
+    def _track_value(self, value: str) -> None:
         if self._seen[-1:] == [value]:
             return
         if value in self._seen or len(self._seen) > 1000:
-            raise _mixed(self._divider.heading, self._seen)
+            raise _mixed(self._column.heading, self._seen)
         self._seen.append(value)
         if len(self._seen) == 2:
             self._note(
-                f"the column {self._divider.heading} changes from {self._seen[0]!r} to {value!r}, "
+                f"the column {self._column.heading} changes from {self._seen[0]!r} to {value!r}, "
                 "but it is all read as one recording"
             )

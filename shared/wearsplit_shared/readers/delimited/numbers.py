@@ -1,4 +1,4 @@
-"""Parsing a tidy block of rows without a loop over its cells: several times faster than loadtxt."""
+"""Parses a tidy block of rows without a loop over its cells, several times faster than loadtxt."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,7 @@ NUMBER, STAMP, TEXT = "f8", "S48", "O"
 _PAD = 64  # around the text, so that a read of fixed size never leaves it
 _MAX_DIGITS = 24
 _POWERS = 10.0 ** np.arange(_MAX_DIGITS + 1)
-# For each count, the last so many bytes of a little-endian word.
+# _LAST[n] masks the last n bytes of a little-endian word.
 _LAST = np.array([(1 << 64) - (1 << 8 * (8 - count)) for count in range(9)], np.uint64)
 
 
@@ -21,7 +21,8 @@ def _each_byte(value: int) -> np.uint64:
 
 
 def _value_of(word: NDArray[np.uint64], counts: Ints) -> tuple[NDArray[np.float64], Bools]:
-    """Of each word's last `counts` digits, which are added up in pairs, fours and eights."""
+    """Return the number in each word's last `counts` bytes, and which words have a non-digit there.
+    The digits are added up in pairs, fours and eights."""
     word ^= _each_byte(ord("0"))
     word &= _LAST.take(counts, mode="clip")
     wrong = ((word + _each_byte(0x76)) | word) & _each_byte(0x80) != 0
@@ -40,8 +41,8 @@ def _value_of(word: NDArray[np.uint64], counts: Ints) -> tuple[NDArray[np.float6
 def _digits(
     words: NDArray[np.uint64], ends: Ints, counts: Ints
 ) -> tuple[NDArray[np.float64], Bools]:
-    """The whole numbers of `counts` digits before `ends`, and which of them hold something else.
-    Eight digits are read as one word."""
+    """Return the integers of `counts` digits that end at `ends`, and which of them hold a
+    non-digit. Eight digits are read as one word."""
     values, wrong = _value_of(words[ends - 8], counts)
     if len(longer := np.flatnonzero(counts > 8)):
         more, also_wrong = _digits(words, ends[longer] - 8, counts[longer] - 8)
@@ -70,8 +71,8 @@ def _texts(cells: NDArray[Any]) -> NDArray[Any]:
 def parse(
     block: str, delimiter: str, mark: str, width: int, kinds: Mapping[int, str]
 ) -> dict[int, NDArray[Any]] | None:
-    """The chosen columns; None unless every line has `width` cells, and numbers where they
-    belong."""
+    """Return the chosen columns, or None if the block needs the slower parser. Every line must have
+    `width` cells, and numbers where they belong."""
     if (
         '"' in block
         or "#" in block
@@ -97,7 +98,8 @@ def _in_fixed_point(
     width: int,
     kinds: Mapping[int, str],
 ) -> dict[int, NDArray[Any]] | None:
-    """The commonest table, at twice the speed: each column has so many decimals in every row."""
+    """Parse a block in which each column has the same number of decimals in every row, or return
+    None. This is the commonest kind of table, and is parsed at twice the speed."""
     first_rows = [row.split(delimiter.encode()) for row in data[_PAD:4096].split(b"\n")[:-1][:8]]
     if not first_rows or {*map(len, first_rows)} != {width} or max(kinds) >= width:
         return None
@@ -167,7 +169,8 @@ def _written(data: bytes, starts: Ints, ends: Ints, kind: str) -> NDArray[Any] |
 
 
 def _cells(text: NDArray[np.uint8], delimiter: str, mark: str, width: int) -> list[Ints] | None:
-    """Where each cell starts, has its decimal mark and ends, as (columns, rows)."""
+    """Return the positions of each cell's start, decimal mark and end, each shaped (columns, rows),
+    or None if a line does not have `width` cells."""
     stops = np.flatnonzero((text == ord(delimiter)) | (text == ord("\n")) | (text == ord(mark)))
     stopped_by = text[stops]
     borders = np.flatnonzero(stopped_by != ord(mark))

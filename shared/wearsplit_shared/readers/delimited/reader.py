@@ -1,4 +1,4 @@
-"""The one table reader. A device's format is a few hints to it; see formats/tables.py."""
+"""Reads any table as a recording. A device's format only adds hints; see formats/tables.py."""
 
 import re
 from collections.abc import Generator, Iterator
@@ -49,9 +49,9 @@ class TableReader:
         moves = any("acc_" in name or "gyro_" in name for name in self._values)
         self.times = RowTimes(table, hints, options, time, date, of_motion=moves)
         self._acc = [self._values[name].index for name in ACC if name in self._values]
-        self._dividers = self._find_dividers([time, date, self._label])
+        self._groups = self._find_groups([time, date, self._label])
         self._kinds = {column.index: NUMBER for column in self._values.values()} | self.times.kinds
-        texts = [each.index for each in (self._label, *self._dividers) if each]
+        texts = [each.index for each in (self._label, *self._groups) if each]
         self._kinds |= dict.fromkeys(texts, TEXT)
         self.recording = Recording(
             path,
@@ -62,15 +62,15 @@ class TableReader:
             zone=hints.zone,
         )
         first, sensed = self._first_blocks()
-        self._pull = self._take_gravity(sensed)
+        self._gravity_at = self._take_gravity(sensed)
         self._scales = self._find_scales(sensed)
         start = table.column(self._index(hints.anchor))[0] if hints.anchor else hints.start
-        self.times.settle(first, start, self.recording.note)
+        self.times.find_origin(first, start, self.recording.note)
         if hints.doubt:
             self.recording.doubts |= dict.fromkeys(self._values, hints.doubt)
             self.recording.note(hints.doubt)
 
-    def _find_dividers(self, others: list[Column | None]) -> list[mixtures.GroupColumn]:
+    def _find_groups(self, others: list[Column | None]) -> list[mixtures.GroupColumn]:
         sensed = [
             column
             for name, column in self._values.items()
@@ -78,22 +78,22 @@ class TableReader:
         ]
         taken = [column.index for column in (*others, *sensed) if column]
         found = mixtures.group_columns(self._table, taken, self._acc) if self._acc else []
-        parting = {each.index for each in found}
-        self._values = {n: c for n, c in self._values.items() if c.index not in parting}
+        grouping = {each.index for each in found}
+        self._values = {n: c for n, c in self._values.items() if c.index not in grouping}
         return found
 
     def _rows(self) -> Generator[tuple[int, Block], None, None]:
-        """Blocks of the wanted sensor's rows, each with its line number."""
-        sorters = [mixtures.RowFilter(each, self.recording.note) for each in self._dividers]
+        """Yield blocks of the wanted sensor's rows, each with its line number."""
+        filters = [mixtures.RowFilter(each, self.recording.note) for each in self._groups]
         for line, block in self._table.read(self._kinds, self._hints.skip_rows):
-            for sorter in sorters:
-                if block and not (wanted := sorter.wanted(block[sorter.index])).all():
+            for each in filters:
+                if block and not (wanted := each.wanted(block[each.index])).all():
                     block = {i: cells[wanted] for i, cells in block.items() if wanted.any()}
             if block:
                 yield line, block
 
     def _first_blocks(self) -> tuple[Block, Block]:
-        """The first rows, and the first that have readings."""
+        """Return the first block of rows, and the first rows that are not placeholders."""
         first: Block = {}
         with closing(self._rows()) as blocks:
             for _, block in blocks:
@@ -106,7 +106,7 @@ class TableReader:
                     return first, sensed
         if first:
             raise WearsplitError("every row is 0,0,0 or the like, which means no reading")
-        naming = [each.heading for each in self._dividers if each.names_sensors]
+        naming = [each.heading for each in self._groups if each.names_sensors]
         raise WearsplitError(
             f"no row has acceleration, going by the column {naming[0]}"
             if naming
@@ -161,8 +161,9 @@ class TableReader:
             units.refuse_damaged(self._table.numbers([self._values[name].index for name in ACC]))
 
     def _take_gravity(self, block: Block) -> list[int]:
-        """Where gravity has columns of its own, they are added to acceleration that lacks it."""
-        pull = [
+        """Remove any gravity columns from the channels. If acceleration lacks gravity, add them to
+        it in this block and return their indices."""
+        gravity_at = [
             self._values.pop(f"gravity_{axis}").index
             for axis in "xyz"
             if f"gravity_{axis}" in self._values
@@ -170,19 +171,19 @@ class TableReader:
         self.recording.channels = tuple(self._values)
         if not self._values:
             raise WearsplitError("it holds gravity alone, and no acceleration")
-        if len(pull) < 3 or "acc_x" not in self._values:
+        if len(gravity_at) < 3 or "acc_x" not in self._values:
             return []
         acc, gravity = (
             np.nan_to_num([block[i] for i in each])
-            for each in ([self._values[n].index for n in ACC], pull)
+            for each in ([self._values[n].index for n in ACC], gravity_at)
         )
         if (acc * gravity).sum() > 0.5 * (gravity * gravity).sum():
             return []
-        self._add_gravity(block, pull)
-        return pull
+        self._add_gravity(block, gravity_at)
+        return gravity_at
 
-    def _add_gravity(self, block: Block, pull: list[int]) -> None:
-        for name, index in zip(ACC, pull, strict=False):
+    def _add_gravity(self, block: Block, gravity_at: list[int]) -> None:
+        for name, index in zip(ACC, gravity_at, strict=False):
             block[self._values[name].index] = block[self._values[name].index] + block[index]
 
     def _find_scales(self, block: Block) -> Floats:
@@ -217,11 +218,11 @@ class TableReader:
 
     def _stream(self) -> Iterator[Samples]:
         note = self.recording.note
-        return timing.in_order(stamps.without_wild(self._blocks(), note), note)
+        return timing.in_order(stamps.without_strays(self._blocks(), note), note)
 
     def _mark_blanks(self, block: Block) -> None:
         x, y, z = (block[index] for index in self._acc)
-        zeros = self.recording.gravity == "included" and not self._pull
+        zeros = self.recording.gravity == "included" and not self._gravity_at
         if (blank := no_data.are_blank(x, y, z, self._scales[0], zeros=zeros)).any():
             self.recording.note(no_data.NOTE)
             x[blank] = y[blank] = z[blank] = np.nan
@@ -235,7 +236,7 @@ class TableReader:
             count = len(next(iter(block.values())))
             if self._acc:
                 self._mark_blanks(block)
-            self._add_gravity(block, self._pull)
+            self._add_gravity(block, self._gravity_at)
             values = np.empty((count, len(channels)), np.float32)
             with np.errstate(over="ignore"):
                 for place, column in enumerate(self._values.values()):

@@ -1,4 +1,4 @@
-"""The time of each of a table's rows, from whatever the table, its format and the user say."""
+"""Finds the time of each row of a table, from what the table, its format and the user say."""
 
 import re
 from collections.abc import Callable
@@ -29,7 +29,8 @@ Note = Callable[[str], None]
 
 
 class RowTimes:
-    """With a rate and no counter, rows are evenly spaced, and a first date only gives the start."""
+    """Gives each row its time. With a rate and no counter, rows are evenly spaced, and a date in
+    the first row only gives the start."""
 
     def __init__(
         self,
@@ -77,8 +78,9 @@ class RowTimes:
             return bool(EARLIEST_DATE_US < clock.as_us(stamps)[0] < _LATEST_US)
         return False
 
-    def settle(self, block: Block, start: str | None, note: Note) -> None:
-        """From the first block of rows. `start` is the date of its first row, if that is stated."""
+    def find_origin(self, block: Block, start: str | None, note: Note) -> None:
+        """Work out the clock and its origin from the first block of rows. `start` is the date of
+        the first row, if the file states it."""
         hints, dates, first_us, usual_us = self._hints, self._dates(), 0, 0
         if self._time is None and (rows := self._table.burst_rows()):
             self._burst_rows = rows
@@ -100,7 +102,8 @@ class RowTimes:
         note(UNDATED if usual_us < EARLIEST_DATE_US else clocks.note_on_date(usual_us))
 
     def reader(self, note: Note) -> Callable[[Block, int], Ints]:
-        """For one pass: from each block and its line number to its times."""
+        """Return a function, good for one pass, from each block and its line number to its
+        times."""
         dates, done, reached = self._dates(), 0, None
 
         def read(block: Block, line: int) -> Ints:

@@ -1,4 +1,4 @@
-"""Bytes to text, in blocks of whole lines: gzip, encodings, line ends and limits, in one place."""
+"""Decodes bytes into blocks of whole lines, and handles gzip, encodings, line ends and limits."""
 
 import codecs
 import gzip
@@ -62,7 +62,8 @@ def encoding_of(start: bytes) -> str:
 
 
 def blocks(opener: Opener) -> Generator[str, None, None]:
-    """Only the last block can end without a newline. Bytes that are not UTF-8 become surrogates."""
+    """Yield the text in blocks of whole lines; only the last can end without a newline. Bytes that
+    are not UTF-8 become surrogates."""
     with unpacked(opener) as file:
         encoding = encoding_of(file.read(256))
         file.seek(0)
@@ -89,7 +90,8 @@ def is_legacy(text: str) -> bool:
 
 
 def as_western(text: str) -> str:
-    """Good enough for ², ° and µ in a header, where a wrong guess only fails to match."""
+    """Decode text that was not UTF-8 as Windows-1252. That is good enough for ², ° and µ in a
+    header, where a wrong guess only fails to match."""
     return (
         text.encode(errors="surrogateescape").decode("cp1252", "replace")
         if is_legacy(text)
@@ -98,7 +100,7 @@ def as_western(text: str) -> str:
 
 
 def tidy(label: str) -> str:
-    """One spelling for labels that look the same."""
+    """Normalise a label, so that labels that look the same are spelled the same."""
     if is_legacy(label):
         raise WearsplitError(
             f"the label {as_western(label)!r} is in an unknown code page; save the file as UTF-8"

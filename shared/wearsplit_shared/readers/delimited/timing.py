@@ -1,4 +1,4 @@
-"""Make a file's time stamps usable: their order, and stamps that come in bursts."""
+"""Makes a file's timestamps usable, by mending their order and spreading out bursts."""
 
 from collections.abc import Iterator
 
@@ -61,15 +61,15 @@ def _sorted(rows: Samples, note: Note) -> Samples:
 
 
 def _is_doubled(rows: Samples) -> bool:
-    """Each row comes a few times over. In a burst from a still sensor they would be alike too, but
-    so would one burst and the next."""
+    """Return whether each row is written a few times over. The rows in a burst from a still sensor
+    are alike too, but then so are one burst and the next."""
     once = without(rows, repeats(rows))
     changes = np.diff(np.nan_to_num(once.values), axis=0).any(axis=1)
     return len(once) > len(rows) / 5 and changes.mean() > 0.5 and not _is_bursty(once.times_us)
 
 
 def _is_bursty(times_us: Ints) -> bool:
-    """Most of the rows share a stamp, or nearly, with the row before."""
+    """Return whether most rows have the same stamp, or nearly, as the row before."""
     if len(times_us) < 40 or times_us[-1] == times_us[0]:
         return False
     usual = median(times_us[30:] - times_us[:-30]) / 30 or np.ptp(times_us) / len(times_us)
@@ -77,8 +77,8 @@ def _is_bursty(times_us: Ints) -> bool:
 
 
 def _spread(times_us: Ints) -> tuple[Ints, int]:
-    """Even times between the starts of bursts some seconds apart, and the row of the last such
-    start."""
+    """Return times spaced evenly between burst starts some seconds apart, and the row of the last
+    such start that is settled."""
     times = np.maximum.accumulate(times_us)
     steps = np.diff(times)
     burst_us = min(int(median(steps[steps > 0])), SECOND) if steps.any() else 0

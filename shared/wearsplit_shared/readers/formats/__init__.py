@@ -1,1 +1,1 @@
-"""One file for each maker's format. `tables` lists those that are tables of text."""
+"""Each maker's format has one file here. `tables` lists those that are tables of text."""

@@ -1,4 +1,4 @@
-"""ActiGraph's raw CSV export."""
+"""Recognises ActiGraph's raw CSV export."""
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.delimited.hints import Hints

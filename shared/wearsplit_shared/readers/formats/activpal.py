@@ -1,4 +1,4 @@
-"""activPAL's uncompressed export: day numbers, and counts that are offset from zero."""
+"""Recognises activPAL's uncompressed export: day numbers, and counts that are offset from zero."""
 
 from wearsplit_shared.readers.delimited.clocks import day_number_us
 from wearsplit_shared.readers.delimited.hints import Hints

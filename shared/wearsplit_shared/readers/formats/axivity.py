@@ -1,4 +1,4 @@
-"""Axivity's binary .cwa: a header, then 512-byte blocks of samples, each with a clock reading."""
+"""Reads Axivity's .cwa: a header, then 512-byte blocks of samples, each with a clock reading."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,7 +33,7 @@ _BLOCK = np.dtype(
         "itemsize": 512,
     }
 )
-_WHOLE = np.dtype("V512")  # as which blocks are copied much faster than field by field
+_WHOLE = np.dtype("V512")  # blocks are copied much faster as raw bytes than field by field
 _CAPACITY = {0x30: 120, 0x32: 80, 0x62: 40}
 
 
@@ -87,7 +87,7 @@ def _clock_us(stamps: NDArray[Any]) -> Ints:
 
 
 def _values(blocks: NDArray[Any], layout: int) -> Floats:
-    """(blocks, samples, channels)"""
+    """Return the readings in g and deg/s, shaped (blocks, samples, channels)."""
     data = np.ascontiguousarray(blocks["data"])
     if layout == 0x30:  # three signed 10-bit numbers and a shared exponent
         words, values = data.view(np.int32), np.empty((*data.shape, 3), np.float32)
@@ -109,8 +109,8 @@ def _values(blocks: NDArray[Any], layout: int) -> Floats:
 def _samples(
     opener: text.Opener, recording: Recording, layout: int, offset_us: int
 ) -> Iterator[Samples]:
-    """The true rate is a little under the nominal one, so each block's pace comes from the
-    clock."""
+    """Yield the samples with their times. The true rate is a little under the nominal one, so the
+    spacing in each block comes from the clock readings."""
     held = np.empty(0, _BLOCK)
     for new in _good_blocks(opener, recording):
         own = new.view(_WHOLE)[new["layout"] == layout]

@@ -1,4 +1,5 @@
-"""Empatica EmbracePlus's Avro files, of half an hour each. One is read whole, so it has a limit."""
+"""Reads Empatica EmbracePlus's Avro files, of half an hour each. A file is read whole, so its size
+is limited."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -20,7 +21,7 @@ _CHANNELS = (*ACC, "temperature")
 
 
 def open_avro(path: Path, openers: Sequence[text.Opener], options: ReadOptions) -> Recording:
-    """Several files must be in the order of their times."""
+    """Open one or more Avro files as one recording. They must be given in time order."""
     options.refuse_table_flags("an Avro file")
     recording = Recording(path, "embraceplus", _CHANNELS, [], "included")
 
@@ -60,15 +61,15 @@ def _times(sensor: dict[str, Any], count: int) -> Ints:
 
 
 def _samples(raw: dict[str, Any]) -> Samples:
-    acc, warmth = raw["accelerometer"], raw.get("temperature") or {}
+    acc, thermometer = raw["accelerometer"], raw.get("temperature") or {}
     imu, times_us = acc["imuParams"], _times(acc, len(acc["x"]))
-    to_g = imu.get("conversionFactor") or (  # which files before version 6.5 lack
+    to_g = imu.get("conversionFactor") or (  # files before version 6.5 lack this factor
         (imu["physicalMax"] - imu["physicalMin"]) / (imu["digitalMax"] - imu["digitalMin"])
     )
     if not 0 < to_g < 1:
         raise ValueError("the accelerometer has no usable scale")
     values = np.full((len(times_us), len(_CHANNELS)), np.nan, np.float32)
     values[:, :3] = np.array([acc[axis] for axis in "xyz"], float).T * to_g
-    if degrees := warmth.get("values"):
-        values[times_us[:-1].searchsorted(_times(warmth, len(degrees))), 3] = degrees
+    if degrees := thermometer.get("values"):
+        values[times_us[:-1].searchsorted(_times(thermometer, len(degrees))), 3] = degrees
     return Samples(_CHANNELS, times_us, values)

@@ -1,4 +1,4 @@
-"""Empatica E4's ACC.csv: a row with the start, a row with the rate, then counts."""
+"""Recognises Empatica E4's ACC.csv: a row with the start, a row with the rate, then counts."""
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.delimited.hints import Hints

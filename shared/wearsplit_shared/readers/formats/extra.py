@@ -1,4 +1,4 @@
-"""The libraries of the `formats` extra, which are imported when such a file is met."""
+"""Imports the libraries of the `formats` extra, when a file that needs one is opened."""
 
 from importlib import import_module
 from typing import Any

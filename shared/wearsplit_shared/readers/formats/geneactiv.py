@@ -1,4 +1,4 @@
-"""GENEActiv's CSV export."""
+"""Recognises GENEActiv's CSV export."""
 
 import re
 from datetime import UTC, tzinfo

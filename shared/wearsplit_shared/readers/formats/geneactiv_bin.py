@@ -1,4 +1,4 @@
-"""GENEActiv's .bin: lines of text, and then pages that each hold 300 samples in hexadecimal."""
+"""Reads GENEActiv's .bin: lines of text, then pages that each hold 300 samples in hexadecimal."""
 
 import binascii
 import re
@@ -69,7 +69,7 @@ def _calibration(header: str, name: str) -> Floats:
 
 
 def _sections(opener: text.Opener) -> Iterator[bytes]:
-    """The header, and then each page."""
+    """Yield the header, and then each page."""
     rest = b""
     with text.unpacked(opener) as file:
         while data := file.read(400_000):

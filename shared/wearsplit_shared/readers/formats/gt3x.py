@@ -1,5 +1,5 @@
-"""ActiGraph's .gt3x: a zip with info.txt, and either a log of records or, from the oldest firmware,
-one run of samples."""
+"""Reads ActiGraph's .gt3x: a zip with info.txt, and either a log of records or, from the oldest
+firmware, one run of samples."""
 
 import json
 import re
@@ -116,7 +116,8 @@ class _Signal:
 
 
 def _unpacked(data: NDArray[np.uint8], count: int) -> Counts:
-    """(rows, bytes) to (rows, count, 3). Three bytes hold two signed numbers of 12 bits."""
+    """Unpack bytes shaped (rows, bytes) into counts shaped (rows, count, 3). Three bytes hold two
+    signed numbers of 12 bits."""
     data = np.pad(data, ((0, 0), (0, -data.shape[1] % 3))).astype(np.uint16)
     a, b, c = (data[:, at::3] for at in range(3))
     pairs = np.stack([a << 8 | b, b << 12 | c << 4], axis=2).view(np.int16) >> 4
@@ -136,8 +137,9 @@ def _one_run(opener: Opener, signal: _Signal) -> Iterator[Samples]:
 
 
 class _Log:
-    """A record holds a second. While the device idles it writes none, for nothing moves; so, as in
-    ActiLife's export, the last reading stands until it wakes."""
+    """Turns the log's records, which hold a second each, into samples. An idle device writes none,
+    because nothing moves; so, as in ActiLife's export, the last reading is repeated until it
+    wakes."""
 
     def __init__(self, signal: _Signal) -> None:
         self._signal, self._rate_hz = signal, signal.info.rate_hz
@@ -179,7 +181,8 @@ class _Log:
             self._next_s, self._last = int(own.seconds[-1]) + 1, counts[-1]
 
     def _in_order(self, records: Records) -> Records:
-        """A docked device has its clock set, and may then repeat some seconds."""
+        """Leave out records whose second has been read already. A docked device has its clock set,
+        and may then repeat some seconds."""
         reached = np.maximum.accumulate(np.append(self._next_s - 1, records.seconds))[:-1]
         if (behind := reached - records.seconds).max(initial=0) > 3660:
             now = iso(1000 * int(records.seconds[behind.argmax()]))

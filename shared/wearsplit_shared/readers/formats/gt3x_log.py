@@ -1,4 +1,4 @@
-"""The records of a .gt3x log: 0x1E, kind, time, size, payload and a checksum."""
+"""Splits a .gt3x log into records, each made of 0x1E, kind, time, size, payload and checksum."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Records:
 
 
 def read(opener: Opener, note: Callable[[str], None]) -> Iterator[Records]:
-    """The intact ones, some hundreds at a time."""
+    """Yield the intact records, some hundreds at a time."""
     data = b""
     with opener() as file:
         while True:
@@ -51,7 +51,7 @@ def read(opener: Opener, note: Callable[[str], None]) -> Iterator[Records]:
 
 
 def _by_their_sizes(data: bytes) -> tuple[list[int], int]:
-    """Where each whole record begins, and where the last one ends."""
+    """Follow the size fields. Return where each whole record begins, and where the last ends."""
     heads, at, length = [], 0, len(data)
     while at + _HEAD_BYTES < length and data[at] == _MARK:
         if (end := at + _HEAD_BYTES + 1 + data[at + 6] + (data[at + 7] << 8)) > length:
@@ -67,7 +67,8 @@ def _are_intact(data: bytes, heads: list[int], end: int) -> bool:
 
 
 def _by_their_checksums(data: bytes, *, is_last: bool) -> tuple[list[int], int, bool]:
-    """The slow way, past padding and damage. Also says whether there was any damage."""
+    """Find records by their checksums, which is slow but gets past padding and damage. Return where
+    each begins, how many bytes were used, and whether there was any damage."""
     table = np.frombuffer(data, np.uint8)
     sums = np.append(np.uint8(0), np.bitwise_xor.accumulate(table))
     until = len(data) if is_last else max(len(data) - _LONGEST_BYTES, 0)

@@ -1,4 +1,4 @@
-"""What JINS MEME ES_R's logger writes, in its files and on its TCP stream alike."""
+"""Interprets what JINS MEME ES_R's logger writes, in its files and on its TCP stream alike."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ SIGN = -1  # upright, it reads -1 g where Android reads +1
 
 
 def settings(preamble: str) -> tuple[float, dict[str, float]]:
-    """The rate, and each sensor's factor from counts."""
+    """Return the rate in Hz, and each sensor's factor from counts to g or deg/s."""
     speed = re.findall(r"(?:transmission speed|data quality)\W+(\d+|high|standard)", preamble, re.I)
     ranges = {
         sensor: re.findall(rf"{word} sensor\S*s range\W+(\d+)", preamble, re.I)
@@ -28,7 +28,8 @@ def settings(preamble: str) -> tuple[float, dict[str, float]]:
 
 
 def channels(headings: Sequence[str]) -> dict[str, str]:
-    """Channel to heading. Its amplifier passes only changes, so this EOG shows the eye's speed."""
+    """Return the heading of each channel. The device's amplifier passes only changes, so its EOG
+    shows the eye's velocity, and the channels are named for that."""
     eyes = {
         f"velocity_eog_{way}": f"eog_{way}{first}"
         for way in "hv"

@@ -1,4 +1,4 @@
-"""MetaWear's MetaBase app, which writes a file for each sensor."""
+"""Recognises the files of MetaWear's MetaBase app, which writes one for each sensor."""
 
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table

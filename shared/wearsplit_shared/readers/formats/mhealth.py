@@ -1,4 +1,4 @@
-"""The mHealth specification's sensor files. Their headings may say m/s² where they hold g."""
+"""Recognises mHealth sensor files. Their headings may say m/s² where they hold g."""
 
 import re
 

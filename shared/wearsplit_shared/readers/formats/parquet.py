@@ -1,4 +1,4 @@
-"""A Parquet file, as a table like any other."""
+"""Presents a Parquet file to the table reader as a table like any other."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -57,7 +57,8 @@ class ParquetTable(Table):
         )
 
     def _as(self, column: Any, kind: str) -> NDArray[Any]:
-        """Times with a zone become numbers, and those without one text."""
+        """Convert a column to an array of this kind. Times with a zone become microseconds since
+        1970, and those without one become written dates."""
         arrow = self._arrow
         if arrow.types.is_nested(column.type) or arrow.types.is_binary(column.type):
             column = arrow.nulls(len(column))

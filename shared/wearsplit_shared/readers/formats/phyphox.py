@@ -1,4 +1,4 @@
-"""phyphox's CSV export."""
+"""Recognises phyphox's CSV export."""
 
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table

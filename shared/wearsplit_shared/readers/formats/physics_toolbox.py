@@ -1,4 +1,4 @@
-"""Physics Toolbox Sensor Suite's CSV export."""
+"""Recognises Physics Toolbox Sensor Suite's CSV export."""
 
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table

@@ -1,4 +1,4 @@
-"""Polar Sensor Logger, which writes a file for each sensor."""
+"""Recognises the files of Polar Sensor Logger, which writes one for each sensor."""
 
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table

@@ -1,4 +1,4 @@
-"""RADAR-base's output: a folder for each sensor, with a file for each hour."""
+"""Recognises RADAR-base's output: a folder for each sensor, with a file for each hour."""
 
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table

@@ -1,4 +1,4 @@
-"""Sensor Logger: its CSV files, and the readings in its JSON and its HTTP push.
+"""Interprets Sensor Logger's CSV files, and the readings in its JSON and its HTTP push.
 
 Unless told to standardise, iOS gives acceleration the opposite sign, and some of it in g.
 """
@@ -36,7 +36,9 @@ def _is_on_wrist(way: tuple[str, ...]) -> bool:
 
 
 def best_way(files: Collection[str]) -> tuple[str, ...]:
-    """A watch without gravity is of no use, but it is better to say so than to label the phone."""
+    """Return the names of the sensor files to take acceleration from. A watch is chosen even
+    without gravity, when it is of no use: to say so is better than to label the phone's
+    movement."""
     ways = [*filter(_is_on_wrist, WAYS), ("watchaccelerometer",), *_OF_ONE_DEVICE]
     return next((way for way in ways if set(way) <= set(files)), ("accelerometer",))
 
@@ -76,8 +78,8 @@ def table_hints(table: Table, name: str) -> Hints | None:
 
 
 def readings(items: Iterable[Mapping[str, Any]]) -> dict[str, Samples]:
-    """The motion sensors among pushed or exported items, in the app's units. The rest is
-    dropped."""
+    """Return the motion sensors' readings among pushed or exported items, in the app's units. Other
+    items are dropped."""
     rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     for item in items:
         name, values = (
@@ -167,12 +169,12 @@ def _is_in_g(acc: Samples) -> bool:
 
 def plus_gravity(movement: Samples, gravity: Samples) -> Samples:
     times, known = (each.times_us - movement.times_us[0] for each in (movement, gravity))
-    pull = np.stack([np.interp(times, known, column) for column in gravity.values.T], axis=1)
-    return Samples(movement.channels, movement.times_us, movement.values + pull)
+    static = np.stack([np.interp(times, known, column) for column in gravity.values.T], axis=1)
+    return Samples(movement.channels, movement.times_us, movement.values + static)
 
 
 def platform_of(metadata: Mapping[str, Any]) -> str | None:
-    """Whose signs the recording follows."""
+    """Return the platform whose signs the recording follows, or None if it is not stated."""
     standardised = any(
         "standard" in key.lower() and str(value).lower() == "true"
         for key, value in metadata.items()

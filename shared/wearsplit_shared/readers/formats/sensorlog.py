@@ -1,11 +1,11 @@
-"""The SensorLog app, on an iPhone or an Apple Watch."""
+"""Recognises the CSV of the SensorLog app, from an iPhone or an Apple Watch."""
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table
 from wearsplit_shared.signal.samples import GYRO_UNITS
 
-# For each sensor, best first.
+# The prefixes of each sensor's headings, best first.
 _HEADINGS = {
     "acc": ("accelerometeracceleration", "motionuseracceleration"),
     "gyro": ("motionrotationrate", "gyrorotation"),

@@ -1,4 +1,4 @@
-"""Shimmer's CSV export, of which the calibrated columns are read."""
+"""Recognises Shimmer's CSV export, of which the calibrated columns are read."""
 
 import re
 

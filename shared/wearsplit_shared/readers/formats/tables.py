@@ -1,4 +1,4 @@
-"""The table formats: how to recognise each by its content, and what it tells the table reader."""
+"""Lists the table formats. Each recognises its tables by content, and gives the reader hints."""
 
 import re
 from collections.abc import Callable
@@ -75,7 +75,8 @@ _DIALECTS: list[Callable[[Table, str], Hints | None]] = [
 
 
 def hints_for(table: Table, file_name: str) -> Hints:
-    """The file's name is asked only what no content can tell: which sensor bare x, y and z are."""
-    turning = re.search("gyr", file_name, re.I) and not re.search("acc", file_name, re.I)
-    ordinary = Hints(bare_axes="gyro" if turning else "acc")
+    """Return the hints of the first format that recognises the table. The file's name is used only
+    for what the content cannot tell, such as the sensor that bare x, y and z belong to."""
+    is_gyro = re.search("gyr", file_name, re.I) and not re.search("acc", file_name, re.I)
+    ordinary = Hints(bare_axes="gyro" if is_gyro else "acc")
     return next(filter(None, (dialect(table, file_name) for dialect in _DIALECTS)), ordinary)

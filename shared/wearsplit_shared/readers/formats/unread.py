@@ -1,4 +1,4 @@
-"""Formats that are known by their first bytes but not read, each with the way to export it."""
+"""Refuses formats that are known by their first bytes but not read, and says how to export each."""
 
 import re
 

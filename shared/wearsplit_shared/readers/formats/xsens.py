@@ -1,4 +1,4 @@
-"""The exports of Xsens's MT Manager and of the DOT app."""
+"""Recognises the exports of Xsens's MT Manager and of the DOT app."""
 
 import re
 
