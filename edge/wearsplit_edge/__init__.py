@@ -1,5 +1,7 @@
-"""The wearsplit agent. From Python, `run` feeds it your own wearable (docs/python.md). The names in
-`__all__` are stable, and all else is internal."""
+"""The wearsplit agent reads a wearable and sends its features to the cloud.
+
+To feed it your own wearable from Python, call `run` with generators of `Samples` (see
+docs/python.md). The names in `__all__` are stable, and everything else is internal."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

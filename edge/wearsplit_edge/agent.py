@@ -1,4 +1,4 @@
-"""The agent's main loop: feed to spooler to spool to uplink."""
+"""The agent's main loop moves data from the feed through the spooler and spool to the uplink."""
 
 import contextlib
 import logging
@@ -26,12 +26,12 @@ from wearsplit_shared.varint import Reader
 log = logging.getLogger("wearsplit")
 
 _LOW_BATTERY_PERCENT = 20
-_FIRST_CONTACT_S = 15  # with no plan there is nothing to do, so give up and say why
+_FIRST_CONTACT_S = 15  # an agent that has no plan by then gives up, and says why
 _BRIEF_CONTACT_S = 2  # a replay with a plan waits only this long for a better one
 _PLAN_DOWNLOAD_S = 120
-_GOODBYE_S = 3
+_SHUTDOWN_S = 3
 _CLOCK_TOLERANCE_MS = 2000
-_SHARED = (
+_DUPLICATE_AGENT = (
     "another agent is using this device file, and the two throw each other off the broker; give "
     "each its own, with `wearsplit enroll NAME --device LABEL`"
 )
@@ -68,7 +68,7 @@ class Agent:
         self._plan: Plan | None = None
         with contextlib.suppress(WearsplitError):  # the cloud will send it again
             self._plan = Plan.parse(spool.note("plan", b""))
-        self._untried: bytes | None = None  # a plan that waits for every source to be heard
+        self._deferred_plan: bytes | None = None  # a plan that waits for every source to be heard
         self._offered = ""  # the plan that the cloud wants here
         self._refused: _Refusal | None = None
         self._unsaved: dict[str, Any] = {"device": config.device}
@@ -77,16 +77,17 @@ class Agent:
         self._raw_refusal: _Refusal | None = None
         self._now_us = self._covered_us = 0
         self._committing, self._reporting = PeriodicTask(), PeriodicTask()
-        self._has_news = self._is_shared = self._must_save = False
+        self._status_stale = self._has_duplicate = self._must_save = False
         self._logged_link = ""
         self._logged_sensors = feed.health()
 
     def stop(self) -> None:
-        """Safe in a signal handler: it takes no lock, and the loop wakes at least once a second."""
+        """Ask the agent to stop. This is safe in a signal handler: it takes no lock, and the loop
+        wakes at least once a second."""
         self._stopping = True
 
     def run(self) -> bool:
-        """Returns whether everything was acknowledged."""
+        """Run until the feed ends or `stop` is called. Return whether all was acknowledged."""
         with self._uplink.link:
             try:
                 if plan := self._await_plan():
@@ -100,7 +101,7 @@ class Agent:
         patience_s = _BRIEF_CONTACT_S if self._feed.recording else 0
         began = time.monotonic()
         while not self._stopping:
-            self._talk()
+            self._exchange()
             if self._has_answered_offer():
                 break
             limit_s = patience_s if self._plan else _FIRST_CONTACT_S
@@ -134,12 +135,12 @@ class Agent:
         self._meter.begin()
         uplink.flush()
         while not (self._stopping or feed.done):
-            self._talk()
+            self._exchange()
             self._show_changes()
-            is_unsaved_replay = feed.recording and self._spool.trouble
-            if self._untried and feed.channels is not None and not is_unsaved_replay:
-                self._consider(self._untried)
-            if feed.recording and self._file_should_wait():
+            is_unsaved_replay = feed.recording and self._spool.write_error
+            if self._deferred_plan and feed.channels is not None and not is_unsaved_replay:
+                self._try_plan(self._deferred_plan)
+            if feed.recording and self._replay_should_wait():
                 self._sleep(0.5)
             elif tick := feed.poll():
                 self._covered_us += min(abs(tick.now_us - self._now_us), 2 * SECOND)
@@ -160,8 +161,11 @@ class Agent:
             self._show_changes()
             self._sleep(0.5)
 
-    def _file_should_wait(self) -> bool:
-        """So its batches are as they would be live, however fast it is read, and none is lost."""
+    def _replay_should_wait(self) -> bool:
+        """Return whether a replay must pause until the uplink or the disk has caught up.
+
+        Pausing gives a replay the same batches as a live run, however fast the file is read, and
+        keeps any from being dropped."""
         if self._must_save:
             self._must_save = not self._commit()
         is_memory_full = self._spool.unsaved_bytes > MAX_UNSAVED_BYTES / 2 and not self._commit()
@@ -176,20 +180,21 @@ class Agent:
         if send:
             self._send_schedule.battery_is_low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
             self._uplink.flush()
-            if self._reporting.is_due(self._now_us, messages.REPORT_EVERY_S) or self._has_news:
-                self._has_news = False
+            if self._reporting.is_due(self._now_us, messages.REPORT_EVERY_S) or self._status_stale:
+                self._status_stale = False
                 self._uplink.send_status()  # the radio is awake anyway
 
     def _commit(self) -> bool:
         status = {**self._state(), "link": self._link_state(), "at": time.time()}
-        notes, self._unsaved, before = {**self._unsaved, "status": status}, {}, self._spool.trouble
+        notes, self._unsaved = {**self._unsaved, "status": status}, {}
+        before = self._spool.write_error
         is_saved = self._spooler.commit(notes) if self._spooler else self._spool.write(notes)
-        self._has_news |= self._spool.trouble != before
+        self._status_stale |= self._spool.write_error != before
         self._correct_times()
         return is_saved
 
     def _link_state(self) -> str:
-        return _SHARED if self._is_shared else self._uplink.state
+        return _DUPLICATE_AGENT if self._has_duplicate else self._uplink.state
 
     def _correct_times(self) -> None:
         if not self._feed.recording and (base_us := self._clock.true_base_us()) is not None:
@@ -199,11 +204,11 @@ class Agent:
         if self._spooler and (self._spooler.pending or self._unsaved):
             self._commit()
         self._uplink.flush()
-        self._talk()
+        self._exchange()
         return self._spool.is_empty
 
     def _wind_down(self) -> None:
-        deadline = time.monotonic() + _GOODBYE_S
+        deadline = time.monotonic() + _SHUTDOWN_S
         while not self._deliver_all() and self._uplink.busy and time.monotonic() < deadline:
             self._sleep(0.1)
         if self._spooler:
@@ -214,18 +219,18 @@ class Agent:
         self._wake.wait(min(seconds, 1.0))
         self._wake.clear()
 
-    def _talk(self) -> None:
+    def _exchange(self) -> None:
         for kind, body, under_way_s in self._uplink.receive():
             try:
                 if kind == Down.WELCOME:
                     welcome = messages.decode_json(body)
-                    self._offered, self._is_shared = str(welcome["plan"]), "shared" in welcome
+                    self._offered, self._has_duplicate = str(welcome["plan"]), "shared" in welcome
                     if under_way_s * 1000 < _CLOCK_TOLERANCE_MS:
-                        self._clock.tell(float(welcome["time"]) + under_way_s)
+                        self._clock.set_cloud_time(float(welcome["time"]) + under_way_s)
                     self._correct_times()
                     self._answer_raw_request(welcome.get("raw"))
                 elif kind == Down.PLAN:
-                    self._consider(body)
+                    self._try_plan(body)
                 elif kind == Down.WATCH:
                     self._send_schedule.watch(Reader(body).unsigned())
             except (ValueError, KeyError, TypeError, OverflowError) as error:
@@ -253,23 +258,24 @@ class Agent:
             )
             self._uplink.send_once(Batch(Kind.REQUESTED, request["id"], self._plan.id, 0, 0, body))
 
-    def _consider(self, data: bytes) -> None:
-        self._untried = None
+    def _try_plan(self, data: bytes) -> None:
+        """Switch to a plan from the cloud if the feed can serve it, or else record why not."""
+        self._deferred_plan = None
         try:
             plan = Plan.parse(data)
             if self._plan and plan.id == self._plan.id:
                 return
             if reason := self._feed.misfit(plan):
                 raise WearsplitError(reason)
-            if self._spooler and self._feed.recording and self._spool.trouble:
-                self._untried = data
+            if self._spooler and self._feed.recording and self._spool.write_error:
+                self._deferred_plan = data
                 raise WearsplitError("a replay cannot change plans while its spool is not saved")
             if (
                 self._plan
                 and self._feed.channels is None
                 and plan.misfit(self._plan.framing.channels, self._plan.gravity)
             ):
-                self._untried = data
+                self._deferred_plan = data
                 raise WearsplitError("the new one needs a sensor that has not been heard yet")
         except WearsplitError as error:
             self._refused = _Refusal(Plan.id_of(data), str(error))
@@ -306,8 +312,8 @@ class Agent:
             report["refused"], report["why"] = self._refused
         if self._raw_refusal:
             report["raw"], report["raw_why"] = self._raw_refusal
-        if remark := self._spool.remark:
-            report["spool"] = remark
+        if warning := self._spool.warning:
+            report["spool"] = warning
         return report
 
     def _show_changes(self) -> None:
@@ -319,7 +325,7 @@ class Agent:
             if self._send_schedule.is_prompt or self._feed.done:
                 self._uplink.send_status()
             else:  # a sensor that comes and goes must not keep the radio awake
-                self._has_news = True
+                self._status_stale = True
             for name, state in sensors.items() - self._logged_sensors.items():
                 log.info("%s: %s", name, state)
         if link != self._logged_link:

@@ -1,4 +1,4 @@
-"""Running the agent, for a program and for the command alike."""
+"""Run the agent, whether from a user's program or from the `wearsplit-edge` command."""
 
 import logging
 import os
@@ -27,11 +27,37 @@ def run(
     *,
     state: str | os.PathLike[str] | None = None,
 ) -> None:
-    """Send features from your own sources, with the device file from `wearsplit enroll`.
+    """Run the agent on your own sources, and send their features to the wearsplit service.
 
-    Each source is a generator function of `Samples`, and is called again after an exception. This
-    returns when all have ended and everything is acknowledged, or on SIGINT or SIGTERM. `state` is
-    the folder for the spool."""
+    Args:
+        config: The path of the device file that `wearsplit enroll` wrote.
+        sources: Generator functions that take no arguments and yield `Samples`. Each runs in its
+            own thread. One that raises is called again, after a pause that grows to 15 s.
+        state: The folder for the spool, which keeps data until the service acknowledges it. The
+            default is `wearsplit/DEVICE` under `$XDG_STATE_HOME`, or else under `~/.local/state`.
+
+    Returns:
+        None, once every source has ended and everything is acknowledged. In the main thread it
+        also returns on Ctrl-C or SIGTERM, and undelivered data waits in the spool for the next run.
+
+    Raises:
+        WearsplitError: If `sources` is not a list of functions, the device file is invalid, `state`
+            belongs to another agent, or the agent has no saved plan and gets no usable one.
+        OSError: If the device file cannot be read.
+
+    Example:
+        import time
+
+        from wearsplit_edge import Samples, run
+
+        def my_band():
+            while True:
+                x, y, z = 0.0, 0.0, 1.0  # read your sensor here, in g
+                yield Samples(("acc_x", "acc_y", "acc_z"), [time.time_ns() // 1000], [[x, y, z]])
+                time.sleep(0.04)
+
+        run("ann.toml", sources=[my_band])
+    """
     if not (isinstance(sources, Sequence) and sources and all(map(callable, sources))):
         raise WearsplitError("sources must be a list of generator functions, such as [my_band]")
     device_file, clock = DeviceFile.load(Path(config)), SteadyClock()

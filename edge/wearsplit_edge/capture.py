@@ -1,4 +1,4 @@
-"""Saving what live sources give as a labelled recording in the plain format."""
+"""Save the samples of live sources as a labelled recording in the plain format."""
 
 import time
 from collections.abc import Callable
@@ -16,7 +16,10 @@ _FIRST_SAMPLE_S = 60
 def record(
     feed: Live, path: Path, label: str, seconds: float | None, stopped: Callable[[], bool]
 ) -> int:
-    """Returns the number of samples. `seconds` count from the moment that every source is heard."""
+    """Write the feed's samples to a new file, and return how many were written.
+
+    Recording lasts for `seconds`, counted from the moment when every source has delivered data. It
+    ends earlier if `stopped` returns True or the feed ends."""
     if path.exists():
         raise WearsplitError(f"{path} exists already; choose another --out")
     held: list[Samples] = []

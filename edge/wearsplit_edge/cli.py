@@ -1,4 +1,4 @@
-"""The `wearsplit-edge` command. It uses argparse because the edge's base install stays small."""
+"""Define the `wearsplit-edge` command. It uses argparse to keep the edge's base install small."""
 
 import argparse
 import dataclasses
@@ -208,10 +208,8 @@ def _doctor(args: argparse.Namespace) -> int:
     """Check everything from the device file to the service, and give the cure for what is wrong."""
     from wearsplit_edge.doctor import Doctor
 
-    doctor, results = (
-        Doctor(args.config, args.source, _read_options(args), args.state, args.seconds),
-        [],
-    )
+    doctor = Doctor(args.config, args.source, _read_options(args), args.state, args.seconds)
+    results = []
     for result in doctor.results():
         results.append(result)
         if not args.json:
@@ -275,7 +273,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return args.command(args) or 0
         else:
             parser.print_help()
-    except BrokenPipeError:  # whoever was reading has had enough
+    except BrokenPipeError:  # the reader closed the pipe, as `head` does
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (WearsplitError, OSError) as error:
         print(f"wearsplit-edge: {one_line(error)}", file=sys.stderr)

@@ -1,4 +1,7 @@
-"""A clock that never jumps. A Pi has no clock battery: it boots in the past, then leaps forward."""
+"""Keep time with a clock that never jumps.
+
+A Raspberry Pi has no clock battery, so its system clock starts in the past and later jumps
+forward."""
 
 import os
 import time
@@ -12,7 +15,8 @@ _SINCE_BOOT = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # goes on d
 
 
 class SteadyClock:
-    """Time since boot plus a fixed base. An error in the base is corrected when batches leave."""
+    """This clock is the time since boot plus a fixed base. Any error in the base is corrected when
+    batches are sent."""
 
     def __init__(self) -> None:
         try:
@@ -20,7 +24,7 @@ class SteadyClock:
         except OSError:
             self.boot = os.urandom(8).hex()
         self.base_us = time.time_ns() // 1000 - self._uptime_us()
-        self._told_base_us: int | None = None
+        self._cloud_base_us: int | None = None
 
     def _uptime_us(self) -> int:
         return time.clock_gettime_ns(_SINCE_BOOT) // 1000
@@ -29,15 +33,17 @@ class SteadyClock:
         return self.base_us + self._uptime_us()
 
     def stepped_us(self) -> int:
-        """How far the system's clock has been set forward since this one began."""
+        """Return how far the system clock has been set forward (negative: back) since this clock
+        was created. A difference of up to two seconds counts as 0."""
         step_us = time.time_ns() // 1000 - self.now_us()
         return step_us if abs(step_us) > 2 * SECOND else 0
 
-    def tell(self, true_time_s: float) -> None:
-        self._told_base_us = round(true_time_s * SECOND) - self._uptime_us()
+    def set_cloud_time(self, true_time_s: float) -> None:
+        self._cloud_base_us = round(true_time_s * SECOND) - self._uptime_us()
 
     def true_base_us(self) -> int | None:
-        """When the machine booted, by network time or else by the cloud's; None until known."""
+        """Return the true time of boot, from network time or else from the cloud's time. Return
+        None while neither is known."""
         if os.path.exists(_SYNCED_MARK):
             return time.time_ns() // 1000 - self._uptime_us()
-        return self._told_base_us
+        return self._cloud_base_us

@@ -1,4 +1,4 @@
-"""What the agent last noted about itself, read without disturbing it."""
+"""Read the status that the agent last saved in its spool, without disturbing the agent."""
 
 import os
 import sqlite3
@@ -14,8 +14,8 @@ from wearsplit_shared.times import iso
 
 
 def is_running(folder: Path) -> bool:
-    """By the process id in the lock file: trying the lock itself could keep an agent from
-    starting."""
+    """Return whether an agent is running in this folder, by the process id in its lock file. Trying
+    the lock itself could keep an agent from starting."""
     try:
         os.kill(int((folder / "lock").read_text()), 0)
     except PermissionError:
@@ -25,7 +25,7 @@ def is_running(folder: Path) -> bool:
     return True
 
 
-def _ask(folder: Path, query: str, *values: object) -> list[Any]:
+def _query(folder: Path, query: str, *values: object) -> list[Any]:
     if not (path := folder / "spool.db").exists():
         raise WearsplitError(
             f"no agent has run in {folder}; pass the --config or --state that it uses"
@@ -38,12 +38,12 @@ def _ask(folder: Path, query: str, *values: object) -> list[Any]:
 
 
 def read_note(folder: Path, name: str, default: Any = None) -> Any:
-    return note_in(_ask(folder, "SELECT value FROM notes WHERE name = ?", name), default)
+    return note_in(_query(folder, "SELECT value FROM notes WHERE name = ?", name), default)
 
 
 def read_status(folder: Path) -> dict[str, Any]:
     status, dropped = read_note(folder, "status", {}), read_note(folder, "dropped", 0)
-    ((windows, oldest_us),) = _ask(folder, "SELECT total(windows), min(end_us) FROM parts")
+    ((windows, oldest_us),) = _query(folder, "SELECT total(windows), min(end_us) FROM parts")
     running = is_running(folder)
     return {
         "running": running,

@@ -1,4 +1,4 @@
-"""What the agent itself costs: CPU time, bytes, and battery and power where Linux exposes them."""
+"""Measure the agent's own cost: CPU time, bytes, and battery and power where Linux exposes them."""
 
 import os
 import socket
@@ -50,7 +50,7 @@ class Meter:
         return self._battery is not None
 
     def begin(self) -> None:
-        """Starting up happens once, and is not part of a day's cost."""
+        """Restart the count of CPU time, because starting up is not part of a day's cost."""
         self._cpu_s = time.process_time()
 
     def battery_below(self, percent: float) -> bool:
@@ -63,7 +63,8 @@ class Meter:
         )
 
     def _watts(self, elapsed_s: float) -> float | None:
-        """From the best instrument there is. RAPL sees the processor alone."""
+        """Return the power draw from a power monitor, or else the battery, or else Intel's RAPL,
+        which sees only the processor. Return None if there is no reading."""
         if self._monitor and (microwatts := _number(self._monitor / "power1_input")) is not None:
             return microwatts / 1e6
         if self._battery and _text(self._battery / "status") == "Discharging":
@@ -105,7 +106,7 @@ class Meter:
                 )
 
     def figures(self, seconds: float) -> dict[str, Any]:
-        """Totals for this run, which has covered `seconds` of samples."""
+        """Return the totals for this run, which has covered `seconds` of samples."""
         figures = {
             "run": self._run,
             "s": round(seconds),

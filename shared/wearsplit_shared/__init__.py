@@ -1,4 +1,5 @@
-"""What agent and cloud agree on. The names in `__all__` are the API; all else is internal."""
+"""This package holds the code that the agent and the cloud share. The names in `__all__` are its
+API, and everything else is internal."""
 
 from wearsplit_shared.errors import WearsplitError
 

@@ -1,4 +1,4 @@
-"""Writing files that must never be seen half-written."""
+"""Write files so that they are never seen half-written."""
 
 import os
 import tempfile

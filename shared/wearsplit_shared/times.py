@@ -1,4 +1,5 @@
-"""Times are whole milliseconds since 1970, UTC. Here they meet zones and written dates."""
+"""Convert between times, time zones and written dates. A time is whole milliseconds since 1970,
+UTC."""
 
 import time
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo

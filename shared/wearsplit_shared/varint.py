@@ -1,4 +1,4 @@
-"""Whole numbers in as few bytes as they need (LEB128; signed ones zigzagged first)."""
+"""Encode integers in as few bytes as they need, as LEB128. Signed ones are zigzag-encoded first."""
 
 
 def unsigned(number: int) -> bytes:
@@ -15,7 +15,7 @@ def signed(number: int) -> bytes:
 
 
 class Reader:
-    """Reads fields in order, and raises ValueError where the data runs out."""
+    """A reader takes fields from bytes in order, and raises ValueError if the data runs out."""
 
     def __init__(self, data: bytes) -> None:
         self._data = data

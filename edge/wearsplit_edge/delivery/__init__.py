@@ -1,1 +1,1 @@
-"""From samples to an acknowledged batch: spooler, spool and uplink."""
+"""The spooler, the spool and the uplink take samples all the way to an acknowledged batch."""

@@ -1,4 +1,4 @@
-"""The last few minutes of raw samples, kept in memory only if the device's own file allows it."""
+"""Keep the last few minutes of raw samples in memory, but only if the device file allows it."""
 
 from collections import deque
 
@@ -30,7 +30,10 @@ class RawBuffer:
             self._bytes -= self._ticks.popleft()[1]
 
     def packed(self, framing: Framing, start_ms: int, end_ms: int, shift_us: int) -> bytes:
-        """The plan's channels over this span. `shift_us` turns the feed's time into true time."""
+        """Pack the buffered samples of the plan's channels between two times.
+
+        `shift_us` is added to the feed's times to give true time. Raise WearsplitError if the
+        device does not share raw samples, has none from then, or has too many for one message."""
         if not self._keep_us:
             raise WearsplitError(
                 "this device does not share raw samples (raw_buffer_s is 0 in its file)"

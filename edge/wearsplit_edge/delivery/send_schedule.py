@@ -1,5 +1,7 @@
-"""When to send. Each message wakes the radio, which on a mobile link costs far more than its bytes,
-so the agent waits for as long as nobody needs the data."""
+"""Decide when to send a batch.
+
+Each message wakes the radio, which on a mobile link costs far more than the message's bytes, so the
+agent waits for as long as nobody needs the data."""
 
 import time
 
@@ -10,13 +12,13 @@ from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.messages import QUIET_S, ROUTINE_S, WATCHED_S
 from wearsplit_shared.signal.samples import ACC, SECOND, gather
 
-_FIRST_S = 20  # so that whoever has just started it sees it work
-_MOVING_G, _ACTIVE_S = 0.1, 30  # fewer seconds of movement are a turn in bed
+_FIRST_S = 20  # the first batch goes early, so that whoever started the agent sees it work
+_MOVING_G, _ACTIVE_S = 0.1, 30  # less movement than this may be only turning over in bed
 _LONGEST_WATCH_S = 900
 
 
 class PeriodicTask:
-    """A task that is due at intervals, by the feed's clock."""
+    """A periodic task falls due at intervals, measured by the feed's clock."""
 
     def __init__(self) -> None:
         self._last_us: int | None = None
@@ -36,7 +38,10 @@ class PeriodicTask:
 
 
 class SendSchedule:
-    """A `batch_s` in the device file is kept to, whoever is watching."""
+    """The schedule adapts the interval between batches to movement, viewers and the battery.
+
+    A `batch_s` in the device file fixes the interval, even while someone is watching. Only a low
+    battery lengthens it then."""
 
     def __init__(self, config: DeviceFile, *, has_battery: bool) -> None:
         self._config, self._sending = config, PeriodicTask()
@@ -47,12 +52,14 @@ class SendSchedule:
         self._has_sent, self._moving_s, self._watched_until = False, 0, 0.0
 
     def watch(self, seconds: float) -> None:
+        """Use short batches for this long, because someone is watching the wearer's data."""
         until = time.monotonic() + min(seconds, _LONGEST_WATCH_S)
         self._watched_until = max(self._watched_until, until)
 
     @property
     def is_prompt(self) -> bool:
-        """Whether news about the device is worth a message of its own."""
+        """Return whether a change in the device's status should be sent at once, rather than with
+        the next batch."""
         return not (self.is_automatic and self._has_sent) or time.monotonic() < self._watched_until
 
     def push(self, tick: Tick) -> None:
@@ -69,7 +76,9 @@ class SendSchedule:
         return max(usual_s, self._config.low_battery_batch_s * self.battery_is_low)
 
     def is_due(self, now_us: int, *, is_radio_awake: bool = False) -> bool:
-        """If the radio is awake for an event, the windows may as well go with it."""
+        """Return whether to send now, and if so start the next interval.
+
+        An automatic schedule also sends when the radio is already awake for an event."""
         if self.is_automatic and is_radio_awake:
             self._sending.restart(now_us)
         elif not self._sending.is_due(now_us, self._interval_s()):

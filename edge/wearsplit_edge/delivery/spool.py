@@ -1,7 +1,8 @@
-"""The bounded queue. A part leaves it when the cloud acknowledges it, or when it is full.
+"""The spool is the agent's bounded queue on disk. A part leaves it when the cloud acknowledges the
+part, or when the spool is full.
 
-Every change is made in memory first, and then saved. While the disk refuses, the changes stay
-there, and parts are still sent and released."""
+Every change is made in memory first, and then saved. While the disk cannot be written, the changes
+stay in memory, and parts are still sent and released."""
 
 import json
 import logging
@@ -24,14 +25,14 @@ log = logging.getLogger("wearsplit")
 
 MAX_UNSAVED_BYTES = 4_000_000
 _ROW_BYTES = 48  # what SQLite spends on a part besides its body
-_OBJECT_BYTES = 400  # and Python
+_OBJECT_BYTES = 400  # what Python spends on an unsaved part besides its body
 _MOST_EVENTS = 10_000
-_DAMAGE_IS_NEWS_S = 7 * 86_400
+_REPORT_DAMAGE_FOR_S = 7 * 86_400
 
 
 @dataclass(frozen=True)
 class Stream:
-    """Data made in one go, under one plan and one clock."""
+    """A stream is the data from one uninterrupted run, under one plan and one clock."""
 
     id: str
     kind: Kind
@@ -44,6 +45,8 @@ class Stream:
 
 @dataclass(frozen=True)
 class Part:
+    """A part holds `count` consecutive windows or samples of a stream, numbered from `first`."""
+
     stream: str
     first: int
     count: int
@@ -62,12 +65,12 @@ class Spool:
         except BaseException:
             self._unlock()
             raise
-        self.trouble = self._unwritable  # why the last changes are not on the disk
-        self._notes: dict[str, Any] = {}  # these four have what is not yet saved
+        self.write_error = self._unwritable  # why the last changes are not on the disk
+        self._notes: dict[str, Any] = {}  # this and the next three hold the unsaved changes
         self._streams: dict[str, Stream] = {}
         self._parts: deque[tuple[int, Part]] = deque()
         self._events: deque[tuple[int, str, bytes]] = deque(maxlen=_MOST_EVENTS)
-        self._released = {"parts": 0, "events": 0}  # up to which row
+        self._released = {"parts": 0, "events": 0}  # the last released row of each table
         last_rows = dict(self._read("SELECT name, seq FROM sqlite_sequence"))
         self._last_row = {table: last_rows.get(table, 0) for table in self._released}
         self.unsaved_bytes = 0
@@ -88,10 +91,10 @@ class Spool:
         try:
             return self._db.execute(query, values).fetchall()
         except sqlite3.DatabaseError as error:
-            self._start_anew(error)
+            self._reopen(error)
             return self._db.execute(query, values).fetchall()
 
-    def _start_anew(self, cause: sqlite3.DatabaseError) -> None:
+    def _reopen(self, cause: sqlite3.DatabaseError) -> None:
         self._db.close()
         if spool_file.is_damage(cause):
             with suppress(OSError, sqlite3.DatabaseError):
@@ -100,7 +103,7 @@ class Spool:
         self._count()
 
     def _saved_totals(self, last_row: int) -> tuple[int, int]:
-        """The windows and bytes on the disk up to this row that are not released."""
+        """Count the windows and bytes of the unreleased parts on the disk, up to this row."""
         query = "SELECT total(windows), total(length(body) + ?) FROM parts WHERE id > ? AND id <= ?"
         ((windows, size),) = self._read(query, _ROW_BYTES, self._released["parts"], last_row)
         return int(windows), int(size)
@@ -112,13 +115,14 @@ class Spool:
         self.has_events = self.next_event() is not None
 
     @property
-    def remark(self) -> str:
-        """What its owner should know."""
-        is_recent = time.time() < self.note("damaged", 0) + _DAMAGE_IS_NEWS_S
+    def warning(self) -> str:
+        """Return a warning about a failed write or recent damage, or "" if there is none."""
+        is_recent = time.time() < self.note("damaged", 0) + _REPORT_DAMAGE_FOR_S
         damage = "it was damaged and has been set aside; the card may be failing"
-        return self.trouble or damage * is_recent
+        return self.write_error or damage * is_recent
 
     def note(self, name: str, default: Any = None) -> Any:
+        """Return the value that `write` stored under this name, or `default`."""
         if name in self._notes:
             return self._notes[name]
         return note_in(self._read("SELECT value FROM notes WHERE name = ?", name), default)
@@ -130,7 +134,9 @@ class Spool:
         parts: Sequence[Part] = (),
         events: Sequence[tuple[str, bytes]] = (),
     ) -> bool:
-        """Each event has its stream's id. Returns whether all of it is on the disk."""
+        """Add notes, streams, parts and events, and return whether all are now on the disk.
+
+        Notes are named values that outlive a restart. Each event is a stream id and a body."""
         self._notes |= notes
         self._streams |= {each.id: each for each in streams if not self._stream(each.id)}
         for part in parts:
@@ -175,12 +181,12 @@ class Spool:
                 db.executemany("INSERT OR REPLACE INTO events VALUES (?, ?, ?)", self._events)
         except sqlite3.DatabaseError as error:
             if spool_file.is_damage(error):
-                self._start_anew(error)
-            if not self.trouble:
+                self._reopen(error)
+            if not self.write_error:
                 log.warning("cannot write to the spool (%s); going on from memory", error)
-            self.trouble = self._unwritable or one_line(error)
+            self.write_error = self._unwritable or one_line(error)
             return False
-        self._notes, self._streams, self.trouble, self.unsaved_bytes = {}, {}, "", 0
+        self._notes, self._streams, self.write_error, self.unsaved_bytes = {}, {}, "", 0
         self._parts.clear()
         self._events.clear()
         return True
@@ -201,11 +207,12 @@ class Spool:
         return windows
 
     def release(self, last_row: int) -> None:
+        """Delete the parts up to and including this row, which the cloud has acknowledged."""
         self._release(last_row)
         self._save()
 
     def next_event(self) -> tuple[Stream, int, bytes] | None:
-        """Its stream, its row and its body."""
+        """Return the stream, row and body of the oldest event, or None if there is none."""
         query = "SELECT * FROM events WHERE id > ? ORDER BY id LIMIT 1"
         for row, name, body in chain(self._read(query, self._released["events"]), self._events):
             return self._stream_of(name), row, body
@@ -226,7 +233,7 @@ class Spool:
         return not self.has_events and self.ends() is None
 
     def ends(self) -> tuple[tuple[int, int], tuple[int, int]] | None:
-        """Row and end time of the oldest part and of the newest; None when there are no parts."""
+        """Return (row, end time) for the oldest part and the newest, or None without parts."""
         query = "SELECT id, end_us FROM parts WHERE id > ? ORDER BY id {} LIMIT 1"
         released = self._released["parts"]
         found = [row for way in ("", "DESC") for row in self._read(query.format(way), released)]
@@ -246,7 +253,9 @@ class Spool:
     def head(
         self, max_windows: int, max_count: int, max_bytes: int
     ) -> tuple[Stream, list[Part], int] | None:
-        """The oldest consecutive parts of one stream, and the row of the last of them."""
+        """Return the oldest consecutive parts of one stream as (stream, parts, last row).
+
+        The first part is included whatever the limits. Return None if there are no parts."""
         parts: list[Part] = []
         last_row = 0
         for row, part in self._in_order():
@@ -267,7 +276,8 @@ class Spool:
         return self._streams.get(name) or next(map(_as_stream, saved), None)
 
     def _stream_of(self, name: str) -> Stream:
-        """If its row has been lost, the cloud is left to keep the data, under no plan."""
+        """Return the named stream. If its row has been lost, return a stand-in with no plan, so
+        that the cloud still keeps the data."""
         return self._stream(name) or Stream(name, Kind.FEATURES, "00" * 6, Clock.UNSYNCED)
 
     def set_time(self, boot: str, true_base_us: int, tolerance_ms: int) -> None:

@@ -1,4 +1,4 @@
-"""The spool's SQLite file: its tables, and opening it whatever state the disk is in."""
+"""Define the tables of the spool's SQLite file, and open it whatever state the disk is in."""
 
 import fcntl
 import logging
@@ -33,12 +33,13 @@ CREATE TABLE events (id INTEGER PRIMARY KEY AUTOINCREMENT, stream TEXT, body BLO
 PRAGMA user_version = 2;
 COMMIT;
 """
-_STEPS = (_FIRST_TABLES, _EVENTS_TABLE)  # from each version to the next
+_MIGRATIONS = (_FIRST_TABLES, _EVENTS_TABLE)  # each upgrades the file by one version
 _MOST_SET_ASIDE = 3
 
 
 def lock(folder: Path) -> IO[str] | None:
-    """None on a disk that cannot be written."""
+    """Lock the folder against other agents, and return the open lock file. Return None if the disk
+    cannot be written."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         file = (folder / "lock").open("a")
@@ -51,21 +52,22 @@ def lock(folder: Path) -> IO[str] | None:
     except BlockingIOError as error:
         file.close()
         raise WearsplitError(f"another agent is using {folder}; give each a --state") from error
-    with suppress(OSError):  # only `status` reads it
+    with suppress(OSError):  # the process id serves only to show that an agent is running
         os.ftruncate(file.fileno(), 0)
         os.write(file.fileno(), str(os.getpid()).encode())
     return file
 
 
 def is_damage(error: sqlite3.Error) -> bool:
-    """As against a disk that is full or cannot be written."""
+    """Return whether the error means a damaged file, rather than a full or read-only disk."""
     return (
         not isinstance(error, sqlite3.OperationalError) or error.sqlite_errorname == "SQLITE_ERROR"
     )
 
 
 def connect(path: Path) -> tuple[sqlite3.Connection, str]:
-    """And, if it can only be read, why."""
+    """Open the spool, replacing it if it is damaged. Return the connection and the reason why it is
+    read-only, which is "" if it can be written."""
     try:
         try:
             return _writable(path), ""
@@ -86,7 +88,7 @@ def _writable(path: Path) -> sqlite3.Connection:
         version = db.execute("PRAGMA user_version").fetchone()[0]
         if not 0 <= version <= VERSION:
             raise WearsplitError(f"{path} has spool format {version}; upgrade wearsplit")
-        for step in _STEPS[version:]:
+        for step in _MIGRATIONS[version:]:
             db.executescript(step)
         _check(db)
     except BaseException:
@@ -101,7 +103,8 @@ def _check(db: sqlite3.Connection) -> None:
 
 
 def _readable(path: Path) -> sqlite3.Connection:
-    """As much of it as can be had: with its journal, without, or else an empty one."""
+    """Open the spool read-only: with its journal if possible, or else without. If both fail, return
+    an empty spool in memory."""
     for mode in ("mode=ro", "immutable=1"):
         with suppress(sqlite3.DatabaseError):
             db = sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)
@@ -109,12 +112,12 @@ def _readable(path: Path) -> sqlite3.Connection:
             if db.execute("PRAGMA user_version").fetchone()[0] == VERSION:
                 return db
     db = sqlite3.connect(":memory:")
-    db.executescript(f"{''.join(_STEPS)} PRAGMA query_only = ON")
+    db.executescript(f"{''.join(_MIGRATIONS)} PRAGMA query_only = ON")
     return db
 
 
 def replace_damaged(path: Path, cause: Exception) -> sqlite3.Connection:
-    """Set it aside, and start a new one with every row that can still be read."""
+    """Rename a damaged spool, and open a new one with every row that can still be read."""
     aside = path.with_name(f"damaged-{time.time_ns() // 1_000_000}.db")
     for ending in ("", "-wal", "-shm"):
         with suppress(FileNotFoundError):

@@ -1,4 +1,4 @@
-"""Turns ticks into numbered parts, and writes them to the spool a few at a time."""
+"""Turn the feed's ticks into numbered parts, and write them to the spool a few at a time."""
 
 import base64
 import hashlib
@@ -23,7 +23,9 @@ _PART_ROWS = 4000  # of samples
 
 
 class Spooler:
-    """A replay's position is committed with its parts, so a restart neither skips nor repeats."""
+    """The spooler encodes samples under the plan, and gathers the results until `commit`.
+
+    A replay's position is committed with its parts, so a restart neither skips nor repeats data."""
 
     def __init__(
         self, spool: Spool, plan: Plan, kind: Kind, clock: SteadyClock, recording: str | None
@@ -70,7 +72,7 @@ class Spooler:
         return bool(self._events)
 
     def switch(self, plan: Plan) -> None:
-        """Go on under another plan, starting with the samples that the old one had not used up."""
+        """Continue under another plan, starting with the samples that the old one had not used."""
         self._seal()
         old = self._pipeline
         self._latest_us.clear()
@@ -105,7 +107,7 @@ class Spooler:
             self._seal()
 
     def finish(self) -> None:
-        """The stream ends here: let its last window out."""
+        """End the stream, and flush its last window."""
         if self._finished:
             return
         self._finished = True
@@ -116,13 +118,15 @@ class Spooler:
         self._take_falls()
 
     def _take_falls(self) -> None:
-        """They have a stream of their own, on the same clock, because they jump the queue."""
+        """Queue newly detected falls as events. They get a stream of their own, on the same clock,
+        because they are sent ahead of any backlog."""
         for fall in self._pipeline.take_falls():
             name = hashlib.sha256(f"events {self._stream.id}".encode()).digest()[:ID_BYTES].hex()
             stream = replace(self._stream, id=name, kind=Kind.EVENTS)
             self._events.append((stream, events.encode([fall])))
 
     def _seal(self, *, final: bool = False) -> None:
+        """Encode the gathered codes or samples as one part, ready for the next commit."""
         framing = self.plan.framing
         if self._codes:
             codes = Codes.join(self._codes)
@@ -143,7 +147,7 @@ class Spooler:
         self._codes, self._samples, self._size, self._windows = [], [], 0, 0
 
     def commit(self, notes: Mapping[str, Any]) -> bool:
-        """Hand what has gathered to the spool. Returns whether it is on the disk."""
+        """Write the gathered data and these notes to the spool. Return whether it saved them."""
         self._seal()
         progress = {
             "at_us": self._at_us,

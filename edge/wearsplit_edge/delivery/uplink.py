@@ -1,4 +1,4 @@
-"""The conversation with the cloud: say hello, then one batch at a time until it is acknowledged."""
+"""Talk to the cloud: send a status report, then one batch at a time until it is acknowledged."""
 
 import hashlib
 import logging
@@ -20,7 +20,7 @@ log = logging.getLogger("wearsplit")
 _BATCH_WINDOWS = 2000
 _BATCH_BYTES = 150_000
 _BATCH_ROWS = 25_000  # of samples: within the cloud's limit on values, however many channels
-_IDLE_S = 120  # after which a carrier may have dropped the link, without a word
+_IDLE_S = 120  # after this much silence, a carrier may have dropped the link unannounced
 _FIRST_WAIT_S = 2.0
 _LONGEST_WAIT_S = 60.0
 _SLOWEST_BYTES_PER_S = 4000
@@ -29,7 +29,7 @@ _TRIES_PER_CONNECTION = 3
 
 @dataclass
 class _InFlight:
-    """A message that awaits its answer: a batch, or with no `stream` a hello."""
+    """This message awaits its answer. It is a batch, or a status report if `stream` is empty."""
 
     sent: float
     deadline: float
@@ -51,11 +51,11 @@ class Uplink:
     ) -> None:
         self._device, self._spool, self._report, self._wake = config.device, spool, report, wake
         self._inbox: deque[bytes | None] = deque(maxlen=64)  # None: the connection changed
-        self._flight: _InFlight | None = None
+        self._in_flight: _InFlight | None = None
         self._misses = 0
         self._send_to_row = 0
         self._round_trip_s = 0.0
-        self._greet, self._heard = True, time.monotonic()
+        self._status_due, self._heard = True, time.monotonic()
         self.answering = False
         self.link = Link(
             config.broker,
@@ -82,20 +82,20 @@ class Uplink:
 
     @property
     def busy(self) -> bool:
-        """An answer is on its way, as far as anyone can tell."""
-        return self.answering and self._flight is not None
+        """Return whether a message awaits its answer from a cloud that has been answering."""
+        return self.answering and self._in_flight is not None
 
     def flush(self) -> None:
-        """Send everything that is in the spool now."""
+        """Mark everything that is in the spool now as due, so that `send` delivers it."""
         if ends := self._spool.ends():
             self._send_to_row = ends[1][0]
 
     def send_status(self) -> None:
         """Report the agent's state at the next chance."""
-        self._greet = True
+        self._status_due = True
 
     def send_once(self, batch: Batch) -> None:
-        """For an answer: if it is lost, the cloud asks again."""
+        """Publish the answer to a request without retrying. If it is lost, the cloud asks again."""
         self.link.publish(self._topic("up"), batch.encode())
 
     def send_offline_status(self) -> None:
@@ -104,54 +104,58 @@ class Uplink:
         )
 
     def receive(self) -> list[tuple[Down, bytes, float]]:
-        """Handle acknowledgements. Returns the other messages, each with its time under way."""
-        news: list[tuple[Down, bytes, float]] = []
+        """Handle acknowledgements, and return the other messages as (kind, body, transit seconds).
+
+        The transit time is estimated for a welcome only, and is 0 for the rest."""
+        received: list[tuple[Down, bytes, float]] = []
         while self._inbox:
             message = self._inbox.popleft()
             if message is None:
-                self._flight, self.answering, self._greet = None, False, True
+                self._in_flight, self.answering, self._status_due = None, False, True
                 continue
             try:
                 kind, body = messages.split_down(message)
                 if kind == Down.ACK:
                     self._acknowledged(Ack.decode(body))
                 elif kind != Down.WELCOME:
-                    news.append((kind, body, 0.0))
-                elif self._flight and not self._flight.stream:
-                    self._answered(self._flight)
-                    news.append((kind, body, self._round_trip_s / 2))
+                    received.append((kind, body, 0.0))
+                elif self._in_flight and not self._in_flight.stream:
+                    self._answered(self._in_flight)
+                    received.append((kind, body, self._round_trip_s / 2))
             except ValueError as error:
                 log.warning("could not use a message from the cloud: %s", error)
-        return news
+        return received
 
     def _acknowledged(self, ack: Ack) -> None:
-        flight = self._flight
-        if flight is None or (ack.stream, ack.end) != (flight.stream, flight.end):
+        in_flight = self._in_flight
+        if in_flight is None or (ack.stream, ack.end) != (in_flight.stream, in_flight.end):
             return
-        release = self._spool.release_event if flight.is_event else self._spool.release
-        release(flight.last_row)
-        self._answered(flight)
-        self._greet |= ack.call_back
+        release = self._spool.release_event if in_flight.is_event else self._spool.release
+        release(in_flight.last_row)
+        self._answered(in_flight)
+        self._status_due |= ack.call_back
         if ack.set_aside:
             log.warning("the cloud kept a batch but could not classify it; its log says why")
 
-    def _answered(self, flight: _InFlight) -> None:
-        self._round_trip_s = time.monotonic() - flight.sent
-        self._flight, self._misses, self.answering = None, 0, True
+    def _answered(self, in_flight: _InFlight) -> None:
+        self._round_trip_s = time.monotonic() - in_flight.sent
+        self._in_flight, self._misses, self.answering = None, 0, True
 
     def send(self, now_us: int, live: bool) -> None:
-        if self._flight and time.monotonic() > self._flight.deadline:
-            was_idle = self._flight.is_after_idling and not self._misses
-            self._flight, self.answering, self._greet = None, False, True
+        """Send the next message that is due, unless one still awaits its answer. A status report
+        goes first, then events, then batches."""
+        if self._in_flight and time.monotonic() > self._in_flight.deadline:
+            was_idle = self._in_flight.is_after_idling and not self._misses
+            self._in_flight, self.answering, self._status_due = None, False, True
             self._misses += 1
             if was_idle or self._misses % _TRIES_PER_CONNECTION == 0:
                 self.link.reconnect()
                 return
-        if self._flight or not self.link.up:
+        if self._in_flight or not self.link.up:
             return
-        if self._greet:
-            self._greet = False
-            self._launch("status", messages.encode_json(online=True, **self._report()))
+        if self._status_due:
+            self._status_due = False
+            self._transmit("status", messages.encode_json(online=True, **self._report()))
         elif self._spool.has_events and (event := self._spool.next_event()):
             self._send_event(*event)
         elif self._send_to_row:
@@ -172,7 +176,7 @@ class Uplink:
             stream.clock,
             shift_ms=stream.shift_ms,
         )
-        self._launch("up", batch.encode(), stream.id, batch.end, row, True)
+        self._transmit("up", batch.encode(), stream.id, batch.end, row, True)
 
     def _send_batch(self, now_us: int, live: bool, newest_us: int) -> None:
         if not (head := self._spool.head(_BATCH_WINDOWS, _BATCH_ROWS, _BATCH_BYTES)):
@@ -198,13 +202,13 @@ class Uplink:
             round_trip_ms=round(self._round_trip_s * 1000),
             backlog_s=max(-((parts[-1].end_us - newest_us) // 1_000_000), 0),
         )
-        self._launch("up", batch.encode(), stream.id, batch.end, last_row)
+        self._transmit("up", batch.encode(), stream.id, batch.end, last_row)
 
-    def _launch(self, leaf: str, message: bytes, *awaited: Any) -> None:
+    def _transmit(self, leaf: str, message: bytes, *awaited: Any) -> None:
         wait_s = min(_FIRST_WAIT_S * 2 ** min(self._misses, 8), _LONGEST_WAIT_S)
         wait_s += 3 * min(self._round_trip_s, 20) + len(message) / _SLOWEST_BYTES_PER_S
-        self._flight = _InFlight(time.monotonic(), time.monotonic() + wait_s, *awaited)
-        self._flight.is_after_idling = time.monotonic() > self._heard + _IDLE_S
+        self._in_flight = _InFlight(time.monotonic(), time.monotonic() + wait_s, *awaited)
+        self._in_flight.is_after_idling = time.monotonic() > self._heard + _IDLE_S
         self.link.publish(self._topic(leaf), message)
 
     def _topic(self, leaf: str) -> str:

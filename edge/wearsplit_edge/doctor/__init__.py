@@ -1,5 +1,5 @@
-"""`wearsplit-edge doctor`: checks in the order in which things depend on each other. It stops at
-the first that fails, with the cure."""
+"""`wearsplit-edge doctor` checks a set-up, in the order in which its parts depend on each other. It
+stops at the first check that fails, and says how to fix it."""
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -47,16 +47,16 @@ class Doctor:
         yield self._passed(f"device {config.device}, broker {config.broker}")
         self._begin("clock")
         yield self._passed(machine.clock(self.config))
-        heard = yield from self._sensor(state)
+        sample = yield from self._sensor(state)
         self._begin("broker")
-        with cloud.CloudCheck(config) as call:
-            yield self._passed(call.reach_broker())
+        with cloud.CloudCheck(config) as probe:
+            yield self._passed(probe.reach_broker())
             self._begin("service")
-            plan = call.reach_service()
-        yield self._passed(f"it answers, with plan {plan.id}{call.note_on_clock}")
-        if heard:
+            plan = probe.reach_service()
+        yield self._passed(f"it answers, with plan {plan.id}{probe.note_on_clock}")
+        if sample:
             self._begin("model")
-            yield self._passed(heard.fit(plan))
+            yield self._passed(sample.fit(plan))
 
     def _sensor(self, state: Path) -> Generator[Result, None, sensor.SensorSample | None]:
         self._begin("connection")
@@ -66,13 +66,13 @@ class Doctor:
         specs = [Spec.parse(source, self.reading, state) for source in self.sources]
         yield self._passed("; ".join(machine.connection(spec, state) for spec in specs))
         self._begin("sensor")
-        heard = sensor.listen(specs, self.seconds)
-        yield self._passed(f"it gives {', '.join(heard.channels)}")
+        sample = sensor.listen(specs, self.seconds)
+        yield self._passed(f"it gives {', '.join(sample.channels)}")
         for name, check in (
-            ("rate", heard.rate),
-            ("unit", heard.unit),
-            ("mounting", heard.mounting),
+            ("rate", sample.rate),
+            ("unit", sample.unit),
+            ("mounting", sample.mounting),
         ):
             self._begin(name)
             yield self._passed(check())
-        return heard
+        return sample

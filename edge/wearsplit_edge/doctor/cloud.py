@@ -1,5 +1,7 @@
-"""Checks of the way to the cloud. The call has an id of its own and only asks, so it disturbs
-neither a running agent nor what the service knows of the device."""
+"""Check that the broker and the service can be reached.
+
+The check connects under its own client id and only sends a probe, so it disturbs neither a running
+agent nor what the service knows of the device."""
 
 import os
 import queue
@@ -15,8 +17,8 @@ from wearsplit_shared.protocol.messages import Down
 from wearsplit_shared.protocol.mqtt import Link
 
 PATIENCE_S = 20.0
-_NEW_LOGIN_S = 4  # until the broker knows of one
-# By a part of what went wrong.
+_NEW_LOGIN_S = 4  # how long the broker may take to learn of a new login
+# Each key is a piece of an error message. The first key that matches gives the advice.
 _CURES = {
     "refused the login": "this file has been replaced or revoked; download a new one",
     "does not allow": "this file has been revoked; download a new one",

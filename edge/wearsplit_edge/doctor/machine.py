@@ -1,4 +1,4 @@
-"""Checks of this machine. Each says what it found, or raises with the cure."""
+"""Check this machine. Each check returns what it found, or raises an error that gives the fix."""
 
 import os
 import time

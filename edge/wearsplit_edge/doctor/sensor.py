@@ -1,4 +1,5 @@
-"""Checks of what a sensor sends. Each says what it found, or raises with the cure."""
+"""Check a sensor's data. Each check returns what it found, or raises an error that gives the
+fix."""
 
 import time
 from contextlib import closing
@@ -18,7 +19,7 @@ from wearsplit_shared.readers.units import gravity_in
 from wearsplit_shared.signal.quantiles import median
 from wearsplit_shared.signal.samples import ACC, SECOND, Samples, gather
 
-_USUAL_LEAST_HZ = 10  # of the shipped models
+_USUAL_LEAST_HZ = 10  # the slowest rate that the shipped models accept
 _CURES_FOR_SILENCE = {
     "serial": "check baud=, and that the board prints a line of numbers for each sample",
     "uart": "a Bangle.js needs ?device=bangle",

@@ -1,1 +1,1 @@
-"""Where the agent's samples come from: live sources, or the replay of a recording."""
+"""A feed supplies the agent's samples, from live sources or from the replay of a recording."""

@@ -1,4 +1,4 @@
-"""--axes for live sources, and a note where the model would need it."""
+"""Apply --axes to live sources, and warn when it is not given but the model needs it."""
 
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers.remap_axes import misfit_note
@@ -12,7 +12,7 @@ class AxisRemapper:
         self._wanted, self._finder = wanted, AxesFinder()
         self._axes = known if wanted in (None, AUTO) else Axes.parse(wanted or "")
 
-    def turned(self, chunks: list[Samples], plan: Plan | None) -> list[Samples]:
+    def remap(self, chunks: list[Samples], plan: Plan | None) -> list[Samples]:
         is_needed = plan is None or plan.depends_on_axes
         if is_needed and self._wanted in (None, AUTO):
             self._finder.push(chunks)

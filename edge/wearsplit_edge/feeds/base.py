@@ -1,4 +1,4 @@
-"""What the agent needs from whatever supplies its samples."""
+"""Define the interface between the agent and whatever supplies its samples."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from wearsplit_shared.signal.samples import Samples
 
 @dataclass(frozen=True)
 class Tick:
-    """The feed's clock has reached `now_us`, and these samples are new."""
+    """A tick holds the time that the feed's clock has reached, and the samples that are new."""
 
     now_us: int
     chunks: list[Samples]
@@ -21,21 +21,21 @@ class Feed(Protocol):
     done: bool
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
-        """Begin, or go on under a new plan. A recording skips what lies before `resume_us`."""
+        """Start, or continue under a new plan. A recording skips what lies before `resume_us`."""
 
     @property
     def channels(self) -> Collection[str] | None:
-        """What it has to offer; None until every source has been heard."""
+        """Return the channels on offer, or None until every source has made its own known."""
 
     def misfit(self, plan: Plan) -> str | None:
-        """Why this feed cannot serve the plan, as far as is known."""
+        """Return why this feed cannot serve the plan, or None if no reason is known so far."""
 
     def poll(self) -> Tick | None: ...
 
     def idle_s(self) -> float:
-        """How long until it is worth polling again."""
+        """Return the seconds until it is worth polling again."""
 
     def health(self) -> dict[str, str]:
-        """Each source's state, in words."""
+        """Return each source's state in words, by the source's name."""
 
     def close(self) -> None: ...

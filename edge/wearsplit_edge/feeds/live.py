@@ -1,5 +1,5 @@
-"""Live sources as one feed. Each runs in its own thread and is reconnected for as long as it
-takes."""
+"""Combine live sources into one feed. Each runs in its own thread, and is reconnected whenever it
+fails."""
 
 import queue
 import re
@@ -34,8 +34,8 @@ class Live:
         self._threads: list[threading.Thread] = []
         self._plan: Plan | None = None
         self._due = 0.0
-        self._turner = AxisRemapper()
-        self._pace: RateMonitor | None = None
+        self._remapper = AxisRemapper()
+        self._rate_monitor: RateMonitor | None = None
         self.done = False
         for number, source in enumerate(sources, 1):
             if isinstance(source, Spec):
@@ -58,7 +58,7 @@ class Live:
         if place and "axes" in spec.options:
             raise WearsplitError("axes= is for the source on the wrist, which has no as=")
         if not place and (spec.reading.axes or known):
-            self._turner = AxisRemapper(spec.reading.axes, known or AS_THEY_ARE)
+            self._remapper = AxisRemapper(spec.reading.axes, known or AS_THEY_ARE)
 
     def _add(self, name: str, connect: Connection, place: str = "") -> None:
         sink = self._sinks[name] = Sink(self._queue, self._clock, self._stop, place)
@@ -66,7 +66,7 @@ class Live:
         self._threads.append(thread)
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
-        self._plan, self._pace = plan, RateMonitor(plan.framing)
+        self._plan, self._rate_monitor = plan, RateMonitor(plan.framing)
         self.listen((*plan.framing.channels, *plan.optional_channels))
 
     def listen(self, channels: Collection[str] | None) -> None:
@@ -93,7 +93,7 @@ class Live:
 
     @property
     def channels(self) -> list[str] | None:
-        """What the sources have to offer, once all of them have been heard."""
+        """Return the channels on offer, or None until every source has made its own known."""
         offers = [sink.offered for sink in self._sinks.values()]
         return sorted(name for offer in offers for name in offer) if all(offers) else None
 
@@ -108,10 +108,11 @@ class Live:
 
     @property
     def place(self) -> str:
-        """Where the accelerometer is, if it is known not to be on a wrist."""
+        """Return where the accelerometer is worn, or "" unless it is known not to be on a wrist."""
         return next((sink.place for sink in self._sinks.values() if "acc_x" in sink.offered), "")
 
     def misplaced(self, plan: Plan) -> str:
+        """Return a warning if a wrist model gets data from elsewhere on the body, or else ""."""
         if plan.position != "wrist" or not self.place:
             return ""
         return (
@@ -125,10 +126,10 @@ class Live:
         self.done = not any(thread.is_alive() for thread in self._threads)
         self._due = time.monotonic() + _TICK_S
         chunks = [self._queue.get() for _ in range(self._queue.qsize())]
-        chunks = self._turner.turned(join(chunks), self._plan)
-        if self._pace:
-            self._pace.push(chunks)
-        # Wrong labels would be worse than none; `health` says what to mend.
+        chunks = self._remapper.remap(join(chunks), self._plan)
+        if self._rate_monitor:
+            self._rate_monitor.push(chunks)
+        # Wrong labels are worse than none, so drop what does not fit the plan. `health` says why.
         return Tick(self._clock.now_us(), [] if self._plan and self.misfit(self._plan) else chunks)
 
     def idle_s(self) -> float:
@@ -138,11 +139,11 @@ class Live:
         states = {name: sink.state for name, sink in self._sinks.items()}
         if self._plan and (reason := self.misfit(self._plan)):
             states["model"] = reason
-        elif self._pace and self._pace.note:
-            states["rate"] = self._pace.note
+        elif self._rate_monitor and self._rate_monitor.note:
+            states["rate"] = self._rate_monitor.note
         elif self._plan and (note := self.misplaced(self._plan)):
             states["place"] = note
-        elif self._plan and (note := self._turner.note(self._plan)):
+        elif self._plan and (note := self._remapper.note(self._plan)):
             states["mounting"] = note
         return states
 

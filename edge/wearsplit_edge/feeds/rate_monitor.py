@@ -1,11 +1,12 @@
-"""How fast live sensors really are. One that is too slow gives no window, and no error either."""
+"""Measure the real rate of live sensors. A sensor that is too slow would otherwise give no windows
+and no error."""
 
 from wearsplit_shared.signal.samples import SECOND, Samples, gather
 from wearsplit_shared.signal.windows import MIN_FILL, Framing
 from wearsplit_shared.times import FAR_PAST
 
-_JUDGED_OVER_US = 15 * SECOND
-_GAP_US = 10 * SECOND  # this is silence, and is reported as that
+_MEASURED_OVER_US = 15 * SECOND
+_GAP_US = 10 * SECOND  # a longer gap is reported as silence, not as a slow rate
 
 
 class RateMonitor:
@@ -21,14 +22,15 @@ class RateMonitor:
             if times_us[0] - last_us > _GAP_US:
                 first_us, steps = int(times_us[0]), -1
             last_us, steps = int(times_us[-1]), steps + len(times_us)
-            if last_us - first_us >= _JUDGED_OVER_US:
+            if last_us - first_us >= _MEASURED_OVER_US:
                 rate_hz = steps * SECOND / (last_us - first_us)
-                self._judge(sensor.name, rate_hz, sensor.min_rate_hz)
+                self._check_rate(sensor.name, rate_hz, sensor.min_rate_hz)
                 first_us, steps = last_us, 0
             self._runs[sensor.name] = first_us, last_us, steps
 
-    def _judge(self, sensor: str, rate_hz: float, least_hz: float) -> None:
-        """The wording stays as it is while the trouble lasts, for each change is reported."""
+    def _check_rate(self, sensor: str, rate_hz: float, least_hz: float) -> None:
+        """Set or clear a sensor's warning. The text is not updated while the sensor stays slow,
+        because every change of it is reported to the cloud."""
         if rate_hz < (1 + MIN_FILL) / 2 * least_hz:
             self._slow.setdefault(sensor, too_slow(sensor, rate_hz, least_hz))
         elif rate_hz >= 0.9 * least_hz:

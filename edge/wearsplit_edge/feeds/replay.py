@@ -1,4 +1,4 @@
-"""A recording as a feed, on the recording's own clock."""
+"""Replay a recording as a feed, on the recording's own clock."""
 
 import hashlib
 import logging
@@ -61,7 +61,8 @@ class Replay:
 
 
 def _fingerprint(recording: Recording) -> str:
-    """The content and how it is read: the same bytes in another time zone are other data."""
+    """Hash a recording's content together with its first samples as they are read, because the same
+    bytes in another time zone are different data."""
     first = next((chunk for chunk in recording.chunks() if len(chunk)), None)
     digest = hashlib.sha256(
         first.times_us[:2].tobytes() + first.values[:2].tobytes() if first else b""

@@ -1,4 +1,4 @@
-"""`run --labels`: each window's activity as a line of JSON, with no service."""
+"""`run --labels` gives each window's activity as a line of JSON, without the service."""
 
 import logging
 import time
@@ -32,7 +32,7 @@ def label_feed(feed: Feed, head: Head, is_stopped: Callable[[], bool]) -> Iterat
 
 
 def _lines(codes: Codes, head: Head) -> Iterator[dict[str, Any]]:
-    """With the names of `predict`'s columns."""
+    """Yield one dict for each window, with the names of `predict`'s columns as its keys."""
     if not len(codes):
         return
     probabilities, plan = head.probabilities(codes.codes), head.plan

@@ -1,4 +1,4 @@
-"""Running a small ONNX network in numpy, because onnxruntime is larger than the whole agent."""
+"""Run a small ONNX network in numpy, because onnxruntime is larger than the whole agent."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -44,7 +44,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 def _fields(message: bytes) -> Fields:
-    """Of one protocol buffer."""
+    """Parse one protocol buffer message into lists of values, by field number."""
     reader, fields = Reader(message), defaultdict[int, list[Any]](list)
     while not reader.is_at_end:
         number, wire_type = divmod(reader.unsigned(), 8)
@@ -57,7 +57,8 @@ def _fields(message: bytes) -> Fields:
 
 
 def _varint(reader: Reader) -> int:
-    """A negative one takes ten bytes, which is more than our own formats allow."""
+    """Read a protocol buffer varint. A negative one takes ten bytes, which is more than
+    `Reader.unsigned` allows."""
     value = 0
     for shift in range(0, 70, 7):
         value |= ((byte := reader.take(1)[0]) & 127) << shift
@@ -71,7 +72,8 @@ def _floats(pieces: list[bytes]) -> Floats:
 
 
 class Graph:
-    """From `features` to `probabilities`. Only the nodes on the way there are run."""
+    """A graph computes an ONNX model's `probabilities` from its `features`. It runs only the nodes
+    that this output depends on."""
 
     def __init__(self, model: bytes) -> None:
         graph = _fields(_fields(model)[_GRAPH][0])

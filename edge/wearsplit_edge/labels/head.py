@@ -1,4 +1,4 @@
-"""A model's classifier, for the edge: its file's plan, its layers and its priors."""
+"""Load what the edge needs to classify from a model file: its plan, layers and priors."""
 
 import json
 import struct
@@ -54,7 +54,8 @@ class Head:
 
 
 def _shipped(name: str) -> Head:
-    """Its file is in every install, though the package around it needs the extra `cloud`."""
+    """Load a shipped model without importing its package. The file is in every install, but the
+    package around it needs the `cloud` extra."""
     package = find_spec("wearsplit_cloud")
     assert package
     assert package.origin
@@ -62,7 +63,8 @@ def _shipped(name: str) -> Head:
 
 
 def for_plan(data: bytes) -> Head:
-    """A plan holds no classifier, so this works only for those of the shipped models."""
+    """Return the classifier of the shipped model that has this plan. A plan holds no classifier
+    itself, so any other plan raises WearsplitError."""
     for name in SHIPPED:
         if (head := _shipped(name)).plan.id == Plan.id_of(data):
             return head

@@ -1,4 +1,5 @@
-"""Live sources. A new one is a file with a `source` function (see base.py) and a line here."""
+"""Each live source is a module here. To add one, write a module with a `source` function (see
+base.py) and add it to `SOURCES`."""
 
 from importlib import import_module
 from typing import Any

@@ -1,17 +1,18 @@
-"""Put a device's own clock onto the agent's."""
+"""Convert times on a device's own clock to times on the agent's."""
 
 import numpy as np
 
 from wearsplit_shared.signal.samples import SECOND, Ints
 
-_BELIEVED_US = 30 * SECOND  # a device clock this close to ours is taken as it is
+_TRUSTED_US = 30 * SECOND  # a device clock this close to ours is taken as it is
 _JUMP_US = 5 * SECOND
 _SLACK_US = SECOND
 _MAX_SLEW = 0.03
 
 
 class Aligner:
-    """Keeps the device's spacing of samples, which is far steadier than their arrival."""
+    """The aligner shifts a device's timestamps onto the agent's clock. It keeps the device's
+    spacing of samples, which is far steadier than their arrival times."""
 
     def __init__(self) -> None:
         self._offset_us: int | None = None
@@ -19,7 +20,7 @@ class Aligner:
         self._newest_us = self._arrival_us = 0
 
     def restart(self) -> None:
-        """The device's clock may have stood still while it was away."""
+        """Forget the offset, because the device's clock may have stopped while disconnected."""
         self._offset_us = None
 
     def __call__(self, times_us: Ints, arrival_us: int) -> Ints:
@@ -29,9 +30,9 @@ class Aligner:
             self._offset_us is None
             or not -_JUMP_US < step_us < arrival_us - self._arrival_us + self._slack_us + _JUMP_US
         ):
-            believed = abs(arrival_us - last) < _BELIEVED_US
+            trusted = abs(arrival_us - last) < _TRUSTED_US
             self._offset_us, self._slack_us = (
-                (0, _BELIEVED_US) if believed else (arrival_us - last, _SLACK_US)
+                (0, _TRUSTED_US) if trusted else (arrival_us - last, _SLACK_US)
             )
             self._newest_us = last
         # Two clocks drift apart. Lean towards ours, gently enough not to distort the signal.

@@ -1,9 +1,8 @@
-"""The one interface between a live source and the agent.
+"""Define the interface between a live source and the agent.
 
-A source is a function of a Spec that checks it and returns a `Connection`: a function that connects
-once, puts samples into the sink while `sink.alive`, and raises when something goes wrong.
-Reconnecting, timing out, stamping and dropping repeats all happen on this side.
-"""
+A source is a function that checks a `Spec` and returns a `Connection`. That is a function which
+connects once, puts samples into the sink while `sink.alive`, and raises when something goes wrong.
+The agent does the reconnecting, timing out, timestamping and dropping of repeats."""
 
 import queue
 import threading
@@ -25,7 +24,7 @@ from wearsplit_shared.signal.samples import ACC, SECOND, Floats, Samples, advanc
 from wearsplit_shared.times import FAR_PAST
 
 SILENCE_S = 10.0
-CONNECTING_S = 30.0  # allowed on top of that for the first sample
+CONNECTING_S = 30.0  # allowed on top of SILENCE_S for the first sample
 
 _READING_OPTIONS = ("unit", "columns", "axes")
 
@@ -37,6 +36,8 @@ class EndOfInputError(Exception):
 
 
 class Sink:
+    """A sink takes one source's samples, puts them on the agent's clock and queues them."""
+
     def __init__(
         self,
         out: "queue.Queue[Samples]",
@@ -50,11 +51,11 @@ class Sink:
         self._device_us: dict[tuple[str, ...], int] = {}
         self._latest_us: dict[tuple[str, ...], int] = {}
         self._deadline = self._heard = time.monotonic()
-        self._pulled = 0.0
+        self._gravity_share = 0.0
         self.wanted: Collection[str] | None = None  # None takes every channel
         self.offered: frozenset[str] = frozenset()
         self.gravity: str | None = None
-        self.place = ""  # on the body, where the device is known not to be for a wrist
+        self.place = ""  # where it is worn, if that is known not to be a wrist
         self.problem = "connecting"
 
     def begin(self) -> None:
@@ -63,7 +64,7 @@ class Sink:
 
     @property
     def alive(self) -> bool:
-        """False when the agent is stopping, or the sensor has been silent for too long."""
+        """Return False once the agent is stopping, or the sensor has been silent for too long."""
         return not self._stop.is_set() and time.monotonic() < self._deadline
 
     @property
@@ -83,7 +84,7 @@ class Sink:
         return self._clock.now_us()
 
     def wants(self, channels: tuple[str, ...]) -> bool:
-        """Asking also says that the device has these channels."""
+        """Record that the device offers these channels, and return whether any is wanted."""
         names = self._named(channels)
         self.offered |= set(names)
         return self.wanted is None or any(name in self.wanted for name in names)
@@ -92,7 +93,7 @@ class Sink:
         return tuple(name if name == "heart_rate" else self._prefix + name for name in channels)
 
     def put(self, samples: Samples) -> None:
-        """Samples on the device's own clock, which all of its sensors share."""
+        """Queue samples that are timed by the device's own clock, which all its sensors share."""
         latest_us = self._device_us.get(samples.channels, 0)
         restarted = not len(samples) or not 0 <= latest_us - int(samples.times_us[0]) < 5 * SECOND
         if len(new := advancing(samples, FAR_PAST if restarted else latest_us)):
@@ -102,13 +103,13 @@ class Sink:
             )
 
     def put_dated(self, samples: Samples) -> None:
-        """Samples that bear their true time, however long ago that was."""
+        """Queue samples that carry their true time, however long ago that was."""
         self._deliver(samples.shifted(-self._clock.stepped_us()))
 
     def put_untimed(
         self, channels: tuple[str, ...], values: Floats, since_us: int | None = None
     ) -> None:
-        """Samples without a clock, spread evenly over the time in which they arrived."""
+        """Queue samples that have no times, spreading them evenly from `since_us` until now."""
         now_us = self.now_us()
         times = np.linspace(
             (now_us if since_us is None else since_us) - now_us, 0, len(values) + 1
@@ -119,9 +120,9 @@ class Sink:
         self._heard, self.problem = time.monotonic(), ""
         self._deadline = self._heard + SILENCE_S
         if len(acc := samples.pick(ACC)):  # averaged, because a spin can hide gravity for a moment
-            pulled = float(gravity_in(acc.values) == "included")
-            self._pulled += (pulled - self._pulled) * (0.05 if self.gravity else 1)
-            self.gravity = "included" if self._pulled > 0.2 else "removed"
+            included = float(gravity_in(acc.values) == "included")
+            self._gravity_share += (included - self._gravity_share) * (0.05 if self.gravity else 1)
+            self.gravity = "included" if self._gravity_share > 0.2 else "removed"
         kept = [
             name
             for axes in sensors_in(samples.channels).values()
@@ -144,6 +145,8 @@ class Sink:
 
 @dataclass(frozen=True)
 class Spec:
+    """A spec is a parsed --source argument, of the form `scheme:target?option=value`."""
+
     scheme: str
     target: str
     options: dict[str, str]
@@ -191,7 +194,7 @@ class Spec:
         return default if text is None else float(text)
 
     def host_and_port(self, host: str, port: int) -> tuple[str, int]:
-        """The target as HOST, PORT or HOST:PORT, with these defaults."""
+        """Parse the target as HOST, PORT or HOST:PORT. The arguments are the defaults."""
         target = self.target.rstrip("/")
         if not target.endswith("]") and (":" in target or target.isdecimal()):
             target, _, digits = target.rpartition(":")

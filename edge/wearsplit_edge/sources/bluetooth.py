@@ -1,4 +1,4 @@
-"""What the Bluetooth sources share: a connection that is made afresh each time, and `scan`."""
+"""Connect to Bluetooth sources, with a new client each time, and scan for nearby devices."""
 
 import asyncio
 import re
@@ -31,7 +31,8 @@ class Session:
         return ""
 
     async def _request(self, send: Callable[[], Awaitable[None]]) -> None:
-        """Some firmware serves only a paired host."""
+        """Send a request, and pair and retry if it is refused for want of pairing. Some firmware
+        serves only a paired host."""
         try:
             await asyncio.wait_for(send(), _STEP_S)
         except BleakError as error:
@@ -87,7 +88,7 @@ def connection(spec: Spec, use: Callable[[Session], Awaitable[None]]) -> Connect
 
 
 def scan(seconds: float) -> list[dict[str, Any]]:
-    """Nearby devices, nearest first, each with the --source that would read it."""
+    """List nearby devices, strongest signal first, each with the --source that would read it."""
     try:
         found = asyncio.run(bleak.BleakScanner.discover(seconds, return_adv=True))
     except (BleakError, OSError) as error:

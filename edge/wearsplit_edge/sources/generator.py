@@ -1,4 +1,4 @@
-"""A user's own source: a generator function of `Samples`."""
+"""Adapt a user's own source, which is a generator function of `Samples`."""
 
 import logging
 from collections.abc import Callable, Iterable

@@ -1,4 +1,4 @@
-"""The standard Bluetooth heart-rate service."""
+"""Read the standard Bluetooth heart-rate service."""
 
 import numpy as np
 
@@ -10,7 +10,8 @@ CHANNELS = ("heart_rate",)
 
 
 def beats_per_minute(packet: bytes) -> int | None:
-    """None without a pulse, or without skin contact on a strap that can tell."""
+    """Return the heart rate in a measurement packet. Return None if there is no pulse, or if the
+    strap reports that it has no skin contact."""
     size = 2 if packet and packet[0] & 1 else 1
     if len(packet) <= size or packet[0] & 0b110 == 0b100:
         return None

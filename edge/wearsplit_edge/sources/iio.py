@@ -1,4 +1,4 @@
-"""A sensor wired to the machine, read through Linux's industrial I/O files."""
+"""Read a sensor that is wired to the machine, through Linux's industrial I/O (IIO) files."""
 
 import os
 import re
@@ -18,7 +18,8 @@ _SENSORS = {"accel": (ACC, ACC_UNITS["m/s2"]), "anglvel": (GYRO, GYRO_UNITS["rad
 
 
 def _find(target: str) -> Path:
-    """A device's folder, from that folder or from the chip's name; by default the first."""
+    """Return an accelerometer's folder, given its path or the chip's name. An empty target means
+    the first one found."""
     for folder in [Path(target)] if "/" in target else sorted(_DEVICES.glob("iio:device*")):
         if (folder / "in_accel_x_raw").exists() and (
             not target or "/" in target or (folder / "name").read_text().strip() == target
@@ -38,13 +39,14 @@ def _constant(folder: Path, kind: str, axis: str, name: str, default: float) -> 
 
 
 def _setting(folder: Path, kind: str, name: str) -> Path | None:
-    """The sensor's own, or else the one that all of the chip's share."""
+    """Return the file of a setting: the sensor's own, or else the one for the whole chip."""
     paths = (folder / f"in_{kind}_{name}", folder / f"in_{name}", folder / name)
     return next((path for path in paths if path.exists()), None)
 
 
 def _set_rate(folder: Path, kind: str, wanted_hz: float) -> float:
-    """The slowest that is fast enough. Returns the rate at which the chip then runs."""
+    """Raise the chip's rate to the slowest on offer that reaches `wanted_hz`, unless it is already
+    that fast. Return the rate at which it then runs."""
     if (path := _setting(folder, kind, "sampling_frequency")) is None:
         return wanted_hz
     listing = _setting(folder, kind, "sampling_frequency_available")
@@ -64,7 +66,7 @@ def _set_rate(folder: Path, kind: str, wanted_hz: float) -> float:
 
 
 def _mounting(folder: Path, kind: str) -> Floats:
-    """From the chip's axes to the device's."""
+    """Return the matrix that rotates the chip's axes to the device's."""
     path = _setting(folder, kind, "mount_matrix")
     cells = re.split("[,;]", path.read_text()) if path else []
     return np.array(cells, float).reshape(3, 3) if cells else np.eye(3)

@@ -1,4 +1,4 @@
-"""JINS MEME ES_R, through the TCP output of its desktop logger."""
+"""Read JINS MEME ES_R glasses, through the TCP output of their desktop logger."""
 
 import socket
 from contextlib import suppress
@@ -13,7 +13,8 @@ from wearsplit_shared.signal.samples import SECOND, Samples, sensor_of
 
 
 class _JinsStream:
-    """The logger's CSV. A new preamble may come at any time, when a new measurement starts."""
+    """This parser reads the logger's CSV. A new preamble may come at any time, when a new
+    measurement starts."""
 
     def __init__(self, sink: Sink) -> None:
         self._sink = sink

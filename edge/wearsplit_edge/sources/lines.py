@@ -1,4 +1,4 @@
-"""A byte stream with one sample a line, as Arduino sketches and Edge Impulse's forwarder print."""
+"""Read text with one sample a line, as Arduino sketches and Edge Impulse's forwarder print it."""
 
 import re
 import time
@@ -32,7 +32,8 @@ _TO_SPACES = str.maketrans(",;:=", "    ")
 
 
 class Splitter:
-    """Whole lines out of pieces of any size. An endless line is dropped, not stored."""
+    """A splitter joins pieces of any size into whole lines. It drops a line that is longer than
+    `MAX_LINE`, so that an endless one cannot fill the memory."""
 
     def __init__(self) -> None:
         self._rest = b""
@@ -53,7 +54,7 @@ class LineReader:
         self._counted_us = 0.0
 
     def feed(self, data: bytes) -> None:
-        """Call this now and then even with no data, so that the last lines get out."""
+        """Take in bytes. Call this regularly even with no data, to flush the last lines."""
         rows, now_us = (
             [row for line in self._split(data) if (row := self._numbers(line))],
             self._sink.now_us(),
@@ -156,7 +157,9 @@ class LineReader:
 
 
 def pump(read: Callable[[], bytes], sink: Sink, options: ReadOptions) -> None:
-    """`read` returns what has arrived, waiting a moment if nothing has."""
+    """Pass lines from `read` to the sink for as long as the sink is alive.
+
+    `read` must return the bytes that have arrived, after a short wait if there are none."""
     reader, before = LineReader(sink, options), time.monotonic()
     try:
         while sink.alive:

@@ -1,4 +1,4 @@
-"""phyphox's remote interface: the phone is the server, and is asked for what is new."""
+"""Read phyphox's remote interface. The phone is the server, and is polled for new samples."""
 
 import json
 from contextlib import closing
@@ -16,9 +16,7 @@ _BUFFERS = {"acc": (ACC, ACC_UNITS["m/s2"]), "gyr": (GYRO, GYRO_UNITS["rad/s"])}
 
 
 def source(spec: Spec) -> Connection:
-    spec.allow(
-        "worn",
-    )
+    spec.allow("worn")
     spec.need_target("192.168.1.20:8080")
     address = spec.host_and_port("", 8080)
 

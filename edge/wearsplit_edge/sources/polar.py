@@ -1,4 +1,4 @@
-"""Polar H10 and Verity Sense: acceleration, and rotation and heart rate when they are wanted."""
+"""Read acceleration from a Polar H10 or Verity Sense, and rotation and heart rate if wanted."""
 
 import asyncio
 import re

@@ -1,4 +1,4 @@
-"""The bytes of Polar's measurement data service."""
+"""Encode and decode the binary messages of Polar's measurement data service."""
 
 import struct
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ def write_settings(settings: Mapping[int, float]) -> bytes:
 
 
 def read_frame(frame: bytes, factor: float = 1.0) -> tuple[int, int, Floats]:
-    """The measurement type, the last sample's time in µs, and the samples in g or deg/s."""
+    """Decode a frame as (measurement type, last sample's time in µs, samples in g or deg/s)."""
     if len(frame) < 13:
         raise ValueError("a frame is cut short")
     measurement, kind, payload = frame[0] & 0x3F, frame[9], frame[10:]
@@ -52,7 +52,7 @@ def read_frame(frame: bytes, factor: float = 1.0) -> tuple[int, int, Floats]:
 
 
 def _numbers(data: bytes, width: int, count: int) -> Ints:
-    """`count` triples of two's-complement numbers, least significant bit first."""
+    """Unpack `count` triples of `width`-bit two's-complement numbers, lowest bit first."""
     if 8 * len(data) < 3 * count * width or width > 32:
         raise ValueError("a frame is cut short")
     bits = np.unpackbits(np.frombuffer(data, np.uint8), count=3 * count * width, bitorder="little")

@@ -1,4 +1,4 @@
-"""Why Bluetooth does not work on this machine, in words, and ending a link that was left behind."""
+"""Explain why Bluetooth does not work on this machine, and end links that a crash left open."""
 
 import re
 import shutil
@@ -17,7 +17,7 @@ _CURES = {
 
 
 def blocked() -> str:
-    """The cure, if it is."""
+    """Return how to unblock Bluetooth, or "" if it is not blocked."""
     for switch in SWITCHES.glob("rfkill*"):
         with suppress(OSError):
             if (switch / "type").read_text().strip() == "bluetooth":
@@ -28,20 +28,21 @@ def blocked() -> str:
 
 
 def explain(error: Exception) -> str:
-    said = next((each for each in error.args if isinstance(each, str)), one_line(error))
-    if re.search("not found", said, re.I) and re.search("device", said, re.I):
+    message = next((each for each in error.args if isinstance(each, str)), one_line(error))
+    if re.search("not found", message, re.I) and re.search("device", message, re.I):
         return blocked() or "the device was not found; wake it, and disconnect it from any phone"
-    if re.search("powered|NotReady", said, re.I):
+    if re.search("powered|NotReady", message, re.I):
         return blocked() or "Bluetooth is off; run `bluetoothctl power on`"
-    if isinstance(error, FileNotFoundError) or "ServiceUnknown" in said:
+    if isinstance(error, FileNotFoundError) or "ServiceUnknown" in message:
         return "the Bluetooth service is not running; run `sudo systemctl start bluetooth`"
-    if "AccessDenied" in said:
+    if "AccessDenied" in message:
         return "this user may not use Bluetooth; add it to the group bluetooth"
-    return blocked() or f"Bluetooth failed ({said}); check that it is present and switched on"
+    return blocked() or f"Bluetooth failed ({message}); check that it is present and switched on"
 
 
 def drop_link(address: str) -> None:
-    """After a crash BlueZ stays connected, so the sensor does not advertise and is never found."""
+    """Disconnect a device through `bluetoothctl`. After a crash BlueZ stays connected, so the
+    sensor does not advertise and is never found."""
     if re.fullmatch(r"(?:[0-9a-f]{2}:){5}[0-9a-f]{2}", address, re.I) and shutil.which(
         "bluetoothctl"
     ):

@@ -1,4 +1,5 @@
-"""Sensor Logger's HTTP push. The phone sends every sensor that is on; only motion is looked at."""
+"""Receive Sensor Logger's HTTP push. The phone sends every sensor that is on, but only motion is
+used."""
 
 import hmac
 import json
@@ -25,7 +26,7 @@ _SHOW_TO_USER = 499  # the app displays the text of this answer
 
 
 class _Inbox:
-    """Puts a recording's batches back in order."""
+    """The inbox puts a recording's batches back in order."""
 
     def __init__(self, sink: Sink, platform: str | None, phone_place: str) -> None:
         self._sink, self._platform, self._phone_place = sink, platform, phone_place
@@ -113,7 +114,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(text.encode())
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Silent: the path holds the token."""
+        """Log nothing, because a request's path holds the token."""
 
 
 def source(spec: Spec) -> Connection:
@@ -135,7 +136,7 @@ def source(spec: Spec) -> Connection:
                 _Inbox(sink, platform, spec.phone_place()),
                 sink,
             )
-            while not sink.stopping:  # silence is reported, but closing the door would not cure it
+            while not sink.stopping:  # keep listening through a silence, which is only reported
                 server.handle_request()
                 server.inbox.release()
 

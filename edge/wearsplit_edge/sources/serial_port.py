@@ -1,4 +1,4 @@
-"""Lines on a serial port."""
+"""Read one sample a line from a serial port."""
 
 import serial
 

@@ -1,4 +1,4 @@
-"""Lines on standard input. The agent ends when they do."""
+"""Read one sample a line from standard input. The source ends when the input does."""
 
 import os
 import select

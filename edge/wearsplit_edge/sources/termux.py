@@ -1,4 +1,4 @@
-"""The phone's own sensors, through Termux:API's `termux-sensor`."""
+"""Read the phone's own sensors, through Termux:API's `termux-sensor`."""
 
 import json
 import os
@@ -21,7 +21,7 @@ _SENSORS = {"accel": (ACC, ACC_UNITS["m/s2"]), "gyro": (GYRO, GYRO_UNITS["rad/s"
 
 
 def _batches(pipe: int, sink: Sink) -> Iterator[list[Any]]:
-    """Its output is a run of JSON objects, each spread over several lines."""
+    """Yield lists of the JSON objects that `termux-sensor` prints, each over several lines."""
     decoder, text = json.JSONDecoder(), ""
     while sink.wait(0.3):
         if not select.select([pipe], [], [], 0)[0]:
@@ -41,9 +41,7 @@ def _batches(pipe: int, sink: Sink) -> Iterator[list[Any]]:
 
 
 def source(spec: Spec) -> Connection:
-    spec.allow(
-        "worn",
-    )
+    spec.allow("worn")
     if not shutil.which(_PROGRAM):
         raise WearsplitError(
             f"{_PROGRAM} is missing; install the Termux:API app, then run: pkg install termux-api"

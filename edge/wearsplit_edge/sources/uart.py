@@ -1,4 +1,4 @@
-"""Lines over the Nordic UART service, from a Bangle.js or an Arduino."""
+"""Read one sample a line over the Nordic UART service, from a Bangle.js or an Arduino."""
 
 from wearsplit_edge.sources import bluetooth, lines
 from wearsplit_edge.sources.base import Connection, Spec

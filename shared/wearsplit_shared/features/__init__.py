@@ -1,4 +1,4 @@
-"""Feature blocks: each turns one window into named numbers. A plan lists the blocks to run."""
+"""A feature block turns one window into named numbers. A plan lists the blocks to run."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Protocol
@@ -37,7 +37,7 @@ BLOCKS: dict[str, Callable[[Spec, Framing, Arrays, Collection[str] | None], Feat
 
 
 class Extractor:
-    """Runs blocks on a window and keeps the named features, in the order given."""
+    """An extractor runs blocks on a window, and keeps the named features in the order given."""
 
     def __init__(
         self,
@@ -62,7 +62,8 @@ class Extractor:
         self.takes_many = all(isinstance(b, Encoder | WristEncoder) for b in self._blocks)
 
     def __call__(self, window: Floats) -> Floats:
-        """Of (channels, length); or, if it `takes_many`, of (windows, channels, length)."""
+        """Return the features of a window of shape (channels, length). If `takes_many` is true, a
+        stack of shape (windows, channels, length) is accepted too."""
         with np.errstate(all="ignore"):
             made = np.concatenate([block(window) for block in self._blocks], axis=-1)
             values = made[..., self._keep]

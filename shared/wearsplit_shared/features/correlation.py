@@ -1,4 +1,4 @@
-"""The `between_sensors` block: how one accelerometer's magnitude correlates with the others'."""
+"""The `between_sensors` block correlates the magnitudes of sensors of the same kind."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -11,6 +11,12 @@ from wearsplit_shared.signal.windows import Framing
 
 
 class BetweenSensors:
+    """This block gives Pearson's correlation between one sensor's magnitude and that of each later
+    sensor of its kind, such as the accelerometers on hand, chest and ankle.
+
+    It follows Dobbins, Rawassizadeh and Momeni (2017), "Detecting Physical Activity within Lifelogs
+    towards Preventing Obesity and Aid Ambient Assisted Living"."""
+
     def __init__(
         self,
         spec: Mapping[str, Any],

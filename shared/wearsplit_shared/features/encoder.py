@@ -1,11 +1,14 @@
-"""The encoder blocks: small convolutional networks, run in numpy from the plan's weights."""
+"""The encoder blocks are small convolutional networks, run in numpy from the plan's weights.
+
+Their design is wearsplit's own. The weights are trained with each model, whose card names the
+data."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from wearsplit_shared.signal.mounting import Mirror, in_own_order
+from wearsplit_shared.signal.mounting import Mirror, canonical_axes
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing
 
@@ -18,8 +21,11 @@ def triads(framing: Framing) -> list[list[int]]:
 
 
 def views(scaled: Floats, triad_rows: list[list[int]]) -> Floats:
-    """The network's input, from (..., channels, length): each channel and magnitude as it is, as
-    steps, and about its mean. asinh lets a gentle movement and a violent one both register."""
+    """Build the network's input from an array of shape (..., channels, length).
+
+    Each channel, and each three-axis sensor's magnitude, appears three times: as it is, as
+    differences between samples, and with its mean removed. The last two pass through asinh, so that
+    gentle and violent movements both register."""
     sizes = [
         np.sqrt(np.square(scaled[..., rows, :]).sum(axis=-2, keepdims=True)) - 1
         for rows in triad_rows
@@ -34,17 +40,20 @@ def views(scaled: Floats, triad_rows: list[list[int]]) -> Floats:
 
 
 def wrist_views(acc: Floats) -> Floats:
-    return views(in_own_order(acc), [[0, 1, 2]])
+    return views(canonical_axes(acc), [[0, 1, 2]])
 
 
 def middle(length: int) -> slice:
-    """Of the network's last steps, those that look at the middle of the window."""
+    """Return the slice of the last layer's time steps that covers the window's middle third."""
     return slice(length // 3, length - length // 3)
 
 
 class _Network:
-    """Layer i has weights `w{i}` (kernel, in, out) and bias `b{i}`. One that keeps its input's
-    shape adds that input. What is pooled over time then passes through `w_code` and tanh."""
+    """This base class runs the 1-D convolutions that both encoders use.
+
+    Layer i has weights `w{i}` of shape (kernel, in, out) and bias `b{i}`. A layer that keeps its
+    input's shape has a residual connection. The values pooled over time then pass through `w_code`
+    and tanh."""
 
     def __init__(self, strides: list[int], length: int, arrays: Mapping[str, Floats]) -> None:
         weights = {name: array.astype(np.float32) for name, array in arrays.items()}
@@ -67,7 +76,7 @@ class _Network:
             self.work += length * matrix.size
 
     def _convolved(self, inputs: Floats) -> Floats:
-        """(..., channels, length) in, and (..., length, channels) out."""
+        """Run the layers on (..., channels, length), and return (..., length, channels)."""
         x = inputs.reshape(-1, *inputs.shape[-2:]).swapaxes(1, 2)
         for kernel, stride, matrix, bias in self._layers:
             count, length, channels = x.shape
@@ -89,7 +98,8 @@ class _Network:
 
 
 class Encoder(_Network):
-    """For any sensors, on axes that lie as they did in training. It pools the mean and maximum."""
+    """This encoder takes any sensors, but their axes must lie as they did in training. It pools the
+    mean and the maximum over time."""
 
     def __init__(
         self,
@@ -110,8 +120,8 @@ class Encoder(_Network):
 
 
 class WristEncoder(_Network):
-    """For one accelerometer, however it lies. It also pools the middle of the window apart, so that
-    a walk of a few seconds is not lost in the rest."""
+    """This encoder takes one accelerometer, however its axes lie. Besides the mean and maximum, it
+    pools the middle of the window separately, so that a walk of a few seconds is not lost."""
 
     def __init__(
         self,

@@ -1,5 +1,10 @@
-"""The `eye_events` and `head_events` blocks: saccades, blinks and turns of the head, found in a
-speed signal and counted by kind, size and length."""
+"""The `eye_events` and `head_events` blocks find saccades, blinks and head turns in a speed signal,
+and count them by kind, size and duration.
+
+The method follows Díaz et al. (2018), "Activity Classification in Independent Living Environment
+with JINS MEME Eyewear". They tell a blink from an upward saccade by the Dv statistic, which they
+take from Toivanen, Pettersson and Lukander (2015). The thresholds and the `patterns` features are
+wearsplit's own; docs/recipes.md lists the choices."""
 
 from collections.abc import Collection, Mapping, Sequence
 from itertools import pairwise, product
@@ -14,7 +19,7 @@ from wearsplit_shared.signal.windows import Framing
 
 EYE_KINDS = ("blink", "left", "right", "up", "down")
 _BASELINE_S = (0.07, 0.02)  # before a movement's start
-_BLINK_RETURN_S = 0.35  # the eyelid's way back starts within this time of its setting off
+_BLINK_RETURN_S = 0.35  # in a blink, the downward movement starts this soon after the upward
 _BLINK_DV = 0.6  # Dv over the peak; a saccade has almost no dip after its peak, a blink a large one
 _INTERFERENCE_S = 0.15  # ignored on either side of a loss of contact
 
@@ -30,7 +35,10 @@ class EyeEvent(NamedTuple):
 def movements(
     speed: Floats, rate_hz: float, threshold: float, kinds: tuple[str, str]
 ) -> list[EyeEvent]:
-    """Each stretch faster than the threshold, of the first kind if negative and else the second."""
+    """Return an event for each run of samples whose peak speed exceeds the threshold.
+
+    A run lasts while the speed is over half the threshold. Its kind is `kinds[0]` if the speed is
+    negative, and otherwise `kinds[1]`."""
     speed = speed - median(speed)
     signs = np.sign(speed) * (np.abs(speed) > threshold / 2)
     edges = np.flatnonzero(np.diff(signs, prepend=0, append=0))
@@ -54,15 +62,18 @@ def movements(
 
 
 def noise_level(speed: Floats) -> float:
-    """The standard deviation of the quiet part: the eyes are at rest most of the time."""
+    """Estimate the noise's standard deviation from the quietest 40% of the samples. This works
+    because the eyes are at rest most of the time."""
     return quantile(np.abs(speed - median(speed)), 0.4) / 0.524 + 1e-9
 
 
 def eye_events(
     speeds: Floats, rate_hz: float, noise_times: float, contact_limit: float
 ) -> tuple[list[EyeEvent], float]:
-    """From horizontal and vertical speed: the events in time order, and the share of time without
-    contact. Blinks, upward and rightward movements must be positive."""
+    """Find saccades and blinks in horizontal and vertical EOG speed.
+
+    Return the events in time order, and the share of the time without electrode contact. Blinks and
+    upward and rightward movements must be positive in `speeds`."""
     wild = (np.abs(speeds - np.array([[median(row)] for row in speeds])) > contact_limit).any(
         axis=0
     )
@@ -117,7 +128,11 @@ def _figures(
 
 
 class EyeEvents:
-    """Channels named velocity_eog_* are speed already; plain eog_* is position."""
+    """This block gives the rate, amplitude and duration of blinks and of saccades in each
+    direction, after Díaz et al. (2018).
+
+    Channels named velocity_eog_* hold speed already. Plain eog_* channels hold position, and are
+    differentiated first."""
 
     def __init__(
         self,
@@ -152,11 +167,12 @@ class EyeEvents:
 
     def detect(self, window: Floats) -> tuple[list[EyeEvent], float]:
         speeds = self._to_speed(window[self._rows].astype(np.float64))
-        limit = _JINS_CONTACT_COUNTS if self._is_speed else self._far_beyond_usual(speeds)
+        limit = _JINS_CONTACT_COUNTS if self._is_speed else self._contact_limit(speeds)
         return eye_events(speeds, self._rate_hz, self._noise_times, limit)
 
-    def _far_beyond_usual(self, speeds: Floats) -> float:
-        """Position EOG has no standard unit, so its own movements set the scale."""
+    def _contact_limit(self, speeds: Floats) -> float:
+        """Return the speed above which the electrodes are taken to have lost contact. Position EOG
+        has no standard unit, so the window's own movements set the scale."""
         noise = max(map(noise_level, speeds))
         peaks = [
             e.peak for row in speeds for e in movements(row, self._rate_hz, 10 * noise, ("", ""))
@@ -170,7 +186,8 @@ class EyeEvents:
         return np.array(figures + (self._pattern_figures(saccades) if self._patterns else []))
 
     def _pattern_figures(self, saccades: list[EyeEvent]) -> list[float]:
-        """Reading, for one, is many small steps to the right and then a long one back."""
+        """Describe the sizes of the saccades, the pauses between them and their order. Reading, for
+        example, is many small steps to the right and then a long one back."""
         total = max(len(saccades), 1)
         usual = median([event.size for event in saccades] or [1]) + 1e-9
         sizes = {kind: np.array([e.size for e in saccades if e.kind == kind]) for kind in _SACCADES}
@@ -194,6 +211,9 @@ class EyeEvents:
 
 
 class HeadEvents:
+    """This block gives the rate, amplitude and duration of head movements in each direction of
+    pitch, roll and yaw, after Díaz et al. (2018)."""
+
     def __init__(
         self,
         spec: Mapping[str, Any],

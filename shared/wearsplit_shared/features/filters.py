@@ -1,4 +1,4 @@
-"""Filters that a block can put before its measures. They need numpy alone."""
+"""A block can apply one of these filters before it computes features. They need only numpy."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -15,8 +15,10 @@ Filter = Callable[[Floats], Floats]
 def butterworth(
     framing: Framing, *, order: int = 2, above_hz: float = 0, below_hz: float = 0
 ) -> Filter:
-    """Forward and backward, so without delay: that is the squared response, applied to the
-    spectrum. The window is mirrored first, so that its ends do not meet as a step."""
+    """Return a zero-phase Butterworth filter, equivalent to filtering forward and backward.
+
+    It multiplies the spectrum by the filter's squared response. The window is mirrored first, so
+    that its two ends do not meet as a step."""
     length = framing.length
     warped = np.tan(np.pi * np.arange(length + 1) / (2 * length) * (1 - 1e-9))
     gain = np.ones(length + 1)
@@ -38,7 +40,9 @@ def _convolved(weights: Floats, before: int) -> Filter:
 
 
 def weighted_average(framing: Framing, *, samples: int = 5) -> Filter:
-    """Of each sample and those before it, with weights that fall in a straight line."""
+    """Return a weighted moving average of each sample and those before it. The weights fall
+    linearly with age. Chernbumroong, Cang and Yu smooth their data with a weighted moving
+    average."""
     if not 1 <= samples <= 100:
         raise ValueError("a weighted average takes 1 to 100 samples")
     return _convolved(np.arange(1.0, samples + 1), samples - 1)
@@ -50,7 +54,7 @@ def moving_average(framing: Framing, *, seconds: float = 0.05) -> Filter:
 
 
 def velocity(framing: Framing, *, seconds: float = 0.05) -> Filter:
-    """Change per second, smoothed."""
+    """Return a filter that gives the change per second, smoothed by a moving average."""
     smooth = moving_average(framing, seconds=seconds)
     return lambda x: smooth(np.gradient(x, axis=1) * framing.rate_hz)
 
@@ -72,7 +76,8 @@ def filter_for(spec: Mapping[str, Any], framing: Framing) -> Filter:
 
 
 def sensor_reader(spec: Mapping[str, Any], framing: Framing) -> Filter:
-    """From a whole window to a block's own channels, turned upright if asked, and filtered."""
+    """Return a function that picks a block's channels out of a window and filters them. If the spec
+    asks for `upright`, a gyroscope is first resolved into pitch, roll and yaw."""
     rows, apply = framing.rows(spec["sensor"]), filter_for(spec, framing)
     partner = spec["sensor"].removesuffix("gyro") + "acc"
     if (

@@ -1,4 +1,10 @@
-"""What the statistics block can work out for each signal, and the steps that its formulas share."""
+"""Define the formulas of the `statistics` block, and the intermediate results that they share.
+
+Most are standard statistics of a signal or its periodogram. `dyadic` follows Min, Ince and Tewfik,
+"Generalization Capability of a Wearable Early Morning Activity Detection System". `intensity`,
+`difference`, `band_energy` and `key_coefficient` are named in Chernbumroong, Cang and Yu, "A
+practical multi-sensor activity recognition system for home-based care"; docs/recipes.md says how
+they are interpreted here."""
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -46,7 +52,7 @@ class Signal:
 
     @cached_property
     def power(self) -> Floats:
-        """The periodogram of the centred signal, from 0 Hz to half the rate."""
+        """Return the periodogram of the centred signal, from 0 Hz to half the rate."""
         spectrum = np.fft.rfft(self.centred, axis=1)
         power: Floats = (spectrum.real**2 + spectrum.imag**2) / self.length
         return power
@@ -83,8 +89,9 @@ def _bands(s: Signal) -> Floats:
     return np.log(s.power @ _band_matrix(s.length, s.rate_hz) + _FLOOR**2)
 
 
-def _rhythm(s: Signal) -> Floats:
-    """Height and lag in seconds of the autocorrelation's highest point from 0.25 s on."""
+def _autocorrelation_peak(s: Signal) -> Floats:
+    """Return the height and the lag in seconds of the autocorrelation's highest point, among lags
+    from 0.25 s to a third of the window."""
     first = min(max(1, round(0.25 * s.rate_hz)), s.length // 3)
     lags = np.fft.irfft(s.power, s.length, axis=1)[:, first : s.length // 3 + 1]
     return np.array([lags.max(1) / (s.variance + TINY), (lags.argmax(1) + first) / s.rate_hz]).T
@@ -109,13 +116,14 @@ def _within(s: Signal, low_hz: float, high_hz: float) -> Floats:
 
 
 def _dyadic(s: Signal) -> Floats:
-    """Log energy in five octaves up to half the rate; the lowest takes all that is below it."""
+    """Return the log energy in five octave bands up to half the rate, after Min, Ince and Tewfik.
+    The lowest band extends down to 0 Hz."""
     edges = np.append(0, (s.length // 2 >> np.arange(4, 0, -1)) + 1)
     return np.asarray(np.log(np.add.reduceat(s.power, edges, axis=1) + _FLOOR**2))
 
 
 def _mode(s: Signal) -> Floats:
-    """The middle of the narrowest stretch that holds a tenth of the samples."""
+    """Estimate the mode as the middle of the narrowest range that holds a tenth of the samples."""
     reach = max(s.length // 10, 1)
     start = (s.ordered[:, reach:] - s.ordered[:, :-reach]).argmin(axis=1)
     middles: Floats = s.ordered[np.arange(len(start)), start + reach // 2]
@@ -139,7 +147,7 @@ FORMULAS: dict[str, Callable[[Signal], Floats]] = {
     "log_calm": lambda s: np.log(np.sort(np.abs(s.steps))[:, s.length // 4] + _FLOOR),
     "crossings": _crossings,
     "bands": _bands,
-    "rhythm": _rhythm,
+    "rhythm": _autocorrelation_peak,
     "spectral_entropy": lambda s: -(s.power_share * np.log2(s.power_share + TINY)).sum(axis=1),
     "peak_hz": lambda s: s.frequencies[s.power.argmax(axis=1)],
     "std": lambda s: np.sqrt(s.variance),

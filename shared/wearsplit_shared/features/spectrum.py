@@ -1,4 +1,7 @@
-"""The `spectrum` block: each channel's FFT magnitudes, scaled to unit length."""
+"""The `spectrum` block gives each channel's FFT magnitudes, scaled to unit length.
+
+It follows Newman et al. (2025), "Towards the automatic detection of activities of daily living
+using eye-movement and accelerometer data with neural networks"."""
 
 from collections.abc import Collection, Mapping
 from typing import Any

@@ -1,4 +1,6 @@
-"""The `statistics` block: chosen formulas on each axis of a sensor and on its magnitude."""
+"""The `statistics` block applies chosen formulas to each axis of a sensor and to its magnitude.
+
+The formulas and their sources are in formulas.py."""
 
 from collections.abc import Callable, Collection, Mapping
 from itertools import combinations

@@ -1,2 +1,3 @@
-"""What the edge works out beside the activity code, for the measures of sleep, wear, steps and
-falls. All of it is indifferent to the axes."""
+"""The edge computes these inputs for sleep, wear, steps and falls, besides the activity code.
+
+None of them depends on how the device's axes lie. docs/measures.md describes the measures."""

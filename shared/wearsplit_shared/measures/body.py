@@ -1,5 +1,7 @@
-"""Whether a pulse or a temperature says that the device is on a body. No recording of either with
-known non-wear was at hand, so the thresholds are cautious guesses."""
+"""Tell from heart rate or temperature whether the device is on a body.
+
+The method is wearsplit's own: fixed thresholds, fitted to no data. No recording of either signal
+with known non-wear was available, so the thresholds are cautious guesses."""
 
 from collections.abc import Sequence
 
@@ -16,6 +18,10 @@ _ROOM_C, _SKIN_C = (0, 24), (31, 38)
 
 
 class SkinContactDetector:
+    """The detector finds skin contact in a heart rate of 25 to 230 bpm or a temperature of 31 to 38
+    °C. Failing that, a heart rate of 0, or a temperature over 0 and up to 24 °C, means no
+    contact."""
+
     def __init__(self) -> None:
         self.readings = [empty((name,)) for name in CHANNELS]
 
@@ -26,12 +32,13 @@ class SkinContactDetector:
                 self.readings[place] = join([held, new])[0]
 
     def forget_before(self, at_ms: int) -> None:
-        """No window will start earlier than this."""
+        """Drop the readings that no window starting at `at_ms` or later will need."""
         edge_us = 1000 * at_ms - _FRESH_US
         self.readings = [held[int(held.times_us.searchsorted(edge_us)) :] for held in self.readings]
 
     def at(self, start_ms: int) -> SkinContact:
-        """By the last readings before a window starts, which are sure to have arrived."""
+        """Return the skin contact for the window that starts at this time. It uses the last
+        readings in the minute before the start, because those are sure to have arrived."""
         pulse, degrees = (_last_before(held, 1000 * start_ms) for held in self.readings)
         if _PULSE_BPM[0] <= pulse <= _PULSE_BPM[1] or _SKIN_C[0] <= degrees <= _SKIN_C[1]:
             return SkinContact.PRESENT

@@ -1,8 +1,11 @@
-"""The two bytes that follow a window's code, for a plan with outputs.
+"""An epoch summary is the two bytes that follow a window's code, under a plan with outputs.
 
-steps     5 bits   in the window's stride
-movement  5 bits   0 for nothing above any sensor's flicker; then a level for each factor of 1.19
-turn      4 bits   of gravity, from the window's first half to its second: 0 under 2.5 degrees,
+The cloud derives sleep, wear and step counts from it. The movement and turn levels are wearsplit's
+own, and are fixed formulas with no fitted weights. From the highest bit down, the fields are:
+
+steps     5 bits   the number of steps in the window's stride
+movement  5 bits   0 up to 40 mg, which covers sensor noise; then a level for each factor of 1.19
+turn      4 bits   how far gravity turns between the window's halves: 0 up to 2.5 degrees,
                    then a level for each factor of 1.41
 body      2 bits   a `SkinContact`
 """
@@ -21,11 +24,11 @@ _LEAST_TURN_DEG = 2.5
 
 
 class SkinContact(IntEnum):
-    """What a device's other sensors say about being on a wrist."""
+    """Heart rate and temperature give this evidence on whether the device is on a wrist."""
 
     NO_SIGN = 0
     PRESENT = 1  # a pulse, or the warmth of skin
-    ABSENT = 2  # a heart rate of nothing, or the cold of a room
+    ABSENT = 2  # a heart rate of 0, or room temperature
 
 
 class EpochSummary(NamedTuple):
@@ -36,13 +39,20 @@ class EpochSummary(NamedTuple):
 
 
 def movement_levels(acc: Floats) -> Ints:
-    """Of (n, 3, 200): how far any axis ranges in the second half, by quarters of a second."""
+    """Return each window's movement level, 0 to 31, from acceleration of shape (n, 3, 200).
+
+    The second half of the window is averaged over quarters of a second. The level is the largest
+    range of any axis, on a logarithmic scale that starts at 40 mg."""
     quarters = sum(acc[:, :, first::5] for first in range(100, 105)) / 5
     ranges = np.ptp(quarters, axis=2).max(axis=1).astype(float)
     return _levels(ranges / _FLICKER_G, per_doubling=4, most=31)
 
 
 def turn_levels(acc: Floats) -> Ints:
+    """Return each window's turn level, 0 to 15, from acceleration of shape (n, 3, 200).
+
+    The level is the angle between the mean accelerations of the window's two halves, on a
+    logarithmic scale that starts at 2.5 degrees."""
     first, second = (half.sum(axis=2, dtype=float) for half in (acc[..., :100], acc[..., 100:]))
     sizes = np.sqrt((first * first).sum(axis=1) * (second * second).sum(axis=1))
     cosines = ((first * second).sum(axis=1) / (sizes + 1e-9)).clip(-1, 1)
@@ -62,6 +72,6 @@ def pack(summary: EpochSummary) -> NDArray[np.uint8]:
 
 
 def unpack(codes: NDArray[np.uint8]) -> EpochSummary:
-    """From the end of each row."""
+    """Read the summaries from the last two bytes of each row."""
     bits = codes[:, -2].astype(np.int64) << 8 | codes[:, -1]
     return EpochSummary(bits >> 11, bits >> 6 & 31, bits >> 2 & 15, bits & 3)

@@ -1,7 +1,13 @@
-"""Possible falls: an impact that looks like one, and then what the wearer does for a minute.
+"""Detect possible falls: find an impact that looks like one, then watch the wearer for a minute.
 
-It works on samples and not on windows, so that it speaks seconds after the impact. Everything is
-decided by the samples' own times, so the way that they were cut into chunks cannot matter."""
+The method is wearsplit's own. A small network scores each impact from the features in impacts.py.
+Ten still seconds afterwards make the fall urgent, and ten steps withdraw it. `make measures` fitted
+the network to the acted falls of UMAFall (Casilari et al. 2017) and FallAllD (Saleh, Abbas and Le
+Bouquin Jeannès 2020), against the other impacts in those sets and in the training sets of the
+`everyday` model. It has not been tested on real falls; docs/results.md has its scores.
+
+The detector works on samples rather than windows, so that it can report seconds after the impact.
+It goes only by the samples' own times, so how they were cut into chunks cannot matter."""
 
 import math
 from collections.abc import Sequence
@@ -25,16 +31,16 @@ from wearsplit_shared.measures.steps import StepCounter
 from wearsplit_shared.measures.tiny_network import TinyNetwork
 from wearsplit_shared.signal.samples import ACC, SECOND, Samples, advancing, empty, gather, join
 
-_LOOK_EVERY_US = 5 * SECOND
-_LOOKS = 11  # a minute's worth
+_CHECK_EVERY_US = 5 * SECOND
+_CHECKS = 11  # a minute's worth
 _WALKED_ON_STEPS = 10
-_STILL_G, _STILL_LOOKS = 0.05, 2
+_STILL_G, _STILL_CHECKS = 0.05, 2
 _SAME_FALL_US = 30 * SECOND
 _LONG_AGO_US = -(2**52)
 
 
 class FallOutcome(IntEnum):
-    """It only ever rises."""
+    """The outcome says what followed a possible fall. It only ever changes to a higher value."""
 
     POSSIBLE = 0
     URGENT = 1  # the wearer has lain still since
@@ -51,53 +57,53 @@ class Fall(NamedTuple):
 class _Aftermath:
     at_us: int
     confidence: int
-    looks: int = 0
-    still_looks: int = 0
+    checks: int = 0
+    still_checks: int = 0
     steps: int = 0
 
     @property
     def due_us(self) -> int:
-        """When the samples for its next look will be complete."""
-        return self.at_us + 3 * SECOND + (self.looks + 1) * _LOOK_EVERY_US
+        """Return the time at which the samples for the next check will be complete."""
+        return self.at_us + 3 * SECOND + (self.checks + 1) * _CHECK_EVERY_US
 
     def as_fall(self, outcome: FallOutcome) -> Fall:
         return Fall(self.at_us // 1000, self.confidence, outcome)
 
 
 class FallDetector:
-    def __init__(self, network: TinyNetwork, least_chance: float, counter: StepCounter) -> None:
+    def __init__(self, network: TinyNetwork, min_probability: float, counter: StepCounter) -> None:
         self._network, self._counter = network, counter
-        self._least_log_odds = math.log(least_chance / (1 - least_chance))
-        self.recent = empty(ACC)  # with no gap
-        self._judged_us = self._last_fall_us = _LONG_AGO_US
+        self._least_log_odds = math.log(min_probability / (1 - min_probability))
+        self.recent = empty(ACC)  # the latest samples, since the last gap at most
+        self._evaluated_us = self._last_fall_us = _LONG_AGO_US
         self._watched: list[_Aftermath] = []
 
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> list[Fall]:
-        """New falls, and new outcomes of earlier ones."""
+        """Take in samples, and return new falls and new outcomes of earlier ones."""
         last_us = int(self.recent.times_us[-1]) if len(self.recent) else _LONG_AGO_US
-        new, news = advancing(gather(chunks, ACC), max(last_us, self._judged_us)), []
+        new, updates = advancing(gather(chunks, ACC), max(last_us, self._evaluated_us)), []
         gaps = np.flatnonzero(np.diff(new.times_us, prepend=last_us) > GAP_US).tolist()
         for first, end in zip([0, *gaps], [*gaps, len(new)], strict=True):
             if end > first:
                 self.recent = join([self.recent, new[first:end]])[0]
             if len(self.recent):
-                news += self._judge(is_over=final or end < len(new))
-        return news
+                updates += self._evaluate(is_over=final or end < len(new))
+        return updates
 
-    def _judge(self, *, is_over: bool) -> list[Fall]:
-        newest_us, news = int(self.recent.times_us[-1]), []
+    def _evaluate(self, *, is_over: bool) -> list[Fall]:
+        newest_us, updates = int(self.recent.times_us[-1]), []
         until_us = newest_us if is_over else newest_us - AFTERMATH_US
-        for at_us in impacts(self.recent, self._judged_us, until_us).tolist():
-            news += self._follow_up(min(at_us + AFTERMATH_US, newest_us)) + self._consider(at_us)
-        news += self._follow_up(newest_us)
-        self._judged_us = max(self._judged_us, until_us)
+        for at_us in impacts(self.recent, self._evaluated_us, until_us).tolist():
+            updates += self._follow_up(min(at_us + AFTERMATH_US, newest_us)) + self._classify(at_us)
+        updates += self._follow_up(newest_us)
+        self._evaluated_us = max(self._evaluated_us, until_us)
         kept_from_us = newest_us + 1 if is_over else until_us - LEAD_UP_US
         self.recent = self.recent[int(self.recent.times_us.searchsorted(kept_from_us)) :]
         if is_over:
             self._watched = []
-        return news
+        return updates
 
-    def _consider(self, at_us: int) -> list[Fall]:
+    def _classify(self, at_us: int) -> list[Fall]:
         if at_us < self._last_fall_us + _SAME_FALL_US:
             return []
         near, readings = around(self.recent, at_us), as_read(self.recent, at_us)
@@ -109,38 +115,39 @@ class FallDetector:
         return [self._watched[-1].as_fall(FallOutcome.POSSIBLE)]
 
     def _follow_up(self, now_us: int) -> list[Fall]:
-        news = []
+        updates = []
         for fall in self._watched:
-            while fall.looks < _LOOKS and fall.due_us <= now_us:
-                news += self._look(fall)
-        self._watched = [fall for fall in self._watched if fall.looks < _LOOKS]
-        return news
+            while fall.checks < _CHECKS and fall.due_us <= now_us:
+                updates += self._check(fall)
+        self._watched = [fall for fall in self._watched if fall.checks < _CHECKS]
+        return updates
 
-    def _look(self, fall: _Aftermath) -> list[Fall]:
+    def _check(self, fall: _Aftermath) -> list[Fall]:
+        """Check the next five seconds after a fall, and return its new outcome if it has one."""
         acc = around(self.recent, fall.due_us - AFTER_US)
-        fall.looks += 1
-        fall.steps += round(self._counter.steps_per_s(acc[None])[0] * _LOOK_EVERY_US / SECOND)
+        fall.checks += 1
+        fall.steps += round(self._counter.steps_per_s(acc[None])[0] * _CHECK_EVERY_US / SECOND)
         if fall.steps >= _WALKED_ON_STEPS:
-            fall.looks, self._last_fall_us = _LOOKS, _LONG_AGO_US
+            fall.checks, self._last_fall_us = _CHECKS, _LONG_AGO_US
             return [fall.as_fall(FallOutcome.WITHDRAWN)]
         if acc[:, 40:].std(axis=1).max() < _STILL_G:
-            fall.still_looks += 1
-            if fall.still_looks == _STILL_LOOKS:
+            fall.still_checks += 1
+            if fall.still_checks == _STILL_CHECKS:
                 return [fall.as_fall(FallOutcome.URGENT)]
         return []
 
     def save(self) -> list[int]:
-        """With `recent`, all that it needs to go on."""
+        """Return the numbers that `restore` needs, together with `recent`, to resume."""
         watched = [number for fall in self._watched for number in astuple(fall)]
-        return [self._judged_us, self._last_fall_us, *watched]
+        return [self._evaluated_us, self._last_fall_us, *watched]
 
     def restore(self, numbers: list[int], recent: Samples) -> None:
-        self._judged_us, self._last_fall_us, *watched = numbers
+        self._evaluated_us, self._last_fall_us, *watched = numbers
         self._watched = [_Aftermath(*watched[at : at + 5]) for at in range(0, len(watched), 5)]
         self.recent = recent
 
 
 def not_withdrawn(falls: Sequence[Fall]) -> list[Fall]:
-    """Each fall once, with its last outcome, unless it was withdrawn."""
+    """Return each fall once with its last outcome, leaving out those that were withdrawn."""
     last = {fall.at_ms: fall for fall in falls}
     return [fall for fall in last.values() if fall.outcome != FallOutcome.WITHDRAWN]

@@ -1,4 +1,7 @@
-"""Finding hard knocks in a stream of acceleration, and describing the seconds around each."""
+"""Find impacts in a stream of acceleration, and describe the seconds around each.
+
+An impact is a peak of at least 1.7 g that is the largest within 1.5 s on either side. The features
+are wearsplit's own, and are the input of the network in falls.py, which names its training data."""
 
 import numpy as np
 
@@ -7,16 +10,16 @@ from wearsplit_shared.signal.samples import SECOND, Floats, Ints, Samples
 RATE_HZ = 20
 BEFORE_US, AFTER_US = 3 * SECOND, 4 * SECOND
 LEAD_UP_US, AFTERMATH_US = 8 * SECOND, 9 * SECOND  # these are looked at too, but less closely
-GAP_US = SECOND  # a longer silence ends a stretch of samples
-READINGS = 19  # that `as_read` gives
+GAP_US = SECOND  # a longer silence ends a segment of samples
+READINGS = 19  # the number of features that `as_read` returns
 _LEAST_G = 1.7  # within the range of a ±2 g sensor
-_ALONE_US = 1_500_000  # an impact is the hardest knock within this time on either side
-_PEAK = 60  # its place in what `around` gives
-_PARTS = [0, 20, 35, 45, 52, 57, 64, 72, 82, 100, 120]  # where each begins, in samples
+_ALONE_US = 1_500_000  # an impact is the largest peak within this time on either side
+_PEAK = 60  # the impact's index in the result of `around`
+_PARTS = [0, 20, 35, 45, 52, 57, 64, 72, 82, 100, 120]  # the first sample of each part
 
 
 def impacts(acc: Samples, after_us: int, until_us: int) -> Ints:
-    """The times of those in this interval, which is open at its start."""
+    """Return the times of the impacts after `after_us`, up to and including `until_us`."""
     sizes, times_us = np.linalg.norm(acc.values, axis=1), acc.times_us
     found = []
     for row in np.flatnonzero((sizes >= _LEAST_G) & (times_us > after_us) & (times_us <= until_us)):
@@ -27,8 +30,10 @@ def impacts(acc: Samples, after_us: int, until_us: int) -> Ints:
 
 
 def around(acc: Samples, at_us: int) -> Floats:
-    """(3, 140), evenly sampled. Where the samples run out, the nearest one stands in. They are not
-    filtered first, which would flatten a fast sensor's knock and leave a slow one's as it is."""
+    """Resample from 3 s before `at_us` to 4 s after it at 20 Hz, giving shape (3, 140).
+
+    Where the samples run out, the nearest one is repeated. No low-pass filter is applied, because
+    it would flatten a fast sensor's peak and leave a slow sensor's as it is."""
     first, end = acc.times_us.searchsorted([at_us - BEFORE_US, at_us + AFTER_US])
     near = acc[first:end] if end > first else acc[-1:]
     grid_us = np.arange(-BEFORE_US, AFTER_US, SECOND // RATE_HZ)
@@ -38,9 +43,10 @@ def around(acc: Samples, at_us: int) -> Floats:
 
 
 def as_read(acc: Samples, at_us: int) -> list[float]:
-    """What resampling hides: the knock's true size, whether the sensor's range cut it short, how
-    fast the sensor is, how much of the time around the knock has samples, and what goes on further
-    from it."""
+    """Return the features of an impact that need the samples as they were read, not resampled.
+
+    They give the peak's true size, whether the sensor's range clipped it, whether the sensor is
+    slow, how much of the time around the peak has samples, and the movement further from it."""
     first, end = acc.times_us.searchsorted([at_us - BEFORE_US, at_us + AFTER_US])
     times_s = (acc.times_us[first:end] - at_us) / SECOND
     knock = acc.values[first:end][np.abs(times_s) < 0.7]
@@ -54,14 +60,15 @@ def as_read(acc: Samples, at_us: int) -> list[float]:
         min(-times_s[0], 2) - 2,
         min(times_s[-1], 3) - 3,
         min(times_s[-1], 1.5) * 3 - 4.5,
-        *_unrest(acc, at_us - LEAD_UP_US, at_us - BEFORE_US),
-        *_unrest(acc, at_us + 2 * SECOND, at_us + 5 * SECOND),
-        *_unrest(acc, at_us + 5 * SECOND, at_us + AFTERMATH_US),
+        *_movement_features(acc, at_us - LEAD_UP_US, at_us - BEFORE_US),
+        *_movement_features(acc, at_us + 2 * SECOND, at_us + 5 * SECOND),
+        *_movement_features(acc, at_us + 5 * SECOND, at_us + AFTERMATH_US),
     ]
 
 
-def _unrest(acc: Samples, start_us: int, end_us: int) -> list[float]:
-    """Whether this time has samples, and how much the wrist turns and is shaken in it."""
+def _movement_features(acc: Samples, start_us: int, end_us: int) -> list[float]:
+    """Return four features of a period: whether it has samples, how much the wrist shakes, how much
+    it turns, and the peak acceleration."""
     values = acc.values[slice(*acc.times_us.searchsorted([start_us, end_us]))]
     if len(values) < 10:
         return [-1, 0, 0, 0]
@@ -71,9 +78,11 @@ def _unrest(acc: Samples, start_us: int, end_us: int) -> list[float]:
 
 
 def describe_impacts(acc: Floats, readings: Floats) -> Floats:
-    """From what `around` and `as_read` give for each of n impacts, to (n, traits): the course of
-    the movement, the drop before the knock, and the turn of the wrist."""
-    acc = acc.clip(-2, 2)  # which every sensor reaches
+    """Return the fall network's input, of shape (n, features), for n impacts.
+
+    `acc` stacks their results from `around`, and `readings` those from `as_read`. The features
+    describe the course of the movement, the drop before the impact, and the turn of the wrist."""
+    acc = acc.clip(-2, 2)  # every sensor has at least this range
     size, lengths = np.linalg.norm(acc, axis=1), np.diff([*_PARTS, acc.shape[2]])
 
     def by_part(values: Floats) -> Floats:
@@ -87,7 +96,7 @@ def describe_impacts(acc: Floats, readings: Floats) -> Floats:
     jerk = np.linalg.norm(np.diff(acc, axis=2, prepend=acc[:, :, :1]), axis=1)
     postures = by_part(acc)
     postures /= np.linalg.norm(postures, axis=1, keepdims=True) + 1e-6
-    traits = [
+    features = [
         readings,
         np.log(by_part(jerk) + 0.03) + 2,
         3 * (by_part(size) - 1)[:, 2:8],
@@ -100,4 +109,4 @@ def describe_impacts(acc: Floats, readings: Floats) -> Floats:
         size[:, : _PEAK - 20].max(axis=1) - 1.5,
         size[:, _PEAK + 25 :].max(axis=1) - 1.5,
     ]
-    return np.column_stack(traits).astype(np.float32)
+    return np.column_stack(features).astype(np.float32)

@@ -1,4 +1,6 @@
-"""One stream's outputs: two bytes for each window, and possible falls as they happen."""
+"""Run the edge's measures on one stream: an epoch summary for each window, and possible falls.
+
+steps.py, falls.py, body.py and epoch_summary.py each describe their method."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -35,14 +37,18 @@ class EdgeMeasures:
         self.falls = FallDetector(TinyNetwork(spec["falls"]), spec["fall_chance"], self._counter)
 
     def try_out(self) -> None:
-        """Raises ValueError if a network does not fit what it will be given."""
+        """Run both networks on a synthetic impact, and raise ValueError if either has the wrong
+        shape for its input."""
         times_us = np.arange(200) * 50_000
         knock = np.outer(np.where(times_us == times_us[100], 3, 1), [0, 0, 1])
         self.falls.push([Samples(ACC, times_us, knock)], final=True)
         self._counter.steps_per_s(knock.T[None, :, :LENGTH])
 
     def of_windows(self, starts_ms: Ints, windows: Floats, follows: Bools, still: Bools) -> Bytes:
-        """After `body` has been given the samples that complete them."""
+        """Return the packed epoch summary of each window.
+
+        `follows` marks the windows that start one stride after the one before. First push the
+        samples that complete these windows to `body`."""
         acc, steps = windows[:, :3], np.zeros(len(windows))
         steps[~still] = _STRIDE_S * self._counter.steps_per_s(acc[~still, :, -LENGTH:])
         steps[~follows] += _LEAD_IN_S * self._counter.steps_per_s(acc[~follows, :, :LENGTH])

@@ -1,4 +1,4 @@
-"""A network of one hidden layer, small enough to travel in a plan's JSON."""
+"""Run a network with one hidden ReLU layer, which is small enough to fit in a plan's JSON."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +17,6 @@ class TinyNetwork:
             raise ValueError("a small network's layers do not fit together")
 
     def __call__(self, inputs: Floats) -> Floats:
-        """Log odds, for each row."""
+        """Return the log odds for each row of the inputs."""
         log_odds: Floats = np.maximum(inputs @ self._w1 + self._b1, 0) @ self._w2 + self._b2
         return log_odds

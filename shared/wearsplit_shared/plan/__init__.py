@@ -1,1 +1,1 @@
-"""The plan, which says how a window becomes a code, and the pipeline that follows it."""
+"""A plan says how a window becomes a code, and the pipeline carries it out."""

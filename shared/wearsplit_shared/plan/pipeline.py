@@ -1,4 +1,4 @@
-"""Samples to codes: the one path that training, `predict`, the agent and raw mode all take."""
+"""Turn samples into codes. Training, `predict`, the agent and raw mode all take this one path."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -22,8 +22,8 @@ _ROUNDING = 2e-5  # far more than a feature can differ by when it is computed wi
 
 @dataclass
 class Codes:
-    """Quantised windows in time order. Within a still run, every window repeats the first's
-    code, though its vitals may change."""
+    """Codes are quantised windows in time order. Within a still run every window repeats the first
+    one's code, though its epoch summary may change."""
 
     starts_ms: Ints
     still: Bools
@@ -51,7 +51,7 @@ class Codes:
 
 
 class Pipeline:
-    """Feed it samples in chunks of any size; it returns the windows that they complete."""
+    """A pipeline takes samples in chunks of any size, and encodes the windows they complete."""
 
     def __init__(self, plan: Plan, *, finds_falls: bool = True) -> None:
         self.plan, self._finds_falls = plan, finds_falls
@@ -60,26 +60,27 @@ class Pipeline:
         self._next_ms = 0
         self._quiet_ms = 0
         self._held = b""  # the code of the current still run
-        self._outputs = EdgeMeasures(plan.outputs, plan.framing) if plan.outputs else None
+        self._measures = EdgeMeasures(plan.outputs, plan.framing) if plan.outputs else None
         self._falls: list[Fall] = []
 
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Codes:
-        """`final` says that the stream ends here."""
-        if self._outputs:
-            self._outputs.body.push(chunks)
+        """Take in samples, and return the codes of the windows that they complete. Pass `final`
+        when the stream ends."""
+        if self._measures:
+            self._measures.body.push(chunks)
             self._falls += (
-                self._outputs.falls.push(chunks, final=final) if self._finds_falls else []
+                self._measures.falls.push(chunks, final=final) if self._finds_falls else []
             )
         codes = self.encode(self._windower.push(chunks, final=final))
-        if self._outputs:
+        if self._measures:
             # While the accelerometer is silent, the other readings must not pile up.
             newest_ms = max((int(c.times_us[-1]) // 1000 for c in chunks if len(c)), default=0)
             earliest_ms = max(self._windower.start_ms or 0, newest_ms - _OVERDUE_MS)
-            self._outputs.body.forget_before(earliest_ms)
+            self._measures.body.forget_before(earliest_ms)
         return codes
 
     def take_falls(self) -> list[Fall]:
-        """What has been found since the last time."""
+        """Return the falls and outcomes that have been found since the last call."""
         falls, self._falls = self._falls, []
         return falls
 
@@ -108,8 +109,8 @@ class Pipeline:
         for row, is_repeat in enumerate(repeats.tolist()):
             codes[row] = np.frombuffer(self._held, np.uint8) if is_repeat else next(own)
             self._held = codes[row].tobytes() if still[row] else b""
-        if self._outputs:
-            codes = np.hstack([codes, self._outputs.of_windows(starts_ms, values, follows, still)])
+        if self._measures:
+            codes = np.hstack([codes, self._measures.of_windows(starts_ms, values, follows, still)])
         return Codes(starts_ms, still, codes)
 
     def _motionless(self, values: Floats) -> Bools:
@@ -118,7 +119,7 @@ class Pipeline:
         return np.asarray(values[:, self._acc_rows].std(axis=2).max(axis=1) < self.plan.still_g)
 
     def _still(self, motionless: Bools, follows: Bools) -> Bools:
-        """Motionless for long enough."""
+        """Return which windows are still, meaning motionless for the plan's `still_after_ms`."""
         framing, still = self.plan.framing, []
         for is_quiet, does_follow in zip(motionless.tolist(), follows.tolist(), strict=True):
             if is_quiet and does_follow and self._quiet_ms:
@@ -129,7 +130,9 @@ class Pipeline:
         return np.array(still)
 
     def _codes_of(self, values: Floats) -> Bytes:
-        """A large matrix product may round otherwise than a small one. Where that could change a
+        """Compute the codes of several windows, with the same result as one at a time.
+
+        A large matrix product may round differently from a small one. Where that could change a
         code, the window is computed on its own, as it is live."""
         extractor, quantiser = self.plan.extractor, self.plan.quantiser
         features = np.empty((len(values), len(extractor.names)), np.float32)
@@ -142,18 +145,18 @@ class Pipeline:
         return quantiser.encode(features)
 
     def hand_over(self, successor: "Pipeline") -> list[Samples]:
-        """Make another pipeline's first window start where this one's next would have. Returns the
-        samples from there on, which it has yet to be given."""
+        """Make the successor's first window start where this pipeline's next would have. Return the
+        samples from there on, which the caller must push to the successor."""
         successor._windower.start_ms = self._windower.start_ms
         return self._windower.unfinished()
 
     def save(self) -> bytes:
-        """The state, so that a replay can resume, or any worker go on with a raw stream."""
+        """Serialise the state, so that a replay can resume or any worker continue a raw stream."""
         start_ms = self._windower.start_ms
         head = unsigned(start_ms is not None) + signed(start_ms or 0) + signed(self._next_ms)
         held = unsigned(self._quiet_ms) + unsigned(len(self._held)) + self._held
-        if self._outputs:
-            outputs = self._outputs.save()
+        if self._measures:
+            outputs = self._measures.save()
             held += unsigned(len(outputs)) + outputs
         return head + held + packing.pack(self._windower.buffers)
 
@@ -161,7 +164,7 @@ class Pipeline:
         reader = Reader(state)
         started, start_ms, self._next_ms = reader.unsigned(), reader.signed(), reader.signed()
         self._quiet_ms, self._held = reader.unsigned(), reader.take(reader.unsigned())
-        if self._outputs:
-            self._outputs.restore(reader.take(reader.unsigned()))
+        if self._measures:
+            self._measures.restore(reader.take(reader.unsigned()))
         self._windower = Windower(self.plan.framing, start_ms if started else None)
         self._windower.advance(packing.unpack(reader.rest()))

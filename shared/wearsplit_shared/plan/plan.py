@@ -1,4 +1,4 @@
-"""The plan: everything that the edge needs to turn samples into codes. It is data, never code."""
+"""A plan holds all that the edge needs to turn samples into codes. It is data, never code."""
 
 import hashlib
 import json
@@ -41,16 +41,16 @@ class Plan:
     gravity: str = "any"  # what acceleration must be like: included, removed or any
     still_g: float = 0.0  # quieter than this is motionless; 0 never reports stillness
     still_after_ms: int = 60_000
-    outputs: Mapping[str, Any] = field(default_factory=dict)  # the weights for `Outputs`, if any
+    outputs: Mapping[str, Any] = field(default_factory=dict)  # weights for `EdgeMeasures`, if any
 
     @property
     def width(self) -> int:
-        """Bytes per window on the wire: the code, and then any vitals."""
+        """Return the bytes per window on the wire: the code, and then any epoch summary."""
         return self.quantiser.width + (epoch_summary.WIDTH if self.outputs else 0)
 
     @property
     def optional_channels(self) -> tuple[str, ...]:
-        """Those that are used if a device has them."""
+        """Return the channels that are used if a device has them, but are not required."""
         wanted = body.CHANNELS if self.outputs else ()
         return tuple(name for name in wanted if name not in self.framing.channels)
 
@@ -69,7 +69,7 @@ class Plan:
 
     @property
     def depends_on_axes(self) -> bool:
-        """Whether it was made for a wrist, and for axes that lie one way on it."""
+        """Return whether this is a wrist plan that needs the axes to lie as in training."""
         is_indifferent = any(block["kind"] == "wrist_encoder" for block in self.blocks)
         return self.position == "wrist" and "acc_x" in self.framing.channels and not is_indifferent
 
@@ -79,7 +79,7 @@ class Plan:
 
     @cached_property
     def data(self) -> bytes:
-        """The plan as it is stored and sent: a header, JSON, then the arrays that the JSON
+        """Return the plan as stored and sent: a header, JSON, then the arrays that the JSON
         lists."""
         arrays = {"low": self.quantiser.low, "high": self.quantiser.high, **self.arrays}
         text = json.dumps(
@@ -116,7 +116,8 @@ class Plan:
         return plan
 
     def misfit(self, channels: Collection[str], gravity: str | None = None) -> str | None:
-        """Why data with these channels cannot be used, if it cannot."""
+        """Return why data with these channels and this gravity cannot be used, or None if it
+        can."""
         if lacking := [name for name in self.framing.channels if name not in channels]:
             return f"the model needs {', '.join(lacking)}, but there is only {', '.join(channels)}"
         if gravity == "removed" and self.gravity == "included":

@@ -1,4 +1,4 @@
-"""Features to bytes and back."""
+"""Quantise features to bytes, and decode them again."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,8 @@ Bytes = NDArray[np.uint8]
 
 @dataclass(frozen=True, eq=False)
 class Quantiser:
-    """Each feature gets `bits` bits, spread evenly from `low` to `high`; 32 bits keeps the
-    float."""
+    """A quantiser gives each feature `bits` bits, with levels spread evenly from `low` to `high`.
+    With 32 bits it keeps the float as it is."""
 
     bits: int
     low: Floats
@@ -31,7 +31,7 @@ class Quantiser:
 
     @property
     def width(self) -> int:
-        """Bytes per window."""
+        """Return the number of bytes in one window's code."""
         return -(-len(self.low) * self.bits // 8)
 
     @property
@@ -40,7 +40,7 @@ class Quantiser:
         return step
 
     def encode(self, features: Floats) -> Bytes:
-        """(windows, features) to (windows, width), most significant bit first."""
+        """Pack (windows, features) into (windows, width) bytes, most significant bit first."""
         if self.bits == 32:
             return np.ascontiguousarray(features, "<f4").view(np.uint8)
         clipped = np.clip(features, self.low, self.high)
@@ -51,12 +51,12 @@ class Quantiser:
         return np.packbits(bits.reshape(len(features), len(self.low) * self.bits), axis=1)
 
     def near_an_edge(self, features: Floats, margin: float) -> Bools:
-        """For each window, whether a change of this size could give it another code."""
+        """Return for each window whether moving a feature by `margin` could change its code."""
         levels = (np.clip(features, self.low, self.high) - self.low) / self._step
         return np.asarray((np.abs(levels % 1 - 0.5) * self._step < margin).any(axis=1))
 
     def decode(self, codes: Bytes) -> Floats:
-        """Any bytes beyond `width` are not the code's."""
+        """Turn codes back into features, ignoring any bytes of a row beyond `width`."""
         if self.bits == 32:
             return np.asarray(
                 np.nan_to_num(np.ascontiguousarray(codes[:, : self.width]).view("<f4")), np.float32

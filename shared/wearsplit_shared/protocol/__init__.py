@@ -1,1 +1,1 @@
-"""What agent and cloud say to each other, the link that carries it, and the device's login."""
+"""Define the messages between agent and cloud, the MQTT link, and the device's login."""

@@ -1,4 +1,4 @@
-"""The device file: `enroll` writes it, and it is all the configuration that an agent needs."""
+"""Read and write the device file. It comes from `enroll`, and is an agent's whole configuration."""
 
 import json
 import re

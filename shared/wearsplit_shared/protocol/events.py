@@ -1,4 +1,4 @@
-"""The body of a batch of events."""
+"""Encode and decode the body of a batch of events."""
 
 from collections.abc import Sequence
 

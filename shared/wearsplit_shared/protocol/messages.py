@@ -1,4 +1,4 @@
-"""The messages between agent and cloud. docs/mqtt.md is their specification."""
+"""Encode and decode the messages between agent and cloud. docs/mqtt.md is their specification."""
 
 import json
 from dataclasses import dataclass
@@ -15,15 +15,16 @@ VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 20
 MAX_WINDOWS = 4096
 REPORT_EVERY_S = 1800
-# Between batches, unless the device file says: while someone is watching, as a rule, and while the
-# wearer is asleep or still.
+# Seconds between batches, unless the device file sets them: while someone is watching, normally,
+# and while the wearer is asleep or still.
 WATCHED_S, ROUTINE_S, QUIET_S = 10, 600, 1200
 MAX_REQUEST_MS = 600_000
 LATEST_MS = 7_258_118_400_000  # the year 2200
 
 
 def topic(device: str, leaf: str) -> str:
-    """`up` carries batches, `status` the agent's reports, and `down` all that the cloud says."""
+    """Return one of a device's MQTT topics. The leaf `up` carries batches, `status` the agent's
+    reports, and `down` everything that the cloud sends."""
     return f"wearsplit/{device}/{leaf}"
 
 
@@ -43,7 +44,8 @@ class Clock(IntEnum):
 
 @dataclass(slots=True)
 class Batch:
-    """Numbers `first` to `first + count` of a stream. They count windows, or samples if raw."""
+    """A batch carries `count` items of a stream, numbered from `first`. The items are windows,
+    samples or events, according to `kind`."""
 
     kind: Kind
     stream: str
@@ -85,12 +87,12 @@ class Batch:
 
 
 def plan_of(message: bytes) -> str:
-    """A batch's plan id, without decoding the rest."""
+    """Return a batch's plan id, without decoding the rest."""
     return message[2 + ID_BYTES : 2 + 2 * ID_BYTES].hex()
 
 
 def encode_codes(codes: Codes, stride_ms: int) -> bytes:
-    """A feature body: runs of windows a stride apart, where a still run carries one code."""
+    """Encode a feature body as runs of windows a stride apart. A still run carries one code."""
     changed = (codes.codes[1:] != codes.codes[:-1]).any(axis=1)
     breaks = (np.diff(codes.starts_ms) != stride_ms) | (codes.still[1:] != codes.still[:-1])
     edges = [0, *(np.flatnonzero(breaks | (codes.still[1:] & changed)) + 1).tolist(), len(codes)]
@@ -104,7 +106,7 @@ def encode_codes(codes: Codes, stride_ms: int) -> bytes:
 
 
 def decode_codes(body: bytes, count: int) -> tuple[Codes, int]:
-    """The windows of a feature body, and their stride."""
+    """Decode a feature body, and return its windows and their stride in milliseconds."""
     reader = Reader(body)
     width, stride_ms = reader.unsigned(), reader.unsigned()
     if not (0 < count <= MAX_WINDOWS and 0 < width <= 16_384 and 0 < stride_ms <= 300_000):
@@ -134,22 +136,22 @@ def decode_codes(body: bytes, count: int) -> tuple[Codes, int]:
 
 
 class Down(IntEnum):
-    """The second byte of a message from the cloud."""
+    """The second byte of a message from the cloud says which of these kinds it is."""
 
     ACK = 0
     WELCOME = 1  # JSON
     PLAN = 2
-    WATCH = 3  # for so many seconds, as a varint, short batches are wanted
+    WATCH = 3  # a varint: for how many seconds short batches are wanted
 
 
 @dataclass(slots=True)
 class Ack:
-    """The cloud has committed this stream up to, but not including, number `end`."""
+    """An ack says that the cloud has committed a stream up to, but not including, number `end`."""
 
     stream: str
     end: int
     set_aside: bool = False  # it kept the message, but could not use it
-    call_back: bool = False  # it has news, such as a plan: say hello again
+    call_back: bool = False  # it has news, such as a plan, and asks for a status report
 
     def encode(self) -> bytes:
         flags = bytes([self.set_aside | self.call_back << 1])

@@ -1,4 +1,4 @@
-"""An MQTT connection that keeps coming back. Both sides use it."""
+"""Keep an MQTT connection open, reconnecting when it is lost. Agent and cloud both use this."""
 
 import contextlib
 import logging
@@ -32,7 +32,7 @@ class Broker:
 
 class _Client(mqtt.Client):
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
-        """Take every message that TLS has already decrypted, not one for each turn of the loop."""
+        """Read every message that TLS has already decrypted, not one for each pass of the loop."""
         while (result := super().loop_read(max_packets)) == 0:
             if not (
                 isinstance(connection := self.socket(), ssl.SSLSocket) and connection.pending()
@@ -42,8 +42,10 @@ class _Client(mqtt.Client):
 
 
 class Link:
-    """Messages go at QoS 0: a broker acknowledges messages that it then drops, so its word is not
-    worth the bytes. Callbacks run on the network thread."""
+    """A link is an MQTT connection that reconnects by itself. Callbacks run on its network thread.
+
+    Messages go at QoS 0. A broker acknowledges messages that it then drops, so its acknowledgements
+    are not worth the bytes."""
 
     def __init__(
         self,
@@ -99,7 +101,8 @@ class Link:
     def publish(
         self, topic: str, payload: bytes, *, retain: bool = False, wait_s: float = 0
     ) -> bool:
-        """False when there is no connection to write to, or it was not written within `wait_s`."""
+        """Publish a message, and return whether that worked. The result is False if there is no
+        connection, or if `wait_s` is given and the message was not written in that time."""
         if not self.up or (sent := self._client.publish(topic, payload, retain=retain)).rc:
             return False
         if not wait_s:
@@ -110,7 +113,7 @@ class Link:
         return False
 
     def reconnect(self) -> None:
-        """Give up on a connection that has gone silent."""
+        """Close a connection that has gone silent, so that a new one is made."""
         if connection := self.socket:
             with contextlib.suppress(OSError):
                 # Below the TLS layer, which belongs to the network thread.
@@ -144,7 +147,7 @@ class Link:
         self.problem = f"cannot reach the broker at {self.broker} ({one_line(cause or OSError())})"
 
     def _received(self, client: Any, _: Any, message: mqtt.MQTTMessage) -> None:
-        if message.retain:  # from who knows when; nothing here is meant to outlive its moment
+        if message.retain:  # a retained message is of unknown age, so ignore it
             return
         try:
             self._deliver(message.topic, bytes(message.payload))

@@ -1,4 +1,5 @@
-"""The body of a batch of samples: packed, or as CSV text, which only the cost study sends."""
+"""Encode and decode the body of a batch of samples. It is packed, or else CSV text, which only the
+cost study sends."""
 
 from collections.abc import Sequence
 

@@ -1,1 +1,1 @@
-"""Samples, and the even windows that are cut from them."""
+"""Hold samples, and cut them into evenly sampled windows."""

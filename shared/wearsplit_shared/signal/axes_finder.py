@@ -1,7 +1,8 @@
-"""Finding how a device lies on the wrist from the way that it moves.
+"""Find how a device's axes lie on the wrist from the way that it moves.
 
-A tiny network, fitted to WISDM by `make axes`, says how much three seconds of movement look as they
-would on WISDM's axes. Each arrangement of the axes is tried, and the verdicts are averaged."""
+The method is wearsplit's own. A small network, fitted to WISDM by `make axes`, scores how much
+three seconds of movement look as they would on WISDM's axes. Every arrangement of the axes is
+scored, and the scores are averaged over time."""
 
 import json
 from collections.abc import Iterable
@@ -23,8 +24,8 @@ _MATRICES = np.array([axes.matrix for axes in EVERY_WAY], np.float32)
 
 
 def traits(acc: Floats) -> Floats | None:
-    """Of (samples, 3), for every arrangement: mean, spread, correlation and skew. None if it is too
-    short or too quiet to tell anything."""
+    """Return the mean, spread, correlation and skew of (samples, 3) acceleration, with one row for
+    each arrangement of the axes. Return None if it is too short or too quiet to be of use."""
     if len(acc) < _LEAST_SAMPLES or acc.std(axis=0).max() < _MOVING_G:
         return None
     mean = acc.mean(axis=0)
@@ -42,6 +43,7 @@ def traits(acc: Floats) -> Floats | None:
 
 
 def cells(acc: Samples) -> list[Samples]:
+    """Split samples into pieces at every multiple of three seconds."""
     edges = [0, *(np.flatnonzero(np.diff(acc.times_us // _CELL_US)) + 1).tolist(), len(acc)]
     return [acc[first:end] for first, end in zip(edges, edges[1:], strict=False)]
 
@@ -65,15 +67,15 @@ class AxesFinder:
             if (table := traits(cell.values)) is not None:
                 w1, b1, w2 = _layers()
                 self._cells += 1
-                news = np.maximum(table @ w1 + b1, 0) @ w2 - self._log_odds
-                self._log_odds += news / min(self._cells, _MEMORY_CELLS)
+                change = np.maximum(table @ w1 + b1, 0) @ w2 - self._log_odds
+                self._log_odds += change / min(self._cells, _MEMORY_CELLS)
 
     @property
     def has_seen_plenty(self) -> bool:
         return self._cells >= _MEMORY_CELLS
 
     def best(self, so_far: Axes = AS_THEY_ARE) -> Axes:
-        """`so_far`, unless the movement clearly says otherwise."""
+        """Return the best-scoring axes if they clearly beat `so_far`, and otherwise `so_far`."""
         as_good = [axes.serves_as(so_far) for axes in EVERY_WAY]
         if self._cells < _ENOUGH_CELLS:
             return so_far

@@ -1,4 +1,4 @@
-"""How a sensor's axes lie on the body, and turning them to lie as a model expects."""
+"""Rotate or mirror a sensor's axes so that they lie as a model expects."""
 
 import numpy as np
 
@@ -7,8 +7,8 @@ from wearsplit_shared.signal.windows import Framing
 
 
 class Mirror:
-    """The two wrists are mirror images along x, the forearm. Every window is turned to face one
-    way, so a model need not learn each movement twice."""
+    """A mirror flips windows so that their mean along x, the forearm, is never negative. The two
+    wrists are mirror images along x, so a model then need not learn each movement twice."""
 
     def __init__(self, framing: Framing, enabled: bool = True) -> None:
         channels = framing.channels
@@ -23,17 +23,17 @@ class Mirror:
         return np.where(faces_away[..., None, None], window * self.signs, window)
 
 
-def in_own_order(acc: Floats) -> Floats:
-    """(..., 3, length) with the axes in the order of how much gravity each bears, and each pointing
-    up. All 48 ways of swapping and flipping a device's axes give the same result."""
+def canonical_axes(acc: Floats) -> Floats:
+    """Sort the axes of (..., 3, length) acceleration by how much gravity each bears, and flip each
+    to point up. All 48 ways of swapping and flipping a device's axes give the same result."""
     mean = acc.mean(axis=-1, keepdims=True)
     order = np.argsort(-np.abs(mean), axis=-2, kind="stable")
     return np.take_along_axis(np.where(mean < 0, -acc, acc), order, axis=-2)
 
 
 def upright(rotation: Floats, acc: Floats) -> Floats:
-    """Rotation as pitch, roll and yaw: about two level axes and the vertical, however the sensor
-    is tilted on the head."""
+    """Resolve rotation into pitch, roll and yaw, about two level axes and the vertical. The mean of
+    `acc` gives the vertical, so the sensor may be tilted on the head in any way."""
     up = acc.mean(axis=1) + np.array([0, 0, 1e-9])
     up /= np.linalg.norm(up)
     side = np.eye(3)[int(abs(up[0]) > 0.95)]

@@ -1,8 +1,7 @@
-"""Lossless packing of raw samples, made strong so that features have a fair rival.
+"""Compress raw samples losslessly, and well enough for a fair comparison with sending features.
 
-A sensor's floats are really converter counts times a scale, often printed with a few decimals.
-The packer finds that scale, codes the counts' differences, and keeps what rounding left over.
-"""
+A sensor's floats are really converter counts times a scale, often printed with a few decimals. The
+packer finds that scale, codes the counts' differences, and keeps what rounding left over."""
 
 import struct
 import zlib
@@ -70,45 +69,46 @@ def inflate(data: bytes) -> bytes:
 
 def _pack_column(column: Floats) -> list[bytes]:
     digits = next(
-        (d for d in range(_MAX_DIGITS + 1) if (_from_fine(_fine(column, d), d) == column).all()),
+        (d for d in range(_MAX_DIGITS + 1) if (_from_ints(_to_ints(column, d), d) == column).all()),
         _FLOAT_BITS,
     )
-    fine = _fine(column, digits)
+    ints = _to_ints(column, digits)
     if scale := _converter_scale(column.astype(np.float64)):
         offset, step = scale
         counts = np.rint((column.astype(np.float64) - offset) / step).astype(np.int64)
-        left_over = fine - _fine(offset + counts * step, digits)
-        if _bits(np.diff(counts)) + _bits(left_over) + 200 < _bits(np.diff(fine)):
+        left_over = ints - _to_ints(offset + counts * step, digits)
+        if _bits(np.diff(counts)) + _bits(left_over) + 200 < _bits(np.diff(ints)):
             head = bytes([digits, 1]) + _SCALE.pack(offset, step)
             return [head, *_pack_ints(counts), *_pack_ints(left_over)]
-    return [bytes([digits, 0]), *_pack_ints(fine)]
+    return [bytes([digits, 0]), *_pack_ints(ints)]
 
 
 def _unpack_column(reader: Reader, count: int) -> Floats:
     digits, scaled = reader.take(2)
     if not scaled:
-        return _from_fine(_unpack_ints(reader, count), digits)
+        return _from_ints(_unpack_ints(reader, count), digits)
     offset, step = _SCALE.unpack(reader.take(_SCALE.size))
-    near = _fine(offset + _unpack_ints(reader, count) * step, digits)
-    return _from_fine(near + _unpack_ints(reader, count), digits)
+    near = _to_ints(offset + _unpack_ints(reader, count) * step, digits)
+    return _from_ints(near + _unpack_ints(reader, count), digits)
 
 
-def _fine(values: Floats, digits: int) -> Ints:
-    """Whole numbers that rise with the values and tell every two of them apart."""
+def _to_ints(values: Floats, digits: int) -> Ints:
+    """Map values to integers in the same order: scaled by 10**digits, or as float32 bit
+    patterns."""
     if digits != _FLOAT_BITS:
         return np.asarray(np.rint(values.astype(np.float64) * 10.0**digits), np.int64)
     bits = values.astype(np.float32).view(np.int32).astype(np.int64)
     return np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
 
 
-def _from_fine(fine: Ints, digits: int) -> Floats:
+def _from_ints(ints: Ints, digits: int) -> Floats:
     if digits != _FLOAT_BITS:
-        return np.asarray(fine / 10.0**digits, np.float32)
-    return np.where(fine < 0, -fine | 0x80000000, fine).astype(np.uint32).view(np.float32)
+        return np.asarray(ints / 10.0**digits, np.float32)
+    return np.where(ints < 0, -ints | 0x80000000, ints).astype(np.uint32).view(np.float32)
 
 
 def _converter_scale(column: Floats) -> tuple[float, float] | None:
-    """The offset and step of an even grid that the values seem to lie on."""
+    """Return the offset and step of an even grid that the values seem to lie on, or None."""
     levels = np.sort(column)
     levels = levels[np.append(True, levels[1:] != levels[:-1])]
     gaps = np.diff(levels)
@@ -129,7 +129,8 @@ def _bits(numbers: Ints) -> float:
 
 
 def _pack_ints(numbers: Ints) -> list[bytes]:
-    """Difference 0 to 2 times, centre, divide out any common factor, split into byte planes."""
+    """Pack integers: take differences up to twice, centre them, divide out any common factor, and
+    split the result into byte planes."""
     orders = [numbers, np.diff(numbers), np.diff(numbers, 2)][: len(numbers)]
     middles = [int(np.partition(each, len(each) // 2)[len(each) // 2]) for each in orders]
     order = min(range(len(orders)), key=lambda i: _bits(orders[i] - middles[i]))

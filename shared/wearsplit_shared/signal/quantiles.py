@@ -1,4 +1,5 @@
-"""Medians and quantiles. numpy's own import numpy.ma, which costs an agent over a megabyte."""
+"""Compute medians and quantiles without numpy's own functions. Those import numpy.ma, which costs
+an agent over a megabyte of memory."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -12,7 +12,7 @@ _MAX_OVERSAMPLING = 64
 
 
 def resample(times_s: Floats, values: Floats, rate_hz: float, length: int) -> Floats:
-    """Sample (n, channels) readings at 0, 1/rate, ...; the result is (channels, length)."""
+    """Resample (n, channels) readings at the times 0, 1/rate, ..., giving (channels, length)."""
     ratio = (len(times_s) - 1) / max(float(times_s[-1] - times_s[0]), 1e-9) / rate_hz
     if ratio < 1.2:
         return _spline(np.arange(length) / rate_hz, times_s, values)
@@ -43,7 +43,7 @@ def _fine_grid(rate_hz: float, length: int, factor: int) -> Floats:
 
 @lru_cache(maxsize=16)
 def _low_pass(factor: int) -> Floats:
-    """In runs of `factor`."""
+    """Return the taps of a Kaiser-windowed sinc filter, in rows of `factor` taps."""
     offsets = np.arange(-_TAPS_PER_SIDE * factor, _TAPS_PER_SIDE * factor + 1)
     taps: Floats = np.sinc(offsets / factor) * np.kaiser(len(offsets), 5.0)
     return np.pad(taps / float(taps.sum()), (0, factor - 1)).reshape(-1, factor)
@@ -55,7 +55,8 @@ def _spline(grid_s: Floats, times_s: Floats, values: Floats) -> Floats:
 
 
 def catmull_rom(values: Floats, position: Floats) -> Floats:
-    """Rows of `values` at fractional row numbers. Straight lines would dull quick movement."""
+    """Interpolate the rows of `values` at fractional row numbers with a Catmull-Rom spline. Linear
+    interpolation would dull quick movement."""
     row = position.astype(np.intp)
     part = (position - row).astype(np.float32)[..., None]
     a, b, c, d = (values.take(row + step, axis=0, mode="clip") for step in (-1, 0, 1, 2))

@@ -1,4 +1,4 @@
-"""Timestamped readings, and the units that every reading is converted to at the input."""
+"""Define `Samples`, and the units that every reading is converted to at the input."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,10 +24,29 @@ GYRO_UNITS = {"deg/s": 1.0, "rad/s": 180 / math.pi}
 
 @dataclass(frozen=True)
 class Samples:
-    """A chunk of readings: one row of `values` per entry of `times_us`, one column per channel.
+    """A `Samples` holds a chunk of sensor readings, with a row per time and a column per channel.
 
-    Acceleration is in g with Android's signs, rotation in deg/s, heart rate in bpm.
-    NaN means that a channel has no reading in that row.
+    `len(samples)` is the number of rows. Indexing with a slice, a boolean mask or an array of row
+    numbers returns those rows as a new `Samples`.
+
+    Args:
+        channels: The names of the columns, such as `acc_x`, `gyro_z` or `heart_rate`.
+        times_us: The time of each row in microseconds, stored as an int64 array. Times count from
+            1970 UTC; `wearsplit_edge.run` also takes a clock that counts from the device's start.
+            They must go forward, and `run` drops rows that repeat a time or go back.
+        values: A row of readings for each time, stored as a float32 array. Acceleration is in g
+            with Android's signs (+1 on z when face up), rotation in deg/s, and heart rate in bpm.
+            NaN means that a channel has no reading in that row.
+
+    Raises:
+        ValueError: If `values` does not have one row per time and one column per channel.
+
+    Example:
+        >>> samples = Samples(("acc_x", "acc_y", "acc_z"), [0, 40_000], [[0, 0, 1], [0, 0.5, 1]])
+        >>> len(samples)
+        2
+        >>> samples[1:].values.tolist()
+        [[0.0, 0.5, 1.0]]
     """
 
     channels: tuple[str, ...]
@@ -49,7 +68,22 @@ class Samples:
         return Samples(self.channels, self.times_us[rows], self.values[rows])
 
     def pick(self, channels: tuple[str, ...]) -> "Samples":
-        """The rows in which all these channels have a reading; none if a channel is absent."""
+        """Select some channels, and keep only the rows in which all of them have a reading.
+
+        Args:
+            channels: The names of the channels to keep, in the order wanted.
+
+        Returns:
+            A new `Samples` with those channels. It has no rows if any of them is absent. NaN,
+            infinity and magnitudes of 1e9 or more do not count as readings.
+
+        Example:
+            >>> rows = [[1, float("nan")], [1, 72]]
+            >>> samples = Samples(("acc_z", "heart_rate"), [0, 40_000], rows)
+            >>> pulse = samples.pick(("heart_rate",))
+            >>> pulse.times_us.tolist(), pulse.values.tolist()
+            ([40000], [[72.0]])
+        """
         if not set(channels) <= set(self.channels):
             return empty(channels)
         if channels == self.channels and np.abs(self.values).max(initial=0) < 1e9:
@@ -60,6 +94,18 @@ class Samples:
         return Samples(channels, self.times_us[valid], values[valid] + np.float32(0))
 
     def shifted(self, by_us: int) -> "Samples":
+        """Move the readings in time.
+
+        Args:
+            by_us: The microseconds to add to every time. A negative number moves them earlier.
+
+        Returns:
+            A new `Samples` with the new times, which shares its `values` with this one.
+
+        Example:
+            >>> Samples(("heart_rate",), [0], [[72]]).shifted(1_000_000).times_us.tolist()
+            [1000000]
+        """
         return Samples(self.channels, self.times_us + by_us, self.values)
 
 
@@ -86,13 +132,14 @@ def join(chunks: Iterable[Samples]) -> list[Samples]:
 
 
 def gather(chunks: Iterable[Samples], channels: tuple[str, ...]) -> Samples:
-    """Every reading of one sensor in these chunks."""
+    """Return every reading of one sensor in these chunks, as one chunk."""
     found = join(chunk.pick(channels) for chunk in chunks)
     return found[0] if found else empty(channels)
 
 
 def advancing(samples: Samples, after_us: int) -> Samples:
-    """Drop each row that is not later than every row before it: repeats and stragglers."""
+    """Drop repeated and out-of-order rows: keep only those later than `after_us` and than every row
+    before them."""
     times = samples.times_us
     if not len(times) or (times[0] > after_us and (times[1:] > times[:-1]).all()):
         return samples
@@ -121,7 +168,8 @@ def _next_filled(stream: Iterator[Samples]) -> Samples | None:
 
 
 def sensor_of(channel: str) -> str:
-    """acc_x belongs to acc, chest_gyro_z to chest_gyro, eog_h to eog; heart_rate stands alone."""
+    """Return the sensor that a channel belongs to: acc for acc_x, chest_gyro for chest_gyro_z, eog
+    for eog_h. A channel with no axis, such as heart_rate, is its own sensor."""
     name, _, axis = channel.rpartition("_")
     return name if name and axis in ("x", "y", "z", "h", "v") else channel
 

@@ -24,7 +24,7 @@ MAX_LAG_US = 60 * SECOND  # how long a window waits for a sensor that is behind 
 
 @dataclass(frozen=True)
 class Sensor:
-    """Channels that are read together, and the slowest rate at which they are of use."""
+    """A sensor is a group of channels that are read together, with their slowest usable rate."""
 
     name: str
     channels: tuple[str, ...]
@@ -33,7 +33,8 @@ class Sensor:
 
 @dataclass(frozen=True)
 class Framing:
-    """The shape of a window. The first sensor's clock places the windows."""
+    """A framing sets the sensors, rate, length and stride of windows. The first sensor's clock
+    places the windows."""
 
     sensors: tuple[Sensor, ...]
     rate_hz: float
@@ -49,7 +50,7 @@ class Framing:
         return round(self.window_ms * self.rate_hz / 1000)
 
     def rows(self, sensor: str) -> list[int]:
-        """Where a sensor's channels are in a window."""
+        """Return the rows of a window that hold this sensor's channels."""
         channels = {each.name: each.channels for each in self.sensors}[sensor]
         return [self.channels.index(channel) for channel in channels]
 
@@ -61,11 +62,10 @@ class Window:
 
 
 class Windower:
-    """Windows start at the first sample and again after each gap, a stride apart.
+    """A windower cuts windows a stride apart, from the first sample and anew after each gap.
 
-    A window is made only from its own samples, and is judged only once every sensor has passed its
-    end. That is why chunking cannot change the result.
-    """
+    A window is made only from its own samples, and only once every sensor has passed its end. That
+    is why chunking cannot change the result."""
 
     def __init__(self, framing: Framing, start_ms: int | None = None) -> None:
         self.framing = framing
@@ -80,7 +80,7 @@ class Windower:
                 yield Window(start_ms, values)
 
     def advance(self, chunks: Sequence[Samples], *, final: bool = False) -> Iterator[int]:
-        """Take in samples; the iterator gives the start of each window that can now be judged."""
+        """Take in samples, and return an iterator over the starts of the windows now due."""
         for index, held in enumerate(self.buffers):
             new = advancing(gather(chunks, held.channels), _last(held))
             if len(new):
@@ -93,7 +93,7 @@ class Windower:
         return self._starts(final)
 
     def unfinished(self) -> list[Samples]:
-        """The samples from the next window's start on."""
+        """Return the buffered samples from the next window's start on."""
         start_us = (self.start_ms or 0) * 1000
         return [held[held.times_us >= start_us] for held in self.buffers]
 
@@ -120,16 +120,17 @@ class Windower:
         self._trim(max(lasts))
 
     def _slack_us(self, sensor: Sensor) -> int:
-        """How far a window may reach beyond the samples at either end of a run."""
+        """Return how far a window may reach beyond the samples at either end of a run."""
         return round(max(0.05 * self._window_us, SECOND / sensor.min_rate_hz))
 
     def _around(self, times: Ints, start_us: int) -> slice:
-        """A window's samples, with one neighbour on either side."""
+        """Return the slice of a window's samples, with one neighbour on either side."""
         first, last = np.searchsorted(times, (start_us, start_us + self._window_us))
         return slice(max(int(first) - 1, 0), int(last) + 1)
 
     def _gap_end(self, sensor: Sensor, times: Ints, start_us: int) -> int | None:
-        """When the samples resume, if this window runs into a gap too long to interpolate."""
+        """Return when the samples resume after a gap in this window that is too long to
+        interpolate, or None if there is no such gap."""
         near, slack = times[self._around(times, start_us)], self._slack_us(sensor)
         longest = max((1 - MIN_FILL) * self._window_us, 2 * SECOND / sensor.min_rate_hz)
         for index in np.flatnonzero(np.diff(near) > longest):

@@ -15,7 +15,8 @@ AUTO = DeviceFile("abc", Broker("127.0.0.1", 1))
 
 @pytest.fixture
 def sendings(monkeypatch):
-    """The seconds at which batches leave. `watched` and `fall` are seconds too."""
+    """Return a function that simulates a schedule and lists the seconds at which batches leave. Its
+    `watched` and `fall` are the seconds at which someone starts watching and a fall occurs."""
 
     def run(config, doing, seconds, *, watched=None, fall=None, low_battery=False):
         send_schedule, found = SendSchedule(config, has_battery=low_battery), []

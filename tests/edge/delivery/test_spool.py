@@ -72,7 +72,7 @@ def test_a_damaged_spool_is_set_aside_and_reported(tmp_path):
     (tmp_path / "spool.db").write_text("not a database, but somebody's" * 20)
     with closing(Spool(tmp_path, 10_000)) as spool:
         add(spool, "a", [0])
-        assert (spool.windows, "set aside" in spool.remark) == (4, True)
+        assert (spool.windows, "set aside" in spool.warning) == (4, True)
     (aside,) = tmp_path.glob("damaged-*.db")
     assert aside.read_text().startswith("not a database")
 
@@ -82,12 +82,12 @@ def test_while_the_disk_refuses_parts_are_sent_from_memory_and_saved_afterwards(
         add(spool, "a", [0])
         spool._db.execute("PRAGMA query_only = ON")
         add(spool, "a", [4, 8])
-        assert "readonly" in spool.remark
+        assert "readonly" in spool.warning
         _, parts, last_row = spool.head(8, 100, 10_000)
         assert [part.first for part in parts] == [0, 4]
         spool.release(last_row)
         spool._db.execute("PRAGMA query_only = OFF")
         add(spool, "a", [12])
-        assert spool.remark == ""
+        assert spool.warning == ""
     with closing(Spool(tmp_path, 10_000)) as spool:
         assert [part.first for part in spool.head(100, 100, 10_000)[1]] == [8, 12]

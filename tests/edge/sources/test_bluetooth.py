@@ -80,7 +80,7 @@ def test_a_damaged_polar_frame_raises_nothing_but_value_error(measurement, kind,
 
 
 class VeritySense(Peripheral):
-    """Sends each frame twice, and then nothing more, as if its battery had died."""
+    """This fake sensor sends each frame twice and then stops, as if its battery had died."""
 
     services: ClassVar = {
         "fb005c80-02e7-f387-1cad-8acd2d8df0c8": [polar.CONTROL, polar.DATA],
@@ -165,8 +165,8 @@ def test_a_link_that_a_crash_left_behind_is_ended(listen, monkeypatch, tmp_path)
 
 
 def test_a_radio_that_is_off_is_explained_in_words():
-    said = radio.explain(BleakError("No powered Bluetooth adapters found.", object()))
-    assert "bluetoothctl power on" in said
+    message = radio.explain(BleakError("No powered Bluetooth adapters found.", object()))
+    assert "bluetoothctl power on" in message
 
 
 def test_a_strap_that_disconnects_is_connected_again(listen, nearby):

@@ -1,4 +1,5 @@
-"""Each source over its real transport, against a stand-in that follows the maker's protocol."""
+"""Test each source over its real transport, against a stand-in that follows the maker's
+protocol."""
 
 import json
 import os
@@ -31,8 +32,8 @@ TILTED = pytest.approx(np.array([0, 0.6, 0.8]), abs=0.001)
 
 
 def plug_in(link, lines):
-    """A pseudo-terminal behind a stable name, as /dev/serial/by-id gives. It prints until
-    closed."""
+    """Start a pseudo-terminal that prints lines until it is unplugged. It has a stable name, like
+    those in /dev/serial/by-id."""
     board, port = os.openpty()
     tty.setraw(port)
     link.unlink(missing_ok=True)
@@ -239,10 +240,10 @@ def test_iio_sets_its_rate_and_applies_its_mount_matrix(listen, tmp_path):
 
 
 def test_a_sensor_that_is_too_slow_says_so_until_it_is_not():
-    pace, notes = RateMonitor(load_model("everyday").plan.framing), []
+    monitor, notes = RateMonitor(load_model("everyday").plan.framing), []
     for minute, rate_hz in enumerate((12.5, 1, 1.5, 50)):
-        pace.push([movement("walking", 60, minute * 60 * SECOND, rate_hz)])
-        notes.append(pace.note[:17])
+        monitor.push([movement("walking", 60, minute * 60 * SECOND, rate_hz)])
+        notes.append(monitor.note[:17])
     assert notes == ["", "acc comes at 1 Hz", "acc comes at 1 Hz", ""]
 
 

@@ -77,16 +77,16 @@ def test_packing_loses_nothing(values, data):
 
 
 @pytest.mark.parametrize(
-    "spell",
+    "to_floats",
     [
         lambda c: c / 256,
         lambda c: np.round(c / 2048, 6),
         lambda c: np.float32(c * 0.0023942) / np.float64(G),
     ],
 )
-def test_packing_finds_the_converters_counts_behind_the_floats(bout):
+def test_packing_finds_the_converters_counts_behind_the_floats(to_floats):
     counts = np.cumsum(np.random.default_rng(0).integers(-16, 16, (3000, 3)), axis=0)  # 5 bits each
-    samples = Samples(ACC, T0 + np.arange(3000) * 20_000, bout(counts))
+    samples = Samples(ACC, T0 + np.arange(3000) * 20_000, to_floats(counts))
     packed = packing.pack([samples])
     assert np.array_equal(packing.unpack(packed)[0].values, samples.values)
     assert 8 * len(packed) / counts.size < 7

@@ -19,7 +19,8 @@ AS_AN_AXIVITY = Axes.parse("-y,x,z")
 
 @pytest.fixture(scope="module")
 def sessions():
-    """Real movement, with x along the forearm. These watches' z points into the wrist."""
+    """Return real sessions with x along the forearm. Their axes are flipped, because these watches'
+    z points into the wrist."""
     own, outward = [s for s in watch.load().sessions if s.person == "02"], Axes.parse("-x,-y,-z")
     return [replace(each, samples=[outward.applied(each.samples[0])]) for each in own]
 
@@ -75,8 +76,8 @@ def test_a_live_source_is_followed_when_the_watch_is_put_on_another_way(sessions
     right = []
     for number, mounting in enumerate(mountings):
         true = bouts[number % len(bouts)].shifted(number * 300 * SECOND)
-        (turned,) = auto.turned([mounting.applied(true)], plan)
-        unasked.turned([mounting.applied(true)], plan)
+        (turned,) = auto.remap([mounting.applied(true)], plan)
+        unasked.remap([mounting.applied(true)], plan)
         right.append(np.array_equal(np.abs(turned.values), np.abs(true.values)))
     assert all(right[len(bouts) - 2 : len(bouts)] + right[-5:])
     assert "--axes=" in unasked.note(plan)
