@@ -1,6 +1,6 @@
-"""Checks a wearer: runs the rules over each day that has changed, and over their devices.
+"""This module checks a wearer: it runs the rules over each changed day, and over their devices.
 
-The alerts, their notifications and the note of how far the check came are written in one
+The alerts, their notifications and the record of how far the check came are written in one
 transaction, so a crash loses none of them.
 """
 
@@ -29,33 +29,17 @@ log = logging.getLogger("wearsplit")
 
 CHECK_EVERY_MS = 5 * 60_000
 _RARER_IF_UNCHANGED = 3  # with no new data there are only silence and the battery to notice
-_AT_ONCE = 64
-_WAIT_FOR_A_BACKLOG_MS = 15 * 60_000  # after it last shrank
+_AT_ONCE = 64  # wearers
+_WAIT_FOR_A_BACKLOG_MS = 15 * 60_000  # counted from when the backlog last shrank
 _SMALL_BACKLOG_S = 900
-_OF_DEVICES = {silence.KIND: silence.RESOLUTION, battery.KIND: battery.RESOLUTION}
-_NOT_SO = "Later data, a correction or a changed setting shows that this does not hold."
+_DEVICE_RESOLUTIONS = {silence.KIND: silence.RESOLUTION, battery.KIND: battery.RESOLUTION}
+_WITHDRAWN = "Later data, a correction or a changed setting shows that this does not hold."
 _DAYS_AT_ONCE = 60
-
-
-@dataclass
-class RuleResults:
-    findings: dict[tuple[str, str], Finding] = field(default_factory=dict)  # by kind and key
-    days: list[date] = field(default_factory=list)
-    rest_from_ms: int | None = None  # where there is data that has still to be judged
-
-    def add(self, finding: Finding) -> None:
-        """A cause that lasts for days is told as it was first seen, and as it ended."""
-        first = self.findings.get((finding.kind, finding.key), finding)
-        self.findings[finding.kind, finding.key] = replace(first, resolution=finding.resolution)
-
-    @property
-    def is_cut_short(self) -> bool:
-        return len(self.days) == _DAYS_AT_ONCE
 
 
 @dataclass(frozen=True)
 class WearerState:
-    """One wearer, as they stand at one check."""
+    """This is what a check reads about one wearer before it runs the rules."""
 
     wearer: Wearer
     devices: Sequence[Device]
@@ -67,8 +51,27 @@ class WearerState:
     now_ms: int
 
 
+@dataclass
+class RuleResults:
+    """This collects what the rules found, and the days on which they ran."""
+
+    findings: dict[tuple[str, str], Finding] = field(default_factory=dict)  # by kind and key
+    days: list[date] = field(default_factory=list)
+    rest_from_ms: int | None = None  # the time from which data has still to be evaluated
+
+    def add(self, finding: Finding) -> None:
+        """Add a finding. A cause seen on several days keeps its first text and latest
+        resolution."""
+        first = self.findings.get((finding.kind, finding.key), finding)
+        self.findings[finding.kind, finding.key] = replace(first, resolution=finding.resolution)
+
+    @property
+    def is_cut_short(self) -> bool:
+        return len(self.days) == _DAYS_AT_ONCE
+
+
 def check_some(database: Database, catalogue: Catalogue) -> bool:
-    """Returns whether others may be due."""
+    """Check a limited number of the wearers who are due, and return whether more may be due."""
     claimed = claim(database, now_ms())
     for wearer in claimed:
         try:
@@ -81,25 +84,27 @@ def check_some(database: Database, catalogue: Catalogue) -> bool:
 
 
 def claim(database: Database, at_ms: int) -> list[Wearer]:
+    """Return the wearers who are due, marked as checked so that no other worker takes them."""
     unchanged_ms = _RARER_IF_UNCHANGED * CHECK_EVERY_MS
     with database.write() as tx:
         return wearers.claim_for_check(tx, at_ms, CHECK_EVERY_MS, unchanged_ms, _AT_ONCE)
 
 
 def check(database: Database, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> None:
+    """Run the rules for one wearer, and raise and clear their alerts."""
     while _check_some_days(database, wearer, catalogue, at_ms):
         pass
 
 
 def _check_some_days(database: Database, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> bool:
-    """Returns whether there are more."""
+    """Check up to `_DAYS_AT_ONCE` changed days, and return whether to go on with more."""
     with database.read() as tx:
-        state = _state(tx, wearer, catalogue, at_ms)
-        waits = _is_more_on_its_way(state)
+        state = _load_state(tx, wearer, catalogue, at_ms)
+        waits = _is_waiting_for_backlog(state)
         results = RuleResults() if waits else evaluate_changed_days(tx, state)
-        findings = [*results.findings.values(), *_about_devices(tx, state)]
+        findings = [*results.findings.values(), *_device_findings(tx, state)]
     with database.write() as tx:
-        # Devices before the wearer, and in this order, as a worker locks them.
+        # Lock the devices by id and then the wearer, in the same order as an ingest worker.
         evaluated = [] if waits else sorted(state.devices, key=lambda device: device.id)
         is_noted = [
             devices.note_evaluated(tx, device, results.rest_from_ms) for device in evaluated
@@ -116,8 +121,10 @@ def _check_some_days(database: Database, wearer: Wearer, catalogue: Catalogue, a
     return all(is_noted) and results.is_cut_short
 
 
-def _state(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> WearerState:
-    own = devices.of_wearer(tx, wearer.id)  # first: a batch that comes later must not pass as seen
+def _load_state(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> WearerState:
+    own = devices.of_wearer(
+        tx, wearer.id
+    )  # read first, so a later batch is not marked as evaluated
     capabilities, newest = capabilities_with(tx, wearer, own), history.latest_of(tx, own, at_ms)
     catalogue = capabilities.catalogue(catalogue)
     return WearerState(
@@ -132,8 +139,12 @@ def _state(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) ->
     )
 
 
-def _is_more_on_its_way(state: WearerState) -> bool:
-    """Then nobody should be alarmed by what the next batch will show to be over."""
+def _is_waiting_for_backlog(state: WearerState) -> bool:
+    """Return whether a large backlog is still arriving.
+
+    The rules about days wait for it, so that nobody is alarmed by something that the next batch
+    will show to be over.
+    """
     return any(
         device.backlog.seconds > _SMALL_BACKLOG_S
         and silence.is_catching_up(device, state.now_ms, _WAIT_FOR_A_BACKLOG_MS)
@@ -141,39 +152,14 @@ def _is_more_on_its_way(state: WearerState) -> bool:
     )
 
 
-def _about_devices(tx: Transaction, state: WearerState) -> Iterator[Finding]:
-    in_use, zone = silence.in_use(state.devices), state.wearer.zone
-    active = [(alert.kind, alert.key) for alert in state.active]
-    earlier = []
-    if state.newest_ms and state.now_ms - state.newest_ms > silence.SILENT_MS:
-        last = local_date(max(state.newest_ms, 0), zone) - timedelta(1)
-        earlier = state.day_cache.profiles(tx, last - timedelta(BASELINE_DAYS - 1), last)
-    silent = list(
-        silence.silence(
-            in_use, state.newest_ms, Baseline.after(earlier), active, zone, state.now_ms
-        )
-    )
-    yield from silent or battery.low_battery(in_use, active)
-
-
-def _resolution(alert: Alert, is_found: bool, results: RuleResults) -> str:
-    """Nothing, if it has not."""
-    if alert.kind in _OF_DEVICES:
-        return "" if is_found else _OF_DEVICES[alert.kind]
-    if not (results.days and alert.day):
-        return ""
-    if alert.day in results.days and not is_found and alert.kind != sitting.PRAISE:
-        return _NOT_SO
-    days, words = EXPIRY.get(alert.kind, (None, ""))
-    return words if days and (results.days[-1] - alert.day).days >= days else ""
-
-
 def evaluate_changed_days(tx: Transaction, state: WearerState) -> RuleResults:
+    """Run the rules on each day with data, from the earliest change on and up to
+    `_DAYS_AT_ONCE`."""
     changed = [device.changed_ms for device in state.devices if device.changed_ms is not None]
     results, zone = RuleResults(), state.wearer.zone
     if not changed:
         return results
-    # New windows can change what was made of earlier ones: wear reaches back furthest.
+    # New windows can relabel earlier ones. Non-wear detection reaches back furthest.
     revised_ms = 60_000 * state.wearer.settings.not_worn_minutes
     from_ms = max(min(*changed, state.now_ms) - revised_ms, 0)
     state.day_cache.invalidate(local_date(from_ms, zone))
@@ -199,7 +185,7 @@ def _rule_input(
 ) -> RuleInput:
     day, day_before = history.day_and_day_before(tx, state.wearer, state.devices, on, state.now_ms)
     until_ms = min(day.end_ms, state.newest_ms or 0)
-    # Only a trend looks further back than what is usual, and only once the daytime is over.
+    # Only `decline` looks further back than the baseline, and only once the daytime is over.
     days_back = HISTORY_DAYS - 1 if until_ms >= day.at(DAYTIME[1]) else BASELINE_DAYS
     return RuleInput(
         day=day,
@@ -214,3 +200,31 @@ def _rule_input(
         declines=frozenset(declines),
         now_ms=state.now_ms,
     )
+
+
+def _device_findings(tx: Transaction, state: WearerState) -> Iterator[Finding]:
+    """Yield the finding that the wearer's devices are silent, or else any low batteries."""
+    in_use, zone = silence.in_use(state.devices), state.wearer.zone
+    active = [(alert.kind, alert.key) for alert in state.active]
+    earlier = []
+    if state.newest_ms and state.now_ms - state.newest_ms > silence.SILENT_MS:
+        last = local_date(max(state.newest_ms, 0), zone) - timedelta(1)
+        earlier = state.day_cache.profiles(tx, last - timedelta(BASELINE_DAYS - 1), last)
+    silent = list(
+        silence.silence(
+            in_use, state.newest_ms, Baseline.after(earlier), active, zone, state.now_ms
+        )
+    )
+    yield from silent or battery.low_battery(in_use, active)
+
+
+def _resolution(alert: Alert, is_found: bool, results: RuleResults) -> str:
+    """Return the reason to clear an active alert, or "" if it stays active."""
+    if alert.kind in _DEVICE_RESOLUTIONS:
+        return "" if is_found else _DEVICE_RESOLUTIONS[alert.kind]
+    if not (results.days and alert.day):
+        return ""
+    if alert.day in results.days and not is_found and alert.kind != sitting.PRAISE:
+        return _WITHDRAWN
+    days, words = EXPIRY.get(alert.kind, (None, ""))
+    return words if days and (results.days[-1] - alert.day).days >= days else ""

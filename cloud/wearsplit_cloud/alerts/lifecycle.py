@@ -1,4 +1,4 @@
-"""From a finding to an alert, and to letters for everyone who should hear of it."""
+"""This module turns findings into alerts, and queues notifications for those to be told."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ NEXT_PERSON_MS = 10 * 60_000
 
 
 def apply_finding(tx: Transaction, wearer: Wearer, finding: Finding, at_ms: int) -> None:
-    """Raise it if it is new or has become graver, and clear it if it has passed."""
+    """Raise an alert if the finding is new, worse or has come back. Clear it if it is resolved."""
     alert = alerts.with_key(tx, wearer.id, finding.kind, finding.key)
     if alert is None:
         milder = alerts.with_key(tx, wearer.id, *finding.replaces) if finding.replaces else None
@@ -24,7 +24,10 @@ def apply_finding(tx: Transaction, wearer: Wearer, finding: Finding, at_ms: int)
 
 
 def _has_come_back(alert: Alert) -> bool:
-    """One about a day is not raised again, for a day is judged anew with every correction."""
+    """Return whether finding this alert's cause again means that it has recurred.
+
+    An alert about a day never recurs, because that day is evaluated again after every correction.
+    """
     return alert.cleared_ms is not None and alert.day is None
 
 
@@ -33,13 +36,13 @@ def _raise(
 ) -> None:
     alert = alerts.raise_alert(tx, wearer.id, finding, at_ms, in_place_of)
     if finding.resolution and alert.level == INFO:
-        return  # advice for a moment that is over
+        return  # it is advice, and comes too late to be worth sending
     for escalation_step, to in _destinations(tx, wearer, effective_level(alert)):
         outbox.write(tx, alert.id, to, at_ms, escalation_step, escalation_step * NEXT_PERSON_MS)
 
 
 def clear(tx: Transaction, alert: Alert, resolution: str, at_ms: int) -> None:
-    """Whoever has heard of it, or is about to, hears this too."""
+    """Clear the alert, and queue an all-clear for everyone who was told or is about to be."""
     alerts.clear(tx, alert.id, resolution, at_ms)
     for notification in outbox.for_alert(tx, alert.id):
         if notification.was_sent or not notification.escalation_step:
@@ -47,14 +50,17 @@ def clear(tx: Transaction, alert: Alert, resolution: str, at_ms: int) -> None:
 
 
 def effective_level(alert: Alert) -> Level:
-    """What is over is not urgent."""
+    """Return the level at which to notify: an urgent alert that has cleared is only a warning."""
     return WARNING if alert.level == URGENT and alert.cleared_ms is not None else alert.level
 
 
 def _destinations(
     tx: Transaction, wearer: Wearer, level: Level
 ) -> Iterator[tuple[int, Destination]]:
-    """Each with its turn. An urgent alert goes to one person after another."""
+    """Yield the escalation step and destination of each notification for an alert of this level.
+
+    An urgent alert goes to one person after another. Everything else is sent at step 0.
+    """
 
     def wanting(user: int) -> list[Destination]:
         own = channels.of_user(tx, user)

@@ -1,5 +1,9 @@
-"""Where the checks run. At a small site that is the caller's thread. Once they fall behind it is a
-process of their own, which has a core to itself and leaves the interpreter to batches and pages."""
+"""This module decides when alert checks may run, and in which process.
+
+After a start or an outage, checks wait for the devices to call in. At a small site they then run in
+the caller's thread. Once they fall behind they run in a process of their own, which has a core to
+itself and leaves this interpreter to batches and pages.
+"""
 
 import logging
 import multiprocessing
@@ -44,23 +48,25 @@ class AlertRunner:
         return self.is_behind
 
     def check_some(self, catalogue: Catalogue) -> None:
+        """Check some of the wearers who are due, in the second process if the last call left
+        some."""
         was_behind, self.is_behind = self.is_behind, False
         if not was_behind:
             self.is_behind = check_some(self._database, catalogue)
             return
         if self._process is None:
             spawning = multiprocessing.get_context("spawn")
-            self._process = ProcessPoolExecutor(1, spawning, _follow_the_service)
+            self._process = ProcessPoolExecutor(1, spawning, _exit_with_the_service)
         url = self._database.url.render_as_string(hide_password=False)
         try:
             self.is_behind = self._process.submit(_check_some_at, url, catalogue).result()
-        except BrokenExecutor:  # those whom it had claimed are due again in a few minutes
+        except BrokenExecutor:  # the wearers that it had claimed are due again in a few minutes
             log.warning("the process that checks wearers has stopped; another will be started")
             self._process = None
 
 
-def _follow_the_service() -> None:
-    """It ends when the service does, however that happens, and not at a Ctrl-C of its own."""
+def _exit_with_the_service() -> None:
+    """Make this process ignore Ctrl-C, and exit when the service does, however that happens."""
 
     def end_with_it() -> None:
         if service := multiprocessing.parent_process():

@@ -1,1 +1,1 @@
-"""From labelled windows to what a carer needs: days, trends, alerts and the home."""
+"""This package gives a carer the overview of today, device health, and needs and visits."""

@@ -1,4 +1,4 @@
-"""How a wearer's devices are doing, with a note for whatever needs attention."""
+"""This module reports the health of a wearer's devices, with notes on what needs attention."""
 
 from typing import Literal
 
@@ -15,7 +15,7 @@ class Health(BaseModel):
     last_contact: str | None
     link: Literal["online", "offline", "revoked"]
     sensor: Literal["working", "needs attention", "not reporting"]
-    interval_s: int  # the longest that it waits between batches
+    interval_s: int  # the longest that the device waits between batches
     battery: int | float | None
     backlog_windows: int
     dropped_windows: int
@@ -28,7 +28,8 @@ class DeviceHealth(Health):
 
 
 class DevicesHealth(Health):
-    """The figures are those of the device that was heard last. The notes are about all of them."""
+    """This is the health of a wearer's devices. The figures are those of the device that was heard
+    last, and the notes are about all of them."""
 
     id: str
     name: str
@@ -38,10 +39,10 @@ class DevicesHealth(Health):
 
 def devices_health(tx: Transaction, wearer: Wearer) -> DevicesHealth:
     own = devices.of_wearer(tx, wearer.id)
-    conditions = [_of_device(tx, device) for device in own]
+    per_device = [_of_device(tx, device) for device in own]
     notes = [
         f"{each.label}: {note}" if len(own) > 1 else note
-        for each in conditions
+        for each in per_device
         for note in each.notes
     ]
     if wearer.drift:
@@ -51,12 +52,12 @@ def devices_health(tx: Transaction, wearer: Wearer) -> DevicesHealth:
             f"what was taught to an earlier model ({len(lost)} activities) does not fit this one; "
             "teach a few minutes of each again, on the Teach page or with personalise"
         )
-    leading = conditions[own.index(devices.last_heard(own))]
+    leading = per_device[own.index(devices.last_heard(own))]
     return DevicesHealth(
         id=wearer.id,
         name=wearer.name,
         timezone=wearer.timezone,
-        devices=conditions,
+        devices=per_device,
         notes=notes,
         **leading.model_dump(exclude={"id", "label", "notes"}),
     )
@@ -78,8 +79,8 @@ def _of_device(tx: Transaction, device: Device) -> DeviceHealth:
         notes.append(
             "two agents are using its device file, and throw each other off; give each its own"
         )
-    if shelved := set_aside.count_failed(tx, device=device.id):
-        notes.append(f"{shelved} of its batches could not be classified, and wait for another try")
+    if parked := set_aside.count_failed(tx, device=device.id):
+        notes.append(f"{parked} of its batches could not be classified, and wait for another try")
     if unsynced := streams.unsynced_windows(tx, device.id):
         notes.append(f"{unsynced} windows were made before the device knew the time")
     return DeviceHealth(

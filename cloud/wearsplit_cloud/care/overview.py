@@ -1,4 +1,4 @@
-"""Is she all right? One wearer's day so far, in a sentence and a few figures."""
+"""This module sums up one wearer's day so far in a headline and a few figures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.domain import INFO, MISSING, NOT_WORN, POSSIBLE_FALL, STILL, URGENT, Alert, Row
 from wearsplit_shared.times import FAR_PAST
 
-CURRENT_MS = 15 * 60_000  # by which the next batch may be late
+CURRENT_MS = 15 * 60_000  # data is current until the next batch is this much overdue
 Concern = Literal["urgent", "warning", "unusual", "unknown", "usual"]
 CONCERNS: tuple[Concern, ...] = ("urgent", "warning", "unusual", "unknown", "usual")
 
@@ -39,7 +39,7 @@ _HEADLINES = {
     unusual_days.DECLINE: "has been moving less for weeks",
     battery.KIND: "the battery is low",
 }
-_GO_ON = (movement.KIND, not_up.KIND, silence.KIND)  # and so matter even once acknowledged
+_ONGOING = (movement.KIND, not_up.KIND, silence.KIND)  # these matter even once acknowledged
 _UNUSUAL = {
     ("sleep", "low"): "slept less than usual",
     ("night_walks", "high"): "was up more often in the night",
@@ -64,7 +64,7 @@ class Overview:
 def overview(
     days: Sequence[Day],
     today: DayProfile,
-    usual: Baseline,
+    baseline: Baseline,
     newest: Row | None,
     active: Sequence[Alert],
     catalogue: Catalogue,
@@ -73,19 +73,20 @@ def overview(
     *,
     is_current: bool,
 ) -> Overview:
-    """`days` are yesterday and today."""
+    """Sum up the wearer's day so far. `days` must be yesterday and today, in that order."""
     day = days[-1]
     minute = day.minute_of(max(min(newest.end_ms, now_ms), day.start_ms)) if newest else 0
     names = comparison.visible(catalogue, capabilities.trusted)
-    if today.up is None and minute < (usual.up.median if usual.up else 480) + _SETTLING_MINUTES:
+    if (
+        today.up is None
+        and minute < (baseline.up.median if baseline.up else 480) + _SETTLING_MINUTES
+    ):
         names = [name for name in names if name != "sleep"]
-    compared = comparison.compare_day(names, today, usual.days, minute)
-    concern, headline = _headline(active, compared, usual, newest, is_current)
+    compared = comparison.compare_day(names, today, baseline.days, minute)
+    concern, headline = _headline(active, compared, baseline, newest, is_current)
     doing, since_ms = _doing(days, newest, catalogue) if newest and is_current else (None, None)
     eaten = (
-        [m for each in days for m in each.occasions("eating", catalogue)]
-        if "meals" in names
-        else []
+        [m for each in days for m in each.episodes("eating", catalogue)] if "meals" in names else []
     )
     return Overview(
         concern, headline, doing, since_ms, compared, eaten[-1].start_ms if eaten else None
@@ -95,15 +96,15 @@ def overview(
 def _headline(
     active: Sequence[Alert],
     compared: dict[str, Comparison],
-    usual: Baseline,
+    baseline: Baseline,
     newest: Row | None,
     is_current: bool,
 ) -> tuple[Concern, str]:
-    pressing = [a for a in active if a.level != INFO and (a.is_open or a.kind in _GO_ON)]
-    if pressing:
-        kinds = {alert.kind for alert in pressing}
+    important = [a for a in active if a.level != INFO and (a.is_open or a.kind in _ONGOING)]
+    if important:
+        kinds = {alert.kind for alert in important}
         words = [text for kind, text in _HEADLINES.items() if kind in kinds] or sorted(kinds)
-        is_urgent = any(alert.level == URGENT for alert in pressing)
+        is_urgent = any(alert.level == URGENT for alert in important)
         return "urgent" if is_urgent else "warning", phrases.sentence("; ".join(words[:2]))
     if not is_current:
         return "unknown", "No recent data." if newest else "No data yet."
@@ -115,7 +116,7 @@ def _headline(
     if newest and newest.activity == NOT_WORN:
         return "unknown", "The device is not being worn, or has not moved for a long time."
     if not any(each.usual for each in compared.values()):
-        days = min(len(usual.days), LEAST_DAYS - 1)
+        days = min(len(baseline.days), LEAST_DAYS - 1)
         return "usual", f"No alerts. Still learning what is usual: day {days + 1} of {LEAST_DAYS}."
     if any(each.is_partial for each in compared.values()):
         return "unknown", "Nothing unusual was seen, but part of today is missing."
@@ -123,6 +124,7 @@ def _headline(
 
 
 def _doing(days: Sequence[Day], newest: Row, catalogue: Catalogue) -> tuple[str, int]:
+    """Return what the wearer is doing now, and since when."""
     if newest.asleep:
         sleeps = [period for day in days for period in day.asleep]
         since_ms = newest.start_ms

@@ -1,1 +1,1 @@
-"""Turns windows into a day, a day into its profile, and profiles into the wearer's baseline."""
+"""This package turns windows into days, days into profiles, and profiles into a baseline."""

@@ -1,4 +1,8 @@
-"""What is usual for one wearer, from their own last four weeks."""
+"""This module works out what is usual for one wearer, from their own last four weeks.
+
+The statistics are standard (see `RobustStats`). The rules for waking hours and mealtimes, and all
+of the thresholds, are this project's own.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,15 +20,20 @@ _MEAL_REACH, _MEAL_SHARE = 90, 0.6  # a mealtime has a meal this near, on this s
 
 
 class RobustStats(NamedTuple):
-    """Of one figure over the days. A few odd days do not move it."""
+    """These statistics describe one figure over many days. A few odd days do not move them.
+
+    They are the median, the 10th and 90th percentiles, and the median absolute deviation (MAD). The
+    MAD is multiplied by the usual 1.48, so that it estimates the standard deviation of normal data.
+    """
 
     median: float
-    deviation: float
+    deviation: float  # the scaled median absolute deviation
     low: float  # one day in ten is lower
-    high: float  # and one is higher
+    high: float  # one day in ten is higher
 
     @classmethod
     def of(cls, figures: Iterable[float | None]) -> "RobustStats | None":
+        """Return the statistics of the known values, or None with fewer than `LEAST_DAYS`."""
         values = np.array([each for each in figures if each is not None])
         if len(values) < LEAST_DAYS:
             return None
@@ -33,7 +42,7 @@ class RobustStats(NamedTuple):
 
 
 def _share(days: Sequence[list[Minutes]]) -> Floats:
-    """For each minute of the clock, the share of days on which one of the periods covers it."""
+    """Return, for each minute of the clock, the share of days on which a period covers it."""
     covered = np.zeros((len(days), _DAY_MINUTES))
     for row, periods in zip(covered, days, strict=True):
         for start, end in periods:
@@ -49,15 +58,22 @@ def _periods(chosen: Bools) -> list[Minutes]:
 
 @dataclass(frozen=True)
 class Baseline:
+    """A baseline holds a wearer's recent days with data, and derives their usual times from
+    them."""
+
     days: Sequence[DayProfile]
 
     @classmethod
     def after(cls, earlier: Sequence[DayProfile]) -> "Baseline":
+        """Return the baseline for the day that follows these, from the last 28 of them."""
         return cls([day for day in earlier[-BASELINE_DAYS:] if day.has_data])
 
     @cached_property
     def up(self) -> RobustStats | None:
-        """None for someone whose getting up is often not seen, as in a wheelchair."""
+        """Return the statistics of the minute at which the wearer gets up, or None if unknown.
+
+        It is unknown if getting up was seen on under 70% of days, as for someone in a wheelchair.
+        """
         known = [day.up for day in self.days if day.up is not None]
         return RobustStats.of(known) if len(known) >= 0.7 * len(self.days) else None
 
@@ -67,7 +83,12 @@ class Baseline:
 
     @cached_property
     def waking_hours(self) -> list[Minutes]:
-        """Without the times at which they nap, or charge the device, on most days."""
+        """Return the periods in which the wearer is usually up and moving.
+
+        They run from the median time of getting up (08:00 until that is known) to 21:00, or to the
+        10th percentile of the last walk if that is later. Times that lie in a long inactivity bout
+        on over 60% of days are left out, since the wearer naps or charges the device then.
+        """
         start = self.up.median if self.up else 60 * DAYTIME[0]
         end = max(self.last_walk.low if self.last_walk else 0, 60 * DAYTIME[1])
         clock = np.arange(_DAY_MINUTES)
@@ -76,12 +97,17 @@ class Baseline:
 
     @cached_property
     def hours_with_data(self) -> list[Minutes]:
-        """Some devices are switched off every night."""
+        """Return the periods that have data on most days. Some devices are off every night."""
         return _periods(_share([day.absent for day in self.days]) <= 0.5)
 
     @cached_property
     def meal_hours(self) -> dict[str, Minutes]:
-        """For each meal that they tend to have, the hours in which most of them lie."""
+        """Return the usual hours of each meal that the wearer tends to have.
+
+        A mealtime is a peak in the share of days with a meal that starts within 90 minutes of it,
+        if that share reaches 60%. Its hours run from the 10th percentile of those meals' starts to
+        the 90th percentile of their ends.
+        """
         starts = [[start for start, _ in day.meals] for day in self.days]
         near = _share([[(s - _MEAL_REACH, s + _MEAL_REACH) for s in day] for day in starts])
         hours: dict[str, Minutes] = {}

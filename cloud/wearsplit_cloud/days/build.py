@@ -1,4 +1,4 @@
-"""From windows, whether stored or from a file, to days with all of their measures."""
+"""This module builds days, with all of their measures, from stored windows or those of a file."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -35,7 +35,10 @@ def measured_days(
     falls: Sequence[Fall],
     now_ms: int,
 ) -> Iterator[Day]:
-    """`between` gives the windows that start in a half-open interval."""
+    """Yield each day from `first` to `last` inclusive, with its segments and measures.
+
+    `between` returns the windows that start in a half-open interval.
+    """
     count = (last - first).days + 1
     midnights_ms = [local_ms(first + timedelta(offset), zone) for offset in range(-1, count + 2)]
     by_day = (between(*each) for each in pairwise(midnights_ms))
@@ -59,7 +62,7 @@ def measured_days(
 def plain_day(
     windows: Windows, on: date, zone: tzinfo, corrections: Sequence[Segment], now_ms: int
 ) -> Day:
-    """Only its stretches."""
+    """Return a day with only its segments, and without sleep, steps, wear or falls."""
     start_ms, end_ms = local_ms(on, zone), local_ms(on + timedelta(1), zone)
     near = windows.starting(start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
     return Day.of(
@@ -75,7 +78,10 @@ def _steps_by_hour(windows: Windows, day: Day) -> list[int] | None:
 
 
 def _sleep(windows: Windows, day: Day) -> DaySleep:
-    """A day's night is the longest sleep between the evening before and its own, at any hour."""
+    """Return the day's night and naps.
+
+    Its night is the longest sleep between 18:00 on the day before and its own 18:00, at any hour.
+    """
     rest, dates = SleepPeriods(windows), [day.on + timedelta(offset) for offset in (-1, 0, 1)]
     evenings_ms = [local_ms(each, day.zone, _EVENING) for each in dates]
     last_night, next_night = (rest.night(*each) for each in pairwise(evenings_ms))
@@ -85,7 +91,10 @@ def _sleep(windows: Windows, day: Day) -> DaySleep:
 
 
 def _wear_s(windows: Windows) -> dict[str, float]:
-    """Each window stands for the time until the next, or for itself before a gap."""
+    """Return the seconds in each wear state.
+
+    Each window counts until the next one starts, or for its own length before a gap.
+    """
     lengths_ms = windows.ends_ms - windows.starts_ms
     lengths_ms[:-1] = np.minimum(lengths_ms[:-1], np.diff(windows.starts_ms))
     states = {WORN: WORN, STILL: CANNOT_TELL, NOT_WORN: NOT_WORN}

@@ -1,4 +1,4 @@
-"""The totals and the rhythm of finished days: read where they are kept, and else worked out."""
+"""This module reads finished days' profiles and totals from the store, or else computes them."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -20,49 +20,54 @@ def dates(first: date, last: date) -> list[date]:
 
 
 class DayCache:
-    """It reads in any transaction. What it had to work out is kept by `save`."""
+    """This cache supplies one wearer's day profiles and totals.
+
+    It only reads, so it works in any transaction, until `save` stores what it had to compute.
+    """
 
     def __init__(
         self, wearer: Wearer, catalogue: Catalogue, capabilities: Capabilities, now_ms: int
     ):
-        self._wearer, self._catalogue, self._known, self._now_ms = (
-            wearer,
-            catalogue,
-            capabilities,
-            now_ms,
-        )
-        self._rhythms: dict[date, DayProfile] = {}
+        self._wearer, self._catalogue = wearer, catalogue
+        self._capabilities, self._now_ms = capabilities, now_ms
+        self._profiles: dict[date, DayProfile] = {}
         self._unsaved: dict[date, dict[days.Part, Document]] = {}
         self._stale_from = date.max
 
     def invalidate(self, first: date) -> None:
-        """What is kept from this day on is out of date, unless it is final."""
+        """Treat what is stored from this day on as out of date, except for pruned days."""
         self._stale_from = first
 
     def note(self, day: Day) -> DayProfile:
-        self._rhythms[day.on] = profile = profile_of(day, self._catalogue)
+        """Compute and return the day's profile. If the day is over, hold it for `save`."""
+        self._profiles[day.on] = profile = profile_of(day, self._catalogue)
         if day.end_ms <= self._now_ms:
             self._unsaved[day.on] = {
                 "profile": profile.model_dump(mode="json"),
-                "totals": day_totals(day, self._catalogue, self._known).model_dump(mode="json"),
+                "totals": day_totals(day, self._catalogue, self._capabilities).model_dump(
+                    mode="json"
+                ),
             }
         return profile
 
     def profiles(self, tx: Transaction, first: date, last: date) -> list[DayProfile]:
         wanted = dates(first, last)
-        if unread := [on for on in wanted if on not in self._rhythms]:
+        if unread := [on for on in wanted if on not in self._profiles]:
             for on, kept in self._kept(tx, unread[0], unread[-1], "profile").items():
-                self._rhythms.setdefault(on, DayProfile.model_validate(kept))
-        for day in self._load(tx, [on for on in wanted if on not in self._rhythms]):
+                self._profiles.setdefault(on, DayProfile.model_validate(kept))
+        for day in self._load(tx, [on for on in wanted if on not in self._profiles]):
             self.note(day)
-        return [self._rhythms[on] for on in wanted]
+        return [self._profiles[on] for on in wanted]
 
     def totals(self, tx: Transaction, first: date, last: date) -> list[DayTotals]:
-        """Worked out afresh, so that they follow the activities file, unless the day is pruned."""
+        """Return the totals of each day from `first` to `last` inclusive.
+
+        They are computed afresh, so that they follow the activities file, unless the day is pruned.
+        """
         kept = days.between(tx, self._wearer.id, first, last, "totals", only_final=True)
         found = {on: DayTotals.model_validate(document) for on, document in kept.items()}
         for day in self._load(tx, [on for on in dates(first, last) if on not in found]):
-            found[day.on] = day_totals(day, self._catalogue, self._known)
+            found[day.on] = day_totals(day, self._catalogue, self._capabilities)
         return [found[on] for on in sorted(found)]
 
     @property
@@ -85,7 +90,7 @@ class DayCache:
         return fresh
 
     def _load(self, tx: Transaction, wanted: list[date]) -> Iterator[Day]:
-        """Each run of consecutive dates in one go."""
+        """Load these days, with one call for each run of consecutive dates."""
         for _, pairs in groupby(enumerate(wanted), lambda pair: pair[1].toordinal() - pair[0]):
             run = [on for _, on in pairs]
             yield from history.load_days(tx, self._wearer, run[0], run[-1], self._now_ms)

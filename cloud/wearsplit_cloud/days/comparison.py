@@ -1,4 +1,4 @@
-"""The figures by which a day is set beside the wearer's usual ones."""
+"""This module compares a day's figures, such as sleep and steps, with the wearer's baseline."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,21 +10,23 @@ from wearsplit_cloud.days.baseline import RobustStats
 from wearsplit_cloud.days.profile import DAYTIME, DayProfile
 
 WHOLE_DAY = 1440
-_DEVIATIONS, _LEAST_SHARE = 2.5, 0.25  # of the median: nearer to it than both is usual
+_DEVIATIONS, _LEAST_SHARE = 2.5, 0.25  # the usual range's least half-widths; a share of the median
 _WELL_OBSERVED = 0.8
 _LEAST_AVERAGED = 4  # days
 
-FigureReader = Callable[[DayProfile, int], float | None]  # of a day, up to this minute
+FigureReader = Callable[[DayProfile, int], float | None]  # reads a day's figure up to a minute
 
 
 @dataclass(frozen=True)
 class Figure:
+    """A figure is one number that is read from a day's profile, with the way to show it."""
+
     title: str
     unit: Literal["seconds", "count", "clock"]
     read: FigureReader
-    least_change: float  # that is worth marking
-    adds_up: bool = True  # over the day, so that a gap lowers it
-    habit: str | None = None  # that must be recognised well enough
+    least_change: float  # the smallest difference that is worth marking
+    adds_up: bool = True  # it accumulates over the day, so a gap in the data lowers it
+    habit: str | None = None  # shown only if this habit is recognised well enough
 
     def text(self, value: float, *, is_mean: bool = False) -> str:
         if self.unit == "count":
@@ -76,13 +78,13 @@ FIGURES = {
 
 
 def visible(catalogue: Catalogue, trusted: Collection[str]) -> list[str]:
-    """The names of the figures that can be observed for a wearer."""
+    """Return the names of the figures that can be observed for a wearer."""
     habits = catalogue.observable(trusted)
     return [name for name, figure in FIGURES.items() if figure.habit in (None, *habits)]
 
 
 def is_whole(day: DayProfile, minute: int = WHOLE_DAY) -> bool:
-    """Whether enough of its daytime, up to this minute, was observed for its totals to count."""
+    """Return whether enough daytime was observed, up to this minute, for the totals to count."""
     start, end = 60 * DAYTIME[0], min(60 * DAYTIME[1], minute)
     if end <= start:
         return day.has_data
@@ -91,7 +93,7 @@ def is_whole(day: DayProfile, minute: int = WHOLE_DAY) -> bool:
 
 
 def values(name: str, days: Iterable[DayProfile], minute: int = WHOLE_DAY) -> list[float | None]:
-    """One for each day: None where it does not count."""
+    """Return a figure's value for each day, or None where it is unknown or too much is missing."""
     figure = FIGURES[name]
     return [
         figure.read(day, minute) if is_whole(day, minute) or not figure.adds_up else None
@@ -101,7 +103,12 @@ def values(name: str, days: Iterable[DayProfile], minute: int = WHOLE_DAY) -> li
 
 @dataclass(frozen=True)
 class Range:
-    """What is usual for one figure."""
+    """A range holds the values of one figure that count as usual for a wearer.
+
+    The method is this project's own. The range reaches 2.5 scaled median absolute deviations either
+    side of the median. It reaches at least the figure's `least_change` and, for a figure that adds
+    up over the day, a quarter of the median.
+    """
 
     median: float
     low: float
@@ -109,26 +116,35 @@ class Range:
 
     @classmethod
     def of(cls, name: str, days: Iterable[DayProfile], minute: int = WHOLE_DAY) -> "Range | None":
-        figure, spread = FIGURES[name], RobustStats.of(values(name, days, minute))
-        if spread is None:
+        """Return the usual range for one day up to this minute, or None with too few days.
+
+        It always holds the 10th to the 90th percentile. As far as that and `least_change` allow,
+        its lower end is no less than a quarter of the median.
+        """
+        figure, stats = FIGURES[name], RobustStats.of(values(name, days, minute))
+        if stats is None:
             return None
-        share = _LEAST_SHARE * spread.median if figure.adds_up else 0
-        reach = max(_DEVIATIONS * spread.deviation, share, figure.least_change)
+        share = _LEAST_SHARE * stats.median if figure.adds_up else 0
+        reach = max(_DEVIATIONS * stats.deviation, share, figure.least_change)
         # However widely their days vary, a quarter of the usual is worth marking.
-        floor = min(spread.median / 4, spread.median - figure.least_change, spread.low)
-        low = max(min(spread.median - reach, spread.low), floor, 0)
-        return cls(spread.median, low, max(spread.median + reach, spread.high))
+        floor = min(stats.median / 4, stats.median - figure.least_change, stats.low)
+        low = max(min(stats.median - reach, stats.low), floor, 0)
+        return cls(stats.median, low, max(stats.median + reach, stats.high))
 
     @classmethod
     def of_means(cls, name: str, days: Sequence[DayProfile], length: int) -> "Range | None":
-        """For a mean over so many days, which varies less than one day does."""
-        figure, spread = FIGURES[name], RobustStats.of(values(name, days))
-        if spread is None or length < _LEAST_AVERAGED:
+        """Return the usual range for a mean over `length` days, which varies less than one day.
+
+        It uses the standard error of the difference of two means, and half of `least_change`. For
+        fewer than four days, it is the range for one day.
+        """
+        figure, stats = FIGURES[name], RobustStats.of(values(name, days))
+        if stats is None or length < _LEAST_AVERAGED:
             return cls.of(name, days)
-        error = spread.deviation * (1 / length + 1 / len(days)) ** 0.5
-        share = _LEAST_SHARE * spread.median if figure.adds_up else 0
+        error = stats.deviation * (1 / length + 1 / len(days)) ** 0.5
+        share = _LEAST_SHARE * stats.median if figure.adds_up else 0
         reach = max(_DEVIATIONS * error, share, figure.least_change / 2)
-        return cls(spread.median, max(spread.median - reach, 0), spread.median + reach)
+        return cls(stats.median, max(stats.median - reach, 0), stats.median + reach)
 
 
 @dataclass(frozen=True)
@@ -158,7 +174,10 @@ class Comparison:
 
 
 def compare(name: str, day: DayProfile, usual: Range | None, minute: int = WHOLE_DAY) -> Comparison:
-    """`minute` is how far the day has come, and `usual` should be for that time of day."""
+    """Compare one figure of a day with its usual range.
+
+    `minute` is how far the day has come, and `usual` should be the range for that time of day.
+    """
     figure = FIGURES[name]
     # A day that is not over has nothing after that minute, so all of it is read.
     value = figure.read(day, WHOLE_DAY) if day.has_data else None
@@ -170,6 +189,6 @@ def compare(name: str, day: DayProfile, usual: Range | None, minute: int = WHOLE
 def compare_day(
     names: Iterable[str], day: DayProfile, earlier: Sequence[DayProfile], minute: int = WHOLE_DAY
 ) -> dict[str, Comparison]:
-    """Without the figures of which nothing is known, on that day or the earlier ones."""
+    """Compare the named figures with the earlier days, leaving out any with no value or range."""
     found = (compare(name, day, Range.of(name, earlier, minute), minute) for name in names)
     return {each.name: each for each in found if each.value is not None or each.usual}

@@ -1,4 +1,4 @@
-"""A wearer's local day as unbroken stretches, and what they add up to."""
+"""This module holds a wearer's local day as unbroken segments, and adds them up."""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -26,13 +26,18 @@ _ALWAYS = (FAR_PAST, FAR_FUTURE)
 
 
 class Episode(NamedTuple):
+    """An episode is one occurrence of a habit, such as a meal or a walk, with its short pauses."""
+
     start_ms: int
     end_ms: int
     seconds: float  # spent on it, without the pauses
 
 
 def from_windows(windows: Windows) -> list[Segment]:
-    """Windows in order of their start. Where two overlap, each gets the nearer half."""
+    """Merge windows, which must be in order of their start, into segments of one activity.
+
+    Where two windows overlap, each gets the nearer half.
+    """
     if not len(windows):
         return []
     starts, names = windows.starts_ms.copy(), windows.shown
@@ -49,7 +54,7 @@ def from_windows(windows: Windows) -> list[Segment]:
 
 
 def clipped(segments: Sequence[Segment], start_ms: int, end_ms: int) -> list[Segment]:
-    """What lies between these times, of stretches that are in order and do not overlap."""
+    """Return the parts of the segments between two times. They must be in order and not overlap."""
     first = bisect_right(segments, start_ms, key=lambda each: each.end_ms)
     inside = list(segments[first : bisect_left(segments, end_ms, key=lambda each: each.start_ms)])
     if not inside or end_ms <= start_ms:
@@ -62,7 +67,7 @@ def clipped(segments: Sequence[Segment], start_ms: int, end_ms: int) -> list[Seg
 def with_corrections(
     below: Sequence[Segment], above: Sequence[Segment], start_ms: int, end_ms: int
 ) -> list[Segment]:
-    """From start to end: `above` wherever it has something, and `below` in between."""
+    """Return the segments between two times: `above` where it has any, and `below` elsewhere."""
     result: list[Segment] = []
     for top in clipped(above, start_ms, end_ms):
         if top.start_ms > start_ms:
@@ -82,12 +87,12 @@ class Day:
     on: date
     zone: tzinfo
     segments: list[Segment]  # from midnight to midnight, without a gap
-    stepping: Stepping | None = None  # these are None where they were not measured
+    stepping: Stepping | None = None  # this, `sleep` and `steps_by_hour`: None if not measured
     sleep: DaySleep | None = None
     wear_s: Mapping[str, float] = field(default_factory=dict)
     falls: Sequence[Fall] = ()
-    steps_by_hour: list[int] | None = None  # of the clock
-    asleep: Sequence[tuple[int, int]] = ()  # from and until, whether in a night or a nap
+    steps_by_hour: list[int] | None = None  # for each hour of the clock
+    asleep: Sequence[tuple[int, int]] = ()  # the start and end of each sleep, in a night or a nap
 
     @classmethod
     def of(cls, day: date, zone: tzinfo, known: Sequence[Segment], now_ms: int) -> "Day":
@@ -107,7 +112,7 @@ class Day:
         return self.at_minute(60 * hour)
 
     def at_minute(self, minute: float) -> int:
-        """By the clock, and no later than the end of the day."""
+        """Return the time at this minute of the local clock, but no later than the day's end."""
         if round(minute) >= 1440:
             return self.end_ms
         return local_ms(self.on, self.zone, time(*divmod(round(minute), 60)))
@@ -127,7 +132,7 @@ class Day:
         return _seconds(clipped(self.segments, start_ms, end_ms))
 
     def met_of(self, activity: str, catalogue: Catalogue) -> float | None:
-        """That of walking follows its cadence, where steps were counted."""
+        """Return an activity's MET from the catalogue; for walking, from its cadence if known."""
         by_cadence = self.stepping.met if self.stepping and activity == "walking" else None
         return by_cadence or catalogue.of(activity).met
 
@@ -138,21 +143,31 @@ class Day:
         return parts
 
     def met_hours(self, catalogue: Catalogue) -> float:
-        """Over the time for which the activity is known."""
+        """Return the day's MET hours, over the time for which the activity is known.
+
+        This is the standard sum of each activity's MET (metabolic equivalent) times its hours. The
+        METs are the rough, typical values in activities.toml, except that walking follows its
+        cadence where steps were counted (see `walks.stepping`).
+        """
         known = (
             (self.met_of(name, catalogue) or 0, seconds) for name, seconds in self.totals_s.items()
         )
         return sum(met * seconds for met, seconds in known) / 3600
 
     def observed(self, start_ms: int, end_ms: int) -> float:
-        """The share of this time for which the device was worn and heard."""
+        """Return the share of this interval for which there is data and the device was worn."""
         totals = self.seconds(start_ms, end_ms)
         observed_s = sum(seconds for name, seconds in totals.items() if name not in UNOBSERVED)
         return observed_s * 1000 / max(end_ms - start_ms, 1)
 
-    def occasions(
+    def episodes(
         self, habit: str, catalogue: Catalogue, between: tuple[int, int] = _ALWAYS
     ) -> list[Episode]:
+        """Return the episodes of a habit, by this project's own rule.
+
+        Segments at most the habit's `join_s` apart are one episode, which counts once it holds
+        `least_s` of the habit. Both are set in activities.toml.
+        """
         rule, found = catalogue.habits[habit], list[Episode]()
         own = {habit} | {name for name, each in catalogue.activities.items() if each.habit == habit}
         for start_ms, end_ms, activity in clipped(self.segments, *between):
@@ -163,7 +178,7 @@ class Day:
                 found[-1] = Episode(found[-1].start_ms, end_ms, found[-1].seconds + seconds)
             else:
                 found.append(Episode(start_ms, end_ms, seconds))
-        return [occasion for occasion in found if occasion.seconds >= rule.least_s]
+        return [episode for episode in found if episode.seconds >= rule.least_s]
 
 
 def _seconds(segments: Sequence[Segment]) -> dict[str, float]:

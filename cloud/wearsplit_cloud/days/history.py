@@ -1,4 +1,4 @@
-"""What is known of a wearer, from all of their devices together."""
+"""This module loads a wearer's windows and days, merged from all of their devices."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -24,7 +24,10 @@ _IN_STEP_MS = 2 * 60_000  # on top of their interval, one device may be this far
 def windows_between(
     tx: Transaction, own: Sequence[Device], start_ms: int, end_ms: int, *, once: bool = True
 ) -> Windows:
-    """Those that start in this half-open interval."""
+    """Return the devices' merged windows that start in this half-open interval.
+
+    With `once`, time that a device has sent twice is returned only once.
+    """
     around = (start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
     windows = merge_devices.merged(
         [blocks.between(tx, device.id, *around, once=once) for device in own]
@@ -33,13 +36,13 @@ def windows_between(
 
 
 def next_data_ms(tx: Transaction, own: Sequence[Device], from_ms: int) -> int | None:
-    """No window starts from `from_ms` until the time returned; None if none does at all."""
+    """Return a time before which no window starts from `from_ms` on, or None if none follows."""
     starts_ms = [blocks.next_data_ms(tx, device.id, from_ms) for device in own]
     return min((each for each in starts_ms if each is not None), default=None)
 
 
 def all_windows(tx: Transaction, own: Sequence[Device], *, once: bool) -> Iterator[Windows]:
-    """In order, and at most a day's at a time."""
+    """Yield all of the devices' windows in order, at most a day's at a time."""
     from_ms = FAR_PAST
     while (start_ms := next_data_ms(tx, own, from_ms)) is not None:
         from_ms = start_ms + DAY_MS
@@ -47,23 +50,23 @@ def all_windows(tx: Transaction, own: Sequence[Device], *, once: bool) -> Iterat
 
 
 def all_rows(tx: Transaction, own: Sequence[Device]) -> Iterator[Row]:
-    """As they are stored."""
+    """Yield every window as it is stored: without corrections, and with what was sent twice."""
     for windows in all_windows(tx, own, once=False):
         yield from windows.rows()
 
 
 def corrected_rows(tx: Transaction, wearer: str, own: Sequence[Device]) -> Iterator[Row]:
-    """As the pages show them: each moment once, and with people's corrections."""
+    """Yield every window as the pages show it: each moment once, and with people's corrections."""
     for windows in filter(len, all_windows(tx, own, once=True)):
         spans = labels.between(tx, wearer, int(windows.starts_ms[0]), int(windows.ends_ms.max()))
         for row in windows.rows():
             middle_ms = (row.start_ms + row.end_ms) // 2
-            said = clipped(spans, middle_ms, middle_ms + 1)
-            yield row._replace(activity=said[0].activity, confidence=1.0) if said else row
+            label = clipped(spans, middle_ms, middle_ms + 1)
+            yield row._replace(activity=label[0].activity, confidence=1.0) if label else row
 
 
 def interval_ms(own: Sequence[Device]) -> int:
-    """The longest that any of these waits between batches."""
+    """Return the longest that any of these devices waits between batches, revoked ones aside."""
     return max((device.interval_ms for device in own if not device.revoked), default=0)
 
 
@@ -72,7 +75,10 @@ def latest(tx: Transaction, wearer: str, before_ms: int) -> Row | None:
 
 
 def latest_of(tx: Transaction, own: Sequence[Device], before_ms: int) -> Row | None:
-    """The newest window that starts no later than this, of the device that is believed."""
+    """Return the newest window that starts no later than `before_ms`, or None if there is none.
+
+    If several devices are up to date, `merge_devices.ranks` decides whose window is returned.
+    """
     lasts = Windows.join([blocks.newest(tx, device.id, before_ms + 1)[-1:] for device in own])
     if not len(lasts):
         return None
@@ -87,7 +93,7 @@ def steps_today(tx: Transaction, wearer: Wearer, now_ms: int) -> int:
 
 
 def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: int) -> list[Day]:
-    """With people's corrections laid over what was recognised."""
+    """Load the days from `first` to `last` inclusive, with people's corrections applied."""
     zone, own = wearer.zone, devices.of_wearer(tx, wearer.id)
     whole_period = local_ms(first, zone), local_ms(last + timedelta(1), zone)
     corrections = labels.between(tx, wearer.id, *whole_period)
@@ -99,7 +105,10 @@ def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: 
 def day_and_day_before(
     tx: Transaction, wearer: Wearer, own: Sequence[Device], on: date, now_ms: int
 ) -> tuple[Day, Day]:
-    """The second has only its stretches. One read serves both, as every check needs them."""
+    """Load a day with all of its measures, and the day before with only its segments.
+
+    Every alert check needs both, so they share one read.
+    """
     zone, before = wearer.zone, on - timedelta(1)
     start_ms, end_ms = local_ms(before, zone), local_ms(on + timedelta(1), zone)
     until_ms = local_ms(on + timedelta(2), zone)

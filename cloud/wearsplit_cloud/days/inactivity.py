@@ -1,4 +1,4 @@
-"""Spells without real movement. Nothing here tells a still wearer from a device on a table."""
+"""This module finds inactivity bouts. It cannot tell a still wearer from a device on a table."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,15 +8,18 @@ from wearsplit_cloud.activities.catalogue import LATER, Catalogue
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL, Segment
 
 MOTIONLESS = (STILL, NOT_WORN)
-_STIR_MS = 150_000  # a twitch or a knock, with the minute that it takes to be called still again
+_BRIEF_MOVEMENT_MS = 150_000  # a twitch or a knock, plus the minute until it is `still` again
 
 
 @dataclass
 class InactivityBout:
-    """Missing data does not end one, and does not add to it."""
+    """An inactivity bout is the motionless time between two real movements.
 
-    moved_ms: int | None  # the end of the real movement before it, if that is among the stretches
-    runs: list[list[Segment]] = field(default_factory=lambda: [[]])  # parted by stirs
+    Missing data does not end a bout, and does not add to it.
+    """
+
+    moved_ms: int | None  # the end of the real movement before it, if that is among the segments
+    runs: list[list[Segment]] = field(default_factory=lambda: [[]])  # split at brief movements
     end_ms: int | None = None  # None while it lasts
 
     @property
@@ -31,7 +34,12 @@ def _state(segment: Segment) -> str:
 
 
 def inactivity_bouts(segments: Sequence[Segment], catalogue: Catalogue) -> Iterator[InactivityBout]:
-    """One before, between and after the real movements, so some hold no stretch at all."""
+    """Yield the bouts before, between and after the real movements. A bout may be empty.
+
+    The method is this project's own. Segments that are `still` or `not_worn` are motionless. A real
+    movement is one that includes walking or lasts over 150 s. A briefer movement does not end the
+    bout, but starts a new run within it.
+    """
     bout, before = InactivityBout(None), MISSING
     for state, group in groupby(segments, _state):
         run = list(group)
@@ -49,5 +57,5 @@ def inactivity_bouts(segments: Sequence[Segment], catalogue: Catalogue) -> Itera
 
 
 def _is_real_movement(run: list[Segment], catalogue: Catalogue) -> bool:
-    is_long = run[-1].end_ms - run[0].start_ms > _STIR_MS
+    is_long = run[-1].end_ms - run[0].start_ms > _BRIEF_MOVEMENT_MS
     return is_long or any(catalogue.of(each.activity).habit == "walking" for each in run)

@@ -1,7 +1,8 @@
-"""Which of a wearer's devices is believed where several have data for the same moment.
+"""This module chooses between a wearer's devices where several have data for the same moment.
 
-The one that says most wins: a named activity, then `unknown`, then `still`, then `not_worn`. So a
-watch on its charger never hides the one on the wrist. Between equals, the first enrolled wins."""
+The most informative wins: a named activity, then `unknown`, then `still`, then `not_worn`. So a
+watch on its charger never hides the one on the wrist. Between equals, the first enrolled wins.
+"""
 
 from collections.abc import Sequence
 
@@ -10,20 +11,20 @@ import numpy as np
 from wearsplit_cloud.domain import NOT_WORN, STILL, UNKNOWN, Windows
 from wearsplit_shared.signal.samples import Bools, Ints
 
-_WORSE_AND_WORSE = (UNKNOWN, STILL, NOT_WORN)
-_ABSENT = len(_WORSE_AND_WORSE) + 1
+_LESS_INFORMATIVE = (UNKNOWN, STILL, NOT_WORN)
+_ABSENT = len(_LESS_INFORMATIVE) + 1
 
 
 def ranks(windows: Windows) -> Ints:
-    """0 for a named activity, and more for each state that says less."""
+    """Return each window's rank: 0 for a named activity, and higher for less informative states."""
     shown, found = windows.shown, np.zeros(len(windows), np.int64)
-    for rank, state in enumerate(_WORSE_AND_WORSE, 1):
+    for rank, state in enumerate(_LESS_INFORMATIVE, 1):
         found[shown == state] = rank
     return found
 
 
 def _ranks_at(windows: Windows, moments_ms: Ints) -> Ints:
-    """Of the window whose middle is nearest to each moment, if it covers that moment."""
+    """Return the rank of the window nearest each moment, or `_ABSENT` if it does not cover it."""
     if not len(windows):
         return np.full(len(moments_ms), _ABSENT)
     middles_ms = windows.middles_ms
@@ -33,7 +34,10 @@ def _ranks_at(windows: Windows, moments_ms: Ints) -> Ints:
 
 
 def wins(windows: Windows, place: int, by_device: Sequence[Windows]) -> Bools:
-    """For windows of the device at this place in the order of enrolment: whether each counts."""
+    """Return whether each of one device's windows wins against those of the other devices.
+
+    `place` is that device's index in `by_device`, which is in the order of enrolment.
+    """
     counts = np.ones(len(windows), np.bool_)
     for other_place, other in enumerate(by_device):
         if other_place != place and len(other):
@@ -43,7 +47,7 @@ def wins(windows: Windows, place: int, by_device: Sequence[Windows]) -> Bools:
 
 
 def merged(by_device: Sequence[Windows]) -> Windows:
-    """Each device's windows, in the order of enrolment, as those of one wearer."""
+    """Merge the windows of a wearer's devices, given in the order of enrolment, into one series."""
     present = [windows for windows in by_device if len(windows)]
     if len(present) < 2:
         return Windows.join(present)

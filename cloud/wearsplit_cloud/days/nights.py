@@ -1,4 +1,13 @@
-"""From windows that are asleep or awake to nights and naps."""
+"""This module finds nights and naps in windows that are already scored as asleep or awake.
+
+The method and its thresholds are this project's own:
+
+1. Runs of sleep at most 10 minutes apart form a bout, which needs 5 minutes of sleep.
+2. Bouts at most 90 minutes apart form one sleep. Dozing that a walk separates from its start or end
+   belongs to it only if it lasts 75 minutes.
+3. The night is the longest such sleep, if that holds 150 minutes of sleep.
+4. A nap is a bout with 20 minutes of sleep or more, outside any night.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -37,7 +46,7 @@ class Night:
 
 
 class SleepPeriods:
-    """The sleep in some windows, which should reach well beyond the period of interest."""
+    """This finds the sleep in some windows, which should reach well beyond the time of interest."""
 
     def __init__(self, windows: Windows) -> None:
         self._moments_ms, self._steps = windows.middles_ms, windows.steps.clip(min=0)
@@ -46,7 +55,10 @@ class SleepPeriods:
         self._bouts = [bout for bout in bouts if bout.asleep_ms >= _LEAST_BOUT_MS]
 
     def night(self, start_ms: int, end_ms: int) -> Night | None:
-        """The longest sleep whose middle lies in this interval."""
+        """Return the longest sleep whose middle lies in this interval, or None if none is long.
+
+        A waking is two minutes awake within it. The wearer got up if a break holds ten steps.
+        """
         periods = self._long_sleeps()
         inside = [
             each for each in periods if start_ms <= (each.start_ms + each.end_ms) // 2 < end_ms
@@ -67,7 +79,7 @@ class SleepPeriods:
         )
 
     def naps(self, start_ms: int, end_ms: int, nights: list[Night]) -> list[Period]:
-        """The other sleeps that begin in this interval."""
+        """Return the naps that begin in this interval and overlap none of these nights."""
         return [
             bout
             for bout in self._bouts
@@ -77,7 +89,11 @@ class SleepPeriods:
         ]
 
     def _long_sleeps(self) -> list[Period]:
-        """Sleeps without a walk in them, joined where both are long or the break is short."""
+        """Return the sleeps that are long enough to be a night.
+
+        Nearby bouts without a walk between them form a stay in bed. Nearby stays are then joined,
+        from the first long one to the last.
+        """
         stays: list[Period] = []
         for bout in self._bouts:
             if stays and self._is_near(stays[-1], bout) and not self._got_up(stays[-1], bout):
@@ -113,7 +129,8 @@ class SleepPeriods:
         return 5000 * len(self._moments_ms[self._between(start_ms, end_ms)])
 
     def _walks(self, start_ms: int, end_ms: int) -> Ints:
-        """The moments of stepping in this interval, if they add up to a walk."""
+        """Return the moments of stepping in this interval, or none if they are too few for a
+        walk."""
         rows = self._between(start_ms, end_ms)
         steps = self._steps[rows]
         moments_ms: Ints = self._moments_ms[rows][(steps > 0) & (steps.sum() >= WALK_STEPS)]

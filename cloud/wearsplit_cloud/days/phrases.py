@@ -1,4 +1,4 @@
-"""Times and durations as alerts and pages say them."""
+"""This module words times and durations for alerts and pages."""
 
 from datetime import date, datetime, tzinfo
 

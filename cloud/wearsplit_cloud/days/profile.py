@@ -1,4 +1,7 @@
-"""The shape of one day, small enough to keep. Times of day are minutes by the wearer's clock."""
+"""This module condenses a day into a profile that is small enough to keep.
+
+Times of day are minutes since midnight by the wearer's clock.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -18,7 +21,7 @@ from wearsplit_shared.times import MINUTE_MS
 
 DAYTIME = (8, 21)
 _EARLIEST_RISING, _EARLIEST_BEDTIME = 4, 18  # hours
-# In the hour after getting up. A trip to the toilet, or tossing in bed, has less walking.
+# Required in the hour after getting up. A trip to the toilet, or tossing in bed, has less walking.
 _STAYING_UP_MS, _LEAST_WALKING_S, _LEAST_MOVING_S = 60 * MINUTE_MS, 90, 1800
 _PERHAPS_OFF_MS = 15 * MINUTE_MS  # still for so long, it may be on its charger
 _LEAST_QUIET_MS, _SAME_TRIP_MS = 45 * MINUTE_MS, 10 * MINUTE_MS
@@ -39,20 +42,20 @@ QUARTERS = {
 class DayProfile(BaseModel, frozen=True):
     on: date
     has_data: bool
-    observed: float  # the share of the daytime
+    observed: float  # the share of the daytime that was observed
     daytime_s: dict[str, float]  # by activity
     total_s: dict[str, float]
     hourly_s: dict[str, list[int]]  # observed, walking, active and sedentary
     habit_times: dict[str, list[int]]
-    quarters: str  # a letter of `QUARTERS` for each quarter of an hour
+    quarters: str  # a key of `QUARTERS` for each quarter of an hour
     longest_walk_s: int | None
     steps_by_hour: list[int] | None
     up: int | None
-    last_walk: int | None  # of the evening
+    last_walk: int | None  # the end of the evening's last walk
     meals: list[Minutes]
     unseen: list[Minutes]  # when a meal could have gone unnoticed
-    quiet: list[Minutes]  # long spells without real movement
-    absent: list[Minutes]  # without data
+    quiet: list[Minutes]  # long inactivity bouts
+    absent: list[Minutes]  # periods without data
     moved_ms: int | None  # the last real movement
     night_s: int | None
     night_walks: int  # from midnight until five
@@ -60,17 +63,22 @@ class DayProfile(BaseModel, frozen=True):
 
 class GetUpTime(NamedTuple):
     at_ms: int
-    is_sure: bool  # until then it may be a trip to the toilet
+    is_sure: bool  # False while it may still turn out to be a trip to the toilet
 
 
 def rising(day: Day, catalogue: Catalogue, until_ms: int) -> GetUpTime | None:
-    """The morning's first walk after which the wearer stays up."""
+    """Return when the wearer got up: the first walk from 04:00 on after which they stay up.
+
+    The rule is this project's own: the hour from the start of that walk must hold 90 s of walking
+    and 30 minutes of movement. Until the data shows that or covers the hour, the time is returned
+    as unsure. Return None if there is no such walk.
+    """
     since = (day.at(_EARLIEST_RISING), until_ms)
-    for start_ms, _, _ in day.occasions("walking", catalogue, since):
+    for start_ms, _, _ in day.episodes("walking", catalogue, since):
         end_ms = start_ms + _STAYING_UP_MS
         seconds = day.seconds(start_ms, min(end_ms, until_ms))
         moving_s = sum(s for name, s in seconds.items() if name not in (*MOTIONLESS, *UNOBSERVED))
-        walks = day.occasions("walking", catalogue, (start_ms, min(end_ms, until_ms)))
+        walks = day.episodes("walking", catalogue, (start_ms, min(end_ms, until_ms)))
         if sum(walk.seconds for walk in walks) >= _LEAST_WALKING_S and moving_s >= _LEAST_MOVING_S:
             return GetUpTime(start_ms, is_sure=True)
         if until_ms < end_ms:
@@ -79,12 +87,12 @@ def rising(day: Day, catalogue: Catalogue, until_ms: int) -> GetUpTime | None:
 
 
 def _trips(walks: list[Episode]) -> int:
-    """There and back is one."""
+    """Count trips. Walks at most ten minutes apart, such as there and back, are one trip."""
     return bool(walks) + sum(b.start_ms - a.end_ms > _SAME_TRIP_MS for a, b in pairwise(walks))
 
 
 def _by_quarter(day: Day, catalogue: Catalogue) -> list[Counter[str]]:
-    """The seconds of each kind in each quarter of an hour by the clock, and those spent walking."""
+    """Return each quarter-hour's seconds of each kind, and those walking, observed and asleep."""
     edges_ms = list(accumulate((day.at_minute(15 * n) for n in range(96, -1, -1)), min))[::-1]
     kinds = {name: catalogue.kind(name) for name in day.totals_s}
     walks = {name for name in kinds if catalogue.of(name).habit == "walking"}
@@ -101,14 +109,15 @@ def _by_quarter(day: Day, catalogue: Catalogue) -> list[Counter[str]]:
 
 
 def _so_far_ms(periods: Sequence[tuple[int, int]], moments_ms: list[int]) -> Ints:
-    """How much of the periods lies before each moment."""
+    """Return how much of the periods lies before each moment."""
     starts_ms, ends_ms = np.array(periods, np.int64).reshape(-1, 2).T
     inside_ms = np.array(moments_ms)[:, None].clip(starts_ms, ends_ms) - starts_ms
     totals_ms: Ints = inside_ms.sum(axis=1)
     return totals_ms
 
 
-def _notification(seconds: Counter[str]) -> str:
+def _quarter_code(seconds: Counter[str]) -> str:
+    """Return the key of `QUARTERS` that best describes a quarter of an hour."""
     if seconds["active"] >= 60:
         return "a" if seconds["active"] >= 300 else "m"
     if seconds["asleep"] >= 450:
@@ -129,12 +138,9 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
         return [(day.minute_of(start_ms), day.minute_of(end_ms)) for start_ms, end_ms in periods]
 
     daytime = day.at(DAYTIME[0]), day.at(DAYTIME[1])
-    up, resting = (
-        rising(day, catalogue, day.end_ms),
-        list(inactivity_bouts(day.segments, catalogue)),
-    )
-    evening = day.occasions("walking", catalogue, (day.at(_EARLIEST_BEDTIME), day.end_ms))
-    quiet = [(still[0].start_ms, still[-1].end_ms) for s in resting if (still := s.segments)]
+    up, bouts = rising(day, catalogue, day.end_ms), list(inactivity_bouts(day.segments, catalogue))
+    evening = day.episodes("walking", catalogue, (day.at(_EARLIEST_BEDTIME), day.end_ms))
+    quiet = [(still[0].start_ms, still[-1].end_ms) for b in bouts if (still := b.segments)]
     night = day.sleep.night if day.sleep else None
     quarters = _by_quarter(day, catalogue)
     return DayProfile(
@@ -144,10 +150,10 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
             for kind in ("observed", "walking", "active", "sedentary")
         },
         habit_times={
-            habit: [day.minute_of(each.start_ms) for each in day.occasions(habit, catalogue)]
+            habit: [day.minute_of(each.start_ms) for each in day.episodes(habit, catalogue)]
             for habit in catalogue.habits
         },
-        quarters="".join(map(_notification, quarters)),
+        quarters="".join(map(_quarter_code, quarters)),
         longest_walk_s=day.stepping.longest_walk_s if day.stepping else None,
         on=day.on,
         has_data=bool(day.totals_s.keys() - {MISSING, LATER}),
@@ -156,7 +162,7 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
         steps_by_hour=day.steps_by_hour,
         up=day.minute_of(up.at_ms) if up and up.is_sure else None,
         last_walk=day.minute_of(evening[-1].end_ms) if evening else None,
-        meals=minutes(meal[:2] for meal in day.occasions("eating", catalogue)),
+        meals=minutes(meal[:2] for meal in day.episodes("eating", catalogue)),
         unseen=minutes(
             (start_ms, end_ms)
             for start_ms, end_ms, name in day.segments
@@ -164,7 +170,7 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
         ),
         quiet=minutes(each for each in quiet if each[1] - each[0] >= _LEAST_QUIET_MS),
         absent=minutes(each[:2] for each in day.segments if each.activity == MISSING),
-        moved_ms=resting[-1].moved_ms,
+        moved_ms=bouts[-1].moved_ms,
         night_s=night.asleep_ms // 1000 if night else None,
-        night_walks=_trips(day.occasions("walking", catalogue, (day.start_ms, day.at(5)))),
+        night_walks=_trips(day.episodes("walking", catalogue, (day.start_ms, day.at(5)))),
     )

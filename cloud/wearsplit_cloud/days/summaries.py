@@ -1,4 +1,4 @@
-"""A day, weeks of them, and an alert, as the pages and the API give them."""
+"""This module summarises a day, a run of days and an alert for the pages and the API."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
@@ -28,7 +28,7 @@ class ActivityTotal(BaseModel):
 
 class HabitTotal(BaseModel):
     observable: bool
-    needs_examples: bool  # from this wearer, before it can be trusted
+    needs_examples: bool  # the wearer has to teach it before it can be trusted
     count: int
     seconds: float
 
@@ -64,7 +64,8 @@ class PossibleFall(BaseModel):
 
 
 class DayTotals(BaseModel):
-    """It holds no time of day, so that it can be shown to someone who may see only summaries."""
+    """These are one day's totals. They hold no time of day, so they can be shown to someone who may
+    see only summaries."""
 
     date: date
     length_s: int
@@ -115,9 +116,9 @@ class AlertSummary(BaseModel):
     open: bool
     acknowledged_by: str | None
     level: Level
-    day: str | None  # whose data shows it
-    cleared: str | None  # when it was found to have passed
-    passed: str | None  # and how
+    day: str | None  # the day whose data shows the cause
+    cleared: str | None  # when the cause was found to be over
+    passed: str | None  # how the cause was resolved
 
 
 def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
@@ -156,12 +157,12 @@ def day_totals(day: Day, catalogue: Catalogue, capabilities: Capabilities) -> Da
     observable, habits = catalogue.observable({*capabilities.classes, *day.totals_s}), {}
     doubtful = catalogue.observable(capabilities.weak) - catalogue.observable(capabilities.trusted)
     for habit in catalogue.habits:
-        occasions = day.occasions(habit, catalogue)
-        seconds = sum(each.seconds for each in occasions)
+        episodes = day.episodes(habit, catalogue)
+        seconds = sum(each.seconds for each in episodes)
         habits[habit] = HabitTotal(
             observable=habit in observable,
             needs_examples=habit in doubtful,
-            count=len(occasions),
+            count=len(episodes),
             seconds=seconds,
         )
     return DayTotals(
@@ -205,15 +206,15 @@ def _sleep_with_times(sleep: DaySleep, zone: tzinfo) -> SleepWithTimes:
 
 
 def day_with_times(day: Day, catalogue: Catalogue, capabilities: Capabilities) -> DayWithTimes:
-    def occasions(habit: str) -> list[HabitOccasion]:
+    def episodes(habit: str) -> list[HabitOccasion]:
         return [
             HabitOccasion(start=iso(start, day.zone), end=iso(end, day.zone), seconds=seconds)
-            for start, end, seconds in day.occasions(habit, catalogue)
+            for start, end, seconds in day.episodes(habit, catalogue)
         ]
 
     totals = day_totals(day, catalogue, capabilities)
     habits = {
-        name: HabitWithTimes(**dict(total), occasions=occasions(name))
+        name: HabitWithTimes(**dict(total), occasions=episodes(name))
         for name, total in totals.habits.items()
     }
     falls = [

@@ -1,4 +1,4 @@
-"""A day's steps, its longest walk, and how hard the walking was."""
+"""This module measures a day's steps, its longest walk, and how hard the walking was."""
 
 from dataclasses import dataclass
 
@@ -8,11 +8,11 @@ from wearsplit_cloud.domain import Windows
 
 WALK_STEPS = 10  # fewer are a shuffle, or a mistake
 _PAUSE_MS = 15_000  # a longer one ends a walk
-_STRIDES_PER_MINUTE = 12
+_WINDOWS_PER_MINUTE = 12
 # 100 steps a minute is about 3 MET and 130 about 6 (Tudor-Locke et al. 2019). Walking about the
 # house is 2 (the Compendium of Physical Activities).
 _CADENCES, _METS = (70, 100, 130), (2.0, 3.0, 6.0)
-_STEADY_STRIDES = 12  # a shorter walk is one about the house, however quick its steps
+_STEADY_WINDOWS = 12  # a shorter walk is one about the house, however quick its steps
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,13 @@ class Stepping:
 
 
 def stepping(windows: Windows) -> Stepping | None:
-    """None if no steps were being counted."""
+    """Summarise the steps in these windows, or return None if steps were not being counted.
+
+    A pause of over 15 s ends a walk, and the longest walk is the one with most steps. MET is
+    interpolated from cadence: 3 at 100 steps a minute and 6 at 130 (Tudor-Locke et al. 2019), and 2
+    for walking about the house (Compendium of Physical Activities). The pause is this project's own
+    choice, as is counting 70 steps a minute or fewer, or a walk of under a minute, as 2 MET.
+    """
     if not (windows.steps >= 0).any():
         return None
     moving = windows[windows.steps > 0]
@@ -34,8 +40,8 @@ def stepping(windows: Windows) -> Stepping | None:
     pauses = np.flatnonzero(np.diff(moving.starts_ms) > _PAUSE_MS + 5000) + 1
     walks = np.split(np.arange(len(moving)), pauses)
     longest = max(walks, key=lambda rows: moving.steps[rows].sum())
-    cadences = _STRIDES_PER_MINUTE * moving.steps.astype(float)
-    is_steady = np.concatenate([np.full(len(rows), len(rows) >= _STEADY_STRIDES) for rows in walks])
+    cadences = _WINDOWS_PER_MINUTE * moving.steps.astype(float)
+    is_steady = np.concatenate([np.full(len(rows), len(rows) >= _STEADY_WINDOWS) for rows in walks])
     mets = np.where(is_steady, np.interp(cadences, _CADENCES, _METS), _METS[0])
     return Stepping(
         steps=int(moving.steps.sum()),

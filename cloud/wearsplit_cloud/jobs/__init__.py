@@ -1,1 +1,1 @@
-"""Work that is done now and then, apart from any batch: alerts, teaching, retraining and drift."""
+"""This package holds the scheduler of periodic work, and the pruning of old windows."""

@@ -1,4 +1,4 @@
-"""Deleting old windows, after keeping what should outlast them."""
+"""This module deletes old windows, after saving the days and examples that should outlast them."""
 
 from datetime import timedelta
 
@@ -16,7 +16,7 @@ _DAYS_AT_ONCE = 30
 
 
 def prune(database: Database, catalogue: Catalogue, before_ms: int) -> int:
-    """Returns the number of windows."""
+    """Delete the windows from before this time, and return how many were deleted."""
     with database.read() as tx:
         everyone = wearers.everyone(tx)
     for wearer in everyone:
@@ -33,11 +33,9 @@ def _keep_days(database: Database, wearer: Wearer, catalogue: Catalogue, before_
             data_ms = history.next_data_ms(tx, devices.of_wearer(tx, wearer.id), from_ms)
             if data_ms is None or (first := local_date(data_ms, wearer.zone)) > last:
                 return
-            known, until = (
-                capabilities_of(tx, wearer.id),
-                min(first + timedelta(_DAYS_AT_ONCE), last),
-            )
-            day_cache = DayCache(wearer, known.catalogue(catalogue), known, now_ms())
+            capabilities = capabilities_of(tx, wearer.id)
+            until = min(first + timedelta(_DAYS_AT_ONCE), last)
+            day_cache = DayCache(wearer, capabilities.catalogue(catalogue), capabilities, now_ms())
             for day in history.load_days(tx, wearer, first, until, now_ms()):
                 day_cache.note(day)
         with database.write() as tx:
@@ -47,7 +45,10 @@ def _keep_days(database: Database, wearer: Wearer, catalogue: Catalogue, before_
 
 
 def _keep_examples(database: Database, wearer: Wearer, before_ms: int) -> None:
-    """With their labels deleted at once, so that a second run cannot keep them twice."""
+    """Save the labelled windows from before this time as taught examples.
+
+    Their labels are deleted in the same transaction, so that a second run cannot save them twice.
+    """
     with database.write() as tx:
         if labels.between(tx, wearer.id, end_ms=before_ms):
             for model in {ids.plan: ids.model for ids in registry.ranking(tx)}.values():

@@ -1,4 +1,4 @@
-"""The service's threads for whatever is done by the clock."""
+"""This module runs the periodic work: alert checks, daily digests, discovery and teaching."""
 
 import logging
 import threading
@@ -37,7 +37,7 @@ class Schedule:
         self._watch = watch
         self._database, self._catalogue, self._link = database, catalogue, link
         self._discovery = DiscoveryPublisher(database, link)
-        self._last_round = self._last_daily = time.monotonic()
+        self._last_round = self._last_digests = time.monotonic()
         self._runner, self._is_behind = AlertRunner(database), False
 
     def run(self, stop: threading.Event) -> None:
@@ -52,18 +52,19 @@ class Schedule:
     def _round(self) -> None:
         self._is_behind = False  # so that a check that fails is not retried without a pause
         self._is_behind = self._runner.check_if_settled(self._catalogue, is_broker_up=self._link.up)
-        if time.monotonic() > self._last_daily + _DIGESTS_EVERY_S:
+        if time.monotonic() > self._last_digests + _DIGESTS_EVERY_S:
             with self._database.write() as tx:
                 hours.write_daily_digests(tx, now_ms())
-            self._last_daily = time.monotonic()
+            self._last_digests = time.monotonic()
         self._discovery.announce()
-        with self._database.read() as tx:  # such a request goes with the next acknowledgement
+        with self._database.read() as tx:  # hurry these: a raw-data request goes with the next ack
             self._watch(devices.asked_for_raw(tx), _HURRY_S)
         teach_those_waiting(self._database, now_ms())
         self._last_round = time.monotonic()
 
     def ping(self, watchdog: Webhook, problem: Callable[[], str], stop: threading.Event) -> None:
-        """For as long as data is being stored and wearers are being checked."""
+        """Call the watchdog every minute while the worker is healthy and the schedule is
+        running."""
         while not stop.is_set():
             is_working = not problem() and time.monotonic() < self._last_round + _PING_EVERY_S
             if is_working and (failure := watchdog()):

@@ -1,5 +1,7 @@
-"""Where people's channels may lead. The administrator decides, because it is the service that
-connects, from inside its own network."""
+"""This module limits the kinds of channel that people may add, and the servers that they reach.
+
+The administrator decides, because it is the service that connects, from inside its own network.
+"""
 
 import re
 from typing import NamedTuple
@@ -15,7 +17,7 @@ _LONGEST_URL = 1000
 _STANDARD_PORTS = (25, 80, 443, 465, 587)
 _ADDRESS = re.compile(r"[\w.+'-]+@[\w-]+(\.[\w-]+)+")
 _SERVER = re.compile(r"(?P<host>[a-z0-9._-]+|\[[0-9a-f:]+\])(:(?P<port>\d{1,5}))?")
-# Apprise has others, which read files, turn certificate checks off or change the waiting times.
+# The allowed URL options. Others read files, turn certificate checks off or change timeouts.
 _OPTIONS = {
     *("to", "from", "name", "user", "pass", "smtp", "mode", "token", "auth"),
     *("priority", "sound", "topic", "thread", "retry", "expire", "silent", "tags"),
@@ -25,7 +27,7 @@ _OPTIONS = {
 class ChannelKind(NamedTuple):
     schemes: tuple[str, ...]
     example: str
-    host: str | None = None  # if it is always the same one
+    host: str | None = None  # set if this kind always uses the same host
 
 
 # Only services on a network: none of Apprise's kinds that talk to local programs.
@@ -45,10 +47,11 @@ KINDS = {
 class Allowlist(BaseModel, frozen=True):
     kinds: list[str] = ["mail", "ntfy", "Telegram", "Pushover", "Signal"]
     servers: list[str] = ["ntfy.sh", "api.telegram.org", "api.pushover.net", "smtp.gmail.com"]
-    mail_url: str = ""  # the site's own account, with which an address is all that a person needs
+    mail_url: str = ""  # the site's own mail account; with it, a person need give only an address
 
     def every_server(self) -> list[tuple[str, int]]:
-        """A host that is listed without a port is allowed on the standard ones."""
+        """Return each allowed host and port. A host listed without a port gets the standard
+        ones."""
         return [
             (found["host"].strip("[]"), port)
             for found in filter(None, map(_SERVER.fullmatch, self.servers))
@@ -60,7 +63,7 @@ class Allowlist(BaseModel, frozen=True):
         return not wanted.isdisjoint(self.every_server())
 
     def resolved(self, url: str) -> str:
-        """A bare address stands for the site's mail account, as that is at this moment."""
+        """Expand a bare mail address with the site's current mail account. Leave a URL as it is."""
         if "://" in url or not _ADDRESS.fullmatch(url):
             return url
         if not self.mail_url:
@@ -71,7 +74,10 @@ class Allowlist(BaseModel, frozen=True):
         return f"{self.mail_url}{'&' if '?' in self.mail_url else '?'}to={quote(url)}"
 
     def check(self, url: str) -> str:
-        """Returns its kind. No error repeats the address, but for its host."""
+        """Return the kind of a channel's URL, or raise WearsplitError if it is not allowed.
+
+        The URL is a secret, so no error repeats any of it but the host and port.
+        """
         url = self.resolved(url)
         if len(url) > _LONGEST_URL or not url.isprintable() or " " in url:
             raise WearsplitError(

@@ -1,5 +1,8 @@
-"""Sending one message through Apprise. That runs in a process of its own, which can reach only
-the allowed servers, whatever a redirect says, and which is ended if it hangs."""
+"""This module sends one message through Apprise.
+
+Apprise runs in a process of its own, which is ended if it hangs. That process can reach only the
+allowed servers, whatever a redirect says.
+"""
 
 import json
 import os
@@ -17,18 +20,18 @@ _PROBLEMS = {0: "", 3: "it led to a server that this site may not contact"}
 
 
 def send(url: str, allowlist: Allowlist, text: MessageText) -> str:
-    """Returns what went wrong, if anything, in words that hold no secret."""
+    """Send the message. Return "" on success, or else the problem in words that hold no secret."""
     try:
         allowlist.check(url)
     except WearsplitError as error:
         return str(error)
-    order = {"url": allowlist.resolved(url), "servers": allowlist.every_server(), **text._asdict()}
-    # A proxy would go wherever it was asked to.
+    request = {"url": allowlist.resolved(url), "servers": allowlist.every_server()} | text._asdict()
+    # Use no proxy: it would connect to any server, whether allowed or not.
     environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
     try:
         run = subprocess.run(
             [sys.executable, "-P", _SCRIPT],
-            input=json.dumps(order).encode(),
+            input=json.dumps(request).encode(),
             capture_output=True,
             timeout=_LONGEST_S,
             env=environment,

@@ -1,5 +1,8 @@
-"""The process that `apprise_channel` starts. It reads its order on stdin, where no other user can
-see it, and exits with 0 if the message was taken, or 3 if it ran into the fence."""
+"""This script is the process that `apprise_channel` starts to send one message.
+
+It reads its request on stdin, where no other user can see it. It exits with 0 if the message was
+accepted, 3 if the allowlist blocked it, and 1 after any other failure.
+"""
 
 import json
 import socket
@@ -13,7 +16,7 @@ _STARTS_A_PROGRAM = ("subprocess.Popen", "os.exec", "os.posix_spawn", "os.system
 
 
 class NetworkGuard:
-    """Names are resolved only for allowed servers, and sockets go only where those lead."""
+    """This guard resolves only the allowed servers, and lets sockets reach only those addresses."""
 
     def __init__(self, servers: list[tuple[str, int]]) -> None:
         self._servers, self._resolve = set(servers), socket.getaddrinfo
@@ -36,23 +39,23 @@ class NetworkGuard:
 
     def _refuse(self) -> None:
         self.was_hit = True
-        raise PermissionError("outside the fence")
+        raise PermissionError("outside the allowlist")
 
 
 def main() -> int:
-    order = json.load(sys.stdin)
+    request = json.load(sys.stdin)
     sender = apprise.Apprise(
         asset=apprise.AppriseAsset(
             app_id="wearsplit", app_desc="wearsplit", image_url_mask="", image_url_logo=""
         )
     )
-    if not sender.add(order["url"]):
+    if not sender.add(request["url"]):
         return 1
-    guard = NetworkGuard([tuple(server) for server in order["servers"]])
+    guard = NetworkGuard([tuple(server) for server in request["servers"]])
     socket.getaddrinfo = guard.resolve  # type: ignore[assignment]
     sys.addaudithook(guard.audit)
-    kind = apprise.NotifyType(_TYPES[order["level"]])
-    if sender.notify(order["body"], order["title"], kind, body_format="text"):
+    kind = apprise.NotifyType(_TYPES[request["level"]])
+    if sender.notify(request["body"], request["title"], kind, body_format="text"):
         return 0
     return 3 if guard.was_hit else 1
 

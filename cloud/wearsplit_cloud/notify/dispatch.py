@@ -1,4 +1,4 @@
-"""Sending the letters of the outbox. Each is retried on its own."""
+"""This module sends the notifications in the outbox, and retries each on its own."""
 
 import logging
 import threading
@@ -20,10 +20,10 @@ from wearsplit_shared.times import DAY_MS, HOUR_MS, now_ms
 
 log = logging.getLogger("wearsplit")
 
-SENDERS = 4  # threads, so that a server that hangs holds up only its own letters
+SENDERS = 4  # threads, so that a server that hangs holds up only its own notifications
 LEASE_MS = 45_000  # longer than any one try
 _FIRST_RETRY_MS, _LONGEST_RETRY_MS = 15_000, 15 * 60_000
-_GIVE_UP_MS, _STALE_DAILY_MS = 7 * DAY_MS, 6 * HOUR_MS
+_GIVE_UP_MS, _STALE_DIGEST_MS = 7 * DAY_MS, 6 * HOUR_MS
 _IDLE_S = 1
 
 Send = Callable[[], str]  # it returns what went wrong, if anything
@@ -46,7 +46,7 @@ class Dispatcher:
         self._choosing = threading.Lock()
 
     def run(self, stop: threading.Event) -> None:
-        """Several threads may."""
+        """Send notifications as they fall due, until stopped. Several threads may run this."""
         while not stop.is_set():
             try:
                 if self.send_next():
@@ -58,10 +58,10 @@ class Dispatcher:
             stop.wait(_IDLE_S)
 
     def send_next(self) -> bool:
-        """Returns whether a letter was due."""
+        """Send, defer or drop the next notification that is due. Return whether there was one."""
         with self._choosing:
             with self._database.read() as tx:
-                if self._next_due(tx) is None:  # as a rule, which should cost no write lock
+                if self._next_due(tx) is None:  # the usual case, so it takes no write lock
                     return False
             with self._database.write() as tx:
                 if (notification := self._next_due(tx)) is None:
@@ -99,10 +99,10 @@ class Dispatcher:
     def _decide(
         self, tx: Transaction, notification: Notification, at_ms: int
     ) -> Send | _Dropped | _Deferred:
-        """By how things stand at this moment, consent above all."""
+        """Decide whether to send, drop or defer, by consent and the alert's state right now."""
         channel = channels.get(tx, notification.to.channel) if notification.to.channel else None
         if notification.alert is None and channel:
-            if at_ms > notification.written_ms + _STALE_DAILY_MS:
+            if at_ms > notification.written_ms + _STALE_DIGEST_MS:
                 return _Dropped("too late")
             text = texts.daily_digest(tx, accounts.get(tx, channel.user), at_ms)
             return partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
@@ -141,13 +141,12 @@ def _for_a_person(
     wearer: Wearer,
     at_ms: int,
 ) -> Send | _Deferred:
-    is_grave = alert.level == URGENT or alert.kind == POSSIBLE_FALL
-    wakes = is_grave and (
-        alert.cleared_ms is None or notification.was_sent
-    )  # the all-clear follows it
+    is_severe = alert.level == URGENT or alert.kind == POSSIBLE_FALL
+    # A severe alert ignores quiet hours. So does its all-clear, if the alert itself was sent.
+    wakes = is_severe and (alert.cleared_ms is None or notification.was_sent)
     if not wakes and (until_ms := end_of_quiet_ms(channel.preferences, at_ms)):
         return _Deferred(until_ms)
-    text = texts.about_alert(tx, alert, wearer, is_passed_on=notification.escalation_step > 0)
+    text = texts.about_alert(tx, alert, wearer, is_escalated=notification.escalation_step > 0)
     return partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
 
 

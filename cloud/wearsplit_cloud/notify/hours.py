@@ -1,4 +1,4 @@
-"""A channel's quiet hours and its daily line, by its owner's clock."""
+"""This module times a channel's quiet hours and daily digest by its owner's clock."""
 
 from datetime import datetime, time, timedelta
 
@@ -17,7 +17,7 @@ def _next_ms(preferences: ChannelPreferences, at: time, after_ms: int) -> int:
 
 
 def end_of_quiet_ms(preferences: ChannelPreferences, at_ms: int) -> int | None:
-    """None outside the quiet hours."""
+    """Return when the current quiet hours end, or None outside the quiet hours."""
     start, end = preferences.quiet_from, preferences.quiet_until
     if start is None or end is None:
         return None

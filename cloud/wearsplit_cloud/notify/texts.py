@@ -1,4 +1,4 @@
-"""What the messages say."""
+"""This module writes the text of each kind of message."""
 
 import json
 from typing import NamedTuple
@@ -30,7 +30,7 @@ def as_json(alert: Alert, wearer: Wearer) -> bytes:
 
 
 def about_alert(
-    tx: Transaction, alert: Alert, wearer: Wearer, *, is_passed_on: bool
+    tx: Transaction, alert: Alert, wearer: Wearer, *, is_escalated: bool
 ) -> MessageText:
     title = f"{wearer.name}: {alert.kind.replace('_', ' ')}"
     link = _link(tx, f"/wearers/{wearer.id}/alerts")
@@ -41,14 +41,14 @@ def about_alert(
     lines = [alert.text]
     if alert.acknowledged_by:
         lines.append(f"{alert.acknowledged_by} has acknowledged it.")
-    elif is_passed_on:
+    elif is_escalated:
         lines.append("Nobody before you has acknowledged it.")
     title = f"Urgent. {title}" if alert.level == URGENT else title
     return MessageText(title, "\n".join([*lines, link]), alert.level)
 
 
 def daily_digest(tx: Transaction, user: User, at_ms: int) -> MessageText:
-    """It says that all is well only where there is fresh data to say so."""
+    """Write a user's daily digest. It says that all is well only if fresh data shows that."""
     seen = [found for each in consent.wearers_of(tx, user) if (found := wearers.get(tx, each))]
     troubles = {wearer.name: _trouble(tx, wearer, at_ms) for wearer in seen}
     lines = [f"{name}: {trouble}." for name, trouble in sorted(troubles.items()) if trouble]
@@ -61,7 +61,10 @@ def daily_digest(tx: Transaction, user: User, at_ms: int) -> MessageText:
 
 
 def _trouble(tx: Transaction, wearer: Wearer, at_ms: int) -> str:
-    """What has been acknowledged counts too, while it is of the last day or still goes on."""
+    """List the wearer's active alerts and any lack of data in words, or return "" if all is well.
+
+    An acknowledged alert counts too, if it is under a day old or is about a lack of movement.
+    """
     kinds = {
         alert.kind.replace("_", " ")
         for alert in alerts.active(tx, wearer.id)

@@ -1,4 +1,4 @@
-"""Calls to addresses that the site's owner chose. They may hold secrets, so none is logged."""
+"""This module calls URLs that the site's owner chose. They may hold secrets, so none is logged."""
 
 import ssl
 
@@ -23,7 +23,7 @@ class Webhook:
         return self._url.host
 
     def __call__(self, body: bytes | None = None) -> str:
-        """POST this JSON, or without any, GET. Returns what went wrong, if anything."""
+        """POST this JSON body, or GET if there is none. Return the problem, or "" on success."""
         method, headers = ("POST", {"Content-Type": "application/json"}) if body else ("GET", {})
         try:
             # Streamed, so that an endless answer is never read.

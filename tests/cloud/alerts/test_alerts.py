@@ -103,7 +103,7 @@ def test_three_motionless_days_are_one_urgent_alert_that_clears_itself(ann):
     )
 
 
-def test_stirs_delay_the_alert_but_do_not_prevent_it(ann):
+def test_brief_movements_delay_the_alert_but_do_not_prevent_it(ann):
     ann.but((8, 10, "walking"), (10, 15, "still"))
     ann.but(*((hour, hour + 0.02, "unknown") for hour in (11, 12, 13)))
     assert ann.kinds(12.9) == []
@@ -165,7 +165,7 @@ def test_late_days_give_the_alerts_that_live_ones_do(tmp_path, zone, first):
     assert alerts_when_checked("live", range(TODAY + 4, TODAY + 3 * DAY, 4)) == late
 
 
-def test_a_crash_while_judging_loses_no_alert(ann, monkeypatch):
+def test_a_crash_while_evaluating_loses_no_alert(ann, monkeypatch):
     ann.but((8, 10, "walking"), (10, 13, "not_worn"), (13, 40, "walking"))
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(lifecycle, "apply_finding", lambda *_: 1 / 0)
@@ -315,7 +315,7 @@ def test_each_wearer_is_claimed_by_one_worker_and_sooner_with_new_data(backend):
     assert claims == [set(), {busy}, set(), {busy, idle}]
 
 
-def test_the_command_judges_only_when_asked(ann, cli):
+def test_the_command_evaluates_only_when_asked(ann, cli):
     def listed(*flags):
         out = cli("alerts", "ann", "--dir", ann.backend.folder, "--json", *flags)[1]
         return [(each["kind"], each["level"], each["open"]) for each in json.loads(out)["alerts"]]

@@ -13,10 +13,10 @@ def test_checks_that_fall_behind_go_to_a_process_which_may_die(backend, monkeypa
             long_ago.setattr(f"wearsplit_cloud.store.{module}.now_ms", lambda: 1_700_000_000_000)
         for number in range(2 * engine._AT_ONCE + 3):
             enrol(tx, wearers.add(tx, f"w{number}", "UTC").id, None, {"nats": "x"}, "test")
-    checker, others = AlertRunner(backend.database), set(multiprocessing.active_children())
+    runner, others = AlertRunner(backend.database), set(multiprocessing.active_children())
 
     def silent_after_a_round():
-        checker.check_some(load_catalogue())
+        runner.check_some(load_catalogue())
         return len(backend.query("SELECT id FROM alerts WHERE kind = 'silent device'"))
 
     assert (silent_after_a_round(), set(multiprocessing.active_children())) == (64, others)
@@ -24,4 +24,4 @@ def test_checks_that_fall_behind_go_to_a_process_which_may_die(backend, monkeypa
     (helper,) = set(multiprocessing.active_children()) - others
     helper.kill()
     assert [silent_after_a_round(), silent_after_a_round()] == [128, 131]
-    assert not checker.is_behind
+    assert not runner.is_behind

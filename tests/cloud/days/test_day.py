@@ -57,7 +57,7 @@ def test_a_days_parts_add_up_to_its_local_length(day_and_hours, windows, now):
     assert sum(summary["parts_s"].values()) == pytest.approx(summary["length_s"]) == length * 3600
 
 
-def test_occasions_met_hours_and_what_is_not_observable():
+def test_episodes_met_hours_and_what_is_not_observable():
     known = hours(
         (8, 8.1, "eating_soup"),
         (8.2, 8.3, "eating_pasta"),

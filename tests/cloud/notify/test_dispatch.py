@@ -153,7 +153,7 @@ def test_one_refused_alert_holds_up_no_other(post):
     assert (post.after(1), post.last["wearer"]) == (["webhook"], "Ann")
 
 
-def test_a_letter_whose_sender_died_goes_again(post):
+def test_a_notification_whose_sender_died_goes_again(post):
     post.choose(webhook=True)
     post.find(MEAL)
     real, post.webhook = post.webhook, lambda _: 1 / 0
@@ -163,7 +163,7 @@ def test_a_letter_whose_sender_died_goes_again(post):
     assert (post.after(), post.after(LEASE_MS / MINUTE), post.after(60)) == ([], ["webhook"], [])
 
 
-def test_a_server_that_hangs_holds_up_only_its_own_letters(post):
+def test_a_server_that_hangs_holds_up_only_its_own_notifications(post):
     post.person("Tom")
     post.choose(webhook=True)
     for key in "12":
@@ -180,7 +180,7 @@ def test_a_server_that_hangs_holds_up_only_its_own_letters(post):
 
 
 @needs_servers
-def test_several_workers_send_each_letter_once(tmp_path, model, monkeypatch):
+def test_several_workers_send_each_notification_once(tmp_path, model, monkeypatch):
     def drain(dispatcher):
         while dispatcher.send_next():
             pass
@@ -194,7 +194,7 @@ def test_several_workers_send_each_letter_once(tmp_path, model, monkeypatch):
         assert sorted(request.json["id"] for request in inbox.requests) == list(range(1, 31))
 
 
-def test_the_daily_line_says_that_all_is_well_only_when_there_is_data_to_say_so(post):
+def test_the_daily_digest_says_that_all_is_well_only_when_there_is_data_to_say_so(post):
     post.person("Tom", daily_at=clock(9), levels=[])
     store(
         post.backend.database,
@@ -262,7 +262,7 @@ def test_a_webhooks_login_is_used():
         ("json://{allowed}/" + "x" * 2000, "at most 1000"),
     ],
 )
-def test_nothing_gets_past_the_fence(url, cause):
+def test_nothing_gets_past_the_allowlist(url, cause):
     with (
         http_inbox() as other,
         http_inbox(lambda r: f"http://{other.server}/" if "redirect" in r.path else 200) as allowed,

@@ -1,6 +1,8 @@
-"""When to raise an alert, one file a rule. A rule about a wearer depends on their data alone, and
-not on when that arrived, so late days are judged as they would have been live. It may be asked
-about the same day many times."""
+"""This package holds the rules that find causes for alerts, one subject to a file.
+
+A rule about a wearer depends on their data alone, and not on when that arrived, so late days are
+evaluated as they would have been live. A rule may be run on the same day many times.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -18,7 +20,7 @@ from wearsplit_cloud.domain import Finding
 
 Rule = Callable[[RuleInput], Iterator[Finding]]
 
-# For an alert whose cause is never seen to pass: after how many days it clears, and what it says.
+# For an alert whose cause is never seen to end: after how many days it clears, and its resolution.
 _NOT_AGAIN = "It has not happened again in the week since."
 EXPIRY = {
     meals.KIND: (7, _NOT_AGAIN),
@@ -44,6 +46,7 @@ _UNLESS_EXPLAINED: tuple[Rule, ...] = (
 
 
 def evaluate(given: RuleInput) -> list[Finding]:
+    """Run the rules on one day, leaving out those that a severe finding already explains."""
     motionless = list(movement.no_movement(given))
     replaced = {finding.replaces for finding in motionless}
     severe = motionless + [f for f in not_up.not_up(given) if (f.kind, f.key) not in replaced]

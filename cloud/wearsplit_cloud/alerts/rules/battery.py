@@ -1,4 +1,4 @@
-"""A low battery, in the machine that runs the agent."""
+"""This rule finds a low battery in the machine that runs the agent."""
 
 from collections.abc import Collection, Iterator, Sequence
 
@@ -10,7 +10,7 @@ _LOW_PERCENT, _CHARGED_PERCENT = 15, 25
 
 
 def raised_for(device: Device, active: Collection[tuple[str, str]]) -> str | None:
-    """The key of the standing alert about this device's battery."""
+    """Return the key of the active alert about this device's battery, or None."""
     return next((key for kind, key in active if kind == KIND and key.startswith(device.id)), None)
 
 

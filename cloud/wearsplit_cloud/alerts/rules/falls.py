@@ -1,4 +1,4 @@
-"""A possible fall, in words."""
+"""This module turns a possible fall that a device reported into a finding."""
 
 from datetime import tzinfo
 

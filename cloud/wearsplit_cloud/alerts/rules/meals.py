@@ -1,4 +1,4 @@
-"""A meal that this wearer nearly always has, and did not."""
+"""This rule finds that a wearer has skipped a meal that they nearly always have."""
 
 from collections.abc import Iterator
 
@@ -9,16 +9,19 @@ from wearsplit_cloud.days.profile import DayProfile, Minutes
 from wearsplit_cloud.domain import WARNING, Finding
 
 KIND = "skipped meal"
-_HABIT = 0.85  # the share of days on which it must have been seen
+_HABIT = 0.85  # the share of days on which a meal must have been seen to be expected
 _GRACE, _HIDES_A_MEAL = 75, 8  # minutes
 
 
 def _ate(day: DayProfile, meal: str, hours: Minutes) -> bool | None:
-    """None if it could have gone unnoticed. One a little outside the hours counts."""
+    """Return whether the wearer had this meal, or None if it could have gone unnoticed.
+
+    A meal up to `_GRACE` minutes outside the usual hours counts.
+    """
     start, end = hours[0] - _GRACE, hours[1] + _GRACE
     if any(start <= finish and begin <= end for begin, finish in day.meals):
         return True
-    if meal == "breakfast":  # before it they are asleep, and the device may be charging
+    if meal == "breakfast":  # before breakfast they are asleep, and the device may be charging
         start = hours[0]
     unseen = sum(max(min(finish, end) - max(begin, start), 0) for begin, finish in day.unseen)
     return None if unseen > _HIDES_A_MEAL else False
@@ -28,11 +31,11 @@ def skipped_meals(given: RuleInput) -> Iterator[Finding]:
     if not given.can_see("eating"):
         return
     day = given.day
-    for meal, hours in given.usual.meal_hours.items():
+    for meal, hours in given.baseline.meal_hours.items():
         is_over = given.is_past(day.at_minute(hours[1] + _GRACE))
         if not is_over or _ate(given.profile, meal, hours) is not False:
             continue
-        had_one = [ate for d in given.usual.days if (ate := _ate(d, meal, hours)) is not None]
+        had_one = [ate for d in given.baseline.days if (ate := _ate(d, meal, hours)) is not None]
         if len(had_one) >= LEAST_DAYS and sum(had_one) >= _HABIT * len(had_one):
             start, end = map(phrases.time_of_day, hours)
             yield Finding(

@@ -1,4 +1,4 @@
-"""No movement in the wearer's waking hours."""
+"""This rule finds a long time without movement in the wearer's waking hours."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,12 +11,12 @@ from wearsplit_cloud.domain import URGENT, Finding, Segment
 from wearsplit_shared.times import FAR_PAST, MINUTE_MS
 
 KIND = "no_movement"
-_WITH_STIRS = 1.5  # times the limit: a nap has them too
+_WITH_BRIEF_MOVEMENTS = 1.5  # the limit is this much longer then, because a nap has them too
 
 
 def no_movement(given: RuleInput) -> Iterator[Finding]:
     day, days = given.day, (given.day_before, given.day)
-    waking = [each.period(hours) for each in days for hours in given.usual.waking_hours]
+    waking = [each.period(hours) for each in days for hours in given.baseline.waking_hours]
     segments = clipped([s for each in days for s in each.segments], FAR_PAST, given.until_ms)
     for bout in inactivity_bouts(segments, given.catalogue):
         if bout.end_ms is not None and bout.end_ms < day.start_ms:
@@ -40,7 +40,7 @@ def no_movement(given: RuleInput) -> Iterator[Finding]:
 
 
 def _key(bout: InactivityBout, given: RuleInput) -> str:
-    """The last real movement, however long ago that was."""
+    """Return the bout's alert key: the time of the last real movement, however long ago."""
     earlier = (day.moved_ms for day in reversed(given.earlier))
     before_ms = given.day_before.start_ms
     moved_ms = bout.moved_ms or next((at for at in earlier if at and at <= before_ms), None)
@@ -49,7 +49,7 @@ def _key(bout: InactivityBout, given: RuleInput) -> str:
 
 
 def _what_was_seen(bout: InactivityBout, waking: list[tuple[int, int]], given: RuleInput) -> str:
-    """Nothing, if the spell is too short to speak of."""
+    """Describe the bout for the alert, or return "" if it is too short or the rule is disabled."""
 
     def waking_ms(segments: Sequence[Segment]) -> int:
         inside = (each for hours in waking for each in clipped(segments, *hours))
@@ -61,15 +61,15 @@ def _what_was_seen(bout: InactivityBout, waking: list[tuple[int, int]], given: R
     for run in bout.runs:
         if waking_ms(run) >= limit_ms:
             return f"No movement since {phrases.when(run[0].start_ms, zone)}"
-    if waking_ms(bout.segments) >= _WITH_STIRS * limit_ms:
+    if waking_ms(bout.segments) >= _WITH_BRIEF_MOVEMENTS * limit_ms:
         return f"Hardly any movement since {phrases.when(bout.segments[0].start_ms, zone)}"
     return ""
 
 
 def _what_is_usual(given: RuleInput) -> str:
-    if not (hours := given.usual.waking_hours):
+    if not (hours := given.baseline.waking_hours):
         return ""
     start, end = phrases.time_of_day(hours[0][0]), phrases.time_of_day(hours[-1][1])
-    if given.usual.up:
+    if given.baseline.up:
         return f"They are usually up and about from {start} to {end}."
     return f"Until their own hours are known, {start} to {end} counts as waking hours."

@@ -1,4 +1,4 @@
-"""A night with much less or more sleep than is usual for this wearer, or many more walks."""
+"""This rule finds a night with much less or more sleep than usual, or with many more walks."""
 
 from collections.abc import Iterator
 
@@ -14,8 +14,11 @@ _DEVIATIONS, _LEAST_CHANGE_S, _LEAST_MORE_WALKS = 4, 3 * 3600, 3
 
 
 def _odd_sleep(given: RuleInput) -> Iterator[str]:
-    """A night in which no long sleep was found counts as none: poor sleepers have many."""
-    usual = RobustStats.of(each.night_s or 0 for each in given.usual.days)
+    """Yield a description of the night's sleep if its length is far from the usual.
+
+    A night in which no long sleep was found counts as zero, because poor sleepers have many.
+    """
+    usual = RobustStats.of(each.night_s or 0 for each in given.baseline.days)
     if not (usual and usual.median and given.day.sleep):
         return
     asleep_s = given.profile.night_s or 0
@@ -26,7 +29,7 @@ def _odd_sleep(given: RuleInput) -> Iterator[str]:
 
 
 def _many_walks(given: RuleInput) -> Iterator[str]:
-    usual = RobustStats.of(each.night_walks for each in given.usual.days)
+    usual = RobustStats.of(each.night_walks for each in given.baseline.days)
     walks = given.profile.night_walks
     if usual and given.can_see("walking") and walks >= usual.high + _LEAST_MORE_WALKS:
         yield f"up {walks} times before five, where {usual.median:.0f} is usual"
@@ -34,7 +37,7 @@ def _many_walks(given: RuleInput) -> Iterator[str]:
 
 def unusual_night(given: RuleInput) -> Iterator[Finding]:
     day, odd = given.day, [*_odd_sleep(given), *_many_walks(given)]
-    if odd and _was_watched(given):
+    if odd and _was_observed(given):
         yield Finding(
             KIND,
             day.on.isoformat(),
@@ -45,11 +48,11 @@ def unusual_night(given: RuleInput) -> Iterator[Finding]:
         )
 
 
-def _was_watched(given: RuleInput) -> bool:
-    """From their usual bedtime to their usual rising, and long enough ago."""
-    usual, day, before = given.usual, given.day, given.day_before
-    up = usual.up.median if usual.up else 7 * 60
-    bed = min(usual.last_walk.median if usual.last_walk else 23 * 60, 23 * 60)
+def _was_observed(given: RuleInput) -> bool:
+    """Return whether the night was well observed from usual bedtime to rising, and is long over."""
+    baseline, day, before = given.baseline, given.day, given.day_before
+    up = baseline.up.median if baseline.up else 7 * 60
+    bed = min(baseline.last_walk.median if baseline.last_walk else 23 * 60, 23 * 60)
     evening = before.observed(before.at_minute(bed), before.end_ms)
     morning = day.observed(day.start_ms, day.at_minute(up))
     share = (evening * (1440 - bed) + morning * up) / (1440 - bed + up)

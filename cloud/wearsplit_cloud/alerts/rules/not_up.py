@@ -1,4 +1,4 @@
-"""Not up by the wearer's usual time."""
+"""This rule finds that the wearer is not up by their usual time."""
 
 from collections.abc import Iterator
 
@@ -9,17 +9,18 @@ from wearsplit_cloud.domain import MISSING, WARNING, Finding
 
 KIND = "not_up"
 _AFTER_USUAL, _AFTER_A_LATE_DAY = 75, 45  # minutes
-_MOST_MISSING = 0.25  # of the time from their usual one until it is due
+_MOST_MISSING = 0.25  # as a share of the time from their usual rising until the alert is due
 
 
 def due_ms(given: RuleInput) -> int | None:
-    if (up := given.usual.up) is None:
+    """Return the time by which the wearer should be up, or None if their usual time is unknown."""
+    if (up := given.baseline.up) is None:
         return None
     return given.day.at_minute(max(up.median + _AFTER_USUAL, up.high + _AFTER_A_LATE_DAY))
 
 
 def not_up(given: RuleInput) -> Iterator[Finding]:
-    day, usual, by_ms = given.day, given.usual.up, due_ms(given)
+    day, usual, by_ms = given.day, given.baseline.up, due_ms(given)
     if not (usual and by_ms and given.can_see("walking") and given.is_past(by_ms)):
         return
     up, from_ms = rising(day, given.catalogue, given.until_ms), day.at_minute(usual.median)

@@ -1,4 +1,4 @@
-"""A habit that has not been seen by the time that a carer set."""
+"""This rule finds a habit that has not been seen by the time that a carer set."""
 
 from collections.abc import Iterator
 from datetime import time
@@ -20,9 +20,9 @@ def reminders(given: RuleInput) -> Iterator[Finding]:
         from_ms = max(due_ms - _LOOKS_BACK_MS, day.start_ms)
         if not (habit in catalogue.habits and given.can_see(habit) and given.is_past(due_ms)):
             continue
-        if up := given.usual.up:  # before that, the device may be on its charger
+        if up := given.baseline.up:  # before that, the device may be on its charger
             from_ms = max(from_ms, min(day.at_minute(up.median), due_ms - 60 * MINUTE_MS))
-        done = day.occasions(habit, catalogue)
+        done = day.episodes(habit, catalogue)
         if from_ms == due_ms or (done and done[0].start_ms <= due_ms):
             continue
         if day.observed(from_ms, due_ms) >= _WELL_OBSERVED:

@@ -1,4 +1,4 @@
-"""What a rule is given about one day."""
+"""This module defines what a rule is given about one day."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -22,20 +22,23 @@ class RuleInput:
     day_before: Day
     until_ms: int  # how far the data reaches; at most to the end of the day
     profile: DayProfile
-    earlier: Sequence[DayProfile]
+    earlier: Sequence[DayProfile]  # the days before this one, oldest first
     settings: WearerSettings
     catalogue: Catalogue
     trusted: Collection[str]  # the activities that are recognised well enough for this wearer
     active: Collection[tuple[str, str]]  # the kind and key of each alert that has not cleared
-    declines: Collection[date]  # the days on which one was reported
+    declines: Collection[date]  # the days on which a decline was reported
     now_ms: int
 
     @cached_property
-    def usual(self) -> Baseline:
+    def baseline(self) -> Baseline:
         return Baseline.after(self.earlier)
 
     def can_see(self, habit: str) -> bool:
+        """Return whether the wearer's model can be trusted to recognise this habit."""
         return habit in self.catalogue.observable(self.trusted)
 
     def is_past(self, at_ms: int) -> bool:
+        """Return whether the data reaches far enough past this time for its labels to be
+        settled."""
         return self.until_ms >= min(at_ms + _REVISED_MS, self.day.end_ms)

@@ -1,4 +1,4 @@
-"""A wearer from whom no data comes: no contact, no windows, or a backlog that does not shrink."""
+"""This rule finds that no data is arriving: no contact, no windows, or a backlog that is stuck."""
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import timedelta, tzinfo
@@ -17,35 +17,39 @@ _LONGEST_EXCUSED_MS = DAY_MS
 
 
 def in_use(own: Sequence[Device]) -> list[Device]:
-    """Those that were heard at about the same time as the last. Others have been put away."""
+    """Return the devices that were heard at about the same time as the one heard last.
+
+    The others are taken to have been put away. Revoked devices are left out too.
+    """
     enrolled = [device for device in own if not device.revoked]
     last_ms = max((device.seen_ms or 0 for device in enrolled), default=0)
     return [device for device in enrolled if (device.seen_ms or 0) >= last_ms - silent_ms([device])]
 
 
 def silent_ms(devices: Sequence[Device]) -> int:
-    """After so long without data, something is wrong. A slow sender has to miss a batch first."""
+    """Return how long without data counts as silence. A slow sender has to miss a batch first."""
     return max([SILENT_MS, *(device.interval_ms + SILENT_MS // 2 for device in devices)])
 
 
 def is_catching_up(device: Device, now_ms: int, within_ms: int = SILENT_MS) -> bool:
+    """Return whether the device has a backlog that has shrunk within the last `within_ms`."""
     return device.backlog.seconds > 0 and now_ms - device.backlog.caught_up_ms <= within_ms
 
 
 def silence(
     devices: Sequence[Device],
     newest_ms: int | None,
-    usual: Baseline,
+    baseline: Baseline,
     active: Collection[tuple[str, str]],
     zone: tzinfo,
     now_ms: int,
 ) -> Iterator[Finding]:
-    """`devices` are those in use."""
+    """Yield a finding if no data has come for too long. Pass only the devices that are in use."""
     if not devices or any(is_catching_up(device, now_ms) for device in devices):
         return
     device = max(devices, key=lambda each: (each.seen_ms or 0, each.enrolled_ms))
     since_ms = newest_ms or device.enrolled_ms
-    if _unexpected_ms(since_ms, now_ms, usual, zone) <= silent_ms(devices):
+    if _unexpected_ms(since_ms, now_ms, baseline, zone) <= silent_ms(devices):
         return
     flat = battery.raised_for(device, active)
     yield Finding(
@@ -59,13 +63,13 @@ def silence(
     )
 
 
-def _unexpected_ms(since_ms: int, now_ms: int, usual: Baseline, zone: tzinfo) -> int:
-    """How much of this time lies in hours that usually have data."""
+def _unexpected_ms(since_ms: int, now_ms: int, baseline: Baseline, zone: tzinfo) -> int:
+    """Return how much of a silence lies in hours that usually have data; after a day, all of it."""
     if now_ms - since_ms > _LONGEST_EXCUSED_MS:
         return now_ms - since_ms
     today = local_date(now_ms, zone)
     days = [Day.of(today - timedelta(back), zone, [], now_ms) for back in (2, 1, 0)]
-    periods = [day.period(hours) for day in days for hours in usual.hours_with_data]
+    periods = [day.period(hours) for day in days for hours in baseline.hours_with_data]
     return sum(max(min(end, now_ms) - max(start, since_ms), 0) for start, end in periods)
 
 

@@ -1,4 +1,4 @@
-"""A long spell of sitting, and praise for ending one."""
+"""This rule finds a long period of sitting, and gives praise for ending one."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class _Sit(NamedTuple):
 def _sits(given: RuleInput) -> Iterator[_Sit]:
     day, catalogue = given.day, given.catalogue
     start_ms, end_ms = day.at(DAYTIME[0]), min(day.at(DAYTIME[1]), given.until_ms)
-    if given.usual.up:  # lying in bed is not sitting
+    if given.baseline.up:  # lying in bed is not sitting
         up = rising(day, catalogue, given.until_ms)
         start_ms = max(start_ms, up.at_ms if up else end_ms)
     since_ms, last_ms, away_ms = None, 0, 0
@@ -65,7 +65,7 @@ def long_sitting(given: RuleInput) -> Iterator[Finding]:
 
 
 def _praise(given: RuleInput, sit: _Sit) -> Iterator[Finding]:
-    """Only at the time: days later it would mean nothing."""
+    """Yield praise for activity after a long sit, but only at the time: later it means nothing."""
     seconds = given.day.seconds(sit.end_ms, sit.end_ms + _PRAISE_WITHIN_MS)
     active_s = sum(s for name, s in seconds.items() if given.catalogue.kind(name) == "active")
     if active_s >= _WORTH_PRAISE_S and given.now_ms < sit.end_ms + 2 * _PRAISE_WITHIN_MS:

@@ -1,4 +1,4 @@
-"""The alerts that stay off for a wearer, as their model cannot be trusted with the activity."""
+"""This module lists the rules that are disabled because a model is unsure of their activity."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from wearsplit_cloud.activities.catalogue import Catalogue
 
 class DisabledRule(NamedTuple):
     alerts: str
-    habit: str  # that they rest on, and that the wearer can teach
+    habit: str  # the habit that these alerts depend on, which the wearer can teach
 
 
 _ALSO = {"eating": "Skipped meals, and reminders", "walking": "Not being up, and reminders"}

@@ -1,4 +1,4 @@
-"""A day, or a run of weeks, with much less or more movement than is usual for this wearer."""
+"""These rules find a day with much less or more movement than usual, and a decline over weeks."""
 
 from collections.abc import Iterator
 
@@ -17,12 +17,15 @@ _WELL_OBSERVED = 0.8
 _UNUSUAL_DEVIATIONS, _UNUSUAL_TIMES = 4.0, 2.0
 _DECLINE_DAYS, _DECLINE_ERRORS, _DECLINE_SHARE = 35, 2.0, 0.18
 _DECLINE_AGAIN_DAYS = 28
-# For each measure: its unit, and an amount that is added so that a ratio of small ones is no news.
+# For each measure: its unit, and an offset that keeps the ratio of two small amounts near 1.
 _MEASURES = {"walking": ("min", 3), "active time": ("min", 3), "stepping": ("steps", 200)}
 
 
 def _amounts(day: DayProfile, given: RuleInput) -> dict[str, float]:
-    """Scaled up to the whole daytime, so that a gap does not count as rest."""
+    """Return the day's amount of each measure, or nothing if too little of it was observed.
+
+    The amounts are scaled up to the whole daytime, so that a gap does not count as rest.
+    """
     if day.observed < _WELL_OBSERVED:
         return {}
     catalogue, found = given.catalogue, {}
@@ -36,7 +39,7 @@ def _amounts(day: DayProfile, given: RuleInput) -> dict[str, float]:
 
 
 def _series(given: RuleInput) -> Iterator[tuple[str, Ints, Floats]]:
-    """For each measure that this day has: how long ago each day was, and the log of its amount."""
+    """Yield each measure that this day has, with each day's age in days and its log amount."""
     if not given.is_past(given.day.at(DAYTIME[1])):
         return
     days = [(each.on, _amounts(each, given)) for each in (*given.earlier, given.profile)]

@@ -1,4 +1,4 @@
-"""What the rules make of a wearer's last weeks."""
+"""This module applies the rules in needs.toml to a wearer's last weeks."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ from wearsplit_cloud.days.comparison import FIGURES
 from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.domain import INDEPENDENCE, INDEPENDENT, Help, Independence
 
-_TREND_DAYS, _TREND_ERRORS = 35, 3.0  # what makes a trend clear
+_TREND_DAYS, _TREND_ERRORS = 35, 3.0  # a clear trend needs so many days and standard errors
 _MEALTIMES = {8 * 60: (4 * 60, 11 * 60), 12 * 60 + 30: (11 * 60, 16 * 60), 18 * 60: (16 * 60, 1440)}
 _USUAL_RISING = 8 * 60
 
@@ -41,18 +41,25 @@ class Suggestion(BaseModel, frozen=True):
     level: Independence | None  # None if there is too little evidence
     rule_name: str = ""
     rule: str = ""  # in words
-    evidence: str  # or why there is too little
+    evidence: str  # the evidence in words, or why there is too little
     help: Help | None = None
     forecast: Forecast | None = None
 
     @property
     def planned(self) -> Help | None:
-        """The help that accepting it would plan."""
+        """Return the help that accepting this suggestion would plan, now or as forecast."""
         return self.help or (self.forecast.help if self.forecast else None)
 
 
 @dataclass(frozen=True)
 class Assessor:
+    """An assessor suggests a level of independence for each Katz and Lawton item.
+
+    Each rule compares a figure's mean over the well-observed days of the last weeks with its
+    thresholds. The approach follows Chernbumroong, Cang and Yu; the built-in thresholds are this
+    project's own.
+    """
+
     rulebook: Rulebook
     days: Sequence[DayProfile]  # up to yesterday
     catalogue: Catalogue
@@ -60,7 +67,7 @@ class Assessor:
     today: date
 
     def suggestions(self) -> list[Suggestion]:
-        """One for each item: the gravest that its rules give."""
+        """Return one suggestion for each item: the most severe that its rules give."""
         return [self._for_item(item) for item in ALL_ITEMS]
 
     def _for_item(self, item: str) -> Suggestion:
@@ -97,7 +104,7 @@ class Assessor:
         return rule.figure in comparison.visible(self.catalogue, self.trusted)
 
     def _series(self, rule: Rule) -> list[tuple[int, float]]:
-        """How many days ago each was, and its figure in the rule's unit."""
+        """Return each usable day's age in days, with its figure in the rule's unit."""
         if rule.figure == OF_THE_ITEM:
             own = [name for name in self.trusted if self.catalogue.of(name).item == rule.item]
             values = [
@@ -113,7 +120,12 @@ class Assessor:
     def _forecast(
         self, rule: Rule, reached: int, series: list[tuple[int, float]]
     ) -> Forecast | None:
-        """When a straight line through the last weeks reaches the next threshold."""
+        """Forecast when a least-squares line through the last weeks reaches the next threshold.
+
+        Return None unless the slope is clearly for the worse and gets there within the rules'
+        horizon. The test for a clear slope, 35 days and three standard errors, is this project's
+        own.
+        """
         points = np.array([each for each in series if each[0] <= 7 * self.rulebook.trend_weeks])
         if reached == len(rule.levels) or len(points) < _TREND_DAYS:
             return None
@@ -163,7 +175,7 @@ class Assessor:
         return time(*divmod(min(round(minute / 15), 95) * 15, 60))
 
     def _most_missed_meal(self) -> float:
-        """At the time when they have it, or used to."""
+        """Return the minute at which the wearer has, or used to have, the meal they miss most."""
 
         def starts(days: Sequence[DayProfile], meal: int) -> list[int]:
             first, last = _MEALTIMES[meal]

@@ -1,4 +1,4 @@
-"""The file of rules that a professional can edit."""
+"""This module loads and validates needs.toml, the rules that a professional can edit."""
 
 import tomllib
 from datetime import time
@@ -24,6 +24,8 @@ _Weeks = Annotated[int, Field(ge=1, le=52)]
 
 
 class Step(TomlTable):
+    """A step is one threshold of a rule, with the level and the help that apply beyond it."""
+
     below: FiniteFloat | None = None
     above: FiniteFloat | None = None
     level: Literal["needs some help", "dependent"]
@@ -41,7 +43,7 @@ class Step(TomlTable):
 
     @property
     def worse(self) -> int:
-        """The sign of a change for the worse."""
+        """Return the sign of a change for the worse: 1 if higher is worse, and -1 if lower is."""
         return 1 if self.above is not None else -1
 
     def holds(self, value: float) -> bool:
@@ -72,9 +74,9 @@ class Rule(TomlTable):
         for value, allowed in ((self.item, ALL_ITEMS), (self.figure, figures)):
             if value not in allowed:
                 raise ValueError(f"{self.name}: {value!r} is not one of {', '.join(allowed)}")
-        for mild, grave in zip(self.levels, self.levels[1:], strict=False):
-            is_graver = INDEPENDENCE.index(grave.level) >= INDEPENDENCE.index(mild.level)
-            if not (mild.worse == grave.worse and mild.holds(grave.threshold) and is_graver):
+        for mild, severe in zip(self.levels, self.levels[1:], strict=False):
+            is_ordered = INDEPENDENCE.index(severe.level) >= INDEPENDENCE.index(mild.level)
+            if not (mild.worse == severe.worse and mild.holds(severe.threshold) and is_ordered):
                 raise ValueError(f"{self.name}: its levels must go from the mildest to the gravest")
         return self
 

@@ -1,4 +1,4 @@
-"""The visits that follow from professionals' decisions, as a list and as a calendar."""
+"""This module turns professionals' decisions into visits, as a list and as a calendar."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,12 +16,15 @@ class Visit:
 
 
 def in_force(decisions: Iterable[Decision]) -> dict[str, Decision]:
-    """Of one wearer's, the latest for each item."""
+    """Return the latest of one wearer's decisions for each item."""
     return {each.item: each for each in sorted(decisions, key=lambda each: each.id)}
 
 
 def visits(decided: Iterable[tuple[Wearer, Sequence[Decision]]], today: date) -> list[Visit]:
-    """The most pressing first: those that have begun, the least independent, then by priority."""
+    """Return the planned visits, the most pressing first.
+
+    Those that have begun come first, then the least independent, then the highest priority.
+    """
     found = [
         Visit(wearer, decision, decision.help)
         for wearer, decisions in decided
@@ -40,7 +43,10 @@ def visits(decided: Iterable[tuple[Wearer, Sequence[Decision]]], today: date) ->
 
 
 def calendar(planned: Sequence[Visit], pages_url: str) -> bytes:
-    """iCalendar. A visit keeps its id when it is decided anew, so that calendars move it."""
+    """Return the visits as an iCalendar feed.
+
+    A visit keeps its id when it is decided anew, so that calendars move it and do not add another.
+    """
     import icalendar  # which is slow to import, and seldom needed
 
     feed = icalendar.Calendar()
