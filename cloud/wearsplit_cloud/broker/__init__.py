@@ -1,1 +1,1 @@
-"""Running a broker, and the certificates and logins with which devices reach it."""
+"""Runs an MQTT broker, and makes the certificates and logins with which devices reach it."""

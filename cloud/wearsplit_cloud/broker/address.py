@@ -1,4 +1,4 @@
-"""Where a broker is, as a user writes it."""
+"""Parses the broker URL that a user gives with --broker."""
 
 import ipaddress
 from pathlib import Path
@@ -16,7 +16,8 @@ def is_loopback(host: str) -> bool:
 
 
 def parse_broker(url: str, own: Broker) -> Broker:
-    """Whatever the URL leaves out, login and authority, is the site's `own`."""
+    """Return the broker that a URL names. If the URL gives no login or certificate authority, those
+    of the site's `own` broker are used."""
     try:
         parts = urlsplit(url)
         tls = {"mqtts": True, "mqtt": False}[parts.scheme]

@@ -1,4 +1,4 @@
-"""The site's own certificate authority."""
+"""Makes the site's own certificate authority, and the server certificates that it signs."""
 
 import ipaddress
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ def _name(text: str) -> x509.Name:
     return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, text)])
 
 
-def _begin(
+def _builder(
     subject: x509.Name,
     key: ec.EllipticCurvePrivateKey,
     since: datetime,
@@ -54,7 +54,7 @@ def _pair(certificate: x509.Certificate, key: ec.EllipticCurvePrivateKey) -> Pai
 
 def new_authority() -> Pair:
     key, name = ec.generate_private_key(ec.SECP256R1()), _name("wearsplit site authority")
-    builder = _begin(name, key, _SINCE, _LIFE, authority=True).issuer_name(name)
+    builder = _builder(name, key, _SINCE, _LIFE, authority=True).issuer_name(name)
     return _pair(builder.sign(key, hashes.SHA256()), key)
 
 
@@ -76,7 +76,7 @@ def server_pair(
     key = ec.generate_private_key(ec.SECP256R1())
     names = dict.fromkeys([*hosts, "localhost", "127.0.0.1", "::1"])
     builder = (
-        _begin(_name("wearsplit"), key, since, life, authority=False)
+        _builder(_name("wearsplit"), key, since, life, authority=False)
         .issuer_name(x509.load_pem_x509_certificate(authority["certificate"].encode()).subject)
         .add_extension(
             x509.SubjectAlternativeName([_alternative_name(n) for n in names]), critical=False

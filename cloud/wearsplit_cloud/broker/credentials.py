@@ -1,4 +1,4 @@
-"""The site's secrets, and each device's login."""
+"""Manages the site's secrets, and each device's broker login."""
 
 import base64
 import hashlib
@@ -25,13 +25,13 @@ MQTT_PORT = 8883
 @dataclass(frozen=True)
 class Secrets:
     authority: dict[str, str]  # its certificate and key
-    password: str  # the workers'
+    password: str  # the workers' password at the broker
     login: Login
 
 
 @dataclass(frozen=True)
 class Endpoint:
-    """Where devices find the broker."""
+    """An endpoint says where devices find the broker."""
 
     host: str
     port: int
@@ -44,7 +44,9 @@ ENDPOINT = Setting("endpoint", Endpoint)
 
 
 def new_login() -> tuple[str, Login]:
-    """A password and its hash for each broker. 192 random bits need no slow hash."""
+    """Return a new password, and its hash for each kind of broker.
+
+    The hashes are cheap, because 192 random bits cannot be guessed."""
     password, salt = secrets.token_urlsafe(24), os.urandom(12)
     derived = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, 101)
     return password, {
@@ -54,36 +56,36 @@ def new_login() -> tuple[str, Login]:
 
 
 def site_secrets(tx: Transaction) -> Secrets:
-    """They are made on first use."""
+    """Return the site's secrets, creating them on first use."""
     return _SECRETS.get(tx) or _SECRETS.put_if_unset(tx, Secrets(new_authority(), *new_login()))
 
 
 def logins(tx: Transaction) -> dict[str, homes.Access]:
-    """Everyone who may use the broker."""
+    """Return the access of everyone who may use the broker, keyed by user name."""
     plain = {CLOUD_USER: site_secrets(tx).login, **devices.logins(tx)}
     return {name: homes.Access(login) for name, login in plain.items()} | homes.logins(tx)
 
 
 def cloud_login(tx: Transaction) -> Broker:
-    """The workers' login at the site's own broker, wherever that turns out to be."""
+    """Return the workers' login at the site's own broker, with the default host and port."""
     site = site_secrets(tx)
     certificate = site.authority["certificate"]
     return Broker("127.0.0.1", MQTT_PORT, CLOUD_USER, site.password, ca=certificate)
 
 
 def announce(tx: Transaction, broker: Broker) -> None:
-    """Say where devices that are enrolled from now on will find the broker."""
+    """Record where devices that are enrolled from now on will find the broker."""
     ENDPOINT.put(tx, Endpoint(broker.host, broker.port, broker.tls, broker.ca))
 
 
 def home_zone() -> str:
-    """This computer's IANA zone, as far as it says."""
+    """Return this computer's IANA time zone, or UTC if it cannot be found."""
     _, found, name = os.path.realpath("/etc/localtime").partition("zoneinfo/")
     return name if found else "UTC"
 
 
 def broker_for(tx: Transaction, username: str, password: str) -> Broker:
-    """The broker as a device reaches it: what `serve` last announced, or else its defaults."""
+    """Return the broker as a device reaches it: as `serve` last announced, or else the defaults."""
     broker, endpoint = cloud_login(tx), ENDPOINT.get(tx)
     if endpoint:
         broker = replace(broker, **asdict(endpoint))

@@ -1,7 +1,7 @@
 """Run a program that dies with its parent, even when the parent is killed outright.
 
 Usage: python die_with_parent.py PARENT_PID PROGRAM [ARGUMENT...].
-Elsewhere than Linux it only runs it.
+On systems other than Linux, the program runs without this guarantee.
 """
 
 import ctypes
@@ -13,7 +13,9 @@ _PR_SET_PDEATHSIG = 1
 
 
 def killed_with_parent(*command: str) -> list[str]:
-    """Start the result from the main thread: the signal comes when the starting thread ends."""
+    """Return a command line that runs `command`, and kills it when this process ends.
+
+    Start it from the main thread, because the signal is sent when the starting thread ends."""
     return [sys.executable, "-I", __file__, str(os.getpid()), *command]
 
 

@@ -1,4 +1,5 @@
-"""The logins with which houses read their own wearers' topics, and a bridge that uses one."""
+"""Manages the broker logins with which houses read their own wearers' topics, and configures a
+Mosquitto bridge that uses one."""
 
 import secrets
 from collections.abc import Sequence
@@ -20,12 +21,15 @@ _LEAVES = ("activity", "wear", "asleep", "steps", "alert", "alerts")
 
 @dataclass(frozen=True)
 class Access:
-    """What a login is at the broker. One with no topics is a device's, or the workers'."""
+    """Holds a broker login and the topics that it may use.
+
+    Only a house's login lists topics. Those of devices and workers are fixed by the broker's
+    configuration."""
 
     login: Login
     reads: list[str] = field(default_factory=list)
     writes: list[str] = field(default_factory=list)
-    barred: list[str] = field(default_factory=list)
+    denied: list[str] = field(default_factory=list)
 
 
 class _Home(BaseModel):
@@ -43,7 +47,8 @@ def _writes(wearer: str) -> list[str]:
 
 
 def add(tx: Transaction, residents: Sequence[str], login: Login) -> str:
-    """Returns its user name. These wearers' earlier logins reach them no more."""
+    """Give these wearers' house a login, and return its user name. Earlier logins lose access to
+    these wearers."""
     home = _Home(user=f"home{secrets.token_hex(4)}", login=login)
     for wearer in residents:
         wearers.set_home_login(tx, wearer, home.model_dump())
@@ -51,7 +56,9 @@ def add(tx: Transaction, residents: Sequence[str], login: Login) -> str:
 
 
 def logins(tx: Transaction) -> dict[str, Access]:
-    """The site-wide login reaches only the wearers who have none of their own."""
+    """Return each house's access, keyed by user name.
+
+    The site-wide login reaches only the wearers whose house has no login of its own."""
     found: dict[str, Access] = {}
     for wearer, stored in wearers.home_logins(tx).items():
         home = _Home.model_validate(stored)
@@ -63,13 +70,13 @@ def logins(tx: Transaction) -> dict[str, Access]:
             login,
             reads=["homeassistant/#", *_reads("+")[1:]],
             writes=["homeassistant/status", *_writes("+")],
-            barred=[topic for home in found.values() for topic in (*home.reads, *home.writes)],
+            denied=[topic for home in found.values() for topic in (*home.reads, *home.writes)],
         )
     return found
 
 
 def bridge(broker: Broker, residents: Sequence[str], authority: Path) -> str:
-    """A Mosquitto configuration, by which a house's own broker carries these wearers' topics."""
+    """Return a Mosquitto configuration that bridges these wearers' topics to a house's broker."""
     secure = f"bridge_cafile {authority}" if broker.ca else "bridge_capath /etc/ssl/certs"
     lines = [
         "connection wearsplit",

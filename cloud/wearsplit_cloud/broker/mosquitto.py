@@ -1,4 +1,4 @@
-"""Mosquitto's configuration, for a site with several workers."""
+"""Configures Mosquitto, the broker for a site with several workers."""
 
 import os
 import pwd
@@ -21,12 +21,12 @@ def program() -> str:
 
 
 def _rules(name: str, access: Access) -> list[str]:
-    kinds = {"deny": access.barred, "read": access.reads, "write": access.writes}
+    kinds = {"deny": access.denied, "read": access.reads, "write": access.writes}
     return [f"user {name}", *(f"topic {kind} {topic}" for kind in kinds for topic in kinds[kind])]
 
 
-def configure(place: BrokerConfig, logins: Logins) -> list[str]:
-    folder = place.folder
+def configure(config: BrokerConfig, logins: Logins) -> list[str]:
+    folder = config.folder
     files = {
         "passwords": [f"{name}:{each.login['mosquitto']}" for name, each in logins.items()],
         "acl": [
@@ -38,7 +38,7 @@ def configure(place: BrokerConfig, logins: Logins) -> list[str]:
             *(line for name, each in logins.items() if each.reads for line in _rules(name, each)),
         ],
         "mosquitto.conf": [
-            # Started by root, it would become another user, who cannot read these files.
+            # Started by root, Mosquitto would switch to a user who cannot read these files.
             *([f"user {pwd.getpwuid(0).pw_name}"] if os.geteuid() == 0 else []),
             "allow_anonymous false",
             f"password_file {folder / 'passwords'}",
@@ -49,7 +49,7 @@ def configure(place: BrokerConfig, logins: Logins) -> list[str]:
             "set_tcp_nodelay true",
             "log_type error",
             "log_type warning",
-            f"listener {place.port} {place.listen}",
+            f"listener {config.port} {config.listen}",
             f"certfile {folder / 'certificate.pem'}",
             f"keyfile {folder / 'key.pem'}",
         ],

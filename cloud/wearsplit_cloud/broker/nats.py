@@ -1,4 +1,4 @@
-"""The embedded broker: nats-server, which speaks MQTT."""
+"""Configures the embedded broker, nats-server, which speaks MQTT."""
 
 import json
 from importlib.metadata import files
@@ -35,10 +35,10 @@ def _user(name: str, access: Access) -> dict[str, Any]:
         "allowed_connection_types": ["MQTT"],
     }
     if access.reads:  # $MQTT.sub carries deliveries at QoS 1
-        barred = _subjects(*access.barred)
+        denied = _subjects(*access.denied)
         user["permissions"] = {
-            "publish": {"allow": _subjects(*access.writes), "deny": barred},
-            "subscribe": {"allow": [*_subjects(*access.reads), "$MQTT.sub.>"], "deny": barred},
+            "publish": {"allow": _subjects(*access.writes), "deny": denied},
+            "subscribe": {"allow": [*_subjects(*access.reads), "$MQTT.sub.>"], "deny": denied},
         }
     elif name != CLOUD_USER:
         up, status, down = _subjects(
@@ -48,14 +48,14 @@ def _user(name: str, access: Access) -> dict[str, Any]:
     return user
 
 
-def configure(place: BrokerConfig, logins: Logins) -> list[str]:
-    folder = place.folder
+def configure(config: BrokerConfig, logins: Logins) -> list[str]:
+    folder = config.folder
     tls = {
         "cert_file": str(folder / "certificate.pem"),
         "key_file": str(folder / "key.pem"),
         "timeout": 20,
     }
-    config = {
+    contents = {
         "server_name": "wearsplit",
         "listen": "127.0.0.1:-1",  # NATS's own protocol cannot be turned off; no login may use it
         "max_payload": 4 * messages.MAX_MESSAGE_BYTES,
@@ -67,13 +67,13 @@ def configure(place: BrokerConfig, logins: Logins) -> list[str]:
             "max_file_store": 64_000_000,
             "max_memory_store": 16_000_000,
         },
-        "mqtt": {"host": place.listen, "port": place.port, "tls": tls},
+        "mqtt": {"host": config.listen, "port": config.port, "tls": tls},
         "authorization": {
             "timeout": 20,
             "users": [_user(name, login) for name, login in logins.items()],
         },
     }
     write_atomically(
-        folder / "nats.conf", json.dumps(config, indent=1, ensure_ascii=False).encode()
+        folder / "nats.conf", json.dumps(contents, indent=1, ensure_ascii=False).encode()
     )
     return [_program(), "-c", str(folder / "nats.conf")]

@@ -1,4 +1,4 @@
-"""A broker as a child process: started, started again when it dies, and told of new logins."""
+"""Runs a broker as a child process, restarts it when it dies, and tells it of new logins."""
 
 import logging
 import shutil
@@ -23,7 +23,7 @@ Logins = Mapping[str, Access]  # by user name
 
 @dataclass(frozen=True)
 class BrokerConfig:
-    """Where a broker keeps its files and listens. The folder has certificate.pem and key.pem."""
+    """Says where a broker listens and keeps its files, including certificate.pem and key.pem."""
 
     folder: Path
     listen: str
@@ -35,43 +35,45 @@ Configure = Callable[[BrokerConfig, Logins], list[str]]
 
 
 class ChildBroker:
-    def __init__(self, configure: Configure, place: BrokerConfig, tls: Pair) -> None:
-        self._configure, self._place = configure, place
+    def __init__(self, configure: Configure, config: BrokerConfig, tls: Pair) -> None:
+        self._configure, self._config = configure, config
         self._process: subprocess.Popen[bytes] | None = None
         self._logins: Logins | None = None
         self._command: list[str] = []
         self._started = 0.0
-        place.folder.mkdir(mode=0o700, exist_ok=True)
+        config.folder.mkdir(mode=0o700, exist_ok=True)
         for name, pem in tls.items():
-            write_atomically(place.folder / f"{name}.pem", pem.encode())
+            write_atomically(config.folder / f"{name}.pem", pem.encode())
 
     def keep_running(self, logins: Logins | None) -> None:
-        """None leaves the logins as they are."""
+        """Start the broker if it is not running, and have it reload the logins if they have
+        changed. None leaves the logins as they are."""
         changed = logins is not None and logins != self._logins
         if logins is not None and changed:
-            self._command, self._logins = self._configure(self._place, logins), logins
+            self._command, self._logins = self._configure(self._config, logins), logins
         if self._process is None or self._process.poll() is not None:
             if time.monotonic() - self._started > 1:
                 self._start()
         elif changed:
-            time.sleep(
-                max(self._started + 1 - time.monotonic(), 0)
-            )  # too early, SIGHUP would end it
+            # A SIGHUP during its first second could end the broker.
+            time.sleep(max(self._started + 1 - time.monotonic(), 0))
             self._process.send_signal(signal.SIGHUP)
 
     def _start(self) -> None:
         if self._process is not None:
             log.warning("the broker stopped (code %s); starting it again", self._process.returncode)
         # Nothing in a broker is worth keeping, and a store cut short by a crash can block it.
-        shutil.rmtree(self._place.folder / "sessions", ignore_errors=True)
+        shutil.rmtree(self._config.folder / "sessions", ignore_errors=True)
         self._started = time.monotonic()
         self._process = subprocess.Popen(
             killed_with_parent(*self._command), stdin=subprocess.DEVNULL, start_new_session=True
         )
-        (self._place.folder / "pid").write_text(str(self._process.pid))
+        (self._config.folder / "pid").write_text(str(self._process.pid))
         while self._process.poll() is None and time.monotonic() < self._started + 10:
             try:
-                with socket.create_connection((reachable(self._place.listen), self._place.port), 1):
+                with socket.create_connection(
+                    (reachable(self._config.listen), self._config.port), 1
+                ):
                     return
             except OSError:
                 time.sleep(0.03)
@@ -83,7 +85,7 @@ class ChildBroker:
 
 
 def reachable(listen: str) -> str:
-    """An address at which this machine can call a server that listens on `listen`."""
+    """Return an address at which this machine can reach a server that listens on `listen`."""
     return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listen, listen)
 
 

@@ -1,4 +1,4 @@
-"""Commands that let people, and the house, in."""
+"""Defines the commands that give people and houses their logins."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""The command that lists a wearer's alerts."""
+"""Defines the command that lists a wearer's alerts."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""The application object, and the options and output that commands share."""
+"""Defines the Typer application, and the options and output that commands share."""
 
 import json
 import os
@@ -34,7 +34,7 @@ def _root(
     """Activity recognition for home care. Start with `wearsplit demo`."""
 
 
-def _reading(name: str) -> Any:
+def _read_option(name: str) -> Any:
     kind = float | None if name == "rate" else str | None
     return Annotated[
         kind, typer.Option(help=HELP[name], rich_help_panel="When a file does not say")
@@ -49,7 +49,7 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
         command(ReadOptions(**{name: arguments.pop(name) for name in HELP}), **arguments)
 
     flags = [
-        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=_reading(name))
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=_read_option(name))
         for name in HELP
     ]
     parameters = [*list(signature(command).parameters.values())[1:], *flags]
@@ -73,7 +73,7 @@ ModelName = Annotated[
 
 
 def check_output(path: Path | None, *inputs: Path) -> None:
-    """Find out before the long work, not after it."""
+    """Raise before any long work begins if `path` cannot be written, or is one of the inputs."""
     if path is None:
         return
     if (

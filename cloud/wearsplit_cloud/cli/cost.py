@@ -1,4 +1,4 @@
-"""The cost study."""
+"""Defines the command that runs the cost study."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -69,23 +69,23 @@ def cost(
     from wearsplit_cloud.store import devices, wearers
     from wearsplit_cloud.store.site import open_site
 
-    batch_s, setting = _batch_s(batch), load_hardware(link, board, profiles, battery)
+    batch_s, hardware = _batch_s(batch), load_hardware(link, board, profiles, battery)
     for output in (report, csv):
         check_output(output, *filter(None, [file]))
     if file and not device:
-        result = study(open_recording(file, options), load_model(model), setting, batch_s, minutes)
+        result = study(open_recording(file, options), load_model(model), hardware, batch_s, minutes)
     elif device and folder and not file:
         with open_site(folder).read() as tx:
             wearer = wearers.find(tx, device)
             in_use = devices.last_heard(devices.of_wearer(tx, wearer.id))
-            result = from_ledger(tx, wearer, in_use, setting, days).model_dump()
+            result = from_ledger(tx, wearer, in_use, hardware, days).model_dump()
         if not result["modes"]:
             raise WearsplitError(f"{device} has sent no windows in the last {days:g} days")
     else:
         raise WearsplitError("give either a FILE, or --device and --dir")
     result |= {"link": link, "board": board, "energy": "modelled", "report": str(report)}
-    result["sweep"] = {mode: sweep(figures, setting) for mode, figures in result["modes"].items()}
-    write_cost(report, result, setting)
+    result["sweep"] = {mode: sweep(figures, hardware) for mode, figures in result["modes"].items()}
+    write_cost(report, result, hardware)
     if csv:
         write_csv(csv, result)
     if as_json:

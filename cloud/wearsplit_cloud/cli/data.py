@@ -1,4 +1,4 @@
-"""Commands that read, copy and delete a site's data."""
+"""Defines the commands that read, copy and delete a site's data."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Commands for a first look."""
+"""Defines the commands for a first look: `demo` and `example`."""
 
 import os
 import shlex
@@ -9,12 +9,7 @@ from typing import Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import (
-    Json,
-    app,
-    show,
-    show_table,
-)
+from wearsplit_cloud.cli.common import Json, app, show, show_table
 from wearsplit_cloud.progress import say
 
 

@@ -1,4 +1,4 @@
-"""Commands that score recipes and models."""
+"""Defines the commands that score recipes and models."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -139,17 +139,12 @@ def compare(
     from wearsplit_cloud.reports.comparison import write_comparison
     from wearsplit_cloud.training.recipe import load_recipes
 
-    protocol, chosen = (
-        SplitProtocol(folds, split),
-        [each.changed(channels) for name in recipes for each in load_recipes(name)],
-    )
+    protocol = SplitProtocol(folds, split)
+    chosen = [each.changed(channels) for name in recipes for each in load_recipes(name)]
     if len({recipe.name for recipe in chosen}) < len(chosen):
         raise WearsplitError("two recipes have the same name; rename one file")
     check_output(report)
-    data = load_dataset(
-        dataset,
-        options,
-    )
+    data = load_dataset(dataset, options)
     with cluster(dask):
         entries = on_common_grid(run_recipes(data, chosen, protocol))
     rows = comparison(entries, data)

@@ -1,4 +1,4 @@
-"""From the Python API's frames to the files that commands write."""
+"""Converts the Python API's data frames to the rows and files that commands write."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Commands that make, apply and choose models."""
+"""Defines the commands that make, apply and choose models."""
 
 from dataclasses import asdict
 from pathlib import Path

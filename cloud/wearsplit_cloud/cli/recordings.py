@@ -1,4 +1,4 @@
-"""Commands about a recording that need no service."""
+"""Defines the commands that inspect and report on a recording, with no service."""
 
 import json
 from collections import Counter
@@ -23,7 +23,7 @@ def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")],
     as_json: Json = False,
 ) -> None:
-    """Say how a file is understood."""
+    """Show how a recording's file is read."""
     facts = summarise(open_recording(file, options))
     print(json.dumps(facts) if as_json else as_lines(facts))
 

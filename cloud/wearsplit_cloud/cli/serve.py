@@ -1,14 +1,11 @@
-"""Commands that run the service."""
+"""Defines the commands that run the service."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import (
-    Folder,
-    app,
-)
+from wearsplit_cloud.cli.common import Folder, app
 
 MqttPort = Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="For devices.")]
 Listen = Annotated[str, typer.Option(metavar="ADDRESS", help="0.0.0.0 lets other machines in.")]

@@ -1,16 +1,11 @@
-"""Commands that improve the labels from what people know."""
+"""Defines the commands that correct labels and personalise the model."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import (
-    DateOrder,
-    Folder,
-    Name,
-    app,
-)
+from wearsplit_cloud.cli.common import DateOrder, Folder, Name, app
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
@@ -117,8 +112,8 @@ def personalise(
             return
         model = registry.load(tx)
         examples = job.personalise(tx, wearer.id, model)
-        said = {each.activity for each in labels.between(tx, wearer.id)}
-    for activity in sorted(said - {*examples.classes, *STATES}):
+        labelled = {each.activity for each in labels.between(tx, wearer.id)}
+    for activity in sorted(labelled - {*examples.classes, *STATES}):
         say(f"  {activity}: no window; its spans are too short, or nothing was recorded then")
     for index, activity in enumerate(examples.classes):
         say(

@@ -1,4 +1,4 @@
-"""Commands that look after wearers and their devices."""
+"""Defines the commands that manage wearers and their devices."""
 
 import time
 from pathlib import Path

@@ -1,1 +1,1 @@
-"""What transmission costs in traffic, battery and latency."""
+"""Works out what transmission costs in traffic, battery and latency."""

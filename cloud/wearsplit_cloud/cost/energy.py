@@ -1,4 +1,4 @@
-"""The battery model, and the profiles that hold its constants. Nothing here is a measurement."""
+"""Models battery use from the constants in profiles.toml. Nothing here is a measurement."""
 
 import tomllib
 from collections.abc import Iterable
@@ -51,7 +51,7 @@ class _Profiles(TomlTable, extra="ignore"):
 
 @dataclass(frozen=True)
 class Hardware:
-    """One choice of link, board and battery, with the other links to compare."""
+    """Holds the chosen link, board and battery, and the other links for comparison."""
 
     link_name: str
     board_name: str
@@ -102,8 +102,10 @@ def _merge(table: dict[str, Any], changes: dict[str, Any]) -> None:
 
 
 def radio_joules(exchanges: Iterable[Exchange], link: LinkProfile) -> dict[str, float]:
-    """Energy by phase. A message that comes during a tail needs no wake, and cuts that tail
-    short."""
+    """Return the radio's energy for these exchanges in each phase: wake, transfer and tail.
+
+    The tail is the time for which a radio stays on after a transfer. A message sent during a tail
+    needs no wake, and cuts that tail short."""
     joules = {"wake": 0.0, "transfer": 0.0, "tail": 0.0}
     free_s = None  # when the last transfer ended
     for at_s, up_bytes, down_bytes in sorted(exchanges):
@@ -120,13 +122,14 @@ def radio_joules(exchanges: Iterable[Exchange], link: LinkProfile) -> dict[str, 
     return joules
 
 
-def battery_figures(radio_j: float, cpu_s: float, setting: Hardware) -> dict[str, float]:
-    """From a day's radio energy, and a day's CPU seconds on the board itself."""
-    board, capacity_j = setting.board, setting.battery.mah * 3.6 * setting.battery.volts
+def battery_figures(radio_j: float, cpu_s: float, hardware: Hardware) -> dict[str, float]:
+    """Return daily energy and battery life, from a day's radio energy and a day's CPU seconds on
+    the board itself."""
+    board, capacity_j = hardware.board, hardware.battery.mah * 3.6 * hardware.battery.volts
     cpu_j = cpu_s * (board.busy_w - board.idle_w)
     figures = {"cpu_joules_per_day": round(cpu_j, 1)}
     for part, joules in (("radio", radio_j), ("device", radio_j + cpu_j + board.idle_w * DAY_S)):
         figures[f"{part}_joules_per_day"] = round(joules, 1)
-        figures[f"{part}_mah_per_day"] = round(joules / 3.6 / setting.battery.volts, 1)
+        figures[f"{part}_mah_per_day"] = round(joules / 3.6 / hardware.battery.volts, 1)
         figures[f"{part}_battery_days"] = round(capacity_j / max(joules, 1e-3), 2)
     return figures

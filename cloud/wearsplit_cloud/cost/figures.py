@@ -1,4 +1,4 @@
-"""From a stretch of batches to a day's traffic, latency and energy."""
+"""Scales a period of batches up to a day's traffic, latency and energy."""
 
 import math
 from collections.abc import Sequence
@@ -17,23 +17,23 @@ from wearsplit_cloud.cost.energy import (
 )
 from wearsplit_cloud.domain import Delivery
 
-FRAMING_BYTES = 47  # that MQTT and TLS 1.3 add to a batch
+FRAMING_BYTES = 47  # what MQTT and TLS 1.3 add to a batch
 HEADER_BYTES = 52  # IPv4 and TCP with timestamps
 SEGMENT_BYTES = 1448
-_NOTICING_S = 3  # from a message into a dead connection until the agent has opened another
-_SHORT_IDLE_S = 240  # of the least patient carriers
+_RECONNECT_S = 3  # from sending into a dead connection until the agent has opened another
+_SHORT_IDLE_S = 240  # the shortest idle timeout among carriers
 SWEEP_S = (5, 10, 20, 30, 60, 120, 300, 600, 1800)
 
 
 @dataclass(frozen=True)
 class RoundTrip:
-    """One batch and its acknowledgement."""
+    """A round trip is one batch and its acknowledgement."""
 
     exchange: Exchange
     payload_bytes: int
     windows: int
     span_s: float
-    wait_s: float  # the mean of its windows
+    wait_s: float  # how long its windows waited to be sent, on average
     link_s: float
     cloud_s: float
 
@@ -52,21 +52,22 @@ class RoundTrip:
 
 @dataclass(frozen=True)
 class TrafficPeriod:
-    """What a device sent in so many seconds."""
+    """Holds everything that a device sent during a period of `seconds`."""
 
     trips: Sequence[RoundTrip]
     seconds: float
     events: Sequence[Exchange] = ()
     report: Exchange | None = None
     report_every_s: float = DAY_S
-    connecting: Sequence[Exchange] = ()  # from the handshake to the first hello
+    connecting: Sequence[Exchange] = ()  # from the handshake to the first status
 
     @property
     def exchanges(self) -> list[Exchange]:
         return sorted([*(trip.exchange for trip in self.trips), *self.events])
 
     def after_idling(self, idle_s: float) -> list[Exchange]:
-        """The messages that find their connection dropped. The stretch repeats all day."""
+        """Return the messages that follow more than `idle_s` of silence, and so find their
+        connection dropped. The period is taken to repeat all day."""
         if not (idle_s and self.connecting):
             return []
         exchanges = self.exchanges
@@ -75,10 +76,10 @@ class TrafficPeriod:
         return [each for each, last_s in pairs if each.at_s - last_s > idle_s]
 
     def with_reconnects(self, idle_s: float) -> list[Exchange]:
-        """Such a message is lost once, and then the agent connects again."""
+        """Return the exchanges, adding a lost message and a reconnection for each dropped link."""
         exchanges = self.exchanges
         for lost in self.after_idling(idle_s):
-            exchanges.append(Exchange(lost.at_s - _NOTICING_S, lost.up_bytes, 0))
+            exchanges.append(Exchange(lost.at_s - _RECONNECT_S, lost.up_bytes, 0))
             exchanges += [step._replace(at_s=lost.at_s) for step in self.connecting]
         return exchanges
 
@@ -91,7 +92,7 @@ class _Day:
 
 
 def tcp_ip_bytes(exchange: Exchange) -> int:
-    """An estimate: full segments, and a bare acknowledgement for every two."""
+    """Estimate the bytes of TCP/IP headers, assuming full segments and a bare ACK for every two."""
     segments = sum(math.ceil(size / SEGMENT_BYTES) for size in exchange[1:])
     return HEADER_BYTES * (segments + math.ceil(segments / 2))
 
@@ -100,49 +101,50 @@ def _with_headers(exchange: Exchange) -> Exchange:
     return exchange._replace(up_bytes=exchange.up_bytes + tcp_ip_bytes(exchange))
 
 
-def _day(stretch: TrafficPeriod, link: LinkProfile, idle_s: float) -> _Day:
-    scale, exchanges = DAY_S / stretch.seconds, stretch.with_reconnects(idle_s)
-    size, headers = (
-        scale * sum(e.size for e in exchanges),
-        scale * sum(map(tcp_ip_bytes, exchanges)),
-    )
+def _day(period: TrafficPeriod, link: LinkProfile, idle_s: float) -> _Day:
+    scale, exchanges = DAY_S / period.seconds, period.with_reconnects(idle_s)
+    size = scale * sum(e.size for e in exchanges)
+    headers = scale * sum(map(tcp_ip_bytes, exchanges))
     phases = radio_joules(map(_with_headers, exchanges), link)
     joules = {phase: scale * each for phase, each in phases.items()}
-    if report := stretch.report:  # it goes with a batch, when the radio is awake anyway
-        count = DAY_S / stretch.report_every_s
+    if report := period.report:  # it goes with a batch, when the radio is awake anyway
+        count = DAY_S / period.report_every_s
         size, headers = size + count * report.size, headers + count * tcp_ip_bytes(report)
         joules["transfer"] += count * radio_joules([_with_headers(report)], link)["transfer"]
     return _Day(size, headers, joules)
 
 
 def day_figures(
-    stretch: TrafficPeriod, cpu_s: float, slowdown: float, setting: Hardware
+    period: TrafficPeriod, cpu_s: float, slowdown: float, hardware: Hardware
 ) -> dict[str, Any]:
-    """`cpu_s` is the agent's CPU time in a day."""
-    scale, trips, link = DAY_S / stretch.seconds, stretch.trips, setting.link
-    days = {name: _day(stretch, each, each.idle_drop_s) for name, each in setting.links.items()}
-    day = days[setting.link_name]
+    """Return a day's traffic, latency and energy, scaled up from this period.
+
+    `cpu_s` is the agent's CPU time in a day, and `slowdown` is how many times longer the board
+    would take."""
+    scale, trips, link = DAY_S / period.seconds, period.trips, hardware.link
+    days = {name: _day(period, each, each.idle_drop_s) for name, each in hardware.links.items()}
+    day = days[hardware.link_name]
     radio_j = sum(day.joules.values())
     figures = {
         "bytes_per_day": round(day.socket_bytes),
         "payload_bytes_per_day": round(scale * sum(trip.payload_bytes for trip in trips)),
-        "down_bytes_per_day": round(scale * sum(e.down_bytes for e in stretch.exchanges)),
+        "down_bytes_per_day": round(scale * sum(e.down_bytes for e in period.exchanges)),
         "tcp_ip_bytes_per_day": round(day.tcp_ip_bytes),
         "billed_bytes_per_day": round(day.socket_bytes + day.tcp_ip_bytes),
-        "messages_per_day": round(scale * len(stretch.exchanges)),
+        "messages_per_day": round(scale * len(period.exchanges)),
         **_latencies(trips, cpu_s / max(scale * sum(trip.windows for trip in trips), 1)),
         "cpu_s_per_day": round(cpu_s, 1),
         "joules_per_day": round(radio_j, 1),
-        **battery_figures(radio_j, cpu_s * slowdown, setting),
+        **battery_figures(radio_j, cpu_s * slowdown, hardware),
         "radios": {
             name: {phase: round(joules, 1) for phase, joules in each.joules.items()}
             for name, each in days.items()
         },
     }
-    if stretch.connecting:
-        dropped = _day(stretch, link, _SHORT_IDLE_S)
+    if period.connecting:
+        dropped = _day(period, link, _SHORT_IDLE_S)
         figures |= {
-            "reconnects_per_day": round(scale * len(stretch.after_idling(link.idle_drop_s))),
+            "reconnects_per_day": round(scale * len(period.after_idling(link.idle_drop_s))),
             "dropped_billed_bytes_per_day": round(dropped.socket_bytes + dropped.tcp_ip_bytes),
             "dropped_joules_per_day": round(sum(dropped.joules.values()), 1),
         }
@@ -170,8 +172,8 @@ def _latencies(trips: Sequence[RoundTrip], compute_s: float) -> dict[str, float]
     }
 
 
-def sweep(figures: dict[str, Any], setting: Hardware) -> list[dict[str, Any]]:
-    """What other batch intervals would cost, modelled from the sizes measured at one."""
+def sweep(figures: dict[str, Any], hardware: Hardware) -> list[dict[str, Any]]:
+    """Model what other batch intervals would cost, from the sizes measured at one interval."""
     messages = max(figures["messages_per_day"], 1)
     down = figures["down_bytes_per_day"] / messages
     overhead = (figures["bytes_per_day"] - figures["payload_bytes_per_day"]) / messages - down
@@ -190,7 +192,7 @@ def sweep(figures: dict[str, Any], setting: Hardware) -> list[dict[str, Any]]:
                 "bytes_per_day": round(len(day) * (up + down)),
                 "joules_per_day": {
                     name: round(sum(radio_joules(day, link).values()), 1)
-                    for name, link in setting.links.items()
+                    for name, link in hardware.links.items()
                 },
             }
         )

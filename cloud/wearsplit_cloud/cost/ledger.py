@@ -1,4 +1,4 @@
-"""`cost --device`: the same figures from a device's ledger and its agent's own meter."""
+"""Works out the figures of `cost --device` from a device's ledger and its agent's own meter."""
 
 from itertools import accumulate
 
@@ -29,7 +29,7 @@ class DeviceCost(BaseModel):
 
 
 def from_ledger(
-    tx: Transaction, wearer: Wearer, device: Device, setting: Hardware, days: float
+    tx: Transaction, wearer: Wearer, device: Device, hardware: Hardware, days: float
 ) -> DeviceCost:
     since_ms = round(now_ms() - days * 1000 * DAY_S)
     deliveries = ledger.deliveries(tx, device.id, since_ms)
@@ -40,8 +40,8 @@ def from_ledger(
         own = [each for each in deliveries if each.mode == mode]
         seconds = sum(each.span_ms for each in own) / 1000
         # No slowdown, as the CPU time was measured on the board itself.
-        stretch = TrafficPeriod(_trips(own, seconds), seconds)
-        figures = day_figures(stretch, usage.cpu_s * to_a_day, 1, setting)
+        period = TrafficPeriod(_trips(own, seconds), seconds)
+        figures = day_figures(period, usage.cpu_s * to_a_day, 1, hardware)
         figures |= {"windows": sum(each.windows for each in own), "measured_watts": usage.watts}
         modes["raw_csv" if mode == "csv" else mode] = figures
     is_only_device = len(devices.of_wearer(tx, wearer.id)) == 1

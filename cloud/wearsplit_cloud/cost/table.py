@@ -1,4 +1,4 @@
-"""The cost figures in words and units, a column for each mode."""
+"""Formats the cost figures as tables, with a column for each mode."""
 
 from typing import Any
 

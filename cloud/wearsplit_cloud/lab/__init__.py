@@ -1,1 +1,1 @@
-"""The real agent and service run on loopback for the demo and the cost study, and HTML reports."""
+"""Runs the real agent and service on loopback, for the demo and the cost study."""

@@ -1,4 +1,5 @@
-"""`cost FILE`: the real agent and service run on a recording in each mode, over a shaped link."""
+"""Measures `cost FILE`: it replays a recording through the real agent and service in each mode,
+over a link with a set delay and bandwidth."""
 
 import tempfile
 from collections.abc import Sequence
@@ -27,20 +28,20 @@ from wearsplit_shared.protocol.messages import QUIET_S, REPORT_EVERY_S, ROUTINE_
 from wearsplit_shared.readers import Recording, open_recording
 from wearsplit_shared.signal.samples import SECOND
 
-_USUAL_S = 60  # of the raw modes, beside the agent's own batching
+_RAW_BATCH_S = 60  # the raw modes' interval when the agent chooses its own for features
 _WATCHING_S = 120
-_LEAST_FOR_AUTO_S = QUIET_S + 60  # the short first batch, and a whole one of the longest
+_LEAST_FOR_AUTO_S = QUIET_S + 60  # the short first batch, and one of the longest interval
 
 
 @dataclass(frozen=True)
 class Mode:
     name: str
     sends: str  # the agent's --mode
-    batch_s: float | None  # None: as the agent sees fit
+    batch_s: float | None  # None lets the agent choose when to send
 
 
 def all_modes(batch_s: float | None) -> list[Mode]:
-    raw_s = _USUAL_S if batch_s is None else batch_s
+    raw_s = _RAW_BATCH_S if batch_s is None else batch_s
     modes = [Mode("raw_csv", "csv", raw_s), Mode("raw", "raw", raw_s)]
     if batch_s is None:
         modes.append(Mode("raw_batched", "raw", None))
@@ -50,12 +51,15 @@ def all_modes(batch_s: float | None) -> list[Mode]:
 def study(
     recording: Recording,
     model: Model,
-    setting: Hardware,
+    hardware: Hardware,
     batch_s: float | None,
     minutes: float,
     only: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """With no `batch_s`, the agent's own batching is measured. `only` names some of the modes."""
+    """Replay up to `minutes` of a recording in each mode, and return the figures for a day.
+
+    If `batch_s` is None, the agent's own batching is measured. `only` limits the study to the modes
+    that it names."""
     if reason := recording.misfit(model.plan):
         raise WearsplitError(reason)
     with tempfile.TemporaryDirectory(prefix="wearsplit-cost-") as scratch:
@@ -69,7 +73,7 @@ def study(
         model.save(folder / "model")
         modes, result = {}, dict[str, Any]()
         with Rig(folder / "cloud", folder / "model") as rig:
-            bench = _Bench(rig, setting, model.classes)
+            bench = _Bench(rig, hardware, model.classes)
             chosen = [mode for mode in all_modes(batch_s) if mode.name in only or not only]
             for mode in track(chosen, "Running each mode"):
                 bench.serve(_unquantised(model) if mode.name == "float32" else model)
@@ -84,7 +88,7 @@ def study(
             f"{once.seconds:.0f} s was repeated {long.repeats} times to fill the agent's own "
             "batches, which may flatter the compression in raw_batched"
         )
-    if once.seconds < 2 * (batch_s or _USUAL_S):
+    if once.seconds < 2 * (batch_s or _RAW_BATCH_S):
         notes.append(
             f"{once.seconds:.0f} s is under two batches, so the figures for a day are rough"
         )
@@ -106,7 +110,9 @@ def _unquantised(model: Model) -> Model:
 
 
 def _latencies(routine: dict[str, Any], watched: dict[str, Any], model: Model) -> dict[str, Any]:
-    """A possible fall waits for no batch, only for the seconds that the agent needs to judge it."""
+    """Return the latency of routine data, of data that someone is watching, and of a possible fall.
+
+    A possible fall waits for no batch, only for the seconds that the agent needs to detect it."""
     found = {
         name: {"p50_s": figures["latency_p50_s"], "p95_s": figures["latency_p95_s"]}
         for name, figures in (("routine", routine), ("watched", watched))
@@ -122,8 +128,8 @@ def _latencies(routine: dict[str, Any], watched: dict[str, Any], model: Model) -
 
 
 class _Bench:
-    def __init__(self, rig: Rig, setting: Hardware, classes: Sequence[str]) -> None:
-        self._rig, self._setting, self._classes = rig, setting, classes
+    def __init__(self, rig: Rig, hardware: Hardware, classes: Sequence[str]) -> None:
+        self._rig, self._hardware, self._classes = rig, hardware, classes
         self._connecting: list[Exchange] = []
 
     def serve(self, model: Model) -> None:
@@ -132,60 +138,63 @@ class _Bench:
             registry.promote(tx, model.id, "cost study")
 
     def run(self, mode: Mode, excerpt: Excerpt) -> dict[str, Any]:
-        device, turns = self._replay(mode, excerpt)
+        device, pairs = self._replay(mode, excerpt)
         with self._rig.database.read() as tx:
-            rounds = bursts_of(turns, ledger.deliveries(tx, device.id))
-        handshake = [turn.exchange() for turn in opening(turns)]
-        segment = replace(
-            _stretch(rounds, mode.batch_s, excerpt.seconds),
-            report=handshake[-1],  # the hello, which recurs as the agent's report
+            bursts = bursts_of(pairs, ledger.deliveries(tx, device.id))
+        handshake = [pair.exchange() for pair in opening(pairs)]
+        period = replace(
+            _steady_period(bursts, mode.batch_s, excerpt.seconds),
+            report=handshake[-1],  # the status message, which the agent repeats
             report_every_s=max(REPORT_EVERY_S, mode.batch_s or 0),
             connecting=self._connecting,
         )
         cpu_s = device.report.cpu_s * DAY_S / excerpt.seconds
         rows = self._rig.rows(mode.name)
-        return day_figures(segment, cpu_s, self._setting.board.slowdown, self._setting) | {
+        return day_figures(period, cpu_s, self._hardware.board.slowdown, self._hardware) | {
             "handshake_bytes": sum(exchange.size for exchange in handshake),
-            "socket_bytes": sum(turn.exchange().size for turn in turns),
+            "socket_bytes": sum(pair.exchange().size for pair in pairs),
             "windows": len(rows),
             "accuracy": _accuracy(rows, excerpt.spans, self._classes),
             "measured_watts": device.report.watts,
         }
 
     def _replay(self, mode: Mode, excerpt: Excerpt) -> tuple[Device, list[RequestReply]]:
-        link, rig = self._setting.link, self._rig
+        link, rig = self._hardware.link, self._rig
         flags = ("--mode", mode.sends, "--batch", str(mode.batch_s or "auto"))
         shape = link.delay_s, link.up_mbit_s * 1e6, link.down_mbit_s * 1e6
         with Relay(rig.mqtt_port, *shape) as relay:
             device = rig.replay(mode.name, excerpt.path, relay, *flags)
-            passages = list(relay.passages)
+            packets = list(relay.packets)
             if not self._connecting:  # an agent that has its plan and nothing to send only connects
                 rig.run_agent(mode.name, excerpt.path, *flags)
-                again = opening(request_replies(relay.passages[len(passages) :]))
-                self._connecting = [turn.exchange() for turn in again]
-        return device, request_replies(passages)
+                again = opening(request_replies(relay.packets[len(packets) :]))
+                self._connecting = [pair.exchange() for pair in again]
+        return device, request_replies(packets)
 
 
-def _stretch(rounds: list[Burst], batch_s: float | None, seconds: float) -> TrafficPeriod:
-    """The rounds that are like those of a whole day. The last is cut short by the file's end, and
-    left to itself the agent sends the first early."""
+def _steady_period(bursts: list[Burst], batch_s: float | None, seconds: float) -> TrafficPeriod:
+    """Return the period made of the bursts that are typical of a whole day.
+
+    The last burst is left out because the file's end cuts it short. So is the first when the agent
+    chooses its own interval, because it is sent early."""
     kept = (
-        rounds[1:-1] if batch_s is None else rounds[: min(len(rounds) - 1, int(seconds // batch_s))]
+        bursts[1:-1] if batch_s is None else bursts[: min(len(bursts) - 1, int(seconds // batch_s))]
     )
     if any(each.seconds for each in kept):
         lengths_s = [batch_s or each.seconds for each in kept]
     else:
-        kept, lengths_s = rounds, [seconds / len(rounds)] * len(rounds)
+        kept, lengths_s = bursts, [seconds / len(bursts)] * len(bursts)
     trips, events = [], []
     for each, at_s in zip(kept, np.cumsum(lengths_s).tolist(), strict=True):
-        trips += [turn.trip(row, at_s) for row, turn in each.batches]
-        # With a fixed interval an event goes by itself, at some time between two rounds.
-        events += [turn.exchange(at_s - (batch_s or 0) / 2) for turn in each.events]
+        trips += [pair.trip(row, at_s) for row, pair in each.batches]
+        # With a fixed interval an event goes by itself, at some time between two bursts.
+        events += [pair.exchange(at_s - (batch_s or 0) / 2) for pair in each.events]
     return TrafficPeriod(trips, sum(lengths_s), events)
 
 
 def _accuracy(rows: list[Row], spans: list[Span], classes: Sequence[str]) -> float | None:
-    """None unless the recording is labelled in the model's words."""
+    """Return the share of labelled windows that were recognised correctly, or None if the recording
+    has no label that the model knows."""
     if not any(span.label in classes for span in spans):
         return None
     starts_ms = np.array([row.start_ms for row in rows])

@@ -1,4 +1,4 @@
-"""The whole path on real recordings: train, serve, enrol, replay, and compare with the truth."""
+"""Runs the demo on real recordings: train, serve, enrol, replay, and compare with the truth."""
 
 import shutil
 from collections import Counter
@@ -36,7 +36,7 @@ class Demo:
     invitation: str
 
     def timeline(self) -> list[tuple[str, str, str]]:
-        """For each exercise: when, what it was, and what its windows were called."""
+        """Return each exercise's start time, its true label, and the labels of its windows."""
         lines = []
         for span in self.spans:
             seen = Counter(

@@ -1,4 +1,4 @@
-"""Real recordings as files, to try the commands and the Python API on."""
+"""Writes real recordings to files, for trying out the commands and the Python API."""
 
 import time
 from pathlib import Path
@@ -15,7 +15,7 @@ _PEOPLE_IN_DATA = 5
 
 
 def write_example(folder: Path) -> tuple[Path, Path]:
-    """One person's recording, and a data set of others."""
+    """Write one person's recording and a data set of other people, and return their paths."""
     recording, data = folder / "walk.csv", folder / "data"
     for path in (recording, data):
         if path.exists():
@@ -32,7 +32,7 @@ def write_example(folder: Path) -> tuple[Path, Path]:
 
 
 def write_recording(sessions: list[Session], path: Path) -> list[Span]:
-    """The person's exercises one after another, ending about now."""
+    """Write a person's exercises in sequence, ending about now, and return their labelled spans."""
     lengths = [-(-session.spans[0].end_us // SECOND) * SECOND + _PAUSE_US for session in sessions]
     at_us, spans = int(time.time()) * SECOND - sum(lengths), []
     with path.open("w", newline="") as file:

@@ -1,4 +1,4 @@
-"""The part of a recording that the cost study replays."""
+"""Cuts out the part of a recording that the cost study replays."""
 
 import math
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ class Excerpt:
 def write_excerpt(
     recording: Recording, plan: Plan, path: Path, most_s: float, least_s: float = 0
 ) -> Excerpt:
-    """The start of the recording, repeated if it is shorter than `least_s`."""
+    """Write about the first `most_s` seconds of a recording, repeated if shorter than `least_s`."""
     chunks, seconds = _without_gaps(recording, plan, most_s)
     repeats = max(math.ceil(least_s / max(seconds, 1)), 1)
     period_us = round(seconds * SECOND) + _JOIN_US
@@ -41,7 +41,9 @@ def write_excerpt(
 
 
 def _without_gaps(recording: Recording, plan: Plan, most_s: float) -> tuple[list[Samples], float]:
-    """A day's cost is that of a day of signal. Returns the samples, and their seconds."""
+    """Return the recording's first samples with their gaps closed, and their length in seconds.
+
+    Gaps are closed because a day's cost is defined as that of a full day of signal."""
     chunks, lead = [], plan.framing.sensors[0].channels
     skipped_us, last_us, seconds = 0, None, 0.0
     for _, found in recording.slices(SECOND):

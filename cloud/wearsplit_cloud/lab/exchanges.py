@@ -1,4 +1,4 @@
-"""Telling from the relay's count what an agent said. TLS hides all but sizes and times."""
+"""Infers an agent's messages from the relay's packets, as TLS hides all but sizes and times."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ _MOST_EVENT_BYTES = FRAMING_BYTES + 40
 
 @dataclass
 class RequestReply:
-    """What the agent said, and the answer."""
+    """Holds the packets of one message from the agent, and of the cloud's answer."""
 
     up: list[Packet] = field(default_factory=list)
     down: list[Packet] = field(default_factory=list)
@@ -36,47 +36,49 @@ class RequestReply:
 
 @dataclass
 class Burst:
-    """Messages that leave together."""
+    """A burst is a group of messages that the agent sends together."""
 
     batches: list[tuple[Delivery, RequestReply]] = field(default_factory=list)
-    events: list[RequestReply] = field(default_factory=list)  # sent since the round before
+    events: list[RequestReply] = field(default_factory=list)  # sent since the previous burst
 
     @property
     def seconds(self) -> float:
         return sum(row.span_ms for row, _ in self.batches) / 1000
 
 
-def request_replies(passages: Sequence[Packet]) -> list[RequestReply]:
-    turns: list[RequestReply] = []
-    for passage in passages:
-        if passage.up and (not turns or turns[-1].down):
-            turns.append(RequestReply())
-        (turns[-1].up if passage.up else turns[-1].down).append(passage)
-    return turns
+def request_replies(packets: Sequence[Packet]) -> list[RequestReply]:
+    pairs: list[RequestReply] = []
+    for packet in packets:
+        if packet.up and (not pairs or pairs[-1].down):
+            pairs.append(RequestReply())
+        (pairs[-1].up if packet.up else pairs[-1].down).append(packet)
+    return pairs
 
 
-def opening(turns: Sequence[RequestReply]) -> list[RequestReply]:
-    """From the handshake to the last hello before any batch."""
-    first = next((place for place, turn in enumerate(turns) if turn.is_acknowledged), len(turns))
-    return [turn for turn in turns[:first] if turn.down]
+def opening(pairs: Sequence[RequestReply]) -> list[RequestReply]:
+    """Return the exchanges before the first batch, from the handshake to the last status."""
+    first = next((place for place, pair in enumerate(pairs) if pair.is_acknowledged), len(pairs))
+    return [pair for pair in pairs[:first] if pair.down]
 
 
-def bursts_of(turns: Sequence[RequestReply], ledger: Sequence[Delivery]) -> list[Burst]:
-    """The ledger has the batches of windows. Whatever else was acknowledged is an event."""
-    rounds, waiting = [Burst()], list(reversed(ledger))
-    for turn in (turn for turn in turns if turn.is_acknowledged):
-        size = turn.exchange().up_bytes
+def bursts_of(pairs: Sequence[RequestReply], ledger: Sequence[Delivery]) -> list[Burst]:
+    """Match the acknowledged messages to the ledger's batches, and group them into bursts.
+
+    An acknowledged message that is not in the ledger is taken to be an event."""
+    bursts, waiting = [Burst()], list(reversed(ledger))
+    for pair in (pair for pair in pairs if pair.is_acknowledged):
+        size = pair.exchange().up_bytes
         if waiting and size >= waiting[-1].bytes + FRAMING_BYTES - 1:
-            rounds[-1].batches.append((row := waiting.pop(), turn))
+            bursts[-1].batches.append((row := waiting.pop(), pair))
             if row.backlog_s == 0:
-                rounds.append(Burst())
+                bursts.append(Burst())
         elif size <= _MOST_EVENT_BYTES:
-            rounds[-1].events.append(turn)
+            bursts[-1].events.append(pair)
         else:
             raise _too_slow()
     if waiting:
         raise _too_slow()
-    return [each for each in rounds if each.batches]
+    return [each for each in bursts if each.batches]
 
 
 def _too_slow() -> WearsplitError:

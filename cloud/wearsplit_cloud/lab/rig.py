@@ -1,5 +1,4 @@
-"""The real service and the real agent, as processes on loopback, for the demo and the cost
-study."""
+"""Runs the real service and agent as processes on loopback, for the demo and the cost study."""
 
 import socket
 import subprocess
@@ -22,11 +21,10 @@ _START_S = 60
 
 
 def free_port() -> int:
-    """A port for a server that is about to start.
+    """Return a free port for a server that is about to start.
 
-    Ending a connection on it leaves it in TIME_WAIT for a minute. The system then gives it to
-    nobody who asks for any port, while a server that names it can have it.
-    """
+    Closing a connection on the port leaves it in TIME_WAIT for a minute. In that time the system
+    does not hand it to programs that ask for any port, but a server that names it can bind it."""
     with (
         socket.create_server(("127.0.0.1", 0)) as probe,
         socket.create_connection(probe.getsockname()),
@@ -54,16 +52,8 @@ class Rig:
     def __enter__(self) -> "Rig":
         self.database = open_site(self.folder, create=True)
         ports = ["--mqtt-port", str(self.mqtt_port), "--http-port", str(self._http_port)]
-        command = [
-            "-m",
-            "wearsplit_cloud",
-            "serve",
-            "--dir",
-            str(self.folder),
-            "--model",
-            str(self._model),
-            *ports,
-        ]
+        command = ["-m", "wearsplit_cloud", "serve", "--dir", str(self.folder)]
+        command += ["--model", str(self._model), *ports]
         with self._log.open("w") as output:
             self._service = subprocess.Popen(
                 killed_with_parent(sys.executable, *command), stdout=output, stderr=output
@@ -114,7 +104,7 @@ class Rig:
         ) as agent:
             while True:
                 try:
-                    said = agent.communicate(timeout=1)[1]
+                    stderr = agent.communicate(timeout=1)[1]
                     break
                 except subprocess.TimeoutExpired:
                     if self._service.poll() is not None:
@@ -122,4 +112,4 @@ class Rig:
         if self._service.poll() is not None:
             raise WearsplitError(f"the service has stopped: {self._log.read_text()[-400:]}")
         if agent.returncode:
-            raise WearsplitError(f"the agent failed: {said[-400:]}")
+            raise WearsplitError(f"the agent failed: {stderr[-400:]}")

@@ -1,4 +1,4 @@
-"""Reports as single HTML files, with their plots inside."""
+"""Writes reports as single HTML files, with their plots embedded."""
 
 import base64
 import io
@@ -17,12 +17,13 @@ _templates = Environment(loader=PackageLoader(__name__), autoescape=True, undefi
 
 
 def plain_numbers(axis: Axis) -> None:
-    """For a logarithmic axis, whose own labels are written as mathematics."""
+    """Label a logarithmic axis with plain numbers, as its default labels need mathtext."""
     axis.set_major_formatter("{x:,g}")
     axis.set_minor_formatter("")
 
 
 def picture(figure: Figure) -> str:
+    """Return a figure as a PNG data URL."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110)
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,4 +1,4 @@
-"""The report of `compare`."""
+"""Writes the report of `wearsplit compare`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The results of `cost` as a table, CSV and a report."""
+"""Writes the results of `wearsplit cost` as a CSV file and as a report."""
 
 import csv
 from pathlib import Path
@@ -22,38 +22,38 @@ def write_csv(path: Path, result: dict[str, Any]) -> None:
         writer.writerows(rows)
 
 
-def write_cost(path: Path, result: dict[str, Any], setting: Hardware) -> None:
+def write_cost(path: Path, result: dict[str, Any], hardware: Hardware) -> None:
     sources: dict[str, Any] = {
-        **setting.links,
-        setting.board_name: setting.board,
-        "battery": setting.battery,
+        **hardware.links,
+        hardware.board_name: hardware.board,
+        "battery": hardware.battery,
     }
     write_report(
         "cost.html",
         path,
         title=f"A day's cost: {result['source']}",
         result=result,
-        setting=setting,
+        hardware=hardware,
         figures=cost_table(result["modes"]),
         latencies=latency_table(result.get("latency", {})),
-        overview=picture(_overview(result["modes"], setting)),
+        overview=picture(_overview(result["modes"], hardware)),
         sweep=picture(_sweep(result["sweep"])),
         radios=[
             [name, *(f"{sum(f['radios'][name].values()):,.0f}" for f in result["modes"].values())]
-            for name in setting.links
+            for name in hardware.links
         ],
         sources={name: profile.source for name, profile in sources.items()},
     )
 
 
-def _overview(modes: dict[str, Any], setting: Hardware) -> Figure:
+def _overview(modes: dict[str, Any], hardware: Hardware) -> Figure:
     figure = Figure(figsize=(10, 1.4 + 0.45 * len(modes)), layout="constrained")
-    traffic, *radios = figure.subplots(1, 2 if setting.link_name == "lte" else 3, sharey=True)
+    traffic, *radios = figure.subplots(1, 2 if hardware.link_name == "lte" else 3, sharey=True)
     megabytes = [figures["bytes_per_day"] / 1e6 for figures in modes.values()]
     traffic.bar_label(traffic.barh(list(modes), megabytes, color="0.45"), fmt="%.2f", padding=3)
     traffic.set(xlabel="MB a day (measured)", xlim=(0, 1.25 * max(megabytes)))
     traffic.invert_yaxis()
-    for axes, name in zip(radios, dict.fromkeys([setting.link_name, "lte"]), strict=True):
+    for axes, name in zip(radios, dict.fromkeys([hardware.link_name, "lte"]), strict=True):
         left = [0.0] * len(modes)
         for phase in ("wake", "transfer", "tail"):
             joules = [figures["radios"][name][phase] for figures in modes.values()]

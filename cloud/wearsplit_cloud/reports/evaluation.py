@@ -1,4 +1,4 @@
-"""The report of `evaluate`."""
+"""Writes the report of `wearsplit evaluate`."""
 
 from pathlib import Path
 
@@ -23,13 +23,11 @@ def write_evaluation(
 ) -> None:
     names = np.unique(predictions.truth)
     plain, smoothed = (
-        precision_recall_fscore_support(predictions.truth, guesses, labels=names, zero_division=0)
-        for guesses in (predictions.best, predictions.activity)
+        precision_recall_fscore_support(predictions.truth, predicted, labels=names, zero_division=0)
+        for predicted in (predictions.best, predictions.activity)
     )
-    by_person, smoothed_by_person = (
-        predictions.by_person(predictions.best),
-        predictions.by_person(predictions.activity),
-    )
+    by_person = predictions.by_person(predictions.best)
+    smoothed_by_person = predictions.by_person(predictions.activity)
     write_report(
         "evaluation.html",
         path,

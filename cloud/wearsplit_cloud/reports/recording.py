@@ -1,4 +1,4 @@
-"""`wearsplit report`: a page and a daily CSV for each recording."""
+"""Writes the output of `wearsplit report`: a page and a daily CSV for each recording."""
 
 import csv
 import os
@@ -47,7 +47,9 @@ class ReportResult(NamedTuple):
 
 
 def recordings_in(path: Path, options: ReadOptions) -> list[Path]:
-    """A folder is one recording if all of its files are parts of one."""
+    """Return the recordings at a path.
+
+    A folder counts as a single recording if all of its files are parts of one."""
     if not path.is_dir():
         return [path]
     own_or_hidden = (PAGE_ENDING, TABLE_ENDING, ".md")
@@ -71,21 +73,23 @@ def recordings_in(path: Path, options: ReadOptions) -> list[Path]:
 def report_all(
     pages: dict[Path, Path], model: str, options: ReadOptions, jobs: int
 ) -> Iterator[ReportResult]:
-    """From each recording to its page, in parallel."""
+    """Write each recording's report in parallel. `pages` maps each recording to its page's path."""
     each = Parallel(jobs if len(pages) > 1 else 1, return_as="generator")
     here = Path.cwd()
-    yield from each(delayed(_try)(here, *pair, model, options) for pair in pages.items())
+    yield from each(delayed(_try_report)(here, *pair, model, options) for pair in pages.items())
 
 
 def table_beside(page: Path) -> Path:
     return page.with_name(page.name.removesuffix(PAGE_ENDING).removesuffix(".html") + TABLE_ENDING)
 
 
-def _try(here: Path, source: Path, page: Path, model: str, options: ReadOptions) -> ReportResult:
-    os.chdir(here)  # a process that is used again is still in the folder where it began
+def _try_report(
+    here: Path, source: Path, page: Path, model: str, options: ReadOptions
+) -> ReportResult:
+    os.chdir(here)  # a reused worker process is still in the folder where it began
     try:
         return _report(source, page, model, options)
-    except Exception as error:  # whatever it is, the other recordings go on
+    except Exception as error:  # one recording's failure must not stop the others
         cause = one_line(error).removeprefix(f"{source}: ")
         return ReportResult(source, page, [], [], f"{source}: {cause}")
 

@@ -1,4 +1,4 @@
-"""The days in one recording, with no service: what `wearsplit report` says."""
+"""Works out the daily figures that `wearsplit report` gives for a recording, with no service."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -31,7 +31,7 @@ Cell = str | int | float | None
 
 
 class Quality:
-    """Counts the samples as they go by."""
+    """Measures a recording's sample rate, peak and calibration error as its samples are read."""
 
     def __init__(self) -> None:
         self.by_quarter = Counter[int]()
@@ -39,6 +39,7 @@ class Quality:
         self.peak_g, self._at_peak = 0.0, 0
 
     def watching(self, stream: Callable[[], Iterator[Samples]]) -> Iterator[Samples]:
+        """Yield a stream's samples unchanged, measuring them on the way."""
         for chunk in stream():
             if len(acc := chunk.pick(ACC)):
                 self._count(acc)
@@ -65,7 +66,7 @@ class Quality:
 
     @property
     def calibration_error_mg(self) -> float | None:
-        """The mean distance from 1 g while it rests."""
+        """Return the mean distance from 1 g while the device rests, or None if it never rests."""
         errors = sum(abs(mg - 1000) * count for mg, count in self._resting_mg.items())
         return errors / self._resting_mg.total() if self._resting_mg else None
 

@@ -124,8 +124,8 @@ def test_cost_of_the_agents_own_batching_with_a_fall(tmp_path):
 def test_a_dropped_link_costs_a_lost_message_and_a_handshake():
     row = Delivery("ann", 0, "features", "m", 953, 120, 600_000, 0, 300_000, 0, 0)
     trips = [RoundTrip.of(row, Exchange(at_s, 1000, 60), 0, 0) for at_s in (600, 1200)]
-    segment = TrafficPeriod(trips, 1200, [], Exchange(0, 300, 100), 1800, [Exchange(0, 500, 1400)])
-    figures = day_figures(segment, 0, 1, LTE)
+    period = TrafficPeriod(trips, 1200, [], Exchange(0, 300, 100), 1800, [Exchange(0, 500, 1400)])
+    figures = day_figures(period, 0, 1, LTE)
     assert (figures["bytes_per_day"], figures["reconnects_per_day"]) == (144 * 1060 + 48 * 400, 0)
     assert figures["tcp_ip_bytes_per_day"] == (144 + 48) * 3 * 52
     more = figures["dropped_billed_bytes_per_day"] - figures["billed_bytes_per_day"]
