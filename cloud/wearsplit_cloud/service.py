@@ -1,4 +1,4 @@
-"""`serve` and `broker`: start the parts, and keep them running until told to stop."""
+"""This module starts the parts of `serve` and `broker`, and runs them until told to stop."""
 
 import fcntl
 import logging
@@ -35,8 +35,8 @@ from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import (
     CertificateReloader,
-    name_the_pages,
     own_certificate,
+    set_default_pages_url,
     web_server,
     write_first_sign_in_link,
 )
@@ -46,7 +46,7 @@ from wearsplit_shared.protocol.mqtt import Broker
 log = logging.getLogger("wearsplit")
 
 _FIRST_CONTACT_S = 10
-_LOGINS_PAUSE = 20  # times the work of reading them, which at a large site is considerable
+_LOGINS_PAUSE = 20  # wait this many times the CPU time of reading the logins before reading again
 _SERVED_MODEL = Setting("served model", str)
 
 
@@ -57,7 +57,7 @@ class Options:
     mqtt_port: int = credentials.MQTT_PORT
     http_port: int = 8080
     listen: str = "127.0.0.1"
-    names: Sequence[str] = ()  # by which others reach this machine; devices get the first
+    names: Sequence[str] = ()  # this machine's host names or addresses; devices get the first
     broker: str | None = None
     db: str | None = None
     webhook: str | None = None
@@ -110,11 +110,11 @@ def serve(options: Options) -> None:
         host = hosts[-1] if local else hosts[0]
         host = f"[{host}]" if ":" in host else host
         url = f"{'https' if certificate else 'http'}://{host}:{http.getsockname()[1]}"
-        if local and options.broker and options.names:  # only a worker: another shows the pages
-            name_the_pages(database, f"https://{options.names[0]}:{http.getsockname()[1]}")
+        if local and options.broker and options.names:  # only a worker; another shows the pages
+            set_default_pages_url(database, f"https://{options.names[0]}:{http.getsockname()[1]}")
         else:
             write_first_sign_in_link(database, options.folder, url)
-        renewal = CertificateReloader(web, certificate)
+        reloader = CertificateReloader(web, certificate)
         dispatcher = Dispatcher(database, worker.link, webhook)
         schedule = Schedule(database, catalogue, worker.link, watch)
         threads = [
@@ -131,7 +131,7 @@ def serve(options: Options) -> None:
             for _ in _until_signalled(tend):
                 if not all(thread.is_alive() for thread in threads):
                     raise RuntimeError("a part of the service has stopped")
-                renewal.follow()
+                reloader.reload_if_changed()
                 if worker.link.problem != problem:
                     log.info("%s", (problem := worker.link.problem) or "the broker is back")
         finally:
@@ -161,7 +161,7 @@ def run_mosquitto(options: Options) -> None:
 def _own_broker(
     options: Options, database: Database, configure: Configure, stack: ExitStack
 ) -> tuple[Broker, Callable[[], None]]:
-    """The broker as a worker here reaches it, and what keeps it running."""
+    """Start a child broker. Return how a local worker reaches it, and a call to keep it running."""
     lock = stack.enter_context((options.folder / SERVICE_LOCK).open("w"))
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -211,7 +211,10 @@ def _outside_broker(options: Options, database: Database) -> tuple[Broker, Calla
 
 
 def _install(tx: Transaction, model: Model | None) -> None:
-    """--model counts when it changes. A restart with the same one must not undo a promotion."""
+    """Promote the model given with --model, or the default one if the site has none.
+
+    --model counts only when it changes, so that a restart with the same one undoes no promotion.
+    """
     if model is None and not registry.ranking(tx):
         model = load_model(DEFAULT)
     if model and _SERVED_MODEL.get(tx) != model.id:

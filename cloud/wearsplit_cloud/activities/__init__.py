@@ -1,1 +1,1 @@
-"""Knows the activities: what each means for care, their names, and which a model can recognise."""
+"""This package holds what activities mean for care, their names, and which can be recognised."""

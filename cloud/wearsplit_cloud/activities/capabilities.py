@@ -1,4 +1,5 @@
-"""What can be recognised for one wearer, given their model and what they have taught it."""
+"""This module works out what can be recognised for a wearer, from their model and their
+teaching."""
 
 from dataclasses import dataclass, field
 
@@ -14,12 +15,12 @@ ENOUGH_EXAMPLES = 10  # about a minute: with fewer, an activity is no more to be
 @dataclass
 class Capabilities:
     classes: set[str] = field(default_factory=set)
-    has_measures: bool = False  # of sleep, steps and falls
+    has_measures: bool = False  # whether the model measures sleep, steps and falls
     weak: set[str] = field(default_factory=set)  # not to be trusted until the wearer teaches them
     like: dict[str, str] = field(default_factory=dict)  # what each new activity resembles
     lost: set[str] = field(default_factory=set)  # taught, but to a model that is no longer theirs
 
-    kinds: dict[str, str] = field(default_factory=dict)  # of their own activities, where given
+    kinds: dict[str, str] = field(default_factory=dict)  # the kinds given to their own activities
     examples: dict[str, int] = field(default_factory=dict)  # how many windows of each they taught
 
     def catalogue(self, common: Catalogue) -> Catalogue:
@@ -38,7 +39,7 @@ def capabilities_of(tx: Transaction, wearer: str) -> Capabilities:
 
 
 def capabilities_with(tx: Transaction, wearer: Wearer, worn: list[Device]) -> Capabilities:
-    """By the device that was heard last."""
+    """Return the wearer's capabilities under the model of the device that was heard last."""
     models, own = registry.ranking(tx), taught.by_plan(tx, wearer.id)
     if not (models and worn):
         return Capabilities()

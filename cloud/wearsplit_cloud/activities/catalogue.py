@@ -1,4 +1,4 @@
-"""The activities file: what each label means for care."""
+"""This module loads activities.toml, which says what each label means for care."""
 
 import tomllib
 from collections.abc import Collection, Mapping
@@ -40,6 +40,8 @@ class Activity(TomlTable):
 
     @property
     def intensity(self) -> str:
+        """Return the given intensity, or else derive it from the usual cut points: 1.5, 3, 6
+        MET."""
         if self.given_intensity or self.met is None:
             return self.given_intensity or "other"
         if self.met <= 1.5:
@@ -49,7 +51,7 @@ class Activity(TomlTable):
         return "moderate" if self.met < 6 else "vigorous"
 
 
-# What a wearer's own new activity can be.
+# The kinds that a wearer's own new activity can be given.
 KINDS = {
     "sitting": Activity(met=1.3),
     "meal": Activity(met=1.5, habit="eating", item="feeding"),
@@ -99,27 +101,30 @@ class Catalogue(TomlTable):
         return Activity(met=None, habit=activity if activity in self.habits else None)
 
     def with_own(self, like: Mapping[str, str], kinds: Mapping[str, str] = {}) -> "Catalogue":
-        """A wearer's new activity that the file lacks is of the kind that it was given. Without
-        one it takes the effort of what it resembles, but not the habit: that may be no meal."""
+        """Return a copy that also holds those of a wearer's own activities that the file lacks.
+
+        Each is of the kind that it was given. Without a kind it takes the effort of the activity
+        that it resembles, but not its habit or item: what resembles eating may be no meal.
+        """
         plain = {"habit": None, "item": None}
         own = {new: self.of(old).model_copy(update=plain) for new, old in like.items()}
         own |= {name: KINDS[kind] for name, kind in kinds.items()}
         return self.model_copy(update={"activities": own | self.activities})
 
     def kind(self, activity: str) -> str:
-        """Which part of the day an activity adds to."""
+        """Return the one of a day's parts that an activity adds to, such as "active" or "still"."""
         if activity in (*STATES, LATER):
             return activity
         intensity = self.of(activity).intensity
         return intensity if intensity in ("sedentary", "other") else "active"
 
     def observable(self, classes: Collection[str]) -> set[str]:
-        """The habits and items for which one of these classes is evidence."""
+        """Return the habits and items for which one of these classes is evidence."""
         return {name for each in map(self.of, classes) for name in (each.habit, each.item) if name}
 
 
 def load_catalogue(path: Path | None = None) -> Catalogue:
-    """The built-in file, with the entries of the one at `path` on top."""
+    """Load the built-in activities file, with the entries of the one at `path` on top."""
     sections = tomllib.loads(BUILT_IN.read_text())
     sections["activities"][STILL] = {"met": 1.0}
     try:

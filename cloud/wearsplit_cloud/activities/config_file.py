@@ -1,4 +1,4 @@
-"""A file of the site's that people edit while the service runs."""
+"""This module reloads a configuration file that people edit while the service runs."""
 
 import logging
 from collections.abc import Callable
@@ -13,12 +13,15 @@ T = TypeVar("T")
 
 
 class ConfigFile(Generic[T]):
-    """Follows edits. After a bad one, the last good version stays in force."""
+    """Calling this returns a file's content, which is loaded again after each edit.
+
+    After a bad edit, the last good version stays in force.
+    """
 
     def __init__(self, load: Callable[[Path | None], T], path: Path | None = None) -> None:
         self._load, self._path = load, path
         self._stamp, self._content = self._changed(), load(path)
-        self.problem = ""  # with the latest edit
+        self.problem = ""  # what is wrong with the latest edit, if anything
 
     def _changed(self) -> int:
         return self._path.stat().st_mtime_ns if self._path and self._path.exists() else 0

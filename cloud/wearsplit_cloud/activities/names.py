@@ -1,4 +1,4 @@
-"""From what someone calls an activity to its one name for this wearer."""
+"""This module maps what someone calls an activity to its one name for this wearer."""
 
 from collections.abc import Collection, Sequence
 
@@ -20,8 +20,8 @@ from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.errors import WearsplitError
 
 _MEALS = ("breakfast", "lunch", "dinner", "supper", "meal")
-_CAN_BE_SAID = (STILL, NOT_WORN, UNKNOWN)
-_LONG_ENOUGH = 5  # for a near miss to be a slip, and not another word
+_STATE_LABELS = (STILL, NOT_WORN, UNKNOWN)
+_LONG_ENOUGH = 5  # letters; a near miss of a shorter name may be another word
 
 
 class TypoError(WearsplitError):
@@ -29,8 +29,11 @@ class TypoError(WearsplitError):
 
 
 def choices(catalogue: Catalogue, capabilities: Capabilities) -> list[str]:
-    """What a correction can say: the model's activities, the wearer's own, and any that is
-    evidence for daily living."""
+    """Return the names that a correction can choose from.
+
+    They are the model's activities, the wearer's own, the habits, and any other activity that is
+    evidence for daily living.
+    """
     daily_living = {
         name for name, each in catalogue.activities.items() if each.item and not each.habit
     }
@@ -38,7 +41,7 @@ def choices(catalogue: Catalogue, capabilities: Capabilities) -> list[str]:
 
 
 def _is_typo(typed: str, name: str) -> bool:
-    """A letter too few or too many, or two that have changed places."""
+    """Return whether `typed` is `name` with one letter missing or added, or with two swapped."""
 
     def shortened(word: str) -> set[str]:
         return {word[:at] + word[at + 1 :] for at in range(len(word))}
@@ -50,7 +53,7 @@ def _is_typo(typed: str, name: str) -> bool:
 
 def known_name(text: str, catalogue: Catalogue, capabilities: Capabilities) -> str | None:
     label = check_label(text)
-    names = [*capabilities.classes, *capabilities.kinds, *catalogue.activities, *_CAN_BE_SAID]
+    names = [*capabilities.classes, *capabilities.kinds, *catalogue.activities, *_STATE_LABELS]
     if label in names:
         return label
     if same := [name for name in names if plain_spelling(name) == plain_spelling(label)]:
@@ -67,7 +70,7 @@ def refuse_typo(text: str, names: Collection[str], cure: str) -> None:
 def resolve_all(
     tx: Transaction, wearer: str, spans: Sequence[Span], catalogue: Catalogue
 ) -> tuple[list[Span], list[str]]:
-    """For a sheet of labels: each under its one name, and a remark on every likely slip."""
+    """Return the spans with each label under its one name, and a remark on each likely typo."""
     capabilities, remarks = capabilities_of(tx, wearer), []
     names = spelled_alike([span.label for span in spans], ())
     for text, name in names.items():
@@ -96,8 +99,12 @@ def resolve(
     *,
     accepts_typos: bool = False,
 ) -> str:
-    """The name to store. One that is new is added to the wearer's own, if it has a kind; without
-    one it takes that of the activity which it resembles, once it has been taught."""
+    """Return the name to store for what someone typed.
+
+    A new name with a kind is added to the wearer's own activities. Without a kind it takes that of
+    the activity which it resembles, once it has been taught. Such a name raises TypoError if it is
+    a near miss of a known one, unless `accepts_typos` is set.
+    """
     capabilities = capabilities_of(tx, wearer)
     name = known_name(text, catalogue, capabilities)
     if name and not (kind and name in {*capabilities.kinds, *capabilities.like}):

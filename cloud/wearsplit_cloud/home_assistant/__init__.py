@@ -1,1 +1,1 @@
-"""Connects to Home Assistant: the topics, their discovery, and room sensors."""
+"""This package connects to Home Assistant: its MQTT topics, discovery, and room sensors."""

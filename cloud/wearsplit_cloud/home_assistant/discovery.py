@@ -1,4 +1,4 @@
-"""Keeping Home Assistant's entities, and its count of open alerts, up to date."""
+"""This module keeps Home Assistant's entities, and its count of open alerts, up to date."""
 
 import time
 

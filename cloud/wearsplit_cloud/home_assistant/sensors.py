@@ -1,4 +1,4 @@
-"""The house's sensors, which narrow the likely activities."""
+"""This module reads the house's sensors, and uses them to narrow the likely activities."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The house's MQTT topics, and how Home Assistant learns of them."""
+"""This module defines the house's MQTT topics, and their payloads for Home Assistant."""
 
 import json
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ def topic(wearer: str, leaf: str) -> str:
 
 
 def discovery(wearer: Wearer) -> dict[str, bytes]:
-    """By topic, the description of each of the wearer's entities; an empty one removes it."""
+    """Return each entity's discovery payload by topic. An empty payload removes the entity."""
     name, found = f"wearsplit_{wearer.id}", {}
     for leaf, (kind, description) in ENTITIES.items():
         config = {
@@ -48,7 +48,7 @@ def discovery(wearer: Wearer) -> dict[str, bytes]:
 
 
 def alerts_state(still_open: Sequence[Alert]) -> bytes:
-    """How many there are, and the gravest."""
+    """Return JSON with the number of open alerts, and the most severe one."""
     worst = max(
         still_open, key=lambda alert: (LEVELS.index(alert.level), alert.at_ms), default=None
     )
@@ -57,7 +57,7 @@ def alerts_state(still_open: Sequence[Alert]) -> bytes:
 
 
 def current_states(tx: Transaction, wearer_id: str) -> list[tuple[str, bytes]]:
-    """What to publish, unless the wearer's newest window is too old to be called current."""
+    """Return the topics and payloads of the wearer's state, or none if their data is too old."""
     newest = history.latest(tx, wearer_id, now_ms() + 1000 * _EXPIRES_S)
     wearer = wearers.get(tx, wearer_id)
     if not (wearer and newest and now_ms() - newest.start_ms < 1000 * _EXPIRES_S):

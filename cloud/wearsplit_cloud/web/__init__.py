@@ -1,1 +1,1 @@
-"""The HTTP side of `serve`."""
+"""This package serves the pages and the HTTP API."""

@@ -1,4 +1,4 @@
-"""The JSON API. docs/api.md describes it, and /openapi.json gives its schema."""
+"""This module is the JSON API. docs/api.md describes it, and /openapi.json gives its schema."""
 
 from datetime import date
 from typing import Annotated, Literal

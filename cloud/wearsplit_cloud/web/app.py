@@ -1,4 +1,4 @@
-"""The web application: its routes, and what holds for every answer."""
+"""This module builds the web application: its routes, error responses and security headers."""
 
 import secrets
 from collections.abc import Awaitable, Callable
@@ -92,7 +92,7 @@ async def _guard(request: Request, proceed: Callable[[Request], Awaitable[Respon
 
 
 def create_app(site: Site, *, local: bool) -> FastAPI:
-    """`local` says that it listens on loopback alone, and so without HTTPS."""
+    """Build the application. `local` says that it listens only on loopback, without HTTPS."""
     app = FastAPI(title="wearsplit", version=__version__, docs_url=None, redoc_url=None)
     app.state.site = site
     with site.database.write() as tx:

@@ -1,4 +1,7 @@
-"""Who is asking, and whether they may. Every route but the public ones depends on one of these."""
+"""This module works out who is making a request, and whether they may.
+
+Every route but the public ones depends on one of its annotated types, such as `SeesDays`.
+"""
 
 import hmac
 import re
@@ -25,7 +28,7 @@ _WATCH_S = 60  # an open page asks again well within this
 
 @dataclass(frozen=True)
 class Site:
-    """What the pages need from the rest of the service."""
+    """This holds what the pages need from the rest of the service."""
 
     database: Database
     catalogue: CatalogueFile
@@ -41,13 +44,13 @@ def path_of(request: Request) -> str:
 
 
 def own_path(path: str, otherwise: str) -> str:
-    """If it can lead only to a page of this site."""
+    """Return `path` if it can lead only to a page of this site, and `otherwise` if not."""
     return path if re.fullmatch(r"/(?!/)[\w/.?=&%+-]{0,300}", path, re.ASCII) else otherwise
 
 
 @dataclass(frozen=True)
 class Visitor:
-    """Anyone at all."""
+    """A visitor is whoever makes a request, whether or not they have signed in."""
 
     request: Request
     database: Database
@@ -69,13 +72,13 @@ class Visitor:
 
     @property
     def path(self) -> str:
-        """At which the page on view can be fetched again."""
+        """Return the path at which the page on view can be fetched again."""
         if self.request.method == "GET":
             return path_of(self.request)
         return self.request.url.path.removesuffix("/start")
 
     def back(self, otherwise: str) -> str:
-        """The page that a form came from."""
+        """Return the path of the page that the form came from, or `otherwise` if it names none."""
         return own_path(self.field("back"), otherwise)
 
     def field(self, name: str) -> str:
@@ -84,17 +87,17 @@ class Visitor:
 
 @dataclass(frozen=True)
 class Member(Visitor):
-    """Someone who has signed in."""
+    """A member is a visitor who has signed in."""
 
     user: User
 
     def watch(self, wearer: Wearer, seconds: int = _WATCH_S) -> None:
-        """Ask for their data as it comes."""
+        """Ask the wearer's devices to send their data as it comes, for so many seconds."""
         with self.database.read() as tx:
             self.site.watch(devices.of_wearer(tx, wearer.id), seconds)
 
     def audit(self, action: str, detail: str = "", wearer: str | None = None) -> None:
-        """The same thing twice in ten minutes is logged once."""
+        """Record an action in the audit log, unless the same was logged in the last ten minutes."""
         event = (action, detail, wearer, self.user.name)
         with self.database.read() as tx:
             if audit.has_recorded(tx, *event, since_ms=now_ms() - _LOG_AGAIN_MS):
@@ -105,7 +108,7 @@ class Member(Visitor):
 
 @dataclass(frozen=True)
 class Viewer(Member):
-    """Someone who has a right over the wearer in the path."""
+    """A viewer is a member who has a right over the wearer named in the request's path."""
 
     wearer: Wearer
     rights: set[str]
@@ -135,7 +138,10 @@ Anyone = Annotated[Visitor, Depends(_anyone)]
 
 
 def signed_in(visitor: Anyone) -> Member:
-    """The API takes tokens and never cookies, so no other site can call it in a user's name."""
+    """Return the signed-in member, or raise a 401 error.
+
+    The API takes tokens and never cookies, so no other site can call it in a user's name.
+    """
     request = visitor.request
     if is_api(request):
         kind, token = accounts.API, request.headers.get("Authorization", "").removeprefix("Bearer ")

@@ -1,4 +1,4 @@
-"""The geometry of the pages' pictures. The templates draw them as SVG."""
+"""This module computes the geometry of the pages' charts. The templates draw them as SVG."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ _LEAST_IN_A_WEEK = 3  # days, for that week to have a point
 
 @dataclass(frozen=True)
 class Gauge:
-    """A figure against its usual range, in per cent of the width."""
+    """A gauge shows a figure against its usual range. Positions are in per cent of the width."""
 
     low: float
     high: float
@@ -37,7 +37,7 @@ def gauge(comparison: Comparison) -> Gauge | None:
 
 @dataclass(frozen=True)
 class Actogram:
-    """A row for each day, and a column for each quarter of an hour."""
+    """An actogram has a row for each day, and a column for each quarter of an hour."""
 
     days: int
     row_px: float
@@ -49,9 +49,9 @@ def actogram(days: Sequence[DayProfile]) -> Actogram:
     paths: dict[str, str] = defaultdict(str)
     for row, day in enumerate(days):
         column = 0
-        for notification, run in groupby(day.quarters):
+        for code, run in groupby(day.quarters):
             width = len(list(run))
-            paths[QUARTERS[notification]] += f"M{column} {row}h{width}v1h-{width}z"
+            paths[QUARTERS[code]] += f"M{column} {row}h{width}v1h-{width}z"
             column += width
     if len(days) <= 31:
         labels = [(row, f"{day.on:%a} {day.on.day}") for row, day in enumerate(days)]
@@ -70,7 +70,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Chart:
-    """One figure, week by week. Positions are in per cent, from the top left."""
+    """A chart shows one figure week by week. Positions are in per cent, from the top left."""
 
     figure: Figure
     points: list[Point]
@@ -81,7 +81,7 @@ class Chart:
 
 
 def mean_of(name: str, days: Iterable[DayProfile], least: int = 1) -> float | None:
-    """Over the days that count: part days do not."""
+    """Return a figure's mean over the days on which it counts, or None with fewer than `least`."""
     known = [value for value in comparison.values(name, days) if value is not None]
     return float(np.mean(known)) if len(known) >= least else None
 

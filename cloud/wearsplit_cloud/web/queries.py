@@ -1,4 +1,8 @@
-"""Reads and changes what the pages and the API both offer."""
+"""This module holds the reads and changes that the pages and the API share.
+
+They come in this order: the present state, days and baselines, alerts, corrections, and the
+administrator's costs and models.
+"""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -31,7 +35,8 @@ ONE_DAY = timedelta(1)
 
 
 class WearerNow(BaseModel):
-    """The keys after `rights` are there only as far as those rights allow."""
+    """This is a wearer's present state. The keys after `rights` are present only as far as those
+    rights allow."""
 
     id: str
     name: str
@@ -55,7 +60,7 @@ def today(viewer: Viewer) -> date:
 
 
 def now(member: Member) -> list[WearerNow]:
-    """Each wearer that the user has any right over."""
+    """Return the present state of each wearer over whom the user has any right."""
     with member.database.read() as tx:
         found = [
             _now(tx, wearer, rights)
@@ -66,12 +71,6 @@ def now(member: Member) -> list[WearerNow]:
         if consent.DAYS in entry.rights:
             member.audit("viewed", "now", entry.id)
     return found
-
-
-def current(tx: Transaction, wearer: Wearer) -> Row | None:
-    newest = history.latest(tx, wearer.id, now_ms() + CURRENT_MS)
-    overdue_ms = now_ms() - history.interval_ms(devices.of_wearer(tx, wearer.id)) - CURRENT_MS
-    return newest if newest and newest.end_ms > overdue_ms else None
 
 
 def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:
@@ -91,20 +90,28 @@ def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:
     return entry
 
 
-def all_alerts(viewer: Viewer) -> list[AlertSummary]:
-    with viewer.database.read() as tx:
-        found = alerts.of_wearer(tx, viewer.wearer.id)
-    return [alert_summary(alert, viewer.wearer.zone) for alert in found]
+def current(tx: Transaction, wearer: Wearer) -> Row | None:
+    """Return the wearer's newest window, or None if it is too old to describe the present."""
+    newest = history.latest(tx, wearer.id, now_ms() + CURRENT_MS)
+    overdue_ms = now_ms() - history.interval_ms(devices.of_wearer(tx, wearer.id)) - CURRENT_MS
+    return newest if newest and newest.end_ms > overdue_ms else None
 
 
-def acknowledge(viewer: Viewer, alert: int) -> None:
-    with viewer.database.write() as tx:
-        alerts.acknowledge(tx, viewer.wearer.id, alert, viewer.user.name)
-
-
-def _check_period(first: date, last: date) -> None:
-    if not (first.year >= 1970 and last.year < 2200 and 0 <= (last - first).days < MAX_DAYS):
-        raise WearsplitError(f"choose from 1 to {MAX_DAYS} days, between the years 1970 and 2199")
+def overview_of(member: Member, wearer: Wearer) -> Overview:
+    at_ms = now_ms()
+    on = local_date(at_ms, wearer.zone)
+    with member.database.read() as tx:
+        capabilities, active = capabilities_of(tx, wearer.id), alerts.active(tx, wearer.id)
+        newest = history.latest(tx, wearer.id, at_ms + CURRENT_MS)
+        is_current = current(tx, wearer) is not None
+        days = history.load_days(tx, wearer, on - ONE_DAY, on, at_ms)
+    catalogue = capabilities.catalogue(member.catalogue)
+    earlier = _cached(member, wearer, capabilities, on - timedelta(BASELINE_DAYS), on - ONE_DAY)
+    so_far = profile_of(days[-1], catalogue)
+    usual = Baseline.after(earlier)
+    return overview(
+        days, so_far, usual, newest, active, catalogue, capabilities, at_ms, is_current=is_current
+    )
 
 
 def load(viewer: Viewer, first: date, last: date) -> list[Day]:
@@ -122,6 +129,52 @@ def trends(viewer: Viewer, first: date, last: date) -> Trends:
         )
 
 
+def _check_period(first: date, last: date) -> None:
+    if not (first.year >= 1970 and last.year < 2200 and 0 <= (last - first).days < MAX_DAYS):
+        raise WearsplitError(f"choose from 1 to {MAX_DAYS} days, between the years 1970 and 2199")
+
+
+def profiles(viewer: Viewer, first: date, last: date) -> list[DayProfile]:
+    """Return the profiles of the days from `first` to `last`, but no later than today."""
+    on = local_date(now_ms(), viewer.wearer.zone)
+    return _cached(viewer, viewer.wearer, viewer.capabilities, first, min(last, on))
+
+
+def baseline_before(viewer: Viewer, on: date) -> Baseline:
+    return Baseline.after(profiles(viewer, on - timedelta(BASELINE_DAYS), on - ONE_DAY))
+
+
+def _cached(
+    member: Member, wearer: Wearer, capabilities: Capabilities, first: date, last: date
+) -> list[DayProfile]:
+    """Return the days' profiles, and store any that were computed, so later views are quick."""
+    day_cache = DayCache(wearer, capabilities.catalogue(member.catalogue), capabilities, now_ms())
+    with member.database.read() as tx:
+        found = day_cache.profiles(tx, first, last)
+    if day_cache.has_unsaved:
+        with member.database.write() as tx:
+            day_cache.save(tx, replace=False)
+    return found
+
+
+def figure_names(viewer: Viewer) -> list[str]:
+    """Return the figures that the viewer may see. Consent to totals shows no time of day."""
+    names = comparison.visible(viewer.catalogue, viewer.capabilities.trusted)
+    sees_times = consent.DAYS in viewer.rights
+    return [name for name in names if sees_times or comparison.FIGURES[name].unit != "clock"]
+
+
+def all_alerts(viewer: Viewer) -> list[AlertSummary]:
+    with viewer.database.read() as tx:
+        found = alerts.of_wearer(tx, viewer.wearer.id)
+    return [alert_summary(alert, viewer.wearer.zone) for alert in found]
+
+
+def acknowledge(viewer: Viewer, alert: int) -> None:
+    with viewer.database.write() as tx:
+        alerts.acknowledge(tx, viewer.wearer.id, alert, viewer.user.name)
+
+
 def correct(
     viewer: Viewer,
     periods: Sequence[tuple[int, int]],
@@ -130,7 +183,10 @@ def correct(
     *,
     accepts_typos: bool = False,
 ) -> str:
-    """Returns the activity's name. What reaches into the future is cut short."""
+    """Label these periods with an activity, and return the name under which it was stored.
+
+    A period that reaches into the future is cut short.
+    """
     if not all(0 <= start_ms < now_ms() for start_ms, _ in periods):
         raise WearsplitError("only what has already happened can be labelled")
     wearer, actor = viewer.wearer.id, viewer.user.name
@@ -157,50 +213,3 @@ def costs(member: Member, link: str) -> list[DeviceCost]:
 def models(member: Member) -> Models:
     with member.database.read() as tx:
         return Models(models=registry.listing(tx), history=audit.recent(tx, 30, starting="model"))
-
-
-def _kept(
-    member: Member, wearer: Wearer, capabilities: Capabilities, first: date, last: date
-) -> list[DayProfile]:
-    """Whatever has to be worked out is kept, so that only the first view is slow."""
-    day_cache = DayCache(wearer, capabilities.catalogue(member.catalogue), capabilities, now_ms())
-    with member.database.read() as tx:
-        found = day_cache.profiles(tx, first, last)
-    if day_cache.has_unsaved:
-        with member.database.write() as tx:
-            day_cache.save(tx, replace=False)
-    return found
-
-
-def profiles(viewer: Viewer, first: date, last: date) -> list[DayProfile]:
-    """Up to today at most."""
-    on = local_date(now_ms(), viewer.wearer.zone)
-    return _kept(viewer, viewer.wearer, viewer.capabilities, first, min(last, on))
-
-
-def baseline_before(viewer: Viewer, on: date) -> Baseline:
-    return Baseline.after(profiles(viewer, on - timedelta(BASELINE_DAYS), on - ONE_DAY))
-
-
-def figure_names(viewer: Viewer) -> list[str]:
-    """Consent to daily totals shows no time of day."""
-    names = comparison.visible(viewer.catalogue, viewer.capabilities.trusted)
-    sees_times = consent.DAYS in viewer.rights
-    return [name for name in names if sees_times or comparison.FIGURES[name].unit != "clock"]
-
-
-def overview_of(member: Member, wearer: Wearer) -> Overview:
-    at_ms = now_ms()
-    on = local_date(at_ms, wearer.zone)
-    with member.database.read() as tx:
-        capabilities, active = capabilities_of(tx, wearer.id), alerts.active(tx, wearer.id)
-        newest = history.latest(tx, wearer.id, at_ms + CURRENT_MS)
-        is_current = current(tx, wearer) is not None
-        days = history.load_days(tx, wearer, on - ONE_DAY, on, at_ms)
-    catalogue = capabilities.catalogue(member.catalogue)
-    earlier = _kept(member, wearer, capabilities, on - timedelta(BASELINE_DAYS), on - ONE_DAY)
-    so_far = profile_of(days[-1], catalogue)
-    usual = Baseline.after(earlier)
-    return overview(
-        days, so_far, usual, newest, active, catalogue, capabilities, at_ms, is_current=is_current
-    )

@@ -1,4 +1,4 @@
-"""Templates, and the words in which they give times and labels."""
+"""This module renders the templates, and gives them filters that word times and labels."""
 
 from datetime import datetime, timedelta
 from typing import Any
@@ -43,13 +43,13 @@ def words(label: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def told(receipt: DeliveryStatus) -> str:
-    who = {"mqtt": "The house", "webhook": "The webhook"}.get(receipt.recipient, receipt.recipient)
-    if receipt.sent_ms:
+def told(status: DeliveryStatus) -> str:
+    who = {"mqtt": "The house", "webhook": "The webhook"}.get(status.recipient, status.recipient)
+    if status.sent_ms:
         return f"{who} was told."
-    if receipt.due_ms is None:
-        return f"{who} was not told: {receipt.problem}."
-    return f"{who} has not been reached yet." if receipt.problem else f"{who} will be told."
+    if status.due_ms is None:
+        return f"{who} was not told: {status.problem}."
+    return f"{who} has not been reached yet." if status.problem else f"{who} will be told."
 
 
 _templates = Environment(

@@ -1,5 +1,7 @@
-"""Putting the application on the network: with HTTPS beyond loopback, and a way in the first
-time."""
+"""This module puts the application on the network, with HTTPS beyond loopback.
+
+It also writes the link with which the first administrator signs in.
+"""
 
 import logging
 import ssl
@@ -55,7 +57,7 @@ def web_server(app: FastAPI, certificate: Path | None) -> uvicorn.Server:
 
 
 class CertificateReloader:
-    """Takes up a certificate that has been renewed."""
+    """This loads the HTTPS certificate again when its file has been renewed."""
 
     def __init__(self, server: uvicorn.Server, certificate: Path | None) -> None:
         self._context, self._path = server.config.ssl, certificate
@@ -66,12 +68,12 @@ class CertificateReloader:
             return self._path.stat().st_mtime_ns if self._path else 0
         return 0
 
-    def follow(self) -> None:
+    def reload_if_changed(self) -> None:
         if not (self._path and self._context) or (stamp := self._changed()) == self._stamp:
             return
         self._stamp = stamp
         try:
-            # On a spare first: a file that is half written would leave the one in use broken.
+            # Try a spare context first: a half-written file would break the one in use.
             for context in (ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), self._context):
                 context.load_cert_chain(self._path)
         except OSError as error:
@@ -80,15 +82,17 @@ class CertificateReloader:
             log.info("took up the renewed certificate")
 
 
-def name_the_pages(database: Database, url: str) -> None:
-    """Unless whichever process shows them has."""
+def set_default_pages_url(database: Database, url: str) -> None:
+    """Store the pages' URL, unless the process that serves them has already stored one."""
     with database.write() as tx:
         PAGES_URL.put_if_unset(tx, url)
 
 
 def write_first_sign_in_link(database: Database, folder: Path, url: str) -> None:
-    """While there is no administrator, leave a link that makes one where only the owner can read
-    it."""
+    """Store the pages' URL and, while there is no administrator, write a link that makes one.
+
+    The link goes in a file that only its owner can read.
+    """
     with database.write() as tx:
         PAGES_URL.put(tx, url)
         token = accounts.first_invitation(tx)

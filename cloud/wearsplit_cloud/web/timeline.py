@@ -1,4 +1,4 @@
-"""A day as blocks of colour."""
+"""This module lays a day out as strips of coloured bars."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from wearsplit_cloud.days.day import Day, clipped, with_corrections
 from wearsplit_cloud.domain import STILL, Segment
 from wearsplit_shared.times import HOUR_MS
 
-_MOST_BLOCKS = 200  # in a row; beyond that each minute shows what filled most of it
+_MOST_BLOCKS = 200  # in one strip; beyond that each minute shows what filled most of it
 _COLOURED = ("eating", "drinking", "brushing_teeth", "walking")
 _NOTABLE_S = 120
 
@@ -46,7 +46,7 @@ def by_minute(segments: list[Segment]) -> list[Segment]:
 
 
 def _with_sleep(day: Day, catalogue: Catalogue) -> list[Segment]:
-    """Rest and stillness are drawn as sleep where they were that."""
+    """Return the day's segments, with rest and stillness during sleep relabelled as "asleep"."""
     asleep = [
         each._replace(activity="asleep")
         for period in day.asleep
@@ -78,7 +78,7 @@ def strip(segments: list[Segment], catalogue: Catalogue) -> Strip:
 
 
 def strips(day: Day, catalogue: Catalogue, hours: int) -> list[Strip]:
-    """The day in rows of so many clock hours, as far as it has come."""
+    """Split the day into strips of so many clock hours, leaving out those still to come."""
     edges_ms, whole = (
         [*(day.at(hour) for hour in range(0, 24, hours)), day.end_ms],
         _with_sleep(day, catalogue),

@@ -1,4 +1,4 @@
-"""The rules, through the real job and database, on made-up days."""
+"""These tests run the rules through the real engine and database, on made-up days."""
 
 import json
 from datetime import UTC, date, timedelta
@@ -67,7 +67,7 @@ class Watched:
         return self
 
     def check(self, hour, *, delivers=True):
-        """Returns all alerts, in the order in which they were raised."""
+        """Return all alerts, in the order in which they were raised."""
         at_ms = self.ms(hour)
         if delivers:
             new = clipped(self.life, self._sent_ms, at_ms)

@@ -1,4 +1,4 @@
-"""The outbox, with real HTTP and SMTP servers on loopback."""
+"""These tests send the outbox to real HTTP and SMTP servers on loopback."""
 
 import threading
 import time
@@ -32,7 +32,7 @@ MEAL = Finding("skipped meal", "1", "warning", "No lunch.")
 
 
 class Post:
-    """Ann's site, on a clock that stands at 08:00 UTC until it is moved."""
+    """This is Ann's site, on a clock that stands at 08:00 UTC until it is moved."""
 
     def __init__(self, backend, inbox, monkeypatch):
         self.backend, self.inbox, self.now_ms, self._read = backend, inbox, T0 // 1000, 0
@@ -65,7 +65,7 @@ class Post:
         return Dispatcher(self.backend.database, self.backend.worker.link, self.webhook)
 
     def after(self, minutes=0):
-        """Who is sent something then."""
+        """Return who is sent something at that time."""
         self.now_ms += round(minutes * MINUTE)
         with self.backend.database.write() as tx:
             hours.write_daily_digests(tx, self.now_ms)

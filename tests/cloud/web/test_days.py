@@ -1,4 +1,4 @@
-"""What Now, Day and Weeks say of made-up days."""
+"""These tests check what the Now, Day and Weeks pages say about made-up days."""
 
 import re
 from datetime import UTC, timedelta
@@ -33,7 +33,7 @@ def tom(house):
 
 
 def live(house, name, above=(), **today):
-    """Two usual weeks, and today until the evening."""
+    """Store two usual weeks, and today until the evening."""
     wearer, rng = house.backend.enrol(name), np.random.default_rng(1)
     days = [routine(FIRST + timedelta(n), rng, gaps=False) for n in range(14)]
     days.append(routine(TODAY, rng, gaps=False, **today))

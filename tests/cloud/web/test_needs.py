@@ -1,4 +1,4 @@
-"""From weeks of made-up days to suggestions, decisions, visits and a calendar."""
+"""These tests turn weeks of made-up days into suggestions, decisions, visits and a calendar."""
 
 import html
 import re

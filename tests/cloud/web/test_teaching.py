@@ -1,4 +1,4 @@
-"""Correcting, undoing and teaching, from the pages and the commands."""
+"""These tests correct, undo and teach, from the pages and the commands."""
 
 import csv
 from datetime import UTC, datetime

@@ -1,4 +1,4 @@
-"""Setting up, notes, and looking after wearers and accounts, from the pages."""
+"""These tests cover the pages for setting up, notes, wearers and accounts."""
 
 import unicodedata
 

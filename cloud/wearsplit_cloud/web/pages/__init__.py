@@ -1,1 +1,1 @@
-"""The pages, grouped by who uses them."""
+"""This package holds the routes of the HTML pages, one subject to a file."""

@@ -1,4 +1,4 @@
-"""Signing in and out."""
+"""These pages sign people in and out, and accept invitations."""
 
 from fastapi import APIRouter, HTTPException, Response
 

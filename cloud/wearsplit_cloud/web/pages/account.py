@@ -1,4 +1,4 @@
-"""One's own account: the channels by which one is told of alerts, and API tokens."""
+"""These pages manage a user's own password, notification channels and API tokens."""
 
 from datetime import time
 from zoneinfo import available_timezones
@@ -87,7 +87,7 @@ def _own_channel(tx: Transaction, member: Member, channel: int) -> Channel:
     raise HTTPException(403, "This is not one of your channels.")
 
 
-def _wishes(member: Member) -> ChannelPreferences:
+def _preferences(member: Member) -> ChannelPreferences:
     def time_in(name: str) -> time | None:
         try:
             text = member.field(name)
@@ -111,7 +111,7 @@ def _wishes(member: Member) -> ChannelPreferences:
 def change_channel(member: SignedIn, channel: RowId) -> Response:
     with member.database.write() as tx:
         _own_channel(tx, member, channel)
-        channels.set_preferences(tx, channel, preferences := _wishes(member))
+        channels.set_preferences(tx, channel, preferences := _preferences(member))
         hours.plan_daily_digest(tx, channel, preferences, now_ms())
     return go(member, "/account", "Saved.")
 

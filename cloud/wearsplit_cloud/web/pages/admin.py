@@ -1,4 +1,4 @@
-"""The administrator's pages. None of them shows what a wearer did."""
+"""These pages are the administrator's. None of them shows what a wearer did."""
 
 from fastapi import APIRouter, Response
 

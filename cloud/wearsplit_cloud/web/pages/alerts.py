@@ -1,4 +1,4 @@
-"""One wearer's alerts, and the settings of their rules."""
+"""These pages show one wearer's alerts, and change the settings of their rules."""
 
 from collections import defaultdict
 from datetime import time
@@ -19,11 +19,11 @@ router = APIRouter(prefix="/wearers/{wearer}")
 
 @router.get("/alerts")
 def list_alerts(viewer: SeesDays) -> Response:
-    found, receipts, written = queries.all_alerts(viewer), defaultdict(list), defaultdict(list)
+    found, deliveries, written = queries.all_alerts(viewer), defaultdict(list), defaultdict(list)
     ids = [alert.id for alert in found]
     with viewer.database.read() as tx:
-        for receipt in outbox.delivery_statuses(tx, ids):
-            receipts[receipt.alert].append(receipt)
+        for delivery in outbox.delivery_statuses(tx, ids):
+            deliveries[delivery.alert].append(delivery)
         for note in notes.on_alerts(tx, viewer.wearer.id, ids):
             written[note.alert].append(note)
         has_a_channel = bool(channels.of_user(tx, viewer.user.id))
@@ -31,7 +31,7 @@ def list_alerts(viewer: SeesDays) -> Response:
         "alerts",
         viewer,
         alerts=found,
-        receipts=receipts,
+        deliveries=deliveries,
         notes=written,
         has_a_channel=has_a_channel,
         switched_off=switched_off(viewer.catalogue, viewer.capabilities.trusted),

@@ -1,4 +1,4 @@
-"""Correcting an hour's labels, and undoing a correction."""
+"""These pages correct an hour's labels, and undo a correction."""
 
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
@@ -22,7 +22,7 @@ router = APIRouter(prefix="/wearers/{wearer}")
 
 Period = tuple[int, int]
 _LATEST_MS = 7 * 10**12
-_PART = "part_"  # and then its start and end: the name of a box that can be ticked
+_PART = "part_"  # a checkbox's name is this prefix and its period's start and end
 
 
 def _hour(viewer: Viewer, at_ms: int, problem: str = "") -> Response:
@@ -55,7 +55,7 @@ def hour(
 
 
 def chosen_activity(viewer: Viewer) -> tuple[str, str | None]:
-    """What the form calls it, and its kind if it is new."""
+    """Return the name of the activity chosen in the form, and its kind if it is new."""
     if new := viewer.field("new"):
         if not viewer.field("kind"):
             raise WearsplitError(f"say what kind of activity {new!r} is")
@@ -66,7 +66,10 @@ def chosen_activity(viewer: Viewer) -> tuple[str, str | None]:
 
 
 def _moment_ms(viewer: Viewer, on: date, clock: time, near_ms: int | None) -> int:
-    """When the clocks go back a time comes twice. Its offset, or the hour on view, says which."""
+    """Return the moment of a clock time on this date.
+
+    When the clocks go back a time comes twice. Its offset, or the hour on view, then says which.
+    """
     zone = clock.tzinfo or viewer.wearer.zone
     either = {
         round(datetime.combine(on, clock.replace(fold=f), zone).timestamp() * 1000) for f in (0, 1)
@@ -92,7 +95,7 @@ def _typed(viewer: Viewer, near_ms: int | None) -> Period:
 
 
 def _ticked(viewer: Viewer) -> list[Period]:
-    """Neighbours are joined."""
+    """Return the periods that were ticked in the form, with adjacent ones joined."""
     names = (
         name.removeprefix(_PART).partition("_") for name in viewer.form if name.startswith(_PART)
     )
@@ -108,7 +111,7 @@ def _ticked(viewer: Viewer) -> list[Period]:
 
 
 def save_and_teach(viewer: Viewer, periods: Sequence[Period], text: str, kind: str | None) -> str:
-    """Returns the activity's name."""
+    """Save a correction, ask for the wearer's model to learn it, and return the activity's name."""
     name = queries.correct(viewer, periods, text, kind)
     with viewer.database.write() as tx:
         wearers.ask_for_teaching(tx, viewer.wearer.id, min(periods[-1][1], now_ms()) - 10_000)

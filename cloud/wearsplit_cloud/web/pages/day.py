@@ -1,4 +1,4 @@
-"""One day of a wearer's, beside their usual ones."""
+"""These pages show one of a wearer's days, compared with their baseline."""
 
 from datetime import date
 

@@ -1,4 +1,4 @@
-"""What help a wearer may need, and what professionals decide about it."""
+"""These pages suggest what help a wearer may need, and record what professionals decide."""
 
 from collections import Counter
 from datetime import date, time, timedelta
@@ -38,7 +38,7 @@ def _suggestions(viewer: Viewer) -> list[Suggestion]:
 
 
 def _gist(suggestion: Suggestion) -> str:
-    """What someone accepts. It may change while they have the page open."""
+    """Return the text that identifies a suggestion, to detect a change while the page was open."""
     return f"{suggestion.level}: {suggestion.planned.what if suggestion.planned else ''}"
 
 
@@ -47,7 +47,7 @@ def needs(viewer: SeesDays) -> Response:
     suggestions = sorted(_suggestions(viewer), key=severity, reverse=True)
     with viewer.database.read() as tx:
         record = decisions.of_wearer(tx, viewer.wearer.id)
-        known = [
+        all_decisions = [
             d for each in consent.wearers_of(tx, viewer.user) for d in decisions.of_wearer(tx, each)
         ]
     return page(
@@ -57,14 +57,14 @@ def needs(viewer: SeesDays) -> Response:
         gists={each.item: _gist(each) for each in suggestions},
         record=record,
         decided=in_force(record),
-        precedents=Counter((str(d.suggestion["rule_name"]), d.is_accepted) for d in known),
+        precedents=Counter((str(d.suggestion["rule_name"]), d.is_accepted) for d in all_decisions),
         levels=INDEPENDENCE,
         today=queries.today(viewer),
         rules_problem=viewer.site.rulebook.problem,
     )
 
 
-def _own_judgement(viewer: Viewer, suggested: Help | None) -> tuple[Independence, Help | None]:
+def _override(viewer: Viewer, suggested: Help | None) -> tuple[Independence, Help | None]:
     try:
         level: Independence = TypeAdapter(Independence).validate_python(viewer.field("level"))
         if level == INDEPENDENT or not viewer.field("help"):
@@ -99,7 +99,7 @@ def decide(viewer: SeesDays) -> Response:
         raise WearsplitError("there is no such item of daily living")
     is_accepted, reason = bool(viewer.field("accept")), viewer.field("reason")
     if not is_accepted:
-        level, planned = _own_judgement(viewer, suggestion.planned)
+        level, planned = _override(viewer, suggestion.planned)
     elif suggestion.level and viewer.field("accept") == _gist(suggestion):
         level, planned = suggestion.level, suggestion.planned
     else:

@@ -1,4 +1,4 @@
-"""Notes on a day or an alert."""
+"""These routes add and remove notes on a day or an alert."""
 
 from datetime import date
 

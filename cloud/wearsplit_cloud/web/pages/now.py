@@ -1,4 +1,4 @@
-"""The first page: how everybody is."""
+"""This is the first page, which shows how every wearer is."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from wearsplit_cloud.web.queries import WearerNow
 from wearsplit_cloud.web.render import page
 
 router = APIRouter()
-_MOST_IN_FULL = 3  # with more, each is a line that opens
+_MOST_IN_FULL = 3  # with more wearers than this, each card is collapsed to one line
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""From a new site to the first data, on one page."""
+"""This page leads from a new site to its first data."""
 
 from zoneinfo import available_timezones
 

@@ -1,4 +1,4 @@
-"""A wearer's say over who sees what, and who is told."""
+"""These pages let a wearer decide who sees what, and who is told of alerts."""
 
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import JsonValue
@@ -24,7 +24,7 @@ def _may_grant(viewer: Viewer) -> bool:
 
 
 def _basis(viewer: Viewer) -> str:
-    """On what ground something is being shared."""
+    """Return the basis of consent to record, or raise an error if the viewer cannot give one."""
     if _is_the_wearer(viewer):
         return "given by the wearer"
     if not _may_grant(viewer):

@@ -1,4 +1,4 @@
-"""Teaching by showing: press start, do the thing, press stop."""
+"""These pages teach an activity by showing it: press start, do it, and press stop."""
 
 from fastapi import APIRouter, Response
 from pydantic import BaseModel
@@ -16,13 +16,13 @@ from wearsplit_shared.times import HOUR_MS, now_ms
 
 router = APIRouter(prefix="/wearers/{wearer}/teach")
 
-_REACHING_MS = 3000  # for the phone, at either end
+_REACHING_MS = 3000  # cut from either end of a lesson, when the wearer reaches for the phone
 _USUAL_LESSON_S = 300
 _SHORTEST_MS, _LONGEST_MS = 25_000, HOUR_MS
 
 
 class Lesson(BaseModel):
-    """One that is under way. It is kept in the teacher's session."""
+    """A lesson is a demonstration that is under way. It is kept in the teacher's session."""
 
     wearer: str
     activity: str

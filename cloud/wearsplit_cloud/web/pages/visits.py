@@ -1,4 +1,4 @@
-"""The visits for all the wearers who share with someone, and their calendar feed."""
+"""These pages list the visits of all wearers who share with a user, and feed their calendar."""
 
 from datetime import date
 
@@ -29,7 +29,7 @@ def list_visits(member: SignedIn) -> Response:
 
 @router.post("/visits/feed")
 def new_feed(member: SignedIn) -> Response:
-    """It ends the earlier one."""
+    """Revoke the user's calendar address, and issue a new one unless asked only to end it."""
     with member.database.write() as tx:
         accounts.withdraw_all(tx, member.user, accounts.CALENDAR)
         if member.field("end"):
@@ -42,7 +42,10 @@ def new_feed(member: SignedIn) -> Response:
 
 @router.get("/calendar/{feed}.ics")
 def read_feed(visitor: Anyone, feed: str) -> Response:
-    """Calendars cannot sign in, so the address is the secret. It opens nothing else."""
+    """Serve the visits as a calendar.
+
+    Calendars cannot sign in, so the address is the secret. It opens nothing else.
+    """
     with visitor.database.read() as tx:
         user, url = accounts.holder(tx, feed, accounts.CALENDAR), PAGES_URL.get(tx) or ""
     if user is None:

@@ -1,4 +1,4 @@
-"""A wearer's name, devices and data."""
+"""These pages manage a wearer's name and devices, and export or erase their data."""
 
 import csv
 import io
@@ -52,7 +52,10 @@ def change(viewer: Shares) -> Response:
 
 @router.post("/device-file")
 def device_file(viewer: Shares) -> Response:
-    """Only a password's hash is kept, so each download has a new one, and ends the last."""
+    """Download a device file with a new password, which ends the last one.
+
+    Only a password's hash is kept, so the same file cannot be given out twice.
+    """
     label = viewer.field("device") or None
     with viewer.database.write() as tx:
         config = credentials.new_device_file(tx, viewer.wearer.id, label, viewer.user.name)

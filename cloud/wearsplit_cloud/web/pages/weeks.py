@@ -1,4 +1,4 @@
-"""Many days at once: a week, a month or a year, and a page for a doctor."""
+"""These pages show many days at once: a week, a month or a year, and a report for a doctor."""
 
 import csv
 import io
@@ -44,7 +44,7 @@ _REPORTED_WEEKS, _COMPARED_WITH_DAYS_AGO = 26, 91
 
 
 def _dates(viewer: Viewer, period: Period, within: date | None) -> tuple[date, date]:
-    """A year is the one that ends with this day's month."""
+    """Return the first and last day of the period. A year ends with the month of `within`."""
     day = min(max(within or queries.today(viewer), date(1972, 1, 1)), queries.today(viewer))
     if period == "week":
         return day - timedelta(day.weekday()), day + timedelta(6 - day.weekday())
@@ -60,7 +60,7 @@ def _finished(viewer: Viewer, days: Sequence[DayProfile]) -> list[DayProfile]:
 
 
 def _earlier(viewer: Viewer, first: date, days: Sequence[DayProfile]) -> list[DayProfile]:
-    """What counts as usual: the four weeks before; for a new wearer, their first four."""
+    """Return the days to compare with: the four weeks before, or a new wearer's first four."""
     earlier = list(queries.baseline_before(viewer, first).days)
     return earlier if len(earlier) >= LEAST_DAYS else [*earlier, *days][:BASELINE_DAYS]
 
@@ -99,7 +99,7 @@ class _Activity:
 
 
 def _activities(viewer: Viewer, days: Sequence[DayProfile], first: date) -> list[_Activity]:
-    """Over whole days only."""
+    """Return each activity's mean daily time and its usual one, over well-observed days only."""
 
     def mean_s(some: Sequence[DayProfile], name: str) -> float:
         return sum(day.total_s.get(name, 0) for day in some) / len(some)
