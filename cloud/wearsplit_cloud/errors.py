@@ -1,10 +1,10 @@
-"""What the store raises when the database fails. They live here so that a command can catch them
-without importing SQLAlchemy."""
+"""Defines the errors that the store raises when the database fails. They live here so that a
+command can catch them without importing SQLAlchemy."""
 
 
 class DatabaseError(Exception):
-    """The database refused something. The message holds none of the data."""
+    """The database refused an operation. The message holds none of the stored data."""
 
 
 class DatabaseDownError(DatabaseError):
-    """It cannot do anything at present, so the fault is not in what it was asked."""
+    """The database is unavailable at present, so the request itself was not at fault."""

@@ -1,2 +1,1 @@
-"""Model files, and everything that running one needs. Nothing here imports scikit-learn or
-torch."""
+"""Reads model files and runs them. Nothing here imports scikit-learn or torch."""

@@ -1,8 +1,9 @@
-"""Judging a window by the minutes around it, before and after.
+"""Smooths each window's class probabilities with those of the minutes before and after it.
 
-An activity that lasts, such as a meal, is believed where its neighbours agree; a brief one, such as
-a walk across a room, needs few of them. Some are claimed only on enough evidence, because a false
-meal would hide a skipped one."""
+A long activity, such as a meal, needs many neighbouring windows to agree. A brief one, such as a
+walk across a room, needs few. Some activities are reported only on enough evidence, because a false
+meal would hide a skipped one.
+"""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal
@@ -15,38 +16,43 @@ from wearsplit_shared.signal.samples import Floats, Ints
 
 _Seconds = Annotated[float, Field(gt=0, le=600)]
 _ROWS_AT_ONCE = 128
-_STRICTNESS = 4  # with half of the evidence that a claim needs, it keeps a sixteenth of its belief
+_STRICTNESS = 4  # an exponent: half of the required evidence leaves a sixteenth of the posterior
 
 
 class MinimumEvidence(TomlTable):
-    seconds: _Seconds  # so many seconds' worth of the activity
-    within_s: _Seconds  # no further than this from the window
+    """Says how much of an activity must be seen near a window for it to get that label."""
+
+    seconds: _Seconds  # the seconds of the activity that are required
+    within_s: _Seconds  # how far from the window, on either side, they may lie
 
 
 class Context(TomlTable):
-    """The [smoother] section of a recipe whose kind is `context`."""
+    """Holds a recipe's [smoother] section when its kind is `context`."""
 
     kind: Literal["context"]
     reach_s: _Seconds = 120  # nothing further away counts, so a label is final after this long
-    usual_s: _Seconds = 15  # how far neighbours count, unless `lasts_s` says
+    usual_s: _Seconds = 15  # the weights' time constant, for activities not in `lasts_s`
     lasts_s: dict[str, _Seconds] = Field(default_factory=dict)
     evidence: dict[str, MinimumEvidence] = Field(default_factory=dict)
-    own_weight: Annotated[float, Field(ge=0, le=2)] = 0.3  # of the window, against its neighbours
+    own_weight: Annotated[float, Field(ge=0, le=2)] = 0.3  # exponent of its own probabilities
 
 
 class ContextSmoother:
+    """Multiplies a window's own probabilities by a time-weighted mean of those around it."""
+
     def __init__(self, context: Context, classes: Sequence[str], stride_s: float) -> None:
         self._context = context
         lasts_s = np.array([context.lasts_s.get(name, context.usual_s) for name in classes])
         self._by_length = [(each, lasts_s == each) for each in np.unique(lasts_s)]
-        self._claims = [
+        self._evidence_rules = [
             (classes.index(name), needs.within_s, needs.seconds / stride_s)
             for name, needs in context.evidence.items()
             if name in classes
         ]
 
     def __call__(self, starts_ms: Ints, scores: Floats, first: int) -> Floats:
-        """For the windows from `first` on: their beliefs, and last their smoothed novelty."""
+        """Return a row for each window from `first` on: its posterior for each class, followed by
+        its smoothed novelty."""
         reach_ms, parts = 1000 * self._context.reach_s, []
         for row in range(first, len(starts_ms), _ROWS_AT_ONCE):
             rows = slice(row, row + _ROWS_AT_ONCE)
@@ -56,14 +62,14 @@ class ContextSmoother:
             )
             apart_s = np.abs(own_ms[:, None] - starts_ms[near]) / 1000
             apart_s[apart_s > self._context.reach_s] = np.inf
-            parts.append(self._judged(scores[rows], scores[near], apart_s))
+            parts.append(self._smooth_rows(scores[rows], scores[near], apart_s))
         return np.concatenate(parts)
 
-    def _judged(self, own: Floats, near: Floats, apart_s: Floats) -> Floats:
+    def _smooth_rows(self, own: Floats, near: Floats, apart_s: Floats) -> Floats:
         posteriors, probabilities = own[:, :-1] ** self._context.own_weight, near[:, :-1]
         for lasts_s, columns in self._by_length:
             posteriors[:, columns] *= _mean(probabilities[:, columns], apart_s, lasts_s)
-        for column, within_s, windows in self._claims:
+        for column, within_s, windows in self._evidence_rules:
             evidence = (apart_s <= within_s) @ probabilities[:, column]
             posteriors[:, column] *= np.minimum(evidence / windows, 1) ** _STRICTNESS
         posteriors += 1e-12
@@ -72,6 +78,8 @@ class ContextSmoother:
 
 
 def _mean(values: Floats, apart_s: Floats, lasts_s: float) -> Floats:
+    """Return each window's mean of `values`, with weights that decay exponentially with the time
+    apart. `lasts_s` is the time constant."""
     weights = np.exp(apart_s / -lasts_s)
     mean: Floats = weights @ values / weights.sum(axis=1, keepdims=True)
     return mean

@@ -1,4 +1,4 @@
-"""Labelled codes: a model's sample of its training data, or what a wearer has taught."""
+"""Holds labelled codes: a model's sample of its training data, or what a wearer has taught."""
 
 import json
 from collections.abc import Collection, Sequence
@@ -12,7 +12,7 @@ from wearsplit_shared.signal.samples import Ints
 
 @dataclass(frozen=True, eq=False)
 class Exemplars:
-    """Labelled codes. `labels` indexes `classes`."""
+    """Holds codes with an activity for each. `labels` indexes `classes`."""
 
     codes: Bytes
     labels: Ints
@@ -52,6 +52,7 @@ _REFERENCE_PER_CLASS = 400
 
 
 def reference_rows(labels: Ints, most: int = _REFERENCE_PER_CLASS) -> Ints:
+    """Return up to `most` random rows of each class. The same labels give the same rows."""
     rng = np.random.default_rng(0)
     return np.concatenate(
         [rng.permutation(np.flatnonzero(labels == each))[:most] for each in np.unique(labels)]

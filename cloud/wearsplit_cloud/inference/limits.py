@@ -1,4 +1,4 @@
-"""What a model's card says that each activity can be trusted for."""
+"""Reads and sets a model card's `limits`, which say how far each activity can be trusted."""
 
 from typing import Self
 
@@ -8,22 +8,23 @@ from wearsplit_cloud.domain import OTHER, RESTING
 from wearsplit_cloud.inference.model import Card
 
 _LEAST_RECALL = 0.6
-_MOST_FALSE_MINUTES = 3.0  # in an hour of doing something else
+_MOST_FALSE_MINUTES = 3.0  # for each hour of doing something else
 _MOST_FALSE_REST = 6.0  # most of a day is rest, so the same error matters less to its total
 
 
 class Limit(BaseModel, frozen=True):
-    """One activity's figures on data sets that were left out of training."""
+    """Gives one activity's scores on data sets that were left out of training."""
 
     recall: float | None  # None if no second set has it, so that it could not be tested
     false_minutes_per_hour: float
-    sets: int  # on which its recall was measured
-    needs_examples: bool  # from the wearer, before it is to be trusted
+    sets: int  # the number of data sets on which its recall was measured
+    needs_examples: bool  # whether the wearer must teach it before it can be trusted
 
     @classmethod
     def judged(
         cls, name: str, *, recall: float | None, false_minutes_per_hour: float, sets: int
     ) -> Self:
+        """Build a limit from an activity's scores, and decide whether it needs examples."""
         most_false = _MOST_FALSE_REST if name == RESTING else _MOST_FALSE_MINUTES
         is_sound = (recall or 0) >= _LEAST_RECALL and false_minutes_per_hour <= most_false
         return cls(
@@ -35,6 +36,7 @@ class Limit(BaseModel, frozen=True):
 
 
 def needing_examples(card: Card) -> set[str]:
-    """Nothing, if the model was never tried on an unseen set."""
+    """Return the activities that a wearer should teach before they are trusted. The set is empty if
+    the model was never tested on an unseen data set."""
     limits = card.get("limits", {})
     return {name for name, fields in limits.items() if Limit.model_validate(fields).needs_examples}

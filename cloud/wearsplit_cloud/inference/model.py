@@ -1,4 +1,5 @@
-"""The model file: a zip of plain data. It holds no pickle, so opening one runs no code."""
+"""Reads and writes the model file, which is a zip of plain data. It holds no pickle, so opening one
+runs no code."""
 
 import hashlib
 import io
@@ -31,6 +32,8 @@ Card = dict[str, Any]  # what a model says about itself; docs/models.md has its 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """Holds the plan that the edge follows and the classifier that labels its codes."""
+
     plan: Plan
     classifier: bytes  # ONNX: features (n, d) to probabilities (n, classes)
     classes: tuple[str, ...]
@@ -131,6 +134,7 @@ def _unpack(data: bytes) -> Model:
 
 
 def _try_out(model: Model) -> None:
+    """Raise an error unless the model's smoother and classifier can be run."""
     if model.smoothing["kind"] not in KINDS:
         raise WearsplitError("its smoother is unknown here; upgrade wearsplit")
     check_smoother(model.smoothing)
@@ -145,6 +149,7 @@ def shipped_file(name: str) -> Path:
 
 
 def load_model(name: str | Path) -> Model:
+    """Load a shipped model by its name, or a model file by its path."""
     path = shipped_file(str(name)) if str(name) in SHIPPED else Path(name)
     try:
         if not path.is_file() or path.stat().st_size > MAX_BYTES:

@@ -1,4 +1,4 @@
-"""Distances between codes, measured against how much each activity varies in training."""
+"""Measures distances between codes, relative to how much each activity varies in training."""
 
 import numpy as np
 
@@ -8,6 +8,12 @@ _SHRINKAGE = 0.05
 
 
 class CodeSpace:
+    """Whitens features by their pooled within-class covariance, so that the Euclidean distance
+    between two of them is a Mahalanobis distance.
+
+    `means` holds each class's centre, and `usual` its median squared distance from that centre.
+    """
+
     def __init__(self, features: Floats, labels: Ints, classes: int) -> None:
         features = features.astype(np.float64)
         self._scale = 1 / (features.std(axis=0) + 1e-9)
@@ -23,6 +29,7 @@ class CodeSpace:
         self.usual = np.array([np.median(own[labels == each]) for each in range(classes)])
 
     def place(self, features: Floats) -> Floats:
+        """Return the features' coordinates in the whitened space."""
         places: Floats = (features * self._scale) @ self._whiten
         return places
 

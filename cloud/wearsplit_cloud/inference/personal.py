@@ -1,7 +1,9 @@
-"""Adapting to one wearer from a few labelled codes. There is nothing to train.
+"""Adapts a model to one wearer from a few labelled codes, without any training.
 
-Teaching only adds: an activity gains where a window lies near the wearer's examples of it. Far from
-them the common model stands, and activities without examples keep their odds among themselves."""
+Teaching only adds: an activity becomes likelier where a window lies near the wearer's examples of
+it. Far from those examples the common model decides, and activities without examples keep their
+odds relative to each other.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,15 +18,16 @@ from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Floats, Ints
 
 _PULL = 5.0  # how steeply an example's weight falls with distance
-_OWN_SHARE = 0.7  # a wearer's windows are about this much nearer their own examples than the mean
-# The weight of an example at that distance, against the whole of the common model. A new activity
-# has no share of that to stand on.
+_OWN_SHARE = 0.7  # squared distance to a wearer's own examples, relative to that to a class mean
+# The weight of an example at that distance, where the common model's probabilities add up to 1.
+# A new activity needs more, because the common model gives it nothing.
 _WEIGHT_IF_KNOWN, _WEIGHT_IF_NEW = 0.5, 3.0
 _EXAMPLES_PER_CLASS = 60
 
 
 def labels_inside(starts_ms: Ints, ends_ms: Ints, spans: Sequence[Segment]) -> Column:
-    """For each window, the activity of the last span that holds all of it, or else nothing."""
+    """Return each window's activity, from the last span that covers all of the window. The label is
+    empty if there is no such span."""
     labels = names([""] * len(starts_ms))
     for start_ms, end_ms, activity in spans:
         if activity not in STATES:
@@ -33,7 +36,8 @@ def labels_inside(starts_ms: Ints, ends_ms: Ints, spans: Sequence[Segment]) -> C
 
 
 def to_teach(labelled: Exemplars, model: Model) -> Exemplars:
-    """As many of each activity as are worth keeping, and what each new one resembles."""
+    """Return a limited sample of each activity's examples, and note for each new activity which
+    known one it most resembles."""
     kept = reference_rows(labelled.labels, _EXAMPLES_PER_CLASS)
     codes, labels = labelled.codes[kept], labelled.labels[kept]
     probabilities = model.probabilities(model.plan.quantiser.decode(codes))
@@ -46,7 +50,8 @@ def to_teach(labelled: Exemplars, model: Model) -> Exemplars:
 
 
 def converted(examples: Exemplars, old: Plan, new: Plan) -> Exemplars | None:
-    """The same examples as codes of another plan, if that asks for nothing but what they hold."""
+    """Re-encode examples for a new plan, or return None if that plan needs features that the old
+    codes do not hold."""
     same_arrays = all(
         np.array_equal(old.arrays.get(name, ()), each) for name, each in new.arrays.items()
     )
@@ -62,6 +67,8 @@ def converted(examples: Exemplars, old: Plan, new: Plan) -> Exemplars | None:
 
 
 class PersonalAdapter:
+    """Adjusts a model's probabilities by each window's distance from the wearer's examples."""
+
     def __init__(self, model: Model, examples: Exemplars) -> None:
         self._space = model.space
         new = [name for name in examples.classes if name not in model.classes]
@@ -71,15 +78,21 @@ class PersonalAdapter:
         self._own = {}
         for label, name in enumerate(examples.classes):
             rows = examples.labels == label
-            # Half way to their mean: steadier than single windows, richer than one prototype.
+            # Examples moved half way to their mean are steadier than single windows, and keep more
+            # variety than one prototype.
             anchors = (places[rows] + places[rows].mean(axis=0)) / 2
             self._own[self.classes.index(name)] = (anchors, probabilities[rows].mean(axis=0))
 
     def adapt(
         self, common: Floats, probabilities: Floats, places: Floats, distances: Floats
     ) -> tuple[Floats, Floats]:
-        """The common model's probabilities with the wearer's examples weighed in, and each window's
-        novelty as seen from those. `chances` are the classifier's, before any priors."""
+        """Return the probabilities adapted to the wearer, and each window's novelty relative to the
+        wearer's examples.
+
+        `common` holds the common model's calibrated probabilities, and `probabilities` the
+        classifier's own, before any priors. `places` are the windows' coordinates in the code
+        space, and `distances` their squared distances from each class's mean.
+        """
         floor, nearest = self._space.floor, np.full(len(places), np.inf)
         weights = np.pad(common, ((0, 0), (0, len(self.classes) - common.shape[1])))
         usual = _OWN_SHARE * np.minimum(distances.min(axis=1), self._space.usual.mean())

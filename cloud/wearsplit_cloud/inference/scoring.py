@@ -1,4 +1,4 @@
-"""Codes to the chance of each activity, for each window on its own."""
+"""Turns codes into the probability of each activity, for each window on its own."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from wearsplit_shared.signal.samples import Floats
 
 
 class Scorer:
-    """A model, adapted to whatever its wearer has taught it."""
+    """Scores windows with a model, adapted to whatever its wearer has taught it."""
 
     def __init__(self, model: Model, taught: Exemplars | None = None) -> None:
         self.model, taught = model, taught or model.taught
@@ -21,7 +21,11 @@ class Scorer:
         self.classes = self._personal.classes if self._personal else model.classes
 
     def score(self, codes: Bytes) -> Floats:
-        """A row for each window: a probability per class, and last its novelty."""
+        """Return a row for each window: a probability for each class, followed by its novelty.
+
+        Novelty is the log of the window's distance from the nearest class, relative to the usual
+        distance. It is about 0 for a window like those in training.
+        """
         model, space = self.model, self.model.space
         features = model.plan.quantiser.decode(codes)
         probabilities, places = (

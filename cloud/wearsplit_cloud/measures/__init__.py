@@ -1,5 +1,5 @@
-"""What is worked out from a stream, one file a measure. `Measurer` runs them all, the same way live
-and offline."""
+"""Derives activity, wear, sleep and steps from a stream of windows, with one file for each measure.
+`Measurer` runs them all, in the same way live and offline."""
 
 import json
 from collections.abc import Callable
@@ -31,6 +31,8 @@ MEASURES: dict[str, Callable[[Scorer], Measure]] = {
 
 
 class Measurer:
+    """Runs every measure for one model, and for what one wearer has taught it."""
+
     def __init__(self, model: Model, taught: Exemplars | None = None) -> None:
         self.model, self.scorer = model, Scorer(model, taught)
         self._measures = {name: make(self.scorer) for name, make in MEASURES.items()}
@@ -42,7 +44,8 @@ class Measurer:
         scores: Floats | None = None,
         not_worn_minutes: float = NOT_WORN_MINUTES,
     ) -> tuple[Windows, list[Revision]]:
-        """The results for a stream's next windows, and what they change about its earlier ones."""
+        """Return the results for a stream's next windows, and the revisions that they make to its
+        earlier windows. `memory` is updated in place."""
         plan = self.model.plan
         chunk = WindowChunk(
             codes,
@@ -62,7 +65,8 @@ class Measurer:
         return windows, [each for each in revisions if each.first_ms < codes.starts_ms[0]]
 
     def try_out(self) -> None:
-        """Before a model is put to use: on a stream of its own examples, in two batches."""
+        """Check a model before it is put to use, by running it on two batches of its own examples.
+        Raise WearsplitError if it fails."""
         plan, memory = self.model.plan, dict[str, Memory]()
         table = np.resize(self.model.reference.codes, (8, plan.quantiser.width))
         table = np.pad(table, ((0, 0), (0, plan.width - plan.quantiser.width)))
@@ -78,7 +82,8 @@ class Measurer:
     def whole(
         self, codes: Codes, scores: Floats | None = None, not_worn_minutes: float = NOT_WORN_MINUTES
     ) -> Windows:
-        """The results for a stream that is all here. A piece at a time keeps the memory flat."""
+        """Return the final results for a complete stream. It is processed a piece at a time, to
+        bound the working memory."""
         memory: dict[str, Memory] = {}
         parts: list[Windows] = []
         for first in range(0, len(codes), _PIECE_WINDOWS):

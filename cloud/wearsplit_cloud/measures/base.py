@@ -1,4 +1,4 @@
-"""What every measure is given, and what it gives back."""
+"""Defines what every measure is given and what it returns."""
 
 import math
 from collections.abc import Sequence
@@ -14,13 +14,13 @@ Memory = dict[str, Any]  # JSON, so that any worker can go on with a stream
 
 
 class WindowChunk(NamedTuple):
-    """A stream's next windows."""
+    """Holds a stream's next windows, with everything that a measure may need about them."""
 
     codes: Codes
     scores: Floats  # as `Scorer.score` gives them
-    summary: EpochSummary | None  # if the plan has outputs
+    summary: EpochSummary | None  # None unless the plan has outputs
     window_ms: int
-    not_worn_ms: int  # the wearer's setting
+    not_worn_ms: int  # the wearer's setting: stillness for this long means that the device is off
 
 
 class MeasureResult(NamedTuple):
@@ -30,11 +30,13 @@ class MeasureResult(NamedTuple):
 
 class Measure(Protocol):
     def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
-        """It updates its memory in place. How a stream is cut into pieces must not matter."""
+        """Return the results for the next windows, and update `memory` in place. The final results
+        must not depend on how the stream is cut into chunks."""
 
 
 def seconds_since_previous(starts_ms: list[int], framing: Framing, memory: Memory) -> list[float]:
-    """From each window's forerunner to it; infinite after a gap."""
+    """Return the seconds from the previous window's start to each window's, or infinity after a
+    gap. The last start is kept in `memory`."""
     longest_ms = max(2 * framing.window_ms, framing.stride_ms)
     previous_ms = [memory.get("last_ms", -math.inf), *starts_ms[:-1]]
     memory["last_ms"] = starts_ms[-1]

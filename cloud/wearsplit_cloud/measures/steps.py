@@ -1,4 +1,13 @@
-"""The steps that the edge counted in each window's stride."""
+"""Reports the steps that the edge counted in each window's stride.
+
+Method: the edge describes each possible cadence by the power at its harmonics and by the
+autocorrelation at its period, and a small network weighs the cadences against not walking. The
+steps are the expected cadence times the stride. See `wearsplit_shared.measures.steps`.
+
+Source: the method is this project's own. `training/measures/steps.py` fits it to the Pebble
+firmware's test recordings, whose total steps are known, and to windows with and without walking
+from WISDM, PAAL, selfBACK and Daily and Sports Activities.
+"""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""Learns from corrections: for one wearer, and for the whole site. It also notices drift."""
+"""Learns from corrections, for one wearer and for the whole site, and detects drift."""

@@ -25,8 +25,12 @@ _GIVE_UP_MS = 7 * DAY_MS
 def labelled_codes(
     tx: Transaction, wearer: str, plan: Plan, before_ms: int = FAR_FUTURE
 ) -> Exemplars | None:
-    """The wearer's windows of this plan that lie wholly inside a labelled span, or did until they
-    were pruned. Where devices overlap, only the one that is believed teaches."""
+    """Return the codes of the wearer's windows of this plan that lie wholly inside a labelled span,
+    or None if there are none.
+
+    Examples that were kept when their windows were pruned are included. Where devices overlap, only
+    the device whose windows are shown is used.
+    """
     own, codes, names = devices.of_wearer(tx, wearer), [], []
     if pruned := taught.kept(tx, wearer, plan.id):
         codes.append(pruned.codes)
@@ -35,19 +39,21 @@ def labelled_codes(
     for _, same_day in groupby(labelled, lambda span: span.start_ms // DAY_MS):
         spans = list(same_day)
         start_ms, end_ms = spans[0].start_ms, min(spans[-1].end_ms, before_ms)
-        rivals = [blocks.between(tx, d.id, start_ms - LONGEST_WINDOW_MS, end_ms) for d in own]
+        by_device = [blocks.between(tx, d.id, start_ms - LONGEST_WINDOW_MS, end_ms) for d in own]
         for place, device in enumerate(own):
             windows, found = blocks.with_codes(tx, device.id, plan.id, start_ms, end_ms)
-            said = labels_inside(windows.starts_ms, windows.ends_ms, spans)
-            if (kept := (said != "") & merge_devices.wins(windows, place, rivals)).any():
+            activities = labels_inside(windows.starts_ms, windows.ends_ms, spans)
+            if (kept := (activities != "") & merge_devices.wins(windows, place, by_device)).any():
                 codes.append(found[kept, : plan.quantiser.width])
-                names += said[kept].tolist()
+                names += activities[kept].tolist()
     return Exemplars.of(np.concatenate(codes), names) if codes else None
 
 
 def personalise(
     tx: Transaction, wearer: str, model: Model, actor: str = audit.COMMAND_LINE
 ) -> Exemplars:
+    """Store and return the wearer's examples for this model. Raise WearsplitError if no stored
+    window lies inside a labelled span."""
     found = labelled_codes(tx, wearer, model.plan)
     if found is None:
         raise WearsplitError(
@@ -61,6 +67,8 @@ def personalise(
 
 
 def teach_those_waiting(database: Database, at_ms: int) -> None:
+    """Personalise each wearer who has a pending correction, once its windows have arrived or a week
+    has passed."""
     with database.read() as tx:
         waiting = wearers.waiting_to_teach(tx)
         due = [w for w, until_ms in waiting.items() if _has_arrived(tx, w, until_ms, at_ms)]
@@ -77,7 +85,8 @@ def _has_arrived(tx: Transaction, wearer: str, until_ms: int, at_ms: int) -> boo
 
 
 def _teach(tx: Transaction, wearer: str) -> None:
-    """For the model whose plan their device follows, which an old agent may not have changed."""
+    """Personalise the model whose plan the wearer's device follows. With an old agent, that may not
+    be the site's current model."""
     plan, models = (
         devices.last_heard(devices.of_wearer(tx, wearer)).report.plan,
         registry.ranking(tx),

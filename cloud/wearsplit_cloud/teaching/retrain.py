@@ -1,4 +1,5 @@
-"""The retraining job. Run again with nothing new, it changes nothing."""
+"""Retrains the site's model, and promotes the result if it is better. Running it again with nothing
+new changes nothing."""
 
 import hashlib
 
@@ -57,9 +58,9 @@ def retrain(
         else:
             verdict = promotion.from_codes(champion, ancestor, people)
         with database.write() as tx:
-            champion = _carry_out(tx, verdict, champion)
+            champion = _apply_verdict(tx, verdict, champion)
             last.put(tx, digest)
-    drifting = _look_after_wearers(database, champion)
+    drifting = _refresh_wearers(database, champion)
     return RetrainResult(
         promoted=verdict.promote, why=verdict.why, model=champion.id, drifting=drifting
     )
@@ -68,7 +69,8 @@ def retrain(
 def _labelled_by_wearer(
     tx: Transaction, model: Model, catalogue: Catalogue
 ) -> dict[str, Exemplars]:
-    """Of those who have agreed. A name that only the wearer has given stays theirs."""
+    """Return the labelled codes of each wearer who has agreed to retraining. Activities that
+    neither the model nor the catalogue knows are private to the wearer, and are left out."""
     common, found = {*model.classes, *catalogue.activities}, {}
     for wearer in sorted(each.id for each in wearers.everyone(tx) if each.settings.retraining):
         labelled = labelled_codes(tx, wearer, model.plan)
@@ -78,7 +80,7 @@ def _labelled_by_wearer(
 
 
 def _ancestor(tx: Transaction, model: Model) -> Model:
-    """The earliest stored model from which retraining has led to this one."""
+    """Return the earliest stored model from which retraining has led to this one."""
     stored = {ids.model for ids in registry.ranking(tx)}
     while (parent := model.card.get("parent")) in stored:
         model = registry.load(tx, parent)
@@ -98,8 +100,8 @@ def _digest(people: dict[str, Exemplars], recordings: Dataset | None, recipe: Re
     return digest.hexdigest()
 
 
-def _carry_out(tx: Transaction, verdict: Verdict, champion: Model) -> Model:
-    """Returns the model that is then in use."""
+def _apply_verdict(tx: Transaction, verdict: Verdict, champion: Model) -> Model:
+    """Store the challenger, promote it if the verdict says so, and return the model in use."""
     if registry.ranking(tx)[0].model != champion.id:
         raise WearsplitError("the model in use changed meanwhile; run retrain again")
     if challenger := verdict.challenger:
@@ -125,8 +127,9 @@ def _encoded(dataset: Dataset, model: Model) -> dict[str, Exemplars]:
     return people
 
 
-def _look_after_wearers(database: Database, model: Model) -> dict[str, str]:
-    """Bring personalised wearers up to their latest labels, and flag those who drift."""
+def _refresh_wearers(database: Database, model: Model) -> dict[str, str]:
+    """Bring personalised wearers up to their latest labels, and flag those who drift. Return the
+    reason for each flagged wearer's name."""
     with database.read() as tx:
         everyone = wearers.everyone(tx)
     flagged = {}

@@ -1,1 +1,1 @@
-"""From labelled recordings to a model, by a recipe."""
+"""Trains a model from labelled recordings, as a recipe describes."""

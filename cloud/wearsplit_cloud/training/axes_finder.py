@@ -16,7 +16,8 @@ _WRONG_FOR_EACH_RIGHT = 4
 
 
 def fit(dataset: Dataset) -> list[list[float]]:
-    """The data set's axes must be the ones that models expect."""
+    """Return the layers of a network that tells the expected axes from swapped or flipped ones. The
+    data set's own axes must be the ones that models expect."""
     every_cell = (cell for each in dataset.sessions for cell in cells(gather(each.samples, ACC)))
     table = np.array([found for cell in every_cell if (found := traits(cell.values)) is not None])
     is_right = np.array([axes.serves_as(AS_THEY_ARE) for axes in EVERY_WAY])

@@ -1,5 +1,5 @@
-"""Set temperature, smoothing, confidence and the `unknown` threshold on people held out of a
-fit."""
+"""Fits a model's temperature, smoothing, confidence and `unknown` threshold on people who were held
+out of its training."""
 
 from collections import Counter
 from dataclasses import replace
@@ -18,16 +18,16 @@ from wearsplit_shared.plan.pipeline import Codes, Pipeline
 from wearsplit_shared.signal.samples import Floats, Ints, Names
 
 UNCALIBRATED = {"unknown_above": 1.0}
-_FALSE_UNKNOWN = 0.03
-_FALSE_UNKNOWN_WITH_OTHER = 0.002  # such a model has a name of its own for most of the unknown
+_FALSE_UNKNOWN = 0.03  # the share of held-out windows that may be called `unknown`
+_FALSE_UNKNOWN_WITH_OTHER = 0.002  # such a model labels most unfamiliar movement as `other`
 _MOST_PER_CLASS = 4000  # windows, so that a set of long nights does not decide everything
-_LEAST_NOVELTY = 0.2  # to be unknown, however alike the held-out people were
+_LEAST_NOVELTY = 0.2  # the lowest `unknown` threshold, however alike the held-out people were
 _WEIGHTS = (0.5, 0.7, 1.0, 1.4)
 
 
 def shuffled_bouts(examples: Examples, rng: np.random.Generator) -> list[Ints]:
-    """Rows in pieces of 30 to 120 s, shuffled within each person. A smoother tuned on a data set's
-    long, orderly bouts would be too slow for a real day."""
+    """Return the rows cut into pieces of 30 to 120 s, shuffled within each person. A smoother tuned
+    on a data set's long, orderly bouts would be too slow for a real day."""
     pieces: dict[str, list[Ints]] = {}
     for bout in examples.bouts():
         while len(bout):
@@ -38,12 +38,14 @@ def shuffled_bouts(examples: Examples, rng: np.random.Generator) -> list[Ints]:
 
 
 def _limited(pieces: list[Ints], labels: Names, rng: np.random.Generator) -> list[Ints]:
+    """Drop pieces at random until no class has much over `_MOST_PER_CLASS` windows."""
     counts = Counter(labels.tolist())
     return [each for each in pieces if rng.random() < _MOST_PER_CLASS / counts[labels[each[0]]]]
 
 
 def calibrate(model: Model, held: Examples) -> Model:
-    """The model's priors are kept, and are allowed for."""
+    """Return the model calibrated on the `held` windows, or unchanged if they are too few. Its
+    priors are kept, and apply while the confidence is fitted."""
     held = held[np.isin(held.labels, model.classes)].whole()
     if len(held) < 20:
         return model
@@ -53,21 +55,22 @@ def calibrate(model: Model, held: Examples) -> Model:
     codes = Codes.join([Pipeline(model.plan).encode(each) for each in held.by_session()])[order]
     truth = np.searchsorted(model.classes, held.labels[order])
     starts_ms = np.arange(len(order)) * held.framing.stride_ms
-    known: dict[str, Any] = {"log_priors": model.calibration.get("log_priors", {})}
-    if model.smoothing["kind"] != "context":  # whose recipe counts evidence as the network gives it
+    settings: dict[str, Any] = {"log_priors": model.calibration.get("log_priors", {})}
+    # A context smoother's settings assume the network's own probabilities, with no temperature.
+    if model.smoothing["kind"] != "context":
         uncalibrated = Scorer(replace(model, calibration={})).score(codes.codes)
-        known["temperature"] = fit_temperature(uncalibrated[:, :-1], truth)
-    model = replace(model, calibration=known)
+        settings["temperature"] = fit_temperature(uncalibrated[:, :-1], truth)
+    model = replace(model, calibration=settings)
     scores = Scorer(model).score(codes.codes)
 
-    def right(candidate: Model) -> int:
+    def count_correct(candidate: Model) -> int:
         posteriors, _ = activity_for(Scorer(candidate)).smooth(starts_ms, scores, {})
         return int((posteriors.argmax(axis=1) == truth).sum())
 
     if model.smoothing["kind"] == "hmm" and "weight" not in model.smoothing:
         model = max(
             (replace(model, smoothing={**model.smoothing, "weight": w}) for w in _WEIGHTS),
-            key=right,
+            key=count_correct,
         )
     posteriors, novelty = activity_for(Scorer(model)).smooth(starts_ms, scores, {})
     people = len(set(held.people))
@@ -78,7 +81,7 @@ def calibrate(model: Model, held: Examples) -> Model:
         posteriors.argmax(axis=1) == truth,
         scores[:, :-1].argmax(axis=1) == truth,
     )
-    calibration = known | {
+    calibration = settings | {
         "unknown_above": round(threshold, 4),
         "confidence": _confidence_weights(posteriors.max(axis=1), novelty, correct),
         "usual_novelty": round(float(scores[:, -1].mean()), 4),
@@ -98,19 +101,21 @@ def fit_temperature(probabilities: Floats, truth: Ints) -> float:
     return round(float(minimize_scalar(loss, bounds=(0.6, 8), method="bounded").x), 3)
 
 
-def _confidence_weights(belief: Floats, novelty: Floats, correct: np.ndarray) -> list[float]:
-    """Logistic regression, drawn towards the belief as it is, so that it copes with no errors."""
+def _confidence_weights(posterior: Floats, novelty: Floats, correct: np.ndarray) -> list[float]:
+    """Fit the weights of `calibrated` by logistic regression. They are regularised towards leaving
+    the posterior unchanged, so that the fit works even if no label is wrong."""
 
     def loss(weights: Floats) -> float:
-        chance = calibrated(belief, novelty, weights.tolist())
-        fit = -np.log(np.where(correct, chance, 1 - chance) + 1e-12).sum()
+        probability = calibrated(posterior, novelty, weights.tolist())
+        fit = -np.log(np.where(correct, probability, 1 - probability) + 1e-12).sum()
         return float(fit + np.square(weights - [1, 0, 0]).sum())
 
     return [round(float(weight), 4) for weight in minimize(loss, [1, 0, 0]).x]
 
 
 def _delay(pieces: list[Ints], smoothed: np.ndarray, unsmoothed: np.ndarray) -> float:
-    """Windows by which the smoothed label trails the unsmoothed one after a change, on average."""
+    """Return the mean number of windows by which the smoothed label trails the unsmoothed one after
+    a change of activity."""
     edges = np.cumsum([len(piece) for piece in pieces])[:-1]
     pairs = zip(np.split(smoothed, edges), np.split(unsmoothed, edges), strict=True)
     lags = [a.argmax() - b.argmax() for a, b in pairs if a.any() and b.any()]

@@ -1,4 +1,4 @@
-"""A recipe: a TOML file that says how to make a model. docs/recipes.md lists every key."""
+"""Loads recipes, the TOML files that say how to make a model. docs/recipes.md lists every key."""
 
 import re
 import tomllib
@@ -40,18 +40,19 @@ class WindowSpec:
 
 @dataclass(frozen=True, config=ConfigDict(extra="forbid"))
 class SetSpec:
-    """How one data set among several is to be used."""
+    """Holds a [sets.NAME] section, which says how one data set among several is used."""
 
     weight: Annotated[float, Field(gt=0, le=100)] = 1
-    labels: Mapping[str, list[str]] = field(default_factory=dict)  # its own, for each activity
-    set_aside: Sequence[str] = ()  # people
+    labels: Mapping[str, list[str]] = field(default_factory=dict)  # activity to set's labels
+    set_aside: Sequence[str] = ()  # people who are never trained on
     credit: str = ""
     terms: str = ""
 
 
 @dataclass(frozen=True, config=ConfigDict(extra="forbid"))
 class Recipe:
-    """A section's keys are the arguments of the part that its `kind` names, which checks them."""
+    """Holds a recipe's sections. Where a section has a `kind`, its other keys are the arguments of
+    the part that `kind` names, and that part checks them."""
 
     name: str
     window: WindowSpec
@@ -74,6 +75,8 @@ class Recipe:
         window_s: float | None = None,
         stride_s: float | None = None,
     ) -> "Recipe":
+        """Return a copy with other sensors, window length or stride. A new window length scales the
+        stride with it, unless a stride is given too."""
         window = self.window
         if channels:
             names = [name.strip().lower() for name in channels.replace("+", ",").split(",")]
@@ -87,7 +90,8 @@ class Recipe:
         return replace(self, window=window)
 
     def worn_at(self, position: str) -> "Recipe":
-        """Away from the wrist, a sensor's orientation is information and must not be shuffled."""
+        """Return the recipe for a sensor at this body position. Away from the wrist the keys for
+        wrists are dropped, because there a sensor's orientation carries information."""
         if position in ("wrist", "unspecified"):
             return self
 
@@ -100,8 +104,8 @@ class Recipe:
         )
 
     def framing(self, channels: Sequence[str]) -> tuple[Framing, list[str]]:
-        """The windows to cut from data with these channels, and the recipe's sensors that it
-        lacks."""
+        """Return how to cut windows from data with these channels, and which of the recipe's
+        sensors the data lacks."""
         spec, lacking = self.window, []
         found: dict[str, tuple[str, ...]] = {}
         for kind in spec.sensors:
@@ -136,7 +140,7 @@ class Recipe:
         return framing, lacking
 
     def blocks(self, framing: Framing) -> list[dict[str, Any]]:
-        """Each feature section, once for every sensor that it applies to."""
+        """Return a copy of each [[features]] section for every sensor that it applies to."""
         return [
             {
                 **{key: value for key, value in section.items() if key != "sensors"},
@@ -157,7 +161,7 @@ def built_in() -> list[str]:
 
 
 def load_recipes(text: str) -> list[Recipe]:
-    """NAME, or NAME:SECTION=KIND,KIND... for the same recipe with each of those parts in turn."""
+    """Load the recipe NAME, or for NAME:SECTION=KIND,KIND... one variant of it for each kind."""
     if not (match := re.fullmatch(r"(.+):(select|balance|classifier|smoother)=([\w,]+)", text)):
         return [_load(text)]
     base, section = _load(match[1]), match[2]
@@ -218,7 +222,8 @@ def part(table: Mapping[str, Callable[..., T]], section: Section, *arguments: An
 
 @contextmanager
 def errors_prefixed(recipe: Recipe, section: str) -> Iterator[None]:
-    """A recipe is a user's input, so what a library dislikes in it is the user's to mend."""
+    """Turn errors in the block into a WearsplitError that names the recipe and the section. A
+    recipe is the user's input, so a value that a library rejects is the user's to correct."""
     try:
         yield
     except (ValueError, TypeError, KeyError, OverflowError) as error:

@@ -1,4 +1,4 @@
-"""Scores that weigh every person alike."""
+"""Scores a model's predictions. The main score, macro-F1, weighs every person alike."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,7 +30,7 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Predictions:
-    """One row for each labelled window."""
+    """Holds the truth and a model's predictions, with one row for each labelled window."""
 
     sources: Names
     people: Names
@@ -47,22 +47,23 @@ class Predictions:
         return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
 
     def definite(self) -> "Predictions":
-        """Without the windows whose label allows several activities."""
+        """Return the rows whose label is one activity, leaving out those with partial labels."""
         return self[np.flatnonzero(~is_partial_label(self.truth))]
 
-    def _chances_of(self, classes: tuple[str, ...]) -> Floats:
+    def _probabilities_of(self, classes: tuple[str, ...]) -> Floats:
+        """Return the probabilities with a column for each of `classes`, and 0 for unknown ones."""
         probabilities: Floats = self.probabilities @ np.equal.outer(self.classes, classes).astype(
             np.float32
         )
         return probabilities
 
     def roc(self) -> tuple[Floats, Floats, float]:
-        """Each class against the rest, averaged: false positive rates, sensitivities, and the
-        area."""
+        """Return the mean of each class's one-against-the-rest ROC curve, as false positive rates,
+        sensitivities and the area under the curve."""
         classes, grid = tuple(np.unique(self.truth)), np.linspace(0, 1, 201)
         curves = [
             roc_curve(self.truth == name, column)[:2]
-            for name, column in zip(classes, self._chances_of(classes).T, strict=True)
+            for name, column in zip(classes, self._probabilities_of(classes).T, strict=True)
         ]
         return (
             grid,
@@ -73,20 +74,21 @@ class Predictions:
     @staticmethod
     def join(parts: list["Predictions"]) -> "Predictions":
         classes = tuple(sorted({name for part in parts for name in part.classes}))
-        parts = [replace(part, probabilities=part._chances_of(classes)) for part in parts]
+        parts = [replace(part, probabilities=part._probabilities_of(classes)) for part in parts]
         return replace(
             parts[0],
             classes=classes,
             **{name: np.concatenate([getattr(p, name) for p in parts]) for name in _COLUMNS},
         )
 
-    def by_person(self, guesses: Names) -> dict[str, float]:
-        """Each person's macro-F1, over the classes that they performed."""
+    def by_person(self, predicted: Names) -> dict[str, float]:
+        """Return each person's macro-F1, over the classes that they performed."""
         rows = {str(person): self.people == person for person in np.unique(self.people)}
-        return {person: macro_f1(self.truth[own], guesses[own]) for person, own in rows.items()}
+        return {person: macro_f1(self.truth[own], predicted[own]) for person, own in rows.items()}
 
     def calibration_error(self) -> float:
-        """How far confidence is from the share that is right, averaged over ten bands of it."""
+        """Return the expected calibration error: the gap between confidence and accuracy, averaged
+        over ten bands of confidence."""
         named = ~np.isin(self.activity, STATES)
         excess = (self.confidence - (self.activity == self.truth))[named]
         bands = np.minimum(self.confidence[named] * 10, 9).astype(int)
@@ -96,8 +98,8 @@ class Predictions:
         if is_partial_label(self.truth).any():
             return self.definite().summary()
 
-        def mean_f1(guesses: Names) -> float:
-            return round(float(np.mean(list(self.by_person(guesses).values()))), 4)
+        def mean_f1(predicted: Names) -> float:
+            return round(float(np.mean(list(self.by_person(predicted).values()))), 4)
 
         classes = np.unique(self.truth)
         return {
@@ -115,15 +117,15 @@ class Predictions:
         }
 
 
-def macro_f1(truth: Names, guesses: Names) -> float:
+def macro_f1(truth: Names, predicted: Names) -> float:
     return float(
-        f1_score(truth, guesses, labels=np.unique(truth), average="macro", zero_division=0)
+        f1_score(truth, predicted, labels=np.unique(truth), average="macro", zero_division=0)
     )
 
 
 def run_model(model: Model, examples: Examples, own: Exemplars | None = None) -> Predictions:
-    """Label each session as the live system would: quantised, through ONNX, and smoothed. Where
-    the model has the class `resting`, stillness counts as that."""
+    """Label each session as the live system would: quantised, through ONNX, and smoothed. If the
+    model has the class `resting`, windows that are still or not worn count as resting."""
     examples = examples.whole()
     measurer, sessions, probabilities = Measurer(model, own), [], []
     for windows in examples.by_session():

@@ -1,4 +1,4 @@
-"""A recipe applied to a data set: models from any subset of its people."""
+"""Applies a recipe to a data set, to train models on any subset of its people."""
 
 import copy
 import hashlib
@@ -35,6 +35,8 @@ from wearsplit_shared.signal.samples import Bools, Ints
 
 
 class Trainer:
+    """Cuts a data set into windows once, and then trains any number of models on them."""
+
     def __init__(self, recipe: Recipe, dataset: Dataset) -> None:
         self.recipe, self.together = recipe, dataset.together
         self._smoothing = {"kind": "none", **recipe.smoother}
@@ -59,9 +61,9 @@ class Trainer:
                 f"{', '.join(rare)}."
             )
             self.examples.labels[np.isin(self.examples.labels, rare)] = ""
-        vague = is_partial_label(self.examples.labels)
-        self.labelled = self.examples[(self.examples.labels != "") & ~vague]
-        self._vague = self.examples[vague]
+        is_partial = is_partial_label(self.examples.labels)
+        self.labelled = self.examples[(self.examples.labels != "") & ~is_partial]
+        self._partly_labelled = self.examples[is_partial]
         self.people: list[str] = np.unique(self.labelled.people).tolist()
         if idle := sorted({session.person for session in dataset.sessions} - set(self.people)):
             say(f"Left out, for want of a labelled window with every sensor: {', '.join(idle)}.")
@@ -78,7 +80,8 @@ class Trainer:
         self._learner = self._learner_for(recipe)
 
     def for_limits(self) -> "Trainer":
-        """The same, but as the recipe's [limits] says, which is usually quicker."""
+        """Return a copy whose [classifier] settings are overridden by the recipe's [limits]
+        section, which usually makes training quicker."""
         quicker, classifier = copy.copy(self), {**self.recipe.classifier, **self.recipe.limits}
         quicker._learner = self._learner_for(replace(self.recipe, classifier=classifier))
         return quicker
@@ -88,7 +91,7 @@ class Trainer:
         if kind == "wrist_encoder":
             from wearsplit_cloud.training.learners.deep.wrist_encoder import WristEncoderLearner
 
-            return WristEncoderLearner(recipe, self.labelled, self._vague)
+            return WristEncoderLearner(recipe, self.labelled, self._partly_labelled)
         recipe = recipe.worn_at(self._worn["position"])
         if kind == "encoder":
             from wearsplit_cloud.training.learners.deep.encoder import EncoderLearner
@@ -97,8 +100,8 @@ class Trainer:
         return ClassicalLearner(recipe, self.labelled)
 
     def train(self, people: Sequence[str], *, scored: bool = True) -> Model:
-        """A model of all these people. A first fit without some of them gives its calibration and
-        the scores on its card."""
+        """Train a model on all these people. A first fit without some of them gives its calibration
+        and the scores on its card."""
         trial, scores, warm = None, None, None
         if (scored or self._calibrated) and len(people) > 1:
             held = self._held_out(people)
@@ -117,7 +120,7 @@ class Trainer:
         return replace(model, card=self._card(model, people, scores))
 
     def _held_out(self, people: Sequence[str]) -> list[str]:
-        """About a sixth of the people of each set that has several."""
+        """Choose the people to hold out: about a sixth of each data set that has several."""
         by_set = [sorted(set(own) & set(people)) for own in self.people_by_set.values()]
         groups = [own for own in by_set if len(own) > 1] or [list(people)]
         return [
@@ -132,7 +135,8 @@ class Trainer:
         )
 
     def fit(self, chosen: Bools, warm: Fitted | None = None) -> tuple[Model, Fitted]:
-        """An uncalibrated model of these labelled windows."""
+        """Fit an uncalibrated model to the chosen labelled windows. Also return the learner's
+        result, which a later fit can take as `warm`."""
         rows, classes = (
             np.flatnonzero(chosen),
             tuple(np.unique(self.labelled.labels[chosen]).tolist()),
@@ -163,7 +167,8 @@ class Trainer:
         return with_priors(model, self.recipe), fitted
 
     def _thinned_by_weight(self, rows: Ints) -> Ints:
-        """The weightiest set keeps all of its windows, and every activity keeps at least one."""
+        """Sample the rows in proportion to their data set's weight. The set with the highest weight
+        keeps all of its windows, and every activity keeps at least one."""
         sources, source = np.unique(self.labelled.sources[rows], return_inverse=True)
         weights = np.array([spec_for(name, self.recipe.sets).weight for name in sources])
         kept = np.random.default_rng(0).random(len(rows)) < (weights / weights.max())[source]
@@ -205,12 +210,13 @@ class Trainer:
 
 
 def with_priors(model: Model, recipe: Recipe) -> Model:
-    """Say how much likelier some activities are in use than they were in training."""
+    """Return the model with the recipe's [priors], which say how much likelier some activities are
+    in use than they were in training."""
     with errors_prefixed(recipe, "priors"):
         logs = {name: round(math.log(times), 4) for name, times in recipe.priors.items()}
     return replace(model, calibration={**model.calibration, "log_priors": logs}) if logs else model
 
 
 def person_key(source: str, person: str) -> str:
-    """Lets a card say whom a model has seen without naming them."""
+    """Return a short hash by which a card can list a person without naming them."""
     return hashlib.sha256(f"{source}/{person}".encode(errors="replace")).hexdigest()[:8]

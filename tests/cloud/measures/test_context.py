@@ -23,21 +23,21 @@ CONTEXT = Context(
 NAMES = (f"wearer {number}" for number in itertools.count())
 
 
-def judged(*runs):
-    """Runs of (activity, windows), each of which the classifier is 90% sure of."""
-    said = [CLASSES.index(name) for name, count in runs for _ in range(count)]
-    scores = np.column_stack([0.05 + 0.85 * np.eye(3)[said], np.zeros(len(said))])
-    beliefs = ContextSmoother(CONTEXT, CLASSES, 5)(5000 * np.arange(len(said)), scores, 0)
-    return [CLASSES[index] for index in beliefs[:, :-1].argmax(axis=1)]
+def smoothed(*runs):
+    """Return the smoothed labels of runs of (activity, windows), each scored at 90%."""
+    predicted = [CLASSES.index(name) for name, count in runs for _ in range(count)]
+    scores = np.column_stack([0.05 + 0.85 * np.eye(3)[predicted], np.zeros(len(predicted))])
+    posteriors = ContextSmoother(CONTEXT, CLASSES, 5)(5000 * np.arange(len(predicted)), scores, 0)
+    return [CLASSES[index] for index in posteriors[:, :-1].argmax(axis=1)]
 
 
 def test_a_few_hand_movements_are_no_meal_and_many_are_one_from_its_start():
-    assert "eating" not in judged(("resting", 40), ("eating", 4), ("resting", 40))
-    assert judged(("resting", 40), ("eating", 30), ("resting", 40))[41:69] == ["eating"] * 28
+    assert "eating" not in smoothed(("resting", 40), ("eating", 4), ("resting", 40))
+    assert smoothed(("resting", 40), ("eating", 30), ("resting", 40))[41:69] == ["eating"] * 28
 
 
 def test_a_walk_of_one_window_survives():
-    assert judged(("resting", 20), ("walking", 1), ("resting", 20))[19:22] == [
+    assert smoothed(("resting", 20), ("walking", 1), ("resting", 20))[19:22] == [
         "resting",
         "walking",
         "resting",

@@ -26,8 +26,8 @@ def activities(model, steps):
 
 def test_the_hmm_follows_the_forward_recursion():
     step_s = 60 * math.log(2)  # an even chance of drawing the activity afresh
-    beliefs = hmm(np.array([[0.9, 0.1], [0.4, 0.6]]), [math.inf, step_s], {}, weight=1)
-    assert beliefs[1, 0] == pytest.approx(0.7 * 0.4 / (0.7 * 0.4 + 0.3 * 0.6))
+    posteriors = hmm(np.array([[0.9, 0.1], [0.4, 0.6]]), [math.inf, step_s], {}, weight=1)
+    assert posteriors[1, 0] == pytest.approx(0.7 * 0.4 / (0.7 * 0.4 + 0.3 * 0.6))
 
 
 def test_the_hmm_rides_out_a_blip_but_forgets_across_a_gap():
@@ -94,10 +94,10 @@ def test_personalising_adds_an_activity_and_keeps_the_others(backend, cli, refus
     (tmp_path / "spans.csv").write_text(
         f"start,end,label\n{iso(start_ms)},{iso(start_ms + 30_000)},waving\n"
     )
-    code, _, said = cli(
+    code, _, err = cli(
         "personalise", "ann", "--dir", backend.folder, "--labels", tmp_path / "spans.csv"
     )
-    assert (code, "waving: 5 windows (new)" in said) == (0, True)
+    assert (code, "waving: 5 windows (new)" in err) == (0, True)
     again = movement("waving", 80)[1000:]
     later = [again, movement("walking", 40, T0 + 200 * SECOND)]
     for device in (ann, bob):

@@ -37,9 +37,9 @@ def test_activities_without_examples_keep_their_odds_and_nearly_all_their_window
 
 
 def test_a_new_activity_has_the_kind_of_the_one_that_it_resembles(backend):
-    _, known = teach(backend, "sitting", "watching tv")
+    _, capabilities = teach(backend, "sitting", "watching tv")
     assert load_catalogue().kind("watching tv") == "other"
-    assert load_catalogue().with_own(known.like).kind("watching tv") == "sedentary"
+    assert load_catalogue().with_own(capabilities.like).kind("watching tv") == "sedentary"
     knitting = load_catalogue().with_own({"knitting": "eating", "cooking": "resting"})
     assert (knitting.of("knitting").habit, knitting.of("cooking").met) == (None, 2.0)
 

@@ -26,7 +26,7 @@ def test_torch_numpy_and_onnx_agree_on_a_trained_encoder():
     trainer = Trainer(replace(recipe, classifier=recipe.classifier | small), make_dataset())
     model, fitted = trainer.fit(trainer.labelled.people != "p3")
     unseen = trainer.examples[trainer.examples.people == "p3"]
-    framing, (network, _) = model.plan.framing, fitted.progress
+    framing, (network, _) = model.plan.framing, fitted.checkpoint
     in_numpy = np.array([model.plan.extractor(window) for window in unseen.windows])
     in_onnx = open_onnx(model.encoder).run(None, {"window": unseen.windows})[0]
     inputs = views(

@@ -77,7 +77,8 @@ def test_each_paper_runs_live_on_the_sensors_that_are_there(name, site, cli, tmp
 
 
 def two_clues():
-    """Column 0 tells one half of the class, 1 is its copy, 2 tells the other half, 3 is noise."""
+    """Return features, four classes and people. Column 0 gives one bit of the class, 1 is its copy,
+    2 gives the other bit, and 3 is noise."""
     rng = np.random.default_rng(0)
     y = rng.integers(0, 4, 900)
     first = y // 2 + rng.normal(0, 0.05, 900)

@@ -42,10 +42,10 @@ def sets(tmp_path):
 
 
 def test_sets_share_one_vocabulary_and_the_card_knows_what_was_never_tested(sets, cli):
-    code, out, said = cli("train", *sets, "--recipe", "both.toml", "--out", "m.model", "--json")
+    code, out, err = cli("train", *sets, "--recipe", "both.toml", "--out", "m.model", "--json")
     card = json.loads(out)
     assert (code, list(card["classes"])) == (0, ["moving", "seated", "teeth"])
-    assert "[sets.lab], and so left out: sitting" in said
+    assert "[sets.lab], and so left out: sitting" in err
     assert (card["data"]["people"], card["data"]["sets"]["lab"]["terms"]) == (4, "made up")
     limits = card["limits"]
     assert (limits["teeth"]["sets"], limits["teeth"]["recall"] > 0.9) == (2, True)
@@ -81,14 +81,14 @@ def test_a_window_can_be_labelled_by_its_middle():
     assert by_middle.tolist() == ["sitting", "sitting", "walking", "sitting", "sitting"]
 
 
-def test_flaws_cover_coarse_slow_and_narrow_sensors():
+def test_sensor_noise_covers_coarse_slow_and_narrow_sensors():
     t = np.arange(200) / 20
     quick = np.tile(np.float32([np.sin(2 * np.pi * 8 * t), 3 + 0 * t, 0 * t]), (400, 1, 1))
-    flawed = with_sensor_noise(quick, 20, np.random.default_rng(0))
-    kept_at_8_hz = np.abs(np.fft.rfft(flawed[:, 0]))[:, 80] / 100
+    noisy = with_sensor_noise(quick, 20, np.random.default_rng(0))
+    kept_at_8_hz = np.abs(np.fft.rfft(noisy[:, 0]))[:, 80] / 100
     assert (kept_at_8_hz < 0.3).mean() > 0.2 < (kept_at_8_hz > 0.9).mean()
-    assert 0.2 < np.isclose(flawed[:, 1].mean(axis=1), 2, atol=0.01).mean() < 0.5
-    assert (np.ptp(flawed[:, 2], axis=1) < 1e-5).any()  # a coarse one reads exactly flat
+    assert 0.2 < np.isclose(noisy[:, 1].mean(axis=1), 2, atol=0.01).mean() < 0.5
+    assert (np.ptp(noisy[:, 2], axis=1) < 1e-5).any()  # a coarse one reads exactly flat
 
 
 def test_the_wrist_encoder_trains_and_exports():
@@ -101,8 +101,8 @@ def test_the_wrist_encoder_trains_and_exports():
     model, _ = trainer.fit(trainer.labelled.people != "p3")
     unseen = trainer.labelled[trainer.labelled.people == "p3"]
     features = open_onnx(model.encoder).run(None, {"window": unseen.windows[:, ::-1].copy()})[0]
-    guesses = np.array(model.classes)[model.probabilities(features).argmax(axis=1)]
-    assert (guesses == unseen.labels).mean() > 0.85
+    predicted = np.array(model.classes)[model.probabilities(features).argmax(axis=1)]
+    assert (predicted == unseen.labels).mean() > 0.85
 
 
 def test_everyday_is_small_credited_and_the_same_on_all_48_axes():

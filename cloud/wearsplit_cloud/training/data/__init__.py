@@ -1,1 +1,2 @@
-"""From labelled recordings to what a learner is shown: windows, variations, balance, selection."""
+"""Prepares what a learner is shown: it cuts, augments and balances windows, and selects
+features."""

@@ -1,4 +1,4 @@
-"""Make the training wearers stand in for others: another wrist, strap, device, pace or age."""
+"""Augments training windows to imitate another wrist, strap, device, pace or age."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,20 +15,21 @@ from wearsplit_shared.signal.samples import Floats, Ints
 
 @dataclass(frozen=True)
 class Augmentation:
-    """A recipe's [augment] section. Chances are per window."""
+    """Holds a recipe's [augment] section, for every classifier but `wrist_encoder`. Each
+    probability applies to one window. docs/recipes.md explains the keys."""
 
     copies: int = 0  # varied copies of each window, for classifiers that train on a fixed table
-    tilt_deg: float = 0  # standard deviation of a turn about y and about z
-    roll_deg: float = 0  # the same about x, the forearm
-    other_wrist: float = 0  # the chance of mirroring x
-    upside_down: float = 0  # the chance of half a turn about z
-    strength: float = 0  # movement is scaled by up to e to the ± this
-    tempo: float = 0  # and so is its speed
-    devices: float = 0  # the chance of another sensor's gain, noise, resolution, range and rate
-    gentle: float = 0  # the chance of slower, smaller movement
-    frail: float = 0  # the chance, in `gaits`, of a slow, small, uneven step
-    pauses: float = 0  # the chance, in `gaits`, of setting off from or stopping in one of `rests`
-    changes: float = 0  # the chance that up to half the window is any other activity
+    tilt_deg: float = 0  # standard deviation of a rotation about y and about z
+    roll_deg: float = 0  # standard deviation of a rotation about x, the forearm
+    other_wrist: float = 0  # the probability of mirroring x
+    upside_down: float = 0  # the probability of half a turn about z
+    strength: float = 0  # movement is scaled by a factor from exp(-strength) to exp(strength)
+    tempo: float = 0  # speed is scaled by a factor from exp(-tempo) to exp(tempo)
+    devices: float = 0  # the probability of another sensor's gain, noise, resolution and range
+    gentle: float = 0  # the probability of slower, smaller movement
+    frail: float = 0  # the probability, in `gaits`, of a slow, small, uneven step
+    pauses: float = 0  # the probability, in `gaits`, of starting or ending in one of `rests`
+    changes: float = 0  # the probability that up to half the window is any other activity
     gaits: Sequence[str] = ("walking",)
     fidgets: float = 0  # other movement added to a frail step, up to this many times its size
     gait_weight: float = 1  # how much more often a network is shown `gaits`
@@ -38,8 +39,8 @@ class Augmentation:
 class Augmenter:
     """Draws windows from anywhere within the labelled bouts, and varies them."""
 
-    def __init__(self, examples: Examples, variation: Augmentation, seed: int = 0) -> None:
-        self._how, self._rng = variation, np.random.default_rng(seed)
+    def __init__(self, examples: Examples, augmentation: Augmentation, seed: int = 0) -> None:
+        self._spec, self._rng = augmentation, np.random.default_rng(seed)
         framing = examples.framing
         self._length, self._windows = framing.length, examples.windows
         self._acc, self._gyro = (
@@ -50,27 +51,27 @@ class Augmenter:
             ]
             for kind in ("acc", "gyro")
         )
-        self._is_gait = np.isin(examples.labels, variation.gaits)
-        self.weights = np.where(self._is_gait, variation.gait_weight, 1)
-        self._rests = np.flatnonzero(np.isin(examples.labels, variation.rests))
+        self._is_gait = np.isin(examples.labels, augmentation.gaits)
+        self.weights = np.where(self._is_gait, augmentation.gait_weight, 1)
+        self._rests = np.flatnonzero(np.isin(examples.labels, augmentation.rests))
         self._upright = np.empty(0, np.intp)
-        if variation.fidgets and self._acc and self._is_gait.any():
+        if augmentation.fidgets and self._acc and self._is_gait.any():
             posture = np.abs(examples.windows[:, self._acc[0]].mean(axis=2))
             apart = np.linalg.norm(posture - np.median(posture[self._is_gait], axis=0), axis=1)
             self._upright = np.flatnonzero(~self._is_gait & (apart < 0.35))
         self._signal, self._first, self._size = examples.unbroken_signal(real_only=False)
 
     def draw(self, rows: Ints) -> Floats:
-        """For each row, a varied window of its bout, as (n, channels, length)."""
-        how, rng, count = self._how, self._rng, len(rows)
+        """Return an augmented window from each row's bout, as (n, channels, length)."""
+        spec, rng, count = self._spec, self._rng, len(rows)
         gait = self._is_gait[rows]
-        slowed = rng.random(count) < np.where(gait, max(how.frail, how.gentle), how.gentle)
-        frail = np.flatnonzero(slowed & gait & (how.frail > 0))
+        slowed = rng.random(count) < np.where(gait, max(spec.frail, spec.gentle), spec.gentle)
+        frail = np.flatnonzero(slowed & gait & (spec.frail > 0))
         unsteadiness = rng.uniform(0, 2, (len(frail), 1, 1))
-        tempo = np.exp(rng.uniform(-how.tempo, how.tempo, count)) * np.where(
+        tempo = np.exp(rng.uniform(-spec.tempo, spec.tempo, count)) * np.where(
             slowed, rng.uniform(0.65, 1, count), 1
         )
-        strength = np.exp(rng.uniform(-how.strength, how.strength, count)) * np.where(
+        strength = np.exp(rng.uniform(-spec.strength, spec.strength, count)) * np.where(
             slowed, rng.uniform(0.5, 1, count), 1
         )
         strength[frail] = rng.uniform(0.2, 0.9, len(frail))
@@ -84,15 +85,17 @@ class Augmenter:
         for axes in self._gyro:
             x[:, axes] *= scale
         if len(self._rests):
-            self._blend_in(x, rng.random(count) < how.pauses * np.where(gait, 1, 0.1), self._rests)
-        self._blend_in(x, rng.random(count) < how.changes, rows)
-        self._turn(x, frail)
-        others = np.flatnonzero(rng.random(count) < how.devices)
+            self._blend_in(x, rng.random(count) < spec.pauses * np.where(gait, 1, 0.1), self._rests)
+        self._blend_in(x, rng.random(count) < spec.changes, rows)
+        self._rotate(x, frail)
+        others = np.flatnonzero(rng.random(count) < spec.devices)
         for axes in self._acc:
             x[others[:, None], axes] = self._other_device(x[others[:, None], axes])
         return x
 
     def _crop(self, rows: Ints, tempo: Floats, frail: Ints, unsteadiness: Floats) -> Floats:
+        """Resample a window from a random place in each row's bout, at the given tempo. The `frail`
+        rows also get an uneven pace."""
         room = self._size[rows] - 1
         reach = np.minimum(tempo * (self._length - 1), room)
         along = np.tile(np.linspace(0, 1, self._length), (len(rows), 1))
@@ -105,13 +108,14 @@ class Augmenter:
         )
 
     def _fidgets(self, steps: Floats, axes: list[int]) -> Floats:
-        """Real movements of an arm that hangs as in walking. Without them, a network learns that
-        any steps with real irregularity must be something else, such as kicking a ball."""
+        """Return real movements of an arm that hangs as in walking, to add to `steps`. Without
+        them, a network learns that irregular steps must be something else, such as kicking a
+        ball."""
         if not len(self._upright):
             return np.zeros_like(steps)
         other = self._windows[self._rng.choice(self._upright, len(steps))][:, axes]
         other = other - other.mean(axis=2, keepdims=True)
-        share = self._how.fidgets * self._rng.random((len(steps), 1, 1))
+        share = self._spec.fidgets * self._rng.random((len(steps), 1, 1))
         fidgets: Floats = (
             other
             * share
@@ -121,10 +125,11 @@ class Augmenter:
         return fidgets
 
     def _blend_in(self, x: Floats, chosen: np.ndarray, donors: Ints) -> None:
-        """Fade from or to another window, which stays the smaller part."""
+        """Cross-fade the start or end of each chosen window into a random donor window, in place.
+        The donor takes less than half of the window."""
         rng, count = self._rng, int(chosen.sum())
         other = self._windows[rng.choice(donors, count)]
-        for axes in self._acc:  # on the same wrist
+        for axes in self._acc:  # mirror the donor if it was on the other wrist
             other[:, axes[0]] *= np.sign(
                 other[:, axes[0]].sum(axis=1) * x[chosen, axes[0]].sum(axis=1) + 1e-9
             )[:, None]
@@ -135,13 +140,15 @@ class Augmenter:
         ).clip(0, 1)
         x[chosen] += share * (other - x[chosen])
 
-    def _turn(self, x: Floats, frail: Ints) -> None:
-        how, rng, count = self._how, self._rng, len(x)
-        angles = rng.normal(0, np.radians([how.roll_deg, how.tilt_deg, how.tilt_deg]), (count, 3))
+    def _rotate(self, x: Floats, frail: Ints) -> None:
+        spec, rng, count = self._spec, self._rng, len(x)
+        angles = rng.normal(
+            0, np.radians([spec.roll_deg, spec.tilt_deg, spec.tilt_deg]), (count, 3)
+        )
         angles[frail] *= 1.5  # a stoop, or a hand held forward
         signs = np.ones((count, 3, 1), np.float32)
-        signs[rng.random(count) < how.other_wrist, 0] *= -1
-        signs[rng.random(count) < how.upside_down, :2] *= -1
+        signs[rng.random(count) < spec.other_wrist, 0] *= -1
+        signs[rng.random(count) < spec.upside_down, :2] *= -1
         turn = signs * Rotation.from_rotvec(angles).as_matrix().astype(np.float32)
         for axes in self._acc:
             x[:, axes] = turn @ x[:, axes]
@@ -150,9 +157,8 @@ class Augmenter:
 
     def _other_device(self, acc: Floats) -> Floats:
         rng, each = self._rng, (len(acc), 1, 1)
-        acc = acc + (smoothed(acc) - acc) * rng.uniform(
-            -0.3, 0.8, each
-        )  # a slower or faster sensor
+        # Blurring or sharpening imitates a slower or faster sensor.
+        acc = acc + (smoothed(acc) - acc) * rng.uniform(-0.3, 0.8, each)
         acc = acc * rng.normal(1, 0.02, (len(acc), 3, 1)) + rng.normal(0, 0.02, (len(acc), 3, 1))
         acc += rng.standard_normal(acc.shape, np.float32) * rng.uniform(0, 0.005, each)
         step, limit = (

@@ -1,4 +1,4 @@
-"""Evening out the classes, on training windows only."""
+"""Balances the classes. It is applied to training windows only."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,8 @@ from wearsplit_shared.signal.samples import Floats, Ints
 def smote(
     x: Floats, y: Ints, *, cap: int | None = None, most: int | None = None
 ) -> tuple[Floats, Ints]:
-    """Raise each class to the size of the largest, or to `cap`. First thin any above `most`."""
+    """Oversample each class with SMOTE to the size of the largest, or to `cap` if that is less. A
+    class with more than `most` rows is first cut down to that many."""
     if most:
         rows = np.sort(reference_rows(y, most))
         x, y = x[rows], y[rows]

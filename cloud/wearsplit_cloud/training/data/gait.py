@@ -1,4 +1,4 @@
-"""Making a young adult's movement like that of someone old."""
+"""Makes a young adult's movement resemble that of an old person."""
 
 from functools import cache
 
@@ -8,7 +8,8 @@ from wearsplit_shared.signal.samples import Floats
 
 
 def wander(rng: np.random.Generator, shape: tuple[int, ...], knots: int, length: int) -> Floats:
-    """Slow noise of unit size, as (*shape, length)."""
+    """Return slowly varying noise of about unit size, as (*shape, length). It interpolates linearly
+    between `knots` random values."""
     noise: Floats = rng.normal(size=(*shape, knots)) @ _between_knots(knots, length)
     return noise
 
@@ -21,13 +22,15 @@ def _between_knots(knots: int, length: int) -> Floats:
 
 
 def smoothed(x: Floats) -> Floats:
+    """Return the three-sample moving average along the last axis, with the ends unchanged."""
     result = x.copy()
     result[..., 1:-1] = (x[..., :-2] + x[..., 1:-1] + x[..., 2:]) / 3
     return result
 
 
 def calmed(acc: Floats, strength: Floats) -> tuple[Floats, Floats]:
-    """The posture, and the movement about it, of (n, 3, length) done with so much strength."""
+    """Split (n, 3, length) acceleration into its mean, which is the posture, and the movement about
+    that mean, as if each window were performed with the given relative strength."""
     scale, mean = strength.astype(np.float32)[:, None, None], acc.mean(axis=2, keepdims=True)
     # A smaller swing also pulls less on the arm, which leaves the mean nearer to 1 g.
     excess = 1 - 1 / np.maximum(np.linalg.norm(mean, axis=1, keepdims=True), 1)
@@ -35,7 +38,8 @@ def calmed(acc: Floats, strength: Floats) -> tuple[Floats, Floats]:
 
 
 def uneven(movement: Floats, amount: Floats, rng: np.random.Generator) -> Floats:
-    """No two steps alike, more or less arm swing, harder heel strikes, and a drifting arm."""
+    """Return a walk's movement made irregular by `amount`: steps of varying size, more or less arm
+    swing, harder heel strikes, and a drifting arm."""
     count, _, length = movement.shape
     by_step = 0.3 * wander(rng, (count, 1), 20, length)
     movement = movement * np.exp(amount * (by_step + 0.25 * rng.normal(size=(count, 3, 1))))

@@ -1,5 +1,5 @@
-"""Every device's flaws, given to any window. Most activities were recorded with one or two devices,
-so a network would otherwise learn the device."""
+"""Adds the imperfections of many different sensors to any window. Most activities were recorded
+with one or two devices, so a network would otherwise learn to recognise the device."""
 
 from functools import cache
 
@@ -14,8 +14,8 @@ _RANGES_G = (2, 4, 8)
 
 
 def with_sensor_noise(acc: Floats, rate_hz: float, rng: np.random.Generator) -> Floats:
-    """(n, 3, length) as another sensor would have read it: calibration, noise, resolution, range,
-    filter and rate."""
+    """Return (n, 3, length) acceleration as other sensors would have read it, each with a random
+    calibration error, noise, resolution, range, filter and rate."""
     count, length = len(acc), acc.shape[2]
 
     def each(values: np.ndarray) -> Floats:
@@ -35,7 +35,8 @@ def with_sensor_noise(acc: Floats, rate_hz: float, rng: np.random.Generator) -> 
 
 @cache
 def _responses(length: int, rate_hz: float) -> list[Floats]:
-    """As matrices: filters from sharp to dull, and the slowest rate with and without one."""
+    """Return sensors' responses as matrices: filters from sharpening to blurring, and the slowest
+    sample rate with and without a blur."""
     same = np.eye(length, dtype=np.float32)
     rows = np.arange(length)
     blur = (same[np.maximum(rows - 1, 0)] + same + same[np.minimum(rows + 1, length - 1)]) / 3

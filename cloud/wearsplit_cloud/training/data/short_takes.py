@@ -1,4 +1,5 @@
-"""Takes that are shorter than a window, filled out so that they can be learned from."""
+"""Pads takes that are shorter than a window, so that they can be learned from. A take is a part of
+a recording with no gap in it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,13 +12,13 @@ from wearsplit_shared.signal.samples import SECOND, Floats, Samples, advancing, 
 from wearsplit_shared.signal.windows import MIN_FILL, Framing
 from wearsplit_shared.times import FAR_PAST
 
-_SHORTEST = 0.15  # of a window
+_SHORTEST = 0.15  # the shortest usable take, as a share of a window
 
 
 class ShortTake(NamedTuple):
-    start_ms: int  # of the window that has the take in its middle
+    start_ms: int  # the start of the window that has the take in its middle
     values: Floats  # the take, played forwards and backwards until it fills the window
-    length: int  # of the take itself, in samples
+    length: int  # the samples in the take itself
 
 
 def short_takes(session: Session, framing: Framing) -> Iterator[ShortTake]:

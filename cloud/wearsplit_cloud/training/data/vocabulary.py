@@ -1,4 +1,4 @@
-"""Several data sets' labels as one vocabulary, by a recipe's [sets]."""
+"""Maps several data sets' labels to one vocabulary, by a recipe's [sets] sections."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from wearsplit_cloud.progress import say
 from wearsplit_cloud.training.recipe import SetSpec
 from wearsplit_shared.signal.samples import Bools, Names
 
-# A vague label joins activities with this: the wearer was doing one of them. No user's label can
+# A partial label joins activities with this: the wearer was doing one of them. No user's label can
 # hold it, as it is not printable.
 OR = "\x1f"
 
@@ -21,7 +21,7 @@ def is_partial_label(labels: Names) -> Bools:
 
 
 def allows(labels: Names, activity: str) -> Bools:
-    """For each label, whether it may be that activity."""
+    """Return, for each label, whether it is this activity or a partial label that includes it."""
     kinds, places = np.unique(labels, return_inverse=True)
     return np.array([activity in kind.split(OR) for kind in kinds], np.bool_)[places]
 
@@ -32,7 +32,8 @@ def spec_for(source: str, sets: Mapping[str, SetSpec]) -> SetSpec:
 
 
 def translated(dataset: Dataset, sets: Mapping[str, SetSpec]) -> Dataset:
-    """A set that has a table of labels loses those that the table does not list."""
+    """Return the data set with its labels mapped to the recipe's activities. A set that has a table
+    of labels loses the spans that the table does not list."""
     sessions, unlisted = [], dict[str, set[str]]()
     for session in dataset.sessions:
         source = session.source or dataset.name

@@ -1,7 +1,9 @@
-"""Laboratory takes, made to look like moments of a day at home: brief, among other things, slower,
-with the hands full, and on another device. A scene's label is true of its middle.
+"""Augments laboratory recordings to look like moments of a day at home: brief, among other
+activities, slower, with the hands full, and on another device. An augmented window's label is true
+of its middle.
 
-It is for one accelerometer, and assumes nothing about which axis is which."""
+It is for one accelerometer, and assumes nothing about which axis is which.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,43 +17,46 @@ from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.signal.resample import catmull_rom
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
 
-_BRIEFEST_S = 1.1  # on either side of the middle
+_BRIEFEST_S = 1.1  # the labelled activity lasts at least this long on either side of the middle
 
 
 @dataclass(frozen=True)
 class WristAugmentation:
-    """The [augment] section of a recipe for a `wrist_encoder`. Chances are per window."""
+    """Holds the [augment] section of a recipe for a `wrist_encoder`. Each probability applies to
+    one window. docs/recipes.md explains the keys."""
 
-    tilt_deg: float = 0  # standard deviation of a turn about each axis
-    strength: float = 0  # movement is scaled by up to e to the ± this
-    tempo: float = 0  # and so is its speed
-    gentle: float = 0  # the chance of slower, smaller movement
-    devices: float = 0  # the chance of another sensor's flaws
-    changes: float = 0  # the chance that the wearer does something else before or after
+    tilt_deg: float = 0  # standard deviation of a rotation about each axis
+    strength: float = 0  # movement is scaled by a factor from exp(-strength) to exp(strength)
+    tempo: float = 0  # speed is scaled by a factor from exp(-tempo) to exp(tempo)
+    gentle: float = 0  # the probability of slower, smaller movement
+    devices: float = 0  # the probability of another sensor's noise and limits
+    changes: float = 0  # the probability that the wearer does something else before or after
     gaits: Sequence[str] = ("walking",)
-    frail: float = 0  # the chance, in `gaits`, of a slow, small, uneven step
-    hands_full: float = 0  # the chance, in `gaits`, that the arm does something else meanwhile
-    short_walks: float = 0  # the same as `changes`, for `gaits`
-    tasks: Sequence[str] = ()  # the activities that often come before and after one
-    rides: float = 0  # further windows, as a share, that are shaken as in a car
-    strangers: float = 0  # further windows, as a share, that are turned any way at all
-    seated: Sequence[str] = ()  # the activities that both are made from
-    made_up: Sequence[str] = ()  # and those that they may be called
+    frail: float = 0  # the probability, in `gaits`, of a slow, small, uneven step
+    hands_full: float = 0  # the probability, in `gaits`, that the arm does something else meanwhile
+    short_walks: float = 0  # replaces `changes` for `gaits`
+    tasks: Sequence[str] = ()  # the activities that often come before and after a walk
+    rides: float = 0  # extra windows, as a share of the batch, that are shaken as in a car
+    strangers: float = 0  # extra windows, as a share of the batch, that are rotated at random
+    seated: Sequence[str] = ()  # the activities that `rides` and `strangers` are made from
+    made_up: Sequence[str] = ()  # the labels that count as right for `rides` and `strangers`
 
 
 class WristAugmenter:
-    def __init__(self, examples: Examples, staging: WristAugmentation, seed: int = 0) -> None:
-        self._how, self._rng = staging, np.random.default_rng(seed)
+    """Draws windows from anywhere within the labelled bouts, and augments them."""
+
+    def __init__(self, examples: Examples, augmentation: WristAugmentation, seed: int = 0) -> None:
+        self._spec, self._rng = augmentation, np.random.default_rng(seed)
         self._windows, self._rate_hz = examples.windows, examples.framing.rate_hz
         self._length = examples.framing.length
         self._signal, self._first, self._size = examples.unbroken_signal()
         self._is_short = examples.lengths < self._length
-        self._is_gait = np.isin(examples.labels, staging.gaits)
+        self._is_gait = np.isin(examples.labels, augmentation.gaits)
         size = np.linalg.norm(examples.windows.std(axis=2), axis=1)
         is_calm = ~self._is_gait & (size > 0.02) & (size < 0.35)
         self._calm = np.flatnonzero(is_calm)
-        self._busy = np.flatnonzero(np.isin(examples.labels, staging.tasks) & (size > 0.15))
-        self._seated = np.flatnonzero(is_calm & np.isin(examples.labels, staging.seated))
+        self._busy = np.flatnonzero(np.isin(examples.labels, augmentation.tasks) & (size > 0.15))
+        self._seated = np.flatnonzero(is_calm & np.isin(examples.labels, augmentation.seated))
         # What comes before and after is the same person's, so that the device lies the same way.
         _, self._person, self._rows_of_person = np.unique(
             examples.people, return_inverse=True, return_counts=True
@@ -60,14 +65,15 @@ class WristAugmenter:
         self._first_of_person = np.cumsum(self._rows_of_person) - self._rows_of_person
 
     def draw(self, rows: Ints) -> Floats:
-        """For each row, a scene from its bout, as (n, 3, length), on a flawless device."""
-        how, rng, count = self._how, self._rng, len(rows)
+        """Return an augmented window from each row's bout, as (n, 3, length). Sensor noise is added
+        separately, by `with_device_noise`."""
+        spec, rng, count = self._spec, self._rng, len(rows)
         gait = self._is_gait[rows]
-        frail = gait & self._chance(how.frail, count)
-        gentle = frail | self._chance(how.gentle, count)
-        tempo = np.exp(rng.uniform(-how.tempo, how.tempo, count))
+        frail = gait & self._mask(spec.frail, count)
+        gentle = frail | self._mask(spec.gentle, count)
+        tempo = np.exp(rng.uniform(-spec.tempo, spec.tempo, count))
         tempo[gentle] *= rng.uniform(0.65, 1, gentle.sum())
-        strength = np.exp(rng.uniform(-how.strength, how.strength, count))
+        strength = np.exp(rng.uniform(-spec.strength, spec.strength, count))
         strength[gentle] *= rng.uniform(0.55, 1, gentle.sum())
         strength[frail] = rng.uniform(0.3, 0.9, frail.sum())
         x, ends = self._crop(rows, tempo, frail)
@@ -75,14 +81,15 @@ class WristAugmenter:
         steps = uneven(movement[frail], rng.uniform(0, 1.5, (frail.sum(), 1, 1)), rng)
         movement[frail] = steps + self._fidgets(steps)
         x = posture + movement
-        busy = gait & self._chance(how.hands_full, count)
+        busy = gait & self._mask(spec.hands_full, count)
         x[busy] = self._with_hands_full(x[busy])
         self._surround(x, rows, ends)
         return self._tilted(x)
 
     def made_up(self, batch: int) -> Floats:
-        """Movements that are none of the named activities, for a batch of so many real ones."""
-        rides, strangers = round(self._how.rides * batch), round(self._how.strangers * batch)
+        """Return the synthetic windows to add to a batch of `batch` real ones: seated activities
+        shaken as in a vehicle (`rides`), or rotated at random (`strangers`)."""
+        rides, strangers = round(self._spec.rides * batch), round(self._spec.strangers * batch)
         if not (rides + strangers and len(self._seated)):
             return np.zeros((0, 3, self._length), np.float32)
         x = self.draw(self._rng.choice(self._seated, rides + strangers))
@@ -91,8 +98,8 @@ class WristAugmenter:
         return x
 
     def _in_a_vehicle(self, x: Floats) -> Floats:
-        """A seated wearer's arm, with a road's jolts and a vehicle's turns. Hands on a wheel move
-        much as they do at a meal, and no data set that may be trained on has much driving."""
+        """Add a road's jolts and a vehicle's turns to a seated wearer's windows. Hands on a wheel
+        move much as they do at a meal, and no data set that may be trained on has much driving."""
         rng, length, count = self._rng, self._length, len(x)
         up = x / (np.linalg.norm(x, axis=1, keepdims=True) + 0.1)
         sway = wander(rng, (count, 1), length // int(rng.integers(2, 6)), length)
@@ -102,18 +109,24 @@ class WristAugmenter:
         ridden: Floats = x + jolts + 0.05 * wander(rng, (count, 3), 5, length)
         return ridden
 
-    def on_any_device(self, x: Floats) -> Floats:
-        x, flawed = x.copy(), self._chance(self._how.devices, len(x))
-        if flawed.any():
-            x[flawed] = with_sensor_noise(x[flawed], self._rate_hz, self._rng)
+    def with_device_noise(self, x: Floats) -> Floats:
+        """Return a copy in which a random share of the windows, set by `devices`, has sensor
+        noise."""
+        x, noisy = x.copy(), self._mask(self._spec.devices, len(x))
+        if noisy.any():
+            x[noisy] = with_sensor_noise(x[noisy], self._rate_hz, self._rng)
         return x
 
-    def _chance(self, chance: float | Floats, count: int) -> Bools:
-        return self._rng.random(count) < chance
+    def _mask(self, probability: float | Floats, count: int) -> Bools:
+        """Return `count` booleans, each of which is true with the given probability."""
+        return self._rng.random(count) < probability
 
     def _crop(self, rows: Ints, tempo: Floats, frail: Bools) -> tuple[Floats, Floats]:
-        """Also how many samples of real signal lie before and after each one's middle. Beyond
-        those, it is reflected."""
+        """Resample a window from a random place in each row's bout, at the given tempo.
+
+        Also return how many samples of real signal lie before and after each window's middle.
+        Beyond those, the signal is reflected.
+        """
         rng, length, last = self._rng, self._length, self._size[rows] - 1
         margin = np.minimum(0.42 * length, 0.4 * last)  # a bout's label holds between its middles
         middle = margin + rng.random(len(rows)) * (last - 2 * margin)
@@ -131,7 +144,8 @@ class WristAugmenter:
         return windows
 
     def _fidgets(self, steps: Floats) -> Floats:
-        """Without real irregularity, a network tells a made-up frail walk from a true one."""
+        """Return real, calm arm movements to add to `steps`. Without such irregularity, a network
+        learns to tell a simulated frail walk from a real one."""
         other = self._calm_windows(len(steps))
         other = other - other.mean(axis=2, keepdims=True)
         size = steps.std(axis=(1, 2), keepdims=True) / (
@@ -141,45 +155,48 @@ class WristAugmenter:
         return fidgets
 
     def _with_hands_full(self, walks: Floats) -> Floats:
-        """The body's bounce, under an arm that does not swing."""
+        """Return the walks with the body's bounce kept, but with most of the arm's swing replaced
+        by the arm of a calm or busy window."""
         bounce = np.linalg.norm(walks, axis=1, keepdims=True)
         bounce /= bounce.mean(axis=2, keepdims=True) + 1e-6
         swing = walks - walks.mean(axis=2, keepdims=True)
         rest = self._rng.uniform(0.1, 0.4, (len(walks), 1, 1))
-        arm, gesturing = self._calm_windows(len(walks)), self._chance(0.3, len(walks))
+        arm, gesturing = self._calm_windows(len(walks)), self._mask(0.3, len(walks))
         if len(self._busy):
             arm[gesturing] = self._windows[self._rng.choice(self._busy, gesturing.sum())]
         carrying: Floats = arm * bounce + rest * swing
         return carrying
 
     def _surround(self, x: Floats, rows: Ints, ends: Floats) -> None:
-        """Fade from something else before the middle, and to something else after it."""
-        how, rng, length = self._how, self._rng, self._length
-        chance = np.where(self._is_gait[rows], how.short_walks, how.changes)
-        chance[self._is_short[rows]] = 0.8
-        changing = self._chance(chance, len(rows))
+        """Cross-fade some windows from another activity before their middle, and into another after
+        it, in place."""
+        spec, rng, length = self._spec, self._rng, self._length
+        probability = np.where(self._is_gait[rows], spec.short_walks, spec.changes)
+        probability[self._is_short[rows]] = 0.8
+        changing = self._mask(probability, len(rows))
         for side, real in zip((-1, 1), ends, strict=True):
-            chosen = np.flatnonzero(changing & self._chance(0.8, len(rows)))
+            chosen = np.flatnonzero(changing & self._mask(0.8, len(rows)))
             kept = rng.uniform(_BRIEFEST_S * self._rate_hz, 0.4 * length, len(chosen))
             beyond = (
                 side * (np.arange(length) - length / 2) - np.minimum(kept, real[chosen])[:, None]
             )
             fade = self._rate_hz * rng.uniform(0.4, 1.2, (len(chosen), 1))
             share = (beyond / fade + 0.25).clip(0, 1).astype(np.float32)[:, None]
-            x[chosen] += share**2 * (3 - 2 * share) * (self._other(rows[chosen]) - x[chosen])
+            x[chosen] += share**2 * (3 - 2 * share) * (self._neighbours(rows[chosen]) - x[chosen])
 
-    def _other(self, rows: Ints) -> Floats:
-        """Another window of each one's wearer, or else of anyone who is busy: some people were
-        recorded only walking and lying, while at home a walk begins and ends with a task."""
+    def _neighbours(self, rows: Ints) -> Floats:
+        """Return a window to show before or after each row: one of the same person's, or else
+        anyone's from `tasks`. Some people were recorded only walking and lying, while at home a
+        walk begins and ends with a task."""
         rng, person = self._rng, self._person[rows]
         place = self._first_of_person[person] + rng.integers(self._rows_of_person[person])
         own: Ints = self._by_person[place]
         if len(self._busy):
-            borrowed = self._is_gait[own] | (self._is_gait[rows] & self._chance(0.5, len(rows)))
+            borrowed = self._is_gait[own] | (self._is_gait[rows] & self._mask(0.5, len(rows)))
             own[borrowed] = rng.choice(self._busy, borrowed.sum())
         return self._windows[own]
 
     def _tilted(self, x: Floats) -> Floats:
-        angles = self._rng.normal(0, np.radians(self._how.tilt_deg), (len(x), 3))
+        angles = self._rng.normal(0, np.radians(self._spec.tilt_deg), (len(x), 3))
         tilted: Floats = Rotation.from_rotvec(angles).as_matrix().astype(np.float32) @ x
         return tilted.astype(np.float32)

@@ -1,1 +1,1 @@
-"""The ways of learning. Each gives a plan and an ONNX classifier, as `base` describes."""
+"""Holds the learners. Each gives a plan and an ONNX classifier, as `base` describes."""

@@ -1,4 +1,4 @@
-"""What the trainer needs from a way of learning."""
+"""Defines what the trainer needs from a learner."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -12,14 +12,15 @@ from wearsplit_shared.signal.samples import Ints
 class Fitted:
     plan: Plan
     classifier: bytes
-    codes: Bytes  # of a sample of the training windows, varied ones included
+    codes: Bytes  # the codes of a sample of the training windows, augmented ones included
     labels: Ints
     encoder: bytes = b""
-    progress: Any = None  # what a later fit can go on from
+    checkpoint: Any = None  # the state from which a later fit can continue
 
 
 class Learner(Protocol):
-    weighs_sets: bool  # whether it draws by the recipe's weights, or must be given rows thinned
+    weighs_sets: bool  # whether it applies the data sets' weights; if not, the trainer does
 
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
-        """Learn from these rows of the examples. `warm` knows the same classes from fewer rows."""
+        """Learn from these rows of the examples. `warm` is an earlier fit, of the same classes on
+        fewer rows, from which training may continue."""

@@ -1,4 +1,4 @@
-"""Training on computed features: select, quantise, scale, balance, classify, export."""
+"""Trains on hand-made features: it selects, quantises, scales, balances, classifies and exports."""
 
 import warnings
 from dataclasses import replace
@@ -26,9 +26,10 @@ _PARITY_ROWS = 1000
 
 
 class ClassicalLearner:
-    weighs_sets = False
+    """Fits a classifier to hand-made features. These depend on one window alone, so they are
+    computed once for all folds."""
 
-    """Features depend on one window alone, so they are computed once for all folds."""
+    weighs_sets = False
 
     def __init__(self, recipe: Recipe, examples: Examples) -> None:
         self._recipe, self._framing = recipe, examples.framing
@@ -39,17 +40,17 @@ class ClassicalLearner:
             if not extract.names:
                 raise ValueError("no feature applies to the sensors in the data")
         with errors_prefixed(recipe, "augment"):
-            variation = Augmentation(**recipe.augment)
+            augmentation = Augmentation(**recipe.augment)
         self._names = extract.names
         self._table = np.empty(
-            (1 + variation.copies, len(examples), len(extract.names)), np.float32
+            (1 + augmentation.copies, len(examples), len(extract.names)), np.float32
         )
         # Other windows are never blended in here: they could belong to a person held out later.
-        augmenter = Augmenter(examples, replace(variation, pauses=0, changes=0, fidgets=0))
+        augmenter = Augmenter(examples, replace(augmentation, pauses=0, changes=0, fidgets=0))
         for rows in track(
             np.array_split(np.arange(len(examples)), len(examples) // 256 + 1), "Computing features"
         ):
-            for copy in range(1 + variation.copies):
+            for copy in range(1 + augmentation.copies):
                 windows = augmenter.draw(rows) if copy else examples.windows[rows]
                 self._table[copy, rows] = [extract(window) for window in windows]
 
@@ -76,7 +77,8 @@ class ClassicalLearner:
 
 
 def fit_quantiser(x: Floats, *, bits: int = 8) -> Quantiser:
-    """With few bits, giving up the rarest values buys finer steps for the rest."""
+    """Fit a quantiser to each column's range. With 8 bits or fewer the most extreme values are
+    clipped, which gives finer steps for the rest."""
     tail = 0.002 if bits <= 8 else 0
     low, high = np.quantile(x, [tail, 1 - tail], axis=0).astype(np.float32)
     return Quantiser(
@@ -85,6 +87,7 @@ def fit_quantiser(x: Floats, *, bits: int = 8) -> Quantiser:
 
 
 def fit_classifier(recipe: Recipe, x: Floats, y: Ints, signals: int = 1) -> bytes:
+    """Scale and balance the features, fit the recipe's classifier, and return it as ONNX."""
     scaler = StandardScaler().fit(x)
     scaled, targets = scaler.transform(x), y
     if recipe.balance:

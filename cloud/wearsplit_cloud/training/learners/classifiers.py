@@ -1,4 +1,4 @@
-"""The classifiers that a recipe can name. Other keys of its section go to the classifier."""
+"""Lists the classifiers that a recipe can name. The other keys of [classifier] are passed on."""
 
 from collections.abc import Callable
 from functools import partial

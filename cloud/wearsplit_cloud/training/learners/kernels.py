@@ -1,4 +1,5 @@
-"""Classifiers that scikit-learn lacks, or that convert badly. Each writes its own ONNX graph."""
+"""Defines classifiers that scikit-learn lacks, or that convert badly to ONNX. Each writes its own
+ONNX graph."""
 
 from itertools import combinations
 from typing import Any, Self
@@ -21,7 +22,7 @@ _MOST_ROWS = 8000  # kept by the classifiers that carry their training windows w
 
 
 def _distances(graph: Graph, x: str, points: Floats) -> str:
-    """Squared, from each row of x to each point."""
+    """Add nodes that give the squared distance from each row of `x` to each point."""
     own = graph.op("ReduceSumSquare", x, axes=[1])
     return graph.op("Add", graph.op("Gemm", x, -2 * points.T, np.square(points).sum(axis=1)), own)
 
@@ -34,7 +35,8 @@ def _linear(graph: Graph, x: str, fitted: Any) -> str:
 
 
 class Linear:
-    """skl2onnx gets the probabilities of a two-class discriminant wrong."""
+    """Classifies by linear discriminant analysis. It writes its own graph because skl2onnx gets the
+    probabilities of a two-class discriminant wrong."""
 
     def fit(self, x: Floats, y: Ints) -> Self:
         self._lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=1e-3).fit(x, y)
@@ -63,19 +65,18 @@ class Neighbours:
 
 
 class Parzen:
-    """A Gaussian on every training window. Its width is that which best predicts windows left
-    out."""
+    """Classifies by Parzen windows, with a Gaussian on every training window. The Gaussians get the
+    width that best predicts windows left out."""
 
     def fit(self, x: Floats, y: Ints) -> Self:
         rows = _some_of_each(y)
         self._points, self._votes = x[rows].astype(np.float64), np.eye(y.max() + 1)[y[rows]]
         check = thin(len(rows), 500)
         squares = cdist(self._points[check], self._points, "sqeuclidean")
-        squares[np.abs(check[:, None] - np.arange(len(rows))) <= 5] = (
-            1e9  # itself, and those that overlap it
-        )
+        # A window must not be predicted from itself, or from the windows that overlap it.
+        squares[np.abs(check[:, None] - np.arange(len(rows))) <= 5] = 1e9
 
-        def right(sharpness: float) -> int:
+        def count_correct(sharpness: float) -> int:
             return int(
                 (
                     (softmax(-sharpness * squares, axis=1) @ self._votes).argmax(axis=1)
@@ -83,7 +84,7 @@ class Parzen:
                 ).sum()
             )
 
-        self._sharpness = max(np.geomspace(0.5, 200, 8) / x.shape[1], key=right)
+        self._sharpness = max(np.geomspace(0.5, 200, 8) / x.shape[1], key=count_correct)
         return self
 
     def predict_proba(self, x: Floats) -> Floats:
@@ -100,7 +101,8 @@ class Parzen:
 
 
 class SupportVectors:
-    """An RBF machine. Its pairwise margins become probabilities directly, with no second fit."""
+    """Classifies by an RBF support vector machine. Its pairwise margins become probabilities
+    directly, with no second fit."""
 
     def __init__(self, *, c: float = 10, gamma: float | None = None) -> None:
         self._c, self._gamma = c, gamma
@@ -147,7 +149,7 @@ class SupportVectors:
 
 
 class RadialBasis:
-    """Gaussian units at k-means centres, and a logistic output layer."""
+    """Classifies by Gaussian units at k-means centres, followed by a logistic output layer."""
 
     def __init__(self, *, units: int = 200) -> None:
         self._units = units
@@ -177,8 +179,11 @@ class RadialBasis:
 
 
 class Mixtures:
-    """A diagonal Gaussian mixture for each class. The number of components is that which does best
-    on the last quarter of each class's windows, which are mostly other people's."""
+    """Classifies by a diagonal Gaussian mixture for each class.
+
+    The number of components is the one that does best on the last quarter of each class's windows,
+    which mostly come from other people than the rest.
+    """
 
     def __init__(self, *, components: tuple[int, ...] = (1, 3, 6, 12)) -> None:
         self._choices = components
@@ -188,11 +193,11 @@ class Mixtures:
         members = [rows[thin(len(rows), 3000)] for rows in members]
         late = np.concatenate([rows[len(rows) * 3 // 4 :] for rows in members])
 
-        def right(count: int) -> int:
+        def count_correct(count: int) -> int:
             self._fit(x, [rows[: max(len(rows) * 3 // 4, 1)] for rows in members], count)
             return int((self.predict_proba(x[late]).argmax(axis=1) == y[late]).sum())
 
-        self._fit(x, members, max(self._choices, key=right))
+        self._fit(x, members, max(self._choices, key=count_correct))
         return self
 
     def _fit(self, x: Floats, members: list[Any], count: int) -> None:
@@ -225,5 +230,6 @@ class Mixtures:
 
 
 def _some_of_each(y: Ints) -> Ints:
+    """Return about `_MOST_ROWS` rows at most, with at least one of every class."""
     firsts = np.unique(y, return_index=True)[1]
     return np.union1d(thin(len(y), _MOST_ROWS), firsts)

@@ -1,5 +1,5 @@
-"""The small models behind steps, falls and sleep. `make measures` fits them to public data, which
-needs torch; a recipe with `measures = true` adds them to its model."""
+"""Fits the small models behind steps, falls and sleep. `make measures` fits them to public data,
+which needs torch; a recipe with `measures = true` adds them to its model."""
 
 import json
 from dataclasses import replace
@@ -13,6 +13,7 @@ WEIGHTS = Path(__file__).with_name("weights.json")
 
 
 def with_measures(model: Model, weights: dict[str, Any] | None = None) -> Model:
+    """Return the model with steps, falls and sleep added, by these weights or the shipped ones."""
     weights = weights or json.loads(WEIGHTS.read_text())
     plan = Plan.parse(replace(model.plan, outputs=weights["edge"]).data)
     about = {"bytes_per_window": plan.width - plan.quantiser.width, "credit": weights["credit"]}

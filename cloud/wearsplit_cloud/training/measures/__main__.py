@@ -1,4 +1,5 @@
-"""`make measures`: WRIST WISDM. It fits them, and puts them into the shipped `everyday`."""
+"""Fits the measures and puts them into the shipped `everyday` model. `make measures` runs this with
+two arguments, the WRIST and WISDM folders."""
 
 import json
 import sys

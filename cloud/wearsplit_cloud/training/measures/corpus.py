@@ -1,4 +1,4 @@
-"""The public recordings, as each measure learns from them."""
+"""Loads the public recordings, and prepares from them the training data of each measure."""
 
 import csv
 from collections.abc import Collection, Sequence
@@ -21,7 +21,7 @@ from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.signal.samples import ACC, Floats
 
 FALL_SETS = ("umafall", "fallalld")
-FALL_CHANCE = 0.875  # a false alarm every day would soon have it turned off
+FALL_THRESHOLD = 0.875  # high, because a false alarm every day would soon have it turned off
 CREDIT = (
     "Steps: Pebble's test recordings. Falls: FallAllD, and UMAFall (Casilari and others, 2017; "
     "CC BY 4.0, as third parties report). Sleep: Borazio and others (2014). All learn from the "
@@ -32,7 +32,7 @@ _WINDOWS_OF_EACH = 8000
 
 
 def counted_walks(folder: Path, dataset: Dataset) -> list[steps.CountedWalk]:
-    """`steps.txt` beside a set has the total of each of its files."""
+    """Pair each session with its total steps, which `steps.txt` in the set's folder lists."""
     with (folder / "steps.txt").open(newline="") as file:
         totals = sorted(
             (row["file"], int(row["steps"])) for row in csv.DictReader(file, delimiter="\t")
@@ -55,7 +55,8 @@ class Corpus:
     def sessions(
         self, sources: Collection[str], *, set_aside: bool | None = False
     ) -> list[Session]:
-        """None takes everybody, whether set aside or not."""
+        """Return the sessions of these data sets. `set_aside` selects the people who are set aside
+        (True), those who are not (False), or everybody (None)."""
         return [
             each
             for each in self.everything.sessions
@@ -78,9 +79,9 @@ class Corpus:
         return counted_walks(self.wrist / "pebble", pebble)
 
     @cached_property
-    def _described_walks(self) -> list[list[steps.StepFeatures]]:
+    def _walk_features(self) -> list[list[steps.StepFeatures]]:
         rng = np.random.default_rng(0)
-        return [steps.described(walk, self.framing, rng) for walk in self.walks]
+        return [steps.features_of(walk, self.framing, rng) for walk in self.walks]
 
     @cached_property
     def _gaits_and_others(self) -> tuple[Floats, Floats]:
@@ -98,24 +99,24 @@ class Corpus:
         return some(["walking"]), some([*_NO_STEPS, "housework"])
 
     def fit_steps(self, leaving_out: Collection[int] = ()) -> list[Any]:
-        """Without the walks at these places."""
-        kept = [
-            each for place, each in enumerate(self._described_walks) if place not in leaving_out
-        ]
+        """Fit the step counter, leaving out the walks at these indices of `walks`."""
+        kept = [each for place, each in enumerate(self._walk_features) if place not in leaving_out]
         return steps.fit([each for tempos in kept for each in tempos], *self._gaits_and_others)
 
     @cached_property
-    def _knocks(self) -> list[tuple[Session, Floats, Floats]]:
+    def _impact_features(self) -> list[tuple[Session, Floats, Floats]]:
         rng, examples = np.random.default_rng(0), self._activities
         afoot = examples.windows[np.isin(examples.labels, ["walking", "housework"])]
         sessions = self.sessions({each.source.lower() for each in self.everything.sessions})
-        return [(each, *falls.described(*falls.knocks(each), afoot, rng)) for each in sessions]
+        return [
+            (each, *falls.features_of(*falls.impacts_in(each), afoot, rng)) for each in sessions
+        ]
 
     def fit_falls(self, leaving_out: Collection[str] = ()) -> list[Any]:
-        """Without these sets and people."""
+        """Fit the fall detector, leaving out these data sets and people."""
         kept = [
             (fallen, others)
-            for session, fallen, others in self._knocks
+            for session, fallen, others in self._impact_features
             if session.source not in leaving_out and session.person not in leaving_out
         ]
         return falls.fit(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
@@ -135,9 +136,9 @@ class Corpus:
         return found
 
     def fit_sleep(self, leaving_out: Collection[str] = ()) -> list[float]:
-        """Without these people."""
+        """Fit the sleep classifier, leaving out these people's nights."""
         return sleep.fit([epochs for person, epochs in self._epochs if person not in leaving_out])
 
     def weights(self) -> dict[str, Any]:
-        edge = {"steps": self.fit_steps(), "falls": self.fit_falls(), "fall_chance": FALL_CHANCE}
+        edge = {"steps": self.fit_steps(), "falls": self.fit_falls(), "fall_chance": FALL_THRESHOLD}
         return {"credit": CREDIT, "edge": edge, "sleep": self.fit_sleep()}

@@ -1,4 +1,4 @@
-"""Fitting the step counter to walks of which only the total is known."""
+"""Fits the step counter to walks of which only the total steps are known."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,13 +27,15 @@ class CountedWalk(NamedTuple):
 
 
 class StepFeatures(NamedTuple):
-    traits: torch.Tensor
-    seconds: torch.Tensor  # that each row stands for
+    features: torch.Tensor
+    seconds: torch.Tensor  # the time that each row stands for
     steps: int
 
 
-def described(walk: CountedWalk, framing: Framing, rng: np.random.Generator) -> list[StepFeatures]:
-    """At each tempo, and on another device."""
+def features_of(
+    walk: CountedWalk, framing: Framing, rng: np.random.Generator
+) -> list[StepFeatures]:
+    """Return the walk's cadence features at each of several tempos, with sensor noise added."""
     found = []
     for tempo in _TEMPOS:
         slowed = [
@@ -44,19 +46,20 @@ def described(walk: CountedWalk, framing: Framing, rng: np.random.Generator) -> 
         if windows:
             acc = np.array([windows[0][:, :LENGTH], *(each[:, -LENGTH:] for each in windows)])
             posture, movement = calmed(acc, np.full(len(acc), min(tempo, 1) ** rng.uniform(0.5, 2)))
-            traits = describe_cadences(with_sensor_noise(posture + movement, RATE_HZ, rng))
+            features = describe_cadences(with_sensor_noise(posture + movement, RATE_HZ, rng))
             seconds = torch.tensor([4.0] + [5.0] * len(windows))
-            found.append(StepFeatures(torch.from_numpy(traits), seconds, walk.steps))
+            found.append(StepFeatures(torch.from_numpy(features), seconds, walk.steps))
     return found
 
 
 def fit(walks: Sequence[StepFeatures], gaits: Floats, others: Floats) -> list[Any]:
-    """`gaits` and `others` describe windows that hold some steps, and none."""
+    """Fit the step counter's network and return its weights. `gaits` holds the features of windows
+    with an unknown number of steps, and `others` those of windows with none."""
     rng, cadences = np.random.default_rng(0), torch.from_numpy(CADENCES_HZ)
 
-    def probabilities(network: nn.Module, traits: torch.Tensor) -> torch.Tensor:
-        """Of not walking, and then of each cadence."""
-        return nn.functional.pad(network(traits) - 4, (1, 0)).softmax(1)
+    def probabilities(network: nn.Module, features: torch.Tensor) -> torch.Tensor:
+        """Return the probability of not walking, followed by that of each cadence."""
+        return nn.functional.pad(network(features) - 4, (1, 0)).softmax(1)
 
     def idle(network: nn.Module, table: Floats) -> torch.Tensor:
         some = table[rng.integers(len(table), size=_WINDOWS_IN_BATCH)]
@@ -64,7 +67,7 @@ def fit(walks: Sequence[StepFeatures], gaits: Floats, others: Floats) -> list[An
 
     def next_loss(network: nn.Module) -> torch.Tensor:
         batch = [walks[index] for index in rng.integers(len(walks), size=_WALKS_IN_BATCH)]
-        rates = probabilities(network, torch.cat([each.traits for each in batch]))[:, 1:] @ cadences
+        rates = probabilities(network, torch.cat([w.features for w in batch]))[:, 1:] @ cadences
         errors = [
             (own @ each.seconds - each.steps).abs() / max(each.steps, 30)
             for own, each in zip(

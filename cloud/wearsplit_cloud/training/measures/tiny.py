@@ -1,4 +1,4 @@
-"""`TinyNetwork` in torch, and its weights as a plan carries them."""
+"""Trains a `TinyNetwork` in torch, and gives its weights as a plan carries them."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,1 +1,1 @@
-"""Writing trained models as ONNX, and checking that they still give the same answers."""
+"""Writes trained models as ONNX, and checks that they still give the same answers."""

@@ -1,4 +1,5 @@
-"""A plan's encoder as ONNX, for native apps: `window` (n, channels, length) to `features`."""
+"""Writes a plan's encoder as ONNX, for native apps. The graph takes `window`, as (n, channels,
+length), and gives `features`."""
 
 import numpy as np
 

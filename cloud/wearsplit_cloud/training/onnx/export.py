@@ -1,4 +1,4 @@
-"""A fitted classifier to ONNX, with proof that the two agree."""
+"""Converts a fitted classifier to ONNX, and checks that the two agree."""
 
 from typing import Any
 
@@ -17,7 +17,8 @@ _TIES = 0.005  # the share of windows allowed to sit on a tree's threshold or be
 
 
 def export(scaler: Any, classifier: Any, features: Floats) -> bytes:
-    """`features` are real windows, on which the export must agree with the classifier."""
+    """Return the scaler and classifier as one ONNX graph. `features` come from real windows, on
+    which the graph must agree with the classifier."""
     if hasattr(classifier, "write"):
         expected = classifier.predict_proba(scaler.transform(features))
         graph = Graph()
@@ -47,6 +48,7 @@ def export(scaler: Any, classifier: Any, features: Floats) -> bytes:
 
 
 def check_parity(graph: bytes, features: Floats, expected: Floats) -> None:
+    """Raise WearsplitError unless the graph gives the expected probabilities on nearly all rows."""
     got = run_classifier(open_onnx(graph), features)
     agree = (
         np.abs(got - expected).max(axis=1) <= _TOLERANCE

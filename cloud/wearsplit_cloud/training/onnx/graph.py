@@ -1,4 +1,4 @@
-"""A small way to write an ONNX graph by hand."""
+"""Builds an ONNX graph node by node."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -25,7 +25,7 @@ class Graph:
         return output
 
     def smallest(self, values: str, count: int, axis: int = -1) -> str:
-        """The places of the `count` smallest values along an axis."""
+        """Add a node that gives the indices of the `count` smallest values along an axis."""
         self.op("TopK", values, [count], largest=0, axis=axis)
         self._nodes[-1].output.append(places := f"places{len(self._nodes)}")
         return places
@@ -49,7 +49,8 @@ class Graph:
     def finish(
         self, last: str, takes: tuple[str, Sequence[int]], gives: tuple[str, Sequence[int]]
     ) -> bytes:
-        """`takes` and `gives` are a name and a shape, to which the batch is added."""
+        """Return the serialised model, whose output is the value `last`. `takes` and `gives` are
+        the name and shape of its input and output, without the batch dimension."""
         ends = [
             helper.make_tensor_value_info(name, TensorProto.FLOAT, ["n", *shape])
             for name, shape in (takes, gives)

@@ -1,4 +1,4 @@
-"""Everything that needs torch. Only training imports it."""
+"""Holds the learners that need torch. Only training imports this package."""
 
 from importlib.util import find_spec
 

@@ -1,4 +1,4 @@
-"""Training an encoder and its head together, aware of quantisation."""
+"""Trains a convolutional encoder and its classifier head together, aware of quantisation."""
 
 import copy
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from wearsplit_cloud.training.learners.base import Fitted
 from wearsplit_cloud.training.learners.deep.encoder_base import BaseEncoderLearner, NetworkSpec
 from wearsplit_cloud.training.learners.deep.export import exported
 from wearsplit_cloud.training.learners.deep.network import Network
-from wearsplit_cloud.training.learners.deep.training_loop import BATCH, MORE, run_training_loop
+from wearsplit_cloud.training.learners.deep.training_loop import BATCH, FINE_TUNE, run_training_loop
 from wearsplit_cloud.training.recipe import Recipe, is_kind
 from wearsplit_shared.features.encoder import triads, views
 from wearsplit_shared.plan.plan import Plan
@@ -26,13 +26,13 @@ from wearsplit_shared.signal.samples import Floats, Ints
 
 @dataclass(frozen=True)
 class EncoderSpec(NetworkSpec):
-    """The [classifier] section of a recipe whose kind is `encoder`."""
+    """Holds a recipe's [classifier] section when its kind is `encoder`."""
 
     epochs: float
     either_wrist: bool = False
     min_steps: int = 500
     max_steps: int = 20_000
-    strangers: float = 0.0  # made-up movements in each batch, as a share; they keep the code rich
+    strangers: float = 0.0  # randomly rotated windows, as a share of the batch; they enrich codes
 
 
 class EncoderLearner(BaseEncoderLearner[EncoderSpec, Augmentation]):
@@ -48,12 +48,12 @@ class EncoderLearner(BaseEncoderLearner[EncoderSpec, Augmentation]):
         augmenter = Augmenter(examples, self._augmentation, seed=warm is not None)
         torch.manual_seed(0)
         if warm:
-            network, scaling = copy.deepcopy(warm.progress)
+            network, scaling = copy.deepcopy(warm.checkpoint)
         else:
             scaling = _scaling(examples)
             inputs = 3 * (len(examples.framing.channels) + len(self._triads))
             network = self._new_network(inputs, classes + 1)
-        self._train(network, scaling, augmenter, labels, MORE if warm else 1.0)
+        self._train(network, scaling, augmenter, labels, FINE_TUNE if warm else 1.0)
         block = {
             "kind": "encoder",
             "strides": list(spec.strides),
@@ -78,11 +78,12 @@ class EncoderLearner(BaseEncoderLearner[EncoderSpec, Augmentation]):
         )
 
     def _views(
-        self, windows: Floats, scaling: dict[str, Floats], doubt: Floats | float = 0.0
+        self, windows: Floats, scaling: dict[str, Floats], mirror_noise: Floats | float = 0.0
     ) -> torch.Tensor:
-        """`doubt` sometimes mirrors a level forearm the other way, as chance does in use."""
+        """Return the network's input for these windows. `mirror_noise` sometimes flips the decision
+        to mirror a level forearm, as happens by chance in use."""
         if self._mirror.row is not None:
-            backwards = windows[:, self._mirror.row].mean(axis=1) + doubt < 0
+            backwards = windows[:, self._mirror.row].mean(axis=1) + mirror_noise < 0
             windows = np.where(backwards[:, None, None], windows * self._mirror.signs, windows)
         scaled = (windows - scaling["centre"][:, None]) * scaling["gain"][:, None]
         return torch.from_numpy(views(scaled.astype(np.float32), self._triads))
@@ -97,35 +98,36 @@ class EncoderLearner(BaseEncoderLearner[EncoderSpec, Augmentation]):
     ) -> None:
         spec, rng = self._spec, np.random.default_rng(len(labels))
         steps = np.clip(spec.epochs * len(labels) / BATCH, spec.min_steps, spec.max_steps)
-        # Half way to equal classes.
-        probabilities = np.cumsum(augmenter.weights / np.sqrt(np.bincount(labels)[labels]))
+        # A class is drawn by the square root of its size, which is half way to equal classes.
+        running_total = np.cumsum(augmenter.weights / np.sqrt(np.bincount(labels)[labels]))
 
         def next_loss() -> torch.Tensor:
-            rows = np.searchsorted(probabilities, rng.random(BATCH) * probabilities[-1])
+            rows = np.searchsorted(running_total, rng.random(BATCH) * running_total[-1])
             windows = augmenter.draw(rows)
-            strangers = self._strangers(windows, rng)
-            targets = np.concatenate([labels[rows], np.full(len(strangers), labels.max() + 1)])
-            doubt = rng.normal(0, 0.05, len(targets))
-            logits = network(self._views(np.concatenate([windows, strangers]), scaling, doubt))
+            rotated = self._randomly_rotated(windows, rng)
+            targets = np.concatenate([labels[rows], np.full(len(rotated), labels.max() + 1)])
+            mirror_noise = rng.normal(0, 0.05, len(targets))
+            logits = network(self._views(np.concatenate([windows, rotated]), scaling, mirror_noise))
             return functional.cross_entropy(logits, torch.from_numpy(targets), label_smoothing=0.05)
 
         run_training_loop(network, next_loss, round(share * steps), share)
 
-    def _strangers(self, windows: Floats, rng: np.random.Generator) -> Floats:
-        """Real movements turned any way at all: they belong to no class, and get one of their
-        own."""
-        strangers = windows[
+    def _randomly_rotated(self, windows: Floats, rng: np.random.Generator) -> Floats:
+        """Return some of the windows rotated at random, for the recipe's `strangers`. They belong
+        to no activity, and are trained as an extra class."""
+        rotated = windows[
             : round(self._spec.strangers * len(windows)) if self._triads else 0
         ].copy()
-        if len(strangers):
-            turns = Rotation.random(len(strangers), rng).as_matrix().astype(np.float32)
+        if len(rotated):
+            turns = Rotation.random(len(rotated), rng).as_matrix().astype(np.float32)
             for rows in self._triads:
-                strangers[:, rows] = turns @ strangers[:, rows]
-        return strangers
+                rotated[:, rows] = turns @ rotated[:, rows]
+        return rotated
 
 
 def _scaling(examples: Examples) -> dict[str, Floats]:
-    """Motion has a natural scale; anything else is standardised on the training windows."""
+    """Return each channel's centre and gain. Acceleration and rotation have fixed scales, and any
+    other channel is standardised on the training windows."""
     framing = examples.framing
     centre = examples.windows.mean(axis=(0, 2), dtype=np.float64)
     gain = 0.3 / (examples.windows.std(axis=(0, 2), dtype=np.float64) + 1e-6)

@@ -1,4 +1,4 @@
-"""A trained encoder as a plan and ONNX, checked against torch."""
+"""Exports a trained encoder and its head as ONNX, and checks them against torch and numpy."""
 
 from collections.abc import Callable
 
@@ -22,7 +22,8 @@ def exported(
     windows: Floats,
     views: Callable[[Floats], torch.Tensor],
 ) -> tuple[bytes, bytes]:
-    """The encoder, and the head for the first so many of the network's outputs."""
+    """Return the ONNX graphs of the encoder and of the head, which keeps the network's first
+    `classes` outputs. Raise WearsplitError if torch, numpy and ONNX disagree on `windows`."""
     encoder, head = encoder_graph(plan), _head_graph(network, classes)
     in_numpy = np.array([plan.extractor(window) for window in windows])
     in_onnx = open_onnx(encoder).run(None, {"window": windows})[0]

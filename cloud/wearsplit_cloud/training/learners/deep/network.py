@@ -1,4 +1,4 @@
-"""The encoder and its head in torch, and their weights in the form that a plan carries."""
+"""Defines the encoder and its head in torch, and gives their weights as a plan carries them."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from torch.nn import functional
 from wearsplit_shared.features.encoder import middle
 from wearsplit_shared.signal.samples import Floats
 
-_SPREAD = 0.7  # of the values entering tanh, so that all the levels get used
+_SPREAD = 0.7  # scales the values entering tanh, so that all the quantiser's levels get used
 _HAS_BFLOAT16 = bool(getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)())
 
 
@@ -17,7 +17,8 @@ class Layer(nn.Module):
     def __init__(self, ins: int, outs: int, stride: int) -> None:
         super().__init__()
         self.stride, self.kernel = stride, 3 if stride == 1 else 5
-        # A matrix, as Muon wants it; seen as a one-row image, which is the fast path on a CPU.
+        # Muon needs the weight to be a matrix. The signal is convolved as a one-row image, which
+        # is the fast path on a CPU.
         self.weight = nn.Parameter(
             torch.randn(outs, self.kernel * ins) / (3 * self.kernel * ins) ** 0.5
         )
@@ -69,10 +70,11 @@ class Network(nn.Module):
     def forward(self, views: Tensor) -> Tensor:
         code = self.encode(views)
         rounded = torch.round((code + 1) * self._half_range) / self._half_range - 1
-        return self.classify(code + (rounded - code).detach())  # gradients pass the rounding by
+        return self.classify(code + (rounded - code).detach())  # a straight-through estimator
 
     def plan_weights(self) -> dict[str, Floats]:
-        """With batch norm folded in, at half precision."""
+        """Return the encoder's arrays with batch norm folded in, and the weights at half
+        precision."""
         weights = {}
         for index, layer in enumerate(self.layers):
             matrix, weights[f"b{index}"] = _folded(layer.weight, layer.norm)

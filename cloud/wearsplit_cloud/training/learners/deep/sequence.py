@@ -1,4 +1,5 @@
-"""The networks of Newman et al., which read a window's spectra as a sequence of frequency bins."""
+"""Defines the networks of Newman et al. (2025), which read a window's spectra as a sequence of
+frequency bins."""
 
 import copy
 import io
@@ -80,8 +81,11 @@ class _Net(nn.Module):
 
 
 class SequenceClassifier:
-    """Stops once a tenth of the rows, kept apart, has not improved for `patience` epochs. With
-    `search`, that many Hyperband trials choose width, dropout and learning rate first."""
+    """Trains one of the networks, with early stopping on a tenth of the rows.
+
+    Training stops once the loss on those rows has not improved for `patience` epochs. With
+    `search`, that many Hyperband trials choose the width, dropout and learning rate first.
+    """
 
     channels = 1  # the learner sets this to the number of equal parts that a row consists of
 

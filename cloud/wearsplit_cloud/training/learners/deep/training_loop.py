@@ -1,4 +1,4 @@
-"""The training loop that the encoders share."""
+"""Runs the training loop that the encoders share."""
 
 from collections.abc import Callable
 
@@ -9,19 +9,22 @@ from wearsplit_cloud.progress import track
 from wearsplit_cloud.training.learners.deep.network import Network
 
 BATCH = 128
-MORE = 0.3  # going on with more people takes this share of the steps, and of the learning rate
+FINE_TUNE = 0.3  # the share of the steps and learning rate when a fit continues with more people
 
 
 def run_training_loop(
-    network: Network, next_loss: Callable[[], torch.Tensor], steps: int, boldness: float
+    network: Network, next_loss: Callable[[], torch.Tensor], steps: int, rate_scale: float
 ) -> None:
-    """`boldness` scales the learning rates, which rise for a tenth of the way and fall for the last
-    seven tenths."""
+    """Train the network in place for `steps` batches.
+
+    The learning rates rise over the first tenth of the steps and fall over the last seven tenths.
+    `rate_scale` multiplies them.
+    """
     inner = [layer.weight for layer in network.layers[1:]]
     outer = [each for each in network.parameters() if all(each is not other for other in inner)]
     optimisers = [
-        torch.optim.Muon(inner, lr=0.02 * boldness, weight_decay=0.3, momentum=0.9),
-        torch.optim.AdamW(outer, lr=0.004 * boldness, weight_decay=0.05, fused=True),
+        torch.optim.Muon(inner, lr=0.02 * rate_scale, weight_decay=0.3, momentum=0.9),
+        torch.optim.AdamW(outer, lr=0.004 * rate_scale, weight_decay=0.05, fused=True),
     ]
 
     def rate(step: int) -> float:
