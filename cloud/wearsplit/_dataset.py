@@ -15,7 +15,14 @@ from wearsplit_shared.signal.samples import Floats, Names
 
 
 class Dataset:
-    """Made by `load_dataset`. Its samples are in memory."""
+    """A data set holds labelled recordings of several people in memory.
+
+    Get one from `load_dataset`, and pass it to `train` or `evaluate`.
+
+    Example:
+        >>> dataset = ws.load_dataset("data/")
+        >>> model = ws.train(dataset)
+    """
 
     def __init__(self, inner: datasets.Dataset) -> None:
         self._inner = inner
@@ -26,8 +33,19 @@ class Dataset:
         return f"<Dataset {self._inner.name}: {len(sessions)} recordings of {len(people)} people>"
 
     def windows(self, model: Model | Where) -> tuple[Floats, Names, Names]:
-        """The labelled windows, cut as this model cuts them: their samples, shaped (windows,
-        channels, samples), their labels, and their people."""
+        """Cut the recordings into windows as a model would, and keep the labelled ones.
+
+        Args:
+            model: A `Model`, a shipped model's name or a model file. It sets the channels, the
+                rate, the window length and the stride.
+
+        Returns:
+            Three arrays: the samples, shaped (windows, channels, samples), each window's label, and
+            each window's person.
+
+        Example:
+            >>> X, y, groups = ws.load_dataset("data/").windows("everyday")
+        """
         plan, dataset = as_model(model)._inner.plan, self._inner
         with naming_arguments():
             if reason := plan.misfit(dataset.channels, dataset.gravity):
@@ -48,8 +66,22 @@ def load_dataset(
     axes: str | None = None,
     verbose: bool = False,
 ) -> Dataset:
-    """A folder of recordings for each person, or a public data set; or a list of several. The
-    arguments are as for `read`; `verbose` shows progress, and what had to be assumed."""
+    """Load labelled recordings into memory.
+
+    Args:
+        path: A folder that has a folder of recordings for each person, or a public data set as its
+            publisher ships it; or a list of several, which are combined.
+        rate, unit, columns, timezone, date_order, axes: What your own files do not say, as for
+            `read`. The public data sets ignore them.
+        verbose: Whether to show progress, and what had to be assumed, on stderr.
+
+    Returns:
+        A `Dataset`.
+
+    Example:
+        >>> ws.load_dataset("data/")
+        <Dataset data: 5 recordings of 5 people>
+    """
     paths = [path] if isinstance(path, str | PathLike) else path
     wording = in_python if verbose else str  # otherwise only a command can be showing the notes
     with naming_arguments(), progress.shown(verbose):

@@ -15,8 +15,21 @@ from wearsplit_shared.signal.samples import Floats
 
 
 class Features(TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Windows from `Dataset.windows` to the features that the edge would send for them, rounded as
-    they are on the wire. It learns nothing from what it is fitted to."""
+    """This scikit-learn transformer turns windows into the features that the edge would send.
+
+    They are rounded as they are on the wire. It learns nothing when fitted, but its model did learn
+    from someone: scores on those people are optimistic.
+
+    Args:
+        model: A `Model`, a shipped model's name or a model file, whose features are computed.
+
+    Example:
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> from sklearn.pipeline import make_pipeline
+        >>> X, y, groups = ws.load_dataset("data/").windows("everyday")
+        >>> pipeline = make_pipeline(ws.Features("everyday"), LogisticRegression(max_iter=2000))
+        >>> predicted = pipeline.fit(X, y).predict(X)
+    """
 
     def __init__(self, model: Model | Where = DEFAULT) -> None:
         self.model = model
@@ -33,15 +46,48 @@ class Features(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         return as_model(self.model)._inner.plan
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Check the windows and return this transformer, which has nothing to learn.
+
+        Args:
+            X: Windows, as for `transform`.
+            y: Ignored.
+
+        Example:
+            >>> X, y, groups = ws.load_dataset("data/").windows("everyday")
+            >>> features = ws.Features("everyday").fit(X)
+        """
         _checked(X, self._plan)
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
+        """Compute the features of each window.
+
+        Args:
+            X: Windows shaped (windows, channels, samples), from `Dataset.windows` for this model.
+
+        Returns:
+            An array of float32, shaped (windows, features).
+
+        Raises:
+            ValueError: If `X` has another shape, or holds a value that is not finite.
+
+        Example:
+            >>> X, y, groups = ws.load_dataset("data/").windows("everyday")
+            >>> table = ws.Features("everyday").transform(X)
+        """
         plan = self._plan
         features = np.array([plan.extractor(window) for window in _checked(X, plan)])
         return plan.quantiser.decode(plan.quantiser.encode(features))
 
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
+        """Return an array of the features' names, in the order of `transform`'s columns.
+
+        Args:
+            input_features: Ignored.
+
+        Example:
+            >>> names = ws.Features("everyday").get_feature_names_out()
+        """
         return np.array(self._plan.features, np.object_)
 
 

@@ -29,7 +29,14 @@ from wearsplit_shared.readers.remap_axes import note_on_axes
 
 
 class Model:
-    """Made by `load_model` or `train`. It never changes."""
+    """A model labels recordings with activities. Get one from `load_model` or `train`.
+
+    It never changes: `personalise` returns a new one.
+
+    Example:
+        >>> model = ws.load_model("everyday")
+        >>> labels = model.label("walk.csv")
+    """
 
     def __init__(self, inner: inference.Model) -> None:
         self._inner = inner
@@ -39,11 +46,22 @@ class Model:
 
     @property
     def classes(self) -> tuple[str, ...]:
+        """Return the names of the activities that the model knows, with any that it was taught.
+
+        Example:
+            >>> "walking" in ws.load_model("everyday").classes
+            True
+        """
         return Measurer(self._inner).scorer.classes
 
     @property
     def card(self) -> dict[str, Any]:
-        """What it was trained on, and how it scored."""
+        """Return a copy of the model card: a dict of what it was trained on, and how it scored.
+
+        Example:
+            >>> ws.load_model("everyday").card["recipe"]
+            'everyday'
+        """
         return copy.deepcopy(self._inner.card)
 
     def label(
@@ -53,10 +71,23 @@ class Model:
         missing: bool = False,
         not_worn: float = NOT_WORN_MINUTES,
     ) -> pd.DataFrame:
-        """A row for each window, exactly as the live service would label it, with the columns of
-        `wearsplit predict`. `missing` adds a row for each gap between windows. The frame's
-        `attrs["notes"]` says what had to be assumed, or looks wrong. `not_worn` is the minutes
-        without movement after which the device is taken not to be worn."""
+        """Label each window of a recording, exactly as the live service would.
+
+        Args:
+            recording: A `Recording`, a path, or a frame of samples. A frame needs `time` (UTC if it
+                has no zone), acceleration in g and rotation in deg/s.
+            missing: Whether to add a row, with the activity "missing", for each gap in the windows.
+            not_worn: The minutes without movement after which the device is taken not to be worn.
+
+        Returns:
+            A frame with a row for each window and the columns of `wearsplit predict`: `start` and
+            `end` (UTC), `activity`, `confidence`, `best`, `asleep`, `steps` and `wear`. Its
+            `attrs["notes"]` lists what had to be assumed, or looks wrong.
+
+        Example:
+            >>> labels = ws.load_model().label("walk.csv", missing=True)
+            >>> windows_per_activity = labels.activity.value_counts()
+        """
         with naming_arguments():
             if not not_worn >= 1:
                 raise WearsplitError(option("not-worn"), " must be at least a minute")
@@ -75,7 +106,20 @@ class Model:
         return frame
 
     def events(self, recording: Recording | pd.DataFrame | Where) -> pd.DataFrame:
-        """A row for each possible fall that was not withdrawn: `time`, `kind` and `confidence`."""
+        """Find the possible falls in a recording, leaving out those that were withdrawn.
+
+        Args:
+            recording: A `Recording`, a path, or a frame of samples, as for `label`.
+
+        Returns:
+            A frame with a row for each: `time` (UTC), `kind`, and `confidence` from 0 to 1.
+
+        Raises:
+            WearsplitError: If the model does not look for falls. "everyday" does.
+
+        Example:
+            >>> falls = ws.load_model("everyday").events("walk.csv")
+        """
         with naming_arguments():
             falls = find_falls(as_recording(recording)._inner, self._inner.plan)
         return pd.DataFrame(
@@ -89,8 +133,22 @@ class Model:
     def personalise(
         self, recording: Recording | pd.DataFrame | Where, spans: Spans | None = None
     ) -> "Model":
-        """A copy that is adapted to one wearer, and may know new activities. It replaces whatever
-        this one was taught. Without `spans`, the recording's own labels are used."""
+        """Adapt the model to one wearer, from labelled examples that may include new activities.
+
+        Args:
+            recording: A `Recording`, a path, or a frame of samples, as for `label`.
+            spans: Tuples of start, end and label, or a frame or CSV file with those columns. Times
+                are dates, or seconds from the recording's start. Without `spans`, the recording's
+                own labels are used.
+
+        Returns:
+            A new `Model`. The examples replace whatever this one was taught before.
+
+        Example:
+            >>> mine = ws.load_model().personalise("walk.csv", [(0, 20, "waving")])
+            >>> "waving" in mine.classes
+            True
+        """
         plan = self._inner.plan
         with naming_arguments():
             recording = as_recording(recording)
@@ -113,11 +171,29 @@ class Model:
         return Model(replace(self._inner, taught=taught))
 
     def save(self, path: Where) -> None:
+        """Write the model, with whatever it was taught, to a file that `load_model` can read.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Example:
+            >>> ws.load_model().personalise("walk.csv").save("mine.model")
+        """
         self._inner.save(Path(path))
 
 
 def load_model(name: Where = inference.DEFAULT) -> Model:
-    """A shipped model by its name, or a model file."""
+    """Load a shipped model or a model file.
+
+    Args:
+        name: "everyday" (the default), "starter", or the path of a model file.
+
+    Returns:
+        The `Model`.
+
+    Example:
+        >>> model = ws.load_model("starter")
+    """
     return Model(inference.load_model(str(name)))
 
 

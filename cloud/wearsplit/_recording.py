@@ -20,7 +20,15 @@ _MOST_LIKELY_G = 4.0  # a median above this is in another unit
 
 
 class Recording:
-    """Made by `read`. It holds no samples: they are read each time that they are needed."""
+    """A recording is a file of samples that `read` has opened.
+
+    It holds no samples. They are read each time that they are needed, so a week's file can be
+    labelled in little memory.
+
+    Example:
+        >>> recording = ws.read("walk.csv")
+        >>> labels = ws.load_model().label(recording)
+    """
 
     def __init__(self, inner: readers.Recording, options: readers.ReadOptions) -> None:
         self._inner, self._options = inner, options
@@ -30,14 +38,32 @@ class Recording:
 
     @cached_property
     def info(self) -> dict[str, Any]:
-        """How the file is understood, as `wearsplit-edge inspect --json` gives it."""
+        """Describe how the file is understood, as `wearsplit-edge inspect --json` does.
+
+        Returns:
+            A dict of `format`, `rows`, `rate_hz`, `duration_s`, `start`, `gaps`, `channels`,
+            `gravity`, `median_accel_g`, `labels`, and `notes` on what had to be assumed.
+
+        Example:
+            >>> ws.read("walk.csv").info["rate_hz"]
+            50.0
+        """
         with naming_arguments():
             info = summarise(self._inner)
         return info | {"notes": [in_python(note) for note in info["notes"]]}
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each sample: `time` (UTC), the channels, and `label` if the file has labels.
-        Sensors that are sampled apart have rows of their own, with NaN in the other columns."""
+        """Read all the samples into memory.
+
+        Returns:
+            A frame with a row for each sample: `time` (UTC), the channels, and `label` if the file
+            has labels. Acceleration is in g and rotation in deg/s. Sensors that are sampled apart
+            have rows of their own, with NaN in the other columns.
+
+        Example:
+            >>> list(ws.read("walk.csv").to_frame())
+            ['time', 'acc_x', 'acc_y', 'acc_z', 'gyro_x', 'gyro_y', 'gyro_z', 'label']
+        """
         with naming_arguments():
             groups = join(self._inner.chunks())
         parts = [
@@ -61,7 +87,27 @@ def read(
     date_order: str | None = None,
     axes: str | None = None,
 ) -> Recording:
-    """Open a recording in any supported format. The arguments say what the file does not."""
+    """Open a recording in any supported format. The keywords say what the file does not.
+
+    Args:
+        path: A file, or a zip or folder whose files make one recording.
+        rate: Samples per second, for data without a usable time column.
+        unit: "g", "mg", "m/s2" or a number of counts per g; "deg/s" or "rad/s". Join one of each
+            with a comma, as in "m/s2,rad/s".
+        columns: Each column's channel in order ("time,acc_x,acc_y,acc_z,-", where "-" skips one),
+            or pairs of channel and heading ("acc_x=NAME").
+        timezone: The zone of times written without one. The default is this computer's.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2026.
+        axes: The device's axes that are the model's x (the forearm), y and z (out of the face),
+            such as "y,-x,z"; or "auto". The model "everyday" needs none.
+
+    Returns:
+        A `Recording`, which reads its samples when they are needed.
+
+    Example:
+        >>> ws.read("walk.csv", timezone="Europe/London")
+        <Recording walk.csv: acc_x, acc_y, acc_z, gyro_x, gyro_y, gyro_z>
+    """
     with naming_arguments():
         options = readers.ReadOptions(
             rate=rate,

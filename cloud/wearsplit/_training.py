@@ -26,7 +26,12 @@ Channels = str | Sequence[str] | None
 
 
 class Evaluation:
-    """Made by `evaluate`."""
+    """An evaluation holds the scores and predictions that `evaluate` found.
+
+    Example:
+        >>> result = ws.evaluate("data/", recipe="compact", cv=2)
+        >>> macro_f1 = result.scores["macro_f1"]
+    """
 
     def __init__(self, inner: ScoredRun) -> None:
         self._inner = inner
@@ -36,7 +41,15 @@ class Evaluation:
 
     @cached_property
     def scores(self) -> dict[str, Any]:
-        """As `wearsplit evaluate --json` gives them."""
+        """Return the scores as a dict, as `wearsplit evaluate --json` gives them.
+
+        `macro_f1` is a mean over the people. `optimistic` says whether the model was trained on
+        people that it is scored on, and is None where that cannot be known.
+
+        Example:
+            >>> ws.evaluate("data/", recipe="compact", cv=2).scores["optimistic"]
+            False
+        """
         caveat = self._inner.caveat
         return self._inner.predictions.summary() | {
             "bytes_per_window": self._inner.model.plan.quantiser.width,
@@ -45,7 +58,15 @@ class Evaluation:
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
-        """A row for each labelled window. `time` is its middle."""
+        """Return a frame with a row for each labelled window that was scored.
+
+        The columns are `person`, `time` (the window's middle, in UTC), `truth` (its label), and
+        `activity`, `confidence` and `best`, as from `Model.label`.
+
+        Example:
+            >>> rows = ws.evaluate("data/", recipe="compact", cv=2).predictions
+            >>> accuracy_by_person = (rows.best == rows.truth).groupby(rows.person).mean()
+        """
         predictions = self._inner.predictions.definite()
         return pd.DataFrame(
             {
@@ -60,7 +81,12 @@ class Evaluation:
 
     @cached_property
     def confusion(self) -> pd.DataFrame:
-        """Counts of windows, with the truth down the side and `best` along the top."""
+        """Return a square frame of window counts, with `truth` down the side and `best` on top.
+
+        Example:
+            >>> confusion = ws.evaluate("data/", recipe="compact", cv=2).confusion
+            >>> mistaken = confusion.loc["pendulum", "abduction"]
+        """
         counts = pd.crosstab(self.predictions["truth"], self.predictions["best"])
         classes = counts.index.union(counts.columns)
         square = counts.reindex(index=classes, columns=classes, fill_value=0)
@@ -76,8 +102,22 @@ def train(
     stride: float | None = None,
     verbose: bool = False,
 ) -> Model:
-    """A model of everyone in the data set, by a built-in recipe or a TOML file. `channels`,
-    `window` and `stride` (in seconds) change the recipe."""
+    """Train a model on everyone in a data set.
+
+    Args:
+        dataset: A `Dataset`, or a folder that `load_dataset` can load.
+        recipe: The name of a built-in recipe (docs/recipes.md), or a TOML file.
+        channels: The sensors to use in place of the recipe's, such as "accel" or ["accel", "gyro"].
+        window: The seconds in a window, in place of the recipe's. The stride changes in proportion.
+        stride: The seconds from one window to the next, in place of the recipe's.
+        verbose: Whether to show progress and remarks on stderr.
+
+    Returns:
+        The trained `Model`.
+
+    Example:
+        >>> ws.train("data/", recipe="compact", channels="accel").save("home.model")
+    """
     with naming_arguments(), progress.shown(verbose):
         changed = _recipe(recipe, channels, window, stride)
         trainer = Trainer(changed, as_dataset(dataset, verbose)._inner)
@@ -96,7 +136,28 @@ def evaluate(
     stride: float | None = None,
     verbose: bool = False,
 ) -> Evaluation:
-    """Score a recipe in `cv` groups of people ("loso" leaves one out), or a finished model."""
+    """Score a recipe by cross-validation, or score a finished model. Give one of the two.
+
+    Folds run one after another, unless the call is inside `joblib.parallel_config(n_jobs=-1)`.
+
+    Args:
+        dataset: A `Dataset`, or a folder that `load_dataset` can load.
+        recipe: The name of a built-in recipe, or a TOML file. A model is trained for each fold.
+        model: A `Model`, a shipped model's name or a model file, to score as it is.
+        cv: The number of folds, or "loso" to leave out one person at a time. The default is 5, or
+            fewer if there are fewer people.
+        split: What a fold holds out: "people" or "datasets". The splits "random", "holdout",
+            "within-person" and "trials" test on people who were trained on, so they are optimistic.
+        channels, window, stride: Changes to the recipe, as for `train`.
+        verbose: Whether to show progress and remarks on stderr.
+
+    Returns:
+        An `Evaluation`, with `scores`, `predictions` and `confusion`.
+
+    Example:
+        >>> ws.evaluate("data/", recipe="compact", cv="loso").scores["subjects"]
+        5
+    """
     with naming_arguments(), progress.shown(verbose):
         protocol = SplitProtocol(None if cv is None else str(cv), split)
         if recipe is not None and model is None:

@@ -31,7 +31,20 @@ def in_python(text: object) -> str:
 
 
 class WearsplitError(Exception):
-    """A problem that the user can fix. The message is one line: the cause, then the cure."""
+    """This is raised for a problem that the user can fix, such as a bad file or argument.
+
+    `str(error)` is one line: the cause, then the cure.
+
+    Args:
+        *parts: The pieces of the message, which are joined.
+
+    Example:
+        >>> try:
+        ...     ws.read("nowhere.csv")
+        ... except ws.WearsplitError as error:
+        ...     print(error)
+        nowhere.csv: there is no such file
+    """
 
     def __init__(self, *parts: object) -> None:
         self.message = Message(*parts)
