@@ -24,7 +24,7 @@ from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.personal import labels_inside, to_teach
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.measures.offline import encode_recording, find_falls, with_missing
-from wearsplit_shared.errors import WearsplitError, naming_arguments, option
+from wearsplit_shared.errors import WearsplitError, in_python, naming_arguments, option
 from wearsplit_shared.readers.remap_axes import note_on_axes
 
 
@@ -102,7 +102,7 @@ class Model:
         frame = frame.astype({"asleep": "Int64", "steps": "Int64"})
         for place, name in enumerate(("start", "end")):
             frame.insert(place, name, pd.to_datetime(frame.pop(f"{name}_ms"), unit="ms", utc=True))
-        frame.attrs["notes"] = [str(note) for note in inner.notes]
+        frame.attrs["notes"] = [in_python(note) for note in inner.notes]
         return frame
 
     def events(self, recording: Recording | pd.DataFrame | Where) -> pd.DataFrame:

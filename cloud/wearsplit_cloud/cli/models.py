@@ -107,7 +107,7 @@ def predict(
     write_rows(with_missing(rows_of(labels)) if missing else rows_of(labels), out)
     pauses_s = (labels.start - labels.end.shift()).dt.total_seconds()
     missing_s = pauses_s[pauses_s > 0].sum()
-    for note in labels.attrs["notes"]:
+    for note in recording._inner.notes:  # these name flags, where the frame's name arguments
         say(f"{file}: {note}")
     say(f"Wrote {len(labels):,} windows to {out}; {missing_s:,.0f} s between them are missing.")
 
