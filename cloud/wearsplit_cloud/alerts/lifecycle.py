@@ -73,6 +73,6 @@ def _destinations(
     themselves = [user.id for user in accounts.of_wearer(tx, wearer.id)]
     yield from ((0, to) for user in themselves for to in wanting(user))
     others = [each.user for each in consent.given_by(tx, wearer.id) if each.user not in themselves]
-    allowed = [user for user in others if consent.may_hear(tx, user, wearer.id)]
+    allowed = [user for user in others if consent.may_be_notified(tx, user, wearer.id)]
     for escalation_step, own in enumerate(filter(None, map(wanting, allowed))):
         yield from ((escalation_step if level == URGENT else 0, to) for to in own)

@@ -78,7 +78,7 @@ def announce(tx: Transaction, broker: Broker) -> None:
     ENDPOINT.put(tx, Endpoint(broker.host, broker.port, broker.tls, broker.ca))
 
 
-def home_zone() -> str:
+def system_timezone() -> str:
     """Return this computer's IANA time zone, or UTC if it cannot be found."""
     _, found, name = os.path.realpath("/etc/localtime").partition("zoneinfo/")
     return name if found else "UTC"
@@ -104,7 +104,7 @@ def enrol(
     tx: Transaction, name: str, out: Path, timezone: str | None = None, label: str | None = None
 ) -> DeviceFile:
     """Add the wearer if they are new, and add or replace their device with this label."""
-    wearer = wearers.named(tx, name) or wearers.add(tx, name, timezone or home_zone())
+    wearer = wearers.named(tx, name) or wearers.add(tx, name, timezone or system_timezone())
     if timezone:
         wearers.set_timezone(tx, wearer.id, timezone)
     config = new_device_file(tx, wearer.id, label)

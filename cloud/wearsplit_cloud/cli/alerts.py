@@ -11,7 +11,7 @@ from wearsplit_cloud.cli.common import Folder, Json, Name, app, show, show_table
 def alerts(
     name: Name,
     folder: Folder,
-    check: Annotated[bool, typer.Option("--check", help="Judge what has come in first.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Run the checks first.")] = False,
     as_json: Json = False,
 ) -> None:
     """Show a wearer's alerts, open ones first."""

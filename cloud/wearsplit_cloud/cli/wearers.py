@@ -165,7 +165,7 @@ def forget(
     """Delete one wearer and all of their data."""
     from wearsplit_cloud.store import registry, retention, wearers
     from wearsplit_cloud.store.site import open_site
-    from wearsplit_cloud.store.upgrade import copy_from_before
+    from wearsplit_cloud.store.upgrade import pre_upgrade_backup
     from wearsplit_cloud.training.trainer import person_key
 
     database = open_site(folder)
@@ -177,8 +177,8 @@ def forget(
         raise WearsplitError(f"this deletes everything about {name} for good; add --yes")
     retention.forget(database, wearer)
     say(f"Deleted {name}. Backups, and the spool on the device, are yours to delete.")
-    if database.is_sqlite and copy_from_before(database).exists():
-        say(f"One such backup is {copy_from_before(database)}")
+    if database.is_sqlite and pre_upgrade_backup(database).exists():
+        say(f"One such backup is {pre_upgrade_backup(database)}")
     if taught:
         say(
             f"Models {', '.join(taught)} hold some of their labelled codes; see `wearsplit models "

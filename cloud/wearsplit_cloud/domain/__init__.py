@@ -58,7 +58,7 @@ from wearsplit_cloud.domain.people import (
     check_text,
     spellings,
 )
-from wearsplit_cloud.domain.revisions import Renaming, Revision, Rewrite
+from wearsplit_cloud.domain.revisions import Relabelling, Revision, Rewrite
 from wearsplit_cloud.domain.windows import LONGEST_WINDOW_MS, Column, Row, Windows, names
 
 __all__ = [
@@ -98,7 +98,7 @@ __all__ = [
     "Level",
     "Note",
     "RawRequest",
-    "Renaming",
+    "Relabelling",
     "Revision",
     "Rewrite",
     "RoomReading",

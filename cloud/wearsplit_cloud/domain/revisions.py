@@ -8,7 +8,7 @@ from wearsplit_cloud.domain.windows import Column, Windows
 from wearsplit_shared.signal.samples import Ints
 
 
-class Renaming(NamedTuple):
+class Relabelling(NamedTuple):
     """A renaming replaces `was` with `now` in one column of the windows that start from `first_ms`
     to `last_ms`, inclusive."""
 
@@ -53,4 +53,4 @@ class Rewrite(NamedTuple):
         return changed
 
 
-Revision = Renaming | Rewrite
+Revision = Relabelling | Rewrite

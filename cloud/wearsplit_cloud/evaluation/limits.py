@@ -32,7 +32,7 @@ def limits_of(predictions: Predictions, classes: tuple[str, ...]) -> dict[str, L
             for own in by_set
             if (own & is_not).sum() >= _LEAST_WINDOWS
         ]
-        limits[name] = Limit.judged(
+        limits[name] = Limit.from_scores(
             name,
             recall=round(float(np.mean(recalls)), 3) if recalls else None,
             false_minutes_per_hour=round(60 * float(np.mean(false or [0])), 2),

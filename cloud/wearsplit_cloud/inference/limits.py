@@ -21,7 +21,7 @@ class Limit(BaseModel, frozen=True):
     needs_examples: bool  # whether the wearer must teach it before it can be trusted
 
     @classmethod
-    def judged(
+    def from_scores(
         cls, name: str, *, recall: float | None, false_minutes_per_hour: float, sets: int
     ) -> Self:
         """Build a limit from an activity's scores, and decide whether it needs examples."""

@@ -15,7 +15,7 @@ from functools import cache
 
 import numpy as np
 
-from wearsplit_cloud.domain import Renaming, Revision
+from wearsplit_cloud.domain import Relabelling, Revision
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.base import MeasureResult, Memory, WindowChunk
 from wearsplit_shared.measures.epoch_summary import EpochSummary
@@ -122,6 +122,6 @@ def _recall(memory: Memory, next_epoch: int) -> tuple[int, Ints]:
     return memory["first"], rows.astype(np.int64)
 
 
-def _renaming(epoch: int, asleep: int, window_ms: int) -> Renaming:
+def _renaming(epoch: int, asleep: int, window_ms: int) -> Relabelling:
     first_ms = epoch * EPOCH_MS - window_ms // 2
-    return Renaming("asleep", first_ms, first_ms + EPOCH_MS - 1, int(1 - asleep), int(asleep))
+    return Relabelling("asleep", first_ms, first_ms + EPOCH_MS - 1, int(1 - asleep), int(asleep))

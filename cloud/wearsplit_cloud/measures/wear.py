@@ -12,7 +12,7 @@ brief movements. The skin-contact thresholds have not been tried on real recordi
 
 from dataclasses import asdict, dataclass
 
-from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Renaming, Revision, names
+from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Relabelling, Revision, names
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.base import MeasureResult, Memory, WindowChunk
 from wearsplit_shared.measures.epoch_summary import SkinContact
@@ -80,7 +80,7 @@ class WearMeasure:
             return []
         run.not_worn = True
         span_ms = run.still_since_ms, start_ms
-        return [Renaming("wear", *span_ms, was, NOT_WORN) for was in (WORN, STILL)]
+        return [Relabelling("wear", *span_ms, was, NOT_WORN) for was in (WORN, STILL)]
 
     def _state(self, run: _Run, start_ms: int, *, has_summary: bool) -> str:
         if run.not_worn:

@@ -127,7 +127,7 @@ class Dispatcher:
 
 def _has_consent(tx: Transaction, wearer: Wearer, to: Destination, channel: Channel | None) -> bool:
     if channel:
-        return consent.may_hear(tx, channel.user, wearer.id)
+        return consent.may_be_notified(tx, channel.user, wearer.id)
     return {"mqtt": wearer.settings.home_alerts, "webhook": wearer.settings.webhook}.get(
         to.route, False
     )

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from wearsplit_cloud.activities.catalogue import load_catalogue
-from wearsplit_cloud.broker.credentials import home_zone
+from wearsplit_cloud.broker.credentials import system_timezone
 from wearsplit_cloud.datasets.label_sheets import is_label_sheet
 from wearsplit_cloud.days.profile import DayProfile, profile_of
 from wearsplit_cloud.inference.limits import needing_examples
@@ -95,7 +95,7 @@ def _try_report(
 
 
 def _zone(recording: Recording, options: ReadOptions) -> tzinfo:
-    return options.zone() or recording.zone or zone_named(home_zone())
+    return options.zone() or recording.zone or zone_named(system_timezone())
 
 
 def _report(source: Path, page: Path, model_name: str, options: ReadOptions) -> ReportResult:

@@ -56,7 +56,7 @@ def is_professional(user: User) -> bool:
     return user.role in ("carer", "clinician", "administrator")
 
 
-def may_hear(tx: Transaction, user: int, wearer: str) -> bool:
+def may_be_notified(tx: Transaction, user: int, wearer: str) -> bool:
     """Return whether this user may be notified of this wearer's alerts."""
     return DAYS in rights(tx, accounts.get(tx, user), wearer)
 
@@ -95,7 +95,7 @@ def wearers_of(tx: Transaction, user: User) -> list[str]:
     return sorted(each for each in candidates if DAYS in rights(tx, user, each))
 
 
-def decides_alone(tx: Transaction, wearer: str) -> bool:
+def gives_own_consent(tx: Transaction, wearer: str) -> bool:
     """Return whether the wearer can sign in, and so gives their own consent. For any other wearer,
     an administrator records it."""
     signs_in = select(UserRow.id).where(UserRow.wearer == wearer, UserRow.password.is_not(None))

@@ -4,7 +4,7 @@ from sqlalchemy import delete, or_, select, text, update
 
 from wearsplit_cloud.store import accounts, alerts, audit, blocks, devices, schema
 from wearsplit_cloud.store.database import Database, Transaction
-from wearsplit_cloud.store.schema import EventRow
+from wearsplit_cloud.store.schema import AuditRow
 
 _BLOCKS_AT_ONCE = 200  # deleted in one transaction, so that live batches are not kept waiting
 _DATED = (
@@ -13,13 +13,13 @@ _DATED = (
     schema.FallRow,
     schema.SetAsideRow,
     schema.RawSpanRow,
-    EventRow,
+    AuditRow,
 )
 # Deleting a wearer's row takes the rest with it. These tables have no such link.
 _BY_DEVICE_UNLINKED = (schema.BlockRow, schema.LedgerRow, schema.SetAsideRow)
 # These columns hold a person's name, also in rows that belong to other wearers.
 _AUTHOR_COLUMNS = (
-    EventRow.actor,
+    AuditRow.actor,
     schema.AlertRow.acknowledged_by,
     schema.LabelRow.author,
     schema.NoteRow.author,
@@ -66,7 +66,7 @@ def forget(database: Database, wearer: str, actor: str = audit.COMMAND_LINE) -> 
         audit.record(tx, "wearer deleted", actor=actor)
         for name in _names_signed_in_with(tx, wearer):
             _forget_person(tx, name)
-        tx.execute(delete(EventRow).filter_by(wearer=wearer))
+        tx.execute(delete(AuditRow).filter_by(wearer=wearer))
         tx.execute(delete(schema.WearerRow).filter_by(id=wearer))
     _on_sqlite(database, "VACUUM", "PRAGMA wal_checkpoint(TRUNCATE)")
 
@@ -81,16 +81,16 @@ def _names_signed_in_with(tx: Transaction, wearer: str) -> set[str]:
     """Return the names of the wearer's accounts. Removed accounts count too, unless somebody else
     has the name now."""
     current = tx.scalars(select(schema.UserRow.name).filter_by(wearer=wearer))
-    earlier = tx.scalars(select(EventRow.actor).filter_by(wearer=wearer, action="password set"))
+    earlier = tx.scalars(select(AuditRow.actor).filter_by(wearer=wearer, action="password set"))
     return {*current, *(name for name in earlier.all() if not accounts.named(tx, name))}
 
 
 def _forget_person(tx: Transaction, name: str) -> None:
-    own = (EventRow.actor == name, EventRow.wearer.is_(None), EventRow.action != "wearer deleted")
-    tx.execute(delete(EventRow).where(*own))
+    own = (AuditRow.actor == name, AuditRow.wearer.is_(None), AuditRow.action != "wearer deleted")
+    tx.execute(delete(AuditRow).where(*own))
     rename_author(tx, name, _NOBODY)
-    named = or_(EventRow.detail == name, EventRow.detail.startswith(f"{name}: ", autoescape=True))
-    tx.execute(update(EventRow).where(named).values(detail=_NOBODY))
+    named = or_(AuditRow.detail == name, AuditRow.detail.startswith(f"{name}: ", autoescape=True))
+    tx.execute(update(AuditRow).where(named).values(detail=_NOBODY))
     guessed = accounts.digest(accounts.key_of(name))
     tx.execute(delete(schema.AttemptRow).filter_by(name=guessed))
 

@@ -228,7 +228,7 @@ class CounterRow(Base):
     value: Mapped[int]
 
 
-class EventRow(Base):
+class AuditRow(Base):
     """Holds one entry of the audit log."""
 
     __tablename__ = "events"

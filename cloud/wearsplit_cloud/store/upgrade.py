@@ -33,7 +33,7 @@ def migrate(database: Database) -> None:
         raise WearsplitError(f"cannot open the database {database}: {error}") from error
 
 
-def copy_from_before(database: Database) -> Path:
+def pre_upgrade_backup(database: Database) -> Path:
     """Return the path to which a SQLite database is copied before it is migrated."""
     return database.file.with_name(f"{database.file.stem}-before-upgrade.db")
 
@@ -61,8 +61,8 @@ def _upgrade_file(database: Database) -> None:
         _migrate(database)
     elif revision != REVISIONS[-1]:
         _check_that_it_can_be_migrated(database)
-        say(f"Upgrading the database. First, a copy goes to {copy_from_before(database)}")
-        back_up(database, copy_from_before(database))
+        say(f"Upgrading the database. First, a copy goes to {pre_upgrade_backup(database)}")
+        back_up(database, pre_upgrade_backup(database))
         _migrate(database, vacuum_later=True)
     if _needs_vacuum(database):
         _vacuum(database)
@@ -78,7 +78,7 @@ def _check_that_it_can_be_migrated(database: Database) -> None:
                 f"the database needs an upgrade, but an older wearsplit is serving {folder}; stop "
                 "it first. Devices keep their data meanwhile"
             ) from None
-    copy_from_before(database).unlink(missing_ok=True)
+    pre_upgrade_backup(database).unlink(missing_ok=True)
     needed = 1.6 * database.file.stat().st_size  # the copy, the new tables and their log
     if shutil.disk_usage(folder).free < needed:
         raise WearsplitError(
@@ -117,4 +117,4 @@ def _vacuum(database: Database) -> None:
     with database.read() as tx:
         for statement in ("VACUUM", "PRAGMA user_version = 0", "PRAGMA wal_checkpoint(TRUNCATE)"):
             tx.execute(text(statement))
-    say(f"Upgraded. Once all is well, delete {copy_from_before(database)}")
+    say(f"Upgraded. Once all is well, delete {pre_upgrade_backup(database)}")

@@ -111,7 +111,7 @@ def waiting_to_teach(tx: Transaction) -> dict[str, int]:
     return {wearer: until_ms or 0 for wearer, until_ms in tx.execute(query)}
 
 
-def take_teaching(tx: Transaction, wearer: str, until_ms: int) -> bool:
+def claim_teaching(tx: Transaction, wearer: str, until_ms: int) -> bool:
     """Claim a pending request to personalise. Return False if another worker has claimed it, or if
     it has since been extended."""
     change = update(WearerRow).filter_by(id=wearer, teach_ms=until_ms).values(teach_ms=None)

@@ -74,7 +74,7 @@ def teach_those_waiting(database: Database, at_ms: int) -> None:
         due = [w for w, until_ms in waiting.items() if _has_arrived(tx, w, until_ms, at_ms)]
     for wearer in due:
         with database.write() as tx:
-            is_ours = wearers.take_teaching(tx, wearer, waiting[wearer])
+            is_ours = wearers.claim_teaching(tx, wearer, waiting[wearer])
             if is_ours:
                 _teach(tx, wearer)
 

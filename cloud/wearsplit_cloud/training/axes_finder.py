@@ -9,7 +9,7 @@ from sklearn.neural_network import MLPClassifier
 
 from wearsplit_cloud.datasets import Dataset, load_dataset
 from wearsplit_shared.signal.axes import AS_THEY_ARE, EVERY_WAY
-from wearsplit_shared.signal.axes_finder import WEIGHTS, cells, traits
+from wearsplit_shared.signal.axes_finder import WEIGHTS, axis_features, cells
 from wearsplit_shared.signal.samples import ACC, gather
 
 _WRONG_FOR_EACH_RIGHT = 4
@@ -19,7 +19,9 @@ def fit(dataset: Dataset) -> list[list[float]]:
     """Return the layers of a network that tells the expected axes from swapped or flipped ones. The
     data set's own axes must be the ones that models expect."""
     every_cell = (cell for each in dataset.sessions for cell in cells(gather(each.samples, ACC)))
-    table = np.array([found for cell in every_cell if (found := traits(cell.values)) is not None])
+    table = np.array(
+        [found for cell in every_cell if (found := axis_features(cell.values)) is not None]
+    )
     is_right = np.array([axes.serves_as(AS_THEY_ARE) for axes in EVERY_WAY])
     rng, rows = np.random.default_rng(0), np.arange(len(table))
     either_wrist = [

@@ -6,7 +6,7 @@ from typing import Any
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from wearsplit_cloud.broker.credentials import home_zone
+from wearsplit_cloud.broker.credentials import system_timezone
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.phrases import duration
 from wearsplit_cloud.store import consent
@@ -85,7 +85,7 @@ def page(template: str, visitor: Visitor | None, status: int = 200, **content: A
         "user": visitor.user if isinstance(visitor, Member) else None,
         "wearer": visitor.wearer if isinstance(visitor, Viewer) else None,
         "is_professional": isinstance(visitor, Member) and consent.is_professional(visitor.user),
-        "site_zone": zone_named(home_zone()),
+        "site_zone": zone_named(system_timezone()),
         "notice": visitor.request.session.pop("notice", "") if visitor else "",
     }
     return HTMLResponse(_templates.get_template(f"{template}.html").render(content), status)

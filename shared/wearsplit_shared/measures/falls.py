@@ -23,9 +23,9 @@ from wearsplit_shared.measures.impacts import (
     GAP_US,
     LEAD_UP_US,
     around,
-    as_read,
     describe_impacts,
     impacts,
+    raw_features,
 )
 from wearsplit_shared.measures.steps import StepCounter
 from wearsplit_shared.measures.tiny_network import TinyNetwork
@@ -106,7 +106,7 @@ class FallDetector:
     def _classify(self, at_us: int) -> list[Fall]:
         if at_us < self._last_fall_us + _SAME_FALL_US:
             return []
-        near, readings = around(self.recent, at_us), as_read(self.recent, at_us)
+        near, readings = around(self.recent, at_us), raw_features(self.recent, at_us)
         log_odds = float(self._network(describe_impacts(near[None], np.array([readings])))[0])
         if log_odds < self._least_log_odds:
             return []

@@ -11,7 +11,7 @@ RATE_HZ = 20
 BEFORE_US, AFTER_US = 3 * SECOND, 4 * SECOND
 LEAD_UP_US, AFTERMATH_US = 8 * SECOND, 9 * SECOND  # these are looked at too, but less closely
 GAP_US = SECOND  # a longer silence ends a segment of samples
-READINGS = 19  # the number of features that `as_read` returns
+RAW_FEATURES = 19  # the number of features that `as_read` returns
 _LEAST_G = 1.7  # within the range of a ±2 g sensor
 _ALONE_US = 1_500_000  # an impact is the largest peak within this time on either side
 _PEAK = 60  # the impact's index in the result of `around`
@@ -42,7 +42,7 @@ def around(acc: Samples, at_us: int) -> Floats:
     )
 
 
-def as_read(acc: Samples, at_us: int) -> list[float]:
+def raw_features(acc: Samples, at_us: int) -> list[float]:
     """Return the features of an impact that need the samples as they were read, not resampled.
 
     They give the peak's true size, whether the sensor's range clipped it, whether the sensor is
@@ -80,7 +80,7 @@ def _movement_features(acc: Samples, start_us: int, end_us: int) -> list[float]:
 def describe_impacts(acc: Floats, readings: Floats) -> Floats:
     """Return the fall network's input, of shape (n, features), for n impacts.
 
-    `acc` stacks their results from `around`, and `readings` those from `as_read`. The features
+    `acc` stacks their results from `around`, and `readings` those from `raw_features`. The features
     describe the course of the movement, the drop before the impact, and the turn of the wrist."""
     acc = acc.clip(-2, 2)  # every sensor has at least this range
     size, lengths = np.linalg.norm(acc, axis=1), np.diff([*_PARTS, acc.shape[2]])

@@ -23,7 +23,7 @@ _MARGIN = 0.5  # of mean log odds, by which another arrangement must beat the on
 _MATRICES = np.array([axes.matrix for axes in EVERY_WAY], np.float32)
 
 
-def traits(acc: Floats) -> Floats | None:
+def axis_features(acc: Floats) -> Floats | None:
     """Return the mean, spread, correlation and skew of (samples, 3) acceleration, with one row for
     each arrangement of the axes. Return None if it is too short or too quiet to be of use."""
     if len(acc) < _LEAST_SAMPLES or acc.std(axis=0).max() < _MOVING_G:
@@ -64,7 +64,7 @@ class AxesFinder:
             return
         *finished, self._unfinished = cells(join([self._unfinished, acc])[0])
         for cell in finished:
-            if (table := traits(cell.values)) is not None:
+            if (table := axis_features(cell.values)) is not None:
                 w1, b1, w2 = _layers()
                 self._cells += 1
                 change = np.maximum(table @ w1 + b1, 0) @ w2 - self._log_odds

@@ -18,11 +18,11 @@ from wearsplit_shared.measures.impacts import (
     AFTERMATH_US,
     GAP_US,
     LEAD_UP_US,
-    READINGS,
+    RAW_FEATURES,
     around,
-    as_read,
     describe_impacts,
     impacts,
+    raw_features,
 )
 from wearsplit_shared.signal.samples import ACC, SECOND, Floats, Samples, gather
 from wearsplit_shared.times import FAR_FUTURE, FAR_PAST
@@ -85,7 +85,7 @@ def _features(excerpts: list[Samples]) -> Floats:
     found = [(each, at) for each in excerpts for at in impacts(each, -SECOND, SECOND)[:1].tolist()]
     near = np.array([around(*each) for each in found]).reshape(len(found), 3, 140)
     return describe_impacts(
-        near, np.array([as_read(*each) for each in found]).reshape(-1, READINGS)
+        near, np.array([raw_features(*each) for each in found]).reshape(-1, RAW_FEATURES)
     )
 
 

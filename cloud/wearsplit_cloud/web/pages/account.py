@@ -5,7 +5,7 @@ from zoneinfo import available_timezones
 
 from fastapi import APIRouter, HTTPException, Response
 
-from wearsplit_cloud.broker.credentials import home_zone
+from wearsplit_cloud.broker.credentials import system_timezone
 from wearsplit_cloud.domain import LEVELS, Channel, ChannelPreferences, check_name
 from wearsplit_cloud.notify import allowlist, apprise_channel, hours, texts
 from wearsplit_cloud.store import accounts, audit, channels, consent, passwords, wearers
@@ -21,7 +21,7 @@ router = APIRouter()
 
 def _likely_zone(tx: Transaction, member: Member) -> str:
     seen = (wearers.get(tx, each) for each in consent.wearers_of(tx, member.user))
-    return next((wearer.timezone for wearer in seen if wearer), home_zone())
+    return next((wearer.timezone for wearer in seen if wearer), system_timezone())
 
 
 def _account(member: Member, new_token: str = "") -> Response:

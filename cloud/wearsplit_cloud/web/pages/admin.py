@@ -74,7 +74,7 @@ def invite(member: Administrator) -> Response:
     name, role = member.field("name"), member.field("role") or None
     with member.database.write() as tx:
         wearer = wearers.find(tx, member.field("wearer")).id if role == "wearer" else None
-        if wearer and consent.decides_alone(tx, wearer):
+        if wearer and consent.gives_own_consent(tx, wearer):
             raise WearsplitError("this wearer already signs in")
         token = accounts.invite(tx, name, role, wearer, member.user.name)
     return _people(member, (name, f"{member.request.base_url}welcome/{token}"))

@@ -35,7 +35,7 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
             problem=problem,
             needs_a_name=member.user.name == accounts.FIRST_ADMINISTRATOR,
             zones=sorted(available_timezones()),
-            home_zone=credentials.home_zone(),
+            home_zone=credentials.system_timezone(),
             enrolled=wearer,
             file_name=device_file_name(wearer.name) if wearer else "",
             device=devices_health(tx, wearer) if wearer else None,

@@ -20,7 +20,7 @@ def _is_the_wearer(viewer: Viewer) -> bool:
 
 def _may_grant(viewer: Viewer) -> bool:
     with viewer.database.read() as tx:
-        return _is_the_wearer(viewer) or not consent.decides_alone(tx, viewer.wearer.id)
+        return _is_the_wearer(viewer) or not consent.gives_own_consent(tx, viewer.wearer.id)
 
 
 def _basis(viewer: Viewer) -> str:

@@ -16,7 +16,7 @@ from wearsplit_cloud.days import history
 from wearsplit_cloud.domain import spellings
 from wearsplit_cloud.measures.offline import HEADINGS, cells
 from wearsplit_cloud.store import audit, devices, retention, wearers
-from wearsplit_cloud.store.upgrade import copy_from_before
+from wearsplit_cloud.store.upgrade import pre_upgrade_backup
 from wearsplit_cloud.web.auth import SeesDays, Shares, Viewer
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
@@ -89,6 +89,6 @@ def erase(viewer: Shares) -> Response:
         raise WearsplitError(f"nothing was erased; to confirm, type {viewer.wearer.name} exactly")
     retention.forget(viewer.database, viewer.wearer.id, viewer.user.name)
     notice = "Erased. Backups, and what is still on the device, have to be deleted separately."
-    if viewer.database.is_sqlite and (copy := copy_from_before(viewer.database)).exists():
+    if viewer.database.is_sqlite and (copy := pre_upgrade_backup(viewer.database)).exists():
         notice += f" One such backup is {copy.name}, in the service's folder."
     return go(viewer, "/sign-in" if viewer.user.wearer == viewer.wearer.id else "/", notice)
