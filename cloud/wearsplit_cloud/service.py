@@ -170,9 +170,8 @@ def _own_broker(
             f"another wearsplit is running a broker in {options.folder}"
         ) from error
     with bind(options.listen, options.mqtt_port, "--mqtt-port") as probe:
-        place = BrokerConfig(
-            (options.folder / "broker").resolve(), options.listen, probe.getsockname()[1]
-        )
+        port = probe.getsockname()[1]
+        place = BrokerConfig((options.folder / "broker").resolve(), options.listen, port)
     with database.write() as tx:
         tls = server_pair(credentials.site_secrets(tx).authority, options.hosts)
         broker = replace(

@@ -61,9 +61,8 @@ class Agent:
         self._wake = threading.Event()
         self._stopping = False
         self._meter = meter or Meter()
-        self._send_schedule = send_schedule = SendSchedule(
-            config, has_battery=self._meter.has_battery
-        )
+        send_schedule = SendSchedule(config, has_battery=self._meter.has_battery)
+        self._send_schedule = send_schedule
         self._uplink = Uplink(config, spool, self._report, self._wake.set, send_schedule.longest_s)
         self._plan: Plan | None = None
         with contextlib.suppress(WearsplitError):  # the cloud will send it again

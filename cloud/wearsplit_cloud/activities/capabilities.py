@@ -33,9 +33,8 @@ class Capabilities:
 
 def capabilities_of(tx: Transaction, wearer: str) -> Capabilities:
     person = wearers.get(tx, wearer)
-    return (
-        capabilities_with(tx, person, devices.of_wearer(tx, wearer)) if person else Capabilities()
-    )
+    own = devices.of_wearer(tx, wearer)
+    return capabilities_with(tx, person, own) if person else Capabilities()
 
 
 def capabilities_with(tx: Transaction, wearer: Wearer, worn: list[Device]) -> Capabilities:

@@ -106,9 +106,7 @@ def _check_some_days(database: Database, wearer: Wearer, catalogue: Catalogue, a
     with database.write() as tx:
         # Lock the devices by id and then the wearer, in the same order as an ingest worker.
         evaluated = [] if waits else sorted(state.devices, key=lambda device: device.id)
-        is_noted = [
-            devices.note_evaluated(tx, device, results.rest_from_ms) for device in evaluated
-        ]
+        is_noted = [devices.note_evaluated(tx, each, results.rest_from_ms) for each in evaluated]
         if not wearers.lock(tx, wearer.id):
             return False
         for finding in findings:
@@ -122,9 +120,7 @@ def _check_some_days(database: Database, wearer: Wearer, catalogue: Catalogue, a
 
 
 def _load_state(tx: Transaction, wearer: Wearer, catalogue: Catalogue, at_ms: int) -> WearerState:
-    own = devices.of_wearer(
-        tx, wearer.id
-    )  # read first, so a later batch is not marked as evaluated
+    own = devices.of_wearer(tx, wearer.id)  # first, so a later batch is not marked as evaluated
     capabilities, newest = capabilities_with(tx, wearer, own), history.latest_of(tx, own, at_ms)
     catalogue = capabilities.catalogue(catalogue)
     return WearerState(
@@ -210,11 +206,8 @@ def _device_findings(tx: Transaction, state: WearerState) -> Iterator[Finding]:
     if state.newest_ms and state.now_ms - state.newest_ms > silence.SILENT_MS:
         last = local_date(max(state.newest_ms, 0), zone) - timedelta(1)
         earlier = state.day_cache.profiles(tx, last - timedelta(BASELINE_DAYS - 1), last)
-    silent = list(
-        silence.silence(
-            in_use, state.newest_ms, Baseline.after(earlier), active, zone, state.now_ms
-        )
-    )
+    baseline = Baseline.after(earlier)
+    silent = list(silence.silence(in_use, state.newest_ms, baseline, active, zone, state.now_ms))
     yield from silent or battery.low_battery(in_use, active)
 
 

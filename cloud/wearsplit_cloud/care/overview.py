@@ -77,10 +77,8 @@ def overview(
     day = days[-1]
     minute = day.minute_of(max(min(newest.end_ms, now_ms), day.start_ms)) if newest else 0
     names = comparison.visible(catalogue, capabilities.trusted)
-    if (
-        today.up is None
-        and minute < (baseline.up.median if baseline.up else 480) + _SETTLING_MINUTES
-    ):
+    usually_up = baseline.up.median if baseline.up else 480
+    if today.up is None and minute < usually_up + _SETTLING_MINUTES:
         names = [name for name in names if name != "sleep"]
     compared = comparison.compare_day(names, today, baseline.days, minute)
     concern, headline = _headline(active, compared, baseline, newest, is_current)

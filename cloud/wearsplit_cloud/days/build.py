@@ -65,9 +65,8 @@ def plain_day(
     """Return a day with only its segments, and without sleep, steps, wear or falls."""
     start_ms, end_ms = local_ms(on, zone), local_ms(on + timedelta(1), zone)
     near = windows.starting(start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
-    return Day.of(
-        on, zone, with_corrections(from_windows(near), corrections, start_ms, end_ms), now_ms
-    )
+    segments = with_corrections(from_windows(near), corrections, start_ms, end_ms)
+    return Day.of(on, zone, segments, now_ms)
 
 
 def _steps_by_hour(windows: Windows, day: Day) -> list[int] | None:

@@ -42,11 +42,10 @@ class DayCache:
         """Compute and return the day's profile. If the day is over, hold it for `save`."""
         self._profiles[day.on] = profile = profile_of(day, self._catalogue)
         if day.end_ms <= self._now_ms:
+            totals = day_totals(day, self._catalogue, self._capabilities)
             self._unsaved[day.on] = {
                 "profile": profile.model_dump(mode="json"),
-                "totals": day_totals(day, self._catalogue, self._capabilities).model_dump(
-                    mode="json"
-                ),
+                "totals": totals.model_dump(mode="json"),
             }
         return profile
 

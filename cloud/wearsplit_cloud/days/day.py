@@ -15,11 +15,7 @@ from wearsplit_cloud.days.nights import Night, Period
 from wearsplit_cloud.days.walks import Stepping
 from wearsplit_cloud.domain import MISSING, Segment, Windows
 from wearsplit_shared.measures.falls import Fall
-from wearsplit_shared.times import (
-    FAR_FUTURE,
-    FAR_PAST,
-    local_ms,
-)
+from wearsplit_shared.times import FAR_FUTURE, FAR_PAST, local_ms
 
 PARTS = ("active", "sedentary", "other", "still", "unknown", "not_worn", "missing", LATER)
 _ALWAYS = (FAR_PAST, FAR_FUTURE)
@@ -149,10 +145,8 @@ class Day:
         METs are the rough, typical values in activities.toml, except that walking follows its
         cadence where steps were counted (see `walks.stepping`).
         """
-        known = (
-            (self.met_of(name, catalogue) or 0, seconds) for name, seconds in self.totals_s.items()
-        )
-        return sum(met * seconds for met, seconds in known) / 3600
+        totals = self.totals_s.items()
+        return sum((self.met_of(name, catalogue) or 0) * s for name, s in totals) / 3600
 
     def observed(self, start_ms: int, end_ms: int) -> float:
         """Return the share of this interval for which there is data and the device was worn."""

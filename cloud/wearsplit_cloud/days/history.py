@@ -11,12 +11,7 @@ from wearsplit_cloud.domain import LONGEST_WINDOW_MS, Device, Row, Wearer, Windo
 from wearsplit_cloud.store import blocks, devices, falls, labels
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.measures.falls import not_withdrawn
-from wearsplit_shared.times import (
-    DAY_MS,
-    FAR_PAST,
-    local_date,
-    local_ms,
-)
+from wearsplit_shared.times import DAY_MS, FAR_PAST, local_date, local_ms
 
 _IN_STEP_MS = 2 * 60_000  # on top of their interval, one device may be this far behind another
 
@@ -29,10 +24,8 @@ def windows_between(
     With `once`, time that a device has sent twice is returned only once.
     """
     around = (start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
-    windows = merge_devices.merged(
-        [blocks.between(tx, device.id, *around, once=once) for device in own]
-    )
-    return windows.starting(start_ms, end_ms)
+    by_device = [blocks.between(tx, device.id, *around, once=once) for device in own]
+    return merge_devices.merged(by_device).starting(start_ms, end_ms)
 
 
 def next_data_ms(tx: Transaction, own: Sequence[Device], from_ms: int) -> int | None:

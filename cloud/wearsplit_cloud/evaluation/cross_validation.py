@@ -163,10 +163,8 @@ def score_model(model: Model, dataset: Dataset) -> tuple[Predictions, str]:
     """Return a finished model's predictions, and the caveats that a reader must know about them."""
     if reason := model.plan.misfit(dataset.channels, dataset.gravity):
         raise WearsplitError(f"{dataset.name}: {reason}")
-    predictions, notes = (
-        run_model(model, cut(dataset, model.plan.framing)),
-        ["A finished model is scored."],
-    )
+    predictions = run_model(model, cut(dataset, model.plan.framing))
+    notes = ["A finished model is scored."]
     trained_on = model.card.get("data", {}).get("name", "")
     if seen := sorted(set(trained_on.split(", ")) & set(dataset.name.split(", "))):
         notes.append(

@@ -56,6 +56,5 @@ def with_limits(model: Model, trainer: Trainer) -> Model:
     limits = {
         name: each.model_dump() for name, each in limits_of(predictions, model.classes).items()
     }
-    return replace(
-        model, card=model.card | {"limits": limits, "unseen_sets": predictions.summary()}
-    )
+    card = model.card | {"limits": limits, "unseen_sets": predictions.summary()}
+    return replace(model, card=card)

@@ -125,10 +125,8 @@ def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]
         },
         "unseen_people": {"macro_f1": round(new, 4), "subjects": len(held)},
     }
-    codes, names = (
-        np.concatenate([people[p].codes for p in held]),
-        np.concatenate([_names(people[p]) for p in held]),
-    )
+    codes = np.concatenate([people[p].codes for p in held])
+    names = np.concatenate([_names(people[p]) for p in held])
     calibration = dict(champion.calibration)
     if (known := np.isin(names, challenger.classes)).any():
         probabilities = challenger.probabilities(challenger.plan.quantiser.decode(codes[known]))

@@ -28,10 +28,8 @@ class Scorer:
         """
         model, space = self.model, self.model.space
         features = model.plan.quantiser.decode(codes)
-        probabilities, places = (
-            model.probabilities(features).astype(np.float64),
-            space.place(features),
-        )
+        probabilities = model.probabilities(features).astype(np.float64)
+        places = space.place(features)
         distances, best = squared_distances(places, space.means), probabilities.argmax(axis=1)
         further = (distances.min(axis=1) + space.floor) / (space.usual[best] + space.floor)
         novelty = np.log(further) / 2

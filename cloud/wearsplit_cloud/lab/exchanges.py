@@ -29,9 +29,8 @@ class RequestReply:
 
     def trip(self, row: Delivery, at_s: float) -> RoundTrip:
         link_s = self.up[-1].arrives - self.up[0].enters
-        return RoundTrip.of(
-            row, self.exchange(at_s), link_s, self.down[0].enters - self.up[-1].arrives
-        )
+        cloud_s = self.down[0].enters - self.up[-1].arrives
+        return RoundTrip.of(row, self.exchange(at_s), link_s, cloud_s)
 
 
 @dataclass

@@ -43,9 +43,8 @@ class ActivityMeasure:
         remembered = self._smoother_memory(memory)
         steps_s = seconds_since_previous(starts_ms.tolist(), self._model.plan.framing, memory)
         settings = dict(self._model.smoothing)
-        posteriors = SMOOTHERS[settings.pop("kind")](
-            scores[:, :-1], steps_s, remembered, **settings
-        )
+        smoother = SMOOTHERS[settings.pop("kind")]
+        posteriors = smoother(scores[:, :-1], steps_s, remembered, **settings)
         level, levels = memory.get("novelty", 0.0), []
         for novelty, step_s in zip(scores[:, -1].tolist(), steps_s, strict=True):
             level = novelty + (level - novelty) * math.exp(-step_s / _NOVELTY_MEMORY_S)

@@ -16,6 +16,5 @@ from wearsplit_cloud.measures.base import MeasureResult, Memory, WindowChunk
 
 class StepsMeasure:
     def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
-        return MeasureResult(
-            {"steps": chunk.summary.steps.astype(np.int16)} if chunk.summary else {}
-        )
+        summary = chunk.summary
+        return MeasureResult({"steps": summary.steps.astype(np.int16)} if summary else {})

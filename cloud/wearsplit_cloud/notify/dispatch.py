@@ -128,9 +128,8 @@ class Dispatcher:
 def _has_consent(tx: Transaction, wearer: Wearer, to: Destination, channel: Channel | None) -> bool:
     if channel:
         return consent.may_be_notified(tx, channel.user, wearer.id)
-    return {"mqtt": wearer.settings.home_alerts, "webhook": wearer.settings.webhook}.get(
-        to.route, False
-    )
+    agreed = {"mqtt": wearer.settings.home_alerts, "webhook": wearer.settings.webhook}
+    return agreed.get(to.route, False)
 
 
 def _for_a_person(

@@ -30,9 +30,8 @@ def plan_daily_digest(
     tx: Transaction, channel: int, preferences: ChannelPreferences, after_ms: int
 ) -> None:
     at = preferences.daily_at
-    channels.set_next_daily(
-        tx, channel, None if at is None else _next_ms(preferences, at, after_ms)
-    )
+    next_ms = None if at is None else _next_ms(preferences, at, after_ms)
+    channels.set_next_daily(tx, channel, next_ms)
 
 
 def write_daily_digests(tx: Transaction, at_ms: int) -> None:

@@ -17,11 +17,8 @@ def record(
     wearer: str | None = None,
     actor: str = COMMAND_LINE,
 ) -> None:
-    tx.execute(
-        insert(AuditRow).values(
-            at_ms=now_ms(), actor=actor, action=action, detail=detail, wearer=wearer
-        )
-    )
+    row = {"actor": actor, "action": action, "detail": detail, "wearer": wearer}
+    tx.execute(insert(AuditRow).values(at_ms=now_ms(), **row))
 
 
 def has_recorded(

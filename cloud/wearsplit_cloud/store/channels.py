@@ -32,9 +32,8 @@ def add(
 ) -> Channel:
     if len(of_user(tx, user.id)) >= _MOST_EACH:
         raise WearsplitError(f"a person can have {_MOST_EACH} channels; remove one first")
-    row = ChannelRow(
-        user=user.id, label=label, url=url, preferences=preferences.model_dump(mode="json")
-    )
+    document = preferences.model_dump(mode="json")
+    row = ChannelRow(user=user.id, label=label, url=url, preferences=document)
     tx.add(row)
     tx.flush()
     audit.record(tx, "channel added", actor=user.name)
@@ -69,9 +68,8 @@ def due_for_digest(tx: Transaction, at_ms: int) -> list[Channel]:
 
 def begin_test(tx: Transaction, channel: int, at_ms: int) -> None:
     """Record that a test message is being sent, or raise if the last was sent too recently."""
-    is_allowed = or_(
-        ChannelRow.tested_ms.is_(None), ChannelRow.tested_ms < at_ms - _BETWEEN_TESTS_MS
-    )
+    last_ms = ChannelRow.tested_ms
+    is_allowed = or_(last_ms.is_(None), last_ms < at_ms - _BETWEEN_TESTS_MS)
     change = update(ChannelRow).where(ChannelRow.id == channel, is_allowed).values(tested_ms=at_ms)
     if tx.scalar(change.returning(ChannelRow.id)) is None:
         raise WearsplitError("wait ten seconds between tests")

@@ -133,6 +133,5 @@ def note_evaluated(tx: Transaction, device: Device, rest_from_ms: int | None) ->
 
 def note_last_will(tx: Transaction, device: Device) -> None:
     """Mark the device as offline. The broker sends a last will, so `seen_ms` is not updated."""
-    change(
-        tx, device.id, report=device.report.model_dump(exclude_defaults=True, exclude={"online"})
-    )
+    report = device.report.model_dump(exclude_defaults=True, exclude={"online"})
+    change(tx, device.id, report=report)

@@ -45,9 +45,7 @@ def add(
             raise WearsplitError("a labelled span must end after it starts, and last a day at most")
         place = {"wearer": wearer, "start_ms": start_ms, "end_ms": end_ms}
         label = check_label(span.label)
-        tx.execute(
-            delete(LabelRow).filter_by(label=label, **place)
-        )  # a repeat replaces the original
+        tx.execute(delete(LabelRow).filter_by(label=label, **place))  # a repeat replaces it
         tx.add(LabelRow(label=label, author=actor, added_ms=now_ms(), **place))
     if spans:
         devices.note_change(tx, wearer, min(span.start_us for span in spans) // 1000)

@@ -152,9 +152,8 @@ def escalate(tx: Transaction, notification: Notification, at_ms: int) -> None:
 def delivery_statuses(tx: Transaction, alerts: Collection[int]) -> list[DeliveryStatus]:
     query = select(OutboxRow, UserRow.name).select_from(OutboxRow)
     query = query.outerjoin(ChannelRow).outerjoin(UserRow)
-    query = query.where(OutboxRow.alert.in_(alerts)).order_by(
-        OutboxRow.escalation_step, OutboxRow.id
-    )
+    query = query.where(OutboxRow.alert.in_(alerts))
+    query = query.order_by(OutboxRow.escalation_step, OutboxRow.id)
     return [
         DeliveryStatus(
             row.alert or 0, name or row.route, row.sent_ms, row.due_ms, row.problem or ""

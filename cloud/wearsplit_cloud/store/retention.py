@@ -36,9 +36,8 @@ def prune(database: Database, before_ms: int) -> int:
         every_device = devices.everyone(tx)
     deleted = sum(_prune_windows(database, device.id, before_ms) for device in every_device)
     with database.write() as tx:
-        tx.execute(
-            delete(schema.AlertRow).where(schema.AlertRow.at_ms < before_ms, ~alerts.IS_OPEN)
-        )
+        is_old = schema.AlertRow.at_ms < before_ms
+        tx.execute(delete(schema.AlertRow).where(is_old, ~alerts.IS_OPEN))
         for table in _DATED:
             tx.execute(delete(table).where(table.at_ms < before_ms))
         audit.record(tx, "pruned", f"{deleted} windows")

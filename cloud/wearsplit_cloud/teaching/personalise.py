@@ -87,10 +87,8 @@ def _has_arrived(tx: Transaction, wearer: str, until_ms: int, at_ms: int) -> boo
 def _teach(tx: Transaction, wearer: str) -> None:
     """Personalise the model whose plan the wearer's device follows. With an old agent, that may not
     be the site's current model."""
-    plan, models = (
-        devices.last_heard(devices.of_wearer(tx, wearer)).report.plan,
-        registry.ranking(tx),
-    )
+    plan = devices.last_heard(devices.of_wearer(tx, wearer)).report.plan
+    models = registry.ranking(tx)
     model = registry.load(tx, next((ids.model for ids in models if ids.plan == plan), None))
     if labelled_codes(tx, wearer, model.plan):
         personalise(tx, wearer, model, ACTOR)

@@ -61,9 +61,8 @@ def retrain(
             champion = _apply_verdict(tx, verdict, champion)
             last.put(tx, digest)
     drifting = _refresh_wearers(database, champion)
-    return RetrainResult(
-        promoted=verdict.promote, why=verdict.why, model=champion.id, drifting=drifting
-    )
+    promoted, why = verdict.promote, verdict.why
+    return RetrainResult(promoted=promoted, why=why, model=champion.id, drifting=drifting)
 
 
 def _labelled_by_wearer(

@@ -19,9 +19,8 @@ def fit(dataset: Dataset) -> list[list[float]]:
     """Return the layers of a network that tells the expected axes from swapped or flipped ones. The
     data set's own axes must be the ones that models expect."""
     every_cell = (cell for each in dataset.sessions for cell in cells(gather(each.samples, ACC)))
-    table = np.array(
-        [found for cell in every_cell if (found := axis_features(cell.values)) is not None]
-    )
+    found = (axis_features(cell.values) for cell in every_cell)
+    table = np.array([row for row in found if row is not None])
     is_right = np.array([axes.serves_as(AS_THEY_ARE) for axes in EVERY_WAY])
     rng, rows = np.random.default_rng(0), np.arange(len(table))
     either_wrist = [

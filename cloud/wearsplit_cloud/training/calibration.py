@@ -77,10 +77,8 @@ def calibrate(model: Model, held: Examples) -> Model:
     # Fewer people say less about the next one, so leave a wider margin.
     false_share = _FALSE_UNKNOWN_WITH_OTHER if OTHER in model.classes else _FALSE_UNKNOWN
     threshold = max(float(np.quantile(novelty, 1 - false_share)), _LEAST_NOVELTY) + 0.25 / people**2
-    correct, raw_correct = (
-        posteriors.argmax(axis=1) == truth,
-        scores[:, :-1].argmax(axis=1) == truth,
-    )
+    correct = posteriors.argmax(axis=1) == truth
+    raw_correct = scores[:, :-1].argmax(axis=1) == truth
     calibration = settings | {
         "unknown_above": round(threshold, 4),
         "confidence": _confidence_weights(posteriors.max(axis=1), novelty, correct),

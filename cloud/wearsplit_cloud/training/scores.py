@@ -52,9 +52,8 @@ class Predictions:
 
     def _probabilities_of(self, classes: tuple[str, ...]) -> Floats:
         """Return the probabilities with a column for each of `classes`, and 0 for unknown ones."""
-        probabilities: Floats = self.probabilities @ np.equal.outer(self.classes, classes).astype(
-            np.float32
-        )
+        same_class = np.equal.outer(self.classes, classes).astype(np.float32)
+        probabilities: Floats = self.probabilities @ same_class
         return probabilities
 
     def roc(self) -> tuple[Floats, Floats, float]:

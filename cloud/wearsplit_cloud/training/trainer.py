@@ -137,10 +137,8 @@ class Trainer:
     def fit(self, chosen: Bools, warm: Fitted | None = None) -> tuple[Model, Fitted]:
         """Fit an uncalibrated model to the chosen labelled windows. Also return the learner's
         result, which a later fit can take as `warm`."""
-        rows, classes = (
-            np.flatnonzero(chosen),
-            tuple(np.unique(self.labelled.labels[chosen]).tolist()),
-        )
+        rows = np.flatnonzero(chosen)
+        classes = tuple(np.unique(self.labelled.labels[chosen]).tolist())
         if len(classes) < 2:
             raise WearsplitError(
                 f"training needs at least two activities, but found only {', '.join(classes)}"

@@ -108,9 +108,16 @@ def overview_of(member: Member, wearer: Wearer) -> Overview:
     catalogue = capabilities.catalogue(member.catalogue)
     earlier = _cached(member, wearer, capabilities, on - timedelta(BASELINE_DAYS), on - ONE_DAY)
     so_far = profile_of(days[-1], catalogue)
-    usual = Baseline.after(earlier)
     return overview(
-        days, so_far, usual, newest, active, catalogue, capabilities, at_ms, is_current=is_current
+        days,
+        so_far,
+        Baseline.after(earlier),
+        newest,
+        active,
+        catalogue,
+        capabilities,
+        at_ms,
+        is_current=is_current,
     )
 
 
@@ -124,9 +131,8 @@ def trends(viewer: Viewer, first: date, last: date) -> Trends:
     _check_period(first, last)
     with viewer.database.read() as tx:
         day_cache = DayCache(viewer.wearer, viewer.catalogue, viewer.capabilities, now_ms())
-        return summaries.trends(
-            day_cache.totals(tx, first, last), viewer.catalogue, viewer.capabilities
-        )
+        totals = day_cache.totals(tx, first, last)
+        return summaries.trends(totals, viewer.catalogue, viewer.capabilities)
 
 
 def _check_period(first: date, last: date) -> None:

@@ -79,9 +79,7 @@ def strip(segments: list[Segment], catalogue: Catalogue) -> Strip:
 
 def strips(day: Day, catalogue: Catalogue, hours: int) -> list[Strip]:
     """Split the day into strips of so many clock hours, leaving out those still to come."""
-    edges_ms, whole = (
-        [*(day.at(hour) for hour in range(0, 24, hours)), day.end_ms],
-        _with_sleep(day, catalogue),
-    )
+    edges_ms = [*(day.at(hour) for hour in range(0, 24, hours)), day.end_ms]
+    whole = _with_sleep(day, catalogue)
     rows = [clipped(whole, *period) for period in pairwise(edges_ms)]
     return [strip(row, catalogue) for row in rows if row and row[0].activity != LATER]

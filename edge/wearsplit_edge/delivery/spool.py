@@ -241,10 +241,8 @@ class Spool:
         return (found[0], found[-1]) if found else None
 
     def _in_order(self) -> Iterator[tuple[int, Part]]:
-        query, row = (
-            "SELECT * FROM parts WHERE id > ? ORDER BY id LIMIT 16",
-            self._released["parts"],
-        )
+        query = "SELECT * FROM parts WHERE id > ? ORDER BY id LIMIT 16"
+        row = self._released["parts"]
         while some := self._read(query, row):
             yield from ((number, Part(*fields)) for number, *fields in some)
             row = some[-1][0]

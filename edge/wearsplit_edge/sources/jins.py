@@ -40,10 +40,8 @@ class _JinsStream:
         if not (channels := jins.channels(headings)):
             raise WearsplitError("it sends no acceleration; choose the Full or Standard mode")
         scales["acc"] *= jins.SIGN
-        self._channels, self._scales = (
-            tuple(channels),
-            [scales.get(sensor_of(name), 1) for name in channels],
-        )
+        self._channels = tuple(channels)
+        self._scales = [scales.get(sensor_of(name), 1) for name in channels]
         self._columns = [headings.index(heading) for heading in ("num", *channels.values())]
 
     def flush(self) -> None:

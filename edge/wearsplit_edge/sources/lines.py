@@ -55,10 +55,8 @@ class LineReader:
 
     def feed(self, data: bytes) -> None:
         """Take in bytes. Call this regularly even with no data, to flush the last lines."""
-        rows, now_us = (
-            [row for line in self._split(data) if (row := self._numbers(line))],
-            self._sink.now_us(),
-        )
+        rows = [row for line in self._split(data) if (row := self._numbers(line))]
+        now_us = self._sink.now_us()
         if rows and now_us - self._heard_us > _PAUSE_US:
             if not self._width:
                 self._rows = []

@@ -46,10 +46,8 @@ class _Inbox:
 
     def release(self, *, everything: bool = False) -> None:
         while self._held:
-            number, waited_s = (
-                min(self._held),
-                time.monotonic() - min(at for at, _ in self._held.values()),
-            )
+            number = min(self._held)
+            waited_s = time.monotonic() - min(at for at, _ in self._held.values())
             if not (
                 everything
                 or number == self._next
@@ -131,11 +129,9 @@ def source(spec: Spec) -> Connection:
 
     def connect(sink: Sink) -> None:
         with _Server(address, _Handler) as server:
-            server.token, server.inbox, server.sink = (
-                token,
-                _Inbox(sink, platform, spec.phone_place()),
-                sink,
-            )
+            server.token = token
+            server.inbox = _Inbox(sink, platform, spec.phone_place())
+            server.sink = sink
             while not sink.stopping:  # keep listening through a silence, which is only reported
                 server.handle_request()
                 server.inbox.release()

@@ -30,10 +30,8 @@ class BetweenSensors:
             for name in names[names.index(own) + 1 :]
             if name.rpartition("_")[2] == own.rpartition("_")[2]
         ]
-        self._rows, self._filter = (
-            [framing.rows(name) for name in (own, *later)],
-            filter_for(spec, framing),
-        )
+        self._rows = [framing.rows(name) for name in (own, *later)]
+        self._filter = filter_for(spec, framing)
         self.names = [f"{own}.{other}.corr" for other in later]
         self.work = 300 * len(self._rows) * framing.length
 

@@ -147,10 +147,8 @@ class EyeEvents:
         self._to_speed = (filters.moving_average if self._is_speed else filters.velocity)(
             framing, seconds=0.05
         )
-        self._noise_times, self._patterns = (
-            float(spec.get("threshold", 4)),
-            bool(spec.get("patterns")),
-        )
+        self._noise_times = float(spec.get("threshold", 4))
+        self._patterns = bool(spec.get("patterns"))
         names = [f"{kind}_{figure}" for kind in EYE_KINDS for figure in _FIGURES] + ["interference"]
         if self._patterns:
             names += [

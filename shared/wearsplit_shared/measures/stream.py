@@ -54,9 +54,8 @@ class EdgeMeasures:
         steps[~follows] += _LEAD_IN_S * self._counter.steps_per_s(acc[~follows, :, :LENGTH])
         body = np.array([self.body.at(start_ms) for start_ms in starts_ms.tolist()], np.int64)
         levels = epoch_summary.movement_levels(acc), epoch_summary.turn_levels(acc)
-        return epoch_summary.pack(
-            epoch_summary.EpochSummary(np.rint(steps).astype(np.int64), *levels, body)
-        )
+        summary = epoch_summary.EpochSummary(np.rint(steps).astype(np.int64), *levels, body)
+        return epoch_summary.pack(summary)
 
     def save(self) -> bytes:
         numbers = self.falls.save()

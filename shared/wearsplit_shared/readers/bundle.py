@@ -185,10 +185,8 @@ def _sensor_logger(
     way = sensor_logger.best_way(stems)
     acc = read(way[0])
     if len(way) == 2:
-        acc.streams, acc.gravity = (
-            [partial(_summed, acc.streams[0], read(way[1]).streams[0])],
-            "included",
-        )
+        acc.streams = [partial(_summed, acc.streams[0], read(way[1]).streams[0])]
+        acc.gravity = "included"
     acc.note(f"acceleration is from {' plus '.join(stems[stem] for stem in way)}")
     gyroscope = sensor_logger.gyroscope_for(way)
     return [acc, *([read(gyroscope)] if gyroscope in stems else [])]

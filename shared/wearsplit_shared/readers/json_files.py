@@ -78,10 +78,8 @@ def _movesense(objects: list[dict[str, Any]]) -> list[Samples]:
             )
     streams = []
     for key, found in sorted(packets.items()):
-        starts_us, counts = (
-            np.array([ms * 1000 for ms, _ in found]),
-            np.array([len(rows) for _, rows in found]),
-        )
+        starts_us = np.array([ms * 1000 for ms, _ in found])
+        counts = np.array([len(rows) for _, rows in found])
         if len(found) < 2 or not counts.all() or not (np.abs(starts_us) < 7e15).all():
             raise ValueError("it needs two or more packets, each with samples and a time")
         steps_us = np.diff(starts_us) / counts[:-1]

@@ -24,9 +24,8 @@ class Axes(NamedTuple):
         parts = [re.fullmatch(r"([+-]?)([xyz])", part.strip()) for part in text.lower().split(",")]
         found = [(part[1], "xyz".index(part[2])) for part in parts if part]
         if len(parts) != 3 or sorted(axis for _, axis in found) != [0, 1, 2]:
-            raise WearsplitError(
-                option("axes"), f" cannot be {text!r}; use auto, or each axis once: y,-x,z"
-            )
+            cure = "use auto, or each axis once: y,-x,z"
+            raise WearsplitError(option("axes"), f" cannot be {text!r}; {cure}")
         return cls(tuple(axis for _, axis in found), tuple(int(f"{sign}1") for sign, _ in found))
 
     def __str__(self) -> str:

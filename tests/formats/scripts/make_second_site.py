@@ -9,8 +9,9 @@ from datetime import date, time, timedelta
 from pathlib import Path
 
 import numpy as np
-
 from support.desk import Desk, batch_of
+from wearsplit_shared.outputs.falls import Fall, Outcome
+
 from support.routines import FIRST, routine, store
 from support.signals import T0, write_recording
 from support.signals import routine as moves
@@ -36,7 +37,6 @@ from wearsplit_cloud.store import (
     wearers,
 )
 from wearsplit_cloud.web.app import ROUTERS
-from wearsplit_shared.outputs.falls import Fall, Outcome
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import events
 from wearsplit_shared.protocol.messages import Batch, Kind

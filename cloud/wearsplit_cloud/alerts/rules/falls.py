@@ -14,8 +14,7 @@ def possible_fall(fall: Fall, zone: tzinfo) -> Finding:
         f"{', with no movement afterwards' if is_urgent else ''}. Everyday movement seldom looks "
         "like this, but it may have been a knock, or the device being dropped."
     )
-    resolution = (
-        "The wearer walked on soon afterwards." if fall.outcome == FallOutcome.WITHDRAWN else ""
-    )
+    is_withdrawn = fall.outcome == FallOutcome.WITHDRAWN
+    resolution = "The wearer walked on soon afterwards." if is_withdrawn else ""
     level = URGENT if is_urgent else WARNING
     return Finding(POSSIBLE_FALL, str(fall.at_ms), level, text, resolution=resolution)

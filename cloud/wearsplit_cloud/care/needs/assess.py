@@ -130,11 +130,9 @@ class Assessor:
         if reached == len(rule.levels) or len(points) < _TREND_DAYS:
             return None
         (slope, now), covariance = np.polyfit(-points[:, 0], points[:, 1], 1, cov=True)
-        step, error, horizon = (
-            rule.levels[reached],
-            np.sqrt(covariance[0, 0]),
-            7 * self.rulebook.ahead_weeks,
-        )
+        step = rule.levels[reached]
+        error = np.sqrt(covariance[0, 0])
+        horizon = 7 * self.rulebook.ahead_weeks
         pace, left = step.worse * slope, max(step.worse * (step.threshold - now), 0)
         if pace <= max(_TREND_ERRORS * error, 1e-9) or left / pace > horizon:
             return None

@@ -142,9 +142,8 @@ class Augmenter:
 
     def _rotate(self, x: Floats, frail: Ints) -> None:
         spec, rng, count = self._spec, self._rng, len(x)
-        angles = rng.normal(
-            0, np.radians([spec.roll_deg, spec.tilt_deg, spec.tilt_deg]), (count, 3)
-        )
+        spreads = np.radians([spec.roll_deg, spec.tilt_deg, spec.tilt_deg])
+        angles = rng.normal(0, spreads, (count, 3))
         angles[frail] *= 1.5  # a stoop, or a hand held forward
         signs = np.ones((count, 3, 1), np.float32)
         signs[rng.random(count) < spec.other_wrist, 0] *= -1
@@ -161,8 +160,6 @@ class Augmenter:
         acc = acc + (smoothed(acc) - acc) * rng.uniform(-0.3, 0.8, each)
         acc = acc * rng.normal(1, 0.02, (len(acc), 3, 1)) + rng.normal(0, 0.02, (len(acc), 3, 1))
         acc += rng.standard_normal(acc.shape, np.float32) * rng.uniform(0, 0.005, each)
-        step, limit = (
-            rng.choice([1 / 4096, 1 / 256, 1 / 100, 1 / 64], each),
-            rng.choice([2, 4, 8], each),
-        )
+        step = rng.choice([1 / 4096, 1 / 256, 1 / 100, 1 / 64], each)
+        limit = rng.choice([2, 4, 8], each)
         return np.asarray(np.clip(np.rint(acc / step) * step, -limit, limit))

@@ -92,9 +92,8 @@ class Corpus:
             rows = rng.choice(
                 np.flatnonzero(is_moving & np.isin(examples.labels, labels)), _WINDOWS_OF_EACH
             )
-            return describe_cadences(
-                with_sensor_noise(examples.windows[rows, :, -LENGTH:], RATE_HZ, rng)
-            )
+            noisy = with_sensor_noise(examples.windows[rows, :, -LENGTH:], RATE_HZ, rng)
+            return describe_cadences(noisy)
 
         return some(["walking"]), some([*_NO_STEPS, "housework"])
 

@@ -71,10 +71,8 @@ def revoke_token(member: SignedIn, token: RowId) -> Response:
 @router.post("/account/channels")
 def add_channel(member: SignedIn) -> Response:
     with member.database.read() as tx:
-        allowed, preferences = (
-            allowlist.in_force(tx),
-            ChannelPreferences(timezone=_likely_zone(tx, member)),
-        )
+        allowed = allowlist.in_force(tx)
+        preferences = ChannelPreferences(timezone=_likely_zone(tx, member))
     kind = allowed.check(url := member.field("url"))
     with member.database.write() as tx:
         channels.add(tx, member.user, check_name(member.field("label") or kind), url, preferences)

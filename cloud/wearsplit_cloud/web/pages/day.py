@@ -26,9 +26,8 @@ def day(viewer: SeesDays, on: date | None = None) -> Response:
         is_pruned = bool(days.between(tx, wearer, on, on, "profile", only_final=True))
         written = notes.on_days(tx, wearer, on, on)
         corrections = labels.listing(tx, wearer, found.start_ms, found.end_ms)
-    profile = (
-        queries.profiles(viewer, on, on)[0] if is_pruned else profile_of(found, viewer.catalogue)
-    )
+    kept = queries.profiles(viewer, on, on)[0] if is_pruned else None
+    profile = kept or profile_of(found, viewer.catalogue)
     minute = found.minute_of(max(now_ms(), found.start_ms))
     earlier = queries.baseline_before(viewer, min(on, today)).days
     return page(

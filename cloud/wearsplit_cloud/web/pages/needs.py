@@ -70,10 +70,8 @@ def _override(viewer: Viewer, suggested: Help | None) -> tuple[Independence, Hel
         if level == INDEPENDENT or not viewer.field("help"):
             return level, None
         every: Every = TypeAdapter(Every).validate_python(viewer.field("every"))
-        at, starts = (
-            time.fromisoformat(viewer.field("at")),
-            date.fromisoformat(viewer.field("starts")),
-        )
+        at = time.fromisoformat(viewer.field("at"))
+        starts = date.fromisoformat(viewer.field("starts"))
         if not 2000 <= starts.year < 2200:
             raise ValueError(starts)
     except ValueError:

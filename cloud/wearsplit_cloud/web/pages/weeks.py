@@ -203,8 +203,7 @@ def trends_csv(viewer: SeesTrends, period: Period = "week", on: date | None = No
         totals = DayCache(viewer.wearer, viewer.catalogue, viewer.capabilities, now_ms()).totals(
             tx, first, last
         )
-    content = _as_csv(
-        viewer.wearer.name, summaries.trends(totals, viewer.catalogue, viewer.capabilities)
-    )
+    summary = summaries.trends(totals, viewer.catalogue, viewer.capabilities)
+    content = _as_csv(viewer.wearer.name, summary)
     headers = {"Content-Disposition": f'attachment; filename="wearsplit-{first}-to-{last}.csv"'}
     return Response(content, media_type="text/csv", headers=headers)

@@ -118,15 +118,13 @@ def chosen(
             name: column for name, column in known.items() if column.index not in places.values()
         }
     elif len(items) > width:
-        raise WearsplitError(
-            option("columns"), f" names {len(items)} columns, but there are only {width}"
-        )
+        cause = f" names {len(items)} columns, but there are only {width}"
+        raise WearsplitError(option("columns"), cause)
     else:
         places, kept = {item: i for i, item in enumerate(items) if item not in ("", "-")}, {}
     for channel, index in places.items():
         if not re.fullmatch(r"[a-z][a-z0-9_]{0,47}", channel):
-            raise WearsplitError(
-                option("columns"), f": {channel!r} is not a channel name such as acc_x"
-            )
+            cause = f": {channel!r} is not a channel name such as acc_x"
+            raise WearsplitError(option("columns"), cause)
         kept[channel] = Column(index, _name_and_unit(names[index])[1] if names else None)
     return kept

@@ -141,11 +141,9 @@ def _fixed_point(
     mark: str,
 ) -> NDArray[np.float64] | None:
     negative = text.take(starts) == ord("-")
-    counts, word, in_word = (
-        ends - starts - negative - bool(places),
-        words[ends - 8],
-        8 - bool(places),
-    )
+    counts = ends - starts - negative - bool(places)
+    word = words[ends - 8]
+    in_word = 8 - bool(places)
     if counts.min() < max(places, 1) or (most := counts.max()) > 15:
         return None
     if places:  # the digits before the mark move up into its place
@@ -218,11 +216,9 @@ def _numbers(
     before, after = marks - starts - negative, np.maximum(ends - marks - 1, 0)
     if max(before.max(initial=0), after.max(initial=0)) > _MAX_DIGITS:
         return None
-    (values, wrong), (fraction, wrong_too), scale = (
-        _digits(words, marks, before),
-        _digits(words, ends, after),
-        _POWERS[after],
-    )
+    (values, wrong) = _digits(words, marks, before)
+    (fraction, wrong_too) = _digits(words, ends, after)
+    scale = _POWERS[after]
     values *= scale
     values += fraction
     values /= scale

@@ -19,14 +19,7 @@ from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
 from wearsplit_shared.readers.delimited.row_times import Block, RowTimes
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import LABEL, Recording
-from wearsplit_shared.signal.samples import (
-    ACC,
-    ACC_UNITS,
-    GYRO_UNITS,
-    Floats,
-    Samples,
-    sensors_in,
-)
+from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO_UNITS, Floats, Samples, sensors_in
 
 MAX_LABELS = 1000
 KNOWN_CHANNELS = ("heart_rate", "temperature", "light", "pressure")

@@ -99,10 +99,8 @@ def _values(blocks: NDArray[Any], layout: int) -> Floats:
     scales = blocks["scales"].astype(np.int64)[:, None, None]
     if layout == 0x32:
         return np.asarray(counts * np.float32(1 / 256))
-    acc, gyro = (
-        counts[..., 3:] / 2.0 ** (8 + (scales >> 13)),
-        counts[..., :3] * (8000 / 32_768) / 2.0 ** (scales >> 10 & 7),
-    )
+    acc = counts[..., 3:] / 2.0 ** (8 + (scales >> 13))
+    gyro = counts[..., :3] * (8000 / 32_768) / 2.0 ** (scales >> 10 & 7)
     return np.concatenate([acc, gyro], axis=2)
 
 

@@ -82,10 +82,8 @@ def readings(items: Iterable[Mapping[str, Any]]) -> dict[str, Samples]:
     items are dropped."""
     rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     for item in items:
-        name, values = (
-            str(item.get("name") or item.get("sensor")).lower().replace(" ", ""),
-            item.get("values", item),
-        )
+        name = str(item.get("name") or item.get("sensor")).lower().replace(" ", "")
+        values = item.get("values", item)
         if name == "wristmotion":
             rows[name].append(
                 (

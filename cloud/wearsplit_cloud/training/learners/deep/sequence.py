@@ -135,10 +135,8 @@ class SequenceClassifier:
                 optimiser.step()
             with torch.no_grad():
                 logits = net.eval()(check_x)
-            loss, accuracy = (
-                float(functional.cross_entropy(logits, check_y)),
-                float((logits.argmax(1) == check_y).float().mean()),
-            )
+            loss = float(functional.cross_entropy(logits, check_y))
+            accuracy = float((logits.argmax(1) == check_y).float().mean())
             if accuracy >= best_accuracy:
                 best, best_accuracy = copy.deepcopy(net), accuracy
             least_loss, least_at = min((least_loss, least_at), (loss, epoch))
@@ -159,10 +157,8 @@ class SequenceClassifier:
                 if trial.should_prune():
                     raise optuna.TrialPruned
 
-            width, dropout = (
-                trial.suggest_int("width", 16, 64, step=16),
-                trial.suggest_float("dropout", 0, 0.5),
-            )
+            width = trial.suggest_int("width", 16, 64, step=16)
+            dropout = trial.suggest_float("dropout", 0, 0.5)
             return self._train(
                 width, dropout, trial.suggest_float("rate", 1e-4, 1e-2, log=True), watch
             )[1]
@@ -177,9 +173,8 @@ class SequenceClassifier:
 
     def predict_proba(self, x: Floats) -> Floats:
         with torch.no_grad():
-            probabilities: Floats = (
-                self._net(torch.from_numpy(x.astype(np.float32))).softmax(1).numpy()
-            )
+            logits = self._net(torch.from_numpy(x.astype(np.float32)))
+            probabilities: Floats = logits.softmax(1).numpy()
         return probabilities
 
     def write(self, graph: Graph, x: str) -> str:

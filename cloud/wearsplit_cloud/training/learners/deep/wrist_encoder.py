@@ -62,9 +62,8 @@ class WristEncoderLearner(BaseEncoderLearner[WristEncoderSpec, WristAugmentation
             network = copy.deepcopy(warm.checkpoint)
         else:
             torch.manual_seed(0)
-            network = self._new_network(
-                _VIEWS, len(classes) + _HAND_MADE_FEATURES, with_middle=True
-            )
+            output_count = len(classes) + _HAND_MADE_FEATURES
+            network = self._new_network(_VIEWS, output_count, with_middle=True)
         self._train(network, augmenter, draw_weights, allowed, classes, FINE_TUNE if warm else 1.0)
         block = {"kind": "wrist_encoder", "strides": list(spec.strides)}
         names = tuple(f"code{index}" for index in range(spec.values))
@@ -89,15 +88,13 @@ class WristEncoderLearner(BaseEncoderLearner[WristEncoderSpec, WristAugmentation
         labels, label = np.unique(examples.labels, return_inverse=True)
         cell = source * len(labels) + label
         weights = np.array([spec_for(name, self._recipe.sets).weight for name in sources])
-        draw_weights = (
-            draw_weights * weights[source] / np.sqrt(np.bincount(cell, draw_weights)[cell])
-        )
+        cell_totals = np.bincount(cell, draw_weights)[cell]
+        draw_weights = draw_weights * weights[source] / np.sqrt(cell_totals)
         is_partial = np.array([OR in name for name in labels])[label]
         group = np.where(is_partial, len(labels), label)
         is_doubled = is_partial | np.isin(examples.labels, self._augmentation.gaits)
-        shares: Floats = (
-            draw_weights / np.bincount(group, draw_weights)[group] * np.where(is_doubled, 2, 1)
-        )
+        group_totals = np.bincount(group, draw_weights)[group]
+        shares: Floats = draw_weights / group_totals * np.where(is_doubled, 2, 1)
         return shares
 
     def _train(
@@ -119,9 +116,8 @@ class WristEncoderLearner(BaseEncoderLearner[WristEncoderSpec, WristAugmentation
             targets = np.concatenate([allowed[rows], np.tile(made_up_target, (len(made_up), 1))])
             outputs = network(_views(augmenter.with_device_noise(windows)))
             logits, features = outputs[:, : len(classes)], outputs[:, len(classes) :]
-            aux_loss = functional.smooth_l1_loss(
-                features, torch.from_numpy(_hand_made_features(windows))
-            )
+            hand_made = torch.from_numpy(_hand_made_features(windows))
+            aux_loss = functional.smooth_l1_loss(features, hand_made)
             return (
                 _partial_label_loss(logits, torch.from_numpy(targets))
                 + self._spec.traits * aux_loss
@@ -156,7 +152,6 @@ def _reference_rows(labels: Ints, draw_weights: Floats) -> Ints:
     """Return a sample of each class's rows, drawn with the same weights as in training."""
     rng, rows = np.random.default_rng(0), []
     for own in (np.flatnonzero(labels == each) for each in np.unique(labels)):
-        rows.append(
-            rng.choice(own, _REFERENCE_PER_CLASS, p=draw_weights[own] / draw_weights[own].sum())
-        )
+        own_shares = draw_weights[own] / draw_weights[own].sum()
+        rows.append(rng.choice(own, _REFERENCE_PER_CLASS, p=own_shares))
     return np.concatenate(rows)
