@@ -22,13 +22,14 @@ from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.inference.model import DEFAULT, Model, load_model
 from wearsplit_cloud.ingest.watching import LiveViewRequests
 from wearsplit_cloud.ingest.worker import Worker
+from wearsplit_cloud.jobs.monitor import Monitor
 from wearsplit_cloud.jobs.schedule import Schedule
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.notify.dispatch import SENDERS, Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import registry
 from wearsplit_cloud.store.database import Database, Transaction
-from wearsplit_cloud.store.settings import Setting
+from wearsplit_cloud.store.settings import HAS_WEBHOOK, Setting
 from wearsplit_cloud.store.site import create_site
 from wearsplit_cloud.store.upgrade import SERVICE_LOCK
 from wearsplit_cloud.web.app import create_app
@@ -88,6 +89,10 @@ def serve(options: Options) -> None:
         )
         with database.write() as tx:
             _install(tx, model)
+            if (
+                webhook or not options.broker
+            ):  # beside an outside broker, another worker may have one
+                HAS_WEBHOOK.put(tx, webhook is not None)
         catalogue = CatalogueFile(_own_copy(BUILT_IN, options.folder))
         rulebook = ConfigFile(rules.load_rulebook, _own_copy(rules.BUILT_IN, options.folder))
         worker = Worker(database, broker, catalogue, shared=bool(options.broker))
@@ -121,6 +126,7 @@ def serve(options: Options) -> None:
             _start(lambda: worker.run(stop)),
             _start(lambda: web.run([http])),
             _start(lambda: schedule.run(stop)),
+            _start(lambda: Monitor(database, lambda: worker.link.up).run(stop)),
             *(_start(lambda: dispatcher.run(stop)) for _ in range(SENDERS)),
         ]
         if watchdog:

@@ -22,13 +22,14 @@ from wearsplit_cloud.store.database import Database
 log = logging.getLogger("wearsplit")
 
 _SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
+_SPARE_S = 30  # so that a single short outage is waited out in full
 
 
 class AlertRunner:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._process: ProcessPoolExecutor | None = None
-        self._working_since = time.monotonic()
+        self._working_since = self._checked_at = time.monotonic()
         self.is_behind = False
 
     def restart_wait(self) -> None:
@@ -38,28 +39,33 @@ class AlertRunner:
     def check_if_settled(self, catalogue: Callable[[], Catalogue], *, is_broker_up: bool) -> bool:
         """Check the wearers who are due, unless the service has just started or had an outage.
 
-        Return whether more wearers may be due right away.
+        An outage that lasts, or keeps coming back, does not hold checks back for long. Return
+        whether more wearers may be due right away.
         """
         if not is_broker_up:
             self.restart_wait()
-        if time.monotonic() <= self._working_since + _SETTLE_S:
+        is_settled = time.monotonic() > self._working_since + _SETTLE_S
+        if not is_settled and time.monotonic() <= self._checked_at + _SETTLE_S + _SPARE_S:
             return False
-        self.check_some(catalogue())
+        self.check_some(catalogue(), is_settled)
+        if not self.is_behind:
+            self._checked_at = time.monotonic()
         return self.is_behind
 
-    def check_some(self, catalogue: Catalogue) -> None:
+    def check_some(self, catalogue: Catalogue, is_broker_up: bool = True) -> None:
         """Check some of the wearers who are due, in the second process if the last call left
         some."""
         was_behind, self.is_behind = self.is_behind, False
         if not was_behind:
-            self.is_behind = check_some(self._database, catalogue)
+            self.is_behind = check_some(self._database, catalogue, is_broker_up)
             return
         if self._process is None:
             spawning = multiprocessing.get_context("spawn")
             self._process = ProcessPoolExecutor(1, spawning, _exit_with_the_service)
         url = self._database.url.render_as_string(hide_password=False)
         try:
-            self.is_behind = self._process.submit(_check_some_at, url, catalogue).result()
+            checking = self._process.submit(_check_some_at, url, catalogue, is_broker_up)
+            self.is_behind = checking.result()
         except BrokenExecutor:  # the wearers that it had claimed are due again in a few minutes
             log.warning("the process that checks wearers has stopped; another will be started")
             self._process = None
@@ -82,5 +88,5 @@ def _database_at(url: str) -> Database:
     return Database(url)
 
 
-def _check_some_at(url: str, catalogue: Catalogue) -> bool:
-    return check_some(_database_at(url), catalogue)
+def _check_some_at(url: str, catalogue: Catalogue, is_broker_up: bool) -> bool:
+    return check_some(_database_at(url), catalogue, is_broker_up)

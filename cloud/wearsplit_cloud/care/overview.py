@@ -2,44 +2,58 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal
 
 from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import LATER, Catalogue
-from wearsplit_cloud.alerts.rules import (
-    battery,
-    meals,
-    movement,
-    nights,
-    not_up,
-    silence,
-    unusual_days,
-)
+from wearsplit_cloud.alerts.rules import battery, meals, nights, not_up, unusual_days
+from wearsplit_cloud.alerts.safety.status import WatchStatus
 from wearsplit_cloud.days import comparison, phrases
 from wearsplit_cloud.days.baseline import LEAST_DAYS, Baseline
 from wearsplit_cloud.days.comparison import Comparison
 from wearsplit_cloud.days.day import Day, clipped
 from wearsplit_cloud.days.inactivity import MOTIONLESS, inactivity_bouts
 from wearsplit_cloud.days.profile import DayProfile
-from wearsplit_cloud.domain import INFO, MISSING, NOT_WORN, POSSIBLE_FALL, STILL, URGENT, Alert, Row
+from wearsplit_cloud.domain import (
+    INFO,
+    MISSING,
+    NO_MOVEMENT,
+    NOBODY_TO_TELL,
+    NOT_WATCHED,
+    ON_CHARGER,
+    POSSIBLE_FALL,
+    RULE_FAILED,
+    SILENT_DEVICE,
+    STILL,
+    STILL_OUT,
+    URGENT,
+    Alert,
+    Row,
+)
 from wearsplit_shared.times import FAR_PAST
 
 CURRENT_MS = 15 * 60_000  # data is current until the next batch is this much overdue
 Concern = Literal["urgent", "warning", "unusual", "unknown", "usual"]
 CONCERNS: tuple[Concern, ...] = ("urgent", "warning", "unusual", "unknown", "usual")
 
+# These are in order of gravity.
 _HEADLINES = {
     POSSIBLE_FALL: "may have fallen",
-    movement.KIND: "has not moved for hours, or is not wearing the device",
+    NO_MOVEMENT: "has hardly moved for hours, or is not wearing the device",
+    NOT_WATCHED: "is not being watched, because of a fault in the service",
+    STILL_OUT: "has been out of reach for long",
+    SILENT_DEVICE: "no data is arriving",
+    ON_CHARGER: "the device has been left on its charger",
     not_up.KIND: "is not up at the usual time",
-    silence.KIND: "no data is arriving",
+    RULE_FAILED: "some checks have failed",
+    unusual_days.DECLINE: "has been moving less for weeks",
+    battery.KIND: "the battery is low",
     nights.KIND: "had an unusual night",
     meals.KIND: "seems to have skipped a meal",
     unusual_days.KIND: "had an unusual day",
-    unusual_days.DECLINE: "has been moving less for weeks",
-    battery.KIND: "the battery is low",
 }
-_ONGOING = (movement.KIND, not_up.KIND, silence.KIND)  # these matter even once acknowledged
+_OF_ONE_DAY = (nights.KIND, meals.KIND, unusual_days.KIND)
 _UNUSUAL = {
     ("sleep", "low"): "slept less than usual",
     ("night_walks", "high"): "was up more often in the night",
@@ -59,6 +73,7 @@ class Overview:
     since_ms: int | None
     figures: dict[str, Comparison]
     last_meal_ms: int | None
+    watch: WatchStatus
 
 
 def overview(
@@ -69,6 +84,7 @@ def overview(
     active: Sequence[Alert],
     catalogue: Catalogue,
     capabilities: Capabilities,
+    watch: WatchStatus,
     now_ms: int,
     *,
     is_current: bool,
@@ -81,38 +97,60 @@ def overview(
     if today.up is None and minute < usually_up + _SETTLING_MINUTES:
         names = [name for name in names if name != "sleep"]
     compared = comparison.compare_day(names, today, baseline.days, minute)
-    concern, headline = _headline(active, compared, baseline, newest, is_current)
+    concern, headline = _alerts_headline(active, day.on) or _headline(
+        compared, baseline, newest, watch, is_current
+    )
     doing, since_ms = _doing(days, newest, catalogue) if newest and is_current else (None, None)
     eaten = (
         [m for each in days for m in each.episodes("eating", catalogue)] if "meals" in names else []
     )
     return Overview(
-        concern, headline, doing, since_ms, compared, eaten[-1].start_ms if eaten else None
+        concern, headline, doing, since_ms, compared, eaten[-1].start_ms if eaten else None, watch
     )
 
 
+def _alerts_headline(active: Sequence[Alert], today: date) -> tuple[Concern, str] | None:
+    """Name the two gravest alerts that are about the present, or return None if there are none.
+
+    An alert that somebody has taken still counts while the wearer may be in danger.
+    """
+    present = [
+        alert
+        for alert in active
+        if alert.level != INFO
+        and alert.kind != NOBODY_TO_TELL  # it is about the carers, and is shown on its own
+        and (alert.is_open or alert.is_about_safety or alert.kind == not_up.KIND)
+        and not (alert.kind in _OF_ONE_DAY and alert.day and (today - alert.day).days > 1)
+    ]
+    if not present:
+        return None
+    kinds = {alert.kind for alert in present}
+    words = [text for kind, text in _HEADLINES.items() if kind in kinds] or sorted(kinds)
+    is_urgent = any(alert.level == URGENT for alert in present)
+    return "urgent" if is_urgent else "warning", phrases.sentence("; ".join(words[:2]))
+
+
 def _headline(
-    active: Sequence[Alert],
     compared: dict[str, Comparison],
     baseline: Baseline,
     newest: Row | None,
+    watch: WatchStatus,
     is_current: bool,
 ) -> tuple[Concern, str]:
-    important = [a for a in active if a.level != INFO and (a.is_open or a.kind in _ONGOING)]
-    if important:
-        kinds = {alert.kind for alert in important}
-        words = [text for kind, text in _HEADLINES.items() if kind in kinds] or sorted(kinds)
-        is_urgent = any(alert.level == URGENT for alert in important)
-        return "urgent" if is_urgent else "warning", phrases.sentence("; ".join(words[:2]))
+    """Sum up a day without alerts. Good news needs the safety net's evidence."""
+    if watch.is_out:
+        return "unknown", "Out, it seems."
     if not is_current:
+        if watch.is_excused:
+            return "unknown", "Not being watched."
         return "unknown", "No recent data." if newest else "No data yet."
+    if watch.doubt:
+        return "unknown", "Not being watched." if watch.doubt == watch.unwatched else watch.doubt
     odd = {name: _UNUSUAL.get((name, each.outside)) for name, each in compared.items()}
     if odd.get("steps"):
         odd.pop("walking", None)
     if any(odd.values()):
         return "unusual", phrases.sentence("; ".join(filter(None, odd.values())))
-    if newest and newest.activity == NOT_WORN:
-        return "unknown", "The device is not being worn, or has not moved for a long time."
     if not any(each.usual for each in compared.values()):
         days = min(len(baseline.days), LEAST_DAYS - 1)
         return "usual", f"No alerts. Still learning what is usual: day {days + 1} of {LEAST_DAYS}."

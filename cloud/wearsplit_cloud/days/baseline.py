@@ -1,6 +1,6 @@
 """This module works out what is usual for one wearer, from their own last four weeks.
 
-The statistics are standard (see `RobustStats`). The rules for waking hours and mealtimes, and all
+The statistics are standard (see `RobustStats`). The rule for mealtimes, and all
 of the thresholds, are this project's own.
 """
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wearsplit_cloud.days.profile import DAYTIME, DayProfile, Minutes
+from wearsplit_cloud.days.profile import DayProfile, Minutes
 from wearsplit_shared.signal.samples import Bools, Floats
 
 BASELINE_DAYS, LEAST_DAYS = 28, 10
@@ -80,25 +80,6 @@ class Baseline:
     @cached_property
     def last_walk(self) -> RobustStats | None:
         return RobustStats.of(day.last_walk for day in self.days)
-
-    @cached_property
-    def waking_hours(self) -> list[Minutes]:
-        """Return the periods in which the wearer is usually up and moving.
-
-        They run from the median time of getting up (08:00 until that is known) to 21:00, or to the
-        10th percentile of the last walk if that is later. Times that lie in a long inactivity bout
-        on over 60% of days are left out, since the wearer naps or charges the device then.
-        """
-        start = self.up.median if self.up else 60 * DAYTIME[0]
-        end = max(self.last_walk.low if self.last_walk else 0, 60 * DAYTIME[1])
-        clock = np.arange(_DAY_MINUTES)
-        is_restful = _share([day.quiet for day in self.days]) > 0.6
-        return _periods((clock >= start) & (clock < end) & ~is_restful)
-
-    @cached_property
-    def hours_with_data(self) -> list[Minutes]:
-        """Return the periods that have data on most days. Some devices are off every night."""
-        return _periods(_share([day.absent for day in self.days]) <= 0.5)
 
     @cached_property
     def meal_hours(self) -> dict[str, Minutes]:

@@ -1,11 +1,23 @@
 """Defines the types that every layer shares. Times are milliseconds since 1970, UTC."""
 
 from wearsplit_cloud.domain.alerts import (
+    ABSENCE_KINDS,
+    FAULT_KINDS,
     INFO,
     LEVELS,
+    NO_MOVEMENT,
+    NOBODY_TO_TELL,
+    NOT_WATCHED,
+    ON_CHARGER,
+    OUTCOMES,
+    PAUSED,
+    RULE_FAILED,
+    SILENT_DEVICE,
+    STILL_OUT,
     URGENT,
     WARNING,
     Alert,
+    AlertChange,
     Channel,
     ChannelPreferences,
     Finding,
@@ -59,4 +71,12 @@ from wearsplit_cloud.domain.people import (
     spellings,
 )
 from wearsplit_cloud.domain.revisions import Relabelling, Revision, Rewrite
+from wearsplit_cloud.domain.safety import (
+    DAY_NAMES,
+    EVERY_DAY,
+    ContactCard,
+    NightHours,
+    Pause,
+    WeeklyHours,
+)
 from wearsplit_cloud.domain.windows import LONGEST_WINDOW_MS, Column, Row, Windows, names

@@ -6,11 +6,35 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from wearsplit_cloud.domain.labels import POSSIBLE_FALL
+from wearsplit_shared.times import HOUR_MS
+
 Level = Literal["info", "warning", "urgent"]
 INFO: Level = "info"
 WARNING: Level = "warning"
 URGENT: Level = "urgent"
 LEVELS = (INFO, WARNING, URGENT)
+
+# These are the kinds of alert that the safety net raises.
+NO_MOVEMENT, PAUSED = "no_movement", "paused"
+SILENT_DEVICE, STILL_OUT, ON_CHARGER = "silent device", "still_out", "on_charger"
+ABSENCE_KINDS = (SILENT_DEVICE, STILL_OUT, ON_CHARGER)
+# These are the kinds of alert about the service itself.
+NOT_WATCHED, RULE_FAILED, NOBODY_TO_TELL = "not_watched", "rule_failed", "nobody_to_tell"
+FAULT_KINDS = (NOT_WATCHED, RULE_FAILED, NOBODY_TO_TELL)
+_SAFETY_KINDS = (NO_MOVEMENT, POSSIBLE_FALL, *ABSENCE_KINDS, *FAULT_KINDS)
+_LATE_FALL_MS = 4 * HOUR_MS  # by then a wearer who has not got up has an alarm for that
+
+AlertChange = Literal[
+    "raised", "taken", "came back", "cleared", "closed", "noted", "told", "not told"
+]
+# A person closes an alert with one of these.
+OUTCOMES = {
+    "fine": "They are fine.",
+    "helped": "They needed help, and have it.",
+    "not_worn": "The device was not being worn.",
+    "other": "It has been dealt with.",
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +50,7 @@ class Finding:
     resolution: str = ""  # how the cause was resolved; empty while it is active
     replaces: tuple[str, str] | None = None  # the kind and key of a milder alert about this cause
     needs_no_answer: bool = False
+    is_past: bool = False  # it is only recorded, and sends no message
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,10 +67,30 @@ class Alert:
     acknowledged_by: str | None
     cleared_ms: int | None
     resolution: str
+    closed_by: str | None  # who cleared it, if a person did
 
     @property
     def is_open(self) -> bool:
         return self.acknowledged_ms is None and self.cleared_ms is None
+
+    @property
+    def began_ms(self) -> int:
+        """Return when the cause began, if the key is that time, or else when it was raised."""
+        return int(self.key) if self.key.isdecimal() and len(self.key) > 11 else self.at_ms
+
+    @property
+    def is_about_safety(self) -> bool:
+        """Return whether it must get through at any hour. A fall that came hours late need not."""
+        is_late_fall = self.kind == POSSIBLE_FALL and self.at_ms - self.began_ms > _LATE_FALL_MS
+        return self.kind in _SAFETY_KINDS and not is_late_fall
+
+    @property
+    def effective_level(self) -> Level:
+        """Return the level at which to notify. What is over is at most a warning."""
+        is_over = self.cleared_ms is not None or (
+            self.kind == POSSIBLE_FALL and not self.is_about_safety
+        )
+        return WARNING if self.level == URGENT and is_over else self.level
 
 
 class ChannelPreferences(BaseModel, frozen=True):

@@ -5,8 +5,11 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator
 
+from wearsplit_shared.protocol.messages import REPORT_EVERY_S
+
 _MOST_SENSORS = 16
 _SHARED_FOR_MS = 120_000
+_LATE_STATUS_MS = 300_000
 _DEFAULT_INTERVAL_S, _LONGEST_INTERVAL_S = 60, 86_400  # between batches; 60 in the first release
 
 
@@ -54,6 +57,7 @@ class DeviceStatus(BaseModel, frozen=True):
     bytes: _Count = 0
     watts: _Gauge = None
     battery: _Gauge = None
+    charging: _Flag = False  # the wearable is on its charger, and so is not being worn
     batch_s: _Gauge = None  # the longest that it waits between batches
     auto: _Flag = False  # it chooses when to send, and can be asked to hurry
     earlier_run: _Text = ""  # the run before this one; the cloud sets this and the next field
@@ -101,6 +105,11 @@ class Device:
         """Return the longest normal gap between the device's batches. A shorter silence means
         nothing."""
         return round(1000 * min(self.report.batch_s or _DEFAULT_INTERVAL_S, _LONGEST_INTERVAL_S))
+
+    @property
+    def contact_ms(self) -> int:
+        """Return the longest that a live agent goes without a status. One goes with a batch."""
+        return 1000 * REPORT_EVERY_S + self.interval_ms + _LATE_STATUS_MS
 
 
 @dataclass(frozen=True, slots=True)

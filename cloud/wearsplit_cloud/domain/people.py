@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, JsonValue
 
+from wearsplit_cloud.domain.safety import NightHours, WeeklyHours
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import zone_named
 
@@ -22,6 +23,9 @@ class WearerSettings(BaseModel, frozen=True):
     sitting_minutes: int = 120  # 0 turns that alert off
     not_worn_minutes: int = NOT_WORN_MINUTES
     no_movement_minutes: int = 120  # 0 turns that alert off
+    night: NightHours = NightHours()
+    excused_hours: tuple[WeeklyHours, ...] = ()
+    walks: bool = True  # False if they do not, or if the device cannot count their steps
     falls: bool = False
     activities: dict[str, str] = {}  # the wearer's own activities, each with its kind
     # Consent for recipients that are not people. Each `_basis` says how the wearer agreed.

@@ -1,11 +1,13 @@
 """Stores an agent's status, and answers with the time and, if the agent needs one, a plan."""
 
 import time
+from dataclasses import replace
 
 from wearsplit_cloud.domain import Device, DeviceStatus, RawRequest
 from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, drop_unknown_device, reject
-from wearsplit_cloud.store import audit, devices, ledger, raw_requests
+from wearsplit_cloud.store import audit, device_periods, devices, ledger, raw_requests
 from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.device_periods import PeriodKind
 from wearsplit_cloud.store.registry import Registry, add_for_old_agents
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
@@ -27,9 +29,11 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
         return _replies(report, _plan_for(tx, report, registry), None)
     if report.plan is None:
         devices.note_last_will(tx, device)
+        _note_periods(tx, replace(device, report=report))
         return []
     report = _detect_duplicate_agent(report, device.report)
     devices.note_status(tx, device.id, report)
+    _note_periods(tx, replace(device, report=report))
     _log_usage(tx, device, report)
     _log_problems(tx, device, report)
     request = device.raw_request
@@ -40,6 +44,20 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
     if not report.online:
         return []
     return _replies(report, _plan_for(tx, report, registry), request)
+
+
+def _note_periods(tx: Transaction, device: Device) -> None:
+    """Record that the agent is in contact, and that its wearable is charging, or that it is not."""
+    report, at_ms = device.report, now_ms()
+    holds: dict[PeriodKind, bool] = {
+        "contact": report.online,
+        "charging": report.online and report.charging,
+    }
+    for kind, is_so in holds.items():
+        if is_so:
+            device_periods.extend(tx, device.id, kind, at_ms, at_ms + device.contact_ms)
+        else:
+            device_periods.end(tx, device.id, kind, at_ms)
 
 
 def _detect_duplicate_agent(report: DeviceStatus, before: DeviceStatus) -> DeviceStatus:

@@ -6,13 +6,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from wearsplit_cloud.domain import POSSIBLE_FALL, URGENT, Alert, Channel, Wearer
+from wearsplit_cloud.alerts import recipients
+from wearsplit_cloud.alerts.lifecycle import NEXT_PERSON_MS
+from wearsplit_cloud.domain import URGENT, WARNING, Alert, AlertChange, Channel, Wearer
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.home_assistant import topics
-from wearsplit_cloud.notify import allowlist, apprise_channel, texts
+from wearsplit_cloud.notify import allowlist, apprise_channel, digest, links, texts
 from wearsplit_cloud.notify.hours import end_of_quiet_ms
 from wearsplit_cloud.notify.webhook import Webhook
-from wearsplit_cloud.store import accounts, alerts, channels, consent, outbox, wearers
+from wearsplit_cloud.store import accounts, alert_history, alerts, channels, outbox, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.outbox import Destination, Notification, Route
 from wearsplit_shared.protocol.mqtt import Link
@@ -24,9 +26,15 @@ SENDERS = 4  # threads, so that a server that hangs holds up only its own notifi
 LEASE_MS = 45_000  # longer than any one try
 _FIRST_RETRY_MS, _LONGEST_RETRY_MS = 15_000, 15 * 60_000
 _GIVE_UP_MS, _STALE_DIGEST_MS = 7 * DAY_MS, 6 * HOUR_MS
+_NEVER_TRIED_MS = DAY_MS + 2 * HOUR_MS  # longer than any quiet hours
 _IDLE_S = 1
 
-Send = Callable[[], str]  # it returns what went wrong, if anything
+
+@dataclass(frozen=True)
+class _Ready:
+    send: Callable[[], str]  # it returns what went wrong, if anything
+    alert: Alert | None = None  # as the message describes it
+    recipient: str = ""  # a person's name, or else the route
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,7 @@ class Dispatcher:
                 if (notification := self._next_due(tx)) is None:
                     return False
                 outbox.lease(tx, notification, now_ms() + LEASE_MS)
+                links.ensure_key(tx)
             self._busy.add(notification.to)
         try:
             self._handle(notification)
@@ -86,7 +95,7 @@ class Dispatcher:
     def _handle(self, notification: Notification) -> None:
         with self._database.read() as tx:
             step = self._decide(tx, notification, now_ms())
-        problem = step() if callable(step) else ""
+        problem = step.send() if isinstance(step, _Ready) else ""
         with self._database.write() as tx:
             if isinstance(step, _Deferred):
                 outbox.defer(tx, notification, step.until_ms)
@@ -94,42 +103,67 @@ class Dispatcher:
                 outbox.drop(tx, notification, step.why)
                 outbox.escalate(tx, notification, now_ms())
             else:
-                _note_try(tx, notification, problem, now_ms())
+                _note_try(tx, notification, step, problem, now_ms())
 
     def _decide(
         self, tx: Transaction, notification: Notification, at_ms: int
-    ) -> Send | _Dropped | _Deferred:
+    ) -> _Ready | _Dropped | _Deferred:
         """Decide whether to send, drop or defer, by consent and the alert's state right now."""
         channel = channels.get(tx, notification.to.channel) if notification.to.channel else None
         if notification.alert is None and channel:
-            if at_ms > notification.written_ms + _STALE_DIGEST_MS:
-                return _Dropped("too late")
-            text = texts.daily_digest(tx, accounts.get(tx, channel.user), at_ms)
-            return partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
+            return _without_an_alert(tx, channel, notification, at_ms)
         alert = alerts.get(tx, notification.alert) if notification.alert else None
         wearer = wearers.get(tx, alert.wearer) if alert else None
-        if not (alert and wearer and _has_consent(tx, wearer, notification.to, channel)):
+        if not (alert and wearer and _has_consent(tx, alert, wearer, notification.to, channel)):
             return _Dropped("not shared any more")
         if notification.escalation_step and not alert.is_open:
             return _Dropped("not needed")
-        if notification.tries and at_ms > notification.written_ms + _GIVE_UP_MS:
-            return _Dropped("given up after a week")
+        if not (alert.is_open and alert.is_about_safety) and (why := _expiry(notification, at_ms)):
+            return _Dropped(why)
         if channel:
             return _for_a_person(tx, channel, notification, alert, wearer, at_ms)
+        body = texts.as_json(alert, wearer)
         if notification.to.route == "webhook" and self._webhook:
-            return partial(self._webhook, texts.as_json(alert, wearer))
-        return partial(self._publish, wearer, texts.as_json(alert, wearer))
+            return _Ready(partial(self._webhook, body), alert, "webhook")
+        return _Ready(partial(self._publish, wearer, body), alert, "mqtt")
 
     def _publish(self, wearer: Wearer, body: bytes) -> str:
         is_out = self._link.publish(topics.topic(wearer.id, "alert"), body, wait_s=5)
         return "" if is_out else "the broker was not there"
 
 
-def _has_consent(tx: Transaction, wearer: Wearer, to: Destination, channel: Channel | None) -> bool:
+def _has_consent(
+    tx: Transaction, alert: Alert, wearer: Wearer, to: Destination, channel: Channel | None
+) -> bool:
     if channel:
-        return consent.may_be_notified(tx, channel.user, wearer.id)
+        return recipients.may_be_told(tx, channel.user, alert)
     agreed = {"mqtt": wearer.settings.home_alerts, "webhook": wearer.settings.webhook}
     return agreed.get(to.route, False)
+
+
+def _expiry(notification: Notification, at_ms: int) -> str:
+    """Return why a notification is too old to be sent, or "" if it is not."""
+    age_ms = at_ms - notification.written_ms
+    if notification.tries:
+        return "given up after a week" if age_ms > _GIVE_UP_MS else ""
+    return "there was no way to send it in time" if age_ms > _NEVER_TRIED_MS else ""
+
+
+def _without_an_alert(
+    tx: Transaction, channel: Channel, notification: Notification, at_ms: int
+) -> _Ready | _Dropped | _Deferred:
+    """Decide about a notice or a daily digest."""
+    if notice := notification.notice:
+        if why := _expiry(notification, at_ms):
+            return _Dropped(why)
+        if until_ms := end_of_quiet_ms(channel.preferences, at_ms):
+            return _Deferred(until_ms)
+        text = texts.MessageText(notice["title"], notice["body"], WARNING)
+    elif at_ms > notification.written_ms + _STALE_DIGEST_MS:
+        return _Dropped("too late")
+    else:
+        text = digest.daily_digest(tx, accounts.get(tx, channel.user), at_ms)
+    return _Ready(partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text))
 
 
 def _for_a_person(
@@ -139,26 +173,44 @@ def _for_a_person(
     alert: Alert,
     wearer: Wearer,
     at_ms: int,
-) -> Send | _Deferred:
-    is_severe = alert.level == URGENT or alert.kind == POSSIBLE_FALL
-    # A severe alert ignores quiet hours. So does its all-clear, if the alert itself was sent.
+) -> _Ready | _Deferred:
+    # An alert about safety ignores quiet hours. So does its all-clear, if the alert was sent.
+    is_severe = alert.is_about_safety or alert.effective_level == URGENT
     wakes = is_severe and (alert.cleared_ms is None or notification.was_sent)
     if not wakes and (until_ms := end_of_quiet_ms(channel.preferences, at_ms)):
         return _Deferred(until_ms)
-    text = texts.about_alert(tx, alert, wearer, is_escalated=notification.escalation_step > 0)
-    return partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
+    user = accounts.get(tx, channel.user)
+    text = texts.about_alert(tx, alert, wearer, user, at_ms)
+    send = partial(apprise_channel.send, channel.url, allowlist.in_force(tx), text)
+    return _Ready(send, alert, user.name)
 
 
-def _note_try(tx: Transaction, notification: Notification, problem: str, at_ms: int) -> None:
-    if notification.to.channel:
-        channels.set_problem(tx, notification.to.channel, problem)
+def _note_try(
+    tx: Transaction, notification: Notification, tried: _Ready, problem: str, at_ms: int
+) -> None:
+    channel, alert = notification.to.channel, tried.alert
+    if alert and not (problem and notification.tries) and alerts.get(tx, alert.id):
+        change: AlertChange = "not told" if problem else "told"
+        alert_history.add(tx, alert.id, at_ms, change, problem or _state(alert), tried.recipient)
+    if channel:
+        channels.set_problem(tx, channel, problem)
     if not problem:
-        outbox.mark_sent(tx, notification, at_ms)
+        again_ms = None
+        if channel and alert and alert.is_open and alert.effective_level == URGENT:
+            again_ms = at_ms + NEXT_PERSON_MS * outbox.steps_of(tx, alert.id)
+        outbox.mark_sent(tx, notification, at_ms, again_ms)
         return
     log.warning(
         "a message by %s failed (%s); it will be tried again", notification.to.route, problem
     )
     wait_ms = min(_FIRST_RETRY_MS * 2**notification.tries, _LONGEST_RETRY_MS)
     outbox.mark_failed(tx, notification, problem, at_ms + wait_ms)
-    if notification.to.channel:
+    if channel and not notification.tries:
         outbox.escalate(tx, notification, at_ms)
+
+
+def _state(alert: Alert) -> str:
+    """Return what a message about this alert tells: that it is over or taken, or else its level."""
+    if alert.cleared_ms is not None:
+        return "over"
+    return "taken" if alert.acknowledged_by else alert.effective_level

@@ -1,27 +1,20 @@
-"""This module writes the text of each kind of message."""
+"""This module writes the text of a message about an alert."""
 
 import json
 from typing import NamedTuple
 
-from wearsplit_cloud.alerts.rules import movement
-from wearsplit_cloud.alerts.rules.silence import silent_ms
-from wearsplit_cloud.days import history, phrases
 from wearsplit_cloud.days.summaries import alert_summary
-from wearsplit_cloud.domain import INFO, URGENT, WARNING, Alert, Level, User, Wearer
-from wearsplit_cloud.store import alerts, consent, devices, wearers
+from wearsplit_cloud.domain import INFO, URGENT, Alert, Level, User, Wearer
+from wearsplit_cloud.notify import links
+from wearsplit_cloud.store import alert_history
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.settings import PAGES_URL
-from wearsplit_shared.times import DAY_MS
 
 
 class MessageText(NamedTuple):
     title: str
     body: str
     level: Level
-
-
-def _link(tx: Transaction, path: str) -> str:
-    return f"{PAGES_URL.get(tx) or ''}{path}"
+    take_url: str = ""  # it is in the body too; a POST to it takes the alert
 
 
 def as_json(alert: Alert, wearer: Wearer) -> bytes:
@@ -29,55 +22,36 @@ def as_json(alert: Alert, wearer: Wearer) -> bytes:
     return json.dumps(about | alert_summary(alert, wearer.zone).model_dump()).encode()
 
 
-def about_alert(
-    tx: Transaction, alert: Alert, wearer: Wearer, *, is_escalated: bool
-) -> MessageText:
+def about_alert(tx: Transaction, alert: Alert, wearer: Wearer, to: User, at_ms: int) -> MessageText:
     title = f"{wearer.name}: {alert.kind.replace('_', ' ')}"
-    link = _link(tx, f"/wearers/{wearer.id}/alerts")
+    link, level = links.page_url(tx, f"/wearers/{wearer.id}/alerts"), alert.effective_level
+    was = f"\n\nThe alert was: {alert.text}\n{link}"
     if alert.resolution:
-        return MessageText(
-            f"Over. {title}", f"{alert.resolution}\n\nThe alert was: {alert.text}\n{link}", INFO
-        )
-    lines = [alert.text]
+        who = f"Closed by {alert.closed_by}. " if alert.closed_by else ""
+        return MessageText(f"Over. {title}", f"{who}{alert.resolution}{was}", INFO)
     if alert.acknowledged_by:
-        lines.append(f"{alert.acknowledged_by} has acknowledged it.")
-    elif is_escalated:
-        lines.append("Nobody before you has acknowledged it.")
-    title = f"Urgent. {title}" if alert.level == URGENT else title
-    return MessageText(title, "\n".join([*lines, link]), alert.level)
+        taken = f"{alert.acknowledged_by} has taken this. It is not over yet."
+        return MessageText(f"Taken. {title}", f"{taken}{was}", INFO)
+    if level != URGENT:
+        return MessageText(title, f"{alert.text}\n{link}", level)
+    lines = [alert.text, *_how_it_stands(tx, alert)]
+    if take_url := links.take_url(tx, alert, to, at_ms):
+        lines.append(f"To say that you will deal with it: {take_url}")
+    return MessageText(f"Urgent. {title}", "\n".join([*lines, link]), URGENT, take_url)
 
 
-def daily_digest(tx: Transaction, user: User, at_ms: int) -> MessageText:
-    """Write a user's daily digest. It says that all is well only if fresh data shows that."""
-    seen = [found for each in consent.wearers_of(tx, user) if (found := wearers.get(tx, each))]
-    troubles = {wearer.name: _trouble(tx, wearer, at_ms) for wearer in seen}
-    lines = [f"{name}: {trouble}." for name, trouble in sorted(troubles.items()) if trouble]
-    title, level = ("Something needs a look", WARNING) if lines else ("All is well", INFO)
-    if well := sorted(name for name, trouble in troubles.items() if not trouble):
-        lines.append(f"{', '.join(well)}: data is arriving, and there is no alert.")
-    if not seen:
-        title, lines = "Nothing to report", ["Nobody shares their alerts with you."]
-    return MessageText(f"wearsplit: {title.lower()}", "\n".join([*lines, _link(tx, "/")]), level)
-
-
-def _trouble(tx: Transaction, wearer: Wearer, at_ms: int) -> str:
-    """List the wearer's active alerts and any lack of data in words, or return "" if all is well.
-
-    An acknowledged alert counts too, if it is under a day old or is about a lack of movement.
-    """
-    kinds = {
-        alert.kind.replace("_", " ")
-        for alert in alerts.active(tx, wearer.id)
-        if alert.level != INFO
-        and (alert.is_open or alert.at_ms > at_ms - DAY_MS or alert.kind == movement.KIND)
-    }
-    newest = history.latest(tx, wearer.id, at_ms)
-    if newest is None:
-        kinds.add("no data yet")
-    elif at_ms - newest.end_ms > silent_ms(devices.of_wearer(tx, wearer.id)):
-        kinds.add(f"no data since {phrases.when(newest.end_ms, wearer.zone)}")
-    return ", ".join(sorted(kinds))
+def _how_it_stands(tx: Transaction, alert: Alert) -> list[str]:
+    """Say whether an urgent alert has come back, or has been sent before without an answer."""
+    since = [each for each in alert_history.of_alerts(tx, [alert.id]) if each.at_ms >= alert.at_ms]
+    lines = [
+        f"{each.person} took this, but has not closed it, and there is still no sign of recovery."
+        for each in since
+        if each.change == "came back"
+    ]
+    is_repeat = any(each.change in ("told", "not told") for each in since)
+    return lines or ["Nobody has taken it yet."] * is_repeat
 
 
 def test_message(tx: Transaction) -> MessageText:
-    return MessageText("wearsplit: a test", f"This channel works.\n{_link(tx, '/account')}", INFO)
+    body = f"This channel works.\n{links.page_url(tx, '/account')}"
+    return MessageText("wearsplit: a test", body, INFO)

@@ -3,13 +3,11 @@
 from collections.abc import Collection
 from datetime import date
 
-from sqlalchemy import ColumnElement, and_, case, select, update
+from sqlalchemy import ColumnElement, and_, case, delete, or_, select, update
 
-from wearsplit_cloud.domain import URGENT, Alert, Finding
-from wearsplit_cloud.store import audit
+from wearsplit_cloud.domain import NO_MOVEMENT, URGENT, Alert, Finding
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import AlertRow
-from wearsplit_shared.times import now_ms
 
 IS_OPEN = and_(AlertRow.acknowledged_ms.is_(None), AlertRow.cleared_ms.is_(None))
 _MOST_LISTED = 200
@@ -29,6 +27,7 @@ def _alert(row: AlertRow) -> Alert:
         acknowledged_by=row.acknowledged_by,
         cleared_ms=row.cleared_ms,
         resolution=row.resolution or "",
+        closed_by=row.closed_by,
     )
 
 
@@ -56,6 +55,18 @@ def active(tx: Transaction, wearer: str) -> list[Alert]:
     return _where(tx, AlertRow.wearer == wearer, AlertRow.cleared_ms.is_(None))
 
 
+def active_with_key(tx: Transaction, kind: str, key: str) -> list[Alert]:
+    """Return every wearer's alert of this kind and key that has not been cleared."""
+    return _where(tx, AlertRow.kind == kind, AlertRow.key == key, AlertRow.cleared_ms.is_(None))
+
+
+def closed_since(tx: Transaction, wearer: str, kinds: Collection[str], since_ms: int) -> list[int]:
+    """Return the times at which people closed alerts of these kinds, the earliest first."""
+    query = select(AlertRow.cleared_ms).filter_by(wearer=wearer).where(AlertRow.kind.in_(kinds))
+    query = query.where(AlertRow.closed_by.is_not(None), AlertRow.cleared_ms >= since_ms)
+    return sorted(filter(None, tx.scalars(query)))
+
+
 def open_among(tx: Transaction, wearers: Collection[str]) -> list[Alert]:
     return _where(tx, IS_OPEN, AlertRow.wearer.in_(wearers))
 
@@ -80,17 +91,43 @@ def raise_alert(
     row.acknowledged_ms, row.acknowledged_by = at_ms if finding.needs_no_answer else None, None
     row.cleared_ms = at_ms if finding.resolution else None
     row.resolution = finding.resolution or None
+    row.closed_by = None
     tx.add(row)
     tx.flush()
     return _alert(row)
 
 
-def clear(tx: Transaction, alert: int, resolution: str, at_ms: int) -> None:
-    tx.execute(update(AlertRow).filter_by(id=alert).values(cleared_ms=at_ms, resolution=resolution))
+def reopen(tx: Transaction, alert: Alert, at_ms: int) -> Alert:
+    """Make an alert that was acknowledged open again, as if it had been raised now."""
+    row = tx.get_one(AlertRow, alert.id)
+    row.at_ms, row.acknowledged_ms, row.acknowledged_by = at_ms, None, None
+    return _alert(row)
 
 
-def acknowledge(tx: Transaction, wearer: str, alert: int, actor: str) -> None:
-    still_open = update(AlertRow).filter_by(id=alert, wearer=wearer, acknowledged_ms=None)
-    change = still_open.values(acknowledged_ms=now_ms(), acknowledged_by=actor)
-    if tx.scalar(change.returning(AlertRow.id)):
-        audit.record(tx, "alert acknowledged", str(alert), wearer, actor)
+def clear(tx: Transaction, alert: int, resolution: str, at_ms: int, closed_by: str | None) -> bool:
+    """Clear the alert, and return False if it had been cleared already."""
+    change = update(AlertRow).filter_by(id=alert, cleared_ms=None)
+    change = change.values(cleared_ms=at_ms, resolution=resolution, closed_by=closed_by)
+    return tx.scalar(change.returning(AlertRow.id)) is not None
+
+
+def acknowledge(tx: Transaction, alert: int, actor: str, at_ms: int) -> bool:
+    """Acknowledge the alert, and return False if somebody had done so already."""
+    change = update(AlertRow).filter_by(id=alert, acknowledged_ms=None)
+    change = change.values(acknowledged_ms=at_ms, acknowledged_by=actor)
+    return tx.scalar(change.returning(AlertRow.id)) is not None
+
+
+def delete_before(tx: Transaction, before_ms: int) -> None:
+    """Delete the alerts that were over before this time.
+
+    An acknowledged alert is kept while its cause may last, or it would be raised again. Only one
+    about a day, other than a lack of movement, is known to be over with that day."""
+    is_answered_day = and_(
+        AlertRow.acknowledged_ms.is_not(None),
+        AlertRow.day.is_not(None),
+        AlertRow.kind != NO_MOVEMENT,
+    )
+    is_over = or_(AlertRow.cleared_ms.is_not(None), is_answered_day)
+    is_closed_since = and_(AlertRow.closed_by.is_not(None), AlertRow.cleared_ms >= before_ms)
+    tx.execute(delete(AlertRow).where(AlertRow.at_ms < before_ms, is_over, ~is_closed_since))

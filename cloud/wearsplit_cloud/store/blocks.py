@@ -224,3 +224,8 @@ def delete_before(tx: Transaction, device: str, before_ms: int, most: int) -> in
     tx.connection().execute(delete(BlockRow).where(chosen))
     add(tx, kept, deflate=True)
     return count - sum(len(block.windows) for block in kept)
+
+
+def around(tx: Transaction, device: str, start_ms: int, end_ms: int) -> list[Block]:
+    """Return the whole blocks in which a window may start in this half-open interval."""
+    return _read(tx, _MAY_HOLD, **_span(device, start_ms, end_ms))

@@ -39,6 +39,7 @@ class Consent:
     given_ms: int
     recorded_by: str
     basis: str
+    sees_contact_card: bool
 
 
 def rights(tx: Transaction, user: User, wearer: str) -> set[str]:
@@ -75,7 +76,16 @@ def given_by(tx: Transaction, wearer: str) -> list[Consent]:
         UserRow.id,
     )
     return [
-        Consent(user.id, user.name, user.role, row.scope, row.given_ms, row.recorded_by, row.basis)
+        Consent(
+            user.id,
+            user.name,
+            user.role,
+            row.scope,
+            row.given_ms,
+            row.recorded_by,
+            row.basis,
+            bool(row.sees_contact_card),
+        )
         for row, user in tx.execute(query)
     ]
 
@@ -86,6 +96,24 @@ def tell_first(tx: Transaction, wearer: str, person: User, actor: str) -> None:
     for step, user in enumerate([person.id, *others]):
         tx.execute(update(ConsentRow).filter_by(wearer=wearer, user=user).values(turn=step))
     audit.record(tx, "told first", person.name, wearer, actor)
+
+
+def sees_contact_card(tx: Transaction, user: User, wearer: str) -> bool:
+    """Return whether this person is the wearer, or sees their days and has this consent too."""
+    query = select(ConsentRow.sees_contact_card).filter_by(wearer=wearer, user=user.id)
+    return user.wearer == wearer or bool(tx.scalar(query) and DAYS in rights(tx, user, wearer))
+
+
+def share_contact_card(
+    tx: Transaction, wearer: str, person: User, actor: str, basis: str | None
+) -> None:
+    """Record consent for this person to see the contact card, or revoke it if `basis` is None."""
+    change = update(ConsentRow).filter_by(wearer=wearer, user=person.id)
+    tx.execute(change.values(sees_contact_card=basis is not None))
+    if basis is None:
+        audit.record(tx, "contact card no longer shared", person.name, wearer, actor)
+    else:
+        audit.record(tx, "contact card shared", f"{person.name}: {basis}", wearer, actor)
 
 
 def wearers_of(tx: Transaction, user: User) -> list[str]:

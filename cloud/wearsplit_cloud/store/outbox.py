@@ -24,13 +24,15 @@ class Destination:
 @dataclass(frozen=True)
 class Notification:
     id: int
-    alert: int | None  # None for a daily digest
+    alert: int | None  # None for a daily digest or a notice
     to: Destination
     escalation_step: int  # step 0 is sent at once; later steps only if nobody has acknowledged
     revision: int  # it rises whenever there is more to say
     written_ms: int
     tries: int  # failed tries of this revision
     was_sent: bool  # some revision has arrived, or may have
+    due_ms: int | None  # None when there is nothing more to send
+    notice: dict[str, str] | None  # the title and body of a message that is about no alert
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ def _notification(row: OutboxRow) -> Notification:
         written_ms=row.written_ms,
         tries=row.tries,
         was_sent=row.sent_ms is not None or row.leased_until_ms > 0,
+        due_ms=row.due_ms,
+        notice=row.notice,
     )
 
 
@@ -73,6 +77,7 @@ def write(
     """Queue a notification, or a new revision if this destination already has one for this
     alert."""
     same = select(OutboxRow).filter_by(alert=alert, route=to.route, channel=to.channel)
+    same = same.where(OutboxRow.notice.is_(None))
     row = tx.scalar(same.with_for_update()) or OutboxRow(
         alert=alert, route=to.route, channel=to.channel, revision=0, leased_until_ms=0
     )
@@ -80,6 +85,25 @@ def write(
     row.escalation_step, row.tries = escalation_step, 0
     row.written_ms, row.due_ms = at_ms, at_ms + wait_ms
     tx.add(row)
+
+
+def write_notice(tx: Transaction, channel: int, title: str, body: str, at_ms: int) -> None:
+    """Queue a message that is about no alert. It is sent without a check of consent."""
+    row = OutboxRow(route="channel", channel=channel, notice={"title": title, "body": body})
+    row.revision, row.escalation_step, row.tries, row.leased_until_ms = 1, 0, 0, 0
+    row.written_ms = row.due_ms = at_ms
+    tx.add(row)
+
+
+def cancel(tx: Transaction, alert: int, to: Destination) -> None:
+    """Send nothing more about this alert to this destination, until it is written again."""
+    same = update(OutboxRow).filter_by(alert=alert, route=to.route, channel=to.channel)
+    tx.execute(same.values(due_ms=None, revision=OutboxRow.revision + 1))
+
+
+def steps_of(tx: Transaction, alert: int) -> int:
+    """Return the number of people that an alert goes round."""
+    return 1 + (tx.scalar(select(func.max(OutboxRow.escalation_step)).filter_by(alert=alert)) or 0)
 
 
 def next_due(
@@ -124,9 +148,11 @@ def drop(tx: Transaction, notification: Notification, why: str) -> None:
     _change_unless_revised(tx, notification, due_ms=None, problem=why)
 
 
-def mark_sent(tx: Transaction, notification: Notification, at_ms: int) -> None:
+def mark_sent(
+    tx: Transaction, notification: Notification, at_ms: int, again_ms: int | None
+) -> None:
     _change(tx, notification, sent_ms=at_ms, leased_until_ms=0, problem=None)
-    _change_unless_revised(tx, notification, due_ms=None)
+    _change_unless_revised(tx, notification, due_ms=again_ms, tries=0, written_ms=at_ms)
 
 
 def mark_failed(tx: Transaction, notification: Notification, problem: str, again_ms: int) -> None:

@@ -21,6 +21,9 @@ _BY_DEVICE_UNLINKED = (schema.BlockRow, schema.LedgerRow, schema.SetAsideRow)
 _AUTHOR_COLUMNS = (
     AuditRow.actor,
     schema.AlertRow.acknowledged_by,
+    schema.AlertRow.closed_by,
+    schema.AlertHistoryRow.person,
+    schema.PauseRow.author,
     schema.LabelRow.author,
     schema.NoteRow.author,
     schema.DecisionRow.author,
@@ -30,14 +33,15 @@ _NOBODY = "someone since deleted"
 
 
 def prune(database: Database, before_ms: int) -> int:
-    """Delete what is older than this, except open alerts, and return the number of windows
-    deleted."""
+    """Delete what is older than this, except alerts that still stand, and return the number of
+    windows deleted."""
     with database.read() as tx:
         every_device = devices.everyone(tx)
     deleted = sum(_prune_windows(database, device.id, before_ms) for device in every_device)
     with database.write() as tx:
-        is_old = schema.AlertRow.at_ms < before_ms
-        tx.execute(delete(schema.AlertRow).where(is_old, ~alerts.IS_OPEN))
+        for period in (schema.PauseRow, schema.DevicePeriodRow):
+            tx.execute(delete(period).where(period.end_ms < before_ms))
+        alerts.delete_before(tx, before_ms)
         for table in _DATED:
             tx.execute(delete(table).where(table.at_ms < before_ms))
         audit.record(tx, "pruned", f"{deleted} windows")

@@ -7,8 +7,8 @@ from pydantic import JsonValue
 from sqlalchemy import JSON, BigInteger, Float, ForeignKey, Index, Integer, Text, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, registry
 
+from wearsplit_cloud.domain import AlertChange, Independence, Level
 from wearsplit_cloud.domain import Document as Document
-from wearsplit_cloud.domain import Independence, Level
 
 _SERIAL = BigInteger().with_variant(Integer, "sqlite")
 _JSON = JSON(none_as_null=True)
@@ -55,6 +55,23 @@ class WearerRow(Base):
     checked_ms: Mapped[int | None]  # when their alerts were last checked
     teach_ms: Mapped[int | None]  # they are to be personalised once their data reaches this
     home_login: Mapped[Document | None] = mapped_column(_JSON)  # their house's broker login
+    succeeded_ms: Mapped[int | None]  # when the safety net last checked them without an error
+    evaluated_ms: Mapped[int | None]  # how far their data had come when the rules last saw it all
+    is_due_soon: Mapped[bool | None]  # one of its limits is near, so they are checked more often
+    safety_memory: Mapped[Document | None] = mapped_column(_JSON)
+    contact_card: Mapped[Document | None] = mapped_column(_JSON)
+
+
+class PauseRow(Base):
+    __tablename__ = "pauses"
+    __table_args__ = (Index("pauses_by_wearer", "wearer"),)
+
+    id: Mapped[_Serial]
+    wearer: Mapped[_OfWearer]
+    start_ms: Mapped[int]
+    end_ms: Mapped[int]
+    reason: Mapped[str]
+    author: Mapped[str]
 
 
 class DeviceRow(Base):
@@ -74,6 +91,15 @@ class DeviceRow(Base):
     changed_ms: Mapped[int | None]  # the alert rules have not seen its data from this time on
     memory: Mapped[dict[str, Document] | None] = mapped_column(_JSON)  # each measure's state
     raw_request: Mapped[Document | None] = mapped_column(_JSON)
+
+
+class DevicePeriodRow(Base):
+    __tablename__ = "device_periods"
+
+    device: Mapped[_OfDevice] = mapped_column(primary_key=True)
+    kind: Mapped[_Key]
+    start_ms: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    end_ms: Mapped[int]
 
 
 class StreamRow(Base):
@@ -261,6 +287,19 @@ class AlertRow(Base):
     acknowledged_by: Mapped[str | None]
     cleared_ms: Mapped[int | None]
     resolution: Mapped[str | None] = mapped_column("passed")
+    closed_by: Mapped[str | None]
+
+
+class AlertHistoryRow(Base):
+    __tablename__ = "alert_history"
+    __table_args__ = (Index("history_by_alert", "alert"),)
+
+    id: Mapped[_Serial]
+    alert: Mapped[int] = mapped_column(BigInteger, ForeignKey("alerts.id", ondelete="CASCADE"))
+    at_ms: Mapped[int]
+    change: Mapped[AlertChange] = mapped_column(Text)
+    person: Mapped[str]
+    detail: Mapped[str]
 
 
 class NoteRow(Base):
@@ -327,6 +366,7 @@ class OutboxRow(Base):
     due_ms: Mapped[int | None]  # null when there is nothing more to send
     sent_ms: Mapped[int | None]
     problem: Mapped[str | None]
+    notice: Mapped[dict[str, str] | None] = mapped_column(_JSON)  # a title and body of its own
 
 
 class UserRow(Base):
@@ -363,6 +403,7 @@ class ConsentRow(Base):
     recorded_by: Mapped[str]
     basis: Mapped[str]
     turn: Mapped[int | None]  # the escalation order for urgent alerts, the lowest first
+    sees_contact_card: Mapped[bool | None]
 
 
 class AttemptRow(Base):

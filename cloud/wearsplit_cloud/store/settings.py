@@ -36,3 +36,4 @@ class Setting(Generic[T]):
 
 
 PAGES_URL = Setting("pages", str)
+HAS_WEBHOOK = Setting("has webhook", bool)

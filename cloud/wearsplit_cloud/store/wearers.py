@@ -3,12 +3,20 @@
 import secrets
 
 from pydantic import JsonValue
-from sqlalchemy import func, insert, or_, select, update
+from sqlalchemy import insert, select, update
 
-from wearsplit_cloud.domain import RoomReading, Wearer, WearerSettings, check_name, spellings
+from wearsplit_cloud.domain import (
+    ContactCard,
+    RoomReading,
+    Wearer,
+    WearerSettings,
+    WeeklyHours,
+    check_name,
+    spellings,
+)
 from wearsplit_cloud.store import audit, days
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.schema import DeviceRow, Document, WearerRow
+from wearsplit_cloud.store.schema import Document, WearerRow
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms
 
@@ -20,14 +28,14 @@ def settings_of(document: Document | None) -> WearerSettings:
     return WearerSettings.model_validate(document) if document else _NOTHING_CHOSEN
 
 
-def _wearer(row: WearerRow) -> Wearer:
+def from_row(row: WearerRow) -> Wearer:
     settings = settings_of(row.settings)
     return Wearer(row.id, row.name, row.timezone, settings, row.drift or "")
 
 
 def get(tx: Transaction, wearer: str) -> Wearer | None:
     row = tx.get(WearerRow, wearer)
-    return _wearer(row) if row else None
+    return from_row(row) if row else None
 
 
 def named(tx: Transaction, name: str) -> Wearer | None:
@@ -38,7 +46,7 @@ def named(tx: Transaction, name: str) -> Wearer | None:
     query = select(WearerRow).where(WearerRow.name.in_(spellings(name)))
     check_name(name)
     row = tx.scalar(query.order_by((WearerRow.name == name).desc()).limit(1))
-    return _wearer(row) if row else None
+    return from_row(row) if row else None
 
 
 def find(tx: Transaction, name: str) -> Wearer:
@@ -49,13 +57,13 @@ def find(tx: Transaction, name: str) -> Wearer:
 
 
 def everyone(tx: Transaction) -> list[Wearer]:
-    return [_wearer(row) for row in tx.scalars(select(WearerRow).order_by(WearerRow.name))]
+    return [from_row(row) for row in tx.scalars(select(WearerRow).order_by(WearerRow.name))]
 
 
 def asked_about_home_assistant(tx: Transaction) -> list[Wearer]:
     """Return the wearers for whom Home Assistant has ever been turned on or off."""
     answer = WearerRow.settings["home_assistant"].as_boolean()
-    return [_wearer(row) for row in tx.scalars(select(WearerRow).where(answer.is_not(None)))]
+    return [from_row(row) for row in tx.scalars(select(WearerRow).where(answer.is_not(None)))]
 
 
 def add(tx: Transaction, name: str, timezone: str) -> Wearer:
@@ -127,7 +135,7 @@ def change_settings(
     values."""
     before = tx.scalar(select(WearerRow.settings).filter_by(id=wearer).with_for_update())
     settings = WearerSettings.model_validate((before or {}) | changes)
-    _change(tx, wearer, settings=settings.model_dump(exclude_unset=True))
+    _change(tx, wearer, settings=settings.model_dump(mode="json", exclude_unset=True))
     detail = "; ".join(_in_words(name, value) for name, value in changes.items())
     audit.record(tx, action or "settings changed", "" if action else detail, wearer, actor)
 
@@ -135,6 +143,9 @@ def change_settings(
 def _in_words(name: str, value: JsonValue) -> str:
     if isinstance(value, dict):
         value = ", ".join(_in_words(*each) for each in value.items()) or "none"
+    elif isinstance(value, list):
+        parts = (str(WeeklyHours.model_validate(each)) for each in value)
+        value = ", ".join(parts) or "none"
     elif isinstance(value, bool):
         value = "on" if value else "off"
     return f"{name.replace('_', ' ')} {value}"
@@ -145,19 +156,11 @@ def add_reading(tx: Transaction, wearer: str, reading: RoomReading) -> None:
     _change(tx, wearer, home=[*before, reading][-_KEPT_READINGS:])
 
 
-def claim_for_check(
-    tx: Transaction, at_ms: int, every_ms: int, unchanged_every_ms: int, most: int
-) -> list[Wearer]:
-    """Return the wearers who have waited longest for an alert check, and mark them as checked so
-    that no other worker takes them."""
-    last_ms = func.coalesce(WearerRow.checked_ms, WearerRow.enrolled_ms)
-    in_use = select(DeviceRow.id).where(
-        DeviceRow.wearer == WearerRow.id,
-        DeviceRow.login.is_not(None),
-        or_(DeviceRow.changed_ms.is_not(None), last_ms < at_ms - unchanged_every_ms),
-    )
-    due = select(WearerRow).where(in_use.exists(), last_ms < at_ms - every_ms)
-    rows = tx.scalars(due.order_by(last_ms).limit(most).with_for_update(skip_locked=True)).all()
-    for row in rows:
-        row.checked_ms = at_ms
-    return [_wearer(row) for row in rows]
+def contact_card(tx: Transaction, wearer: str) -> ContactCard:
+    stored = tx.scalar(select(WearerRow.contact_card).filter_by(id=wearer))
+    return ContactCard.model_validate(stored or {})
+
+
+def set_contact_card(tx: Transaction, wearer: str, card: ContactCard, actor: str) -> None:
+    _change(tx, wearer, contact_card=card.model_dump())
+    audit.record(tx, "contact card changed", wearer=wearer, actor=actor)

@@ -11,6 +11,8 @@ from pydantic import BaseModel
 
 from wearsplit_cloud.activities import names
 from wearsplit_cloud.activities.capabilities import Capabilities, capabilities_of
+from wearsplit_cloud.alerts import response
+from wearsplit_cloud.alerts.safety import status
 from wearsplit_cloud.care.device_health import DevicesHealth, devices_health
 from wearsplit_cloud.care.overview import CURRENT_MS, Overview, overview
 from wearsplit_cloud.cost.energy import load_hardware
@@ -21,7 +23,7 @@ from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.days.day import Day
 from wearsplit_cloud.days.profile import DayProfile, profile_of
 from wearsplit_cloud.days.summaries import AlertSummary, Trends, alert_summary
-from wearsplit_cloud.domain import AuditEntry, Row, Span, Wearer
+from wearsplit_cloud.domain import Alert, AuditEntry, Row, Span, Wearer
 from wearsplit_cloud.store import alerts, audit, consent, devices, labels, registry, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import StoredModel
@@ -105,6 +107,7 @@ def overview_of(member: Member, wearer: Wearer) -> Overview:
         newest = history.latest(tx, wearer.id, at_ms + CURRENT_MS)
         is_current = current(tx, wearer) is not None
         days = history.load_days(tx, wearer, on - ONE_DAY, on, at_ms)
+        watch = status.of_wearer(tx, wearer, at_ms)
     catalogue = capabilities.catalogue(member.catalogue)
     earlier = _cached(member, wearer, capabilities, on - timedelta(BASELINE_DAYS), on - ONE_DAY)
     so_far = profile_of(days[-1], catalogue)
@@ -116,6 +119,7 @@ def overview_of(member: Member, wearer: Wearer) -> Overview:
         active,
         catalogue,
         capabilities,
+        watch,
         at_ms,
         is_current=is_current,
     )
@@ -178,7 +182,20 @@ def all_alerts(viewer: Viewer) -> list[AlertSummary]:
 
 def acknowledge(viewer: Viewer, alert: int) -> None:
     with viewer.database.write() as tx:
-        alerts.acknowledge(tx, viewer.wearer.id, alert, viewer.user.name)
+        if found := _own_alert(tx, viewer, alert):
+            response.take(tx, found, viewer.user, now_ms())
+
+
+def close(viewer: Viewer, alert: int, outcome: str, note: str) -> None:
+    with viewer.database.write() as tx:
+        if (found := _own_alert(tx, viewer, alert)) is None:
+            raise WearsplitError(f"{viewer.wearer.name} has no alert with that number")
+        response.close(tx, found, viewer.user, outcome, note, now_ms())
+
+
+def _own_alert(tx: Transaction, viewer: Viewer, alert: int) -> Alert | None:
+    found = alerts.get(tx, alert)
+    return found if found and found.wearer == viewer.wearer.id else None
 
 
 def correct(

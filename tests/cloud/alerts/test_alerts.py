@@ -1,7 +1,7 @@
 """These tests run the rules through the real engine and database, on made-up days."""
 
 import json
-from datetime import UTC, date, timedelta
+from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,8 +12,6 @@ from support.routines import FIRST, MINUTE, routine, store
 from support.signals import movement
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.alerts import engine, lifecycle
-from wearsplit_cloud.alerts.rules import silence
-from wearsplit_cloud.days.baseline import Baseline
 from wearsplit_cloud.days.day import clipped, with_corrections
 from wearsplit_cloud.domain import Backlog, Segment, Span
 from wearsplit_cloud.inference.exemplars import Exemplars
@@ -38,6 +36,7 @@ class Watched:
         )
         self.device = self.backend.enrol(timezone=zone)
         self.set(enrolled_ms=self.ms(0))
+        self.choose(excused_hours=[{"reason": "off", "start": "21:00", "end": "08:00"}])
         self.life, self._sent_ms = [], self.ms(0)
 
     def ms(self, hour):
@@ -99,7 +98,7 @@ def test_three_motionless_days_are_one_urgent_alert_that_clears_itself(ann):
     (alert,) = ann.check(82.1)
     assert (alert.is_open, alert.resolution) == (
         False,
-        "Moving again at 10:00 on Thursday 8 January.",
+        "Moving again at 10:04 on Thursday 8 January.",
     )
 
 
@@ -110,7 +109,7 @@ def test_brief_movements_delay_the_alert_but_do_not_prevent_it(ann):
     assert ann.check(13.3)[0].text.startswith("Hardly any movement since 10:00")
 
 
-def test_a_night_is_not_a_lack_of_movement_and_the_limit_is_a_setting(ann):
+def test_a_stated_night_is_not_a_lack_of_movement_and_the_limit_is_a_setting(ann):
     ann.but((19, 21, "walking"), (21, 33, "not_worn"), (33, 34, "walking"), (34, 40, "still"))
     assert ann.choose(no_movement_minutes=240).kinds(37) == []
     assert ann.kinds(38.1) == ["no_movement"]
@@ -253,6 +252,7 @@ def test_silence_is_one_alert_that_clears_itself_and_is_never_inactivity(ann):
     ("is_online", "words"), [(True, "sensor has sent nothing"), (False, "never been in contact")]
 )
 def test_silence_counts_from_enrolment(ann, is_online, words):
+    ann.choose(excused_hours=[])
     if is_online:
         ann.set(report={"online": True}, seen_ms=ann.ms(2))
     assert ann.check(1.9, delivers=False) == []
@@ -260,18 +260,27 @@ def test_silence_counts_from_enrolment(ann, is_online, words):
     assert engine.claim(ann.backend.database, now_ms() + HOUR)[0].id == ann.device
 
 
-def test_a_device_that_is_off_every_night_is_not_silent(ann):
+def test_a_device_that_is_said_to_be_off_every_night_is_not_silent(ann):
     ann.usual_days().but(*((n * DAY - 1, n * DAY + 6, "missing") for n in range(15)))
     assert ann.but((TODAY + 6, TODAY + 12, "missing")).kinds(TODAY + 7) == []
-    assert ann.kinds(TODAY + 8.2) == ["silent device"]
+    assert ann.kinds(TODAY + 10.1) == ["silent device"]
 
 
 def test_a_backlog_holds_alerts_back_only_while_it_shrinks(ann):
     ann.but((8, 10, "walking"), (10, 13, "not_worn"))
     ann.set(backlog_s=9000, caught_up_ms=ann.ms(20), report={"online": True})
     assert ann.kinds(20.1) == []
-    assert ann.kinds(20.5) == ["no_movement"]
-    assert "is not catching up" in ann.check(22.1)[1].text
+    alarm, silence = ann.check(20.5)
+    assert (alarm.kind, "is not catching up" in silence.text) == ("no_movement", True)
+
+
+def test_a_backlog_that_shrinks_for_ever_holds_the_alarm_back_for_half_an_hour(ann):
+    def at(hour):
+        ann.set(backlog_s=9000, caught_up_ms=ann.ms(hour), report={"online": True})
+        return "no_movement" in ann.kinds(hour)
+
+    ann.but((8, 10, "walking"), (10, 13, "not_worn"))
+    assert [at(hour) for hour in (15, 15.4, 15.6)] == [False, False, True]
 
 
 def test_a_backlog_has_caught_up_only_when_it_is_less_than_ever():
@@ -287,7 +296,7 @@ def test_a_low_battery_is_one_alert_until_it_is_charged_or_the_device_falls_sile
         ann.set(report={"online": True, "battery": percent})
         return [(alert.kind, alert.is_open) for alert in ann.check(hour)]
 
-    ann.but((0, 6, "walking"))
+    ann.choose(excused_hours=[]).but((0, 6, "walking"))
     assert [at(1, 16), at(2, 15), at(3, 18)] == [[], *[[("low_battery", True)]] * 2]
     assert at(4, 60) == [("low_battery", False)]
     at(6, 3)
@@ -296,13 +305,9 @@ def test_a_low_battery_is_one_alert_until_it_is_charged_or_the_device_falls_sile
 
 
 def test_a_slow_sender_is_not_silent_until_it_has_missed_a_batch(ann):
-    ann.backend.report(ann.device, plan=ann.backend.model.plan.id, batch_s=3 * 3600)
-    devices = [ann.backend.device()]
-    found = [
-        list(silence.silence(devices, 1, Baseline([]), [], UTC, round(hours * HOUR)))
-        for hours in (3.5, 4.1)
-    ]
-    assert [len(each) for each in found] == [0, 1]
+    ann.but((8, 9, "walking")).check(9)
+    ann.set(report={"batch_s": 3 * 3600})
+    assert [ann.kinds(hour, delivers=False) for hour in (12.5, 13.1)] == [[], ["silent device"]]
 
 
 def test_each_wearer_is_claimed_by_one_worker_and_sooner_with_new_data(backend):
@@ -310,7 +315,7 @@ def test_each_wearer_is_claimed_by_one_worker_and_sooner_with_new_data(backend):
     backend.live(busy, [movement("walking", 20)])
     claims = [
         {each.id for each in engine.claim(backend.database, now_ms() + minutes * 60_000)}
-        for minutes in (4, 6, 6, 16)
+        for minutes in (0.5, 2, 2, 16)
     ]
     assert claims == [set(), {busy}, set(), {busy, idle}]
 
@@ -327,3 +332,16 @@ def test_the_command_evaluates_only_when_asked(ann, cli):
         ("silent device", "warning", True),
     ]
     assert "No movement since" in cli("alerts", "ann", "--dir", ann.backend.folder)[1]
+
+
+def test_a_correction_raises_nothing_about_old_days_and_the_past_sends_no_message(ann):
+    ann.usual_days(skip=lambda n: "lunch" if n == 11 else None).choose(webhook=True)
+    assert (ann.kinds(15 * DAY), ann.backend.query("SELECT * FROM outbox")) == (
+        ["skipped meal"],
+        [],
+    )
+    ann.choose(routines={"brushing_teeth": "07:00"}, sitting_minutes=30)
+    with ann.backend.database.write() as tx:
+        labels.add(tx, ann.device, [Span(1000 * ann.ms(9), 1000 * ann.ms(9.2), "eating")])
+    later = ann.check(15 * DAY, delivers=False)[1:]
+    assert {alert.day for alert in later} == {FIRST + timedelta(14)}

@@ -16,7 +16,8 @@ from support.routines import MINUTE, store
 from support.servers import Postgres, needs_servers
 from support.signals import T0
 from support.visitors import add_person
-from wearsplit_cloud.alerts import lifecycle
+from wearsplit_cloud.activities.catalogue import load_catalogue
+from wearsplit_cloud.alerts import engine, lifecycle, response
 from wearsplit_cloud.domain import ChannelPreferences, Finding, Segment
 from wearsplit_cloud.notify import apprise_channel, hours
 from wearsplit_cloud.notify.allowlist import ALLOWLIST, Allowlist
@@ -98,10 +99,13 @@ def test_an_urgent_alert_goes_down_the_list_until_someone_acknowledges_it(post):
     post.find(STILL)
     assert post.after() == ["Sue"]
     assert post.last["title"] == "Urgent. Ann: no movement"
-    assert post.last["message"] == f"No movement.\nhttps://care.example/wearers/{post.ann}/alerts"
+    text, take, page = post.last["message"].splitlines()
+    assert (text, page) == ("No movement.", f"https://care.example/wearers/{post.ann}/alerts")
+    assert take.startswith("To say that you will deal with it: https://care.example/take/")
     assert (post.after(9.9), post.after(0.2)) == ([], ["Tom"])
     with post.backend.database.write() as tx:
-        alerts.acknowledge(tx, post.ann, 1, "Tom")
+        response.take(tx, alerts.get(tx, 1), accounts.find(tx, "Tom"), post.now_ms)
+    assert (post.after(), post.last["title"]) == (["Sue"], "Taken. Ann: no movement")
     assert post.after(60) == []
     post.find(replace(STILL, resolution="Moving again."))
     assert (post.after(), post.last["title"]) == (["Sue", "Tom"], "Over. Ann: no movement")
@@ -122,8 +126,10 @@ def test_levels_and_quiet_hours_are_respected_but_an_urgent_alert_gets_through(p
     assert post.after() == []
     post.find(STILL)
     assert post.after() == ["Tom"]
+    with post.backend.database.write() as tx:
+        response.take(tx, alerts.get(tx, 3), accounts.find(tx, "Tom"), post.now_ms)
     assert (post.after(239), post.after(1), post.last["title"]) == (
-        ["Sue"],
+        [],
         ["Tom"],
         "Ann: skipped meal",
     )
@@ -201,10 +207,13 @@ def test_the_daily_digest_says_that_all_is_well_only_when_there_is_data_to_say_s
         post.ann,
         [Segment(post.now_ms, post.now_ms + 60 * MINUTE, "walking")],
     )
-    assert (post.after(59), post.after(1), post.after(1)) == ([], ["Tom"], [])
+    assert post.after(59) == []
+    engine.check(post.backend.database, post.backend.wearer("Ann"), load_catalogue(), post.now_ms)
+    assert (post.after(1), post.after(1)) == (["Tom"], [])
+    assert "Ann: no alert. Last moved at 09:00." in post.last["message"]
     assert post.last["title"] == "wearsplit: all is well"
     assert post.after(1440) == ["Tom"]
-    assert "Ann: no data since 09:00 on Monday 5 January." in post.last["message"]
+    assert "Not watched: no data since 09:00 on Monday 5 January." in post.last["message"]
 
 
 def test_mail_goes_through_the_sites_account_and_a_name_stays_text(post):

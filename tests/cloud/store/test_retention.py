@@ -30,15 +30,17 @@ def test_prune_keeps_open_alerts_daily_totals_and_taught_examples(backend, cli):
             ann,
             [Span(at, at + 60 * SECOND, n) for at, n in ((T0, "waving"), (recently_us, "walking"))],
         )
-        for key in ("open", "acknowledged"):
+        for key in ("open", "acknowledged", "cleared"):
             lifecycle.apply_finding(
                 tx, backend.wearer(), Finding("k", key, "warning", ""), T0 // 1000
             )
-        alerts.acknowledge(tx, ann, 2, "test")
+        alerts.acknowledge(tx, 2, "test", now_ms())
+        alerts.clear(tx, 3, "It is over.", T0 // 1000, None)
     before = totals()
     for _ in range(2):
         assert cli("prune", "--dir", backend.folder, "--days", 30)[0] == 0
-    assert (len(backend.rows(ann)), backend.query("SELECT key FROM alerts")) == (11, [("open",)])
+    assert len(backend.rows(ann)) == 11
+    assert sorted(backend.query("SELECT key FROM alerts")) == [("acknowledged",), ("open",)]
     assert totals() == before == [("waving", 60)]
     cli("personalise", "ann", "--dir", backend.folder)
     with backend.database.read() as tx:

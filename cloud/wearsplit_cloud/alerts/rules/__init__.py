@@ -6,16 +6,9 @@ evaluated as they would have been live. A rule may be run on the same day many t
 
 from collections.abc import Callable, Iterator
 
-from wearsplit_cloud.alerts.rules import (
-    meals,
-    movement,
-    nights,
-    not_up,
-    reminders,
-    sitting,
-    unusual_days,
-)
+from wearsplit_cloud.alerts.rules import meals, nights, not_up, reminders, sitting, unusual_days
 from wearsplit_cloud.alerts.rules.rule_input import RuleInput
+from wearsplit_cloud.days.profile import DAYTIME
 from wearsplit_cloud.domain import Finding
 
 Rule = Callable[[RuleInput], Iterator[Finding]]
@@ -47,8 +40,8 @@ _UNLESS_EXPLAINED: tuple[Rule, ...] = (
 
 def evaluate(given: RuleInput) -> list[Finding]:
     """Run the rules on one day, leaving out those that a severe finding already explains."""
-    motionless = list(movement.no_movement(given))
-    replaced = {finding.replaces for finding in motionless}
-    severe = motionless + [f for f in not_up.not_up(given) if (f.kind, f.key) not in replaced]
-    rules = _ALWAYS if severe else _ALWAYS + _UNLESS_EXPLAINED
-    return severe + [finding for rule in rules for finding in rule(given)]
+    late, due_ms = list(not_up.not_up(given)), not_up.due_ms(given) or 0
+    is_explained = late or given.had_alarm(*map(given.day.at, DAYTIME))
+    rules = _ALWAYS if is_explained else _ALWAYS + _UNLESS_EXPLAINED
+    found = [finding for rule in rules for finding in rule(given)]
+    return found if given.had_alarm(due_ms, due_ms) else late + found

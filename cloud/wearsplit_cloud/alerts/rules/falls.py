@@ -11,8 +11,8 @@ def possible_fall(fall: Fall, zone: tzinfo) -> Finding:
     is_urgent = fall.outcome == FallOutcome.URGENT
     text = (
         f"An impact like a fall at {phrases.when(fall.at_ms, zone)}"
-        f"{', with no movement afterwards' if is_urgent else ''}. Everyday movement seldom looks "
-        "like this, but it may have been a knock, or the device being dropped."
+        f"{', with no movement afterwards' if is_urgent else ''}. It may have been a "
+        "knock, or the device being dropped: in an active life most of these are."
     )
     is_withdrawn = fall.outcome == FallOutcome.WITHDRAWN
     resolution = "The wearer walked on soon afterwards." if is_withdrawn else ""

@@ -26,7 +26,7 @@ class RuleInput:
     settings: WearerSettings
     catalogue: Catalogue
     trusted: Collection[str]  # the activities that are recognised well enough for this wearer
-    active: Collection[tuple[str, str]]  # the kind and key of each alert that has not cleared
+    alarms: Collection[tuple[int, int]]  # the period that each `no_movement` alert is about
     declines: Collection[date]  # the days on which a decline was reported
     now_ms: int
 
@@ -37,6 +37,10 @@ class RuleInput:
     def can_see(self, habit: str) -> bool:
         """Return whether the wearer's model can be trusted to recognise this habit."""
         return habit in self.catalogue.observable(self.trusted)
+
+    def had_alarm(self, start_ms: int, end_ms: int) -> bool:
+        """Return whether the safety net raised an alarm about any of this time."""
+        return any(first_ms <= end_ms and start_ms < last_ms for first_ms, last_ms in self.alarms)
 
     def is_past(self, at_ms: int) -> bool:
         """Return whether the data reaches far enough past this time for its labels to be
