@@ -119,6 +119,7 @@ class AlertSummary(BaseModel):
     day: str | None  # the day whose data shows the cause
     cleared: str | None  # when the cause was found to be over
     passed: str | None  # how the cause was resolved
+    closed_by: str | None  # who closed it, if a person did
 
 
 def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
@@ -133,6 +134,7 @@ def alert_summary(alert: Alert, zone: tzinfo) -> AlertSummary:
         day=alert.day.isoformat() if alert.day else None,
         cleared=iso(alert.cleared_ms, zone) if alert.cleared_ms else None,
         passed=alert.resolution or None,
+        closed_by=alert.closed_by,
     )
 
 
