@@ -110,6 +110,7 @@ def serve(options: Options) -> None:
             webhook.host if webhook else "",
             rulebook,
             watch := LiveViewRequests(worker.link.publish),
+            has_watchdog=watchdog is not None,
         )
         web = web_server(create_app(site, local=local), certificate)
         host = hosts[-1] if local else hosts[0]

@@ -37,6 +37,7 @@ class Site:
     webhook_host: str = ""
     rulebook: ConfigFile[Rulebook] = field(default_factory=lambda: ConfigFile(load_rulebook))
     watch: Callable[[Iterable[Device], int], None] = lambda devices, seconds: None
+    has_watchdog: bool = False  # whether something outside would notice the service dying
 
 
 def path_of(request: Request) -> str:
