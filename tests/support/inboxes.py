@@ -47,7 +47,7 @@ def http_inbox(answer=lambda request: 200):
 
 
 @contextmanager
-def smtp_inbox():
+def smtp_inbox(**options):
     mails = []
 
     class Handler:
@@ -55,7 +55,9 @@ def smtp_inbox():
             mails.append(message_from_bytes(envelope.content, policy=policy.default))
             return "250 OK"
 
-    controller = Controller(Handler(), "127.0.0.1", free_port(), server_hostname="localhost")
+    controller = Controller(
+        Handler(), "127.0.0.1", free_port(), server_hostname="localhost", **options
+    )
     controller.start()
     try:
         yield SimpleNamespace(server=f"127.0.0.1:{controller.port}", mails=mails)

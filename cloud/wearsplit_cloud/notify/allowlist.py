@@ -16,6 +16,7 @@ from wearsplit_shared.errors import WearsplitError
 _LONGEST_URL = 1000
 _STANDARD_PORTS = (25, 80, 443, 465, 587)
 _ADDRESS = re.compile(r"[\w.+'-]+@[\w-]+(\.[\w-]+)+")
+_PHONE_NUMBER = re.compile(r"(tel:|sms:)?\+?[\d\s()./-]{6,}")
 _SERVER = re.compile(r"(?P<host>[a-z0-9._-]+|\[[0-9a-f:]+\])(:(?P<port>\d{1,5}))?")
 # The allowed URL options. Others read files, turn certificate checks off or change timeouts.
 _OPTIONS = {
@@ -68,8 +69,8 @@ class Allowlist(BaseModel, frozen=True):
             return url
         if not self.mail_url:
             raise WearsplitError(
-                "this site has no mail account of its own; ask the administrator for one, or give "
-                "a mailtos:// address"
+                "this site has no mail account to send from. Once the administrator has set one on "
+                f"the Messages page, your mail address will do. {self._what_works()}"
             )
         return f"{self.mail_url}{'&' if '?' in self.mail_url else '?'}to={quote(url)}"
 
@@ -78,15 +79,20 @@ class Allowlist(BaseModel, frozen=True):
 
         The URL is a secret, so no error repeats any of it but the host and port.
         """
+        if _PHONE_NUMBER.fullmatch(url):
+            raise WearsplitError(self._about_phone_numbers())
         url = self.resolved(url)
+        scheme = url.partition("://")[0].lower()
+        kind = next((name for name in self.kinds if scheme in KINDS[name].schemes), None)
+        if kind is None:
+            raise WearsplitError(
+                f"this site allows only these kinds: {', '.join(self.kinds) or 'none'}. "
+                f"{self._what_works()}"
+            )
         if len(url) > _LONGEST_URL or not url.isprintable() or " " in url:
             raise WearsplitError(
                 f"a channel's address has no spaces, and at most {_LONGEST_URL} characters"
             )
-        scheme = url.partition("://")[0].lower()
-        kind = next((name for name in self.kinds if scheme in KINDS[name].schemes), None)
-        if kind is None:
-            raise WearsplitError(f"this site allows only these kinds: {', '.join(self.kinds)}")
         pairs = re.split("[?&;]", url.partition("?")[2])
         options = [pair.partition("=")[0] for pair in pairs if pair]
         if {unquote(option).lower() for option in options} - _OPTIONS:
@@ -98,6 +104,24 @@ class Allowlist(BaseModel, frozen=True):
                 f"this site may not contact {server}; the administrator can allow it"
             )
         return kind
+
+    def _what_works(self) -> str:
+        """Return a sentence about the easiest addresses that this site takes."""
+        ways = []
+        if "ntfy" in self.kinds:
+            ways.append(f"install the ntfy app and give {KINDS['ntfy'].example}")
+        if "mail" in self.kinds:
+            own_account = f"a mail account of your own, as {KINDS['mail'].example}"
+            ways.append(f"give {'just your mail address' if self.mail_url else own_account}")
+        ways = ways or [f"give an address like {KINDS[kind].example}" for kind in self.kinds[:1]]
+        return f"You can {', or '.join(ways or ['ask the administrator to allow a kind'])}"
+
+    def _about_phone_numbers(self) -> str:
+        if "SMS" in self.kinds:
+            needs = f"a Twilio account, given as {KINDS['SMS'].example}"
+        else:
+            needs = "a Twilio account, and the administrator has to allow SMS"
+        return f"a phone number is not enough: text messages need {needs}. {self._what_works()}"
 
 
 def _server_of(url: str, kind: str) -> tuple[str, int | None]:

@@ -1,15 +1,19 @@
 """This script is the process that `apprise_channel` starts to send one message.
 
-It reads its request on stdin, where no other user can see it. It exits with 0 if the message was
-accepted, 3 if the allowlist blocked it, and 1 after any other failure.
+It reads its request on stdin, where no other user can see it. It prints why the message was not
+accepted, or an empty line if it was.
 """
 
 import json
+import logging
 import socket
 import sys
 from typing import Any
 
 import apprise
+from requests import Response, Session
+
+from wearsplit_cloud.notify import failures
 
 _TYPES = {"info": "info", "warning": "warning", "urgent": "failure"}
 _STARTS_A_PROGRAM = ("subprocess.Popen", "os.exec", "os.posix_spawn", "os.system")
@@ -42,23 +46,51 @@ class NetworkGuard:
         raise PermissionError("outside the allowlist")
 
 
-def main() -> int:
-    request = json.load(sys.stdin)
+class FailureRecorder(logging.Handler):
+    """This handler finds out why sending failed, which Apprise does not return."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.causes: list[str] = []
+
+    def install(self) -> None:
+        logging.getLogger("apprise").addHandler(self)
+        logging.getLogger("apprise").setLevel(logging.DEBUG)
+        send = Session.send
+
+        def send_and_record(session: Session, request: Any, **options: Any) -> Response:
+            response = send(session, request, **options)
+            if not response.ok:
+                self.causes.append(failures.of_status(response.status_code))
+            return response
+
+        Session.send = send_and_record  # type: ignore[method-assign, assignment]
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if isinstance(error := sys.exception(), OSError):  # Apprise logs while it handles the error
+            self.causes.append(failures.of_error(error))
+
+
+def send(request: dict[str, Any]) -> str:
     sender = apprise.Apprise(
         asset=apprise.AppriseAsset(
             app_id="wearsplit", app_desc="wearsplit", image_url_mask="", image_url_logo=""
         )
     )
     if not sender.add(request["url"]):
-        return 1
+        return "its address is not complete"
     guard = NetworkGuard([tuple(server) for server in request["servers"]])
     socket.getaddrinfo = guard.resolve  # type: ignore[assignment]
     sys.addaudithook(guard.audit)
+    recorder = FailureRecorder()
+    recorder.install()
     kind = apprise.NotifyType(_TYPES[request["level"]])
     if sender.notify(request["body"], request["title"], kind, body_format="text"):
-        return 0
-    return 3 if guard.was_hit else 1
+        return ""
+    if guard.was_hit:
+        return "it led to a server that this site may not contact"
+    return recorder.causes[0] if recorder.causes else failures.UNKNOWN
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    print(send(json.load(sys.stdin)))

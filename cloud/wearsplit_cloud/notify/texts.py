@@ -4,7 +4,7 @@ import json
 from typing import NamedTuple
 
 from wearsplit_cloud.days.summaries import alert_summary
-from wearsplit_cloud.domain import INFO, URGENT, Alert, Level, User, Wearer
+from wearsplit_cloud.domain import INFO, URGENT, WARNING, Alert, Level, User, Wearer
 from wearsplit_cloud.notify import links
 from wearsplit_cloud.store import alert_history
 from wearsplit_cloud.store.database import Transaction
@@ -52,6 +52,13 @@ def _how_it_stands(tx: Transaction, alert: Alert) -> list[str]:
     return lines or ["Nobody has taken it yet."] * is_repeat
 
 
-def test_message(tx: Transaction) -> MessageText:
-    body = f"This channel works.\n{links.page_url(tx, '/account')}"
-    return MessageText("wearsplit: a test", body, INFO)
+def test_message(tx: Transaction, *, is_urgent: bool) -> MessageText:
+    """Return a test that has the priority of an urgent alert, or else that of a warning."""
+    link = links.page_url(tx, "/account")
+    if not is_urgent:
+        return MessageText("wearsplit: a test", f"This channel works.\n{link}", WARNING)
+    body = (
+        "This is only a test. An urgent alert arrives like this. If it would not wake you, let "
+        "this app through Do Not Disturb in your phone's settings."
+    )
+    return MessageText("wearsplit: a test of an urgent alert", f"{body}\n{link}", URGENT)

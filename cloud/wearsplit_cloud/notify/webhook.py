@@ -4,9 +4,10 @@ import ssl
 
 import httpx
 
+from wearsplit_cloud.notify import failures
 from wearsplit_shared.errors import WearsplitError
 
-_WAIT_S = 10
+_WAITS = httpx.Timeout(10, read=20)  # seconds; together less than `dispatch.LEASE_MS`
 
 
 class Webhook:
@@ -32,10 +33,10 @@ class Webhook:
                 self._url,
                 content=body,
                 headers=headers,
-                timeout=_WAIT_S,
+                timeout=_WAITS,
                 trust_env=False,
                 verify=ssl.create_default_context(),
             ) as answer:
-                return "" if answer.is_success else f"status {answer.status_code}"
+                return "" if answer.is_success else failures.of_status(answer.status_code)
         except (httpx.HTTPError, OSError, ValueError) as error:
-            return type(error).__name__
+            return failures.of_error(error)

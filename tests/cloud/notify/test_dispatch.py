@@ -243,6 +243,30 @@ def test_ntfy_gets_its_topic(post):
     assert (post.last["topic"], post.last["title"]) == ("secret", "Ann: skipped meal")
 
 
+def test_ntfy_wakes_a_phone_for_an_urgent_alert_with_a_button_and_not_for_its_end(post):
+    post.person("Tom", f"ntfy://{post.inbox.server}/secret?priority=min")
+    post.find(STILL)
+    post.after()
+    link = post.last["message"].splitlines()[1].split()[-1]
+    post.find(replace(STILL, resolution="Moving again."))
+    post.after()
+    assert [(r.headers["X-Priority"], r.headers["X-Actions"]) for r in post.inbox.requests] == [
+        ("max", f"http, I will deal with it, {link}, method=POST, clear=true"),
+        ("low", None),
+    ]
+    assert link.startswith("https://care.example/take/")
+
+
+def test_a_webhook_that_is_added_late_gets_none_of_the_old_alerts(post):
+    post.choose(webhook=True)
+    real, post.webhook = post.webhook, None
+    post.find(MEAL)
+    assert post.after(100 * 1440) == []
+    post.webhook = real
+    post.find(replace(MEAL, key="2", text="New."))
+    assert (post.after(), post.last["text"]) == (["webhook"], "New.")
+
+
 def test_a_webhooks_login_is_used():
     with http_inbox() as inbox:
         assert Webhook(f"http://ann:p%40ss@{inbox.server}/x")(b"{}") == ""

@@ -116,14 +116,16 @@ def change_channel(member: SignedIn, channel: RowId) -> Response:
 
 @router.post("/account/channels/{channel}/test")
 def try_channel(member: SignedIn, channel: RowId) -> Response:
+    is_urgent = member.field("test") == "urgent"
     with member.database.write() as tx:
         url = _own_channel(tx, member, channel).url
         channels.begin_test(tx, channel, now_ms())
-        allowed, text = allowlist.in_force(tx), texts.test_message(tx)
+        allowed, text = allowlist.in_force(tx), texts.test_message(tx, is_urgent=is_urgent)
     problem = apprise_channel.send(url, allowed, text)
     with member.database.write() as tx:
         channels.set_problem(tx, channel, problem)
-    return go(member, "/account", f"Not sent: {problem}." if problem else "Sent. Did it arrive?")
+    sent = "Sent. Would it have woken you?" if is_urgent else "Sent. Did it arrive?"
+    return go(member, "/account", f"Not sent: {problem}." if problem else sent)
 
 
 @router.post("/account/channels/{channel}/remove")
