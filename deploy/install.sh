@@ -2,8 +2,9 @@
 # Installs wearsplit from this checkout as a system service, on Raspberry Pi OS or Debian 12 or later.
 #
 #   sudo deploy/install.sh edge DEVICE_FILE SOURCE [SOURCE...]
-#   sudo deploy/install.sh cloud [SERVE_OPTION...]
+#   sudo [WEARSPLIT_WATCHDOG=URL] deploy/install.sh cloud [SERVE_OPTION...]
 #
+# The URL is that of an outside monitor, which tells you when the service stops calling it. It is kept.
 # Run it again to upgrade. With DESTDIR set it only lays out the files there, for an image or a test.
 set -eu
 
@@ -31,10 +32,22 @@ for word in "$@"; do
     case $word in *[[:space:]\'\"\\]*) fail "arguments cannot hold spaces, quotes or backslashes" ;; esac
     words="$words $prefix$word"
 done
+watchdog=${WEARSPLIT_WATCHDOG:-}
+case $watchdog in
+*[[:space:]\'\"\\]*) fail "WEARSPLIT_WATCHDOG cannot hold spaces, quotes or backslashes" ;;
+"" | http://?* | https://?*) ;;
+*) fail "WEARSPLIT_WATCHDOG must look like https://host/path" ;;
+esac
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this with sudo"
 
 install -d -m 700 "$root/etc/wearsplit"
 if [ $# -gt 0 ]; then echo "$variable='${words# }'" > "$root/etc/wearsplit/$role.env"; fi
+if [ "$role" = cloud ] && [ -n "$watchdog" ]; then
+    (umask 077 && echo "WEARSPLIT_WATCHDOG='$watchdog'" > "$root/etc/wearsplit/watchdog.env")
+fi
+if [ "$role" = cloud ] && ! grep -qsi watchdog "$root/etc/wearsplit/cloud.env" "$root/etc/wearsplit/watchdog.env"; then
+    echo "install.sh: nothing will notice if the service stops; set WEARSPLIT_WATCHDOG (see docs/deploy.md)" >&2
+fi
 if [ "$role" = edge ] && ! cmp -s "$device_file" "$root/etc/wearsplit/device.toml"; then
     install -m 600 "$device_file" "$root/etc/wearsplit/device.toml"
 fi

@@ -1,37 +1,45 @@
 """This module starts the parts of `serve` and `broker`, and runs them until told to stop."""
 
-import fcntl
 import logging
 import shutil
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from wearsplit_cloud.activities.catalogue import BUILT_IN, CatalogueFile
 from wearsplit_cloud.activities.config_file import ConfigFile
-from wearsplit_cloud.broker import credentials, mosquitto, nats
-from wearsplit_cloud.broker.address import is_loopback, parse_broker
-from wearsplit_cloud.broker.certificates import server_pair
-from wearsplit_cloud.broker.supervisor import BrokerConfig, ChildBroker, Configure, bind, reachable
+from wearsplit_cloud.broker import mosquitto, nats
+from wearsplit_cloud.broker.address import is_loopback
+from wearsplit_cloud.broker.refused_devices import RefusedDevices
+from wearsplit_cloud.broker.startup import (
+    BROKER_FOLDER,
+    BrokerOptions,
+    await_broker,
+    outside_broker,
+    own_broker,
+)
+from wearsplit_cloud.broker.supervisor import bind
 from wearsplit_cloud.care.needs import rules
-from wearsplit_cloud.errors import DatabaseError
+from wearsplit_cloud.home_assistant.discovery import DiscoveryPublisher
 from wearsplit_cloud.inference.model import DEFAULT, Model, load_model
 from wearsplit_cloud.ingest.watching import LiveViewRequests
 from wearsplit_cloud.ingest.worker import Worker
+from wearsplit_cloud.jobs import systemd
 from wearsplit_cloud.jobs.monitor import Monitor
 from wearsplit_cloud.jobs.schedule import Schedule
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.notify.dispatch import SENDERS, Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
-from wearsplit_cloud.store import registry
+from wearsplit_cloud.store import data_loss, registry, webhook_consent
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.settings import HAS_WEBHOOK, Setting
 from wearsplit_cloud.store.site import create_site
-from wearsplit_cloud.store.upgrade import SERVICE_LOCK
+from wearsplit_cloud.web import public_address
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import (
@@ -41,66 +49,51 @@ from wearsplit_cloud.web.server import (
     web_server,
     write_first_sign_in_link,
 )
-from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.protocol.mqtt import Broker
+from wearsplit_shared.errors import one_line
 
 log = logging.getLogger("wearsplit")
 
-_FIRST_CONTACT_S = 10
-_LOGINS_PAUSE = 20  # wait this many times the CPU time of reading the logins before reading again
 _SERVED_MODEL = Setting("served model", str)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
-    folder: Path
+class Options(BrokerOptions):
     model: str | None = None
-    mqtt_port: int = credentials.MQTT_PORT
     http_port: int = 8080
-    listen: str = "127.0.0.1"
-    names: Sequence[str] = ()  # this machine's host names or addresses; devices get the first
-    broker: str | None = None
     db: str | None = None
     webhook: str | None = None
     watchdog: str | None = None
     certificate: Path | None = None
-
-    @property
-    def hosts(self) -> list[str]:
-        if not self.names and reachable(self.listen) != self.listen:
-            raise WearsplitError(
-                f"with --listen {self.listen}, add --name with the host name or address that "
-                "devices will use"
-            )
-        return [*self.names, reachable(self.listen)]
+    url: str | None = None
 
 
 def serve(options: Options) -> None:
     model, hosts = load_model(options.model) if options.model else None, options.hosts
     webhook = Webhook(options.webhook) if options.webhook else None
     watchdog = Webhook(options.watchdog, "--watchdog") if options.watchdog else None
+    given_url = None if options.url is None else public_address.parse(options.url)
     with ExitStack() as stack:
         http = stack.enter_context(bind(options.listen, options.http_port, "--http-port"))
         database = create_site(options.folder, options.db)
+        refused = RefusedDevices(database, options.folder / BROKER_FOLDER / nats.LOG_NAME)
         broker, tend = (
-            _outside_broker(options, database)
+            outside_broker(options, database)
             if options.broker
-            else _own_broker(options, database, nats.configure, stack)
+            else own_broker(options, database, nats.configure, stack)
         )
         with database.write() as tx:
             _install(tx, model)
-            if (
-                webhook or not options.broker
-            ):  # beside an outside broker, another worker may have one
-                HAS_WEBHOOK.put(tx, webhook is not None)
+            _note_start(tx, database, options)
+            public_url = public_address.remember(tx, given_url)
         catalogue = CatalogueFile(_own_copy(BUILT_IN, options.folder))
         rulebook = ConfigFile(rules.load_rulebook, _own_copy(rules.BUILT_IN, options.folder))
         worker = Worker(database, broker, catalogue, shared=bool(options.broker))
         stack.enter_context(worker.link)
-        _await_broker(worker)
+        await_broker(worker.link, is_outside=bool(options.broker))
         stop, local = threading.Event(), is_loopback(options.listen)
+        certified = [*hosts, *filter(None, [urlsplit(public_url).hostname])]
         certificate = options.certificate or (
-            None if local else own_certificate(database, options.folder, hosts)
+            None if local else own_certificate(database, options.folder, certified)
         )
         site = Site(
             database,
@@ -111,18 +104,18 @@ def serve(options: Options) -> None:
             rulebook,
             watch := LiveViewRequests(worker.link.publish),
             has_watchdog=watchdog is not None,
+            refused_devices=refused.current,
         )
-        web = web_server(create_app(site, local=local), certificate)
-        host = hosts[-1] if local else hosts[0]
-        host = f"[{host}]" if ":" in host else host
-        url = f"{'https' if certificate else 'http'}://{host}:{http.getsockname()[1]}"
-        if local and options.broker and options.names:  # only a worker; another shows the pages
-            set_default_pages_url(database, f"https://{options.names[0]}:{http.getsockname()[1]}")
-        else:
-            write_first_sign_in_link(database, options.folder, url)
+        app = create_app(site, local=local)
+        if public_url:
+            app.add_middleware(public_address.PublicAddressMiddleware, url=public_url)
+        web = web_server(app, certificate)
+        port = http.getsockname()[1]
+        url = _set_up_links(options, database, public_url, port, has_tls=bool(certificate))
         reloader = CertificateReloader(web, certificate)
         dispatcher = Dispatcher(database, worker.link, webhook)
-        schedule = Schedule(database, catalogue, worker.link, watch)
+        discovery = DiscoveryPublisher(database, worker.link, worker.connected_homes)
+        schedule = Schedule(database, catalogue, worker.link, watch, discovery)
         threads = [
             _start(lambda: worker.run(stop)),
             _start(lambda: web.run([http])),
@@ -132,13 +125,18 @@ def serve(options: Options) -> None:
         ]
         if watchdog:
             threads.append(_start(lambda: schedule.ping(watchdog, worker.problem, stop)))
+            log.info("the watchdog at %s is called every minute while all works", watchdog.host)
+        else:
+            log.warning("nothing would notice if this service stopped; give it --watchdog URL")
         log.info("ready: MQTT at %s, pages at %s", broker, url)
+        systemd.notify(systemd.READY)
         problem = ""
         try:
             for _ in _until_signalled(tend):
                 if not all(thread.is_alive() for thread in threads):
                     raise RuntimeError("a part of the service has stopped")
                 reloader.reload_if_changed()
+                refused.follow_log()
                 if worker.link.problem != problem:
                     log.info("%s", (problem := worker.link.problem) or "the broker is back")
         finally:
@@ -146,6 +144,44 @@ def serve(options: Options) -> None:
             web.should_exit = True
             for thread in threads:
                 thread.join(10)
+
+
+def _note_start(tx: Transaction, database: Database, options: Options) -> None:
+    """Record whether there is a webhook, and whether the database has been restored."""
+    has_webhook = bool(options.webhook)
+    if has_webhook or not options.broker:  # beside an outside broker, another worker may have one
+        HAS_WEBHOOK.put(tx, has_webhook)
+    webhook_consent.settle(tx, has_webhook=has_webhook)
+    if data_loss.notice_restore(tx, database):
+        log.warning(
+            "this site was restored from a backup: what arrived since is gone, and devices that "
+            "were enrolled since must be enrolled again"
+        )
+
+
+def _set_up_links(
+    options: Options, database: Database, public_url: str, port: int, *, has_tls: bool
+) -> str:
+    """Store the address that links lead to, and return the one at which this process serves."""
+    local = is_loopback(options.listen)
+    host = options.hosts[-1] if local else options.hosts[0]
+    own_url = f"{'https' if has_tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+    if local and options.broker and options.names:  # only a worker; another shows the pages
+        set_default_pages_url(database, public_url or f"https://{options.names[0]}:{port}")
+        return own_url
+    write_first_sign_in_link(database, options.folder, public_url or own_url)
+    if public_url:
+        log.info("links lead to %s", public_url)
+        if public_url.startswith("http:") and not is_loopback(urlsplit(public_url).hostname or ""):
+            log.warning("that address is not HTTPS, so passwords cross the network unencrypted")
+    elif local and options.names:
+        log.warning(
+            "links lead to %s, which only this machine can open; behind a proxy, add "
+            "--url https://%s",
+            own_url,
+            options.names[0],
+        )
+    return own_url
 
 
 def _own_copy(built_in: Path, folder: Path) -> Path:
@@ -157,63 +193,12 @@ def _own_copy(built_in: Path, folder: Path) -> Path:
 def run_mosquitto(options: Options) -> None:
     mosquitto.program()
     with ExitStack() as stack:
-        broker, tend = _own_broker(
+        broker, tend = own_broker(
             options, create_site(options.folder, options.db), mosquitto.configure, stack
         )
         log.info("ready: start workers with --broker mqtts://%s:%d", options.hosts[0], broker.port)
         for _ in _until_signalled(tend):
             pass
-
-
-def _own_broker(
-    options: Options, database: Database, configure: Configure, stack: ExitStack
-) -> tuple[Broker, Callable[[], None]]:
-    """Start a child broker. Return how a local worker reaches it, and a call to keep it running."""
-    lock = stack.enter_context((options.folder / SERVICE_LOCK).open("w"))
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError as error:
-        raise WearsplitError(
-            f"another wearsplit is running a broker in {options.folder}"
-        ) from error
-    with bind(options.listen, options.mqtt_port, "--mqtt-port") as probe:
-        port = probe.getsockname()[1]
-        place = BrokerConfig((options.folder / "broker").resolve(), options.listen, port)
-    with database.write() as tx:
-        tls = server_pair(credentials.site_secrets(tx).authority, options.hosts)
-        broker = replace(
-            credentials.cloud_login(tx), host=reachable(options.listen), port=place.port
-        )
-        credentials.announce(tx, replace(broker, host=options.hosts[0]))
-        logins = credentials.logins(tx)
-    child = ChildBroker(configure, place, tls)
-    stack.callback(child.stop)
-    child.keep_running(logins)
-
-    read_at = 0.0
-
-    def tend() -> None:
-        nonlocal read_at
-        current = None
-        if time.monotonic() > read_at:
-            cpu_s = time.thread_time()
-            with suppress(DatabaseError), database.read() as tx:
-                current = credentials.logins(tx)
-                read_at = time.monotonic() + _LOGINS_PAUSE * (time.thread_time() - cpu_s)
-        child.keep_running(current)
-
-    return broker, tend
-
-
-def _outside_broker(options: Options, database: Database) -> tuple[Broker, Callable[[], None]]:
-    with database.write() as tx:
-        broker = parse_broker(options.broker or "", credentials.cloud_login(tx))
-        known = credentials.ENDPOINT.get(tx)
-        # `wearsplit broker` knows better than a worker what devices call it.
-        is_announced = known and broker.tls and (known.port, known.ca) == (broker.port, broker.ca)
-        if options.names or not is_announced:
-            credentials.announce(tx, replace(broker, host=[*options.names, broker.host][0]))
-    return broker, lambda: None
 
 
 def _install(tx: Transaction, model: Model | None) -> None:
@@ -228,16 +213,6 @@ def _install(tx: Transaction, model: Model | None) -> None:
         registry.add(tx, model)
         registry.promote(tx, model.id, "given to serve")
         _SERVED_MODEL.put(tx, model.id)
-
-
-def _await_broker(worker: Worker) -> None:
-    deadline = time.monotonic() + _FIRST_CONTACT_S
-    while not worker.link.up:
-        if time.monotonic() > deadline:
-            raise WearsplitError(
-                worker.link.problem or f"the broker at {worker.link.broker} does not answer"
-            )
-        time.sleep(0.02)
 
 
 def _start(task: Callable[[], None]) -> threading.Thread:

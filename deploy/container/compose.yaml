@@ -1,5 +1,5 @@
 # PostgreSQL, Mosquitto and two workers. Never run: see docs/deploy.md.
-#   SITE=care.example.org DB_PASSWORD=... docker compose up -d
+#   SITE=care.example.org DB_PASSWORD=... WEARSPLIT_WATCHDOG=https://... docker compose up -d
 x-wearsplit: &wearsplit
   build: { context: ../.., dockerfile: deploy/container/Dockerfile }
   restart: unless-stopped
@@ -7,6 +7,8 @@ x-wearsplit: &wearsplit
   security_opt: ["no-new-privileges:true"]
   environment:
     WEARSPLIT_DB: postgresql://wearsplit:${DB_PASSWORD:?set DB_PASSWORD}@database/wearsplit
+    # An outside monitor's URL. Without one, nothing notices when this machine dies.
+    WEARSPLIT_WATCHDOG: ${WEARSPLIT_WATCHDOG:-}
   depends_on:
     database: { condition: service_healthy }
 

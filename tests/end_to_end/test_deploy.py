@@ -9,10 +9,10 @@ import pytest
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
-def install(root, *arguments):
+def install(root, *arguments, **environment):
     return subprocess.run(
         [DEPLOY / "install.sh", *arguments],
-        env=os.environ | {"DESTDIR": str(root)},
+        env=os.environ | {"DESTDIR": str(root)} | environment,
         capture_output=True,
         text=True,
     )
@@ -29,6 +29,16 @@ def test_the_installer_lays_out_private_files_and_refuses_nonsense(tmp_path):
     ).read_text() == "SOURCES='--source iio --source serial:/dev/x?a=1&b=2'\n"
     assert (tmp_path / "etc/wearsplit/device.toml").stat().st_mode & 0o077 == 0
     assert "no such file" in install(tmp_path, "edge", tmp_path / "none", "iio").stderr
+
+
+def test_the_installer_warns_without_a_watchdog_and_keeps_one_through_an_upgrade(tmp_path):
+    assert "nothing will notice" in install(tmp_path, "cloud").stderr
+    assert "must look like" in install(tmp_path, "cloud", WEARSPLIT_WATCHDOG="monitor").stderr
+    assert install(tmp_path, "cloud", WEARSPLIT_WATCHDOG="https://monitor.invalid/a").stderr == ""
+    assert install(tmp_path, "cloud", "--name", "care.local").stderr == ""
+    kept = tmp_path / "etc/wearsplit/watchdog.env"
+    assert kept.read_text() == "WEARSPLIT_WATCHDOG='https://monitor.invalid/a'\n"
+    assert kept.stat().st_mode & 0o077 == 0
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs Debian's systemd")

@@ -12,12 +12,13 @@ from support.backend import batch_of
 from support.processes import Site, client, wait_for
 from support.servers import Cluster, Postgres, needs_servers
 from support.signals import movement
-from wearsplit_cloud.alerts import lifecycle
+from support.visitors import add_person
+from wearsplit_cloud.alerts import lifecycle, response
 from wearsplit_cloud.broker import mosquitto
 from wearsplit_cloud.broker.die_with_parent import killed_with_parent
 from wearsplit_cloud.domain import Finding
 from wearsplit_cloud.lab.rig import free_port
-from wearsplit_cloud.store import wearers
+from wearsplit_cloud.store import accounts, alerts, wearers
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.mqtt import Broker
@@ -128,3 +129,82 @@ def test_an_mqtt_5_client_gets_its_own_home_through_the_bridge(site, model, cli,
         assert not any(bob.device in topic for topic in latest)
         share(site, "Ann", False)
         wait_for(lambda: not any(map(state, configs)))
+
+
+def retained_at(house):
+    """Return the topics of the discovery messages that a house's broker gives a new subscriber."""
+    heard, newcomer = queue.SimpleQueue(), mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    newcomer.on_connect = lambda *_: newcomer.subscribe("homeassistant/#")
+    newcomer.on_subscribe = lambda *_: newcomer.publish("homeassistant/end", b"x")
+    newcomer.on_message = lambda _, __, message: heard.put(message)
+    newcomer.connect(house.host, house.port)
+    newcomer.loop_start()
+    found = []
+    while (message := heard.get(timeout=20)).topic != "homeassistant/end":
+        found += [message.topic] * message.retain
+    newcomer.disconnect()
+    newcomer.loop_stop()
+    return found
+
+
+@needs_servers
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["embedded", "mosquitto"])
+def test_a_house_that_connects_late_gets_its_entities_and_keeps_none_once_consent_ends(
+    model_file, cli, tmp_path, kind
+):
+    with ExitStack() as stack:
+        site = stack.enter_context(
+            Site(tmp_path, model_file)
+            if kind == "embedded"
+            else Cluster(tmp_path, model_file, stack.enter_context(Postgres()), workers=1)
+        )
+        own = f"wearsplit-home/{site.enrol('Ann').device}"
+        cli("home", "Ann", "--dir", site.folder, "--out", "h.json", "--bridge", "b.conf")
+        link, announced = stack.enter_context(client(login(tmp_path / "h.json"), [f"{own}/alerts"]))
+        wait_for(lambda: link.up)
+        share(site, "Ann")
+        announced.get(timeout=20)
+        house, heard = stack.enter_context(home_assistant(tmp_path, tmp_path / "b.conf"))
+        latest = {}
+
+        def named():
+            latest.update(heard.get() for _ in range(heard.qsize()))
+            return [t for t in latest if t.startswith("homeassistant/") and b"Ann" in latest[t]]
+
+        wait_for(house.is_connected)
+        for _ in range(2):  # Home Assistant says this each time that it starts
+            latest.clear()
+            wait_for(lambda: house.publish("homeassistant/status", "online") and len(named()) == 5)
+
+        alert(site, "Ann")
+        add_person(site.database, "Tom", "family")
+        with site.database.write() as tx:
+            (alarm,) = alerts.of_kind(tx, wearers.find(tx, "Ann").id, "k")
+            response.take(tx, alarm, accounts.find(tx, "Tom"), now_ms())
+        wait_for(lambda: named() and b'"open": 0, "taken": 1' in latest.get(f"{own}/alerts", b""))
+
+        share(site, "Ann", False)
+        wait_for(lambda: not named())
+        assert retained_at(house) == []
+
+
+@needs_servers
+@pytest.mark.slow
+def test_a_bridge_that_connects_asks_for_the_entities_and_carries_zigbee2mqtt(site, cli, tmp_path):
+    own = f"wearsplit-home/{site.enrol('Ann').device}"
+    cli("home", "Ann", "--dir", site.folder, "--out", "h.json", "--bridge", "b.conf")
+    with (tmp_path / "b.conf").open("a") as bridge:  # the line in docs/home-assistant.md
+        bridge.write(f'topic "" out 0 zigbee2mqtt/front_door {own}/sensor/door\n')
+    with client(login(tmp_path / "h.json"), [f"{own}/alerts"]) as (link, announced):
+        wait_for(lambda: link.up)
+        share(site, "Ann")
+        announced.get(timeout=20)
+        with home_assistant(tmp_path, tmp_path / "b.conf") as (house, _):
+            announced.get(timeout=30)  # again, long before five minutes are over
+
+            def door_is_open():
+                house.publish("zigbee2mqtt/front_door", '{"battery":97,"contact":false}')
+                return site.query("SELECT id FROM wearers WHERE home LIKE '%door%true%'")
+
+            wait_for(door_is_open)

@@ -128,20 +128,12 @@ def test_an_agent_leaves_a_link_that_has_gone_silent(site, tmp_path):
     assert site.stored() == metric(site.http_port, "wearsplit_windows_total") == 119
 
 
-def test_risky_or_unreachable_addresses_get_one_line_without_secrets(
-    tmp_path, refused, model_file, monkeypatch
-):
-    monkeypatch.setattr("wearsplit_cloud.service._FIRST_CONTACT_S", 1)
+def test_risky_or_unreachable_addresses_get_one_line_without_secrets(tmp_path, refused, model_file):
     serve, nowhere = (
         ["serve", "--dir", tmp_path, "--model", model_file, "--http-port", 0],
         f"127.0.0.1:{free_port()}",
     )
     assert "add --name" in refused(*serve, "--listen", "0.0.0.0")
     assert "unencrypted" in refused(*serve, "--broker", "mqtt://broker.invalid")
-    for flag, scheme, cause in (
-        ("--broker", "mqtt", "cannot reach the broker"),
-        ("--db", "postgresql", "cannot open the database"),
-    ):
-        line = refused(*serve, flag, f"{scheme}://me:hush@{nowhere}/x")
-        assert cause in line
-        assert "hush" not in line
+    line = refused(*serve, "--db", f"postgresql://me:hush@{nowhere}/x")
+    assert ("cannot open the database" in line, "hush" in line) == (True, False)

@@ -114,6 +114,7 @@ def test_a_database_of_the_second_release_keeps_every_row(tmp_path):
         kept = DayCache(di, load_catalogue(), capabilities_of(tx, di.id), now_ms())
         assert [6 * 60 < day.up < 8 * 60 for day in kept.profiles(tx, FIRST, last)] == [True] * 3
         assert not kept.has_unsaved  # so they were read, and not worked out again
+    assert [(each.start, each.end) for each in ann.settings.excused_hours] == [(time(21), time(8))]
     assert (ann.settings.no_movement_minutes, ann.settings.activities) == (
         90,
         {"waving": "exercise"},

@@ -19,6 +19,8 @@ from support.visitors import PASSWORD, Visitor
 from wearsplit_cloud.datasets import watch
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.example import write_recording as write_watch
+from wearsplit_cloud.store import wearers
+from wearsplit_cloud.store.site import open_site
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.device_file import DeviceFile
@@ -137,6 +139,11 @@ def upgraded_site(root, cli, kind, commit, script, model, commands):
             for name in ("Eve", "Flo"):
                 assert exported(cli, site, name)[2:] == backlog_rows[1:]
             assert exported(cli, site, "Bob") == bob_rows
+            with open_site(site.folder).read() as tx:
+                stated = [wearer.settings.excused_hours for wearer in wearers.everyone(tx)]
+            assert {(f"{h.start:%H:%M}", f"{h.end:%H:%M}") for (h,) in stated} == {
+                ("21:00", "08:00")
+            }
             yield site, facts["ids"], Visitor(web)
 
 
@@ -151,7 +158,7 @@ def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path
     made_by = (release.FIRST, "make_site.py", OLD_MODEL)
     with upgraded_site(tmp_path, cli, kind, *made_by, commands=(24, 6)) as (site, ids, tom):
         sharing = tom.get(f"/wearers/{ids['Bob']}/sharing").text
-        assert sharing.count("In use before this site was upgraded") == 2  # house and webhook
+        assert "In use before this site was upgraded" not in sharing  # it had no house or webhook
         assert sum(row[2] == "not_worn" for row in exported(cli, site, "Bob")) > 1100
         assert_that_ann_is_still_known_to_wave(cli, site, load_model(OLD_MODEL))
 

@@ -16,6 +16,7 @@ from wearsplit_shared.protocol.mqtt import Broker
 
 SITE_WIDE_USER = "home"
 SITE_WIDE_LOGIN = Setting("home login", Login)
+STATUS_LEAF = "sensor/status"
 _LEAVES = ("activity", "wear", "asleep", "steps", "alert", "alerts")
 
 
@@ -37,9 +38,25 @@ class _Home(BaseModel):
     login: Login
 
 
+def _states(wearer: str) -> list[str]:
+    return [f"wearsplit-home/{wearer}/{leaf}" for leaf in _LEAVES]
+
+
+def _discovery(wearer: str) -> tuple[str, str]:
+    """Return the pattern of a wearer's discovery topics, and the prefix of a bridge's copies."""
+    return f"+/wearsplit_{wearer}/+/config", f"wearsplit-home/{wearer}/discovery/"
+
+
 def _reads(wearer: str) -> list[str]:
-    states = [f"wearsplit-home/{wearer}/{leaf}" for leaf in _LEAVES]
-    return [f"homeassistant/+/wearsplit_{wearer}/+/config", *states]
+    pattern, prefix = _discovery(wearer)
+    return [f"homeassistant/{pattern}", f"{prefix}{pattern}", *_states(wearer)]
+
+
+def _status(user: str) -> str:
+    """Return the topic on which a house says that it has connected.
+
+    It is among the sensors' topics, so that workers need no further right at a broker."""
+    return f"wearsplit-home/{user}/{STATUS_LEAF}"
 
 
 def _writes(wearer: str) -> list[str]:
@@ -55,6 +72,11 @@ def add(tx: Transaction, residents: Sequence[str], login: Login) -> str:
     return home.user
 
 
+def is_user(name: str) -> bool:
+    """Return whether this is a house's user name. No wearer's or device's id begins like one."""
+    return name.startswith("home")
+
+
 def logins(tx: Transaction) -> dict[str, Access]:
     """Return each house's access, keyed by user name.
 
@@ -62,13 +84,13 @@ def logins(tx: Transaction) -> dict[str, Access]:
     found: dict[str, Access] = {}
     for wearer, stored in wearers.home_logins(tx).items():
         home = _Home.model_validate(stored)
-        access = found.setdefault(home.user, Access(home.login))
+        access = found.setdefault(home.user, Access(home.login, writes=[_status(home.user)]))
         access.reads.extend(_reads(wearer))
         access.writes.extend(_writes(wearer))
     if login := SITE_WIDE_LOGIN.get(tx):
         found[SITE_WIDE_USER] = Access(
             login,
-            reads=["homeassistant/#", *_reads("+")[1:]],
+            reads=["homeassistant/#", *_states("+")],
             writes=["homeassistant/status", *_writes("+")],
             denied=[topic for home in found.values() for topic in (*home.reads, *home.writes)],
         )
@@ -88,9 +110,11 @@ def bridge(broker: Broker, residents: Sequence[str], authority: Path) -> str:
         f"remote_clientid {broker.username}",
         "bridge_protocol_version mqttv311",
         "try_private false",
-        "notifications false",
+        f"notification_topic {_status(broker.username)}",
         "cleansession true",
-        *(f"topic {topic} in 0" for wearer in residents for topic in _reads(wearer)),
+        f'topic "" out 0 homeassistant/status {_status(broker.username)}',
+        *("topic {} in 0 homeassistant/ {}".format(*_discovery(wearer)) for wearer in residents),
+        *(f"topic {topic} in 0" for wearer in residents for topic in _states(wearer)),
         *(f"topic {topic} out 0" for wearer in residents for topic in _writes(wearer)),
     ]
     return "\n".join([*lines, ""])

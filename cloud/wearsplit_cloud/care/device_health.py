@@ -5,8 +5,9 @@ from typing import Literal
 from pydantic import BaseModel
 
 from wearsplit_cloud.activities.capabilities import capabilities_of
+from wearsplit_cloud.days import phrases
 from wearsplit_cloud.domain import Device, Wearer
-from wearsplit_cloud.store import devices, set_aside, streams
+from wearsplit_cloud.store import data_loss, devices, set_aside, streams
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import iso, now_ms
 
@@ -45,6 +46,10 @@ def devices_health(tx: Transaction, wearer: Wearer) -> DevicesHealth:
         for each in per_device
         for note in each.notes
     ]
+    if restore := data_loss.recent_restore(tx):
+        last_ms = restore.last_contact_ms
+        since = phrases.when(last_ms, wearer.zone) if last_ms else "the backup"
+        notes.append(f"the site was restored from a backup; what had arrived since {since} is gone")
     if wearer.drift:
         notes.append(f"drift: {wearer.drift}")
     if lost := capabilities_of(tx, wearer.id).lost:
@@ -79,6 +84,8 @@ def _of_device(tx: Transaction, device: Device) -> DeviceHealth:
         notes.append(
             "two agents are using its device file, and throw each other off; give each its own"
         )
+    if gap := data_loss.recent_gap_of(tx, device):
+        notes.append(gap)
     if parked := set_aside.count_failed(tx, device=device.id):
         notes.append(f"{parked} of its batches could not be classified, and wait for another try")
     if unsynced := streams.unsynced_windows(tx, device.id):

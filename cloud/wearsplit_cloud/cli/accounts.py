@@ -86,6 +86,7 @@ def home(
             write_atomically(authority, broker.ca.encode(), private=False)
             config = homes.bridge(broker, [wearer.id for wearer in residents], authority)
             write_atomically(bridge, config.encode())
-    say(f"Wrote {out}{f', {bridge} and its certificate' if bridge else ''}. See docs/alerts.md.")
+    also = f", {bridge} and its certificate" if bridge else ""
+    say(f"Wrote {out}{also}. See docs/home-assistant.md.")
     if not names:
         say("This login reads every wearer who has none of their own. For one home, add names.")

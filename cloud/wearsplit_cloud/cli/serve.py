@@ -62,6 +62,14 @@ def serve(
     certificate: Annotated[
         Path | None, typer.Option(metavar="PEM", help="Your own chain and key for the pages.")
     ] = None,
+    url: Annotated[
+        str | None,
+        typer.Option(
+            "--url",
+            metavar="URL",
+            help="The pages' public address, for every link. It is remembered; `none` forgets it.",
+        ),
+    ] = None,
 ) -> None:
     """Run the broker, the classifier, the store and the pages."""
     from wearsplit_cloud import service
@@ -79,6 +87,7 @@ def serve(
             webhook=webhook,
             watchdog=watchdog,
             certificate=certificate,
+            url=url,
         )
     )
 

@@ -1,5 +1,6 @@
 """This module reads the house's sensors, and uses them to narrow the likely activities."""
 
+import json
 import re
 from collections.abc import Sequence
 
@@ -12,13 +13,33 @@ from wearsplit_shared.signal.samples import Bools, Floats, Ints
 SENSOR_TOPICS = "wearsplit-home/+/sensor/+"
 _ON = (b"on", b"true", b"1", b"open")
 _OFF = (b"off", b"false", b"0", b"closed")
+# The keys of Zigbee2MQTT's JSON that give a state. The first that is present counts.
+_STATE_KEYS = ("contact", "occupancy", "presence", "water_leak", "vibration", "state")
+_LONGEST_JSON = 16_384
 
 
 def parse_reading(sensor: str, payload: bytes, at_ms: int) -> RoomReading:
-    word = payload[:20].strip().lower()
-    if word not in (*_ON, *_OFF) or not re.fullmatch(r"[a-z0-9_-]{1,32}", sensor):
-        raise ValueError("a home sensor needs a plain name, and ON or OFF")
-    return RoomReading(at_ms, sensor, word in _ON)
+    """Read a word such as ON, or the JSON that Zigbee2MQTT publishes for a device."""
+    if not re.fullmatch(r"[a-z0-9_-]{1,32}", sensor):
+        raise ValueError("a home sensor's name is 1 to 32 small letters, digits, - or _")
+    key, word = _state_in(payload) if payload.lstrip().startswith(b"{") else ("", payload)
+    if (word := word[:20].strip().lower()) not in (*_ON, *_OFF):
+        raise ValueError(
+            f"a home sensor sends ON or OFF, or JSON with one of {', '.join(_STATE_KEYS)}"
+        )
+    # A contact that is true is closed, whereas a door counts as on while it is open.
+    is_inverted = key == "contact" and word not in (b"open", b"closed")
+    return RoomReading(at_ms, sensor, (word in _ON) != is_inverted)
+
+
+def _state_in(payload: bytes) -> tuple[str, bytes]:
+    """Return the key that gives a JSON object's state, and its value. Both are empty if none."""
+    try:
+        fields = json.loads(payload[:_LONGEST_JSON])
+    except (ValueError, RecursionError):
+        return "", b""
+    key = next((key for key in _STATE_KEYS if fields.get(key) is not None), "")
+    return key, str(fields[key]).encode(errors="replace") if key else b""
 
 
 def narrowed(

@@ -47,13 +47,20 @@ def discovery(wearer: Wearer) -> dict[str, bytes]:
     return found
 
 
-def alerts_state(still_open: Sequence[Alert]) -> bytes:
-    """Return JSON with the number of open alerts, and the most severe one."""
+def for_bridge(wearer: str, discovery_topic: str) -> str:
+    """Return the topic from which a bridge copies messages to this discovery topic."""
+    return topic(wearer, f"discovery/{discovery_topic.removeprefix('homeassistant/')}")
+
+
+def alerts_state(still_open: Sequence[Alert], taken: int) -> bytes:
+    """Return JSON with the number of open alerts, and the most severe one.
+
+    `taken` counts the alarms that somebody has taken. They are not open, and not over either."""
     worst = max(
         still_open, key=lambda alert: (LEVELS.index(alert.level), alert.at_ms), default=None
     )
     about = {name: getattr(worst, name, None) for name in ("kind", "level", "text")}
-    return json.dumps({"open": len(still_open)} | about).encode()
+    return json.dumps({"open": len(still_open), "taken": taken} | about).encode()
 
 
 def current_states(tx: Transaction, wearer_id: str) -> list[tuple[str, bytes]]:

@@ -8,7 +8,7 @@ from wearsplit_cloud.domain import Stream
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.ingest import events, raw
 from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, drop_unknown_device, reject
-from wearsplit_cloud.store import device_state, streams
+from wearsplit_cloud.store import data_loss, device_state, devices, streams
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.device_state import DeviceState
 from wearsplit_cloud.store.registry import Registry
@@ -111,6 +111,8 @@ def _accept(
         codes = _shifted(codes, batch.shift_ms)
     except ValueError as error:
         raise UnusableError("malformed", str(error)) from error
+    if (missing := batch.first - (stream.acknowledged if stream else 0)) > 0:
+        _note_gap(tx, state.device, batch, missing)
     stream = stream or streams.begin(tx, state.device, batch.stream, batch.plan)
     if batch.end > stream.acknowledged:
         windows = first + len(codes)
@@ -123,6 +125,14 @@ def _accept(
     if len(codes):
         state.note_data_from(int(codes.starts_ms[0]))
     return NewWindows(message, batch, state, model, stream, first, codes, lag_ms)
+
+
+def _note_gap(tx: Transaction, device_id: str, batch: Batch, missing: int) -> None:
+    """Record that what came before this batch is gone, unless the cause is known already."""
+    device = devices.locked(tx, device_id)
+    if device and not data_loss.is_gap_explained(tx, device, batch.stream):
+        unit = "windows" if batch.kind == Kind.FEATURES else "samples"
+        data_loss.record_gap(tx, device, f"{missing:,} {unit}")
 
 
 def _new_codes(batch: Batch, plan: Plan, acknowledged: int) -> tuple[int, Codes]:

@@ -4,10 +4,12 @@ import logging
 import secrets
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from wearsplit_cloud.activities.catalogue import CatalogueFile
+from wearsplit_cloud.broker import homes
 from wearsplit_cloud.errors import DatabaseDownError, DatabaseError
 from wearsplit_cloud.home_assistant import sensors, topics
 from wearsplit_cloud.ingest import batches, dead_letters, status
@@ -45,6 +47,7 @@ class Worker:
         self._catalogue = catalogue
         self._checked_plans: set[str] = set()
         self.database_error = ""
+        self.connected_homes: deque[str] = deque(maxlen=10_000)  # they are owed their discovery
         self.metrics = Metrics(database, lambda: self._fair_queue.slowed)
         topics = [f"$share/wearsplit/{topic}" if shared else topic for topic in _TOPICS]
         self.link = Link(
@@ -59,7 +62,11 @@ class Worker:
         return "" if self.link.up else "no broker"
 
     def _enqueue(self, topic: str, payload: bytes) -> None:
-        self._fair_queue.put(Message.of(topic, payload))
+        message = Message.of(topic, payload)
+        if message.leaf == homes.STATUS_LEAF and homes.is_user(message.device):
+            self.connected_homes.append(message.device)
+        else:
+            self._fair_queue.put(message)
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():

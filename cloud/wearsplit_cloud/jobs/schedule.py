@@ -10,6 +10,7 @@ from wearsplit_cloud.alerts.runner import AlertRunner
 from wearsplit_cloud.domain import Device
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.home_assistant.discovery import DiscoveryPublisher
+from wearsplit_cloud.jobs import systemd
 from wearsplit_cloud.notify import hours
 from wearsplit_cloud.notify.webhook import Webhook
 from wearsplit_cloud.store import devices
@@ -33,15 +34,17 @@ class Schedule:
         catalogue: CatalogueFile,
         link: Link,
         watch: Callable[[Iterable[Device], int], None],
+        discovery: DiscoveryPublisher,
     ) -> None:
         self._watch = watch
         self._database, self._catalogue, self._link = database, catalogue, link
-        self._discovery = DiscoveryPublisher(database, link)
+        self._discovery = discovery
         self._last_round = self._last_digests = time.monotonic()
         self._runner, self._is_behind = AlertRunner(database), False
 
     def run(self, stop: threading.Event) -> None:
         while not stop.wait(0 if self._is_behind else _EVERY_S):
+            systemd.notify(systemd.ALIVE)  # so that systemd restarts a service whose round hangs
             try:
                 self._round()
             except DatabaseError:  # the worker reports it

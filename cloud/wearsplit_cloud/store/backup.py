@@ -1,5 +1,6 @@
 """Copies the whole database while it is in use."""
 
+import json
 import os
 import shutil
 import sqlite3
@@ -7,12 +8,15 @@ import subprocess
 from contextlib import closing
 from pathlib import Path
 
+from wearsplit_cloud.store import data_loss
 from wearsplit_cloud.store.database import Database
 from wearsplit_shared.errors import WearsplitError
 
 
-def back_up(database: Database, out: Path) -> None:
-    """Write a consistent copy of the database to `out`. The service may keep running."""
+def back_up(database: Database, out: Path, *, is_marked: bool = True) -> None:
+    """Write a consistent copy of the database to `out`. The service may keep running.
+
+    A SQLite copy is marked, so that a service that starts from it knows that it was restored."""
     if database.is_sqlite and out.resolve() == database.file.resolve():
         raise WearsplitError(f"{out} is the database itself; choose another --out")
     partial = out.with_name(f".{out.name}.partial")
@@ -25,6 +29,10 @@ def back_up(database: Database, out: Path) -> None:
                 closing(sqlite3.connect(partial)) as copy,
             ):
                 source.backup(copy)
+                if is_marked:
+                    mark = (data_loss.ORIGIN_NAME, json.dumps(data_loss.IS_A_BACKUP))
+                    copy.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", mark)
+                    copy.commit()
         else:
             _dump(database, partial)
         partial.replace(out)

@@ -3,7 +3,7 @@
 from typing import Generic, TypeVar
 
 from pydantic import JsonValue, TypeAdapter
-from sqlalchemy import select
+from sqlalchemy import delete, select
 
 from wearsplit_cloud.store.database import Transaction, upsert
 from wearsplit_cloud.store.schema import SettingRow
@@ -30,6 +30,9 @@ class Setting(Generic[T]):
         insert = upsert(tx, SettingRow).values(name=self._name, value=plain)
         tx.execute(insert.on_conflict_do_nothing())
         return self._adapter.validate_python(self._stored(tx))
+
+    def remove(self, tx: Transaction) -> None:
+        tx.execute(delete(SettingRow).filter_by(name=self._name))
 
     def _stored(self, tx: Transaction) -> JsonValue:
         return tx.scalar(select(SettingRow.value).filter_by(name=self._name))

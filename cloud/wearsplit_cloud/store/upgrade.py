@@ -62,7 +62,7 @@ def _upgrade_file(database: Database) -> None:
     elif revision != REVISIONS[-1]:
         _check_that_it_can_be_migrated(database)
         say(f"Upgrading the database. First, a copy goes to {pre_upgrade_backup(database)}")
-        back_up(database, pre_upgrade_backup(database))
+        back_up(database, pre_upgrade_backup(database), is_marked=False)
         _migrate(database, vacuum_later=True)
     if _needs_vacuum(database):
         _vacuum(database)
@@ -96,9 +96,19 @@ def _migrate(database: Database, *, vacuum_later: bool = False) -> None:
         if vacuum_later:
             _mark_for_vacuum(tx)
         config = Config(attributes={"connection": tx.connection()})
+        config.attributes["first_release_used_webhook"] = _first_release_used_webhook(tx)
         config.set_main_option("script_location", "wearsplit_cloud.store:migrations")
         command.upgrade(config, REVISIONS[-1])
     database.close()  # so that no connection keeps the settings of a migration
+
+
+def _first_release_used_webhook(tx: Transaction) -> bool:
+    """Read the evidence that migration 0006 needs, and that migration 0004 deletes."""
+    tables = inspect(tx.connection())
+    columns = tables.get_columns("alerts") if tables.has_table("alerts") else []
+    if not any(column["name"] == "sent_webhook" for column in columns):
+        return False
+    return tx.scalar(text("SELECT 1 FROM alerts WHERE sent_webhook LIMIT 1")) is not None
 
 
 def _mark_for_vacuum(tx: Transaction) -> None:

@@ -16,10 +16,11 @@ from fastapi import Depends, HTTPException, Request
 from wearsplit_cloud.activities.capabilities import Capabilities, capabilities_of
 from wearsplit_cloud.activities.catalogue import Catalogue, CatalogueFile
 from wearsplit_cloud.activities.config_file import ConfigFile
+from wearsplit_cloud.broker.refused_devices import RefusedDevice
 from wearsplit_cloud.care.needs.rules import Rulebook, load_rulebook
 from wearsplit_cloud.domain import Device, User, Wearer
 from wearsplit_cloud.store import accounts, audit, consent, devices, wearers
-from wearsplit_cloud.store.database import Database
+from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_shared.times import now_ms
 
 _LOG_AGAIN_MS = 600_000
@@ -38,6 +39,7 @@ class Site:
     rulebook: ConfigFile[Rulebook] = field(default_factory=lambda: ConfigFile(load_rulebook))
     watch: Callable[[Iterable[Device], int], None] = lambda devices, seconds: None
     has_watchdog: bool = False  # whether something outside would notice the service dying
+    refused_devices: Callable[[Transaction], list[RefusedDevice]] = lambda tx: []
 
 
 def path_of(request: Request) -> str:

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from wearsplit_cloud.cost.energy import load_hardware
 from wearsplit_cloud.cost.table import cost_table
 from wearsplit_cloud.notify import allowlist
-from wearsplit_cloud.store import accounts, audit, consent, wearers
+from wearsplit_cloud.store import accounts, audit, consent, data_loss, wearers
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import Administrator, Member
 from wearsplit_cloud.web.render import go, page
@@ -61,6 +61,9 @@ def _people(member: Member, invited: tuple[str, str] | None = None) -> Response:
             roles=accounts.ROLES,
             invited=invited,
             log=audit.recent(tx, 100),
+            restore=data_loss.recent_restore(tx),
+            has_gap=data_loss.has_recent_gap(tx),
+            refused=member.site.refused_devices(tx),
         )
 
 
@@ -78,6 +81,13 @@ def invite(member: Administrator) -> Response:
             raise WearsplitError("this wearer already signs in")
         token = accounts.invite(tx, name, role, wearer, member.user.name)
     return _people(member, (name, f"{member.request.base_url}welcome/{token}"))
+
+
+@router.post("/people/data-loss-seen")
+def dismiss_data_loss(member: Administrator) -> Response:
+    with member.database.write() as tx:
+        data_loss.dismiss(tx, member.user.name)
+    return go(member, "/people")
 
 
 @router.post("/people/role")

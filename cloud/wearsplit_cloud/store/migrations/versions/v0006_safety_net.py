@@ -1,4 +1,9 @@
-"""Adds what the safety net keeps: pauses, devices' periods, alerts' history and contact cards."""
+"""Adds what the safety net keeps: pauses, devices' periods, alerts' history and contact cards.
+
+It also withdraws the consent that migration 0004 recorded for a house or webhook never in use."""
+
+import time
+from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
@@ -8,6 +13,9 @@ down_revision = "0005"
 
 _JSON = sa.JSON(none_as_null=True)
 _SERIAL = sa.BigInteger().with_variant(sa.Integer, "sqlite")
+_DAY_MS = 86_400_000
+_ASSUMED = "in use before this site was upgraded"  # the basis that migration 0004 recorded
+_SETTINGS = sa.table("settings", sa.column("name"), sa.column("value", sa.JSON))
 
 
 def upgrade() -> None:
@@ -15,6 +23,7 @@ def upgrade() -> None:
     _add_tables()
     _state_the_unwatched_nights()
     _note_how_far_checks_came()
+    _withdraw_assumed_consent()
 
 
 def _add_columns() -> None:
@@ -76,3 +85,71 @@ def _note_how_far_checks_came() -> None:
     for wearer, at_ms in op.get_bind().execute(checked).all():
         known = {"succeeded_ms": at_ms, "safety_memory": {"followed_ms": at_ms}}
         op.execute(wearers.update().filter_by(id=wearer).values(evaluated_ms=at_ms, **known))
+
+
+def _withdraw_assumed_consent() -> None:
+    """Withdraw the consent that was assumed, unless the house or the webhook was really in use."""
+    wearers = sa.table(
+        "wearers", sa.column("id"), sa.column("care", _JSON), sa.column("home_login", _JSON)
+    )
+    any_house_can_listen, used_webhook = _any_house_can_listen(), _used_webhook()
+    may_have_webhook, in_doubt = not _had_no_webhook(), []
+    for wearer, care, home_login in op.get_bind().execute(wearers.select()).all():
+        in_use = {
+            "home_alerts": any_house_can_listen or home_login or care.get("home_assistant"),
+            "webhook": used_webhook,
+        }
+        for name in in_use:
+            if in_use[name] or not care.get(name) or care.get(f"{name}_basis") != _ASSUMED:
+                continue
+            care |= {name: False, f"{name}_basis": ""}
+            op.execute(wearers.update().filter_by(id=wearer).values(care=care))
+            _log_withdrawal(wearer, name)
+            if name == "webhook" and may_have_webhook:
+                in_doubt.append(wearer)
+            else:
+                _drop_queued(wearer, "webhook" if name == "webhook" else "mqtt")
+    if in_doubt:  # the first start settles these, in store/webhook_consent.py
+        op.execute(_SETTINGS.insert().values(name="webhook consent in doubt", value=in_doubt))
+
+
+def _setting(name: str) -> Any:
+    return op.get_bind().scalar(sa.select(_SETTINGS.c.value).filter_by(name=name))
+
+
+def _any_house_can_listen() -> bool:
+    """Return whether there is a site-wide home login, or a broker whose logins are not ours."""
+    endpoint, secrets = _setting("endpoint"), _setting("secrets")
+    is_foreign = endpoint and secrets and endpoint["ca"] != secrets["authority"]["certificate"]
+    return bool(_setting("home login") or is_foreign)
+
+
+def _has_webhook_message(condition: str) -> bool:
+    query = f"SELECT 1 FROM outbox WHERE route = 'webhook' AND ({condition}) LIMIT 1"
+    return op.get_bind().scalar(sa.text(query)) is not None
+
+
+def _used_webhook() -> bool:
+    config = op.get_context().config
+    in_first_release = bool(config and config.attributes.get("first_release_used_webhook"))
+    return in_first_release or _has_webhook_message("sent_ms IS NOT NULL OR tries > 0")
+
+
+def _had_no_webhook() -> bool:
+    """Return whether a message has waited for days, as it would not have with a webhook to try."""
+    return _has_webhook_message(f"due_ms < {time.time_ns() // 10**6 - 2 * _DAY_MS}")
+
+
+def _log_withdrawal(wearer: str, name: str) -> None:
+    events = sa.table("events", *map(sa.column, ("at_ms", "actor", "action", "detail", "wearer")))
+    detail = f"{name.replace('_', ' ')} off: nobody had agreed to it, and it showed no sign of use"
+    entry = {"actor": "upgrade", "action": "settings changed", "detail": detail, "wearer": wearer}
+    op.execute(events.insert().values(at_ms=time.time_ns() // 10**6, **entry))
+
+
+def _drop_queued(wearer: str, route: str) -> None:
+    change = sa.text(
+        "UPDATE outbox SET due_ms = NULL, problem = 'not shared' WHERE due_ms IS NOT NULL "
+        "AND route = :route AND alert IN (SELECT id FROM alerts WHERE wearer = :wearer)"
+    )
+    op.execute(change.bindparams(route=route, wearer=wearer))
