@@ -7,7 +7,7 @@ import numpy as np
 
 from wearsplit_cloud.days.day import Day, with_corrections
 from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Segment, Windows, names
-from wearsplit_cloud.store import blocks, devices
+from wearsplit_cloud.store import blocks, device_periods, devices
 from wearsplit_cloud.store.schema import DeviceRow
 from wearsplit_shared.times import local_ms
 
@@ -103,3 +103,9 @@ def store(database, device, segments, stride_ms=MINUTE, sleeps=False):
     with database.write() as tx:
         blocks.add(tx, [blocks.Block(device, -int(device, 16), first, windows, codes)])
         devices.note_change(tx, tx.get(DeviceRow, device).wearer, first)
+
+
+def note_period(database, device, kind, start_ms, end_ms):
+    """Record that the agent was in "contact", or that its wearable was "charging"."""
+    with database.write() as tx:
+        device_periods.extend(tx, device, kind, start_ms, end_ms)

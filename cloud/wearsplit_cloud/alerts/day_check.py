@@ -12,8 +12,8 @@ from wearsplit_cloud.activities.capabilities import Capabilities, capabilities_w
 from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.alerts import lifecycle, rules
 from wearsplit_cloud.alerts.rules import EXPIRY, battery, sitting
+from wearsplit_cloud.alerts.rules.decline import KIND as DECLINE
 from wearsplit_cloud.alerts.rules.rule_input import HISTORY_DAYS, RuleInput
-from wearsplit_cloud.alerts.rules.unusual_days import DECLINE
 from wearsplit_cloud.alerts.safety import absence
 from wearsplit_cloud.alerts.safety.check import is_catching_up
 from wearsplit_cloud.days import history
@@ -25,7 +25,8 @@ from wearsplit_cloud.store import alerts, checks, devices, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_shared.times import FAR_FUTURE, local_date, local_ms
 
-_WITHDRAWN = "Later data, a correction or a changed setting shows that this does not hold."
+_PAUSED = "A pause has begun, so this day is not judged."
+WITHDRAWN = "Later data, a correction or a changed setting shows that this does not hold."
 _DAYS_AT_ONCE = 60
 _NEWS_DAYS = {DECLINE: 7}  # any other finding is news only if it is about today or yesterday
 
@@ -51,6 +52,7 @@ class RuleResults:
 
     findings: dict[tuple[str, str], Finding] = field(default_factory=dict)  # by kind and key
     days: list[date] = field(default_factory=list)
+    paused_days: set[date] = field(default_factory=set)
     rest_from_ms: int | None = None  # the time from which data has still to be evaluated
 
     def add(self, finding: Finding) -> None:
@@ -121,7 +123,7 @@ def evaluate_changed_days(tx: Transaction, state: WearerState) -> RuleResults:
         return results
     # New windows can relabel earlier ones. Non-wear detection reaches back furthest.
     revised_ms = 60_000 * state.wearer.settings.not_worn_minutes
-    from_ms = max(min(*changed, state.now_ms) - revised_ms, 0)
+    from_ms = _with_day_cut_short(tx, state, max(min(*changed, state.now_ms) - revised_ms, 0))
     state.day_cache.invalidate(local_date(from_ms, zone))
     alarms = _alarms(tx, state.wearer)
     declines = {alert.day for alert in alerts.of_kind(tx, state.wearer.id, DECLINE) if alert.day}
@@ -130,13 +132,27 @@ def evaluate_changed_days(tx: Transaction, state: WearerState) -> RuleResults:
             results.rest_from_ms = data_ms + revised_ms
             break
         on = local_date(data_ms, zone)
-        for finding in rules.evaluate(_rule_input(tx, state, on, alarms, declines)):
+        given = _rule_input(tx, state, on, alarms, declines)
+        if given.day.pauses:
+            results.paused_days.add(on)
+        for finding in rules.evaluate(given):
             results.add(finding)
             if finding.kind == DECLINE:
                 declines.add(on)
         results.days.append(on)
         from_ms = min(local_ms(on + timedelta(1), zone), state.newest_ms or 0)
     return results
+
+
+def _with_day_cut_short(tx: Transaction, state: WearerState, from_ms: int) -> int:
+    """Move this time back to the last data before it, if that stopped on an earlier day.
+
+    Rules wait for the data to pass their hour. With a device that is switched off every evening,
+    only the next morning's data does.
+    """
+    before, zone = history.latest_of(tx, state.devices, from_ms), state.wearer.zone
+    is_earlier = before and local_date(before.start_ms, zone) < local_date(from_ms, zone)
+    return before.start_ms if before and is_earlier else from_ms
 
 
 def _rule_input(
@@ -205,7 +221,10 @@ def _resolution(alert: Alert, is_found: bool, results: RuleResults) -> str:
         return "" if is_found else battery.RESOLUTION
     if alert.kind == NO_MOVEMENT or not (results.days and alert.day):
         return ""
-    if alert.day in results.days and not is_found and alert.kind != sitting.PRAISE:
-        return _WITHDRAWN
+    if alert.day in results.paused_days:
+        if alert.kind != DECLINE:  # which is about the weeks before the pause
+            return _PAUSED
+    elif alert.day in results.days and not is_found and alert.kind != sitting.PRAISE:
+        return WITHDRAWN
     days, words = EXPIRY.get(alert.kind, (None, ""))
     return words if days and (results.days[-1] - alert.day).days >= days else ""

@@ -7,9 +7,9 @@ from typing import Literal
 
 from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import LATER, Catalogue
-from wearsplit_cloud.alerts.rules import battery, meals, nights, not_up, unusual_days
+from wearsplit_cloud.alerts.rules import battery, decline, meals, nights, not_up, unusual_days
 from wearsplit_cloud.alerts.safety.status import WatchStatus
-from wearsplit_cloud.days import comparison, phrases
+from wearsplit_cloud.days import comparison, like_hours, phrases
 from wearsplit_cloud.days.baseline import LEAST_DAYS, Baseline
 from wearsplit_cloud.days.comparison import Comparison
 from wearsplit_cloud.days.day import Day, clipped
@@ -47,7 +47,7 @@ _HEADLINES = {
     ON_CHARGER: "the device has been left on its charger",
     not_up.KIND: "is not up at the usual time",
     RULE_FAILED: "some checks have failed",
-    unusual_days.DECLINE: "has been moving less for weeks",
+    decline.KIND: "has been moving less for weeks",
     battery.KIND: "the battery is low",
     nights.KIND: "had an unusual night",
     meals.KIND: "seems to have skipped a meal",
@@ -97,8 +97,10 @@ def overview(
     if today.up is None and minute < usually_up + _SETTLING_MINUTES:
         names = [name for name in names if name != "sleep"]
     compared = comparison.compare_day(names, today, baseline.days, minute)
-    concern, headline = _alerts_headline(active, day.on) or _headline(
-        compared, baseline, newest, watch, is_current
+    concern, headline = (
+        _alerts_headline(active, day.on)
+        or _doubt_headline(newest, watch, is_current)
+        or _day_headline(compared, today, baseline, minute)
     )
     doing, since_ms = _doing(days, newest, catalogue) if newest and is_current else (None, None)
     eaten = (
@@ -130,14 +132,10 @@ def _alerts_headline(active: Sequence[Alert], today: date) -> tuple[Concern, str
     return "urgent" if is_urgent else "warning", phrases.sentence("; ".join(words[:2]))
 
 
-def _headline(
-    compared: dict[str, Comparison],
-    baseline: Baseline,
-    newest: Row | None,
-    watch: WatchStatus,
-    is_current: bool,
-) -> tuple[Concern, str]:
-    """Sum up a day without alerts. Good news needs the safety net's evidence."""
+def _doubt_headline(
+    newest: Row | None, watch: WatchStatus, is_current: bool
+) -> tuple[Concern, str] | None:
+    """Say why there can be no good news, or return None if the safety net has evidence for it."""
     if watch.is_out:
         return "unknown", "Out, it seems."
     if not is_current:
@@ -146,17 +144,32 @@ def _headline(
         return "unknown", "No recent data." if newest else "No data yet."
     if watch.doubt:
         return "unknown", "Not being watched." if watch.doubt == watch.unwatched else watch.doubt
+    return None
+
+
+def _day_headline(
+    compared: dict[str, Comparison], today: DayProfile, baseline: Baseline, minute: int
+) -> tuple[Concern, str]:
+    """Sum up a day without alerts. It is called usual only if its movement could be compared."""
+    if today.is_paused:
+        return "usual", "No alerts. A day with a pause is not compared with the usual."
     odd = {name: _UNUSUAL.get((name, each.outside)) for name, each in compared.items()}
     if odd.get("steps"):
         odd.pop("walking", None)
     if any(odd.values()):
         return "unusual", phrases.sentence("; ".join(filter(None, odd.values())))
-    if not any(each.usual for each in compared.values()):
-        days = min(len(baseline.days), LEAST_DAYS - 1)
+    if not any(each.usual for each in compared.values() if each.figure.by_hour):
+        if (days := len(baseline.days)) >= LEAST_DAYS:
+            return "usual", "No alerts. This time of day is seldom seen, so nothing is usual yet."
         return "usual", f"No alerts. Still learning what is usual: day {days + 1} of {LEAST_DAYS}."
-    if any(each.is_partial for each in compared.values()):
-        return "unknown", "Nothing unusual was seen, but part of today is missing."
-    return "usual", "A usual day so far."
+    if like_hours.is_whole(today, minute) and not today.out_s:
+        return "usual", "A usual day so far."
+    if like_hours.is_comparable(today, minute):
+        is_all_out = today.out_s and like_hours.is_accounted_for(today, minute)
+        return "usual", f"A usual day so far, in the hours {'at home' if is_all_out else 'seen'}."
+    if like_hours.is_accounted_for(today, minute):
+        return "usual", "No alerts. Too little of today has been seen to compare it yet."
+    return "unknown", "Nothing unusual was seen, but part of today is missing."
 
 
 def _doing(days: Sequence[Day], newest: Row, catalogue: Catalogue) -> tuple[str, int]:

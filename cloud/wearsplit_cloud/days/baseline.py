@@ -58,15 +58,17 @@ def _periods(chosen: Bools) -> list[Minutes]:
 
 @dataclass(frozen=True)
 class Baseline:
-    """A baseline holds a wearer's recent days with data, and derives their usual times from
-    them."""
+    """A baseline holds a wearer's recent days, and derives their usual times from them."""
 
     days: Sequence[DayProfile]
 
     @classmethod
     def after(cls, earlier: Sequence[DayProfile]) -> "Baseline":
-        """Return the baseline for the day that follows these, from the last 28 of them."""
-        return cls([day for day in earlier[-BASELINE_DAYS:] if day.has_data])
+        """Return the baseline for the day that follows these, from the last 28 of them.
+
+        Days with a pause, and days on which the device was not worn, are left out.
+        """
+        return cls([day for day in earlier[-BASELINE_DAYS:] if day.is_ordinary])
 
     @cached_property
     def up(self) -> RobustStats | None:

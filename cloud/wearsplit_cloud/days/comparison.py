@@ -1,20 +1,25 @@
 """This module compares a day's figures, such as sleep and steps, with the wearer's baseline."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from wearsplit_cloud.activities.catalogue import Catalogue
-from wearsplit_cloud.days import phrases
+from wearsplit_cloud.days import like_hours, phrases
 from wearsplit_cloud.days.baseline import RobustStats
-from wearsplit_cloud.days.profile import DAYTIME, DayProfile
+from wearsplit_cloud.days.like_hours import WHOLE_DAY, hours_seen, is_comparable, is_whole
+from wearsplit_cloud.days.profile import DayProfile
+from wearsplit_shared.signal.samples import Floats
 
-WHOLE_DAY = 1440
 _DEVIATIONS, _LEAST_SHARE = 2.5, 0.25  # the usual range's least half-widths; a share of the median
-_WELL_OBSERVED = 0.8
 _LEAST_AVERAGED = 4  # days
+_WORTH_SAYING_S = 600
+_MORNING_SEEN = 0.7
 
-FigureReader = Callable[[DayProfile, int], float | None]  # reads a day's figure up to a minute
+DayReader = Callable[[DayProfile], float | None]
+HourReader = Callable[[DayProfile], Sequence[float] | None]
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,21 @@ class Figure:
 
     title: str
     unit: Literal["seconds", "count", "clock"]
-    read: FigureReader
     least_change: float  # the smallest difference that is worth marking
-    adds_up: bool = True  # it accumulates over the day, so a gap in the data lowers it
+    by_hour: HourReader | None = None  # for a figure that is the sum of its hours
+    of_day: DayReader | None = None  # for any other
+    adds_up: bool = True  # it grows over the day, so a gap in the data lowers it
     habit: str | None = None  # shown only if this habit is recognised well enough
+
+    def read(self, day: DayProfile) -> float | None:
+        if self.by_hour:
+            amounts = self.by_hour(day)
+            return None if amounts is None else sum(amounts)
+        return self.of_day(day) if self.of_day else None
+
+    def at_home(self) -> "Figure":
+        """Return this figure with a title which says that it leaves out the time spent out."""
+        return replace(self, title=f"{self.title} at home") if self.adds_up else self
 
     def text(self, value: float, *, is_mean: bool = False) -> str:
         if self.unit == "count":
@@ -34,45 +50,39 @@ class Figure:
         return phrases.duration(value) if self.unit == "seconds" else phrases.time_of_day(value)
 
 
-def _so_far(by_hour: Sequence[float] | None, minute: int) -> float | None:
-    if by_hour is None:
-        return None
-    hour, part = divmod(minute, 60)
-    return sum(by_hour[:hour]) + (by_hour[hour] * part / 60 if part else 0)
+def _time_in(kind: str) -> HourReader:
+    return lambda day: day.hourly_s[kind]
 
 
-def _time_in(kind: str) -> FigureReader:
-    return lambda day, minute: _so_far(day.hourly_s[kind], minute)
+def _times(habit: str) -> HourReader:
+    def by_hour(day: DayProfile) -> list[int]:
+        counts = [0] * 24
+        for minute in day.habit_times.get(habit, ()):
+            counts[minute // 60] += 1
+        return counts
+
+    return by_hour
 
 
-def _times(habit: str) -> FigureReader:
-    return lambda day, minute: sum(start < minute for start in day.habit_times.get(habit, ()))
-
-
-def _night_walks(day: DayProfile, _: int) -> int | None:
-    return day.night_walks if sum(day.hourly_s["observed"][:5]) >= 4 * 3600 else None
+def _night_walks(day: DayProfile) -> int | None:
+    return day.night_walks if day.night_was_seen else None
 
 
 FIGURES = {
-    "sleep": Figure("Sleep", "seconds", lambda day, _: day.night_s, 5400, adds_up=False),
+    "sleep": Figure("Sleep", "seconds", 5400, of_day=lambda day: day.night_s, adds_up=False),
     "night_walks": Figure(
-        "Up at night", "count", _night_walks, 2.5, adds_up=False, habit="walking"
+        "Up at night", "count", 2.5, of_day=_night_walks, adds_up=False, habit="walking"
     ),
-    "up": Figure("Got up", "clock", lambda day, _: day.up, 75, adds_up=False, habit="walking"),
-    "steps": Figure("Steps", "count", lambda day, m: _so_far(day.steps_by_hour, m), 500),
-    "walking": Figure("Walking", "seconds", _time_in("walking"), 480, habit="walking"),
-    "longest_walk": Figure(
-        "Longest walk",
-        "seconds",
-        lambda day, m: day.longest_walk_s if m == WHOLE_DAY else None,
-        300,
-    ),
-    "active": Figure("On their feet", "seconds", _time_in("active"), 1200),
-    "sedentary": Figure("Sitting or lying", "seconds", _time_in("sedentary"), 3600),
-    "meals": Figure("Meals", "count", _times("eating"), 0.9, habit="eating"),
-    "drinks": Figure("Drinks", "count", _times("drinking"), 2.5, habit="drinking"),
+    "up": Figure("Got up", "clock", 75, of_day=lambda day: day.up, adds_up=False, habit="walking"),
+    "steps": Figure("Steps", "count", 500, lambda day: day.steps_by_hour),
+    "walking": Figure("Walking", "seconds", 480, _time_in("walking"), habit="walking"),
+    "longest_walk": Figure("Longest walk", "seconds", 300, of_day=lambda day: day.longest_walk_s),
+    "active": Figure("On their feet", "seconds", 1200, _time_in("active")),
+    "sedentary": Figure("Sitting or lying", "seconds", 3600, _time_in("sedentary")),
+    "meals": Figure("Meals", "count", 0.9, _times("eating"), habit="eating"),
+    "drinks": Figure("Drinks", "count", 2.5, _times("drinking"), habit="drinking"),
     "teeth": Figure(
-        "Brushing teeth", "count", _times("brushing_teeth"), 1.5, habit="brushing_teeth"
+        "Brushing teeth", "count", 1.5, _times("brushing_teeth"), habit="brushing_teeth"
     ),
 }
 
@@ -83,22 +93,53 @@ def visible(catalogue: Catalogue, trusted: Collection[str]) -> list[str]:
     return [name for name, figure in FIGURES.items() if figure.habit in (None, *habits)]
 
 
-def is_whole(day: DayProfile, minute: int = WHOLE_DAY) -> bool:
-    """Return whether enough daytime was observed, up to this minute, for the totals to count."""
-    start, end = 60 * DAYTIME[0], min(60 * DAYTIME[1], minute)
-    if end <= start:
-        return day.has_data
-    seen_s = [_so_far(day.hourly_s["observed"], at) or 0 for at in (start, end)]
-    return seen_s[1] - seen_s[0] >= _WELL_OBSERVED * 60 * (end - start)
+def _counts(figure: Figure, day: DayProfile, minute: int) -> bool:
+    """Return whether a day's figure, up to this minute, may go into means and usual ranges."""
+    if figure.read(day) is None or not day.is_ordinary:
+        return False
+    if figure.by_hour:
+        return is_comparable(day, minute)
+    return not figure.adds_up or (minute == WHOLE_DAY and is_comparable(day))
 
 
-def values(name: str, days: Iterable[DayProfile], minute: int = WHOLE_DAY) -> list[float | None]:
-    """Return a figure's value for each day, or None where it is unknown or too much is missing."""
+def values(
+    name: str, days: Sequence[DayProfile], minute: int = WHOLE_DAY, like: Floats | None = None
+) -> list[float | None]:
+    """Return a figure's value for each day up to this minute, or None where it does not count.
+
+    A figure that is the sum of its hours is standardised to the hours `like`, which by default are
+    the hours seen on an average one of these days.
+    """
     figure = FIGURES[name]
-    return [
-        figure.read(day, minute) if is_whole(day, minute) or not figure.adds_up else None
-        for day in days
-    ]
+    counted = [day for day in days if _counts(figure, day, minute)]
+    if figure.by_hour and counted:
+        amounts, seen = np.array([figure.by_hour(day) for day in counted]), hours_seen(counted)
+        like = seen.mean(axis=0) * like_hours.passed(minute) if like is None else like
+        found = like_hours.standardised(amounts, seen, like, minute).tolist()
+    else:
+        found = [figure.read(day) for day in counted]
+    by_date = {day.on: value for day, value in zip(counted, found, strict=True)}
+    return [by_date.get(day.on) for day in days]
+
+
+def mean_of(name: str, days: Sequence[DayProfile]) -> float | None:
+    """Return the mean of what was seen of a figure on the days that count, or None if none do."""
+    figure = FIGURES[name]
+    known = [figure.read(day) or 0 for day in days if _counts(figure, day, WHOLE_DAY)]
+    return sum(known) / len(known) if known else None
+
+
+def mean_hours(days: Iterable[DayProfile]) -> Floats | None:
+    """Return the hours seen on an average comparable day, or None if there is no such day."""
+    seen = hours_seen(list(filter(is_comparable, days)))
+    return seen.mean(axis=0) if len(seen) else None
+
+
+def mean_out_s(days: Iterable[DayProfile]) -> float:
+    """Return the time spent out on an average comparable day, or 0 if that is slight."""
+    out_s = [day.out_s for day in days if is_comparable(day)]
+    mean_s = sum(out_s) / max(len(out_s), 1)
+    return mean_s if mean_s >= _WORTH_SAYING_S else 0
 
 
 @dataclass(frozen=True)
@@ -115,13 +156,19 @@ class Range:
     high: float
 
     @classmethod
-    def of(cls, name: str, days: Iterable[DayProfile], minute: int = WHOLE_DAY) -> "Range | None":
-        """Return the usual range for one day up to this minute, or None with too few days.
+    def of(
+        cls,
+        name: str,
+        days: Sequence[DayProfile],
+        minute: int = WHOLE_DAY,
+        like: Floats | None = None,
+    ) -> "Range | None":
+        """Return the usual range in the hours `like` up to this minute, or None with too few days.
 
         It always holds the 10th to the 90th percentile. As far as that and `least_change` allow,
         its lower end is no less than a quarter of the median.
         """
-        figure, stats = FIGURES[name], RobustStats.of(values(name, days, minute))
+        figure, stats = FIGURES[name], RobustStats.of(values(name, days, minute, like))
         if stats is None:
             return None
         share = _LEAST_SHARE * stats.median if figure.adds_up else 0
@@ -132,15 +179,17 @@ class Range:
         return cls(stats.median, low, max(stats.median + reach, stats.high))
 
     @classmethod
-    def of_means(cls, name: str, days: Sequence[DayProfile], length: int) -> "Range | None":
+    def of_means(
+        cls, name: str, days: Sequence[DayProfile], length: int, like: Floats | None
+    ) -> "Range | None":
         """Return the usual range for a mean over `length` days, which varies less than one day.
 
         It uses the standard error of the difference of two means, and half of `least_change`. For
         fewer than four days, it is the range for one day.
         """
-        figure, stats = FIGURES[name], RobustStats.of(values(name, days))
+        figure, stats = FIGURES[name], RobustStats.of(values(name, days, like=like))
         if stats is None or length < _LEAST_AVERAGED:
-            return cls.of(name, days)
+            return cls.of(name, days, like=like)
         error = stats.deviation * (1 / length + 1 / len(days)) ** 0.5
         share = _LEAST_SHARE * stats.median if figure.adds_up else 0
         reach = max(_DEVIATIONS * error, share, figure.least_change / 2)
@@ -152,19 +201,20 @@ class Comparison:
     name: str
     value: float | None
     usual: Range | None
-    is_partial: bool  # too much of the day is missing for a low figure to mean anything
+    is_partial: bool  # too little was seen for a difference from the usual to mean anything
+    is_at_home: bool = False  # the wearer was out for some of the time
 
     @property
     def figure(self) -> Figure:
-        return FIGURES[self.name]
+        return FIGURES[self.name].at_home() if self.is_at_home else FIGURES[self.name]
 
     @property
     def outside(self) -> Literal["", "low", "high"]:
-        if self.value is None or self.usual is None:
+        if self.value is None or self.usual is None or self.is_partial:
             return ""
         if self.value > self.usual.high:
             return "high"
-        return "low" if self.value < self.usual.low and not self.is_partial else ""
+        return "low" if self.value < self.usual.low else ""
 
     @property
     def verdict(self) -> str:
@@ -173,22 +223,36 @@ class Comparison:
         return {"low": f"{low} than usual", "high": f"{high} than usual"}.get(self.outside, "")
 
 
-def compare(name: str, day: DayProfile, usual: Range | None, minute: int = WHOLE_DAY) -> Comparison:
-    """Compare one figure of a day with its usual range.
+def _is_partial(name: str, day: DayProfile, usual: Range | None, minute: int) -> bool:
+    if day.is_paused:
+        return True
+    if name == "sleep":
+        return not day.night_was_seen
+    if name == "up" and usual and day.up and day.up > usual.high:
+        # They may have been up for long, while they were out or the device was charging.
+        return like_hours.share_between(day.seen_s, int(usual.median), day.up) < _MORNING_SEEN
+    if name == "longest_walk":
+        return day.out_s > 0 or not is_whole(day, minute)
+    return FIGURES[name].adds_up and not is_comparable(day, minute)
 
-    `minute` is how far the day has come, and `usual` should be the range for that time of day.
+
+def compare(
+    name: str, day: DayProfile, earlier: Sequence[DayProfile], minute: int = WHOLE_DAY
+) -> Comparison:
+    """Compare one figure of a day with what was usual in the same hours of the earlier days.
+
+    `minute` is how far the day has come. A day that is not over has nothing after that minute.
     """
     figure = FIGURES[name]
-    # A day that is not over has nothing after that minute, so all of it is read.
-    value = figure.read(day, WHOLE_DAY) if day.has_data else None
-    if figure.read(day, minute) is None:
-        value = None
-    return Comparison(name, value, usual, figure.adds_up and not is_whole(day, minute))
+    is_early = figure.adds_up and not figure.by_hour and minute < WHOLE_DAY
+    value = figure.read(day) if day.has_data and not is_early else None
+    usual = Range.of(name, earlier, minute, hours_seen([day])[0])
+    return Comparison(name, value, usual, _is_partial(name, day, usual, minute), day.out_s > 0)
 
 
 def compare_day(
     names: Iterable[str], day: DayProfile, earlier: Sequence[DayProfile], minute: int = WHOLE_DAY
 ) -> dict[str, Comparison]:
     """Compare the named figures with the earlier days, leaving out any with no value or range."""
-    found = (compare(name, day, Range.of(name, earlier, minute), minute) for name in names)
+    found = (compare(name, day, earlier, minute) for name in names)
     return {each.name: each for each in found if each.value is not None or each.usual}

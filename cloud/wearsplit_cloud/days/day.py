@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wearsplit_cloud.activities.catalogue import LATER, UNOBSERVED, Catalogue
+from wearsplit_cloud.days.intervals import Interval, intersection
 from wearsplit_cloud.days.nights import Night, Period
 from wearsplit_cloud.days.walks import Stepping
-from wearsplit_cloud.domain import MISSING, Segment, Windows
+from wearsplit_cloud.domain import MISSING, Pause, Segment, Windows
 from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.times import FAR_FUTURE, FAR_PAST, local_ms
 
@@ -89,6 +90,12 @@ class Day:
     falls: Sequence[Fall] = ()
     steps_by_hour: list[int] | None = None  # for each hour of the clock
     asleep: Sequence[tuple[int, int]] = ()  # the start and end of each sleep, in a night or a nap
+    # `absences.explained` fills these in. It leaves the segments as they are.
+    out: Sequence[Interval] = ()
+    off: Sequence[Interval] = ()  # the device was charging, or said to be off, and did not move
+    charging: Sequence[Interval] = ()
+    stated_off: Sequence[Interval] = ()
+    pauses: Sequence[Pause] = ()
 
     @classmethod
     def of(cls, day: date, zone: tzinfo, known: Sequence[Segment], now_ms: int) -> "Day":
@@ -126,6 +133,16 @@ class Day:
 
     def seconds(self, start_ms: int, end_ms: int) -> dict[str, float]:
         return _seconds(clipped(self.segments, start_ms, end_ms))
+
+    def times_of(self, *activities: str) -> list[Interval]:
+        return [(start, end) for start, end, name in self.segments if name in activities]
+
+    @property
+    def paused(self) -> list[Interval]:
+        """Return the time of this day that has been spent in a pause."""
+        until_ms = min((start_ms for start_ms, _ in self.times_of(LATER)), default=self.end_ms)
+        spans = [(pause.start_ms, pause.end_ms) for pause in self.pauses]
+        return intersection(spans, [(self.start_ms, until_ms)])
 
     def met_of(self, activity: str, catalogue: Catalogue) -> float | None:
         """Return an activity's MET from the catalogue; for walking, from its cadence if known."""

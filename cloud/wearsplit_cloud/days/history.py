@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from functools import partial
 
-from wearsplit_cloud.days import merge_devices
+from wearsplit_cloud.days import intervals, merge_devices
+from wearsplit_cloud.days.absences import Circumstances, explained
 from wearsplit_cloud.days.build import measured_days, plain_day
 from wearsplit_cloud.days.day import Day, clipped
+from wearsplit_cloud.days.intervals import Interval
 from wearsplit_cloud.domain import LONGEST_WINDOW_MS, Device, Row, Wearer, Windows
-from wearsplit_cloud.store import blocks, devices, falls, labels
+from wearsplit_cloud.store import blocks, device_periods, devices, falls, labels, pauses
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.measures.falls import not_withdrawn
 from wearsplit_shared.times import DAY_MS, FAR_PAST, local_date, local_ms
@@ -85,6 +87,40 @@ def steps_today(tx: Transaction, wearer: Wearer, now_ms: int) -> int:
     return int(windows.steps.clip(min=0).sum())
 
 
+def _circumstances(
+    tx: Transaction, wearer: Wearer, own: Sequence[Device], span: Interval
+) -> Circumstances:
+    def stated(reason: str) -> list[Interval]:
+        return [
+            interval
+            for hours in wearer.settings.excused_hours
+            if hours.reason == reason
+            for interval in intervals.daily(hours.start, hours.end, hours.days, wearer.zone, span)
+        ]
+
+    ids = [device.id for device in own]
+    contact = device_periods.between(tx, ids, "contact", *span)
+    charging = device_periods.between(tx, ids, "charging", *span)
+    # A spare watch on its charger says nothing about the one that is being worn.
+    in_use = [
+        interval
+        for device in ids
+        for interval in intervals.difference(
+            [each.span_ms for each in contact if each.device == device],
+            [each.span_ms for each in charging if each.device == device],
+        )
+    ]
+    return Circumstances(
+        pauses=pauses.between(tx, wearer.id, *span),
+        contact=[each.span_ms for each in contact],
+        charging=intervals.difference([each.span_ms for each in charging], in_use),
+        stated_out=stated("out"),
+        stated_off=stated("off"),
+        unwatched=stated("upgrade"),
+        batch_ms=interval_ms(own),
+    )
+
+
 def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: int) -> list[Day]:
     """Load the days from `first` to `last` inclusive, with people's corrections applied."""
     zone, own = wearer.zone, devices.of_wearer(tx, wearer.id)
@@ -92,7 +128,9 @@ def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: 
     corrections = labels.between(tx, wearer.id, *whole_period)
     fallen = not_withdrawn(falls.between(tx, wearer.id, *whole_period))
     between = partial(windows_between, tx, own)
-    return list(measured_days(between, first, last, zone, corrections, fallen, now_ms))
+    days = measured_days(between, first, last, zone, corrections, fallen, now_ms)
+    known = _circumstances(tx, wearer, own, whole_period)
+    return [explained(day, known, now_ms) for day in days]
 
 
 def day_and_day_before(
@@ -109,4 +147,5 @@ def day_and_day_before(
     corrections = labels.between(tx, wearer.id, start_ms, end_ms)
     fallen = not_withdrawn(falls.between(tx, wearer.id, start_ms, end_ms))
     (day,) = measured_days(windows.starting, on, on, zone, corrections, fallen, now_ms)
+    day = explained(day, _circumstances(tx, wearer, own, (day.start_ms, end_ms)), now_ms)
     return day, plain_day(windows, before, zone, corrections, now_ms)

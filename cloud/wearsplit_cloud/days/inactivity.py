@@ -18,9 +18,7 @@ class InactivityBout:
     Missing data does not end a bout, and does not add to it.
     """
 
-    moved_ms: int | None  # the end of the real movement before it, if that is among the segments
     runs: list[list[Segment]] = field(default_factory=lambda: [[]])  # split at brief movements
-    end_ms: int | None = None  # None while it lasts
 
     @property
     def segments(self) -> list[Segment]:
@@ -40,16 +38,15 @@ def inactivity_bouts(segments: Sequence[Segment], catalogue: Catalogue) -> Itera
     movement is one that includes walking or lasts over 150 s. A briefer movement does not end the
     bout, but starts a new run within it.
     """
-    bout, before = InactivityBout(None), MISSING
+    bout, before = InactivityBout(), MISSING
     for state, group in groupby(segments, _state):
         run = list(group)
         if state == STILL:
             bout.runs[-1] += run
         elif state != MISSING:
             if _is_real_movement(run, catalogue):
-                bout.end_ms = run[0].start_ms
                 yield bout
-                bout = InactivityBout(run[-1].end_ms)
+                bout = InactivityBout()
             elif before != MISSING:  # after a drop-out, stillness takes a minute to be recognised
                 bout.runs.append([])
         before = state

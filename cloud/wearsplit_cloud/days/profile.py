@@ -4,9 +4,10 @@ Times of day are minutes since midnight by the wearer's clock.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from itertools import accumulate, pairwise
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from pydantic import BaseModel
 
 from wearsplit_cloud.activities.catalogue import LATER, UNOBSERVED, Catalogue
 from wearsplit_cloud.days.day import Day, Episode
-from wearsplit_cloud.days.inactivity import MOTIONLESS, inactivity_bouts
+from wearsplit_cloud.days.inactivity import MOTIONLESS
+from wearsplit_cloud.days.intervals import intersection
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL
 from wearsplit_shared.signal.samples import Ints
 from wearsplit_shared.times import MINUTE_MS
@@ -24,7 +26,9 @@ _EARLIEST_RISING, _EARLIEST_BEDTIME = 4, 18  # hours
 # Required in the hour after getting up. A trip to the toilet, or tossing in bed, has less walking.
 _STAYING_UP_MS, _LEAST_WALKING_S, _LEAST_MOVING_S = 60 * MINUTE_MS, 90, 1800
 _PERHAPS_OFF_MS = 15 * MINUTE_MS  # still for so long, it may be on its charger
-_LEAST_QUIET_MS, _SAME_TRIP_MS = 45 * MINUTE_MS, 10 * MINUTE_MS
+_SAME_TRIP_MS = 10 * MINUTE_MS
+_LEAST_WORN_S = 3600  # of movement in a day; with less, the device may have lain on a table
+_HOURLY = ("observed", "walking", "active", "sedentary", "out", "off", "off_and_still")
 
 Minutes = tuple[int, int]
 QUARTERS = {
@@ -34,6 +38,8 @@ QUARTERS = {
     "m": "some_movement",
     "a": "active",
     "n": "not_worn",
+    "o": "out",
+    "p": "paused",
     "-": "missing",
     " ": "later",
 }
@@ -42,10 +48,8 @@ QUARTERS = {
 class DayProfile(BaseModel, frozen=True):
     on: date
     has_data: bool
-    observed: float  # the share of the daytime that was observed
-    daytime_s: dict[str, float]  # by activity
     total_s: dict[str, float]
-    hourly_s: dict[str, list[int]]  # observed, walking, active and sedentary
+    hourly_s: dict[str, list[int]]  # for each of `_HOURLY`; earlier releases kept only four
     habit_times: dict[str, list[int]]
     quarters: str  # a key of `QUARTERS` for each quarter of an hour
     longest_walk_s: int | None
@@ -54,11 +58,41 @@ class DayProfile(BaseModel, frozen=True):
     last_walk: int | None  # the end of the evening's last walk
     meals: list[Minutes]
     unseen: list[Minutes]  # when a meal could have gone unnoticed
-    quiet: list[Minutes]  # long inactivity bouts
-    absent: list[Minutes]  # periods without data
-    moved_ms: int | None  # the last real movement
     night_s: int | None
     night_walks: int  # from midnight until five
+    is_paused: bool = False  # for any part of the day
+
+    def by_hour(self, kind: str) -> list[int]:
+        return self.hourly_s.get(kind) or [0] * 24
+
+    @property
+    def seen_s(self) -> list[int]:
+        """Return the seconds of each hour in which the device was on the wearer, and sent data."""
+        observed_s, idle_s = self.hourly_s["observed"], self.by_hour("off_and_still")
+        return list(map(sub, observed_s, idle_s)) if any(idle_s) else observed_s
+
+    @property
+    def out_s(self) -> int:
+        return sum(self.by_hour("out"))
+
+    @property
+    def was_worn(self) -> bool:
+        return moving_s(self.total_s) >= _LEAST_WORN_S
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Return whether this day may teach what is usual."""
+        return self.was_worn and not self.is_paused
+
+    @property
+    def night_was_seen(self) -> bool:
+        """Return whether four of the five hours after midnight were observed."""
+        return sum(self.hourly_s["observed"][:5]) >= 4 * 3600
+
+
+def moving_s(seconds: Mapping[str, float]) -> float:
+    """Add up the seconds of everything that shows a device to be moving."""
+    return sum(s for name, s in seconds.items() if name not in (*MOTIONLESS, *UNOBSERVED))
 
 
 class GetUpTime(NamedTuple):
@@ -70,16 +104,17 @@ def rising(day: Day, catalogue: Catalogue, until_ms: int) -> GetUpTime | None:
     """Return when the wearer got up: the first walk from 04:00 on after which they stay up.
 
     The rule is this project's own: the hour from the start of that walk must hold 90 s of walking
-    and 30 minutes of movement. Until the data shows that or covers the hour, the time is returned
-    as unsure. Return None if there is no such walk.
+    and 30 minutes of movement, or else they go out or put the device on its charger within it.
+    Until the data shows that or covers the hour, the time is returned as unsure. Return None if
+    there is no such walk.
     """
     since = (day.at(_EARLIEST_RISING), until_ms)
     for start_ms, _, _ in day.episodes("walking", catalogue, since):
         end_ms = start_ms + _STAYING_UP_MS
-        seconds = day.seconds(start_ms, min(end_ms, until_ms))
-        moving_s = sum(s for name, s in seconds.items() if name not in (*MOTIONLESS, *UNOBSERVED))
-        walks = day.episodes("walking", catalogue, (start_ms, min(end_ms, until_ms)))
-        if sum(walk.seconds for walk in walks) >= _LEAST_WALKING_S and moving_s >= _LEAST_MOVING_S:
+        hour = start_ms, min(end_ms, until_ms)
+        walking_s = sum(walk.seconds for walk in day.episodes("walking", catalogue, hour))
+        stays_up = walking_s >= _LEAST_WALKING_S and moving_s(day.seconds(*hour)) >= _LEAST_MOVING_S
+        if stays_up or any(start_ms < left_ms < end_ms for left_ms, _ in (*day.out, *day.charging)):
             return GetUpTime(start_ms, is_sure=True)
         if until_ms < end_ms:
             return GetUpTime(start_ms, is_sure=False)
@@ -92,19 +127,28 @@ def _trips(walks: list[Episode]) -> int:
 
 
 def _by_quarter(day: Day, catalogue: Catalogue) -> list[Counter[str]]:
-    """Return each quarter-hour's seconds of each kind, and those walking, observed and asleep."""
+    """Return each quarter-hour's seconds of each kind, and of each state that lies over them."""
     edges_ms = list(accumulate((day.at_minute(15 * n) for n in range(96, -1, -1)), min))[::-1]
     kinds = {name: catalogue.kind(name) for name in day.totals_s}
     walks = {name for name in kinds if catalogue.of(name).habit == "walking"}
     quarters = []
-    so_far_ms = _so_far_ms(day.asleep, edges_ms)
-    for (start_ms, end_ms), asleep_ms in zip(pairwise(edges_ms), np.diff(so_far_ms), strict=True):
+    for start_ms, end_ms in pairwise(edges_ms):
         quarters.append(seconds := Counter[str]())
         for name, s in day.seconds(start_ms, end_ms).items():
             seconds[kinds[name]] += round(s)
             seconds["walking"] += round(s) * (name in walks)
             seconds["observed"] += round(s) * (name not in UNOBSERVED)
-        seconds["asleep"] = int(asleep_ms) // 1000
+    states = {
+        "asleep": day.asleep,
+        "out": day.out,
+        "paused": day.paused,
+        "off": day.off,
+        "off_and_still": intersection(day.times_of(STILL), day.off),
+    }
+    for state, periods in states.items():
+        each_s = (np.diff(_so_far_ms(periods, edges_ms)) // 1000).tolist()
+        for seconds, s in zip(quarters, each_s, strict=True):
+            seconds[state] = s
     return quarters
 
 
@@ -120,11 +164,14 @@ def _quarter_code(seconds: Counter[str]) -> str:
     """Return the key of `QUARTERS` that best describes a quarter of an hour."""
     if seconds["active"] >= 60:
         return "a" if seconds["active"] >= 300 else "m"
+    if seconds["paused"] >= 450:
+        return "p"
     if seconds["asleep"] >= 450:
         return "z"
     seated_s = seconds["sedentary"] + seconds["other"] + seconds["unknown"]
     amounts = {
-        "-": seconds[MISSING],
+        "o": seconds["out"],
+        "-": seconds[MISSING] - seconds["out"],
         "r": seated_s,
         "s": seconds[STILL],
         "n": seconds[NOT_WORN],
@@ -137,17 +184,15 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
     def minutes(periods: Iterable[tuple[int, int]]) -> list[Minutes]:
         return [(day.minute_of(start_ms), day.minute_of(end_ms)) for start_ms, end_ms in periods]
 
-    daytime = day.at(DAYTIME[0]), day.at(DAYTIME[1])
-    up, bouts = rising(day, catalogue, day.end_ms), list(inactivity_bouts(day.segments, catalogue))
+    up = rising(day, catalogue, day.end_ms)
     evening = day.episodes("walking", catalogue, (day.at(_EARLIEST_BEDTIME), day.end_ms))
-    quiet = [(still[0].start_ms, still[-1].end_ms) for b in bouts if (still := b.segments)]
     night = day.sleep.night if day.sleep else None
     quarters = _by_quarter(day, catalogue)
     return DayProfile(
         total_s=day.totals_s,
         hourly_s={
             kind: [sum(each[kind] for each in quarters[at : at + 4]) for at in range(0, 96, 4)]
-            for kind in ("observed", "walking", "active", "sedentary")
+            for kind in _HOURLY
         },
         habit_times={
             habit: [day.minute_of(each.start_ms) for each in day.episodes(habit, catalogue)]
@@ -157,8 +202,6 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
         longest_walk_s=day.stepping.longest_walk_s if day.stepping else None,
         on=day.on,
         has_data=bool(day.totals_s.keys() - {MISSING, LATER}),
-        observed=day.observed(*daytime),
-        daytime_s=day.seconds(*daytime),
         steps_by_hour=day.steps_by_hour,
         up=day.minute_of(up.at_ms) if up and up.is_sure else None,
         last_walk=day.minute_of(evening[-1].end_ms) if evening else None,
@@ -168,9 +211,7 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
             for start_ms, end_ms, name in day.segments
             if name in UNOBSERVED or (name == STILL and end_ms - start_ms >= _PERHAPS_OFF_MS)
         ),
-        quiet=minutes(each for each in quiet if each[1] - each[0] >= _LEAST_QUIET_MS),
-        absent=minutes(each[:2] for each in day.segments if each.activity == MISSING),
-        moved_ms=bouts[-1].moved_ms,
         night_s=night.asleep_ms // 1000 if night else None,
         night_walks=_trips(day.episodes("walking", catalogue, (day.start_ms, day.at(5)))),
+        is_paused=bool(day.pauses),
     )

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import ITEMS, LATER, Catalogue
 from wearsplit_cloud.days.day import Day, DaySleep
+from wearsplit_cloud.days.intervals import total_ms
 from wearsplit_cloud.days.walks import Stepping
 from wearsplit_cloud.domain import STATES, Alert, Level
 from wearsplit_shared.measures.falls import FallOutcome
@@ -77,6 +78,8 @@ class DayTotals(BaseModel):
     stepping: Stepping | None  # these two are None where the device does not measure them
     sleep: SleepTotal | None
     possible_falls: int
+    out_s: float = 0  # the part of `missing` in which the wearer seems to have been out
+    paused_s: float = 0  # in a pause, whatever was seen meanwhile
 
 
 class TimelineEntry(BaseModel):
@@ -85,10 +88,18 @@ class TimelineEntry(BaseModel):
     activity: str
 
 
+class PauseSummary(BaseModel):
+    start: str
+    end: str
+    reason: str
+
+
 class DayWithTimes(DayTotals):
     habits: Mapping[str, HabitWithTimes]
     sleep: SleepWithTimes | None
     falls: list[PossibleFall]
+    out: list[HabitOccasion]
+    pauses: list[PauseSummary]
 
 
 class LivingItem(BaseModel):
@@ -181,6 +192,8 @@ def day_totals(day: Day, catalogue: Catalogue, capabilities: Capabilities) -> Da
         stepping=day.stepping,
         sleep=_sleep_total(day.sleep) if day.sleep else None,
         possible_falls=len(day.falls),
+        out_s=total_ms(day.out) / 1000,
+        paused_s=total_ms(day.paused) / 1000,
     )
 
 
@@ -232,6 +245,18 @@ def day_with_times(day: Day, catalogue: Catalogue, capabilities: Capabilities) -
         habits=habits,
         sleep=_sleep_with_times(day.sleep, day.zone) if day.sleep else None,
         falls=falls,
+        out=[
+            HabitOccasion(start=iso(a, day.zone), end=iso(b, day.zone), seconds=(b - a) / 1000)
+            for a, b in day.out
+        ],
+        pauses=[
+            PauseSummary(
+                start=iso(each.start_ms, day.zone),
+                end=iso(each.end_ms, day.zone),
+                reason=each.reason,
+            )
+            for each in day.pauses
+        ],
     )
 
 

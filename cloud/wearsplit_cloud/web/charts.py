@@ -1,7 +1,7 @@
 """This module computes the geometry of the pages' charts. The templates draw them as SVG."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import groupby
@@ -80,18 +80,16 @@ class Chart:
     months: list[tuple[float, str]]
 
 
-def mean_of(name: str, days: Iterable[DayProfile], least: int = 1) -> float | None:
-    """Return a figure's mean over the days on which it counts, or None with fewer than `least`."""
-    known = [value for value in comparison.values(name, days) if value is not None]
-    return float(np.mean(known)) if len(known) >= least else None
-
-
-def weekly(name: str, days: Sequence[DayProfile], usual: Range | None) -> Chart | None:
-    figure, means = FIGURES[name], dict[date, float]()
-    for _, group in groupby(days, lambda day: day.on.isocalendar()[:2]):
+def weekly(name: str, days: Sequence[DayProfile], earlier: Sequence[DayProfile]) -> Chart | None:
+    """Chart a figure's weekly means beside its earlier range, all for the same hours of the day."""
+    figure = FIGURES[name].at_home() if comparison.mean_out_s(days) else FIGURES[name]
+    like, means = comparison.mean_hours(days), dict[date, float]()
+    usual = Range.of_means(name, earlier, 7, like)
+    pairs = zip(days, comparison.values(name, days, like=like), strict=True)
+    for _, group in groupby(pairs, lambda pair: pair[0].on.isocalendar()[:2]):
         week = list(group)
-        if (mean := mean_of(name, week, _LEAST_IN_A_WEEK)) is not None:
-            means[week[len(week) // 2].on] = mean
+        if len(known := [value for _, value in week if value is not None]) >= _LEAST_IN_A_WEEK:
+            means[week[len(week) // 2][0].on] = float(np.mean(known))
     if len(means) < 2:
         return None
     reach = [*means.values(), *((usual.low, usual.high) if usual else ())]

@@ -1,17 +1,20 @@
 """This module lays a day out as strips of coloured bars."""
 
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from wearsplit_cloud.activities.catalogue import LATER, Catalogue
 from wearsplit_cloud.days.day import Day, clipped, with_corrections
-from wearsplit_cloud.domain import STILL, Segment
+from wearsplit_cloud.days.intervals import Interval
+from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL, Segment
 from wearsplit_shared.times import HOUR_MS
 
 _MOST_BLOCKS = 200  # in one strip; beyond that each minute shows what filled most of it
 _COLOURED = ("eating", "drinking", "brushing_teeth", "walking")
 _NOTABLE_S = 120
+_ASLEEP, _OUT, _PAUSED = _DRAWN_STATES = ("asleep", "out", "paused")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,8 @@ class Strip:
 
 
 def colour(activity: str, catalogue: Catalogue) -> str:
+    if activity in _DRAWN_STATES:
+        return activity
     habit = catalogue.of(activity).habit
     return habit if habit in _COLOURED else catalogue.kind(activity)
 
@@ -45,15 +50,24 @@ def by_minute(segments: list[Segment]) -> list[Segment]:
     return [Segment(run[0], run[-1] + 60_000, name) for name, group in runs if (run := list(group))]
 
 
-def _with_sleep(day: Day, catalogue: Catalogue) -> list[Segment]:
-    """Return the day's segments, with rest and stillness during sleep relabelled as "asleep"."""
-    asleep = [
-        each._replace(activity="asleep")
-        for period in day.asleep
-        for each in clipped(day.segments, *period)
-        if each.activity == STILL or catalogue.kind(each.activity) in ("sedentary", "other")
+def _with_states(day: Day, catalogue: Catalogue) -> list[Segment]:
+    """Return the day's segments, with sleep, outings and pauses drawn over what they explain."""
+    at_rest = [n for n in day.totals_s if catalogue.kind(n) in (STILL, "sedentary", "other")]
+    layers: list[tuple[str, Sequence[Interval], Collection[str]]] = [
+        (_ASLEEP, day.asleep, at_rest),
+        (_OUT, day.out, [MISSING]),
+        (_PAUSED, day.paused, [MISSING, NOT_WORN, STILL]),
     ]
-    return with_corrections(day.segments, asleep, day.start_ms, day.end_ms)
+    segments = day.segments
+    for state, periods, covered in layers:
+        above = [
+            each._replace(activity=state)
+            for period in periods
+            for each in clipped(segments, *period)
+            if each.activity in covered
+        ]
+        segments = with_corrections(segments, above, day.start_ms, day.end_ms)
+    return segments
 
 
 def strip(segments: list[Segment], catalogue: Catalogue) -> Strip:
@@ -65,7 +79,7 @@ def strip(segments: list[Segment], catalogue: Catalogue) -> Strip:
         Bar(
             round((each.start_ms - start_ms) * scale, 3),
             round((each.end_ms - each.start_ms) * scale, 3),
-            each.activity if each.activity == "asleep" else colours[each.activity],
+            colours[each.activity],
             each,
         )
         for each in (by_minute(segments) if len(segments) > _MOST_BLOCKS else segments)
@@ -80,6 +94,6 @@ def strip(segments: list[Segment], catalogue: Catalogue) -> Strip:
 def strips(day: Day, catalogue: Catalogue, hours: int) -> list[Strip]:
     """Split the day into strips of so many clock hours, leaving out those still to come."""
     edges_ms = [*(day.at(hour) for hour in range(0, 24, hours)), day.end_ms]
-    whole = _with_sleep(day, catalogue)
+    whole = _with_states(day, catalogue)
     rows = [clipped(whole, *period) for period in pairwise(edges_ms)]
     return [strip(row, catalogue) for row in rows if row and row[0].activity != LATER]

@@ -92,7 +92,7 @@ def test_a_part_day_is_not_called_unusual_and_is_left_out_of_averages(house, tom
     on = TODAY - timedelta(1)
     day, week = (tom.read(f"/wearers/{ann}/{leaf}?on={on}") for leaf in ("day", "trends"))
     assert ("Part of this day is missing" in day, "than usual" in day) == (True, False)
-    assert "of the 6 that were whole" in week
+    assert "of the 6 that could be compared" in week
     assert "not observable" not in day + week
 
 

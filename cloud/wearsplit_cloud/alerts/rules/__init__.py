@@ -6,7 +6,15 @@ evaluated as they would have been live. A rule may be run on the same day many t
 
 from collections.abc import Callable, Iterator
 
-from wearsplit_cloud.alerts.rules import meals, nights, not_up, reminders, sitting, unusual_days
+from wearsplit_cloud.alerts.rules import (
+    decline,
+    meals,
+    nights,
+    not_up,
+    reminders,
+    sitting,
+    unusual_days,
+)
 from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days.profile import DAYTIME
 from wearsplit_cloud.domain import Finding
@@ -19,7 +27,7 @@ EXPIRY = {
     meals.KIND: (7, _NOT_AGAIN),
     nights.KIND: (7, _NOT_AGAIN),
     unusual_days.KIND: (7, _NOT_AGAIN),
-    unusual_days.DECLINE: (35, "Five weeks on, the fall has not gone on."),
+    decline.KIND: (35, "Five weeks on, the fall has not gone on."),
     not_up.KIND: (1, "That day is over."),
     reminders.KIND: (1, "That day is over."),
     sitting.KIND: (1, "That day is over."),
@@ -28,7 +36,7 @@ EXPIRY = {
 _ALWAYS: tuple[Rule, ...] = (
     reminders.reminders,
     sitting.long_sitting,
-    unusual_days.decline,
+    decline.decline,
 )
 # A day in bed, or on the floor, is unusual in these ways too. That needs no further alert.
 _UNLESS_EXPLAINED: tuple[Rule, ...] = (
@@ -40,6 +48,8 @@ _UNLESS_EXPLAINED: tuple[Rule, ...] = (
 
 def evaluate(given: RuleInput) -> list[Finding]:
     """Run the rules on one day, leaving out those that a severe finding already explains."""
+    if given.day.pauses:
+        return []
     late, due_ms = list(not_up.not_up(given)), not_up.due_ms(given) or 0
     is_explained = late or given.had_alarm(*map(given.day.at, DAYTIME))
     rules = _ALWAYS if is_explained else _ALWAYS + _UNLESS_EXPLAINED

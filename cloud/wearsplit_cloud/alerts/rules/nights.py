@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.baseline import RobustStats
+from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.domain import WARNING, Finding
 
 KIND = "unusual_night"
@@ -13,12 +14,16 @@ _WELL_OBSERVED = 0.9
 _DEVIATIONS, _LEAST_CHANGE_S, _LEAST_MORE_WALKS = 4, 3 * 3600, 3
 
 
+def _earlier_nights(given: RuleInput) -> list[DayProfile]:
+    return [each for each in given.baseline.days if each.night_was_seen]
+
+
 def _odd_sleep(given: RuleInput) -> Iterator[str]:
     """Yield a description of the night's sleep if its length is far from the usual.
 
     A night in which no long sleep was found counts as zero, because poor sleepers have many.
     """
-    usual = RobustStats.of(each.night_s or 0 for each in given.baseline.days)
+    usual = RobustStats.of(each.night_s or 0 for each in _earlier_nights(given))
     if not (usual and usual.median and given.day.sleep):
         return
     asleep_s = given.profile.night_s or 0
@@ -29,7 +34,7 @@ def _odd_sleep(given: RuleInput) -> Iterator[str]:
 
 
 def _many_walks(given: RuleInput) -> Iterator[str]:
-    usual = RobustStats.of(each.night_walks for each in given.baseline.days)
+    usual = RobustStats.of(each.night_walks for each in _earlier_nights(given))
     walks = given.profile.night_walks
     if usual and given.can_see("walking") and walks >= usual.high + _LEAST_MORE_WALKS:
         yield f"up {walks} times before five, where {usual.median:.0f} is usual"

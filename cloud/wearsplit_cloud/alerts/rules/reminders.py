@@ -5,6 +5,7 @@ from datetime import time
 
 from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
+from wearsplit_cloud.days.intervals import intersection, total_ms
 from wearsplit_cloud.domain import INFO, Finding
 from wearsplit_shared.times import MINUTE_MS, local_ms
 
@@ -25,7 +26,8 @@ def reminders(given: RuleInput) -> Iterator[Finding]:
         done = day.episodes(habit, catalogue)
         if from_ms == due_ms or (done and done[0].start_ms <= due_ms):
             continue
-        if day.observed(from_ms, due_ms) >= _WELL_OBSERVED:
+        off_ms = total_ms(intersection(day.off, [(from_ms, due_ms)]))
+        if day.observed(from_ms, due_ms) - off_ms / (due_ms - from_ms) >= _WELL_OBSERVED:
             yield Finding(
                 KIND,
                 f"{day.on} {habit}",

@@ -12,7 +12,7 @@ from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.domain import WearerSettings
 from wearsplit_shared.times import MINUTE_MS
 
-HISTORY_DAYS = 56
+HISTORY_DAYS = 84
 _REVISED_MS = 5 * MINUTE_MS  # the labels of the last minutes may still change
 
 

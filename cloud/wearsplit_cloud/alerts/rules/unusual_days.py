@@ -1,96 +1,50 @@
-"""These rules find a day with much less or more movement than usual, and a decline over weeks."""
+"""This rule finds a day with much less or more movement than is usual in the same hours."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from wearsplit_cloud.alerts.rules.movement import Measure, measures
 from wearsplit_cloud.alerts.rules.rule_input import RuleInput
-from wearsplit_cloud.days import phrases
-from wearsplit_cloud.days.baseline import BASELINE_DAYS, RobustStats
-from wearsplit_cloud.days.profile import DAYTIME, DayProfile
+from wearsplit_cloud.days import comparison, like_hours, phrases
+from wearsplit_cloud.days.baseline import RobustStats
+from wearsplit_cloud.days.profile import DAYTIME
 from wearsplit_cloud.domain import WARNING, Finding
-from wearsplit_shared.signal.samples import Floats, Ints
 
-KIND, DECLINE = "unusual day", "decline"
-
-_WELL_OBSERVED = 0.8
-_UNUSUAL_DEVIATIONS, _UNUSUAL_TIMES = 4.0, 2.0
-_DECLINE_DAYS, _DECLINE_ERRORS, _DECLINE_SHARE = 35, 2.0, 0.18
-_DECLINE_AGAIN_DAYS = 28
-# For each measure: its unit, and an offset that keeps the ratio of two small amounts near 1.
-_MEASURES = {"walking": ("min", 3), "active time": ("min", 3), "stepping": ("steps", 200)}
+KIND = "unusual day"
+_DEVIATIONS, _TIMES = 4.0, 2.0
+_UNTIL = 60 * DAYTIME[1]  # the minute at which a day is judged
 
 
-def _amounts(day: DayProfile, given: RuleInput) -> dict[str, float]:
-    """Return the day's amount of each measure, or nothing if too little of it was observed.
-
-    The amounts are scaled up to the whole daytime, so that a gap does not count as rest.
-    """
-    if day.observed < _WELL_OBSERVED:
-        return {}
-    catalogue, found = given.catalogue, {}
-    trusted = {name: s / 60 for name, s in day.daytime_s.items() if name in given.trusted}
-    if given.can_see("walking"):
-        found["walking"] = sum(m for n, m in trusted.items() if catalogue.of(n).habit == "walking")
-    found["active time"] = sum(m for n, m in trusted.items() if catalogue.kind(n) == "active")
-    if day.steps_by_hour:
-        found["stepping"] = sum(day.steps_by_hour[slice(*DAYTIME)])
-    return {measure: amount / day.observed for measure, amount in found.items()}
-
-
-def _series(given: RuleInput) -> Iterator[tuple[str, Ints, Floats]]:
-    """Yield each measure that this day has, with each day's age in days and its log amount."""
-    if not given.is_past(given.day.at(DAYTIME[1])):
-        return
-    days = [(each.on, _amounts(each, given)) for each in (*given.earlier, given.profile)]
-    for measure in days[-1][1]:
-        seen = [((given.day.on - on).days, had[measure]) for on, had in days if measure in had]
-        days_ago, amounts = (np.array(column) for column in zip(*seen, strict=True))
-        yield measure, days_ago, np.log(amounts + _MEASURES[measure][1])
-
-
-def _amount(measure: str, log: float) -> str:
-    unit, added = _MEASURES[measure]
-    return f"{max(np.exp(log) - added, 0):,.0f} {unit}"
+def _difference(given: RuleInput, measure: Measure) -> str:
+    """Describe the day's amount if it is far from the usual, or else return ""."""
+    earlier, by_hour = given.baseline.days, comparison.FIGURES[measure.name].by_hour
+    seen = like_hours.hours_seen([given.profile])[0] * like_hours.passed(_UNTIL)
+    known = comparison.values(measure.name, earlier, _UNTIL, like=seen)
+    usual = RobustStats.of(measure.logs([each for each in known if each is not None]))
+    if usual is None or by_hour is None or (amounts := by_hour(given.profile)) is None:
+        return ""
+    (log,) = measure.logs([like_hours.so_far(amounts, _UNTIL)])
+    # Fewer hours than usual vary more, as a smaller sample does.
+    daytime = slice(*DAYTIME)
+    fewer = like_hours.hours_seen(earlier)[:, daytime].mean() / seen[daytime].mean()
+    least = max(_DEVIATIONS * usual.deviation, np.log(_TIMES)) * np.sqrt(max(fewer, 1))
+    if abs(log - usual.median) <= least:
+        return ""
+    seen_text, usual_text = measure.text(log), measure.text(usual.median)
+    return f"{measure.words} came to {seen_text}, where {usual_text} is usual"
 
 
 def unusual_day(given: RuleInput) -> Iterator[Finding]:
-    odd, on = [], given.day.on
-    for measure, days_ago, logs in _series(given):
-        usual = RobustStats.of(logs[(days_ago > 0) & (days_ago <= BASELINE_DAYS)])
-        if usual is None:
-            continue
-        least_change = max(_UNUSUAL_DEVIATIONS * usual.deviation, np.log(_UNUSUAL_TIMES))
-        if abs(logs[-1] - usual.median) > least_change:
-            seen, typical = _amount(measure, logs[-1]), _amount(measure, usual.median)
-            odd.append(f"{measure} came to {seen}, where {typical} is usual")
-    if odd:
-        text = (
-            f"{phrases.date_of(on)} was unusual: {'; '.join(odd)}. An outing, visitors or the "
-            "weather may explain it, and so may feeling unwell."
-        )
-        yield Finding(KIND, on.isoformat(), WARNING, text, on)
-
-
-def decline(given: RuleInput) -> Iterator[Finding]:
-    falling, weeks, on = [], 0, given.day.on
-    if any(0 < abs((on - other).days) < _DECLINE_AGAIN_DAYS for other in given.declines):
+    day, today = given.day, given.profile
+    if not (given.is_past(day.at_minute(_UNTIL)) and like_hours.is_comparable(today)):
         return
-    for measure, days_ago, logs in _series(given):
-        if len(logs) < _DECLINE_DAYS or np.ptp(logs) == 0:
-            continue
-        line, covariance = np.polyfit(days_ago, logs, 1, cov=True)
-        then, now = np.polyval(line, [days_ago.max(), 0])
-        is_clear = line[0] > _DECLINE_ERRORS * np.sqrt(covariance[0, 0])
-        if is_clear and now - then < np.log(1 - _DECLINE_SHARE):
-            weeks = round(days_ago.max() / 7)
-            falling.append(
-                f"{measure} has fallen from about {_amount(measure, then)} to "
-                f"{_amount(measure, now)} a day"
-            )
-    if falling:
+    found = [_difference(given, each) for each in measures(given, given.baseline.days)]
+    if odd := "; ".join(filter(None, found)):
+        hours = "at home" if any(today.by_hour("out")[: DAYTIME[1]]) else "seen"
         text = (
-            f"Over the last {weeks} weeks, {'; '.join(falling)}. The season, a new device or a "
-            "walking aid can look the same."
+            f"{phrases.date_of(day.on)} was unusual. In the hours {hours} until "
+            f"{phrases.time_of_day(_UNTIL)}, {odd}. The day's page counts on until midnight. "
+            "Visitors or the weather may explain it, and so may feeling unwell."
         )
-        yield Finding(DECLINE, on.isoformat(), WARNING, text, on)
+        yield Finding(KIND, day.on.isoformat(), WARNING, text, day.on)

@@ -17,7 +17,7 @@ from wearsplit_cloud.care.needs.rules import (
     Rule,
     Rulebook,
 )
-from wearsplit_cloud.days import comparison
+from wearsplit_cloud.days import comparison, like_hours, phrases
 from wearsplit_cloud.days.baseline import Baseline
 from wearsplit_cloud.days.comparison import FIGURES
 from wearsplit_cloud.days.profile import DayProfile
@@ -26,6 +26,10 @@ from wearsplit_cloud.domain import INDEPENDENCE, INDEPENDENT, Help, Independence
 _TREND_DAYS, _TREND_ERRORS = 35, 3.0  # a clear trend needs so many days and standard errors
 _MEALTIMES = {8 * 60: (4 * 60, 11 * 60), 12 * 60 + 30: (11 * 60, 16 * 60), 18 * 60: (16 * 60, 1440)}
 _USUAL_RISING = 8 * 60
+# These figures go on at some pace all day, so the hours that were seen can stand for the others.
+# Any other that adds up, such as meals, may have happened while the wearer was out.
+_PACED = ("steps", "walking", "active", "sedentary")
+_BRIEF_OUTING_S = 3600
 
 
 class Forecast(BaseModel, frozen=True):
@@ -88,14 +92,32 @@ class Assessor:
                 f"Only {len(recent)} days of the last {weeks} weeks were well observed, and "
                 f"{self.rulebook.least_days} are needed."
             )
+            if _needs_whole_days(rule) and comparison.mean_out_s(self._recent):
+                why += " Days with an outing do not count, as this may have been done while out."
             return suggest(level=None, evidence=why)
         mean = float(np.mean(recent))
         reached = [step for step in rule.levels if step.holds(mean)]
         return suggest(
             level=reached[-1].level if reached else INDEPENDENT,
-            evidence=f"{_amount(rule, mean)}, over {len(recent)} days of the last {weeks} weeks.",
+            evidence=f"{_amount(rule, mean)}, over {len(recent)} days of the last {weeks} weeks."
+            + self._allowance(rule),
             help=self._help(rule, reached[-1].help, self.today) if reached else None,
             forecast=self._forecast(rule, len(reached), series),
+        )
+
+    @property
+    def _recent(self) -> Sequence[DayProfile]:
+        return self.days[-7 * self.rulebook.weeks :]
+
+    def _allowance(self, rule: Rule) -> str:
+        """Say how much of a figure was seen at home, if the rest is an estimate for outings."""
+        if rule.figure not in _PACED or not (out_s := comparison.mean_out_s(self._recent)):
+            return ""
+        seen = comparison.mean_of(rule.figure, self._recent) or 0
+        return (
+            f" That is an estimate: {_amount(rule, seen / _per_unit(rule))} were seen at home, and "
+            f"the {phrases.duration(out_s)} a day spent out are counted at the pace of home. They "
+            "may do much more, or less, while out."
         )
 
     def _can_see(self, rule: Rule) -> bool:
@@ -105,16 +127,16 @@ class Assessor:
 
     def _series(self, rule: Rule) -> list[tuple[int, float]]:
         """Return each usable day's age in days, with its figure in the rule's unit."""
+        days = [day for day in self.days if not _needs_whole_days(rule) or _was_at_home(day)]
+        values: Sequence[float | None]
         if rule.figure == OF_THE_ITEM:
             own = [name for name in self.trusted if self.catalogue.of(name).item == rule.item]
-            values = [
-                sum(day.total_s.get(name, 0) for name in own) if comparison.is_whole(day) else None
-                for day in self.days
-            ]
+            values = [sum(day.total_s.get(name, 0) for name in own) for day in days]
+        elif rule.figure in _PACED:
+            values = comparison.values(rule.figure, days, like=like_hours.WHOLLY_SEEN)
         else:
-            values = comparison.values(rule.figure, self.days)
-        scale = 60 if _is_in_minutes(rule) else 1
-        pairs = zip(self.days, values, strict=True)
+            values = comparison.values(rule.figure, days)
+        pairs, scale = zip(days, values, strict=True), _per_unit(rule)
         return [((self.today - day.on).days, v / scale) for day, v in pairs if v is not None]
 
     def _forecast(
@@ -179,7 +201,7 @@ class Assessor:
             first, last = _MEALTIMES[meal]
             return [start for day in days for start, _ in day.meals if first <= start < last]
 
-        recent = self.days[-7 * self.rulebook.weeks :]
+        recent = list(filter(_was_at_home, self._recent))
         meal = min(_MEALTIMES, key=lambda each: len(starts(recent, each)))
         return float(np.median(starts(self.days, meal) or [meal]))
 
@@ -187,6 +209,20 @@ class Assessor:
 def severity(suggestion: Suggestion) -> tuple[int, bool]:
     rank = INDEPENDENCE.index(suggestion.level) if suggestion.level else -1
     return rank, suggestion.forecast is not None
+
+
+def _needs_whole_days(rule: Rule) -> bool:
+    return rule.figure == OF_THE_ITEM or (
+        FIGURES[rule.figure].adds_up and rule.figure not in _PACED
+    )
+
+
+def _was_at_home(day: DayProfile) -> bool:
+    return like_hours.is_whole(day) and day.out_s < _BRIEF_OUTING_S
+
+
+def _per_unit(rule: Rule) -> int:
+    return 60 if _is_in_minutes(rule) else 1
 
 
 def _is_in_minutes(rule: Rule) -> bool:

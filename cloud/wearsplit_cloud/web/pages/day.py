@@ -4,7 +4,7 @@ from datetime import date
 
 from fastapi import APIRouter, Response
 
-from wearsplit_cloud.days import comparison
+from wearsplit_cloud.days import comparison, like_hours
 from wearsplit_cloud.days.profile import profile_of
 from wearsplit_cloud.days.summaries import day_with_times
 from wearsplit_cloud.store import days, labels, notes
@@ -37,7 +37,12 @@ def day(viewer: SeesDays, on: date | None = None) -> Response:
         today=today,
         has_data=profile.has_data,
         is_pruned=is_pruned,
-        is_whole=comparison.is_whole(profile, minute),
+        is_paused=profile.is_paused,
+        pauses=found.pauses,
+        was_out=profile.out_s > 0,
+        is_whole=like_hours.is_whole(profile, minute),
+        is_comparable=like_hours.is_comparable(profile, minute),
+        is_accounted_for=like_hours.is_accounted_for(profile, minute),
         compared=comparison.compare_day(queries.figure_names(viewer), profile, earlier, minute),
         summary=day_with_times(found, viewer.catalogue, viewer.capabilities),
         strips=timeline.strips(found, viewer.catalogue, 4),

@@ -2,24 +2,25 @@
 
 import csv
 import io
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import dropwhile
 from typing import Literal
 
 from fastapi import APIRouter, Response
 
+from wearsplit_cloud.care import doctor
 from wearsplit_cloud.care.needs.visits import in_force
 from wearsplit_cloud.days import comparison, summaries
 from wearsplit_cloud.days.baseline import BASELINE_DAYS, LEAST_DAYS
 from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.days.comparison import Comparison, Range
 from wearsplit_cloud.days.day import PARTS
+from wearsplit_cloud.days.like_hours import is_comparable
 from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.days.summaries import DayTotals, Trends
-from wearsplit_cloud.domain import INFO, STATES
+from wearsplit_cloud.domain import STATES
 from wearsplit_cloud.measures.offline import as_text
 from wearsplit_cloud.store import consent, decisions
 from wearsplit_cloud.web import charts, queries
@@ -39,6 +40,8 @@ _MEASURES = (
     "times_up",
     "naps_s",
     "possible_falls",
+    "out_s",
+    "paused_s",
 )
 _REPORTED_WEEKS, _COMPARED_WITH_DAYS_AGO = 26, 91
 
@@ -56,7 +59,7 @@ def _dates(viewer: Viewer, period: Period, within: date | None) -> tuple[date, d
 
 
 def _finished(viewer: Viewer, days: Sequence[DayProfile]) -> list[DayProfile]:
-    return [day for day in days if day.on < queries.today(viewer) and day.has_data]
+    return [day for day in days if day.on < queries.today(viewer) and day.is_ordinary]
 
 
 def _earlier(viewer: Viewer, first: date, days: Sequence[DayProfile]) -> list[DayProfile]:
@@ -66,15 +69,29 @@ def _earlier(viewer: Viewer, first: date, days: Sequence[DayProfile]) -> list[Da
 
 
 def _seen(viewer: Viewer, days: Sequence[DayProfile]) -> list[str]:
-    return [name for name in queries.figure_names(viewer) if charts.mean_of(name, days) is not None]
+    return [
+        name for name in queries.figure_names(viewer) if comparison.mean_of(name, days) is not None
+    ]
+
+
+def _seen_in_part(viewer: Viewer, days: Sequence[DayProfile]) -> list[str]:
+    names = queries.figure_names(viewer)
+    return [name for name in names if any(comparison.FIGURES[name].read(day) for day in days)]
 
 
 def _means(
     names: list[str], days: Sequence[DayProfile], earlier: list[DayProfile]
 ) -> list[Comparison]:
-    length = sum(map(comparison.is_whole, days))
+    """Compare the mean of what was seen on these days with the usual for the same hours."""
+    length, like = sum(map(is_comparable, days)), comparison.mean_hours(days)
     return [
-        Comparison(name, charts.mean_of(name, days), Range.of_means(name, earlier, length), False)
+        Comparison(
+            name,
+            comparison.mean_of(name, days),
+            Range.of_means(name, earlier, length, like),
+            is_partial=False,
+            is_at_home=comparison.mean_out_s(days) > 0,
+        )
         for name in names
     ]
 
@@ -82,7 +99,7 @@ def _means(
 def _charts(
     names: Sequence[str], days: Sequence[DayProfile], earlier: list[DayProfile]
 ) -> list[charts.Chart]:
-    drawn = (charts.weekly(name, days, Range.of_means(name, earlier, 7)) for name in names)
+    drawn = (charts.weekly(name, days, earlier) for name in names)
     return [chart for chart in drawn if chart]
 
 
@@ -99,13 +116,13 @@ class _Activity:
 
 
 def _activities(viewer: Viewer, days: Sequence[DayProfile], first: date) -> list[_Activity]:
-    """Return each activity's mean daily time and its usual one, over well-observed days only."""
+    """Return each activity's mean daily time and its usual one, over comparable days only."""
 
     def mean_s(some: Sequence[DayProfile], name: str) -> float:
         return sum(day.total_s.get(name, 0) for day in some) / len(some)
 
-    whole = list(filter(comparison.is_whole, days))
-    earlier = list(filter(comparison.is_whole, queries.baseline_before(viewer, first).days))
+    whole = list(filter(is_comparable, days))
+    earlier = list(filter(is_comparable, queries.baseline_before(viewer, first).days))
     found = [
         _Activity(
             name,
@@ -123,8 +140,9 @@ def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) 
     (first, last), today = _dates(viewer, period, on), queries.today(viewer)
     days = _from_first_data(queries.profiles(viewer, first, last))
     finished = _finished(viewer, days)
-    names, earlier = _seen(viewer, finished or days), _earlier(viewer, first, finished)
-    usual = {name: Range.of(name, earlier) for name in names}
+    names = _seen(viewer, finished) or _seen_in_part(viewer, days)
+    earlier = _earlier(viewer, first, finished)
+    listed = days if period != "year" else []
     past = [day for day in days if day.on < today]
     return page(
         "trends",
@@ -135,8 +153,9 @@ def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) 
         last=last,
         today=today,
         means=_means(names, finished, earlier),
-        whole_days=sum(map(comparison.is_whole, finished)),
-        rows=[(day, [_cell(name, day, usual[name], today) for name in usual]) for day in days],
+        counted_days=sum(map(is_comparable, finished)),
+        out_s=comparison.mean_out_s(finished),
+        rows=[_row(names, day, earlier, today) for day in listed],
         actogram=charts.actogram(days) if days and consent.DAYS in viewer.rights else None,
         has_data=bool(days),
         charts=_charts(names, past, earlier) if period == "year" else [],
@@ -144,9 +163,18 @@ def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) 
     )
 
 
-def _cell(name: str, day: DayProfile, usual: Range | None, today: date) -> Comparison:
-    found = comparison.compare(name, day, usual)
-    return Comparison(name, found.value, usual, found.is_partial or day.on == today)
+@dataclass(frozen=True)
+class _Row:
+    day: DayProfile
+    cells: list[Comparison]
+    is_left_out: bool  # of the averages
+
+
+def _row(names: list[str], day: DayProfile, earlier: list[DayProfile], today: date) -> _Row:
+    cells = [comparison.compare(name, day, earlier) for name in names]
+    if day.on == today:
+        cells = [replace(each, is_partial=True) if each.figure.adds_up else each for each in cells]
+    return _Row(day, cells, day.has_data and (day.on == today or not is_comparable(day)))
 
 
 @router.get("/report")
@@ -154,13 +182,13 @@ def report(viewer: SeesTrends) -> Response:
     last, sees_days = queries.today(viewer) - ONE_DAY, consent.DAYS in viewer.rights
     days = queries.profiles(viewer, last - timedelta(7 * _REPORTED_WEEKS - 1), last)
     recent, before = days[-BASELINE_DAYS:], days[:-_COMPARED_WITH_DAYS_AGO][-BASELINE_DAYS:]
-    if sum(day.has_data for day in before) < LEAST_DAYS:
+    if sum(day.is_ordinary for day in before) < LEAST_DAYS:
         before = _finished(viewer, days[:-BASELINE_DAYS])[:BASELINE_DAYS]
     names = _seen(viewer, recent)
     charted = [name for name in ("steps", "walking", "sleep") if name in names]
-    raised = queries.all_alerts(viewer) if sees_days else []
     with viewer.database.read() as tx:
         decided = in_force(decisions.of_wearer(tx, viewer.wearer.id)) if sees_days else {}
+        events = doctor.events(tx, viewer.wearer, recent[0].on, last) if sees_days else None
     return page(
         "report",
         viewer,
@@ -168,12 +196,12 @@ def report(viewer: SeesTrends) -> Response:
         last=last,
         before=before,
         means=_means(names, recent, before),
-        whole_days=sum(map(comparison.is_whole, recent)),
+        counted_days=sum(map(is_comparable, recent)),
+        paused_days=sum(day.is_paused for day in recent),
+        out_s=comparison.mean_out_s(recent),
         charts=_charts(charted, _from_first_data(days), before),
         actogram=charts.actogram(recent) if sees_days else None,
-        alerts=Counter(
-            a.kind for a in raised if a.level != INFO and (a.day or a.at[:10]) >= str(recent[0].on)
-        ),
+        events=events,
         decided=list(decided.values()),
     )
 
@@ -182,7 +210,7 @@ def _measures(day: DayTotals) -> list[object]:
     walked = (day.stepping.steps, day.stepping.longest_walk_s) if day.stepping else (None,) * 2
     sleep = day.sleep
     slept = (sleep.night_s, sleep.wakings, sleep.times_up, sleep.naps_s) if sleep else (None,) * 4
-    return [*walked, *slept, day.possible_falls]
+    return [*walked, *slept, day.possible_falls, day.out_s, day.paused_s]
 
 
 def _as_csv(name: str, found: Trends) -> bytes:
