@@ -1,5 +1,6 @@
 """These tests send the outbox to real HTTP and SMTP servers on loopback."""
 
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -162,8 +163,8 @@ def test_one_refused_alert_holds_up_no_other(post):
 def test_a_notification_whose_sender_died_goes_again(post):
     post.choose(webhook=True)
     post.find(MEAL)
-    real, post.webhook = post.webhook, lambda _: 1 / 0
-    with pytest.raises(ZeroDivisionError):
+    real, post.webhook = post.webhook, sys.exit
+    with pytest.raises(SystemExit):
         post.after()
     post.webhook = real
     assert (post.after(), post.after(LEASE_MS / MINUTE), post.after(60)) == ([], ["webhook"], [])
