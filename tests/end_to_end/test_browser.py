@@ -14,7 +14,8 @@ from wearsplit_cloud.activities.catalogue import CatalogueFile
 from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.broker.supervisor import bind
 from wearsplit_cloud.domain import URGENT, Finding
-from wearsplit_cloud.store import accounts, consent
+from wearsplit_cloud.notify import links
+from wearsplit_cloud.store import accounts, alerts, consent
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import FIRST_LINK, own_certificate, web_server
@@ -35,9 +36,13 @@ def follow(page, name):
 def set_up(site, page, hour_ms):
     page.get_by_label("Your own name").fill("Tom")
     page.get_by_label("Their name").fill("Ann")
+    page.get_by_label("No, it is taken off").check()
+    page.get_by_label("Taken off at").fill("23:00")
     page.get_by_label("They have").check()
+    page.get_by_label("may see their contact card").check()
     found = flaws(page)
     press(page, "Go on to the device")
+    expect(page.get_by_text("Not watched 23:00 to 07:00 every day")).to_be_visible()
     with page.expect_download() as download:
         press(page, "Download ann.toml")
     download.value.save_as(site.root / "ann.toml")
@@ -71,32 +76,54 @@ def teach(page):
     return found
 
 
-def acknowledge(site, page):
+def take_and_close(site, page):
+    """Tom takes a fall on a phone that is not signed in, and later closes it."""
+    follow(page, "Settings")
+    page.get_by_label("Phone", exact=True).fill("+44 (0)20 7946 0000")
+    press(page, "Save the card")
     follow(page, "Now")
     with site.database.write() as tx:
-        fall = Finding("possible_fall", "1", URGENT, "A possible fall.")
-        lifecycle.apply_finding(tx, site.wearer("Ann"), fall, now_ms())
+        ann, fall = site.wearer("Ann"), Finding("possible_fall", "1", URGENT, "A possible fall.")
+        lifecycle.apply_finding(tx, ann, fall, now_ms())
+        links.ensure_key(tx)
+        alert = alerts.with_key(tx, ann.id, fall.kind, fall.key)
+        link = links.take_url(tx, alert, accounts.find(tx, "Tom"), now_ms())
     page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
     expect(page.get_by_text("May have fallen")).to_be_visible()
+    expect(page.get_by_role("link", name="+44")).to_have_attribute("href", "tel:+442079460000")
     found = flaws(page)
-    press(page, "Acknowledge")
-    follow(page, "Alerts")
-    expect(page.get_by_text("Tom acknowledged it")).to_be_visible()
-    return found + flaws(page)
+
+    phone = page.context.browser.new_context(viewport=page.viewport_size).new_page()
+    phone.goto(link)
+    found += flaws(phone)
+    press(phone, "I'll deal with it")
+    expect(phone.get_by_role("heading")).to_have_text("You have taken it")
+    assert phone.context.cookies() == []
+
+    page.reload()
+    expect(page.get_by_text("Tom has taken this")).to_be_visible()
+    follow(page, "Close it…")
+    alarm = page.locator(f"#alert-{alert.id}")
+    alarm.get_by_label("They are fine").check()
+    alarm.get_by_label("A note").fill("She dropped it.")
+    found += flaws(page)
+    press(alarm, "Close")
+    expect(page.get_by_text("Tom noted: She dropped it.")).to_be_visible()
+    return found
 
 
 @needs_chromium
 @pytest.mark.parametrize(
     "size", [PHONE, pytest.param(DESKTOP, marks=pytest.mark.slow)], ids=["phone", "desktop"]
 )
-def test_from_the_first_link_to_a_taught_activity_and_an_acknowledged_alert(site, size):
+def test_from_the_first_link_to_a_taught_activity_and_a_closed_alert(site, size):
     ten_yesterday, trouble = (now_ms() // HOUR_MS // 24 * 24 - 14) * HOUR_MS, []
     with chromium() as browser:
         page = arrive(
             browser, (site.folder / FIRST_LINK).read_text(), size, trouble, timezone_id="UTC"
         )
-        trouble += set_up(site, page, ten_yesterday) + teach(page) + acknowledge(site, page)
-        for tab in ("Weeks", "A page for the doctor", "Needs", "Settings", "Sharing", "Account"):
+        trouble += set_up(site, page, ten_yesterday) + teach(page) + take_and_close(site, page)
+        for tab in ("Weeks", "A page for the doctor", "Needs", "Safety", "Sharing", "Account"):
             follow(page, tab)
             trouble += flaws(page)
     assert trouble == []
@@ -128,8 +155,9 @@ def test_forty_wearers_fit_a_list_and_sharing_can_be_ended(site):
         follow(tom, "See the day")
 
         admin.goto(f"{site.url}/wearers/{wearers[39]}/sharing")
-        admin.on("dialog", lambda question: question.accept())
-        press(admin, "Stop sharing")
+        follow(admin, "Stop sharing")
+        expect(admin.get_by_role("alert")).to_contain_text("This leaves nobody to tell")
+        press(admin, "Yes, stop sharing")
         expect(admin.get_by_text("Viewed: days")).to_be_visible()
         assert tom.reload().status == 403
         expect(tom.get_by_role("alert")).to_have_text("This has not been shared with you.")

@@ -19,46 +19,7 @@ from wearsplit_cloud.cli.common import (
 from wearsplit_cloud.progress import say
 from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import iso, zone_named
-
-
-@app.command(rich_help_panel="Service")
-def enroll(
-    name: Name,
-    folder: Folder,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The device file to write.")],
-    timezone: Annotated[
-        str | None,
-        typer.Option(help="The wearer's, such as Europe/London. Default: this computer's."),
-    ] = None,
-    label: Annotated[
-        str | None,
-        typer.Option(
-            "--device", metavar="LABEL", help="Add or replace this device. Default: their first."
-        ),
-    ] = None,
-) -> None:
-    """Write the one file that a wearer's device needs. Enrolling again replaces its password."""
-    from wearsplit_cloud.broker.credentials import enrol
-    from wearsplit_cloud.store import devices, wearers
-    from wearsplit_cloud.store.site import has_site, open_site
-
-    check_output(out)
-    if timezone:
-        zone_named(timezone)
-    if not has_site(folder):
-        say(f"There was no site in {folder}, so a NEW one is made. Is --dir right?")
-    with open_site(folder, create=True).write() as tx:
-        earlier = devices.of_wearer(tx, known.id) if (known := wearers.named(tx, name)) else []
-        config = enrol(tx, name, out, timezone, label)
-    for device in earlier:
-        if device.id == config.device:
-            say(
-                f"{name} was enrolled already. Their device {device.label!r} is CUT OFF until "
-                "it has this file. To add another device instead, use --device LABEL."
-            )
-    say(f"Wrote {out}, for the broker at {config.broker}. On the device:")
-    say(f"  wearsplit-edge run --config {out.name} --source SOURCE")
+from wearsplit_shared.times import iso
 
 
 @app.command(rich_help_panel="Upkeep")

@@ -75,3 +75,13 @@ class ContactCard(BaseModel, frozen=True):
     address: str = ""
     key_holder: str = ""
     notes: str = ""
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.phone or self.address or self.key_holder or self.notes)
+
+    @property
+    def phone_to_dial(self) -> str:
+        """Return the number for a `tel:` link. The (0) of +44 (0)20 is not dialled."""
+        number = self.phone.replace("(0)", "") if "+" in self.phone else self.phone
+        return "".join(each for each in number if each in "+0123456789")

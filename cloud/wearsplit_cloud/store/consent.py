@@ -108,6 +108,8 @@ def share_contact_card(
     tx: Transaction, wearer: str, person: User, actor: str, basis: str | None
 ) -> None:
     """Record consent for this person to see the contact card, or revoke it if `basis` is None."""
+    if basis is not None and DAYS not in rights(tx, person, wearer):
+        raise WearsplitError(f"share everything with {person.name} before the contact card")
     change = update(ConsentRow).filter_by(wearer=wearer, user=person.id)
     tx.execute(change.values(sees_contact_card=basis is not None))
     if basis is None:
@@ -134,21 +136,22 @@ def set_consent(
     tx: Transaction, wearer: str, person: User, scope: str | None, actor: str, basis: str
 ) -> None:
     """Give a person this scope of consent, or revoke it if `scope` is None. The audit log keeps the
-    history."""
+    history.
+
+    Giving the same scope again keeps the person's turn and their consent to the contact card. Any
+    other change ends both."""
     if scope is not None and scope not in SCOPES:
         raise WearsplitError(f"consent is for {' or '.join(SCOPES)}")
-    tx.execute(delete(ConsentRow).filter_by(wearer=wearer, user=person.id))
+    row = tx.scalar(select(ConsentRow).filter_by(wearer=wearer, user=person.id).with_for_update())
+    if row and row.sees_contact_card and row.scope != scope:
+        share_contact_card(tx, wearer, person, actor, None)
     if scope is None:
+        tx.execute(delete(ConsentRow).filter_by(wearer=wearer, user=person.id))
         audit.record(tx, "consent revoked", person.name, wearer, actor)
         return
-    tx.add(
-        ConsentRow(
-            wearer=wearer,
-            user=person.id,
-            scope=scope,
-            given_ms=now_ms(),
-            recorded_by=actor,
-            basis=basis,
-        )
-    )
+    row = row or ConsentRow(wearer=wearer, user=person.id)
+    if row.scope != scope:
+        row.scope, row.given_ms, row.turn = scope, now_ms(), None
+    row.recorded_by, row.basis = actor, basis
+    tx.add(row)
     audit.record(tx, "consent given", f"{person.name}: {scope} ({basis})", wearer, actor)

@@ -4,7 +4,7 @@ from sqlalchemy import delete, or_, select, text, update
 
 from wearsplit_cloud.store import accounts, alerts, audit, blocks, devices, schema
 from wearsplit_cloud.store.database import Database, Transaction
-from wearsplit_cloud.store.schema import AuditRow
+from wearsplit_cloud.store.schema import AuditRow, OutboxRow
 
 _BLOCKS_AT_ONCE = 200  # deleted in one transaction, so that live batches are not kept waiting
 _DATED = (
@@ -30,6 +30,7 @@ _AUTHOR_COLUMNS = (
     schema.ConsentRow.recorded_by,
 )
 _NOBODY = "someone since deleted"
+_IS_NOTICE = OutboxRow.notice.is_not(None)
 
 
 def prune(database: Database, before_ms: int) -> int:
@@ -42,6 +43,7 @@ def prune(database: Database, before_ms: int) -> int:
         for period in (schema.PauseRow, schema.DevicePeriodRow):
             tx.execute(delete(period).where(period.end_ms < before_ms))
         alerts.delete_before(tx, before_ms)
+        tx.execute(delete(OutboxRow).where(_IS_NOTICE, OutboxRow.written_ms < before_ms))
         for table in _DATED:
             tx.execute(delete(table).where(table.at_ms < before_ms))
         audit.record(tx, "pruned", f"{deleted} windows")
@@ -69,6 +71,7 @@ def forget(database: Database, wearer: str, actor: str = audit.COMMAND_LINE) -> 
         audit.record(tx, "wearer deleted", actor=actor)
         for name in _names_signed_in_with(tx, wearer):
             _forget_person(tx, name)
+        _forget_notices(tx, wearer)
         tx.execute(delete(AuditRow).filter_by(wearer=wearer))
         tx.execute(delete(schema.WearerRow).filter_by(id=wearer))
     _on_sqlite(database, "VACUUM", "PRAGMA wal_checkpoint(TRUNCATE)")
@@ -86,6 +89,14 @@ def _names_signed_in_with(tx: Transaction, wearer: str) -> set[str]:
     current = tx.scalars(select(schema.UserRow.name).filter_by(wearer=wearer))
     earlier = tx.scalars(select(AuditRow.actor).filter_by(wearer=wearer, action="password set"))
     return {*current, *(name for name in earlier.all() if not accounts.named(tx, name))}
+
+
+def _forget_notices(tx: Transaction, wearer: str) -> None:
+    """Delete the notices that may name the wearer: those that begin with their name, and all that
+    are finished with, since the name may have been another."""
+    name = tx.scalar(select(schema.WearerRow.name).filter_by(id=wearer))
+    is_theirs = OutboxRow.notice["title"].as_string().startswith(f"{name}: ", autoescape=True)
+    tx.execute(delete(OutboxRow).where(_IS_NOTICE, or_(is_theirs, OutboxRow.due_ms.is_(None))))
 
 
 def _forget_person(tx: Transaction, name: str) -> None:

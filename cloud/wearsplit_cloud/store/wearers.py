@@ -10,7 +10,6 @@ from wearsplit_cloud.domain import (
     RoomReading,
     Wearer,
     WearerSettings,
-    WeeklyHours,
     check_name,
     spellings,
 )
@@ -22,6 +21,7 @@ from wearsplit_shared.times import now_ms
 
 _KEPT_READINGS = 300
 _NOTHING_CHOSEN = WearerSettings()
+_NEVER_LOGGED = {"excused_hours": "unwatched hours", "night": "night hours"}
 
 
 def settings_of(document: Document | None) -> WearerSettings:
@@ -132,7 +132,7 @@ def change_settings(
     """Change some of a wearer's settings, and record that in the audit log.
 
     Administrators can read the log. If `action` is given, it is logged in place of the new
-    values."""
+    values. Stated hours are never logged, because they tell when a home is empty."""
     before = tx.scalar(select(WearerRow.settings).filter_by(id=wearer).with_for_update())
     settings = WearerSettings.model_validate((before or {}) | changes)
     _change(tx, wearer, settings=settings.model_dump(mode="json", exclude_unset=True))
@@ -141,11 +141,10 @@ def change_settings(
 
 
 def _in_words(name: str, value: JsonValue) -> str:
+    if name in _NEVER_LOGGED:
+        return _NEVER_LOGGED[name]
     if isinstance(value, dict):
         value = ", ".join(_in_words(*each) for each in value.items()) or "none"
-    elif isinstance(value, list):
-        parts = (str(WeeklyHours.model_validate(each)) for each in value)
-        value = ", ".join(parts) or "none"
     elif isinstance(value, bool):
         value = "on" if value else "off"
     return f"{name.replace('_', ' ')} {value}"

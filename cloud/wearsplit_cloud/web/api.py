@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Path
 from fastapi.security import HTTPBearer
-from pydantic import AwareDatetime, BaseModel
+from pydantic import AwareDatetime, BaseModel, Field
 
 from wearsplit_cloud.cost.ledger import DeviceCost
 from wearsplit_cloud.days import summaries
 from wearsplit_cloud.days.summaries import AlertSummary, DayWithTimes, TimelineEntry, Trends
+from wearsplit_cloud.domain import OUTCOMES
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import (
     Acknowledges,
@@ -48,6 +49,11 @@ class NewLabel(BaseModel):
     kind: str | None = None  # of a new activity
 
 
+class Closing(BaseModel):
+    outcome: str = Field(json_schema_extra={"enum": [*OUTCOMES]})
+    note: str | None = None
+
+
 class Costs(BaseModel):
     devices: list[DeviceCost]
     link: str
@@ -63,7 +69,7 @@ router = APIRouter(
 
 @router.get("/wearers", response_model_exclude_unset=True)
 def list_wearers(member: SignedIn) -> Wearers:
-    return Wearers(wearers=queries.now(member))
+    return Wearers(wearers=queries.now(member, with_watch=True))
 
 
 @router.get("/wearers/{wearer}/days/{day}")
@@ -96,6 +102,11 @@ def list_alerts(viewer: SeesDays) -> Alerts:
 @router.post("/wearers/{wearer}/alerts/{alert}/acknowledge", status_code=204)
 def acknowledge_alert(viewer: Acknowledges, alert: RowId) -> None:
     queries.acknowledge(viewer, alert)
+
+
+@router.post("/wearers/{wearer}/alerts/{alert}/close", status_code=204)
+def close_alert(viewer: Acknowledges, alert: RowId, closing: Closing) -> None:
+    queries.close(viewer, alert, closing.outcome, (closing.note or "").strip())
 
 
 @router.get("/costs")

@@ -22,13 +22,16 @@ from wearsplit_cloud.web.pages import (
     account,
     admin,
     alerts,
+    contact,
     correct,
     day,
     needs,
     notes,
     now,
+    safety,
     setup,
     sharing,
+    take,
     teach,
     visits,
     wearer,
@@ -39,8 +42,9 @@ from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError
 
 MAX_BODY_BYTES = 16_384
-_OF_A_WEARER = (day, weeks, alerts, needs, correct, teach, notes, sharing, wearer)
-ROUTERS = [each.router for each in (api, now, visits, access, account, admin, setup, *_OF_A_WEARER)]
+_OF_THE_SITE = (api, now, visits, access, take, account, admin, setup)
+_OF_A_WEARER = (day, weeks, alerts, safety, contact, needs, correct, teach, notes, sharing, wearer)
+ROUTERS = [each.router for each in (*_OF_THE_SITE, *_OF_A_WEARER)]
 _COOKIE_KEY = Setting("cookie key", str)
 _HEADERS = {
     "Content-Security-Policy": (

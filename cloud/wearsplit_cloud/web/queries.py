@@ -12,9 +12,12 @@ from pydantic import BaseModel
 from wearsplit_cloud.activities import names
 from wearsplit_cloud.activities.capabilities import Capabilities, capabilities_of
 from wearsplit_cloud.alerts import response
+from wearsplit_cloud.alerts.rules import not_up
 from wearsplit_cloud.alerts.safety import status
+from wearsplit_cloud.care import watching
 from wearsplit_cloud.care.device_health import DevicesHealth, devices_health
 from wearsplit_cloud.care.overview import CURRENT_MS, Overview, overview
+from wearsplit_cloud.care.watching import WatchSummary
 from wearsplit_cloud.cost.energy import load_hardware
 from wearsplit_cloud.cost.ledger import DeviceCost, from_ledger
 from wearsplit_cloud.days import comparison, history, summaries
@@ -23,8 +26,18 @@ from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.days.day import Day
 from wearsplit_cloud.days.profile import DayProfile, profile_of
 from wearsplit_cloud.days.summaries import AlertSummary, Trends, alert_summary
-from wearsplit_cloud.domain import Alert, AuditEntry, Row, Span, Wearer
-from wearsplit_cloud.store import alerts, audit, consent, devices, labels, registry, wearers
+from wearsplit_cloud.domain import Alert, AuditEntry, Row, Span, Wearer, check_text
+from wearsplit_cloud.store import (
+    alert_history,
+    alerts,
+    audit,
+    consent,
+    devices,
+    labels,
+    notes,
+    registry,
+    wearers,
+)
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.registry import StoredModel
 from wearsplit_cloud.web.auth import Member, Viewer
@@ -49,7 +62,9 @@ class WearerNow(BaseModel):
     wear: str | None = None
     steps_today: int | None = None
     last_data: str | None = None
-    alerts: list[AlertSummary] = []
+    alerts: list[AlertSummary] = []  # the open ones
+    taken_alerts: list[AlertSummary] = []  # alarms that someone has taken, and are not over
+    watch: WatchSummary | None = None
 
 
 class Models(BaseModel):
@@ -61,11 +76,14 @@ def today(viewer: Viewer) -> date:
     return local_date(now_ms(), viewer.wearer.zone)
 
 
-def now(member: Member) -> list[WearerNow]:
-    """Return the present state of each wearer over whom the user has any right."""
+def now(member: Member, *, with_watch: bool) -> list[WearerNow]:
+    """Return the present state of each wearer over whom the user has any right.
+
+    The watch is slow to work out, so a caller that goes on to `overview_of` leaves it out.
+    """
     with member.database.read() as tx:
         found = [
-            _now(tx, wearer, rights)
+            _now(tx, wearer, rights, with_watch=with_watch)
             for wearer in wearers.everyone(tx)
             if (rights := consent.rights(tx, member.user, wearer.id))
         ]
@@ -75,7 +93,7 @@ def now(member: Member) -> list[WearerNow]:
     return found
 
 
-def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:
+def _now(tx: Transaction, wearer: Wearer, rights: set[str], *, with_watch: bool) -> WearerNow:
     entry = WearerNow(id=wearer.id, name=wearer.name, rights=sorted(rights))
     if rights & {consent.DAYS, consent.SHARING}:
         entry.device = devices_health(tx, wearer)
@@ -89,6 +107,13 @@ def _now(tx: Transaction, wearer: Wearer, rights: set[str]) -> WearerNow:
         entry.last_data = iso(newest.end_ms - 1, wearer.zone) if newest else None
         still_open = alerts.of_wearer(tx, wearer.id, only_open=True)
         entry.alerts = [alert_summary(alert, wearer.zone) for alert in still_open]
+        entry.taken_alerts = [
+            alert_summary(alert, wearer.zone)
+            for alert in alerts.active(tx, wearer.id)
+            if alert.acknowledged_by and (alert.is_about_safety or alert.kind == not_up.KIND)
+        ]
+        if with_watch:
+            entry.watch = watching.summary(tx, wearer, now_ms())
     return entry
 
 
@@ -180,17 +205,24 @@ def all_alerts(viewer: Viewer) -> list[AlertSummary]:
     return [alert_summary(alert, viewer.wearer.zone) for alert in found]
 
 
-def acknowledge(viewer: Viewer, alert: int) -> None:
+def acknowledge(viewer: Viewer, alert: int) -> bool:
+    """Take an alert in the viewer's name. Return False if someone had taken it already."""
     with viewer.database.write() as tx:
-        if found := _own_alert(tx, viewer, alert):
-            response.take(tx, found, viewer.user, now_ms())
+        found = _own_alert(tx, viewer, alert)
+        return found is not None and response.take(tx, found, viewer.user, now_ms())
 
 
-def close(viewer: Viewer, alert: int, outcome: str, note: str) -> None:
+def close(viewer: Viewer, alert: int, outcome: str, note: str) -> bool:
+    """Close an alert. Return False if it was over already, in which case only the note is kept."""
     with viewer.database.write() as tx:
+        wearers.lock(tx, viewer.wearer.id)
         if (found := _own_alert(tx, viewer, alert)) is None:
             raise WearsplitError(f"{viewer.wearer.name} has no alert with that number")
         response.close(tx, found, viewer.user, outcome, note, now_ms())
+        if found.cleared_ms is not None and note:
+            text = check_text(note, "a note", notes.LONGEST)
+            alert_history.add(tx, alert, now_ms(), "noted", text, viewer.user.name)
+    return found.cleared_ms is None
 
 
 def _own_alert(tx: Transaction, viewer: Viewer, alert: int) -> Alert | None:

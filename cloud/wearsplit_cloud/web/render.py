@@ -9,13 +9,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wearsplit_cloud.broker.credentials import system_timezone
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.phrases import duration
+from wearsplit_cloud.domain import ABSENCE_KINDS, FAULT_KINDS, NO_MOVEMENT, OUTCOMES, POSSIBLE_FALL
 from wearsplit_cloud.store import consent
-from wearsplit_cloud.store.outbox import DeliveryStatus
 from wearsplit_cloud.web import charts
 from wearsplit_cloud.web.auth import Member, Viewer, Visitor
 from wearsplit_shared import __version__
 from wearsplit_shared.times import iso, now_ms, zone_named
 
+# After one of these, somebody has to find out how the wearer is.
+ALARM_KINDS = (NO_MOVEMENT, POSSIBLE_FALL, *ABSENCE_KINDS)
 _WORDS = {
     "later": "still to come",
     "other": "other activities",
@@ -43,15 +45,6 @@ def words(label: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def told(status: DeliveryStatus) -> str:
-    who = {"mqtt": "The house", "webhook": "The webhook"}.get(status.recipient, status.recipient)
-    if status.sent_ms:
-        return f"{who} was told."
-    if status.due_ms is None:
-        return f"{who} was not told: {status.problem}."
-    return f"{who} has not been reached yet." if status.problem else f"{who} will be told."
-
-
 _templates = Environment(
     loader=PackageLoader("wearsplit_cloud.web"),
     autoescape=True,
@@ -59,6 +52,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_templates.globals |= {"ALARM_KINDS": ALARM_KINDS, "FAULT_KINDS": FAULT_KINDS, "OUTCOMES": OUTCOMES}
 _templates.filters |= {
     "duration": duration,
     "ago": ago,
@@ -71,7 +65,6 @@ _templates.filters |= {
     "long_date": lambda day: f"{day.day} {day:%B %Y}",
     "date": lambda at_ms: iso(at_ms)[:10],
     "words": words,
-    "told": told,
     "clock": lambda moment: moment[11:16],
     "stamp": lambda at, zone: f"{datetime.fromisoformat(at).astimezone(zone):%Y-%m-%d %H:%M}",
 }

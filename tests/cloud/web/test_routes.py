@@ -1,4 +1,6 @@
 import csv
+from datetime import date, timedelta
+from urllib.parse import urlencode
 
 import pytest
 
@@ -13,6 +15,7 @@ from wearsplit_cloud.store import accounts, channels
 from wearsplit_cloud.web.app import ROUTERS
 
 SPAN = {"start": "2026-01-05T08:00:00Z", "end": "2026-01-05T08:10:00Z", "label": "tea"}
+HOURS = {"start": "22:00", "end": "07:00"}
 EVERYONE = {"ann", "daughter", "carer", "doctor", "statistician", "admin", "stranger", "bob"}
 SEE = {"ann", "daughter", "carer", "doctor"}
 ACT = {"ann", "daughter", "carer"}
@@ -45,6 +48,25 @@ ROUTES = {
     "POST /wearers/{wearer}/webhook": ({"ann"}, {"share": "yes", "basis": "x"}),
     "POST /wearers/{wearer}/tell-first": ({"ann", "admin"}, {"person": "carer"}),
     "POST /wearers/{wearer}/no-movement": ({"ann", "carer"}, {"minutes": "180"}),
+    "POST /wearers/{wearer}/alerts/{alert}/close": (ACT, {"outcome": "fine"}),
+    "GET /wearers/{wearer}/safety": (SEE, {}),
+    "POST /wearers/{wearer}/pause": (ACT, {"until": date.today() + timedelta(9), "reason": "x"}),
+    "POST /wearers/{wearer}/resume": (ACT, {}),
+    "POST /wearers/{wearer}/night": ({"ann", "carer"}, HOURS),
+    "POST /wearers/{wearer}/walks": ({"ann", "carer"}, {"walks": "yes"}),
+    "POST /wearers/{wearer}/hours": ({"ann", "carer"}, HOURS | {"reason": "off", "day_0": "on"}),
+    "POST /wearers/{wearer}/hours/remove": ({"ann", "carer"}, {"hours": "x"}),
+    "POST /wearers/{wearer}/hours/confirm": ({"ann", "carer"}, {}),
+    "POST /wearers/{wearer}/suggestions": ({"ann", "carer"}, {"key": "x"}),
+    "GET /wearers/{wearer}/stop-sharing": ({"ann", "admin"}, {}),
+    # Of the others, only the daughter has consent for the contact card.
+    "POST /wearers/{wearer}/contact-card-consent": (
+        {"ann"},
+        {"person": "daughter", "share": "yes", "basis": "x"},
+    ),
+    "GET /wearers/{wearer}/contact-card.json": ({"ann", "daughter"}, {}),
+    "POST /wearers/{wearer}/contact-card": ({"ann"}, {"phone": "123"}),
+    "POST /wearers/{wearer}/settings/contact-card": ({"ann", "admin"}, {"phone": "123"}),
     "POST /account/channels": (EVERYONE, {"url": "json://{server}/x"}),
     "POST /account/channels/{channel}": ({"carer"}, {"timezone": "UTC", "urgent": "on"}),
     "POST /account/channels/{channel}/test": ({"carer"}, {}),
@@ -88,6 +110,7 @@ ROUTES = {
     "GET /api/v1/wearers/{wearer}/alerts": (SEE, {}),
     "POST /api/v1/wearers/{wearer}/labels": (ACT, SPAN),
     "POST /api/v1/wearers/{wearer}/alerts/{alert}/acknowledge": (ACT, {}),
+    "POST /api/v1/wearers/{wearer}/alerts/{alert}/close": (ACT, {"outcome": "fine"}),
     "GET /api/v1/costs": ({"admin"}, {}),
     "GET /api/v1/models": ({"admin"}, {}),
 }
@@ -100,6 +123,8 @@ PUBLIC = {
     "POST /sign-in",
     "GET /welcome/{invitation}",
     "POST /welcome/{invitation}",
+    "GET /take/{token}",
+    "POST /take/{token}",
 }
 
 
@@ -122,9 +147,11 @@ def crowd(tmp_path_factory, model):
         "admin": ("administrator", {}),
         "stranger": ("carer", {}),
     }
-    return house, {
+    visitors = {
         name: house.visitor(name, role, **options) for name, (role, options) in people.items()
     }
+    visitors["ann"].post(f"{house.path}/contact-card-consent", person="daughter", share="yes")
+    return house, visitors
 
 
 @pytest.fixture(scope="module")
@@ -272,14 +299,18 @@ def test_names_and_labels_stay_text(tmp_path, model, text):
     house = House(tmp_path, model, name=text)
     admin, path = house.visitor(text, "administrator", sees=house.ann), f"/wearers/{house.ann}"
     admin.post(f"/api/v1{path}/labels", **SPAN | {"label": text})
+    admin.post(f"{path}/pause", until=date.today() + timedelta(9), reason=text)
+    admin.post(f"{path}/contact-card-consent", person=text, share="yes", basis=text)
+    admin.post(f"{path}/contact-card", address=text, key_holder=text, notes=text)
     for page in (
         "/",
         "/people",
         "/account",
         f"/setup?wearer={house.ann}",
         f"{path}/correct?at={EIGHT}",
+        f"{path}/stop-sharing?{urlencode({'person': text})}",
         *(f"{path}/{leaf}?on={FIRST}" for leaf in ("day", "watch", "trends", "alerts", "sharing")),
-        *(f"{path}/{leaf}" for leaf in ("teach", "needs", "report", "settings")),
+        *(f"{path}/{leaf}" for leaf in ("teach", "needs", "report", "settings", "safety")),
     ):
         html = admin.get(page).text
         assert "<script>alert" not in html

@@ -1,4 +1,4 @@
-"""These pages show one wearer's alerts, and change the settings of their rules."""
+"""These pages show, take and close one wearer's alerts, and change the settings of their rules."""
 
 from collections import defaultdict
 from datetime import time
@@ -7,50 +7,74 @@ from fastapi import APIRouter, Response
 from pydantic import JsonValue
 
 from wearsplit_cloud.alerts.rules.switched_off import switched_off
-from wearsplit_cloud.store import channels, notes, outbox, wearers
-from wearsplit_cloud.web import queries
+from wearsplit_cloud.alerts.safety import suggestions
+from wearsplit_cloud.days.summaries import AlertSummary
+from wearsplit_cloud.store import channels, consent, notes, wearers
+from wearsplit_cloud.web import alert_log, queries
 from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import Acknowledges, Configures, SeesDays, Viewer
-from wearsplit_cloud.web.render import go, page
+from wearsplit_cloud.web.pages.contact import card_for
+from wearsplit_cloud.web.render import ALARM_KINDS, go, page
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.times import now_ms
 
 router = APIRouter(prefix="/wearers/{wearer}")
 
 
 @router.get("/alerts")
 def list_alerts(viewer: SeesDays) -> Response:
-    found, deliveries, written = queries.all_alerts(viewer), defaultdict(list), defaultdict(list)
-    ids = [alert.id for alert in found]
+    found, written = queries.all_alerts(viewer), defaultdict(list)
+    found.sort(key=lambda alert: not (alert.open or is_standing_alarm(alert)))
+    has_alarm = any(map(is_standing_alarm, found))
     with viewer.database.read() as tx:
-        for delivery in outbox.delivery_statuses(tx, ids):
-            deliveries[delivery.alert].append(delivery)
-        for note in notes.on_alerts(tx, viewer.wearer.id, ids):
+        # Suggestions read three weeks of data, which must not hold up the answer to an alarm.
+        may_suggest = consent.SETTINGS in viewer.rights and not has_alarm
+        suggested = suggestions.for_wearer(tx, viewer.wearer, now_ms()) if may_suggest else []
+        logs = alert_log.of_alerts(tx, found, viewer.wearer.zone)
+        for note in notes.on_alerts(tx, viewer.wearer.id, list(logs)):
             written[note.alert].append(note)
         has_a_channel = bool(channels.of_user(tx, viewer.user.id))
     return page(
         "alerts",
         viewer,
         alerts=found,
-        deliveries=deliveries,
+        has_alarm=has_alarm,
+        suggestions=len(suggested),
+        logs=logs,
         notes=written,
+        card=card_for(viewer, viewer.wearer),
         has_a_channel=has_a_channel,
         switched_off=switched_off(viewer.catalogue, viewer.capabilities.trusted),
     )
 
 
+def is_standing_alarm(alert: AlertSummary) -> bool:
+    return alert.kind in ALARM_KINDS and not alert.cleared
+
+
+def _back(viewer: Viewer, notice: str) -> Response:
+    return go(viewer, viewer.back(f"/wearers/{viewer.wearer.id}/alerts"), notice)
+
+
 @router.post("/alerts/{alert}/acknowledge")
 def acknowledge(viewer: Acknowledges, alert: RowId) -> Response:
-    queries.acknowledge(viewer, alert)
-    return go(viewer, viewer.back(f"/wearers/{viewer.wearer.id}/alerts"), "Acknowledged.")
+    is_taken = queries.acknowledge(viewer, alert)
+    return _back(viewer, "You have taken it." if is_taken else "It had been taken already.")
+
+
+@router.post("/alerts/{alert}/close")
+def close(viewer: Acknowledges, alert: RowId) -> Response:
+    is_closed = queries.close(viewer, alert, viewer.field("outcome"), viewer.field("note"))
+    return _back(viewer, "Closed." if is_closed else "It was over already.")
 
 
 def _change(viewer: Viewer, **changes: JsonValue) -> Response:
     with viewer.database.write() as tx:
         wearers.change_settings(tx, viewer.wearer.id, viewer.user.name, **changes)
-    return go(viewer, f"/wearers/{viewer.wearer.id}/alerts", "Saved.")
+    return _back(viewer, "Saved.")
 
 
-def _minutes(viewer: Viewer, name: str, *, may_be_off: bool) -> int:
+def read_minutes(viewer: Viewer, name: str, *, may_be_off: bool) -> int:
     text = viewer.field(name)
     if may_be_off and text in ("", "0"):
         return 0
@@ -66,12 +90,7 @@ def falls(viewer: Configures) -> Response:
 
 @router.post("/wear")
 def wear(viewer: Configures) -> Response:
-    return _change(viewer, not_worn_minutes=_minutes(viewer, "minutes", may_be_off=False))
-
-
-@router.post("/no-movement")
-def no_movement(viewer: Configures) -> Response:
-    return _change(viewer, no_movement_minutes=_minutes(viewer, "minutes", may_be_off=True))
+    return _change(viewer, not_worn_minutes=read_minutes(viewer, "minutes", may_be_off=False))
 
 
 @router.post("/reminders")
@@ -84,5 +103,5 @@ def reminders(viewer: Configures) -> Response:
         }
     except ValueError:
         raise WearsplitError("times must be like 10:00") from None
-    minutes = _minutes(viewer, "sitting_minutes", may_be_off=True)
+    minutes = read_minutes(viewer, "sitting_minutes", may_be_off=True)
     return _change(viewer, routines=routines, sitting_minutes=minutes)

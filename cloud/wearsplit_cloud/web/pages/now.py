@@ -1,19 +1,35 @@
 """This is the first page, which shows how every wearer is."""
 
+import re
 from dataclasses import dataclass
+from typing import Literal
 
 from fastapi import APIRouter, Response
 
+from wearsplit_cloud.alerts import recipients
+from wearsplit_cloud.care.device_health import DevicesHealth
 from wearsplit_cloud.care.overview import CONCERNS, Overview
-from wearsplit_cloud.domain import Wearer
-from wearsplit_cloud.store import consent, wearers
+from wearsplit_cloud.days import history
+from wearsplit_cloud.days.summaries import AlertSummary
+from wearsplit_cloud.domain import NOBODY_TO_TELL, URGENT, ContactCard, Pause, Wearer
+from wearsplit_cloud.store import consent, pauses, wearers
 from wearsplit_cloud.web import queries
-from wearsplit_cloud.web.auth import SignedIn
+from wearsplit_cloud.web.auth import Member, SignedIn
+from wearsplit_cloud.web.pages.alerts import is_standing_alarm
+from wearsplit_cloud.web.pages.contact import card_for
 from wearsplit_cloud.web.queries import WearerNow
 from wearsplit_cloud.web.render import page
+from wearsplit_shared.times import FAR_FUTURE, now_ms
 
 router = APIRouter()
 _MOST_IN_FULL = 3  # with more wearers than this, each card is collapsed to one line
+_LOW_BATTERY = 15
+# An agent has these words for a wearable that it cannot hear. Any other note is about a fault.
+_OUT_OF_REACH = re.compile(
+    r": (silent|connecting|out of reach|(the device )?(was )?(not found|disconnected))\b"
+)
+
+DeviceState = Literal["working", "out of reach", "needs a look"]
 
 
 @dataclass(frozen=True)
@@ -21,6 +37,11 @@ class WearerCard:
     wearer: Wearer
     state: WearerNow
     overview: Overview | None
+    alerts: list[AlertSummary]
+    contact: ContactCard | None  # only beside an alarm
+    pause: Pause | None
+    device_state: DeviceState | None
+    reaches_nobody: bool
 
     @property
     def rank(self) -> int:
@@ -29,24 +50,44 @@ class WearerCard:
 
 @router.get("/")
 def now(member: SignedIn, find: str = "") -> Response:
-    states = {state.id: state for state in queries.now(member)}
+    states = {state.id: state for state in queries.now(member, with_watch=False)}
     with member.database.read() as tx:
         wanted = [
             w
             for w in wearers.everyone(tx)
             if w.id in states and find.casefold() in w.name.casefold()
         ]
-    entries = [
-        WearerCard(
-            w,
-            states[w.id],
-            queries.overview_of(member, w) if consent.DAYS in states[w.id].rights else None,
-        )
-        for w in wanted
-    ]
+    entries = [_card(member, wearer, states[wearer.id]) for wearer in wanted]
     if len(entries) <= _MOST_IN_FULL:  # a long list must not keep every radio awake
         for entry in entries:
             if entry.overview:
                 member.watch(entry.wearer)
     entries.sort(key=lambda entry: entry.rank)
     return page("now", member, entries=entries, is_compact=len(states) > _MOST_IN_FULL, find=find)
+
+
+def _card(member: Member, wearer: Wearer, state: WearerNow) -> WearerCard:
+    overview = queries.overview_of(member, wearer) if consent.DAYS in state.rights else None
+    # That nobody can be told has a notice of its own, which cannot be acknowledged away.
+    alerts = [each for each in (*state.alerts, *state.taken_alerts) if each.kind != NOBODY_TO_TELL]
+    alerts.sort(key=lambda alert: alert.level != URGENT)
+    contact = card_for(member, wearer) if any(map(is_standing_alarm, alerts)) else None
+    with member.database.read() as tx:
+        if overview:
+            pause = pauses.in_force(tx, wearer.id, now_ms())
+            reaches_nobody, has_data = not overview.watch.can_tell_somebody, bool(state.last_data)
+        else:
+            pause, has_data = None, history.latest(tx, wearer.id, FAR_FUTURE) is not None
+            may_mend = consent.SHARING in state.rights
+            reaches_nobody = may_mend and not recipients.can_tell_somebody(tx, wearer)
+    device_state = _device_state(state.device, has_data=has_data) if state.device else None
+    return WearerCard(wearer, state, overview, alerts, contact, pause, device_state, reaches_nobody)
+
+
+def _device_state(health: DevicesHealth, *, has_data: bool) -> DeviceState:
+    """Sum up the devices. An outing is no fault, but a wearable that was never heard is one."""
+    faults = [note for note in health.notes if not (has_data and _OUT_OF_REACH.search(note))]
+    is_low = health.battery is not None and health.battery <= _LOW_BATTERY
+    if faults or is_low or health.link != "online" or health.dropped_windows:
+        return "needs a look"
+    return "out of reach" if health.notes else "working"

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.broker import credentials
 from wearsplit_cloud.broker.address import is_loopback
+from wearsplit_cloud.care import stated_hours, watching
 from wearsplit_cloud.care.device_health import devices_health
 from wearsplit_cloud.days import history
 from wearsplit_cloud.store import accounts, consent, retention, wearers
@@ -27,6 +28,7 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
         wearer = wearers.get(tx, wearer_id) if wearer_id.isalnum() else None
         if wearer:
             member.watch(wearer)
+        sees_days = wearer and consent.DAYS in consent.rights(tx, member.user, wearer.id)
         broker = credentials.broker_for(tx, "", "")
         return page(
             "setup",
@@ -40,6 +42,7 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
             file_name=device_file_name(wearer.name) if wearer else "",
             device=devices_health(tx, wearer) if wearer else None,
             has_data=bool(wearer and history.latest(tx, wearer.id, FAR_FUTURE)),
+            in_words=watching.in_words(wearer.settings) if wearer and sees_days else [],
             is_local=is_loopback(broker.host),
         )
 
@@ -57,6 +60,17 @@ def enrol(member: Administrator) -> Response:
         return _page(member, problem=str(error))
 
 
+def _routine(member: Member) -> stated_hours.Routine:
+    is_off = member.field("at_night") == "off"
+    off = member.field("off_from"), member.field("off_until")
+    charges = member.field("charges_from"), member.field("charges_until")
+    return stated_hours.Routine(
+        off_at_night=stated_hours.read_night(*off) if is_off else None,
+        charges=[stated_hours.read_span(*charges)] if any(charges) else [],
+        walks=False if member.field("does_not_walk") else None,
+    )
+
+
 def _enrol(member: Member) -> str:
     user, actor, name = member.user, member.user.name, member.field("name")
     zone_named(member.field("timezone"))
@@ -72,5 +86,10 @@ def _enrol(member: Member) -> str:
             )
         wearer = wearers.add(tx, name, member.field("timezone"))
         credentials.new_device_file(tx, wearer.id, None, actor)
-        consent.set_consent(tx, wearer.id, accounts.get(tx, user.id), "everything", actor, basis)
+        if changes := _routine(member).changes(wearer.settings):
+            wearers.change_settings(tx, wearer.id, actor, **changes)
+        user = accounts.get(tx, user.id)
+        consent.set_consent(tx, wearer.id, user, "everything", actor, basis)
+        if member.field("contact_card"):
+            consent.share_contact_card(tx, wearer.id, user, actor, basis)
     return wearer.id

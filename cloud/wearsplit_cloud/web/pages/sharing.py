@@ -1,9 +1,13 @@
 """These pages let a wearer decide who sees what, and who is told of alerts."""
 
+from typing import Literal
+
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import JsonValue
 
+from wearsplit_cloud.alerts import recipients
 from wearsplit_cloud.broker import homes
+from wearsplit_cloud.care.sharing import change_consent, reachable_people
 from wearsplit_cloud.domain import User
 from wearsplit_cloud.store import accounts, audit, channels, consent, wearers
 from wearsplit_cloud.store.database import Transaction
@@ -57,6 +61,7 @@ def sharing(viewer: Shares) -> Response:
             viewer,
             given=given,
             reachable={each.user for each in given if channels.of_user(tx, each.user)},
+            reaches_nobody=not recipients.can_tell_somebody(tx, viewer.wearer),
             log=audit.recent(tx, 50, wearer=wearer),
             people=people,
             may_grant=_may_grant(viewer),
@@ -65,14 +70,44 @@ def sharing(viewer: Shares) -> Response:
         )
 
 
+@router.get("/stop-sharing")
+def confirm_stopping(
+    viewer: Shares, person: str = "", route: Literal["house", "webhook"] | None = None
+) -> Response:
+    """Ask before a person, the house or the webhook stops being told of alerts."""
+    wearer = viewer.wearer
+    with viewer.database.read() as tx:
+        given = next((c for c in consent.given_by(tx, wearer.id) if c.name == person), None)
+        others = [name for name in reachable_people(tx, wearer) if name != person]
+        has_channel = bool(given and channels.of_user(tx, given.user))
+    if not (given or route):
+        return _back(viewer, "Nothing is shared with that person.")
+    if wearer.settings.home_alerts and route != "house":
+        others.append("the house")
+    if wearer.settings.webhook and viewer.site.webhook_host and route != "webhook":
+        others.append("the webhook")
+    return page(
+        "stop_sharing", viewer, given=given, route=route, others=others, has_channel=has_channel
+    )
+
+
 @router.post("/consent")
-def change_consent(viewer: Shares) -> Response:
+def give_or_revoke(viewer: Shares) -> Response:
     scope = viewer.field("scope") or None
     basis = _basis(viewer) if scope else ""
     with viewer.database.write() as tx:
         person = _person(tx, viewer)
-        consent.set_consent(tx, viewer.wearer.id, person, scope, viewer.user.name, basis)
+        change_consent(tx, viewer.wearer, person, scope, viewer.user.name, basis)
     return _back(viewer, f"{person.name} now sees {scope or 'nothing'}.")
+
+
+@router.post("/contact-card-consent")
+def share_contact_card(viewer: Shares) -> Response:
+    basis = _basis(viewer) if viewer.field("share") == "yes" else None
+    with viewer.database.write() as tx:
+        person = _person(tx, viewer)
+        consent.share_contact_card(tx, viewer.wearer.id, person, viewer.user.name, basis)
+    return _back(viewer, f"{person.name} {'now' if basis else 'no longer'} sees the contact card.")
 
 
 @router.post("/tell-first")
@@ -82,9 +117,9 @@ def tell_first(viewer: Shares) -> Response:
     return _back(viewer)
 
 
-def _share_with(viewer: Viewer, **recipients: bool) -> Response:
-    changes: dict[str, JsonValue] = {**recipients}
-    changes |= {f"{name}_basis": _basis(viewer) for name in recipients if recipients[name]}
+def _share_with(viewer: Viewer, **agreed: bool) -> Response:
+    changes: dict[str, JsonValue] = {**agreed}
+    changes |= {f"{name}_basis": _basis(viewer) for name in agreed if agreed[name]}
     with viewer.database.write() as tx:
         wearers.change_settings(tx, viewer.wearer.id, viewer.user.name, **changes)
     return _back(viewer)

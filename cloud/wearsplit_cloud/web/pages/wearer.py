@@ -18,6 +18,7 @@ from wearsplit_cloud.measures.offline import HEADINGS, cells
 from wearsplit_cloud.store import audit, devices, retention, wearers
 from wearsplit_cloud.store.upgrade import pre_upgrade_backup
 from wearsplit_cloud.web.auth import SeesDays, Shares, Viewer
+from wearsplit_cloud.web.pages.contact import card_for
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import zone_named
@@ -34,7 +35,8 @@ def device_file_name(name: str) -> str:
 def settings(viewer: Shares) -> Response:
     with viewer.database.read() as tx:
         own = devices_health(tx, viewer.wearer).devices
-    return page("settings", viewer, devices=own, zones=sorted(available_timezones()))
+    card = card_for(viewer, viewer.wearer)
+    return page("settings", viewer, devices=own, zones=sorted(available_timezones()), card=card)
 
 
 @router.post("/settings")
