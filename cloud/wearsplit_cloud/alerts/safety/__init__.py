@@ -23,8 +23,11 @@ setting, which is two hours unless it is changed, and never more than four.
     five minutes of movement          1.5 times the limit       4 h; on the skin, no warning
     a walk, if the wearer walks                                 4 h
 
+Ten seconds of brisk steps start all three clocks again, but they do not end an alarm.
+
 A sleeper stirs and does not walk. So once the wearer has been up and about near bedtime, the last
-two clocks count only restless minutes until the morning.
+two clocks count only restless minutes until the morning: those of a half hour with movement in all
+its minutes but one. The second clock begins the morning with at most an hour of quiet sleep on it.
 
     from          when                                                              to
     -----------   ---------------------------------------------------------------   -------

@@ -205,7 +205,7 @@ def _note_movement(episode: Episode, minute: Minute) -> None:
     # They walked out of reach, and move as soon as they are back: the time between was an outing.
     is_back = episode.minutes_out >= _SHORTEST_OUTING and episode.not_walking.seen <= _AT_THE_DOOR
     episode.still, episode.minutes_away = Clock(end_ms), 0
-    if is_back or minute.seen == Seen.SUSTAINED:
+    if is_back or minute.seen >= Seen.SUSTAINED:
         episode.stirring = Clock(end_ms)
-    if is_back:
+    if is_back or minute.seen == Seen.SHORT_WALK:
         episode.not_walking, episode.minutes_out = Clock(end_ms), 0

@@ -23,7 +23,7 @@ from wearsplit_shared.times import MINUTE_MS
 
 _MOVING_LEVEL = 3  # about 60 mg, which is more than breathing, or a coarse sensor's flicker
 _SUSTAINED_MINUTES = 5  # in a row, each with movement in half of its windows
-_RESTLESS_MINUTES, _RESTLESS_OUT_OF = 25, 30
+_RESTLESS_MINUTES, _RESTLESS_OUT_OF = 29, 30
 CONTEXT_MS = _RESTLESS_OUT_OF * MINUTE_MS  # what a minute is called depends on this much before it
 
 
@@ -37,6 +37,8 @@ class _WalkRule(NamedTuple):
 # A tremor is counted as steps too, but it moves the wrist less than a swinging arm does. So a walk
 # is either a quarter of a minute with a good swing, or a whole minute with a small one.
 _WALK_RULES = (_WalkRule(3, 4, steps=4, level=15), _WalkRule(12, 12, steps=5, level=10))
+# A walk indoors may last only ten seconds. So short a one needs a swing well beyond any tremor's.
+_SHORT_WALK_RULE = _WalkRule(2, 4, steps=4, level=17)
 
 
 class Seen(IntEnum):
@@ -47,7 +49,8 @@ class Seen(IntEnum):
     STILL = 2
     STIR = 3
     SUSTAINED = 4
-    WALK = 5
+    SHORT_WALK = 5  # enough to start the clocks again, but not to end an alarm
+    WALK = 6
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ class _Movements(NamedTuple):
 
     starts_ms: Ints
     is_moving: Bools
+    is_walking_briefly: Bools
     is_walking: Bools
     skin: Ints
     counts_steps: bool
@@ -96,10 +100,10 @@ def _running_sum(flags: Bools, length: int) -> Ints:
     return totals
 
 
-def _walking(windows: Windows, summary: EpochSummary) -> Bools:
-    """Return which windows complete a walk."""
+def _walking(windows: Windows, summary: EpochSummary, *rules: _WalkRule) -> Bools:
+    """Return which windows complete a walk by any of these rules."""
     found, starts_ms = np.zeros(len(windows), np.bool_), windows.starts_ms
-    for rule in _WALK_RULES:
+    for rule in rules:
         is_stepping = (summary.steps >= rule.steps) & (summary.movement >= rule.level)
         first_ms = starts_ms[np.maximum(np.arange(len(windows)) - rule.out_of + 1, 0)]
         is_unbroken = starts_ms - first_ms <= rule.out_of * (windows.ends_ms - starts_ms)
@@ -121,9 +125,12 @@ def _streams(tx: Transaction, device: Device, start_ms: int, end_ms: int) -> Ite
         if has_summary:
             codes = np.concatenate([block.codes[:, -epoch_summary.WIDTH :] for block in own])
             summary = epoch_summary.unpack(codes[order])
-            seen = summary.movement >= _MOVING_LEVEL, _walking(windows, summary), summary.body
+            briefly = _walking(windows, summary, _SHORT_WALK_RULE)
+            walking = _walking(windows, summary, *_WALK_RULES)
+            seen = summary.movement >= _MOVING_LEVEL, briefly, walking, summary.body
         else:
-            seen = windows.worn, np.zeros(count, np.bool_), np.zeros(count, np.int64)
+            never = np.zeros(count, np.bool_)
+            seen = windows.worn, never, never, np.zeros(count, np.int64)
         stride_ms = np.median(np.diff(windows.starts_ms)) if count > 2 else 0
         minutes_each = max(int(min(stride_ms, LONGEST_WINDOW_MS)) // MINUTE_MS, 1)
         yield _Movements(windows.starts_ms, *seen, has_summary, minutes_each)
@@ -162,7 +169,12 @@ def _add(minutes: Minutes, stream: _Movements, counts: Bools) -> Bools:
         return np.bincount(covered.ravel(), minlength=count)[:count]
 
     windows, moving = by_minute(counts), by_minute(stream.is_moving)
-    found = {Seen.STILL: windows, Seen.STIR: moving, Seen.WALK: by_minute(stream.is_walking)}
+    found = {
+        Seen.STILL: windows,
+        Seen.STIR: moving,
+        Seen.SHORT_WALK: by_minute(stream.is_walking_briefly),
+        Seen.WALK: by_minute(stream.is_walking),
+    }
     for kind, number in found.items():
         minutes.seen[(number > 0) & (minutes.seen < kind)] = kind
     is_off_skin = by_minute(stream.skin == SkinContact.ABSENT) > 0

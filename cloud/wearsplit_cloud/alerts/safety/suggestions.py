@@ -18,11 +18,11 @@ from wearsplit_cloud.domain import EVERY_DAY, NightHours, Wearer, WeeklyHours
 from wearsplit_cloud.store import devices
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.measures.epoch_summary import SkinContact
-from wearsplit_shared.signal.samples import Bools
+from wearsplit_shared.signal.samples import Bools, Ints
 from wearsplit_shared.times import DAY_MS
 
 LOOK_BACK_MS = 22 * DAY_MS  # this holds three of each weekday
-_FEWEST_DAYS = 3
+_FEWEST_DAYS, _TWO_WEEKENDS = 3, 4
 
 # These are in minutes.
 _STEP = 30  # suggested times are rounded to this
@@ -122,30 +122,53 @@ def _outings(wearer: Wearer, days: OrdinaryDays, is_open: Bools) -> Iterator[Sug
 def _regular_hours(
     days: OrdinaryDays, flags: Bools, reason: Literal["off", "out"]
 ) -> Iterator[tuple[WeeklyHours, int, str]]:
-    """Yield the hours that are flagged on most days, with on how many, and out of what.
+    """Yield the hours that are flagged on many days, with on how many, and out of what.
 
     The first of these to show a habit is taken: every day, Monday to Friday, and each weekday.
     """
     by_day, weekdays = days.by_day(flags), np.array([on.weekday() for on in days.dates])
-    groups = [(EVERY_DAY, "days", 0.5), (EVERY_DAY[:5], "weekdays", 0.5)]
+    groups = [(EVERY_DAY, "days", 0.25), (EVERY_DAY[:5], "weekdays", 0.5)]
     groups += [((day,), f"{calendar.day_name[day]}s", 1) for day in EVERY_DAY]
     is_taken = np.zeros((7, DAY), np.bool_)
     for group, name, share in groups:
         rows = by_day[np.isin(weekdays, group)]
-        if len(rows) < _FEWEST_DAYS:
-            continue
-        is_usual = rows.sum(axis=0) >= max(share * len(rows), _FEWEST_DAYS)
-        for first, last in habits.daily_runs(is_usual):
-            start, end = (_STEP * round(each / _STEP) for each in (first, last))
+        for start, end in _usual_spans(rows, max(share * len(rows), _FEWEST_DAYS)):
             covered = np.arange(start, end) % DAY
             is_met = by_day[:, covered].any(axis=1)
-            # A habit of the working week says nothing about the weekend.
-            seen_on = set(weekdays[is_met]) | (set(EVERY_DAY) - set(weekdays))
-            is_new = set(group) <= seen_on and not is_taken[np.ix_(group, covered)].any()
-            if is_new and _SHORTEST_HOURS <= end - start <= _LONGEST_HOURS:
+            if _fits(group, weekdays, is_met) and not is_taken[np.ix_(group, covered)].any():
                 is_taken[np.ix_(group, covered)] = True
                 hours = WeeklyHours(reason=reason, start=_time(start), end=_time(end), days=group)
                 yield hours, int(rows[:, covered].any(axis=1).sum()), f"{len(rows)} {name}"
+
+
+def _usual_spans(rows: Bools, fewest: float) -> Iterator[tuple[int, int]]:
+    """Yield the rounded spans of the day whose peak is flagged in so many rows.
+
+    A span reaches as far as half of its peak does, as the habit's time and length may vary.
+    """
+    counts = rows.sum(axis=0)
+    while (peak := counts.max()) >= fewest:
+        spans = habits.daily_runs(2 * counts > peak)
+        first, last = next(s for s in spans if counts[np.arange(*s) % DAY].max() == peak)
+        # What is left of this habit on either side is not another habit.
+        counts[np.arange(first - _LONG_OFF, last + _LONG_OFF) % DAY] = 0
+        start, end = (_STEP * round(each / _STEP) for each in (first, last))
+        if _SHORTEST_HOURS <= end - start <= _LONGEST_HOURS:
+            yield start, end
+
+
+def _fits(group: Sequence[int], weekdays: Ints, is_met: Bools) -> bool:
+    """Return whether a habit belongs to all of these weekdays, and not just to some of them.
+
+    A day centre on Mondays, Wednesdays and Fridays must not leave the other days unwatched.
+    """
+    skipped = [day for day in group if not is_met[weekdays == day].any()]
+    if sum((weekdays == day).sum() >= _FEWEST_DAYS for day in skipped) >= 2:
+        return False
+    on_weekend = is_met[weekdays >= calendar.SATURDAY]
+    if calendar.SATURDAY in group and len(on_weekend) >= _TWO_WEEKENDS and not on_weekend.any():
+        return False
+    return len(set(weekdays[is_met]) & set(group)) >= min(len(group), _FEWEST_DAYS)
 
 
 def _excuse(wearer: Wearer, hours: WeeklyHours, evidence: str) -> Suggestion:
@@ -163,10 +186,9 @@ def _night_hours(wearer: Wearer, days: OrdinaryDays) -> Iterator[Suggestion]:
     end = _minute(night.end)
     start = end - night.minutes
     early, late = np.sort(in_bed[:, 0]), np.sort(in_bed[:, 1])[::-1]
-    often = max(len(in_bed) // 5, 2)
     if len(in_bed) < _FEWEST_DAYS:
         return
-    evidence = []
+    often, evidence = max(len(in_bed) // 5, 2), []
     if (settled := int(early[often - 1])) < start - _NIGHT_SLACK:
         start = settled - settled % _STEP + _STEP
         evidence.append(f"settled by {_time(settled):%H:%M} on {(early <= settled).sum()}")
@@ -188,7 +210,7 @@ def _night_hours(wearer: Wearer, days: OrdinaryDays) -> Iterator[Suggestion]:
 def _does_not_walk(wearer: Wearer, days: OrdinaryDays, is_awake: Bools) -> Iterator[Suggestion]:
     seen = days.minutes
     is_counted = (seen.seen >= Seen.STILL) & seen.counts_steps & is_awake
-    long_gaps = days.by_day(in_runs(is_counted & (seen.seen != Seen.WALK), LONGEST))
+    long_gaps = days.by_day(in_runs(is_counted & (seen.seen < Seen.SHORT_WALK), LONGEST))
     count = int((long_gaps & days.by_day(seen.seen == Seen.SUSTAINED)).any(axis=1).sum())
     if wearer.settings.walks and count >= max(len(days.dates) / 2, _FEWEST_DAYS):
         text = (
