@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from wearsplit_cloud.alerts.day_check import WITHDRAWN
 from wearsplit_cloud.alerts.rules import decline, meals, nights, not_up, unusual_days
-from wearsplit_cloud.days import phrases
 from wearsplit_cloud.domain import NO_MOVEMENT, POSSIBLE_FALL, STILL_OUT, Alert, Note, Pause, Wearer
 from wearsplit_cloud.store import alerts, notes, pauses
 from wearsplit_cloud.store.database import Transaction
@@ -79,6 +78,6 @@ def _in_words(own: Sequence[Alert], zone: tzinfo) -> str:
         return f"{on.day} {on:%B}{outcome}"
 
     if own[-1].kind == decline.KIND:
-        return f"Noticed on {dated(own[-1])}. {own[-1].text}"
+        return f"noticed on {dated(own[-1])}. {own[-1].text}"
     count = f"{len(own)} times, most lately " if len(own) > _MOST_DATES else ""
-    return phrases.sentence(f"{count}on {', '.join(map(dated, own[-_MOST_DATES:]))}")
+    return f"{count}on {', '.join(map(dated, own[-_MOST_DATES:]))}."

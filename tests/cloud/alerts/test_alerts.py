@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from support.backend import Backend, batch_of
-from support.routines import FIRST, MINUTE, routine, store
+from support.routines import FIRST, MINUTE, note_period, routine, store
 from support.signals import movement
 from wearsplit_cloud.activities.catalogue import load_catalogue
-from wearsplit_cloud.alerts import engine, lifecycle
+from wearsplit_cloud.alerts import engine, lifecycle, pausing
 from wearsplit_cloud.days.day import clipped, with_corrections
 from wearsplit_cloud.domain import Backlog, Segment, Span
 from wearsplit_cloud.inference.exemplars import Exemplars
@@ -63,6 +63,16 @@ class Watched:
     def but(self, *items):
         above = [Segment(self.ms(start), self.ms(end), name) for start, end, name in items]
         self.life = with_corrections(self.life, above, -(2**62), 2**62)
+        return self
+
+    def note(self, kind, start, end):
+        note_period(self.backend.database, self.device, kind, self.ms(start), self.ms(end))
+        return self
+
+    def pause(self, start, end):
+        with self.backend.database.write() as tx:
+            wearer = wearers.get(tx, self.device)
+            pausing.pause(tx, wearer, self.ms(end), "In hospital", "test", self.ms(start))
         return self
 
     def check(self, hour, *, delivers=True):
@@ -201,6 +211,80 @@ def test_a_rule_on_a_weak_activity_stays_off_until_that_is_taught(tmp_path):
 def test_a_decline_is_reported_once_in_four_weeks(ann):
     ann.usual_days(56, lambda n: 1 - 0.5 * n / 55)
     assert ann.kinds(56 * DAY).count("decline") == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("fall", "expected"), [(0.3, 1), (0, 0)])
+def test_a_decline_is_found_between_outings_and_more_outings_are_none(ann, fall, expected):
+    rng = np.random.default_rng(4)
+    ann.usual_days(57, lambda n: 1 - fall * n / 55).note("contact", 0, 57 * DAY)
+    for n in range(57):
+        start, hours = n * DAY + rng.uniform(9, 15), rng.uniform(1, 5) if fall else 1 + n / 14
+        ann.but((start, start + hours, "missing"))
+    found = [alert for alert in ann.check(57 * DAY) if alert.kind in ("decline", "unusual day")]
+    assert ["walking fell from about" in a.text and "at home" in a.text for a in found] == [
+        True
+    ] * expected
+
+
+def test_an_unusual_day_with_an_outing_is_found_though_the_device_is_off_before_nine(ann):
+    ann.usual_days(14, lambda n: 0.05 if n == 12 else 1).note("contact", TODAY, TODAY + 19)
+    ann.but((TODAY + 10, TODAY + 13, "missing"), (TODAY + 20, TODAY + 30.5, "missing"))
+    assert "unusual day" not in ann.kinds(TODAY + 20)
+    (alert,) = [each for each in ann.check(TODAY + 32) if each.kind == "unusual day"]
+    assert "In the hours at home until 21:00, walking came to" in alert.text
+
+
+def test_a_pause_ends_its_days_alerts_and_raises_no_more(ann):
+    ann.usual_days(14, lambda n: 0.05 if n >= 12 else 1, lambda n: "lunch" if n >= 12 else None)
+    assert ann.kinds(TODAY + 17) == ["skipped meal"]
+    meal, pause = ann.pause(TODAY + 17, TODAY + 25).check(TODAY + 47)
+    assert (meal.resolution.startswith("A pause has begun"), pause.kind) == (True, "paused")
+
+
+LATE = [(0, 9, "still"), (9, 10, "sitting")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("morning", "charging", "off_until", "expected"),
+    [
+        (LATE, None, None, ["not_up"]),
+        (LATE, (5, 9), None, []),
+        (LATE, None, "09:00", []),
+        ([(0, 10, "still")], None, "09:00", ["not_up"]),
+        ([(0, 8.1, "still"), (8.1, 8.12, "walking"), (8.12, 10, "missing")], None, None, []),
+        (
+            [(0, 5, "still"), (5, 5.02, "walking"), (5.02, 7, "missing"), (7, 10, "sitting")],
+            None,
+            None,
+            [],
+        ),
+    ],
+    ids=[
+        "no excuse",
+        "charging until nine",
+        "said to be off until nine",
+        "and then not put on",
+        "straight out of the door",
+        "out early and back",
+    ],
+)
+def test_not_up_does_not_cry_wolf(ann, morning, charging, off_until, expected):
+    hours = [{"reason": "off", "start": "23:00", "end": off_until}] if off_until else []
+    ann.usual_days(13).choose(excused_hours=hours, no_movement_minutes=0)
+    ann.but(*((TODAY + start, TODAY + end, name) for start, end, name in morning))
+    ann.note("contact", TODAY, TODAY + 10)
+    if charging:
+        ann.note("charging", TODAY + charging[0], TODAY + charging[1])
+    if morning[-1][2] == "missing":
+        ann.but((TODAY + 9.8, TODAY + 10, "sitting"))
+    assert [kind for kind in ann.kinds(TODAY + 10) if kind == "not_up"] == expected
+
+
+def test_a_reminder_does_not_count_the_charger_as_time_worn(ann):
+    ann.choose(routines={"brushing_teeth": "10:00"}).but((6, 11, "standing")).but((8, 9, "still"))
+    assert ann.note("charging", 8, 9).kinds(10.1) == []
 
 
 def test_a_short_night_is_compared_with_the_wearers_own(tmp_path):

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 from support.house import House
-from support.routines import FIRST, MINUTE, routine, store
+from support.routines import FIRST, MINUTE, note_period, routine, store
 from wearsplit_cloud.alerts import lifecycle
+from wearsplit_cloud.alerts.safety import check as safety_check
 from wearsplit_cloud.days.day import clipped, with_corrections
-from wearsplit_cloud.domain import URGENT, Finding, Segment
+from wearsplit_cloud.domain import URGENT, WARNING, Finding, Segment
 from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.store import accounts, consent
+from wearsplit_cloud.store import accounts, alerts, consent, notes, pauses, wearers
 from wearsplit_shared.times import local_ms
 
 HOUR = 60 * MINUTE
@@ -41,20 +42,36 @@ def live(house, name, above=(), **today):
     store(house.backend.database, wearer, clipped(life, 0, EVENING))
     with house.backend.database.write() as tx:
         consent.set_consent(tx, wearer, accounts.find(tx, "tom"), "everything", "test", "test")
+        nights = [{"reason": "off", "start": "21:00", "end": "08:00"}]
+        wearers.change_settings(tx, wearer, "test", excused_hours=nights)
+    note_period(house.backend.database, wearer, "contact", local_ms(FIRST, UTC), EVENING)
+    safety_check.check(house.backend.database, house.backend.wearer(name), EVENING)
     return wearer
+
+
+def raise_alert(house, name, kind, days_ago=0, text="Seen.", level=WARNING):
+    finding = Finding(kind, str(days_ago), level, text, TODAY - timedelta(days_ago))
+    wearer = house.backend.wearer(name)
+    with house.backend.database.write() as tx:
+        lifecycle.apply_finding(tx, wearer, finding, EVENING)
+        return alerts.with_key(tx, wearer.id, kind, finding.key)
+
+
+def headline(visitor, name="Ann"):
+    return re.search(f"{name} ([^.]+)\\.", visitor.read("/"))[1]
+
+
+def daily(start, end):
+    """Return these hours of each day as time without data."""
+    midnights = (MIDNIGHT - 24 * HOUR * n for n in range(14, -1, -1))
+    return [Segment(at + start * HOUR, at + end * HOUR, "missing") for at in midnights]
 
 
 def test_now_leads_with_a_sentence_and_puts_first_whoever_needs_attention(house, tom):
     live(house, "Ann")
     live(house, "Bea", walking=0.05)
     live(house, "Cy")
-    with house.backend.database.write() as tx:
-        lifecycle.apply_finding(
-            tx,
-            house.backend.wearer("Cy"),
-            Finding("possible_fall", "1", URGENT, "A fall."),
-            EVENING,
-        )
+    raise_alert(house, "Cy", "possible_fall", level=URGENT)
     page = tom.read("/")
     assert re.findall(r"(Ann|Bea|Cy) ([^.]+)\.", page) == [
         ("Cy", "May have fallen"),
@@ -65,6 +82,73 @@ def test_now_leads_with_a_sentence_and_puts_first_whoever_needs_attention(house,
         r"Got up 0[67]:\d\d Usually 0[67]:\d\d Walking .+? by now Last meal 1[789]", page
     )
     assert "Ann" not in tom.read("/?find=be")
+
+
+def test_the_headline_is_about_the_present_with_the_gravest_first(house, tom):
+    ann = live(house, "Ann")
+    for days_ago in (4, 5):
+        raise_alert(house, "Ann", "unusual_night", days_ago)
+    assert headline(tom) == "A usual day so far"
+    raise_alert(house, "Ann", "decline", 6)
+    assert headline(tom) == "Has been moving less for weeks"
+    fall = raise_alert(house, "Ann", "possible_fall", level=URGENT)
+    assert tom.post(f"/api/v1/wearers/{ann}/alerts/{fall.id}/acknowledge").status_code == 204
+    assert headline(tom) == "May have fallen; has been moving less for weeks"
+
+
+def test_there_is_no_good_news_after_an_hour_without_movement(house, tom):
+    walk = EVENING - 70 * MINUTE
+    live(
+        house,
+        "Ann",
+        [Segment(walk, walk + 5 * MINUTE, "walking"), Segment(walk + 5 * MINUTE, EVENING, "still")],
+    )
+    assert headline(tom) == "No movement has been seen since 18:55"
+
+
+def test_someone_who_goes_out_daily_has_usual_figures_for_the_hours_at_home(house, tom):
+    ann = live(house, "Ann", daily(10, 13))
+    assert headline(tom) == "A usual day so far, in the hours at home"
+    assert re.search(r"Walking at home \d+ min Usually \d+ min by now", tom.read("/"))
+    sunday = TODAY - timedelta(1)
+    day, week = (f"/wearers/{ann}/{leaf}?on={sunday}" for leaf in ("day", "trends"))
+    assert ("Out 10:00 to 13:00" in tom.read(day), "No data" in tom.read(day)) == (True, False)
+    assert "of the 7 that could be compared" in tom.read(week)
+    assert ['class="out"' in tom.get(path).text for path in (day, week)] == [True, True]
+    assert "Mean of 14 days in 28" in tom.read(f"/wearers/{ann}/report")
+    found = tom.get(f"/api/v1/wearers/{ann}/days/{sunday}").json()
+    assert (found["out_s"], found["parts_s"]["missing"]) == (10_800, 10_800)
+    assert [each["start"][11:16] for each in found["out"]] == ["10:00"]
+    assert "out" not in {each["activity"] for each in found["timeline"]} | set(found["parts_s"])
+
+
+@pytest.mark.slow
+def test_a_day_is_not_called_usual_when_too_little_of_it_was_seen(house, tom):
+    live(house, "Ann", [Segment(MIDNIGHT + 8 * HOUR, EVENING - HOUR, "missing")])
+    assert "No alerts. Too little of today has been seen" in tom.read("/")
+
+
+@pytest.mark.slow
+def test_the_doctor_reads_what_happened_and_summaries_show_none_of_it(house, tom):
+    ann, friday = live(house, "Ann"), MIDNIGHT - 72 * HOUR
+    raise_alert(house, "Ann", "decline", 6, "Walking fell from about 50 min to 35 min a day.")
+    raise_alert(house, "Ann", "still_out", 2)
+    faults = [raise_alert(house, "Ann", kind) for kind in ("rule_failed", "on_charger")]
+    with house.backend.database.write() as tx:
+        pauses.add(tx, ann, friday + 9 * HOUR, friday + 30 * HOUR, "In <b>hospital</b>", "tom")
+        notes.add(tx, ann, TODAY, None, "New tablets", "tom")
+        notes.add(tx, ann, TODAY, faults[0].id, "Restarted the Pi", "tom")
+    report = tom.read(f"/wearers/{ann}/report")
+    told = ("Walking fell from", "Out for long", "In <b>hospital</b>", "New tablets")
+    assert [words in report for words in (*told, "Mean of 12 days")] == [True] * 5
+    assert not re.search("(?i)rule.failed|charger|Restarted", report)
+    assert "Paused from 09:00 on Friday" in tom.read(
+        f"/wearers/{ann}/day?on={TODAY - timedelta(3)}"
+    )
+    niece = house.visitor("niece", "family", sees=ann, scope="summaries")
+    for leaf in ("report", f"trends?on={TODAY - timedelta(3)}"):
+        page = niece.read(f"/wearers/{ann}/{leaf}")
+        assert [words for words in (*told, "09:00", "06:00") if words in page] == []
 
 
 def test_stillness_is_dated_from_the_last_movement_whatever_dropped_out(house, tom):
@@ -91,7 +175,7 @@ def test_a_part_day_is_not_called_unusual_and_is_left_out_of_averages(house, tom
     ann = live(house, "Ann", [Segment(sunday + 9 * HOUR, sunday + 20 * HOUR, "missing")])
     on = TODAY - timedelta(1)
     day, week = (tom.read(f"/wearers/{ann}/{leaf}?on={on}") for leaf in ("day", "trends"))
-    assert ("Part of this day is missing" in day, "than usual" in day) == (True, False)
+    assert ("Out for most of this day" in day, "than usual" in day) == (True, False)
     assert "of the 6 that could be compared" in week
     assert "not observable" not in day + week
 

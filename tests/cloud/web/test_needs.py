@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 
 import icalendar
@@ -13,7 +14,9 @@ from support.routines import FIRST, routine, store
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.care.needs.assess import Assessor
 from wearsplit_cloud.care.needs.rules import BUILT_IN, load_rulebook
+from wearsplit_cloud.days.day import with_corrections
 from wearsplit_cloud.days.profile import profile_of
+from wearsplit_cloud.domain import Pause, Segment
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_shared.errors import WearsplitError
 
@@ -40,6 +43,31 @@ def test_help_is_suggested_at_the_meal_that_is_missed_and_only_on_enough_evidenc
     assert (moving.level, moving.planned) == ("independent", None)
     assert "14 are needed" in suggested(days[:10])["feeding"].evidence
     assert suggested(days, {"walking"})["feeding"].level is None
+
+
+def out_over_lunch(day):
+    out = day.at(11), day.at(15)
+    segments = with_corrections(day.segments, [Segment(*out, "missing")], day.start_ms, day.end_ms)
+    return replace(day, segments=segments, out=[out])
+
+
+def test_daily_outings_leave_a_mobility_need_but_make_no_need_of_meals():
+    found = suggested([out_over_lunch(day) for day in lived([0.15] * 20, gaps=False)])
+    assert found["transferring"].level == "needs some help"
+    assert "the 4 h 00 min a day spent out" in found["transferring"].evidence
+    assert (found["feeding"].level, "while out" in found["feeding"].evidence) == (None, True)
+
+
+def test_being_out_is_not_taken_for_walking_little():
+    days = lived([0.3] * 20, gaps=False)  # 18 minutes a day, of which 4 fall in the outing
+    assert suggested(list(map(out_over_lunch, days)))["transferring"].level == "independent"
+
+
+def test_paused_days_are_no_evidence_of_a_need():
+    days = lived([1] * 14 + [0.01] * 14, gaps=False)
+    stay = Pause(1, days[14].start_ms, days[-1].end_ms, "In hospital", "test")
+    days[14:] = [replace(day, pauses=[stay]) for day in days[14:]]
+    assert "over 14 days" in suggested(days)["transferring"].evidence
 
 
 def test_a_clear_trend_says_about_when_and_a_steady_life_says_nothing():

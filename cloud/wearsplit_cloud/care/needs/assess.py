@@ -20,7 +20,7 @@ from wearsplit_cloud.care.needs.rules import (
 from wearsplit_cloud.days import comparison, like_hours, phrases
 from wearsplit_cloud.days.baseline import Baseline
 from wearsplit_cloud.days.comparison import FIGURES
-from wearsplit_cloud.days.profile import DayProfile
+from wearsplit_cloud.days.profile import DAYTIME, DayProfile
 from wearsplit_cloud.domain import INDEPENDENCE, INDEPENDENT, Help, Independence
 
 _TREND_DAYS, _TREND_ERRORS = 35, 3.0  # a clear trend needs so many days and standard errors
@@ -218,7 +218,8 @@ def _needs_whole_days(rule: Rule) -> bool:
 
 
 def _was_at_home(day: DayProfile) -> bool:
-    return like_hours.is_whole(day) and day.out_s < _BRIEF_OUTING_S
+    out_s = sum(day.by_hour("out")[slice(*DAYTIME)])
+    return like_hours.is_whole(day) and out_s < _BRIEF_OUTING_S
 
 
 def _per_unit(rule: Rule) -> int:
