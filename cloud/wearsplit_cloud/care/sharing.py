@@ -2,9 +2,9 @@
 
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.domain import User, Wearer
-from wearsplit_cloud.notify import links
 from wearsplit_cloud.store import accounts, channels, consent, outbox
 from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.store.settings import PAGES_URL
 from wearsplit_shared.times import now_ms
 
 
@@ -22,7 +22,7 @@ def change_consent(
         f"Sharing with you was {'reduced to daily totals' if scope else 'stopped'} at "
         f"{phrases.when(now_ms(), wearer.zone)}. You will not hear of an alarm, so silence does "
         "not mean that all is well. If this is a mistake, ask them or the site's administrator.\n"
-        f"{links.page_url(tx, '/')}"
+        f"{PAGES_URL.get(tx) or ''}/"
     )
     for channel in channels.of_user(tx, person.id):
         outbox.write_notice(tx, channel.id, title, body, now_ms())

@@ -6,16 +6,14 @@ from wearsplit_cloud.alerts.safety import status
 from wearsplit_cloud.alerts.safety.episodes import LONGEST
 from wearsplit_cloud.care import stated_hours
 from wearsplit_cloud.days import phrases
+from wearsplit_cloud.days.summaries import PauseSummary
 from wearsplit_cloud.domain import Pause, Wearer, WearerSettings, WeeklyHours
 from wearsplit_cloud.store import pauses
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import iso
 
 
-class PauseSummary(BaseModel):
-    start: str
-    end: str
-    reason: str
+class PauseInForce(PauseSummary):
     by: str
 
 
@@ -27,13 +25,13 @@ class WatchSummary(BaseModel):
     last_check: str | None
     out: bool
     can_tell_somebody: bool
-    pause: PauseSummary | None
+    pause: PauseInForce | None
     unwatched_hours: list[WeeklyHours]
 
 
-def pause_summary(pause: Pause, wearer: Wearer) -> PauseSummary:
+def pause_summary(pause: Pause, wearer: Wearer) -> PauseInForce:
     start, end = iso(pause.start_ms, wearer.zone), iso(pause.end_ms, wearer.zone)
-    return PauseSummary(start=start, end=end, reason=pause.reason, by=pause.author)
+    return PauseInForce(start=start, end=end, reason=pause.reason, by=pause.author)
 
 
 def summary(tx: Transaction, wearer: Wearer, now_ms: int) -> WatchSummary:
@@ -65,8 +63,8 @@ def in_words(settings: WearerSettings) -> list[str]:
     by_day, at_most = phrases.duration(60 * limit), f"{LONGEST // 60} hours"
     return [
         *(hours or ["Watched round the clock."]),
-        f"Somebody is told after {by_day} without movement by day, and within {at_most} at night "
-        f"({settings.night}).",
+        f"While they are watched, somebody is told after {by_day} without movement by day, and "
+        f"within {at_most} at night.",
         f"If they usually walk, {at_most} of the day without a walk raise the alarm too."
         if settings.walks
         else "They are not expected to walk, so five minutes of arm movement count instead.",

@@ -18,6 +18,7 @@ from wearsplit_shared.times import MINUTE_MS, now_ms
 
 _ROUTES = {"mqtt": "The house", "webhook": "The webhook"}
 _LEVELS = {"info": "information", "warning": "a warning", "urgent": "urgent"}
+_NO_RECORD = "There is no record that anybody was told."
 _TOLD = {
     "info": "of it",
     "warning": "of it as a warning",
@@ -71,7 +72,7 @@ def _log(
     }
     return AlertLog(
         lines,
-        list(never_told.values()) if deliveries or reached else ["Nobody was told."],
+        list(never_told.values()) if deliveries or reached else [_NO_RECORD],
         list(dict.fromkeys(_still_to_tell(alert, deliveries, zone))),
         has_note=any(each.change == "noted" for each in entries),
     )

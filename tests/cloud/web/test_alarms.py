@@ -1,5 +1,7 @@
 """These tests follow an alarm through the pages: who has it, who was told, and how it ended."""
 
+import pytest
+
 from support.simulated_home import STILL
 from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.domain import URGENT, WARNING, Finding
@@ -53,6 +55,7 @@ def test_the_history_says_who_was_told_what_and_who_is_still_to_be(home):
     assert page.count("Tom was told that it is urgent") == 1
 
 
+@pytest.mark.slow
 def test_nobody_is_still_to_be_told_of_an_alarm_that_was_taken_in_time(home):
     home.add_carer("Sue")
     fall(home)
@@ -61,6 +64,7 @@ def test_nobody_is_still_to_be_told_of_an_alarm_that_was_taken_in_time(home):
     assert "Sue was not told: not needed." in home.live(STILL, 10).tom.read(f"{home.path}/alerts")
 
 
+@pytest.mark.slow
 def test_an_alert_of_an_earlier_release_claims_only_that_a_message_went(home):
     with home.database.write() as tx:
         old = alerts.raise_alert(tx, home.ann, Finding("not_up", "1", URGENT, "x"), 0, None)
@@ -109,6 +113,7 @@ def test_the_contact_card_needs_its_own_consent_and_is_in_no_message(home):
     assert card == {"phone": "", "address": "2 Oak Lane", "key_holder": "", "notes": ""}
 
 
+@pytest.mark.slow
 def test_sharing_again_keeps_the_turn_and_the_card_but_sharing_less_ends_both(home):
     admin, _ = home.visitor("admin", "administrator"), home.add_carer("Sue")
     home.now_ms += 1000
@@ -142,6 +147,7 @@ def test_stopping_sharing_asks_first_and_tells_whoever_is_cut_off(home):
     ]
 
 
+@pytest.mark.slow
 def test_erasing_a_wearer_takes_the_notices_that_name_her(home):
     home.visitor("admin", "administrator").post(f"{home.path}/consent", person="Tom")
     assert "Ann" in str(home.backend.query("SELECT notice FROM outbox"))

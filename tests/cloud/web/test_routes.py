@@ -103,6 +103,7 @@ ROUTES = {
     "GET /people": ({"admin"}, {}),
     "POST /people": ({"admin"}, {"name": "new", "role": "family"}),
     "POST /people/remove": ({"admin"}, {"name": "spare"}),
+    "POST /people/data-loss-seen": ({"admin"}, {}),
     "GET /metrics": ({"admin"}, {}),
     "GET /api/v1/wearers": (EVERYONE, {}),
     "GET /api/v1/wearers/{wearer}/days/{day}": (SEE, {}),

@@ -17,6 +17,7 @@ def hours_of(wearer):
     return [str(each) for each in wearer.settings.excused_hours]
 
 
+@pytest.mark.slow
 def test_a_family_member_pauses_and_everybody_sees_it_until_it_is_resumed(home):
     sue, doctor = home.carer("Sue"), home.carer("Doctor", "clinician")
     for until in ("", "soon", "2026-01-04", "2026-06-01", "9999-12-31"):
@@ -61,6 +62,7 @@ def test_a_pause_ends_by_the_wearers_clock(text, end):
     assert iso(stated_hours.read_pause_end(text, zone_named("Europe/Paris"))).startswith(end)
 
 
+@pytest.mark.slow
 def test_an_outing_is_no_fault_of_the_device_but_bluetooth_that_is_off_is_one(home):
     page = home.live(OUT, 60).tom.read("/")
     assert ("Out since 10:00, it seems" in page, "Device: out of reach" in page) == (True, True)
@@ -75,6 +77,7 @@ def test_an_outing_is_no_fault_of_the_device_but_bluetooth_that_is_off_is_one(ho
         assert f"Device: {summary}" in home.tom.read("/")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("leaf", "left"), [("remove", []), ("confirm", ["21:00 to 08:00 every day (device off)"])]
 )
@@ -86,6 +89,7 @@ def test_nights_that_an_upgrade_left_unwatched_are_shown_with_a_button(home, lea
     assert hours_of(home.wearer) == left
 
 
+@pytest.mark.slow
 def test_stated_hours_are_shown_and_excuse_but_stay_out_of_the_log(home):
     def add(start, end, days, reason="out"):
         ticked = {f"day_{day}": "on" for day in days}
@@ -125,6 +129,7 @@ def test_a_night_that_makes_no_sense_is_refused_with_its_cause(text, cause):
         stated_hours.read_night(*stated_hours.split_range(text))
 
 
+@pytest.mark.slow
 def test_the_old_limit_of_ten_hours_is_accepted_and_said_to_be_four(home):
     assert home.tom.post(f"{home.path}/no-movement", minutes="600").status_code == 303
     page = home.tom.get(f"{home.path}/safety").text
@@ -133,6 +138,7 @@ def test_the_old_limit_of_ten_hours_is_accepted_and_said_to_be_four(home):
     assert "Not watched: the no-movement alarm is turned off." in home.tom.read("/")
 
 
+@pytest.mark.slow
 def test_setting_up_asks_about_nights_and_charging(house):
     admin = house.visitor("admin", "administrator")
     new = {"timezone": "UTC", "agreed": "themselves", "off_from": "22:00", "off_until": "07:00"}

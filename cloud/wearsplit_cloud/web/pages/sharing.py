@@ -60,7 +60,7 @@ def sharing(viewer: Shares) -> Response:
             "sharing",
             viewer,
             given=given,
-            reachable={each.user for each in given if channels.of_user(tx, each.user)},
+            reachable=reachable_people(tx, viewer.wearer),
             reaches_nobody=not recipients.can_tell_somebody(tx, viewer.wearer),
             log=audit.recent(tx, 50, wearer=wearer),
             people=people,
