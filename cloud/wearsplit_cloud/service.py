@@ -35,7 +35,7 @@ from wearsplit_cloud.jobs.schedule import Schedule
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.notify.dispatch import SENDERS, Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
-from wearsplit_cloud.store import data_loss, registry, webhook_consent
+from wearsplit_cloud.store import assumed_consent, data_loss, registry
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.settings import HAS_WEBHOOK, Setting
 from wearsplit_cloud.store.site import create_site
@@ -151,7 +151,7 @@ def _note_start(tx: Transaction, database: Database, options: Options) -> None:
     has_webhook = bool(options.webhook)
     if has_webhook or not options.broker:  # beside an outside broker, another worker may have one
         HAS_WEBHOOK.put(tx, has_webhook)
-    webhook_consent.settle(tx, has_webhook=has_webhook)
+    assumed_consent.settle(tx, has_webhook=has_webhook)
     if data_loss.notice_restore(tx, database):
         log.warning(
             "this site was restored from a backup: what arrived since is gone, and devices that "

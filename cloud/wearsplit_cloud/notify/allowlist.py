@@ -34,7 +34,7 @@ class ChannelKind(NamedTuple):
 # Only services on a network: none of Apprise's kinds that talk to local programs.
 KINDS = {
     "mail": ChannelKind(("mailtos", "mailto"), "mailtos://NAME:APP-PASSWORD@gmail.com"),
-    "ntfy": ChannelKind(("ntfys", "ntfy"), "ntfys://ntfy.sh/A-LONG-SECRET-TOPIC"),
+    "ntfy": ChannelKind(("ntfys", "ntfy"), "ntfys://ntfy.sh/A-LONG-RANDOM-TOPIC"),
     "Telegram": ChannelKind(("tgram",), "tgram://BOT-TOKEN/CHAT-ID", "api.telegram.org"),
     "Pushover": ChannelKind(("pover",), "pover://USER-KEY@APP-TOKEN", "api.pushover.net"),
     "Signal": ChannelKind(("signals", "signal"), "signals://GATEWAY/FROM-NUMBER/TO-NUMBER"),

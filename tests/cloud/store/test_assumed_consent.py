@@ -11,7 +11,7 @@ from support.inboxes import http_inbox
 from support.processes import Site, wait_for
 from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.domain import Finding
-from wearsplit_cloud.store import audit, wearers, webhook_consent
+from wearsplit_cloud.store import assumed_consent, audit, outbox, wearers
 from wearsplit_cloud.store.site import open_site
 from wearsplit_shared.times import DAY_MS, now_ms
 
@@ -86,8 +86,9 @@ def test_only_a_webhook_at_the_first_start_counts_and_not_if_there_was_none_befo
     database = upgraded(tmp_path / "site", SECOND, *evidence)
     with database.write() as tx:
         for has_webhook in starts:
-            webhook_consent.settle(tx, has_webhook=has_webhook)
-        assert any("webhook off" in entry.detail for entry in audit.recent(tx, 50))
+            assumed_consent.settle(tx, has_webhook=has_webhook)
+        assert any("webhook off" in entry.detail for entry in audit.recent(tx, 50)) != webhook
+        assert outbox.next_due(tx, now_ms(), ["webhook"], []) is None
     assert consents(database) == {(False, webhook)}
 
 

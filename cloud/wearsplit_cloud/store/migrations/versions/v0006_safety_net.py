@@ -93,7 +93,7 @@ def _withdraw_assumed_consent() -> None:
         "wearers", sa.column("id"), sa.column("care", _JSON), sa.column("home_login", _JSON)
     )
     any_house_can_listen, used_webhook = _any_house_can_listen(), _used_webhook()
-    may_have_webhook, in_doubt = not _had_no_webhook(), []
+    withdrawn = []
     for wearer, care, home_login in op.get_bind().execute(wearers.select()).all():
         in_use = {
             "home_alerts": any_house_can_listen or home_login or care.get("home_assistant"),
@@ -104,13 +104,10 @@ def _withdraw_assumed_consent() -> None:
                 continue
             care |= {name: False, f"{name}_basis": ""}
             op.execute(wearers.update().filter_by(id=wearer).values(care=care))
-            _log_withdrawal(wearer, name)
-            if name == "webhook" and may_have_webhook:
-                in_doubt.append(wearer)
-            else:
-                _drop_queued(wearer, "webhook" if name == "webhook" else "mqtt")
-    if in_doubt:  # the first start settles these, in store/webhook_consent.py
-        op.execute(_SETTINGS.insert().values(name="webhook consent in doubt", value=in_doubt))
+            withdrawn.append([wearer, name])
+    if withdrawn:  # the first start settles these, in store/assumed_consent.py
+        value = {"consents": withdrawn, "had_no_webhook": _had_no_webhook()}
+        op.execute(_SETTINGS.insert().values(name="assumed consent withdrawn", value=value))
 
 
 def _setting(name: str) -> Any:
@@ -138,18 +135,3 @@ def _used_webhook() -> bool:
 def _had_no_webhook() -> bool:
     """Return whether a message has waited for days, as it would not have with a webhook to try."""
     return _has_webhook_message(f"due_ms < {time.time_ns() // 10**6 - 2 * _DAY_MS}")
-
-
-def _log_withdrawal(wearer: str, name: str) -> None:
-    events = sa.table("events", *map(sa.column, ("at_ms", "actor", "action", "detail", "wearer")))
-    detail = f"{name.replace('_', ' ')} off: nobody had agreed to it, and it showed no sign of use"
-    entry = {"actor": "upgrade", "action": "settings changed", "detail": detail, "wearer": wearer}
-    op.execute(events.insert().values(at_ms=time.time_ns() // 10**6, **entry))
-
-
-def _drop_queued(wearer: str, route: str) -> None:
-    change = sa.text(
-        "UPDATE outbox SET due_ms = NULL, problem = 'not shared' WHERE due_ms IS NOT NULL "
-        "AND route = :route AND alert IN (SELECT id FROM alerts WHERE wearer = :wearer)"
-    )
-    op.execute(change.bindparams(route=route, wearer=wearer))
