@@ -136,11 +136,11 @@ def _doubt_headline(
     newest: Row | None, watch: WatchStatus, is_current: bool
 ) -> tuple[Concern, str] | None:
     """Say why there can be no good news, or return None if the safety net has evidence for it."""
+    if watch.is_excused and (watch.doubt or not is_current):
+        return "unknown", "Not being watched."
     if watch.is_out:
         return "unknown", "Out, it seems."
     if not is_current:
-        if watch.is_excused:
-            return "unknown", "Not being watched."
         return "unknown", "No recent data." if newest else "No data yet."
     if watch.doubt:
         return "unknown", "Not being watched." if watch.doubt == watch.unwatched else watch.doubt
