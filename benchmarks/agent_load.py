@@ -9,16 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
+from support.memory import memory_mib
 from support.processes import Site, wait_for
 from support.protocols import report
 from wearsplit_cloud.datasets import watch
-
-
-def memory_mib(pid: int, field: str = "VmRSS") -> float:
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return round(
-        next((int(line.split()[1]) for line in lines if line.startswith(field)), 0) / 1024, 1
-    )
 
 
 def cpu_s(pid: int) -> float:

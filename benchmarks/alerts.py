@@ -1,203 +1,300 @@
-"""Alerts on SPLICED days, through the real worker and the real alert job, on a simulated clock.
-Then the real service, killed at random."""
+"""Alerts on real routines with SPLICED windows, and SIMULATED collapses, on a simulated clock.
 
+The folder holds depresjon, homes, nurses and tremor. support/real_routines.py says how a life is
+made of them, and support/replayed_home.py how it goes through the real store, checks and outbox.
+To save time, the rules about days run three times a day, and only in the first setting, where the
+real worker labels every window. Their alerts are added to those of the other settings.
+"""
+
+import argparse
 import tempfile
-import time
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from unittest.mock import patch
+from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 
-from support import real_days
-from support.backend import Backend, batch_of
+from support import real_routines
+from support.collapses import (
+    AFTER_IDLE_WEEKS,
+    EXCUSED,
+    IN_ORDINARY_LIFE,
+    Collapses,
+    Outcome,
+    encode_tremor,
+)
 from support.kills import kill_while_alerting
 from support.protocols import report
-from support.spliced_days import HOUR_MS, MINUTE_MS, STRIDE_MS, Life, Pools, load_pools
-from wearsplit_cloud.activities.catalogue import load_catalogue
-from wearsplit_cloud.alerts.engine import check
-from wearsplit_cloud.domain import Alert
-from wearsplit_cloud.inference.exemplars import Exemplars
-from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.inference.personal import to_teach
-from wearsplit_cloud.store import alerts, taught, wearers
-from wearsplit_shared.measures.falls import Fall, FallOutcome
-from wearsplit_shared.plan.pipeline import Codes
-from wearsplit_shared.protocol import events
-from wearsplit_shared.protocol.messages import Kind
+from support.real_routines import DAY, WEEK, Life, Person, Splicer, Where, at_ms
+from support.replayed_home import BATCH, ReplayedHome
+from wearsplit_cloud.alerts.rules.decline import KIND as DECLINE
+from wearsplit_cloud.alerts.safety import excuses
+from wearsplit_cloud.alerts.safety.habits import runs
+from wearsplit_cloud.alerts.safety.minutes import Seen, inside
+from wearsplit_cloud.domain import ABSENCE_KINDS, NO_MOVEMENT, URGENT
+from wearsplit_cloud.inference.model import Model, load_model
+from wearsplit_cloud.store import devices
 
-DAYS, BATCH = 56, 2000
-PLANTED = {
-    "four motionless hours": 20,
-    "not getting up": 27,
-    "no lunch": 33,
-    "a broken night": 38,
-    "a flat battery": 44,
-    "four hours' sleep": 49,
+PARTS = ("shifts", "collapses", "ordinary", "decline", "kills")
+_COLLAPSES_EACH, _AFTER_IDLE_EACH = 21, (19, 20, 20)  # with 42 people, these come to 1,000
+_DIGEST_HOURS = (9, 20)
+_MONTH = 30 * DAY
+
+
+class Setting(NamedTuple):
+    reports_charger: bool
+    accepts_suggestions: bool
+
+
+SETTINGS = {
+    "charger reported": Setting(True, False),
+    "charger reported, with suggestions": Setting(True, True),
+    "charger not reported": Setting(False, False),
+    "charger not reported, with suggestions": Setting(False, True),
 }
-# The alerts that would be right on such a day. The first ones count as finding it.
-FINDS = {
-    "four motionless hours": ({"no_movement"}, {"reminder"}),
-    "four hours' sleep": ({"no_movement", "long sitting"}, {"unusual day"}),
-    "not getting up": ({"not_up", "no_movement"}, {"reminder"}),
-    "no lunch": ({"skipped meal"}, set()),
-    "a broken night": ({"unusual_night"}, set()),
-    "a flat battery": ({"low_battery"}, set()),
-}
-OF_THE_LINK = ("silent device", "low_battery", "praise")  # these depend on when they are asked
+FIRST, AT_HOME = next(iter(SETTINGS)), "charger reported, never out"
 
 
-class Household:
-    """One wearer's site. Every other wearer has taught their meals, and has a reminder."""
+@dataclass
+class Tally:
+    """This is what one wearer's ordinary days gave."""
 
-    def __init__(self, root: Path, life: Life) -> None:
-        self.life, self.now_ms, self._sent, self._number = life, life.start_ms, 0, 0
-        self.backend = Backend(root, model := load_model("everyday"))
-        self.has_taught = life.seed // 8 % 2 == 0
-        with self._clock():
-            self.device = self.backend.enrol(timezone="Europe/London")
-        with self.backend.database.write() as tx:
-            wearers.change_settings(tx, self.device, "benchmark", falls=True)
-            if self.has_taught:
-                codes = np.concatenate([pool[:12, :12] for pool in life.own["meal"]])
-                examples = to_teach(Exemplars.of(codes, ["eating"] * len(codes)), model)
-                taught.put(tx, self.device, model.plan.id, examples, "benchmark")
-                wearers.change_settings(
-                    tx, self.device, "benchmark", routines={"brushing_teeth": "11:00"}
-                )
-
-    def _clock(self):
-        return patch.object(time, "time_ns", lambda: self.now_ms * 10**6)
-
-    def run(self, every_ms: int, outages: list[tuple[int, int]]) -> list[Alert]:
-        catalogue, life = load_catalogue(), self.life
-        with self._clock():
-            for self.now_ms in (
-                *range(life.start_ms + every_ms, life.end_ms, every_ms),
-                life.end_ms,
-            ):
-                if not any(start_ms <= self.now_ms < end_ms for start_ms, end_ms in outages):
-                    self._deliver()
-                check(self.backend.database, self.backend.wearer(), catalogue, self.now_ms)
-            self._deliver()
-            check(self.backend.database, self.backend.wearer(), catalogue, self.now_ms)
-        with self.backend.database.read() as tx:
-            return alerts.of_wearer(tx, self.device)
-
-    def _deliver(self) -> None:
-        life, plan = self.life, self.backend.model.plan
-        end = (self.now_ms - life.start_ms) // STRIDE_MS - 2
-        waiting, self._sent = self._sent + np.flatnonzero(life.has_data[self._sent : end]), end
-        for first in range(0, len(waiting), BATCH):
-            places = waiting[first : first + BATCH]
-            starts_ms, rows = life.start_ms + STRIDE_MS * places, life.rows[places]
-            codes = Codes(starts_ms, np.zeros(len(rows), bool), rows[:, :-1])
-            batch = batch_of(codes, plan, self._number, backlog_s=5 * len(waiting[first + BATCH :]))
-            (ack,) = self.backend.send(self.device, batch)
-            assert not ack.set_aside
-            self._number += len(rows)
-            for at_ms in starts_ms[rows[:, -1] > 0].tolist():
-                body = events.encode([Fall(at_ms, 900, FallOutcome.POSSIBLE)])
-                self.backend.send(self.device, replace(batch, kind=Kind.EVENTS, count=1, body=body))
-        day = (self.now_ms - life.start_ms) // (24 * HOUR_MS)
-        battery = (
-            10
-            if life.planted.get("a flat battery") == day
-            else 80 - 2 * (self.now_ms // HOUR_MS % 24)
-        )
-        self.backend.report(self.device, plan=plan.id, battery=battery)
+    minutes: int
+    safety: Counter[str]  # the safety net's alerts, by kind
+    about_days: Counter[str]
+    excused_minutes: Counter[str]
+    suggestions: Counter[str]
+    well: dict[str, list[bool]]
 
 
-def _cause(alert: Alert, life: Life) -> str | None:
-    """What made this alert right, if anything did."""
-    if alert.kind == "decline":
-        return "a decline" if life.declines else None
-    if alert.kind == "silent device":
-        return (
-            "an outage" if any(start <= alert.at_ms < end for start, end in life.outages) else None
-        )
-    for name, number in life.planted.items():
-        is_that_day = life.at(number, 0) - HOUR_MS <= alert.at_ms < life.at(number + 1, 12)
-        if alert.day == life.date_of(number) or (alert.day is None and is_that_day):
-            finds, also_true = FINDS[name]
-            if alert.kind in finds | also_true:
-                return name if alert.kind in finds else "another true one"
-    is_about_sitting = alert.kind in ("long sitting", "praise")
-    return "a long sit" if is_about_sitting and life.sits_long_from(int(alert.key)) else None
+def _tally(home: ReplayedHome, accepted: list[tuple[int, str]], well: dict) -> Tally:
+    safety, about_days = Counter[str](), Counter[str]()
+    for alert in home.alerts():
+        if alert.kind == NO_MOVEMENT:
+            safety[f"{alert.level}: {alert.text.split(' since')[0].lower()}"] += 1
+        else:
+            (safety if alert.kind in ABSENCE_KINDS else about_days)[alert.kind] += 1
+    kinds = Counter(key.split("-")[0] for _, key in accepted)
+    return Tally(len(home.life.where), safety, about_days, _excused(home, accepted), kinds, well)
 
 
-def one_life(
-    pools: Pools, seed: int, *, declines: bool
-) -> tuple[Counter[str], Counter[str], Counter[str]]:
-    """What could be found, what was, and the false alerts by kind."""
-    planted = {name: day + seed % 5 for name, day in PLANTED.items()} if declines else {}
-    life = Life(pools, seed, DAYS, declines, planted)
-    with tempfile.TemporaryDirectory() as scratch:
-        household = Household(Path(scratch), life)
-        raised = household.run(6 * HOUR_MS, life.outages)
-    possible = {*planted, *(["a decline"] if declines else [])}
-    possible -= set() if household.has_taught else {"no lunch"}
-    possible -= {"a broken night"} if life.charging == "by night" else set()
-    causes = [_cause(alert, life) for alert in raised]
-    false = Counter(alert.kind for alert, cause in zip(raised, causes, strict=True) if not cause)
-    return Counter(possible), Counter(possible.intersection(causes)), false
+def _excused(home: ReplayedHome, accepted: list[tuple[int, str]]) -> Counter[str]:
+    """Count the minutes at home that had an excuse, and the minutes out."""
+    life = home.life
+    times_ms, span_ms = at_ms(np.arange(life.start, life.end)), (at_ms(life.start), at_ms(life.end))
+    stated = [minute for minute, key in accepted if key.startswith(("off", "out"))]
+    wearer, is_excused = home.wearer, np.zeros(len(times_ms), bool)
+    with home.database.read() as tx:
+        own = devices.of_wearer(tx, wearer.id)
+        for count, minute in enumerate([life.start, *stated]):  # hours count once they are stated
+            hours = {"excused_hours": wearer.settings.excused_hours[:count]}
+            then = replace(wearer, settings=wearer.settings.model_copy(update=hours))
+            found = excuses.periods(excuses.between(tx, then, own, *span_ms))
+            is_excused |= inside(times_ms, found) & (times_ms >= at_ms(minute))
+    is_out = life.where == Where.OUT
+    return Counter({"excused": int((is_excused & ~is_out).sum()), "out": int(is_out.sum())})
 
 
-def live_and_late(pools: Pools, seed: int) -> tuple[int, int]:
-    """The alerts about 18 days, and how many of those differ between the two ways of arriving."""
-    planted = {
-        "four motionless hours": 13,
-        "not getting up": 14,
-        "no lunch": 15,
-        "a broken night": 16,
+def ordinary(model: Model, splicer: Splicer, person: Person, name: str) -> Tally:
+    """Replay one person's days, in which nothing is wrong, so that every alert is false."""
+    life, setting, accepted, well = splicer.life(person), SETTINGS[name], [], {}
+    rng, is_first = np.random.default_rng(person.position), name == FIRST
+    with ReplayedHome(
+        model, life, reports_charger=setting.reports_charger, is_labelled=is_first
+    ) as home:
+        for midnight in range(life.start // DAY * DAY, life.end, DAY):
+            looks = {f"digest at {hour}:00": 60 * hour for hour in _DIGEST_HOURS}
+            looks["any waking hour"] = int(rng.integers(8 * 60, 21 * 60))
+            for look, minute in sorted(looks.items(), key=lambda each: each[1]):
+                if not life.start + 60 < midnight + minute < life.end:
+                    continue
+                if is_first:
+                    home.live_until(midnight + minute)
+                    _look(home, look, well)
+                elif setting.accepts_suggestions and minute == 60 * _DIGEST_HOURS[0]:
+                    home.live_until(midnight + minute)
+                    accepted += [(home.now, key) for key in home.accept_suggestions()]
+        home.live_until(life.end)
+        return _tally(home, accepted, well)
+
+
+def _look(home: ReplayedHome, look: str, well: dict[str, list[bool]]) -> None:
+    home.check_days()
+    is_well = home.digest_says_all_is_well() if "digest" in look else home.status().is_well
+    well.setdefault(look, []).append(is_well)
+    if home.life.where[home.now - 1 - home.life.start] == Where.WORN:
+        well.setdefault(f"{look}, if worn at home", []).append(is_well)
+
+
+def collapses_at_home(
+    model: Model, collapses: Collapses, circumstances: list[str]
+) -> tuple[Tally, list[Outcome]]:
+    """Replay one person's days without outings, and try collapses on the way."""
+    life = collapses.splicer.life(collapses.person, goes_out=False)
+    with ReplayedHome(model, life) as home:
+        outcomes = [collapses.collapse(home, *each) for each in collapses.plan(life, circumstances)]
+        home.live_until(life.end)
+        return _tally(home, [], {}), outcomes
+
+
+def after_idle_weeks(model: Model, collapses: Collapses, circumstance: str, count: int) -> list:
+    return list(collapses.after_idle_weeks(model, circumstance, count))
+
+
+def decline_week(model: Model, splicer: Splicer, person: Person, decline: float) -> int | None:
+    """Return the week in which a decline is reported. Only 08:00 to 21:10 is sent, weekly."""
+    life = splicer.eight_weeks(person, decline)
+    minute_of_day = np.arange(len(life.where)) % DAY
+    life.where[(minute_of_day < 8 * 60) | (minute_of_day >= 21 * 60 + BATCH)] = Where.OUT
+    with ReplayedHome(model, life, is_labelled=True) as home:
+        for week in range(1, 9):
+            home.now = week * WEEK
+            home.deliver()
+            home.check_days()
+            if any(alert.kind == DECLINE for alert in home.alerts()):
+                return week
+    return None
+
+
+def on_shifts(model: Model, shifts: list[np.ndarray]) -> dict[str, object]:
+    """Replay each nurse's recording as it is, from 08:00."""
+    walks, gaps, raised = 0, [], 0
+    for windows in shifts:
+        with ReplayedHome(model, Life(8 * 60, windows, np.zeros(len(windows), int))) as home:
+            home.live_until(home.life.end)
+            seen, raised = home.seen().seen, raised + len(home.alerts())
+        walks += len(runs(seen == Seen.WALK))
+        gaps.append(int(np.diff(runs(seen != Seen.WALK)).max(initial=0)))
+    hours = sum(map(len, shifts)) / 60
+    return {
+        "recordings; hours; alerts": f"{len(shifts)}; {hours:.0f}; {raised}",
+        "walks an hour": round(walks / hours, 1),
+        "a recording's longest time without a walk, min: median, worst": _spread(gaps),
     }
-    life, found = Life(pools, seed, 18, planted=planted), []
-    late = [(life.at(day, 0) + 1, life.at(day + 3, 0) - HOUR_MS) for day in range(0, 18, 3)]
-    for every_ms, outages in ((20 * MINUTE_MS, []), (HOUR_MS, late)):
-        with tempfile.TemporaryDirectory() as scratch:
-            raised = Household(Path(scratch), life).run(every_ms, outages)
-        found.append({(a.kind, a.key, a.level, a.day) for a in raised if a.kind not in OF_THE_LINK})
-    return len(found[0] | found[1]), len(found[0] ^ found[1])
 
 
-def _tally(results: list[tuple[Counter[str], Counter[str], Counter[str]]]) -> dict[str, object]:
-    possible, found, false = (sum(column, Counter()) for column in zip(*results, strict=True))
-    months = len(results) * DAYS / 30
-    return {name: f"{found[name]} of {count}" for name, count in sorted(possible.items())} | {
-        "false alerts per wearer a month": round(false.total() / months, 2),
-        "false ones, by kind": f"{dict(false)} in {months:.0f} months",
+def _spread(minutes: list[float]) -> str:
+    return f"{np.median(minutes):.0f}, {max(minutes):.0f}" if minutes else "none"
+
+
+def _of_collapses(outcomes: list[Outcome]) -> str:
+    told = sum(each.told <= (240 if each.is_night else 120) + BATCH for each in outcomes)
+    urgent = sum(each.urgent <= 240 + BATCH for each in outcomes)
+    by_day, by_night = ([o.told for o in outcomes if o.is_night == night] for night in (0, 1))
+    return (
+        f"{len(outcomes)}: told in time {told}, urgent in time {urgent}; "
+        f"minutes until told (median, worst) by day {_spread(by_day)}, by night {_spread(by_night)}"
+        f"; until urgent {_spread([each.urgent for each in outcomes])}"
+    )
+
+
+def sum_up_collapses(outcomes: list[Outcome]) -> dict[str, object]:
+    names = (*AFTER_IDLE_WEEKS, *IN_ORDINARY_LIFE)
+    asked = [each.was_called_well for each in outcomes if each.was_called_well is not None]
+    return {
+        "without an excuse": _of_collapses([o for o in outcomes if o.circumstance not in EXCUSED]),
+        "called well after an hour without movement": f"{sum(asked)} of {len(asked)}",
+        "alarms that ended by themselves": sum(each.was_alarm_ended for each in outcomes),
+    } | {
+        name: _of_collapses(own)
+        for name in names
+        if (own := [each for each in outcomes if each.circumstance == name])
     }
+
+
+def sum_up_days(tallies: list[Tally], labelled: list[Tally]) -> dict[str, object]:
+    """Give false alerts for a wearer in a month. `labelled` supplies the alerts about days."""
+    minutes = sum(each.minutes for each in tallies)
+    kinds = sum((each.safety for each in tallies), Counter())
+    kinds += sum((each.about_days for each in labelled), Counter())
+    urgent = [sum(n for kind, n in t.safety.items() if kind.startswith(URGENT)) for t in tallies]
+    excused = sum((each.excused_minutes for each in tallies), Counter())
+    looks = sorted({look for each in tallies for look in each.well})
+    return {
+        "wearers; days": f"{len(tallies)}; {minutes / DAY:.0f}",
+        "urgent": round(sum(urgent) * _MONTH / minutes, 1),
+        "wearers with no urgent alert": urgent.count(0),
+        "all kinds": round(kinds.total() * _MONTH / minutes, 1),
+        "by kind": str({kind: round(n * _MONTH / minutes, 1) for kind, n in kinds.most_common()}),
+        "hours a day": str({name: round(24 * n / minutes, 1) for name, n in excused.items()}),
+        "suggestions accepted": str(dict(sum((each.suggestions for each in tallies), Counter()))),
+    } | {
+        f"well: {look}": round(np.mean([w for t in tallies for w in t.well.get(look, [])]), 2)
+        for look in looks
+    }
+
+
+def _groups(people: list[Person]) -> dict[str, list[Person]]:
+    return {
+        "tuning": [each for each in people if not each.is_held_out],
+        "held out": [each for each in people if each.is_held_out],
+    }
+
+
+def measure_collapses(model, splicer, tremor, people, parallel) -> None:
+    circumstances = np.resize(IN_ORDINARY_LIFE, (len(people), _COLLAPSES_EACH)).tolist()
+    trials = [Collapses(splicer, tremor, person) for person in people]
+    found = parallel(
+        delayed(collapses_at_home)(model, *each) for each in zip(trials, circumstances, strict=True)
+    )
+    tallies = {person.name: tally for person, (tally, _) in zip(people, found, strict=True)}
+    outcomes = {person.name: own for person, (_, own) in zip(people, found, strict=True)}
+    idle = [
+        (trial, name, count)
+        for name, some in zip(AFTER_IDLE_WEEKS, (trials[:3], trials[-3:]), strict=True)
+        for trial, count in zip(some, _AFTER_IDLE_EACH, strict=False)
+    ]
+    found = parallel(delayed(after_idle_weeks)(model, *each) for each in idle)
+    for (trial, *_), own in zip(idle, found, strict=True):
+        outcomes[trial.person.name] += own
+    for group, own in (_groups(people) | {"everybody": people}).items():
+        figures = sum_up_collapses([each for person in own for each in outcomes[person.name]])
+        figures[f"false alerts: {AT_HOME}"] = sum_up_days([tallies[p.name] for p in own], [])
+        report({f"collapses, {group}": figures})
+
+
+def measure_ordinary_days(model, splicer, people, parallel) -> None:
+    for group, own in _groups(people).items():
+        found = {
+            name: parallel(delayed(ordinary)(model, splicer, person, name) for person in own)
+            for name in SETTINGS
+        }
+        report({f"{name}, {group}": sum_up_days(found[name], found[FIRST]) for name in SETTINGS})
+
+
+def measure_decline(model, splicer, people, parallel) -> None:
+    for group, own in _groups(people).items():
+        for decline in (0.3, 0):
+            weeks = parallel(delayed(decline_week)(model, splicer, each, decline) for each in own)
+            found = sorted(filter(None, weeks))
+            report(
+                {f"{decline:.0%} decline, {group}": f"{len(found)} of {len(own)}, weeks {found}"}
+            )
 
 
 def main() -> None:
-    parser = real_days.parser(__doc__, with_weda=False)
-    parser.add_argument("--wearers", type=int, default=40)
-    parser.add_argument("--seed", type=int, default=1000, help="the rules were tuned below 1000")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("wrist", type=Path, help="a folder for each set, in the plain format")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--jobs", type=int, default=1)
-    args = parser.parse_args()
-    pools, each = load_pools(args, load_model("everyday").plan), Parallel(args.jobs)
-    seeds = range(args.seed, args.seed + args.wearers)
-    report(_tally(each(delayed(one_life)(pools, seed, declines=True) for seed in seeds)))
-    steady = range(seeds.stop, seeds.stop + args.wearers * 2 // 5)
-    report(
-        {
-            "steady wearers": _tally(
-                each(delayed(one_life)(pools, s, declines=False) for s in steady)
-            )
-        }
-    )
-    compared = each(delayed(live_and_late)(pools, seed) for seed in seeds[: len(seeds) // 4 : 2])
-    report(
-        {
-            "live, and three days late": "{} alerts, of which {} differ".format(
-                *np.sum(compared, axis=0)
-            )
-        }
-    )
-    with tempfile.TemporaryDirectory() as scratch:
-        report(kill_while_alerting(Path(scratch), None, args.wearers, args.seed))
+    args, model = parser.parse_args(), load_model("everyday")
+    people, parallel = real_routines.load_people(args.wrist), Parallel(args.jobs)
+    diaries = [real_routines.load_diary(p) for p in sorted(args.wrist.glob("homes/*/diary.csv"))]
+    shifts = real_routines.encode_shifts(args.wrist, model.plan)
+    splicer = Splicer(shifts, people, diaries)
+    if "shifts" in args.parts:
+        report(on_shifts(model, shifts))
+    if "collapses" in args.parts:
+        measure_collapses(model, splicer, encode_tremor(args.wrist, model.plan), people, parallel)
+    if "ordinary" in args.parts:
+        measure_ordinary_days(model, splicer, people, parallel)
+    if "decline" in args.parts:
+        measure_decline(model, splicer, people, parallel)
+    if "kills" in args.parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            report(kill_while_alerting(Path(scratch), None, 40, 1000))
 
 
 if __name__ == "__main__":

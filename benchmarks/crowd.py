@@ -64,7 +64,7 @@ def original(backend: Backend, pools: Pools, number: int, batches: int) -> tuple
     today = local_date(now_ms(), zone)
     start_ms, life = local_ms(today - timedelta(WEEK), zone), Life(pools, number, WEEK + 1)
     count = len(life.rows)
-    codes = Codes(start_ms + STRIDE_MS * np.arange(count), np.zeros(count, bool), life.rows[:, :-1])
+    codes = Codes(start_ms + STRIDE_MS * np.arange(count), np.zeros(count, bool), life.rows)
     now = (now_ms() - start_ms) // STRIDE_MS - BATCH
     sealed = now - number * BATCH
     edges = [0, *range(sealed % 2048 or 2048, sealed, 2048), *range(sealed, now + 1, BATCH)]

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from agent_load import memory_mib
 from support.backend import batch_of
 from support.faults import MUST_BE_NONE, Trial
+from support.memory import memory_mib
 from support.processes import Site, client, wait_for
 from support.protocols import report
 from support.scale import compare_with_one_worker

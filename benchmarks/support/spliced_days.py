@@ -1,17 +1,16 @@
-"""For alerts.py: days that are SPLICED from real recordings, of people whom `everyday` never saw.
+"""For crowd.py and picture.py: days SPLICED from recordings of people whom `everyday` never saw.
 
 Each recording is encoded once, as the edge would. A day is then a made-up timetable, filled with
 runs of those codes. So the model's errors are in it, but a real day's variety is not."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from support import real_days
-from wearsplit_shared.measures.falls import active
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.times import local_ms
 
@@ -28,17 +27,8 @@ PARTS = {
     "chores": {"paal": ("washing_dishes", "ironing", "dusting"), "wisdm": ("folding",)},
     "table": {"pebble": ("watch_on_table",)},
 }
-# A pool has a row for each window: its code, and then whether the edge reported a fall in it.
+# A pool has a code for each window.
 Pools = dict[str, dict[str, np.ndarray]]  # by part and person
-
-
-def _encoded(session, plan) -> tuple[np.ndarray, np.ndarray]:
-    pipeline = Pipeline(plan)
-    codes = pipeline.push(session.samples, final=True)
-    fell = np.zeros(len(codes), np.uint8)
-    for fall in active(pipeline.take_falls()):
-        fell[np.abs(codes.starts_ms - fall.at_ms).argmin()] = 1
-    return codes.starts_ms, np.column_stack([codes.codes, fell])
 
 
 def load_pools(args, plan) -> Pools:
@@ -48,7 +38,8 @@ def load_pools(args, plan) -> Pools:
     found = defaultdict(lambda: defaultdict(list))
     for session in [*unseen.sessions, *(s for s in tables if "table" in s.spans[0].label)]:
         source = (session.source or "pebble").lower()
-        starts_ms, rows = _encoded(session, plan)
+        codes = Pipeline(plan).push(session.samples, final=True)
+        starts_ms, rows = codes.starts_ms, codes.codes
         if source == "ichi14":
             asleep = [span for span in session.spans if span.label.startswith("sleep")]
             night = (starts_ms * 1000 >= asleep[0].start_us) & (
@@ -68,13 +59,12 @@ def load_pools(args, plan) -> Pools:
 
 @dataclass
 class Life:
-    """One wearer's weeks. `planted` gives the day's number for each thing that goes wrong."""
+    """One wearer's weeks. They have no lunch on the days whose numbers are in `without_lunch`."""
 
     pools: Pools
     seed: int
     days: int
-    declines: bool = False
-    planted: dict[str, int] = field(default_factory=dict)
+    without_lunch: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         self.rng = rng = np.random.default_rng(self.seed)
@@ -90,8 +80,6 @@ class Life:
             ((self.end_ms - self.start_ms) // STRIDE_MS, self.own["sit"][0].shape[1]), np.uint8
         )
         self.has_data = np.ones(len(self.rows), bool)
-        self.is_afoot = np.zeros(len(self.rows), bool)
-        self.outages: list[tuple[int, int]] = []
         self._fill("night", self.start_ms, 24 * 60 * self.days + 60)
         for number in range(self.days):
             self._live(number)
@@ -115,16 +103,10 @@ class Life:
             self._places(start_ms, minutes),
         )
         self.rows[places] = pool.take(places + self.rng.integers(len(pool)), axis=0, mode="wrap")
-        self.is_afoot[places] = part in ("walk", "chores", "teeth")
-
-    def sits_long_from(self, start_ms: int) -> bool:
-        """Meals and naps are laid over the timetable, and now and then cover a walk."""
-        return not self.is_afoot[self._places(start_ms + 2 * MINUTE_MS, 116)].any()
 
     def _live(self, number: int) -> None:
-        rng, wrong = self.rng, {name for name, day in self.planted.items() if day == number}
+        rng = self.rng
         up = self._up + rng.normal(0, 0.35) + 0.6 * (self.date_of(number).weekday() == 6)
-        up = self._up + 4 if "not getting up" in wrong else up
         bed = min(self._up + 15.3 + rng.normal(0, 0.5), 23.9)
         if self.charging == "by night":
             self._fill(
@@ -132,23 +114,17 @@ class Life:
             )
             self._fill("table", self.at(number, bed), 60 * (24 - bed))
         else:
-            for hour in rng.uniform(
-                0.5, self._up - 0.5, 7 if "a broken night" in wrong else rng.poisson(0.9)
-            ):
+            for hour in rng.uniform(0.5, self._up - 0.5, rng.poisson(0.9)):
                 self._fill("walk", self.at(number, hour), 0.5)
                 self._fill("chores", self.at(number, hour) + 30_000, 2)
                 self._fill("walk", self.at(number, hour) + 150_000, 0.5)
-        self._daytime(number, up, bed, wrong)
-        self._troubles(number, wrong)
+        self._daytime(number, up, bed)
+        self._charge_and_drop_out(number)
 
-    def _daytime(self, number: int, up: float, bed: float, wrong: set[str]) -> None:
+    def _daytime(self, number: int, up: float, bed: float) -> None:
         """Walking varies by a fifth from day to day, and meals by half an hour."""
         rng, hour = self.rng, up
-        pace = (
-            self._pace
-            * rng.lognormal(0, 0.2)
-            * (1 - 0.3 * self.declines * number / (self.days - 1))
-        )
+        pace = self._pace * rng.lognormal(0, 0.2)
         while hour < bed:
             for part, minutes in (
                 ("walk", max(pace * rng.uniform(1.5, 6), 0.5)),
@@ -170,24 +146,18 @@ class Life:
             "tea": rng.normal(18.3, 0.5),
         }
         for meal, hour in meals.items():
-            if f"no {meal}" not in wrong and hour > up:
+            if hour > up and not (meal == "lunch" and number in self.without_lunch):
                 self._fill("meal", self.at(number, hour), rng.uniform(10, 25))
                 self._fill("drink", self.at(number, hour + 0.45), 1)
 
-    def _troubles(self, number: int, wrong: set[str]) -> None:
+    def _charge_and_drop_out(self, number: int) -> None:
         rng = self.rng
         charge_ms = self.at(number, rng.uniform(10, 19))
-        if self.charging == "by day" and not wrong:
+        if self.charging == "by day":
             self._fill("table", charge_ms, 80)
-        elif self.charging == "switched off by day" and not wrong:
+        elif self.charging == "switched off by day":
             self.has_data[self._places(charge_ms, 80)] = False
-        for name, part in (("four motionless hours", "table"), ("four hours' sleep", "night")):
-            if name in wrong:
-                self._fill(part, self.at(number, rng.uniform(10, 16)), 240)
         for hour in rng.uniform(0.1, 23.9, rng.poisson(4)):
             self.has_data[self._places(self.at(number, hour), rng.choice([0.5, 0.5, 3, 15]))] = (
                 False
             )
-        if rng.random() < 0.05:
-            start_ms = self.at(number, rng.uniform(0.1, 23.9))
-            self.outages.append((start_ms, start_ms + round(rng.uniform(1, 10) * HOUR_MS)))
