@@ -146,8 +146,16 @@ class Pipeline:
 
     def hand_over(self, successor: "Pipeline") -> list[Samples]:
         """Make the successor's first window start where this pipeline's next would have. Return the
-        samples from there on, which the caller must push to the successor."""
+        samples from there on, which the caller must push to the successor.
+
+        A fall that is still being judged is passed on, or is judged now if the successor's plan
+        finds no falls. Either way the successor's `take_falls` returns it."""
         successor._windower.start_ms = self._windower.start_ms
+        if self._measures and successor._measures:
+            successor._measures.restore(self._measures.save())
+        elif self._measures and self._finds_falls:
+            self._falls += self._measures.falls.push([], final=True)
+        successor._falls += self.take_falls()
         return self._windower.unfinished()
 
     def save(self) -> bytes:

@@ -111,3 +111,17 @@ def test_a_plan_with_damaged_outputs_is_refused():
     for outputs in ({"steps": []}, {**PLAN.outputs, "falls": PLAN.outputs["steps"]}):
         with pytest.raises(WearsplitError, match="cannot be used"):
             Plan.parse(replace(PLAN, outputs=outputs).data)
+
+
+@pytest.mark.parametrize("switch_s", [14, 19, 25])
+@pytest.mark.parametrize("successor", ["with falls", "without"])
+def test_a_fall_is_not_lost_when_the_plan_changes(switch_s, successor):
+    samples = as_samples(walk(12), tumble(), lying(40))
+    cut = int(samples.times_us.searchsorted(T0 + switch_s * SECOND))
+    old = Pipeline(PLAN)
+    new = Pipeline(PLAN if successor == "with falls" else load_model("starter").plan)
+    old.push([samples[:cut]])
+    new.push(old.hand_over(new))
+    new.push([samples[cut:]], final=True)
+    outcomes = [fall.outcome.name for fall in new.take_falls()]
+    assert outcomes == (["POSSIBLE", "URGENT"] if successor == "with falls" else ["POSSIBLE"])
