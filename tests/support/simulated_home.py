@@ -3,6 +3,7 @@
 The wearer's movements are made up, so they test the alert rules and back no claim about people.
 """
 
+import shutil
 import time
 from contextlib import ExitStack
 from datetime import date
@@ -110,12 +111,20 @@ class SimulatedHome(ExitStack):
         self.now_ms = self.at(hour)
         self.told, self.broken_channels = [], set()
         self.is_online = self.is_service_up = self.reports_its_charger = True
+        self._is_hurrying = False
         self._spool, self._sent, self._reported = [], 0, (0, None)
         self.enter_context(patch.object(time, "time_ns", lambda: self.now_ms * 10**6))
         self.enter_context(patch.object(apprise_channel, "send", self._receive))
         self.backend = Backend(root, _everyday(), url)
         self.database, self.ann = self.backend.database, self.backend.enrol("Ann", zone)
         self.callback(self.database.close)
+
+    def copy(self, root):
+        """Return a home in this folder that goes on from here, which saves living it again."""
+        shutil.copytree(self.backend.folder, root / "cloud")
+        made = SimulatedHome(root, self.zone.key, self.first, batch_minutes=self.batch_minutes)
+        made.now_ms, made._sent, made._reported = self.now_ms, self._sent, self._reported
+        return made
 
     def at(self, hour):
         """Return the time at so many hours after the first midnight."""
@@ -155,9 +164,23 @@ class SimulatedHome(ExitStack):
             if length == to_batch and self.is_service_up:
                 if self.is_online:
                     self._report(doing)
+                if not self._is_hurrying:
                     self._send()
-                self.run_service()
+                    self.run_service()
         return self
+
+    def hurry(self, doing, minutes):
+        """Live through these minutes cheaply: only the last batch is sent and checked.
+
+        An alert that was due earlier is raised then.
+        """
+        self._is_hurrying = True
+        self.live(doing, minutes - self.batch_minutes)
+        self._is_hurrying = False
+        return self.live(doing, min(minutes, self.batch_minutes))
+
+    def hurry_until(self, doing, hour):
+        return self.hurry(doing, (self.at(hour) - self.now_ms) // MINUTE_MS)
 
     def live_until(self, doing, hour):
         return self.live(doing, (self.at(hour) - self.now_ms) // MINUTE_MS)
@@ -179,6 +202,8 @@ class SimulatedHome(ExitStack):
             self._reported = self.now_ms, state
 
     def _send(self):
+        if not self.is_online:
+            return
         codes, self._spool = Codes.join(self._spool) if self._spool else [], []
         for first in range(0, len(codes), 1000):
             some = codes[first : first + 1000]
@@ -188,6 +213,9 @@ class SimulatedHome(ExitStack):
     def run_service(self):
         """Do what the service does by the clock: check who is due, and send what is due."""
         engine.check_some(self.database, CATALOGUE)
+        self.send_messages()
+
+    def send_messages(self):
         with self.database.write() as tx:
             hours.write_daily_digests(tx, self.now_ms)
         dispatcher = Dispatcher(self.database, self.backend.worker.link, None)

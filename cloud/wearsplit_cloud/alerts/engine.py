@@ -29,7 +29,7 @@ def check_some(database: Database, catalogue: Catalogue, is_broker_up: bool = Tr
     def check_in_service(wearer: Wearer) -> None:
         check(database, wearer, catalogue, now_ms(), is_broker_up=is_broker_up)
         with database.write() as tx:
-            faults.check_recipients(tx, wearer, now_ms())
+            faults.report(tx, wearer, faults.of_set_up(tx, wearer), now_ms())
 
     claimed = claim(database, now_ms())
     for wearer in claimed:
@@ -62,8 +62,7 @@ def check(
         ),
     }
     with database.write() as tx:
-        for fault, is_present in failed.items():
-            faults.report(tx, wearer, fault, at_ms, is_present=is_present)
+        faults.report(tx, wearer, failed, at_ms)
 
 
 def _has_failed(step: Callable[[], None]) -> bool:

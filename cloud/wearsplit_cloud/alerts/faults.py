@@ -1,9 +1,10 @@
 """This module raises alerts about the service itself, so that a failure is never only logged."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from wearsplit_cloud.alerts import lifecycle, recipients
+from wearsplit_cloud.alerts.safety import absence
 from wearsplit_cloud.alerts.safety.status import CHECK_OVERDUE_MS
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.domain import (
@@ -11,15 +12,17 @@ from wearsplit_cloud.domain import (
     NOT_WATCHED,
     RULE_FAILED,
     WARNING,
+    Alert,
     Finding,
     Wearer,
 )
-from wearsplit_cloud.store import alerts, checks, wearers
+from wearsplit_cloud.store import alerts, checks, devices, registry, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import FAR_FUTURE
 
 _SEE_THE_LOG = "An administrator can find the cause in the service's log."
 _WORKS_AGAIN = "It works again."
+_SEES_STILLNESS: dict[str, bool] = {}  # by the id of a plan, which is the hash of its content
 
 SAFETY_CHECK_FAILED = Finding(
     NOT_WATCHED,
@@ -48,6 +51,20 @@ CHECK_OVERDUE = Finding(
     f"No check has succeeded for over {CHECK_OVERDUE_MS // 60_000} minutes, so no alarm can be "
     "raised. The service may be stuck or overloaded; try restarting it.",
 )
+MISDATED = Finding(
+    NOT_WATCHED,
+    "misdated",
+    WARNING,
+    "Some data is dated in the future, so a clock is wrong or has been set back. Until the clock "
+    "has passed that data, an alarm may come late, and only a person can end one.",
+)
+NO_STILLNESS = Finding(
+    NOT_WATCHED,
+    "no stillness",
+    WARNING,
+    "The model that the device follows never reports stillness, so no alarm can be raised. An "
+    "administrator can promote `everyday`, or train the model with `still_g` in its recipe.",
+)
 NOBODY = Finding(
     NOBODY_TO_TELL,
     "nobody",
@@ -57,18 +74,20 @@ NOBODY = Finding(
 )
 
 
-def report(
-    tx: Transaction, wearer: Wearer, fault: Finding, at_ms: int, *, is_present: bool
-) -> None:
-    """Raise the fault's alert if it is present, and clear it if it is not."""
-    if is_present:
-        if wearers.lock(tx, wearer.id):
+def is_about(alert: Alert, fault: Finding) -> bool:
+    return (alert.kind, alert.key) == (fault.kind, fault.key)
+
+
+def report(tx: Transaction, wearer: Wearer, is_present: Mapping[Finding, bool], at_ms: int) -> None:
+    """Raise the alert of each of these faults that is present, and clear those of the others."""
+    active = alerts.active(tx, wearer.id)
+    for fault, is_so in is_present.items():
+        alert = next((each for each in active if is_about(each, fault)), None)
+        if is_so and not alert and wearers.lock(tx, wearer.id):
             lifecycle.apply_finding(tx, wearer, fault, at_ms)
-    elif alert := alerts.with_key(tx, wearer.id, fault.kind, fault.key):
-        is_nobody = fault.kind == NOBODY_TO_TELL
-        lifecycle.clear(
-            tx, alert, "Somebody can be told now." if is_nobody else _WORKS_AGAIN, at_ms
-        )
+        elif alert and not is_so:
+            words = "Somebody can be told now." if fault == NOBODY else _WORKS_AGAIN
+            lifecycle.clear(tx, alert, words, at_ms)
 
 
 def report_for_all(tx: Transaction, fault: Finding, affected: Iterable[Wearer], at_ms: int) -> None:
@@ -76,13 +95,30 @@ def report_for_all(tx: Transaction, fault: Finding, affected: Iterable[Wearer], 
     standing = {alert.wearer: alert for alert in alerts.active_with_key(tx, fault.kind, fault.key)}
     for wearer in affected:
         if standing.pop(wearer.id, None) is None:
-            report(tx, wearer, fault, at_ms, is_present=True)
+            report(tx, wearer, {fault: True}, at_ms)
     for alert in standing.values():
         lifecycle.clear(tx, alert, _WORKS_AGAIN, at_ms)
 
 
-def check_recipients(tx: Transaction, wearer: Wearer, at_ms: int) -> None:
-    report(tx, wearer, NOBODY, at_ms, is_present=not recipients.can_tell_somebody(tx, wearer))
+def of_set_up(tx: Transaction, wearer: Wearer) -> dict[Finding, bool]:
+    """Return whether each of the faults is present that lie in how the wearer has been set up."""
+    plans = {device.report.plan for device in absence.in_use(devices.of_wearer(tx, wearer.id))}
+    is_blind = not all(_sees_stillness(tx, plan) for plan in plans if plan)
+    return {
+        NOBODY: not recipients.can_tell_somebody(tx, wearer),
+        NO_STILLNESS: is_blind and wearer.settings.no_movement_minutes > 0,
+    }
+
+
+def _sees_stillness(tx: Transaction, plan_id: str) -> bool:
+    """Return whether a plan reports a movement level or stillness. An unknown plan is let pass."""
+    if plan_id not in _SEES_STILLNESS:
+        if not (models := [ids.model for ids in registry.ranking(tx) if ids.plan == plan_id]):
+            return True
+        plan = registry.load(tx, models[0]).plan
+        has_acceleration = any("acc_" in name for name in plan.framing.channels)
+        _SEES_STILLNESS[plan_id] = bool(plan.outputs or (plan.still_g and has_acceleration))
+    return _SEES_STILLNESS[plan_id]
 
 
 def in_use(tx: Transaction) -> list[Wearer]:
@@ -104,4 +140,4 @@ def report_downtime(tx: Transaction, stopped_ms: int, at_ms: int) -> None:
         start, end = (phrases.when(each, wearer.zone) for each in (stopped_ms, at_ms))
         text = f"The service was not running from {start} to {end}, so no alarm could be raised."
         over = replace(CHECK_OVERDUE, key=str(stopped_ms), text=text, resolution=_WORKS_AGAIN)
-        report(tx, wearer, over, at_ms, is_present=True)
+        report(tx, wearer, {over: True}, at_ms)

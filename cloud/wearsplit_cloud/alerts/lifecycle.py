@@ -58,10 +58,17 @@ def notify_of_change(
 
 
 def clear(
-    tx: Transaction, alert: Alert, resolution: str, at_ms: int, closed_by: str | None = None
+    tx: Transaction,
+    alert: Alert,
+    resolution: str,
+    at_ms: int,
+    closed_by: str | None = None,
+    *,
+    is_past: bool = False,
 ) -> None:
-    """Clear the alert and queue its all-clear, unless it has been cleared already."""
+    """Clear the alert unless that has been done, and queue its all-clear unless it is long past."""
     if alert.cleared_ms is None and alerts.clear(tx, alert.id, resolution, at_ms, closed_by):
         change: AlertChange = "closed" if closed_by else "cleared"
         alert_history.add(tx, alert.id, at_ms, change, resolution, closed_by or "")
-        notify_of_change(tx, alert, at_ms)
+        if not is_past:
+            notify_of_change(tx, alert, at_ms)

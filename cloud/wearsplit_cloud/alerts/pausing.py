@@ -16,7 +16,7 @@ from wearsplit_cloud.domain import (
 from wearsplit_cloud.store import alerts, audit, days, pauses, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import DAY_MS, local_date
+from wearsplit_shared.times import DAY_MS, FAR_FUTURE, local_date
 
 LONGEST_DAYS = 92
 _LONGEST_REASON = 200
@@ -73,7 +73,9 @@ def end_on_return(tx: Transaction, wearer: Wearer, found: Pause, moved_ms: int, 
 
 def note_expiry(tx: Transaction, wearer: Wearer, at_ms: int) -> None:
     """Announce the end of a pause whose time is up, if that has not been done."""
-    _announce_end(tx, wearer, "The pause has reached its end.", at_ms)
+    # One that seems not to have begun was made before this machine's clock stepped back.
+    if not pauses.between(tx, wearer.id, at_ms, FAR_FUTURE):
+        _announce_end(tx, wearer, "The pause has reached its end.", at_ms)
 
 
 def _announce_end(

@@ -1,5 +1,7 @@
 """This module sees an alert through: someone takes it and closes it, or else it comes back."""
 
+from collections.abc import Iterable
+
 from wearsplit_cloud.alerts import lifecycle, recipients
 from wearsplit_cloud.domain import (
     NO_MOVEMENT,
@@ -63,9 +65,9 @@ def _spare(tx: Transaction, alert: Alert, user: User) -> None:
         outbox.cancel(tx, alert.id, Destination("channel", channel.id))
 
 
-def follow_up(tx: Transaction, wearer: Wearer, at_ms: int) -> None:
+def follow_up(tx: Transaction, wearer: Wearer, active: Iterable[Alert], at_ms: int) -> None:
     """Bring back alarms that were taken and left, and pass open ones to anyone who lacks them."""
-    for alert in alerts.active(tx, wearer.id):
+    for alert in active:
         if _is_left_too_long(alert, at_ms):
             alert_history.add(tx, alert.id, at_ms, "came back", person=alert.acknowledged_by or "")
             lifecycle.notify(tx, wearer, alerts.reopen(tx, alert, at_ms), at_ms)

@@ -23,6 +23,8 @@ log = logging.getLogger("wearsplit")
 
 _SETTLE_S = 120  # after a start or an outage, devices get this long to call in before being missed
 _SPARE_S = 30  # so that a single short outage is waited out in full
+_REPORTED_OUTAGE_S = 600  # the monitor tells people of an outage that is this long
+_UNSTEADY_S = 900  # shorter outages that go on for this long excuse no device's silence
 
 
 class AlertRunner:
@@ -30,6 +32,7 @@ class AlertRunner:
         self._database = database
         self._process: ProcessPoolExecutor | None = None
         self._working_since = self._checked_at = time.monotonic()
+        self._broker_up_at = self._steady_at = time.monotonic()
         self.is_behind = False
 
     def restart_wait(self) -> None:
@@ -42,12 +45,17 @@ class AlertRunner:
         An outage that lasts, or keeps coming back, does not hold checks back for long. Return
         whether more wearers may be due right away.
         """
-        if not is_broker_up:
+        now = time.monotonic()
+        if is_broker_up:
+            self._broker_up_at = now
+        else:
             self.restart_wait()
-        is_settled = time.monotonic() > self._working_since + _SETTLE_S
-        if not is_settled and time.monotonic() <= self._checked_at + _SETTLE_S + _SPARE_S:
+        is_settled = now > self._working_since + _SETTLE_S
+        if is_settled or now > self._broker_up_at + _REPORTED_OUTAGE_S:
+            self._steady_at = now
+        if not is_settled and now <= self._checked_at + _SETTLE_S + _SPARE_S:
             return False
-        self.check_some(catalogue(), is_settled)
+        self.check_some(catalogue(), is_settled or now > self._steady_at + _UNSTEADY_S)
         if not self.is_behind:
             self._checked_at = time.monotonic()
         return self.is_behind

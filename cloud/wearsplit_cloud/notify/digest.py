@@ -1,5 +1,6 @@
 """This module writes the daily digest. It says that all is well only if there is evidence."""
 
+import logging
 from typing import NamedTuple
 
 from wearsplit_cloud.alerts.safety import status
@@ -9,6 +10,8 @@ from wearsplit_cloud.notify.texts import MessageText
 from wearsplit_cloud.store import alerts, consent, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import DAY_MS
+
+log = logging.getLogger("wearsplit")
 
 # These are in order of concern, and the digest gets the last that applies to any wearer.
 _WELL, _UNSEEN, _TROUBLE = _TITLES = ("all is well", "no alerts", "something needs a look")
@@ -21,13 +24,24 @@ class _Line(NamedTuple):
 
 def daily_digest(tx: Transaction, user: User, at_ms: int) -> MessageText:
     seen = [found for each in consent.wearers_of(tx, user) if (found := wearers.get(tx, each))]
-    lines = [_line(tx, wearer, at_ms) for wearer in sorted(seen, key=lambda each: each.name)]
+    lines = [
+        _line_or_failure(tx, wearer, at_ms) for wearer in sorted(seen, key=lambda each: each.name)
+    ]
     lines.sort(key=lambda line: -_TITLES.index(line.title))
     lines = lines or [_Line("nothing to report", "Nobody shares their alerts with you.")]
     title, body = lines[0].title, [*(line.text for line in lines), links.page_url(tx, "/")]
     return MessageText(
         f"wearsplit: {title}", "\n".join(body), WARNING if title == _TROUBLE else INFO
     )
+
+
+def _line_or_failure(tx: Transaction, wearer: Wearer, at_ms: int) -> _Line:
+    """Sum up one wearer, or say that this has failed. Their odd data must not stop the digest."""
+    try:
+        return _line(tx, wearer, at_ms)
+    except Exception:
+        log.exception("could not sum up a wearer")
+        return _Line(_TROUBLE, f"{wearer.name}: the service has failed to find out how they are.")
 
 
 def _line(tx: Transaction, wearer: Wearer, at_ms: int) -> _Line:

@@ -93,9 +93,16 @@ class Dispatcher:
         return outbox.next_due(tx, now_ms(), [r for r in is_open if is_open[r]], busy_channels)
 
     def _handle(self, notification: Notification) -> None:
-        with self._database.read() as tx:
-            step = self._decide(tx, notification, now_ms())
-        problem = step.send() if isinstance(step, _Ready) else ""
+        try:
+            with self._database.read() as tx:
+                step = self._decide(tx, notification, now_ms())
+            problem = step.send() if isinstance(step, _Ready) else ""
+        except DatabaseError:
+            raise
+        except Exception:  # it counts as a failed try, so that it shows and the next person is told
+            log.exception("could not write or send a message")
+            problem = "the service failed; its log says why"
+            step = _Ready(lambda: problem)
         with self._database.write() as tx:
             if isinstance(step, _Deferred):
                 outbox.defer(tx, notification, step.until_ms)

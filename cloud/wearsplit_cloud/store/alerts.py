@@ -60,11 +60,15 @@ def active_with_key(tx: Transaction, kind: str, key: str) -> list[Alert]:
     return _where(tx, AlertRow.kind == kind, AlertRow.key == key, AlertRow.cleared_ms.is_(None))
 
 
-def closed_since(tx: Transaction, wearer: str, kinds: Collection[str], since_ms: int) -> list[int]:
+def closed_between(
+    tx: Transaction, wearer: str, kinds: Collection[str], first_ms: int, last_ms: int
+) -> list[int]:
     """Return the times at which people closed alerts of these kinds, the earliest first."""
     query = select(AlertRow.cleared_ms).filter_by(wearer=wearer).where(AlertRow.kind.in_(kinds))
-    query = query.where(AlertRow.closed_by.is_not(None), AlertRow.cleared_ms >= since_ms)
-    return sorted(filter(None, tx.scalars(query)))
+    query = query.where(AlertRow.closed_by.is_not(None))
+    return sorted(
+        filter(None, tx.scalars(query.where(AlertRow.cleared_ms.between(first_ms, last_ms))))
+    )
 
 
 def open_among(tx: Transaction, wearers: Collection[str]) -> list[Alert]:

@@ -196,6 +196,11 @@ def next_data_ms(tx: Transaction, device: str, from_ms: int) -> int | None:
     return None if start_ms is None else max(start_ms, from_ms)
 
 
+def has_data(tx: Transaction, device: str, start_ms: int, end_ms: int) -> bool:
+    """Return whether one of the device's blocks overlaps this half-open interval."""
+    return tx.connection().scalar(_FIRST_START, _span(device, start_ms, end_ms)) is not None
+
+
 def newest(tx: Transaction, device: str, before_ms: int) -> Windows:
     """Return the device's last windows that start before this time, at most one block of them."""
     last_ms = tx.connection().scalar(_LAST_START, {"of": device, "end": before_ms})

@@ -4,13 +4,25 @@ from typing import NamedTuple
 
 from sqlalchemy import and_, func, or_, select, update
 
-from wearsplit_cloud.domain import Document, Wearer
+from wearsplit_cloud.domain import (
+    ABSENCE_KINDS,
+    NO_MOVEMENT,
+    PAUSED,
+    POSSIBLE_FALL,
+    Document,
+    Wearer,
+)
 from wearsplit_cloud.store import wearers
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.schema import DeviceRow, WearerRow
+from wearsplit_cloud.store.schema import AlertRow, DeviceRow, WearerRow
 
 _ENROLLED_DEVICE = select(DeviceRow.id).where(
     DeviceRow.wearer == WearerRow.id, DeviceRow.login.is_not(None)
+)
+_ALERT_TO_SEE_THROUGH = select(AlertRow.id).where(
+    AlertRow.wearer == WearerRow.id,
+    AlertRow.kind.in_([NO_MOVEMENT, POSSIBLE_FALL, PAUSED, *ABSENCE_KINDS]),
+    AlertRow.cleared_ms.is_(None),
 )
 
 
@@ -26,24 +38,26 @@ def claim(
     """Return those who have waited longest for a check, marked so that no other worker takes them.
 
     A wearer is due after `every_ms`, but after `idle_every_ms` if there is no new data, and
-    after a fifth of `every_ms` if a limit is near or their first data has come."""
+    after a fifth of `every_ms` if a limit is near or their first data has come. One whose devices
+    have all been revoked is due only while an alert about their safety stands."""
     last_ms = func.coalesce(WearerRow.checked_ms, WearerRow.enrolled_ms)
     has_news = DeviceRow.changed_ms.is_not(None)
     is_pressing = or_(
         WearerRow.is_due_soon.is_(True), and_(has_news, WearerRow.succeeded_ms.is_(None))
     )
-    is_due = or_(
-        and_(is_pressing, last_ms < at_ms - every_ms // 5),
-        and_(has_news, last_ms < at_ms - every_ms),
+    is_long_ago = or_(
         last_ms < at_ms - idle_every_ms,
         last_ms > at_ms + every_ms,  # this machine's clock has stepped back
     )
-    due = (
-        select(WearerRow)
-        .where(_ENROLLED_DEVICE.where(is_due).exists())
-        .order_by(last_ms)
-        .limit(most)
+    is_due = or_(
+        and_(is_pressing, last_ms < at_ms - every_ms // 5),
+        and_(has_news, last_ms < at_ms - every_ms),
+        is_long_ago,
     )
+    is_chosen = or_(
+        _ENROLLED_DEVICE.where(is_due).exists(), and_(is_long_ago, _ALERT_TO_SEE_THROUGH.exists())
+    )
+    due = select(WearerRow).where(is_chosen).order_by(last_ms).limit(most)
     rows = tx.scalars(due.with_for_update(skip_locked=True)).all()
     for row in rows:
         row.checked_ms = at_ms
@@ -70,4 +84,4 @@ def not_checked_since(tx: Transaction, since_ms: int) -> list[Wearer]:
     """Return the wearers with an enrolled device whose last successful check was before this."""
     last_ms = func.coalesce(WearerRow.succeeded_ms, WearerRow.enrolled_ms)
     query = select(WearerRow).where(_ENROLLED_DEVICE.exists(), last_ms < since_ms)
-    return [wearers.from_row(row) for row in tx.scalars(query)]
+    return [wearers.from_row(row) for row in tx.scalars(query.order_by(WearerRow.id))]

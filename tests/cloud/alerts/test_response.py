@@ -22,7 +22,8 @@ def take(home, user):
 
 def test_an_alarm_goes_round_until_taken_and_comes_back_until_closed(home):
     sue, _ = home.add_carer("Sue"), home.add_carer("Joe")
-    assert [person for person, _ in news(home, 160)] == ["Tom", "Sue", "Joe", "Tom", "Sue"]
+    assert home.hurry(STILL, 110).told == []
+    assert [person for person, _ in news(home, 50)] == ["Tom", "Sue", "Joe", "Tom", "Sue"]
     assert (take(home, sue), take(home, home.tom)) == (True, False)
     assert news(home, 40) == [("Tom", "Taken"), ("Joe", "Taken")]
     assert home.told[-1].text.body.startswith("Sue has taken this.")
@@ -30,7 +31,7 @@ def test_an_alarm_goes_round_until_taken_and_comes_back_until_closed(home):
     assert "Sue took this, but has not closed it" in home.told[-1].text.body
     with home.database.write() as tx:
         response.close(tx, home.alerts()[0], sue, "helped", "The key is 1234.", home.now_ms)
-    assert news(home, 110) == [("Tom", "Over"), ("Joe", "Over")]
+    assert news(home, 10) + news(home.hurry(STILL, 90), 10) == [("Tom", "Over"), ("Joe", "Over")]
     assert home.told[-1].text.body.startswith("Closed by Sue. They needed help, and have it.\n")
     assert (news(home, 10), len(home.alerts())) == ([("Tom", "Urgent")], 2)
     with home.database.read() as tx:
@@ -41,19 +42,19 @@ def test_an_alarm_goes_round_until_taken_and_comes_back_until_closed(home):
 
 
 def test_a_carer_who_adds_a_channel_during_an_alarm_hears_of_it(home):
-    home.live(STILL, 120).add_carer("Sue")
+    home.hurry(STILL, 120).add_carer("Sue")
     assert ("Sue", "Urgent") in news(home, 30)
 
 
 def test_a_channel_that_asked_for_less_is_used_when_no_other_works(home):
     home.add_carer("Sue", levels=["info"])
     home.broken_channels.add("Tom")
-    assert ("Sue", "Urgent") in news(home, 140)
+    assert ("Sue", "Urgent") in news(home.hurry(STILL, 110), 30)
 
 
 def test_a_link_serves_one_person_once_and_only_while_they_have_consent(home):
     sue, _ = home.add_carer("Sue"), home.add_carer("Doctor", "clinician")
-    home.live(STILL, 140)
+    home.hurry(STILL, 120).live(STILL, 20)
     tokens = {person: text.take_url.removeprefix("/take/") for _, person, text in home.told}
 
     def holder(token, later_ms=0):
@@ -68,7 +69,7 @@ def test_a_link_serves_one_person_once_and_only_while_they_have_consent(home):
         consent.set_consent(tx, home.ann, sue, None, "test", "")
     assert holder(tokens["Sue"]) is None
     take(home, home.tom)
-    assert home.live(STILL, 60).alerts()[0].is_open
+    assert home.hurry(STILL, 60).alerts()[0].is_open
     assert holder(tokens["Tom"]) is None
 
 
@@ -95,4 +96,4 @@ def test_a_fall_that_comes_days_late_is_told_once_and_wakes_nobody(home):
         ("Tom", "warning"),
         ("Sue", "warning"),
     ]
-    assert news(home, 60) == [("Tom", "Over"), ("Sue", "Over")]
+    assert news(home, 20) == [("Tom", "Over"), ("Sue", "Over")]

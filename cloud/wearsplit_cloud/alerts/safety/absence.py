@@ -65,12 +65,15 @@ def is_out_of_reach(device: Device, now_ms: int) -> bool:
     return is_alive and not is_behind and set(report.sensors.values()) != {"ok"}
 
 
-def on_charger(excused: Sequence[Excuse], since_ms: int, now_ms: int) -> Absence | None:
-    """Return the absence of a wearable that is on its charger now, or None if none is."""
+def is_charging(excused: Sequence[Excuse], now_ms: int) -> bool:
+    return any(start <= now_ms < end for start, end in excuses.periods(excused, "charger"))
+
+
+def on_charger(excused: Sequence[Excuse], since_ms: int, now_ms: int) -> Absence:
+    """Return the absence of a wearable that is on its charger now, and was worn at `since_ms`."""
     charging = excuses.periods(excused, "charger")
-    if not (starts_ms := [start for start, end in charging if start <= now_ms < end]):
-        return None
-    # All the charging since the last movement counts, so that a break in contact gains no time.
+    starts_ms = [start for start, end in charging if start <= now_ms < end]
+    # All the charging since it was worn counts, so that a break in contact gains no time.
     stated = excuses.periods(excused, "pause", "hours")
     minutes = excuses.minutes_outside(stated, since_ms, now_ms)
     minutes -= excuses.minutes_outside([*stated, *charging], since_ms, now_ms)

@@ -4,7 +4,7 @@ Every check starts again from the beginning of the present episode. So data that
 statement made since the last check, are taken into account like any other.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +24,7 @@ from wearsplit_cloud.alerts.safety.episodes import (
 from wearsplit_cloud.alerts.safety.excuses import Excuse
 from wearsplit_cloud.alerts.safety.minutes import Minutes, Seen, inside
 from wearsplit_cloud.domain import ABSENCE_KINDS, NO_MOVEMENT, URGENT, Device, Wearer, Windows
-from wearsplit_cloud.store import alerts, blocks, checks, devices
+from wearsplit_cloud.store import alerts, blocks, checks, device_periods, devices
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.measures.epoch_summary import SkinContact
 from wearsplit_shared.times import DAY_MS, FAR_PAST, HOUR_MS, MINUTE_MS
@@ -51,7 +51,7 @@ class Memory(BaseModel, frozen=True):
 class Readings:
     """This is the data that an assessment needs. Reading it is slow, so it takes no lock."""
 
-    devices: Sequence[Device]
+    devices: Sequence[Device]  # without any spare on its charger
     memory: Memory
     succeeded_ms: int | None  # of the last check
     minutes: Minutes
@@ -72,14 +72,38 @@ def read(tx: Transaction, wearer: Wearer, now_ms: int) -> Readings:
     memory = Memory.model_validate(last.memory or {})
     if memory.followed_ms > now_ms + HOUR_MS:  # this machine's clock has stepped back
         memory = Memory(walked_ms=memory.walked_ms, followed_ms=now_ms)
-    lasts = Windows.join([blocks.newest(tx, device.id, now_ms) for device in own])
+    newest = {device.id: blocks.newest(tx, device.id, now_ms) for device in own}
+    worn = _without_spares(tx, own, newest, now_ms)
+    lasts = Windows.join([newest[device.id] for device in worn])
     newest_ms, start_ms, end_ms = None, now_ms, now_ms
     if len(lasts):
         newest_ms, end_ms = min(int(lasts.ends_ms.max()), now_ms), int(lasts.starts_ms.max()) + 1
         start_ms = _start_ms(tx, own, memory, end_ms)
     start_ms -= start_ms % MINUTE_MS
     found = minutes.read(tx, own, start_ms - minutes.CONTEXT_MS, end_ms)
-    return Readings(own, memory, last.succeeded_ms, found, start_ms, newest_ms)
+    return Readings(worn, memory, last.succeeded_ms, found, start_ms, newest_ms)
+
+
+def _without_spares(
+    tx: Transaction, own: Sequence[Device], newest: Mapping[str, Windows], now_ms: int
+) -> Sequence[Device]:
+    """Leave out each device that went on its charger while another was still in use.
+
+    The wearer had the other one on, so this one's charger is no excuse, and its data is no contact.
+    """
+    if len(own) == 1:
+        return own
+    charging = device_periods.between(tx, list(newest), "charging", now_ms, now_ms + 1)
+    docked_ms = {each.device: each.start_ms for each in charging}
+    last_used_ms = max(
+        (
+            min(int(newest[device.id].ends_ms.max()), docked_ms.get(device.id, now_ms))
+            for device in own
+            if len(newest[device.id]) and not device.revoked
+        ),
+        default=0,
+    )
+    return [device for device in own if docked_ms.get(device.id, now_ms) >= last_used_ms]
 
 
 def _start_ms(tx: Transaction, own: Sequence[Device], memory: Memory, end_ms: int) -> int:
@@ -98,7 +122,8 @@ def assess(tx: Transaction, wearer: Wearer, readings: Readings, now_ms: int) -> 
     first_ms = before.first_ms or readings.start_ms
     episode = Episode(start_ms, before.began_with)
     machine = StateMachine(wearer.settings, episode, first_ms, before.moved_ms, before.walked_ms)
-    closings_ms = alerts.closed_since(tx, wearer.id, [NO_MOVEMENT], start_ms + 1)
+    # A closing that is dated later than now was made before this machine's clock stepped back.
+    closings_ms = alerts.closed_between(tx, wearer.id, [NO_MOVEMENT], start_ms + 1, now_ms)
     for minute in _minutes(tx, wearer, readings, closings_ms):
         machine.push(minute)
     memory = before
@@ -167,15 +192,17 @@ def _absence(
         return None
     last_ms = readings.newest_ms or max(device.enrolled_ms for device in in_use)
     last_ms -= last_ms % MINUTE_MS
-    closings_ms = alerts.closed_since(tx, wearer.id, [NO_MOVEMENT, *ABSENCE_KINDS], last_ms)
-    from_ms = max(last_ms, now_ms - _LONGEST_ABSENCE_MS, *closings_ms)
-    if not _is_another_worn(readings, in_use, now_ms):
-        closed_ms = alerts.closed_since(tx, wearer.id, ABSENCE_KINDS, machine.moved_ms or 0)
-        moved_ms = max(machine.moved_ms or 0, now_ms - _LONGEST_ABSENCE_MS, *closed_ms)
-        if charging := absence.on_charger(excused, moved_ms, now_ms):
-            return charging
+    if absence.is_charging(excused, now_ms):
+        # A knock against the charger does not show that the device has been worn.
+        busy_ms = readings.minutes.starts_ms[readings.minutes.seen >= Seen.SUSTAINED][-1:].tolist()
+        worn_ms = max(machine.episode.start_ms, now_ms - _LONGEST_ABSENCE_MS, *busy_ms)
+        closings_ms = alerts.closed_between(tx, wearer.id, ABSENCE_KINDS, worn_ms, now_ms)
+        return absence.on_charger(excused, max([worn_ms, *closings_ms]), now_ms)
     if readings.newest_ms and not absence.is_overdue(in_use, last_ms, now_ms):
         return None
+    kinds = [NO_MOVEMENT, *ABSENCE_KINDS]
+    closings_ms = alerts.closed_between(tx, wearer.id, kinds, last_ms, now_ms)
+    from_ms = max(last_ms, now_ms - _LONGEST_ABSENCE_MS, *closings_ms)
     _sound_if_last_seen_still(machine, excused, last_ms, now_ms)
     unexcused = excuses.minutes_outside(excuses.periods(excused), from_ms, now_ms)
     clocks = machine.episode.clocks.values() if machine.limit and not closings_ms else []
@@ -185,13 +212,6 @@ def _absence(
         is_odd_hour = absence.is_odd_hour(tx, wearer, readings.devices, from_ms, now_ms)
         return absence.out(last_ms, unexcused, before, is_odd_hour=is_odd_hour)
     return absence.silent(in_use, last_ms, unexcused, before)
-
-
-def _is_another_worn(readings: Readings, in_use: Sequence[Device], now_ms: int) -> bool:
-    """Return whether a device that is not charging has lately sent data."""
-    seen_ms = readings.minutes.starts_ms[readings.minutes.seen >= Seen.STILL]
-    others = [device for device in in_use if not device.report.charging]
-    return bool(others and len(seen_ms)) and not absence.is_overdue(others, seen_ms[-1], now_ms)
 
 
 def _sound_if_last_seen_still(

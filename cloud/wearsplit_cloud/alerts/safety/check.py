@@ -3,29 +3,33 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from wearsplit_cloud.alerts import lifecycle, pausing, response
+from wearsplit_cloud.alerts import faults, lifecycle, pausing, response
 from wearsplit_cloud.alerts.rules import battery, not_up
 from wearsplit_cloud.alerts.safety import absence, assess, findings
 from wearsplit_cloud.alerts.safety.assess import Assessment, Readings
-from wearsplit_cloud.alerts.safety.episodes import Episode
+from wearsplit_cloud.alerts.safety.episodes import LONGEST, Episode
 from wearsplit_cloud.domain import (
     ABSENCE_KINDS,
     NO_MOVEMENT,
+    PAUSED,
     POSSIBLE_FALL,
     Alert,
     Device,
     Finding,
     Wearer,
 )
-from wearsplit_cloud.store import alerts, checks, pauses, wearers
+from wearsplit_cloud.store import alerts, blocks, checks, pauses, wearers
 from wearsplit_cloud.store.database import Database, Transaction
-from wearsplit_shared.times import DAY_MS, MINUTE_MS
+from wearsplit_shared.times import DAY_MS, HOUR_MS, MINUTE_MS
 
 _SMALL_BACKLOG_S = 900
 _SHRANK_WITHIN_MS, _LONGEST_WAIT_MS = 15 * MINUTE_MS, 30 * MINUTE_MS
 _SOON_MINUTES = 20  # on top of the time between batches
 _AWAY_MINUTES = 120
 _FALLING_MS = 2 * MINUTE_MS  # a walk that ends this soon after a fall may be the one that led to it
+# Data is misdated once it is this far ahead of the clock, and until it is only the second.
+_TOO_FAR_AHEAD_MS, _HARDLY_AHEAD_MS = 10 * MINUTE_MS, MINUTE_MS
+_LOOK_AHEAD_MS = 4 * HOUR_MS  # data that is further ahead does no harm yet
 
 
 def check(database: Database, wearer: Wearer, at_ms: int, *, is_broker_up: bool = True) -> None:
@@ -37,9 +41,12 @@ def check(database: Database, wearer: Wearer, at_ms: int, *, is_broker_up: bool 
         readings = assess.read(tx, wearer, at_ms)
     with database.write() as tx:
         # What people have stated is read under the lock, so that a closing is never overruled.
-        if wearers.lock(tx, wearer.id) and (current := wearers.get(tx, wearer.id)):
-            found = assess.assess(tx, current, readings, at_ms)
-            _Check(tx, current, readings, found, at_ms).run(is_broker_up=is_broker_up)
+        if not (wearers.lock(tx, wearer.id) and (current := wearers.get(tx, wearer.id))):
+            return
+        if checks.last(tx, wearer.id).succeeded_ms != readings.succeeded_ms:
+            return  # another worker has checked meanwhile, and may have had newer data
+        found, active = assess.assess(tx, current, readings, at_ms), alerts.active(tx, wearer.id)
+        _Check(tx, current, readings, found, active, at_ms).run(is_broker_up=is_broker_up)
 
 
 def is_catching_up(devices: Sequence[Device], now_ms: int) -> bool:
@@ -51,12 +58,13 @@ def is_catching_up(devices: Sequence[Device], now_ms: int) -> bool:
     )
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Check:
     tx: Transaction
     wearer: Wearer
     readings: Readings
     found: Assessment
+    active: list[Alert]
     at_ms: int
 
     def run(self, *, is_broker_up: bool) -> None:
@@ -68,21 +76,42 @@ class _Check:
             memory = self.readings.memory
         else:
             is_paused = self._end_pause_if_over()
-            self._end_alarms()
-            self._end_falls()
+            if not self._note_misdated_data():
+                self._end_alarms()
+                self._end_falls()
             if not is_paused:
                 self._raise_alarm()
             self._judge_absence(may_raise=is_broker_up and not is_paused)
-        response.follow_up(self.tx, self.wearer, self.at_ms)
+        response.follow_up(self.tx, self.wearer, self.active, self.at_ms)
         document = memory.model_copy(update={"waiting_since_ms": waiting_ms}).model_dump()
         is_due_soon = bool(waiting_ms) or self._is_due_soon()
         checks.note_success(self.tx, self.wearer.id, self.at_ms, document, is_due_soon=is_due_soon)
 
     def _active(self, *kinds: str) -> list[Alert]:
-        return [alert for alert in alerts.active(self.tx, self.wearer.id) if alert.kind in kinds]
+        return [alert for alert in self.active if alert.kind in kinds]
 
     def _apply(self, finding: Finding) -> None:
         lifecycle.apply_finding(self.tx, self.wearer, finding, self.at_ms)
+        self.active = alerts.active(self.tx, self.wearer.id)
+
+    def _clear(self, alert: Alert, resolution: str, *, is_past: bool = False) -> None:
+        lifecycle.clear(self.tx, alert, resolution, self.at_ms, is_past=is_past)
+        self.active.remove(alert)
+
+    def _note_misdated_data(self) -> bool:
+        """Raise or clear the alert about data from the future. Return whether such data is in use.
+
+        As the clock reaches that data it passes for the present, so it must not end an alarm.
+        """
+        stands = any(faults.is_about(alert, faults.MISDATED) for alert in self.active)
+        least_ms = _HARDLY_AHEAD_MS if stands else _TOO_FAR_AHEAD_MS
+        span_ms = self.at_ms + least_ms, self.at_ms + _LOOK_AHEAD_MS
+        is_ahead = any(
+            blocks.has_data(self.tx, each.id, *span_ms) for each in self.readings.devices
+        )
+        if is_ahead != stands:
+            faults.report(self.tx, self.wearer, {faults.MISDATED: is_ahead}, self.at_ms)
+        return is_ahead or stands
 
     def _ended_by_movement(self) -> list[Episode]:
         return [each for each in self.found.machine.ended if each.ended_with != "closing"]
@@ -96,7 +125,8 @@ class _Check:
         A wearer who is seen moving soon after the pause began may not have left yet.
         """
         if (pause := pauses.in_force(self.tx, self.wearer.id, self.at_ms)) is None:
-            pausing.note_expiry(self.tx, self.wearer, self.at_ms)
+            if self._active(PAUSED):
+                pausing.note_expiry(self.tx, self.wearer, self.at_ms)
             return False
         for episode in self._ended_by_movement():
             was_away = episode.longest_away >= _AWAY_MINUTES or episode.began_with == "closing"
@@ -112,9 +142,9 @@ class _Check:
         for alert in alarms:
             later = next((each for each in ended if each.end_ms > alert.began_ms), None)
             if not machine.limit:
-                lifecycle.clear(self.tx, alert, findings.TURNED_OFF, self.at_ms)
+                self._clear(alert, findings.TURNED_OFF)
             elif later and not self._stands_for_present_episode(alert):
-                lifecycle.clear(self.tx, alert, self._resolution(later), self.at_ms)
+                self._clear(alert, self._resolution(later))
         for episode in ended:
             was_raised = any(alert.began_ms < episode.end_ms for alert in alarms)
             alarms = [alert for alert in alarms if alert.began_ms >= episode.end_ms]
@@ -134,7 +164,8 @@ class _Check:
             if later := [each for each in moved if each.start_ms > alert.began_ms + _FALLING_MS]:
                 at_ms = later[0].start_ms - MINUTE_MS
                 words = findings.resolution(later[0].began_with, at_ms, self.wearer.zone)
-                lifecycle.clear(self.tx, alert, words, self.at_ms)
+                # Earlier releases left falls standing, so there may be many from long ago.
+                self._clear(alert, words, is_past=max(alert.at_ms, at_ms) < self.at_ms - DAY_MS)
 
     def _stands_for_present_episode(self, alert: Alert) -> bool:
         """Return whether late data has only moved the start of what this alert is about."""
@@ -156,11 +187,13 @@ class _Check:
     def _judge_absence(self, *, may_raise: bool) -> None:
         """Keep one alert for as long as the wearer is unseen, whatever the reason becomes."""
         absent, standing = self.found.absence, self._active(*ABSENCE_KINDS)
+        in_use = absence.in_use(self.readings.devices)
         if absent is None:
             for alert in standing:
-                lifecycle.clear(self.tx, alert, findings.ABSENCE_IS_OVER[alert.kind], self.at_ms)
+                words = findings.ABSENCE_IS_OVER[alert.kind] if in_use else findings.NO_DEVICE
+                self._clear(alert, words)
         elif may_raise and absent.minutes_left <= 0 and not standing:
-            in_use, low = absence.in_use(self.readings.devices), self._active(battery.KIND)
+            low = self._active(battery.KIND)
             is_flat = bool(low) and absent.whereabouts == "silent"
             zone, milder = self.wearer.zone, (low[0].kind, low[0].key) if is_flat else None
             finding = findings.of_absence(absent, in_use, zone, self.at_ms, was_battery_low=is_flat)
@@ -173,4 +206,7 @@ class _Check:
         soon = _SOON_MINUTES + interval_ms // MINUTE_MS
         if absent is None:
             return machine.minutes_left() <= soon
-        return 0 < absent.minutes_left <= soon
+        # The clocks run on while the wearer is unseen, and may make it urgent.
+        unseen = (self.at_ms - absent.since_ms) // MINUTE_MS
+        lefts = [LONGEST - unseen - clock.minutes for clock in machine.episode.clocks.values()]
+        return any(0 < left <= soon for left in [absent.minutes_left, *lefts])

@@ -39,6 +39,7 @@ ABSENCE_IS_OVER = {
     STILL_OUT: "The wearable is within reach again.",
     ON_CHARGER: "The device is off its charger.",
 }
+NO_DEVICE = "No device is enrolled any more, so they are not being watched."
 TURNED_OFF = "The alarm has been turned off."
 
 
