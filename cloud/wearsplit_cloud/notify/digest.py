@@ -56,7 +56,7 @@ def _line(tx: Transaction, wearer: Wearer, at_ms: int) -> _Line:
     if kinds or (watch.doubt and not (watch.is_excused or watch.is_out)):
         title = _TROUBLE
     else:
-        title = _WELL if watch.is_well else _UNSEEN
+        title = _WELL if watch.is_well and not watch.unwatched else _UNSEEN
     sentences = [
         f"{wearer.name}: {', '.join(sorted(kinds)) or 'no alert'}.",
         watch.doubt,

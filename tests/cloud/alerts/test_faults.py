@@ -92,6 +92,12 @@ def test_a_digest_says_so_when_it_cannot_sum_up_a_wearer(home, monkeypatch):
     assert digest.body.startswith("Ann: the service has failed to find out how they are.")
 
 
+def test_a_digest_does_not_call_a_wearer_well_whose_alarm_is_turned_off(home):
+    home.choose(no_movement_minutes=0)
+    home.add_carer("Sue", daily_at=clock(10, 10))
+    assert home.live(WALKING, 10).told[-1].text.title == "wearsplit: no alerts"
+
+
 def test_a_message_that_cannot_be_written_counts_as_a_channel_that_fails(home, monkeypatch):
     monkeypatch.setattr(texts, "about_alert", lambda *_: 1 / 0)
     assert not home.hurry(STILL, 120).status().can_tell_somebody
