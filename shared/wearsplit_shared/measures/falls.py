@@ -10,10 +10,10 @@ The detector works on samples rather than windows, so that it can report seconds
 It goes only by the samples' own times, so how they were cut into chunks cannot matter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -151,3 +151,8 @@ def not_withdrawn(falls: Sequence[Fall]) -> list[Fall]:
     """Return each fall once with its last outcome, leaving out those that were withdrawn."""
     last = {fall.at_ms: fall for fall in falls}
     return [fall for fall in last.values() if fall.outcome != FallOutcome.WITHDRAWN]
+
+
+def detector_for(outputs: Mapping[str, Any], counter: StepCounter) -> FallDetector:
+    """Return the fall detector that a plan's outputs describe."""
+    return FallDetector(TinyNetwork(outputs["falls"]), outputs["fall_chance"], counter)

@@ -9,6 +9,9 @@ small network weighs the candidates against not walking at all.
 to windows with and without walking from WISDM, PAAL, selfBACK and Daily and Sports Activities.
 docs/results.md has its scores."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from wearsplit_shared.measures.tiny_network import TinyNetwork
@@ -67,3 +70,8 @@ class StepCounter:
             is_walking = probabilities.sum(axis=1) >= MIN_PROBABILITY
             rates[moves] = (probabilities * CADENCES_HZ).sum(axis=1) * is_walking
         return rates
+
+
+def counter_for(outputs: Mapping[str, Any]) -> StepCounter:
+    """Return the step counter that a plan's outputs describe."""
+    return StepCounter(TinyNetwork(outputs["steps"]))

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from wearsplit_shared.measures import epoch_summary
 from wearsplit_shared.measures.body import SkinContactDetector
-from wearsplit_shared.measures.falls import FallDetector
-from wearsplit_shared.measures.steps import LENGTH, RATE_HZ, StepCounter
-from wearsplit_shared.measures.tiny_network import TinyNetwork
+from wearsplit_shared.measures.falls import detector_for
+from wearsplit_shared.measures.steps import LENGTH, RATE_HZ, counter_for
 from wearsplit_shared.signal import packing
 from wearsplit_shared.signal.samples import ACC, Bools, Floats, Ints, Samples, gather
 from wearsplit_shared.signal.windows import Framing
@@ -33,8 +32,8 @@ def check_fit(framing: Framing) -> None:
 class EdgeMeasures:
     def __init__(self, spec: Mapping[str, Any], framing: Framing) -> None:
         check_fit(framing)
-        self._counter, self.body = StepCounter(TinyNetwork(spec["steps"])), SkinContactDetector()
-        self.falls = FallDetector(TinyNetwork(spec["falls"]), spec["fall_chance"], self._counter)
+        self._counter, self.body = counter_for(spec), SkinContactDetector()
+        self.falls = detector_for(spec, self._counter)
 
     def try_out(self) -> None:
         """Run both networks on a synthetic impact, and raise ValueError if either has the wrong
