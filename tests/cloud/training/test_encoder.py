@@ -100,3 +100,19 @@ def test_the_report_keeps_a_label_as_text(tmp_path, cli, model_file):
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
     assert (scores["accuracy"], scores["macro_f1"]) == (0.5, 0.5)
+
+
+@pytest.mark.parametrize("shape", [(6, 10), (10, 6)])
+def test_muon_takes_the_steps_of_torchs_own(shape):
+    torch = pytest.importorskip("torch")
+    from wearsplit_cloud.training.learners.deep.muon import Muon
+
+    torch.manual_seed(0)
+    ours, theirs = torch.ones(shape), torch.ones(shape)
+    settings = {"lr": 0.02, "weight_decay": 0.3}
+    optimisers = Muon([ours], **settings), torch.optim.Muon([theirs], momentum=0.9, **settings)
+    for _ in range(5):
+        ours.grad = theirs.grad = torch.randn(shape)
+        for optimiser in optimisers:
+            optimiser.step()
+    assert (ours - theirs).abs().max() < 0.003 < 0.03 < (ours - 1).abs().max()

@@ -6,6 +6,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from wearsplit_cloud.progress import track
+from wearsplit_cloud.training.learners.deep.muon import Muon
 from wearsplit_cloud.training.learners.deep.network import Network
 
 BATCH = 128
@@ -23,7 +24,7 @@ def run_training_loop(
     inner = [layer.weight for layer in network.layers[1:]]
     outer = [each for each in network.parameters() if all(each is not other for other in inner)]
     optimisers = [
-        torch.optim.Muon(inner, lr=0.02 * rate_scale, weight_decay=0.3, momentum=0.9),
+        Muon(inner, lr=0.02 * rate_scale, weight_decay=0.3),
         torch.optim.AdamW(outer, lr=0.004 * rate_scale, weight_decay=0.05, fused=True),
     ]
 
