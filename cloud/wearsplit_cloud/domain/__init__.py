@@ -79,4 +79,11 @@ from wearsplit_cloud.domain.safety import (
     Pause,
     WeeklyHours,
 )
-from wearsplit_cloud.domain.windows import LONGEST_WINDOW_MS, Column, Row, Windows, names
+from wearsplit_cloud.domain.windows import (
+    INTENSITIES,
+    LONGEST_WINDOW_MS,
+    Column,
+    Row,
+    Windows,
+    names,
+)

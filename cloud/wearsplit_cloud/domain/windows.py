@@ -12,6 +12,7 @@ from wearsplit_cloud.domain.labels import CANNOT_TELL, NOT_WORN, STILL, WORN
 from wearsplit_shared.signal.samples import Bools, Floats, Ints
 
 LONGEST_WINDOW_MS = 300_000
+INTENSITIES = ("inactive", "light", "moderate", "vigorous")
 
 Column = NDArray[np.object_ | np.int16]  # of names, or of small whole numbers
 
@@ -45,8 +46,9 @@ class Windows:
     wear        worn, still or not_worn
     asleep      1 or 0, assuming that the device is worn
     steps       the number of steps within the window's stride
+    intensity   one of INTENSITIES, by the mean ENMO of the minute in which the window starts
 
-    The last two are there only if the plan has outputs.
+    The last three are there only if the plan has those outputs.
     """
 
     starts_ms: Ints
@@ -80,7 +82,9 @@ class Windows:
         )
 
     def _column(self, name: str) -> Column:
-        return self.columns[name] if name in self.columns else np.full(len(self), -1, np.int16)
+        if name in self.columns:
+            return self.columns[name]
+        return names([""] * len(self)) if name == "intensity" else np.full(len(self), -1, np.int16)
 
     @property
     def steps(self) -> Ints:
@@ -95,6 +99,12 @@ class Windows:
         rows = np.flatnonzero(asleep > 0)
         asleep[rows[self.columns["wear"][rows] == NOT_WORN]] = 0
         return asleep
+
+    @property
+    def intensity(self) -> Column:
+        """Return one of INTENSITIES for each window, or "" where intensity was not measured or the
+        device was not worn."""
+        return np.where(self.columns["wear"] == NOT_WORN, "", self._column("intensity"))
 
     @property
     def has_sleep(self) -> bool:
