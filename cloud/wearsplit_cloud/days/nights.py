@@ -10,6 +10,8 @@ The method and its thresholds are this project's own:
 """
 
 from dataclasses import dataclass
+from datetime import date, time, timedelta, tzinfo
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ import numpy as np
 from wearsplit_cloud.days.walks import WALK_STEPS
 from wearsplit_cloud.domain import Windows
 from wearsplit_shared.signal.samples import Ints
-from wearsplit_shared.times import MINUTE_MS
+from wearsplit_shared.times import MINUTE_MS, local_ms
 
 _LEAST_BOUT_MS = 5 * MINUTE_MS
 _BREAK_MS = 10 * MINUTE_MS  # awake for longer, and it is another bout
@@ -28,6 +30,7 @@ _LEAST_NIGHT_MS, _LEAST_NAP_MS = 150 * MINUTE_MS, 20 * MINUTE_MS
 _LEAST_OUTER_MS = 75 * MINUTE_MS
 _WAKING_MS = 2 * MINUTE_MS
 _SETTLING_MS, _RISING_MS = 90 * MINUTE_MS, 60 * MINUTE_MS
+_EVENING = time(18)
 
 
 class Period(NamedTuple):
@@ -43,6 +46,20 @@ class Night:
     asleep_ms: int
     wakings: int
     times_up: int  # wakings in which the wearer walked
+    doubt: str = ""  # why the figures cannot be relied on, as a short phrase; empty if they can
+
+
+def day_sleep(windows: Windows, on: date, zone: tzinfo) -> tuple[Night | None, list[Period]]:
+    """Return the night that belongs to a day, and the naps that begin on it.
+
+    `windows` should cover that day and the days on either side. A `Day` holds the result as
+    `DaySleep(*day_sleep(windows, day.on, day.zone))`.
+    """
+    rest, dates = SleepPeriods(windows), [on + timedelta(offset) for offset in (-1, 0, 1)]
+    evenings_ms = [local_ms(each, zone, _EVENING) for each in dates]
+    last_night, next_night = (rest.night(*each) for each in pairwise(evenings_ms))
+    nights = [night for night in (last_night, next_night) if night]
+    return last_night, rest.naps(local_ms(on, zone), local_ms(dates[-1], zone), nights)
 
 
 class SleepPeriods:
