@@ -6,7 +6,8 @@ from datetime import datetime
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from support.safety_oracle import Act, Message, Minute, Oracle, Record, View
+from support.life_record import Act, Message, Minute, Record, View
+from support.safety_oracle import Oracle
 from support.simulated_home import CATALOGUE, PER_MINUTE, SimulatedHome
 from wearsplit_cloud.alerts import pausing, response, rules
 from wearsplit_cloud.alerts.runner import AlertRunner

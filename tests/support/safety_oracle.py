@@ -18,9 +18,10 @@ shown. Where a promise leaves room, it is read like this:
 
 import re
 from dataclasses import dataclass, field
-from datetime import datetime
 from itertools import takewhile
 from typing import NamedTuple
+
+from support.life_record import ALARM, FALL, Moment
 
 BOUNDED = "Silence is bounded"
 STATEMENT = "Only a statement excuses"
@@ -32,7 +33,6 @@ ANSWERED = "Urgent means until answered"
 NO_WOLF = "Ordinary living raises no alarm"
 
 _FOUR_HOURS = 240
-_ALARM, _FALL = "no movement", "possible fall"
 _ABSENCES = ("still out", "silent device", "on charger")
 # For each failure: the subject of its message, and a word that is in it.
 _FAILURES = {
@@ -44,60 +44,6 @@ _FAILURES = {
 }
 
 
-@dataclass
-class Minute:
-    """This is what really happened in one minute."""
-
-    clock: datetime  # on the wearer's wall, at its start
-    moving_s: int
-    is_walking: bool
-    has_pulse: bool
-    is_heard: bool  # by the agent
-    is_docked: bool  # on the charger, and it is a device that says so
-    said_docked: bool  # the last that the service heard, within two hours, was that it is
-    statement: str  # "pause", "hours", "off" (the alarm is), or ""
-    limit: int
-    failures: frozenset[str]  # keys of `_FAILURES`, and "down", "starting" or "clock repeats"
-    reachable: frozenset[str]  # the carers whose channels work
-    arrived: int | None = None  # the minute at which the service got its data
-    statement_ends: bool = False  # with this minute
-
-
-class Message(NamedTuple):
-    at: int  # in minutes from the start, as all times here are
-    person: str
-    title: str
-    body: str
-    level: str
-    has_arrived: bool = True
-
-    @property
-    def subject(self):
-        return self.title.split(": ")[-1]
-
-    @property
-    def is_news(self):
-        return not self.title.startswith(("Over.", "Taken."))
-
-
-class View(NamedTuple):
-    """This is what the Now page showed."""
-
-    at: int
-    concern: str
-    headline: str
-    unwatched: str = ""
-    last_moved: str = ""
-    says_nobody_is_told: bool = False
-
-
-class Act(NamedTuple):
-    at: int
-    person: str
-    what: str  # "take", "close", "pause" or "step the clock"
-    subject: str = ""
-
-
 class Objection(NamedTuple):
     promise: str
     at: int
@@ -105,29 +51,10 @@ class Objection(NamedTuple):
 
 
 @dataclass
-class Record:
-    batch: int  # the minutes between the agent's batches
-    walks: bool = True
-    minutes: list[Minute] = field(default_factory=list)
-    messages: list[Message] = field(default_factory=list)
-    views: list[View] = field(default_factory=list)
-    acts: list[Act] = field(default_factory=list)
-
-
-@dataclass
-class Oracle:
+class Oracle(Moment):
     """This judges one moment of a record. `demands` names what it has had cause to ask for."""
 
-    record: Record
-    now: int
     demands: set[str] = field(default_factory=set)
-
-    def __post_init__(self):
-        self.minutes = self.record.minutes[: self.now]
-        self.told = [m for m in self.record.messages if m.at <= self.now and m.has_arrived]
-        # People act after the service has had its turn.
-        self.acts = [act for act in self.record.acts if act.at < self.now]
-        self.late = 2 * self.record.batch + 15
 
     def objections(self):
         judges = (
@@ -142,115 +69,22 @@ class Oracle:
         )
         return [Objection(promise, self.now, why) for each in judges for promise, why in each()]
 
-    # What happened, as far as the service could know.
-
-    def _is_seen(self, at):
-        minute = self.minutes[at]
-        return minute.arrived is not None and minute.arrived <= self.now
-
-    def _has_moved(self, at):
-        return self._is_seen(at) and self.minutes[at].moving_s > 0
-
-    def _is_real_movement(self, at):
-        if self.record.walks:
-            return self._is_seen(at) and self.minutes[at].is_walking
-        five = range(at - 4, at + 1)
-        return at >= 4 and all(self._is_seen(t) and self.minutes[t].moving_s >= 30 for t in five)
-
-    def _last(self, holds):
-        """Return the end of the last minute of which this holds, or 0."""
-        return next((at + 1 for at in reversed(range(self.now)) if holds(at)), 0)
-
-    def _last_act(self, whats, subjects=None):
-        own = [act for act in self.acts if act.what in whats]
-        return max((a.at for a in own if not subjects or a.subject in subjects), default=-1)
-
-    def _is_excused(self, at):
-        minute = self.minutes[at]
-        return bool(minute.statement) or minute.is_docked or minute.said_docked
-
-    def _fresh_start(self):
-        """Return when the wearer was last known to be up and about."""
-        repeated = self._last(lambda at: "clock repeats" in self.minutes[at].failures)
-        closed = self._last_act(["close"], [_ALARM])
-        start = max(self._last(self._is_real_movement), closed, repeated)
-        away = at_home = returns = 0
-        for at in range(start, self.now):
-            is_away = not self._is_seen(at) or self.minutes[at].said_docked
-            if self._has_moved(at) and away >= 10 and at_home <= 30 and returns < 3:
-                start, away, at_home, returns = at + 1, 0, 0, returns + 1
-            else:
-                away += is_away or self.minutes[at].is_docked
-                at_home += not (is_away or self._is_excused(at) or self._is_night(at))
-        return start
-
-    def _is_night(self, at):
-        return not 8 <= self.minutes[at].clock.hour < 21
-
-    def _may_be_sleep(self, at):
-        half_hour = self.minutes[max(at - 29, 0) : at + 1]
-        is_trembling = self.record.walks and all(each.moving_s == 60 for each in half_hour)
-        return self._is_night(at) and not (is_trembling and self._is_seen(at))
-
-    def _has_been_able(self, minutes, despite=()):
-        """Return whether the service ran, and had somebody to tell, for so long."""
-        stops = {"down", "starting", "check", "stuck"}.difference(despite)
-        lately = self.minutes[-minutes:]
-        return all(each.reachable and not each.failures & stops for each in lately)
-
-    # What people were told.
-
-    def _standing(self, subject, word=""):
-        """Return the last message on this subject, unless people have since heard of its end."""
-        own = [m for m in self.told if m.subject == subject and word in m.body]
-        if not (last := next((m for m in reversed(own) if m.is_news), None)):
-            return None
-        quote = last.body.splitlines()[0]
-        later = own[own.index(last) + 1 :]
-        is_over = any(m.title.startswith("Over.") and quote in m.body for m in later)
-        return None if is_over or self._last_act(["close"], [subject]) >= last.at else last
-
-    def _heard_since(self, start, subjects):
-        news = [m for m in self.told if m.subject in subjects and m.is_news and m.at > start]
-        return news + [m for subject in subjects if (m := self._standing(subject))]
-
-    def _has_evidence_against(self, message):
-        """Return whether anything has come since this alarm's message that may end it."""
-        stops = {"down", "starting", "check", "stuck"}
-        checked = self._last(lambda at: at < message.at and not self.minutes[at].failures & stops)
-        checked -= checked % self.record.batch + self.record.batch * (message.subject == _FALL)
-        is_new = (m.arrived is not None and m.arrived > checked for m in self.minutes)
-        return (
-            any(new and self._is_real_movement(at) for at, new in enumerate(is_new))
-            or self._last_act(["close", "pause"], [message.subject, ""]) >= message.at
-            or any(
-                minute.statement == "off" or not minute.limit for minute in self.minutes[checked:]
-            )
-        )
-
-    def _live_alarms(self):
-        """Return the last message of each alarm that nothing has happened to end."""
-        lasts = {m.subject: m for m in self.told if m.subject in (_ALARM, _FALL) and m.is_news}
-        return [m for m in lasts.values() if not self._has_evidence_against(m)]
-
-    # The promises.
-
     def _silence(self):
-        if self._is_excused(self.now - 1) or not self._has_been_able(self.late):
+        if self.is_excused(self.now - 1) or not self.has_been_able(self.late):
             return
-        start, limit = self._fresh_start(), self.minutes[-1].limit
-        moved = max(self._last(self._has_moved), start)
-        is_unseen = not all(map(self._is_seen, range(max(self.now - self.late, 0), self.now)))
+        start, limit = self.fresh_start(), self.minutes[-1].limit
+        moved = max(self.last(self.has_moved), start)
+        is_unseen = not all(map(self.is_seen, range(max(self.now - self.late, 0), self.now)))
         due = self.now - (self.late if is_unseen else self.record.batch)
-        watched = [at for at in range(start, due) if not self._is_excused(at)]
-        if any(self._is_excused(at) for at in range(max(due, 0), self.now)):
+        watched = [at for at in range(start, due) if not self.is_excused(at)]
+        if any(self.is_excused(at) for at in range(max(due, 0), self.now)):
             return
         went_to_bed = start < self.now and not 8 <= self.minutes[start].clock.hour < 20
-        idle = [at for at in watched if not (went_to_bed and self._may_be_sleep(at))]
+        idle = [at for at in watched if not (went_to_bed and self.may_be_sleep(at))]
         motionless = [at for at in watched if at >= moved]
-        seen_motionless = list(filter(self._is_seen, motionless))
-        by_day = [at for at in seen_motionless if not self._is_night(at)]
-        alarms = self._heard_since(start, [_ALARM])
+        seen_motionless = list(filter(self.is_seen, motionless))
+        by_day = [at for at in seen_motionless if not self.is_night(at)]
+        alarms = self.heard_since(start, [ALARM])
         is_urgent = any(m.level == "urgent" for m in alarms)
 
         if len(by_day) >= limit and not is_unseen:
@@ -262,40 +96,40 @@ class Oracle:
         for count in (motionless, idle):
             if len(count) < _FOUR_HOURS:
                 continue
-            if all(map(self._is_seen, count)) or len(seen_motionless) >= 60:
+            if all(map(self.is_seen, count)) or len(seen_motionless) >= 60:
                 self.demands.add("urgent at four hours")
-                if self._is_night(self.now - 1):
+                if self.is_night(self.now - 1):
                     self.demands.add("urgent at night")
                 if len(motionless) < 60:
                     self.demands.add("urgent though the arm moves")
                 if not is_urgent:
                     yield BOUNDED, f"no real movement for {len(count)} minutes, and nothing urgent"
-            elif self._last_act(["close"], _ABSENCES) < start:
+            elif self.last_act(["close"], _ABSENCES) < start:
                 self.demands.add("told while unseen")
-                is_broker_down = self._standing(*_FAILURES["broker"])
-                if not (self._heard_since(start, [_ALARM, *_ABSENCES]) or is_broker_down):
+                is_broker_down = self.standing(*_FAILURES["broker"])
+                if not (self.heard_since(start, [ALARM, *_ABSENCES]) or is_broker_down):
                     yield BOUNDED, f"{len(count)} minutes, partly unseen, and nobody is told"
 
     def _charger(self):
-        start = max(self._last_act(["close", "step the clock"]), self._last(self._is_real_movement))
+        start = max(self.last_act(["close", "step the clock"]), self.last(self.is_real_movement))
         docked = list(
             takewhile(
                 lambda m: m.is_docked and m.said_docked and not (m.statement or m.failures),
                 reversed(self.minutes[start:]),
             )
         )
-        if len(docked) >= _FOUR_HOURS + self.late and self._has_been_able(self.late):
+        if len(docked) >= _FOUR_HOURS + self.late and self.has_been_able(self.late):
             self.demands.add("told of the charger")
-            if not self._heard_since(start, [_ALARM, *_ABSENCES]):
+            if not self.heard_since(start, [ALARM, *_ABSENCES]):
                 yield STATEMENT, f"on its charger for {len(docked)} minutes, and nobody is told"
 
     def _all_clears(self):
         for over in (m for m in self.told if m.at == self.now and m.title.startswith("Over.")):
             own = [m for m in self.told if m.subject == over.subject and m.is_news]
             quoted = [m for m in own if m.body.splitlines()[0] in over.body and m.at < self.now]
-            if over.subject in (_ALARM, _FALL) and quoted:
+            if over.subject in (ALARM, FALL) and quoted:
                 self.demands.add("evidence for an all-clear")
-                if not self._has_evidence_against(quoted[0]):
+                if not self.has_evidence_against(quoted[0]):
                     yield EVIDENCE, f"{over.body.splitlines()[0]!r}, which nothing shows"
         # Nor may an alarm outlast the evidence: this wearer has only just been up and about.
         if self._is_plainly_well():
@@ -305,9 +139,9 @@ class Oracle:
 
     def _is_plainly_well(self):
         is_clock_sound = not any("clock repeats" in m.failures for m in self.minutes[-90:])
-        is_steady = is_clock_sound and self._last_act(["step the clock"]) < self.now - 90
-        is_recent = self._last(self._is_real_movement) > max(self.now - self.record.batch, 0)
-        return is_recent and is_steady and self._has_been_able(self.late)
+        is_steady = is_clock_sound and self.last_act(["step the clock"]) < self.now - 90
+        is_recent = self.last(self.is_real_movement) > max(self.now - self.record.batch, 0)
+        return is_recent and is_steady and self.has_been_able(self.late)
 
     def _lasting_failures(self):
         lately = self.minutes[-self.late - 20 :]
@@ -321,17 +155,17 @@ class Oracle:
             despite = {failure, "check"} if failure == "rules" else {failure}
             despite |= {"check", "stuck"} if failure == "broker" else set()
             subject, word = _FAILURES[failure]
-            is_closed = self._last_act(["close"], [subject]) >= self.now - self.late
-            if self._has_been_able(self.late + 20, despite) and not is_closed:
+            is_closed = self.last_act(["close"], [subject]) >= self.now - self.late
+            if self.has_been_able(self.late + 20, despite) and not is_closed:
                 self.demands.add(f"told of the {failure}")
-                if not self._standing(subject, word):
+                if not self.standing(subject, word):
                     yield LOUD, f"nobody is told of the failure: {failure}"
         # The service may keep the news of its own downtime until the quiet hours are over.
-        back = self._last(lambda at: "down" in self.minutes[at].failures)
+        back = self.last(lambda at: "down" in self.minutes[at].failures)
         was_long = back >= 60 and all("down" in m.failures for m in self.minutes[back - 60 : back])
-        is_day = not any(map(self._is_night, range(max(self.now - self.late, 0), self.now)))
-        is_clock_sound = self._last_act(["step the clock"]) < back - 60
-        if was_long and is_day and is_clock_sound and self._has_been_able(self.late):
+        is_day = not any(map(self.is_night, range(max(self.now - self.late, 0), self.now)))
+        is_clock_sound = self.last_act(["step the clock"]) < back - 60
+        if was_long and is_day and is_clock_sound and self.has_been_able(self.late):
             self.demands.add("told of downtime")
             if not any(m.at >= back and "not running" in m.body for m in self.told):
                 yield LOUD, "nobody is told that the service was down"
@@ -339,16 +173,16 @@ class Oracle:
     def _rounds(self):
         # Two people, with ten minutes for each, may take two batches to go round.
         window = 2 * max(self.record.batch, 10) + self.late
-        for alarm in self._live_alarms():
+        for alarm in self.live_alarms():
             urgent = [m for m in self.told if m.subject == alarm.subject and m.level == "urgent"]
-            if not (urgent and self._standing(alarm.subject)) or urgent[-1].at < alarm.at:
+            if not (urgent and self.standing(alarm.subject)) or urgent[-1].at < alarm.at:
                 continue
-            taken = self._last_act(["take"], [alarm.subject])
-            is_steady = self._last_act(["step the clock"]) < self.now - window - 60
-            if not (is_steady and self._has_been_able(window)):
+            taken = self.last_act(["take"], [alarm.subject])
+            is_steady = self.last_act(["step the clock"]) < self.now - window - 60
+            if not (is_steady and self.has_been_able(window)):
                 continue
             if taken >= alarm.at:
-                is_old_fall = alarm.subject == _FALL and self.now > urgent[0].at + 180
+                is_old_fall = alarm.subject == FALL and self.now > urgent[0].at + 180
                 self.demands.add("taken")
                 if self.now > taken + 60 + self.late and not is_old_fall:
                     yield ANSWERED, "it was taken and left, and has not come back"
@@ -357,24 +191,24 @@ class Oracle:
                 self.demands.add("came back or raised again")
             working = frozenset.intersection(*(m.reachable for m in self.minutes[-window:]))
             ended = (m.at for m in self.told if m.subject == alarm.subject and not m.is_news)
-            since = max(taken, self._last_act(["close", "pause"]), *ended, -1)
+            since = max(taken, self.last_act(["close", "pause"]), *ended, -1)
             if any(since < m.at <= self.now - window for m in urgent):
                 self.demands.add("goes round")
                 if missed := working - {m.person for m in urgent if m.at >= self.now - window}:
                     yield ANSWERED, f"nobody has taken it, and it is not sent to {sorted(missed)}"
 
     def _false_alarms(self):
-        subjects = (_ALARM, *_ABSENCES)
+        subjects = (ALARM, *_ABSENCES)
         for m in self.told:
             is_new = m.at == self.now and m.subject in subjects and m.is_news
-            if is_new and self._is_plainly_well() and self._is_seen(self.now - 1):
+            if is_new and self._is_plainly_well() and self.is_seen(self.now - 1):
                 yield NO_WOLF, f"{m.title!r}, just after a real movement"
 
     def _views(self):
         for view in (each for each in self.record.views if each.at == self.now):
             if view.concern == "usual":
                 yield from self._good_news(view.headline, view.last_moved)
-            for alarm in self._live_alarms():
+            for alarm in self.live_alarms():
                 self.demands.add("the alarm is shown")
                 if view.concern not in ("urgent", "warning"):
                     yield EVIDENCE, f"Now says {view.headline!r} during {alarm.subject!r}"
@@ -394,10 +228,10 @@ class Oracle:
         lately, at = self.minutes[-self.late :], range(max(self.now - self.late, 0), self.now)
         if lately[-1].statement_ends or any("clock repeats" in m.failures for m in lately):
             return ""
-        paused = self._last_act(["pause"])
+        paused = self.last_act(["pause"])
         is_sure = (
-            self._last(self._is_real_movement) < paused - 1
-            and self._last_act(["step the clock"]) < paused
+            self.last(self.is_real_movement) < paused - 1
+            and self.last_act(["step the clock"]) < paused
         )
         if self.minutes[-1].statement == "pause" and is_sure:
             return "Paused"
@@ -407,22 +241,22 @@ class Oracle:
             minute.is_docked and minute.said_docked and not minute.failures for minute in lately
         ):
             return "charger|until"
-        return "" if any(map(self._is_seen, at)) else "(?i)not watched|Paused"
+        return "" if any(map(self.is_seen, at)) else "(?i)not watched|Paused"
 
     def _good_news(self, words, evidence):
         self.demands.add("evidence for good news")
-        moved = self._last(self._has_moved)
+        moved = self.last(self.has_moved)
         if any("clock repeats" in minute.failures for minute in self.minutes[-60:]):
             return
         if moved < self.now - 60:
             yield GOOD_NEWS, f"{words!r}, with no movement for {self.now - moved} minutes"
-        elif self._live_alarms():
+        elif self.live_alarms():
             yield GOOD_NEWS, f"{words!r}, while an alarm stands"
-        elif self._lasting_failures() and self._has_been_able(self.late + 20, ["check", "stuck"]):
+        elif self._lasting_failures() and self.has_been_able(self.late + 20, ["check", "stuck"]):
             yield GOOD_NEWS, f"{words!r}, while the checks fail"
         elif all(m.failures & {"down", "check", "stuck"} for m in self.minutes[-60:]):
             yield GOOD_NEWS, f"{words!r}, with no check for an hour"
-        elif self._last_act(["step the clock"]) < moved - 2:
+        elif self.last_act(["step the clock"]) < moved - 2:
             times = {f"{minute.clock:%H:%M}" for minute in self.record.minutes[moved - 1 :][:2]}
             is_just_now = moved >= self.now and re.search(r"\d\d:\d\d", evidence)
             if not (is_just_now or any(each in evidence for each in times)):
@@ -436,11 +270,9 @@ class Oracle:
                 yield from self._good_news(digest.title, digest.body)
             day = range(max(self.now - 1380, 0), self.now - self.late)
             is_hidden = (
-                self.minutes[at].statement == "hours" or not self._is_seen(at) for at in day
+                self.minutes[at].statement == "hours" or not self.is_seen(at) for at in day
             )
-            if sum(is_hidden) >= 120 and self._last_act(["step the clock"]) < max(
-                day.start - 60, 0
-            ):
+            if sum(is_hidden) >= 120 and self.last_act(["step the clock"]) < max(day.start - 60, 0):
                 self.demands.add("unwatched time is in the digest")
                 if not re.search("Not watched in|has failed to", digest.body):
                     yield SHOWN, "the digest does not say that hours went unwatched"

@@ -12,7 +12,6 @@ from wearsplit_cloud.domain import (
     NOT_WATCHED,
     RULE_FAILED,
     WARNING,
-    Alert,
     Finding,
     Wearer,
 )
@@ -51,13 +50,6 @@ CHECK_OVERDUE = Finding(
     f"No check has succeeded for over {CHECK_OVERDUE_MS // 60_000} minutes, so no alarm can be "
     "raised. The service may be stuck or overloaded; try restarting it.",
 )
-MISDATED = Finding(
-    NOT_WATCHED,
-    "misdated",
-    WARNING,
-    "Some data is dated in the future, so a clock is wrong or has been set back. Until the clock "
-    "has passed that data, an alarm may come late, and only a person can end one.",
-)
 NO_STILLNESS = Finding(
     NOT_WATCHED,
     "no stillness",
@@ -74,15 +66,11 @@ NOBODY = Finding(
 )
 
 
-def is_about(alert: Alert, fault: Finding) -> bool:
-    return (alert.kind, alert.key) == (fault.kind, fault.key)
-
-
 def report(tx: Transaction, wearer: Wearer, is_present: Mapping[Finding, bool], at_ms: int) -> None:
     """Raise the alert of each of these faults that is present, and clear those of the others."""
-    active = alerts.active(tx, wearer.id)
+    active = {(alert.kind, alert.key): alert for alert in alerts.active(tx, wearer.id)}
     for fault, is_so in is_present.items():
-        alert = next((each for each in active if is_about(each, fault)), None)
+        alert = active.get((fault.kind, fault.key))
         if is_so and not alert and wearers.lock(tx, wearer.id):
             lifecycle.apply_finding(tx, wearer, fault, at_ms)
         elif alert and not is_so:

@@ -206,7 +206,7 @@ def test_an_alarm_outlasts_the_person_who_took_it_but_not_the_wearer(home, caplo
 
 @pytest.mark.xfail(strict=True, reason="episodes.py takes every return for an outing")
 def test_a_wearer_who_lies_at_the_edge_of_the_range_and_stirs_is_noticed(home):
-    for _ in range(7):
+    for _ in range(9):
         home.hurry(OUT, 35).live(Doing(1), 5)
     assert home.told != []
 

@@ -56,7 +56,19 @@ COMMON_STATES = {
     "the alarm is shown",
     "evidence for good news",
 }
-RARER_STATES = set()
+RARER_STATES = {
+    "urgent at night",
+    "urgent though the arm moves",
+    "told while unseen",
+    "unwatched time is shown",
+    "unwatched time is in the digest",
+    "evidence for an all-clear",
+    "taken",
+    "came back or raised again",
+    "told of the broker",
+    "told of downtime",
+    "summer time",
+}
 
 doings = st.sampled_from(list(DOINGS))
 spells = st.sampled_from([310, 150, 90, 30, 3])  # in minutes

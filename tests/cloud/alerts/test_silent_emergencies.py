@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import pytest
 
+from support.life_record import Message, View
 from support.recorded_life import CARERS, RecordedLife
 from support.release import SECOND, needs_history, run_script, unpack_release
-from support.safety_oracle import BOUNDED, EVIDENCE, GOOD_NEWS, LOUD, Message, View, judge
+from support.safety_oracle import BOUNDED, EVIDENCE, GOOD_NEWS, LOUD, judge
 from support.simulated_home import CHARGING, SITTING, SLEEPING, STILL, TREMBLING, WALKING, Doing
 from wearsplit_shared.measures.epoch_summary import SkinContact
 

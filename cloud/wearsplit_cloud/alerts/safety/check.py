@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from wearsplit_cloud.alerts import faults, lifecycle, pausing, response
+from wearsplit_cloud.alerts import lifecycle, pausing, response
 from wearsplit_cloud.alerts.rules import battery, not_up
 from wearsplit_cloud.alerts.safety import absence, assess, findings
 from wearsplit_cloud.alerts.safety.assess import Assessment, Readings
@@ -27,8 +27,8 @@ _SHRANK_WITHIN_MS, _LONGEST_WAIT_MS = 15 * MINUTE_MS, 30 * MINUTE_MS
 _SOON_MINUTES = 20  # on top of the time between batches
 _AWAY_MINUTES = 120
 _FALLING_MS = 2 * MINUTE_MS  # a walk that ends this soon after a fall may be the one that led to it
-# Data is misdated once it is this far ahead of the clock, and until it is only the second.
-_TOO_FAR_AHEAD_MS, _HARDLY_AHEAD_MS = 10 * MINUTE_MS, MINUTE_MS
+_TOO_FAR_AHEAD_MS = 10 * MINUTE_MS  # of the clock, for data to be reported as misdated
+_HARDLY_AHEAD_MS = MINUTE_MS  # for that report to end
 _LOOK_AHEAD_MS = 4 * HOUR_MS  # data that is further ahead does no harm yet
 
 
@@ -103,15 +103,18 @@ class _Check:
 
         As the clock reaches that data it passes for the present, so it must not end an alarm.
         """
-        stands = any(faults.is_about(alert, faults.MISDATED) for alert in self.active)
-        least_ms = _HARDLY_AHEAD_MS if stands else _TOO_FAR_AHEAD_MS
+        fault = findings.MISDATED
+        standing = [alert for alert in self._active(fault.kind) if alert.key == fault.key]
+        least_ms = _HARDLY_AHEAD_MS if standing else _TOO_FAR_AHEAD_MS
         span_ms = self.at_ms + least_ms, self.at_ms + _LOOK_AHEAD_MS
         is_ahead = any(
             blocks.has_data(self.tx, each.id, *span_ms) for each in self.readings.devices
         )
-        if is_ahead != stands:
-            faults.report(self.tx, self.wearer, {faults.MISDATED: is_ahead}, self.at_ms)
-        return is_ahead or stands
+        if is_ahead and not standing:
+            self._apply(fault)
+        elif standing and not is_ahead:
+            self._clear(standing[0], findings.NOT_MISDATED)
+        return is_ahead or bool(standing)
 
     def _ended_by_movement(self) -> list[Episode]:
         return [each for each in self.found.machine.ended if each.ended_with != "closing"]

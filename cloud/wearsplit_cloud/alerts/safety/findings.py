@@ -8,6 +8,7 @@ from wearsplit_cloud.alerts.safety.episodes import Alarm, Beginning
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.domain import (
     NO_MOVEMENT,
+    NOT_WATCHED,
     ON_CHARGER,
     SILENT_DEVICE,
     STILL_OUT,
@@ -41,6 +42,14 @@ ABSENCE_IS_OVER = {
 }
 NO_DEVICE = "No device is enrolled any more, so they are not being watched."
 TURNED_OFF = "The alarm has been turned off."
+MISDATED = Finding(
+    NOT_WATCHED,
+    "misdated",
+    WARNING,
+    "Some data is dated in the future, so a clock is wrong or has been set back. Until the clock "
+    "has passed that data, an alarm may come late, and only a person can end one.",
+)
+NOT_MISDATED = "The clock has passed that data."
 
 
 def of_alarm(alarm: Alarm, key: str, zone: tzinfo, *, has_data_stopped: bool) -> Finding:
