@@ -8,7 +8,7 @@ import numpy as np
 from wearsplit_cloud.days.day import Day, with_corrections
 from wearsplit_cloud.domain import NOT_WORN, STILL, WORN, Segment, Windows, names
 from wearsplit_cloud.store import blocks, device_periods, devices
-from wearsplit_cloud.store.schema import DeviceRow
+from wearsplit_cloud.store.schema import DeviceRow, StreamRow
 from wearsplit_shared.times import local_ms
 
 FIRST = date(2026, 1, 5)
@@ -87,8 +87,11 @@ def as_windows(segments):
     return Windows(np.array(starts_ms), np.array(ends_ms), columns)
 
 
-def store(database, device, segments, stride_ms=MINUTE, sleeps=False):
-    """As windows, without going through a model. With `sleeps`, stillness is sleep."""
+def store(database, device, segments, stride_ms=MINUTE, sleeps=False, intensity=None, plan=None):
+    """As windows, without going through a model. With `sleeps`, stillness is sleep.
+
+    `intensity` gives that of some activities, and the others are inactive. With `plan`, the windows
+    are a new stream of that plan."""
     windows = as_windows(
         [
             (at, min(at + stride_ms, end), str(name))
@@ -99,10 +102,21 @@ def store(database, device, segments, stride_ms=MINUTE, sleeps=False):
     )
     if sleeps:
         windows.columns["asleep"] = (~windows.worn).astype(np.int16)
+    if intensity is not None:
+        levels = [intensity.get(name, "inactive") for name in windows.shown]
+        windows.columns["intensity"] = names(levels)
     first, codes = int(windows.starts_ms[0]), np.zeros((len(windows), 0), np.uint8)
     with database.write() as tx:
-        blocks.add(tx, [blocks.Block(device, -int(device, 16), first, windows, codes)])
+        stream = _new_stream(tx, device, plan, first) if plan else -int(device, 16)
+        blocks.add(tx, [blocks.Block(device, stream, first, windows, codes)])
         devices.note_change(tx, tx.get(DeviceRow, device).wearer, first)
+
+
+def _new_stream(tx, device, plan, uid):
+    counts = dict.fromkeys(("clock", "acknowledged", "windows", "sealed"), 0)
+    tx.add(stream := StreamRow(device=device, uid=str(uid), plan=plan, **counts))
+    tx.flush()
+    return stream.id
 
 
 def note_period(database, device, kind, start_ms, end_ms):

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from wearsplit_cloud.activities.config_file import ConfigFile
+from wearsplit_cloud.activities.config_file import ConfigFile, check_version
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STATES, STILL
 from wearsplit_cloud.validation import TomlTable, explain
 from wearsplit_shared.errors import WearsplitError
@@ -132,8 +132,7 @@ def load_catalogue(path: Path | None = None) -> Catalogue:
         for name, entries in own.items():
             adds = isinstance(entries, dict) and isinstance(sections.get(name), dict)
             sections[name] = sections[name] | entries if adds else entries
-        if sections.pop("version") != 1:
-            raise ValueError("it is from a newer release")
+        check_version(sections.pop("version"))
         return Catalogue.model_validate(sections)
     except ValueError as error:
         raise WearsplitError(f"{path}: {explain(error)}") from error

@@ -12,6 +12,14 @@ log = logging.getLogger("wearsplit")
 T = TypeVar("T")
 
 
+def check_version(version: object) -> None:
+    """Raise ValueError unless a file's `version` is the one that this release reads."""
+    if isinstance(version, int) and version > 1:
+        raise ValueError(f"it has format {version}, which is from a newer release")
+    if version != 1:
+        raise ValueError("its version should be written as `version = 1`, without quotes")
+
+
 class ConfigFile(Generic[T]):
     """Calling this returns a file's content, which is loaded again after each edit.
 

@@ -1,6 +1,6 @@
 """This module sums up one wearer's day so far in a headline and a few figures."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -9,11 +9,13 @@ from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import LATER, Catalogue
 from wearsplit_cloud.alerts.rules import battery, decline, meals, nights, not_up, unusual_days
 from wearsplit_cloud.alerts.safety.status import WatchStatus
-from wearsplit_cloud.days import comparison, like_hours, phrases
+from wearsplit_cloud.days import comparison, like_hours, methods, phrases
 from wearsplit_cloud.days.baseline import LEAST_DAYS, Baseline
 from wearsplit_cloud.days.comparison import Comparison
-from wearsplit_cloud.days.day import Day, clipped
+from wearsplit_cloud.days.day import ASLEEP, Day, clipped
+from wearsplit_cloud.days.described import ACTIVE_WORDS, AT_REST, described
 from wearsplit_cloud.days.inactivity import MOTIONLESS, inactivity_bouts
+from wearsplit_cloud.days.intensity import INACTIVE
 from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.domain import (
     INFO,
@@ -60,6 +62,7 @@ _UNUSUAL = {
     ("up", "high"): "got up late",
     ("steps", "low"): "fewer steps than usual",
     ("walking", "low"): "less walking than usual",
+    ("active", "low"): "less active than usual",
 }
 _INTERRUPTION_MS = 60_000  # a shorter one does not end what they are doing
 _SETTLING_MINUTES = 150  # after their usual rising, until which the night may still grow
@@ -69,11 +72,12 @@ _SETTLING_MINUTES = 150  # after their usual rising, until which the night may s
 class Overview:
     concern: Concern
     headline: str
-    doing: str | None  # an activity or a state; None without recent data
+    doing: str | None  # as `described` words it; None without recent data
     since_ms: int | None
     figures: dict[str, Comparison]
     last_meal_ms: int | None
     watch: WatchStatus
+    has_intensity: bool
 
 
 def overview(
@@ -102,12 +106,23 @@ def overview(
         or _doubt_headline(newest, watch, is_current)
         or _day_headline(compared, today, baseline, minute)
     )
-    doing, since_ms = _doing(days, newest, catalogue) if newest and is_current else (None, None)
+    doing, since_ms = (
+        _doing(days, newest, catalogue, capabilities.weak)
+        if newest and is_current
+        else (None, None)
+    )
     eaten = (
         [m for each in days for m in each.episodes("eating", catalogue)] if "meals" in names else []
     )
     return Overview(
-        concern, headline, doing, since_ms, compared, eaten[-1].start_ms if eaten else None, watch
+        concern,
+        headline,
+        doing,
+        since_ms,
+        compared,
+        eaten[-1].start_ms if eaten else None,
+        watch,
+        has_intensity=today.active_from == "intensity",
     )
 
 
@@ -156,12 +171,16 @@ def _day_headline(
     odd = {name: _UNUSUAL.get((name, each.outside)) for name, each in compared.items()}
     if odd.get("steps"):
         odd.pop("walking", None)
+    if odd.get("steps") or odd.get("walking") or today.active_from != "intensity":
+        odd.pop("active", None)
     if any(odd.values()):
         return "unusual", phrases.sentence("; ".join(filter(None, odd.values())))
     if not any(each.usual for each in compared.values() if each.figure.by_hour):
-        if (days := len(baseline.days)) >= LEAST_DAYS:
+        if (days := len(methods.alike("steps", baseline.days, today))) >= LEAST_DAYS:
             return "usual", "No alerts. This time of day is seldom seen, so nothing is usual yet."
-        return "usual", f"No alerts. Still learning what is usual: day {days + 1} of {LEAST_DAYS}."
+        why = " with a new way of measuring" if days < len(baseline.days) else ""
+        learning = f"Still learning what is usual{why}: day {days + 1} of {LEAST_DAYS}."
+        return "usual", f"No alerts. {learning}"
     if like_hours.is_whole(today, minute) and not today.out_s:
         return "usual", "A usual day so far."
     if like_hours.is_comparable(today, minute):
@@ -172,7 +191,18 @@ def _day_headline(
     return "unknown", "Nothing unusual was seen, but part of today is missing."
 
 
-def _doing(days: Sequence[Day], newest: Row, catalogue: Catalogue) -> tuple[str, int]:
+def _going_on_with(doing: str) -> Collection[str]:
+    """Return what counts as more of the same, when working out since when it has gone on."""
+    if doing in ACTIVE_WORDS:
+        return ACTIVE_WORDS[ACTIVE_WORDS.index(doing) :]
+    if doing == INACTIVE:
+        return (INACTIVE, STILL, *AT_REST)
+    return (doing, STILL) if doing in AT_REST else (doing,)
+
+
+def _doing(
+    days: Sequence[Day], newest: Row, catalogue: Catalogue, weak: Collection[str]
+) -> tuple[str, int]:
     """Return what the wearer is doing now, and since when."""
     if newest.asleep:
         sleeps = [period for day in days for period in day.asleep]
@@ -180,16 +210,17 @@ def _doing(days: Sequence[Day], newest: Row, catalogue: Catalogue) -> tuple[str,
         for start_ms, end_ms in reversed(sleeps):
             if end_ms >= since_ms - 10 * _INTERRUPTION_MS:
                 since_ms = min(start_ms, since_ms)
-        return "asleep", since_ms
+        return ASLEEP, since_ms
     segments = clipped([s for day in days for s in day.segments], FAR_PAST, newest.end_ms)
-    seen = [each for each in segments if each.activity not in (MISSING, LATER)]
+    said = clipped([s for day in days for s in described(day, weak)], FAR_PAST, newest.end_ms)
+    seen = [each for each in said if each.activity not in (MISSING, LATER)]
     if not seen:
         return newest.activity, newest.start_ms
     doing, since_ms = seen[-1].activity, seen[-1].start_ms
     if doing in MOTIONLESS:  # as the alerts see it, so that a drop-out or a twitch does not end it
         *_, bout = inactivity_bouts(segments, catalogue)
         return doing, bout.segments[0].start_ms
-    alike = {doing, STILL} if doing in ("resting", "sitting", "lying") else {doing}
+    alike = _going_on_with(doing)
     for start_ms, end_ms, activity in reversed(seen):
         if activity in alike and end_ms >= since_ms - _INTERRUPTION_MS:
             since_ms = start_ms

@@ -3,14 +3,14 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from datetime import date, time, timedelta, tzinfo
+from datetime import date, timedelta, tzinfo
 from itertools import islice, pairwise
 
 import numpy as np
 
-from wearsplit_cloud.days.day import Day, DaySleep, from_windows, with_corrections
-from wearsplit_cloud.days.nights import SleepPeriods, runs_asleep
-from wearsplit_cloud.days.walks import stepping
+from wearsplit_cloud.days.day import Day, DaySleep, clipped, from_windows, with_corrections
+from wearsplit_cloud.days.nights import day_sleep, runs_asleep
+from wearsplit_cloud.days.walks import stepping, walk_times
 from wearsplit_cloud.domain import (
     CANNOT_TELL,
     LONGEST_WINDOW_MS,
@@ -22,8 +22,6 @@ from wearsplit_cloud.domain import (
 )
 from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.times import local_ms
-
-_EVENING = time(18)
 
 
 def measured_days(
@@ -53,7 +51,10 @@ def measured_days(
             stepping=stepping(around[1]),
             asleep=[run[:2] for run in runs_asleep(around[1])],
             steps_by_hour=_steps_by_hour(around[1], day),
-            sleep=_sleep(windows, day) if around[1].has_sleep else None,
+            sleep=DaySleep(*day_sleep(windows, day.on, zone)) if around[1].has_sleep else None,
+            intensities=_intensities(windows, day),
+            walks=walk_times(around[1]),
+            corrected=[each[:2] for each in clipped(corrections, start_ms, end_ms)],
             wear_s=_wear_s(around[1]),
             falls=[fall for fall in falls if start_ms <= fall.at_ms < end_ms],
         )
@@ -65,7 +66,7 @@ def plain_day(
     """Return a day with only its segments, and without sleep, steps, wear or falls."""
     start_ms, end_ms = local_ms(on, zone), local_ms(on + timedelta(1), zone)
     near = windows.starting(start_ms - LONGEST_WINDOW_MS, end_ms + LONGEST_WINDOW_MS)
-    segments = with_corrections(from_windows(near), corrections, start_ms, end_ms)
+    segments = with_corrections(from_windows(near, near.shown), corrections, start_ms, end_ms)
     return Day.of(on, zone, segments, now_ms)
 
 
@@ -76,17 +77,12 @@ def _steps_by_hour(windows: Windows, day: Day) -> list[int] | None:
     return [int(steps) for steps in np.bincount(hours, windows.steps.clip(min=0), 24)]
 
 
-def _sleep(windows: Windows, day: Day) -> DaySleep:
-    """Return the day's night and naps.
-
-    Its night is the longest sleep between 18:00 on the day before and its own 18:00, at any hour.
-    """
-    rest, dates = SleepPeriods(windows), [day.on + timedelta(offset) for offset in (-1, 0, 1)]
-    evenings_ms = [local_ms(each, day.zone, _EVENING) for each in dates]
-    last_night, next_night = (rest.night(*each) for each in pairwise(evenings_ms))
-    nights = [night for night in (last_night, next_night) if night]
-    start_ms, end_ms = day.segments[0].start_ms, day.segments[-1].end_ms
-    return DaySleep(last_night, rest.naps(start_ms, end_ms, nights))
+def _intensities(windows: Windows, day: Day) -> list[Segment]:
+    if "intensity" not in windows.columns:
+        return []
+    near = windows.starting(day.start_ms - LONGEST_WINDOW_MS, day.end_ms + LONGEST_WINDOW_MS)
+    segments = clipped(from_windows(near, near.intensity), day.start_ms, day.end_ms)
+    return [each for each in segments if each.activity]
 
 
 def _wear_s(windows: Windows) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from wearsplit_cloud.activities.catalogue import Catalogue
-from wearsplit_cloud.days import like_hours, phrases
+from wearsplit_cloud.days import like_hours, methods, phrases
 from wearsplit_cloud.days.baseline import RobustStats
 from wearsplit_cloud.days.like_hours import WHOLE_DAY, hours_seen, is_comparable, is_whole
 from wearsplit_cloud.days.profile import DayProfile
@@ -77,8 +77,8 @@ FIGURES = {
     "steps": Figure("Steps", "count", 500, lambda day: day.steps_by_hour),
     "walking": Figure("Walking", "seconds", 480, _time_in("walking"), habit="walking"),
     "longest_walk": Figure("Longest walk", "seconds", 300, of_day=lambda day: day.longest_walk_s),
-    "active": Figure("On their feet", "seconds", 1200, _time_in("active")),
-    "sedentary": Figure("Sitting or lying", "seconds", 3600, _time_in("sedentary")),
+    "active": Figure("Active", "seconds", 1200, _time_in("active")),
+    "sedentary": Figure("Inactive", "seconds", 3600, _time_in("sedentary")),
     "meals": Figure("Meals", "count", 0.9, _times("eating"), habit="eating"),
     "drinks": Figure("Drinks", "count", 2.5, _times("drinking"), habit="drinking"),
     "teeth": Figure(
@@ -93,9 +93,13 @@ def visible(catalogue: Catalogue, trusted: Collection[str]) -> list[str]:
     return [name for name, figure in FIGURES.items() if figure.habit in (None, *habits)]
 
 
+def _doubt(figure: Figure, day: DayProfile) -> str:
+    return day.night_doubt if figure is FIGURES["sleep"] else ""
+
+
 def _counts(figure: Figure, day: DayProfile, minute: int) -> bool:
     """Return whether a day's figure, up to this minute, may go into means and usual ranges."""
-    if figure.read(day) is None or not day.is_ordinary:
+    if figure.read(day) is None or not day.is_ordinary or _doubt(figure, day):
         return False
     if figure.by_hour:
         return is_comparable(day, minute)
@@ -108,7 +112,8 @@ def values(
     """Return a figure's value for each day up to this minute, or None where it does not count.
 
     A figure that is the sum of its hours is standardised to the hours `like`, which by default are
-    the hours seen on an average one of these days.
+    the hours seen on an average one of these days. The days must have been measured alike: see
+    `methods`.
     """
     figure = FIGURES[name]
     counted = [day for day in days if _counts(figure, day, minute)]
@@ -203,6 +208,7 @@ class Comparison:
     usual: Range | None
     is_partial: bool  # too little was seen for a difference from the usual to mean anything
     is_at_home: bool = False  # the wearer was out for some of the time
+    doubt: str = ""  # why the value cannot be relied on
 
     @property
     def figure(self) -> Figure:
@@ -227,7 +233,7 @@ def _is_partial(name: str, day: DayProfile, usual: Range | None, minute: int) ->
     if day.is_paused:
         return True
     if name == "sleep":
-        return not day.night_was_seen
+        return bool(day.night_doubt) or not day.night_was_seen
     if name == "up" and usual and day.up and day.up > usual.high:
         # They may have been up for long, while they were out or the device was charging.
         return like_hours.share_between(day.seen_s, int(usual.median), day.up) < _MORNING_SEEN
@@ -246,8 +252,23 @@ def compare(
     figure = FIGURES[name]
     is_early = figure.adds_up and not figure.by_hour and minute < WHOLE_DAY
     value = figure.read(day) if day.has_data and not is_early else None
-    usual = Range.of(name, earlier, minute, hours_seen([day])[0])
-    return Comparison(name, value, usual, _is_partial(name, day, usual, minute), day.out_s > 0)
+    usual = Range.of(name, methods.alike(name, earlier, day), minute, hours_seen([day])[0])
+    is_partial = _is_partial(name, day, usual, minute)
+    return Comparison(name, value, usual, is_partial, day.out_s > 0, _doubt(figure, day))
+
+
+def compare_mean(
+    name: str, days: Sequence[DayProfile], earlier: Sequence[DayProfile]
+) -> Comparison:
+    """Compare the mean of what was seen on these days with the usual for the same hours.
+
+    If they were measured in several ways, the mean is of the way that most of them were.
+    """
+    own = methods.commonest(name, days)
+    before = methods.alike(name, earlier, own[-1]) if own else earlier
+    usual = Range.of_means(name, before, sum(map(is_comparable, own)), mean_hours(own))
+    is_at_home = mean_out_s(days) > 0
+    return Comparison(name, mean_of(name, own), usual, is_partial=False, is_at_home=is_at_home)
 
 
 def compare_day(

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
 from functools import cached_property
@@ -14,11 +14,11 @@ from wearsplit_cloud.activities.catalogue import LATER, UNOBSERVED, Catalogue
 from wearsplit_cloud.days.intervals import Interval, intersection
 from wearsplit_cloud.days.nights import Night, Period
 from wearsplit_cloud.days.walks import Stepping
-from wearsplit_cloud.domain import MISSING, Pause, Segment, Windows
+from wearsplit_cloud.domain import MISSING, STILL, Column, Pause, Segment, Windows
 from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.times import FAR_FUTURE, FAR_PAST, local_ms
 
-PARTS = ("active", "sedentary", "other", "still", "unknown", "not_worn", "missing", LATER)
+ASLEEP = "asleep"
 _ALWAYS = (FAR_PAST, FAR_FUTURE)
 
 
@@ -30,14 +30,14 @@ class Episode(NamedTuple):
     seconds: float  # spent on it, without the pauses
 
 
-def from_windows(windows: Windows) -> list[Segment]:
-    """Merge windows, which must be in order of their start, into segments of one activity.
+def from_windows(windows: Windows, names: Column) -> list[Segment]:
+    """Merge windows, which must be in order of their start, into segments of one name.
 
     Where two windows overlap, each gets the nearer half.
     """
     if not len(windows):
         return []
-    starts, names = windows.starts_ms.copy(), windows.shown
+    starts = windows.starts_ms.copy()
     ends = np.maximum.accumulate(windows.ends_ms)
     touching = starts[1:] <= ends[:-1]
     middles = (starts[1:] + ends[:-1]) // 2
@@ -74,6 +74,22 @@ def with_corrections(
     return result + clipped(below, start_ms, end_ms)
 
 
+def renamed(
+    segments: Sequence[Segment],
+    periods: Iterable[Interval],
+    name: str,
+    only: Collection[str] | None = None,
+) -> list[Segment]:
+    """Rename what lies in these sorted periods, or `only` what has one of some names."""
+    above = [
+        each._replace(activity=name)
+        for period in periods
+        for each in clipped(segments, *period)
+        if only is None or each.activity in only
+    ]
+    return with_corrections(segments, above, *_ALWAYS)
+
+
 class DaySleep(NamedTuple):
     night: Night | None  # the one that ended on this day
     naps: list[Period]
@@ -90,6 +106,10 @@ class Day:
     falls: Sequence[Fall] = ()
     steps_by_hour: list[int] | None = None  # for each hour of the clock
     asleep: Sequence[tuple[int, int]] = ()  # the start and end of each sleep, in a night or a nap
+    intensities: Sequence[Segment] = ()  # named for their intensity, where it was measured
+    walks: Sequence[Interval] = ()  # by the steps, whatever the activity was called
+    corrected: Sequence[Interval] = ()  # a person has said what these were
+    plans: Sequence[str] = ()  # the ids of those under which the day was measured, if known
     # `absences.explained` fills these in. It leaves the segments as they are.
     out: Sequence[Interval] = ()
     off: Sequence[Interval] = ()  # the device was charging, or said to be off, and did not move
@@ -129,10 +149,24 @@ class Day:
 
     @cached_property
     def totals_s(self) -> dict[str, float]:
-        return _seconds(self.segments)
+        return seconds_in(self.segments)
+
+    @cached_property
+    def measured(self) -> list[Segment]:
+        """Return the intensities while the device was worn, with `asleep` over those of sleep.
+
+        Time with the device off is `still`. So is stillness where sleep is not measured, as it may
+        be sleep.
+        """
+        if not self.intensities:
+            return []
+        segments = renamed(self.intensities, self.asleep, ASLEEP)
+        segments = renamed(segments, self.off if self.sleep else self.times_of(STILL), STILL)
+        segments = renamed(segments, self.times_of(*UNOBSERVED), MISSING)
+        return [each for each in segments if each.activity != MISSING]
 
     def seconds(self, start_ms: int, end_ms: int) -> dict[str, float]:
-        return _seconds(clipped(self.segments, start_ms, end_ms))
+        return seconds_in(clipped(self.segments, start_ms, end_ms))
 
     def times_of(self, *activities: str) -> list[Interval]:
         return [(start, end) for start, end, name in self.segments if name in activities]
@@ -148,12 +182,6 @@ class Day:
         """Return an activity's MET from the catalogue; for walking, from its cadence if known."""
         by_cadence = self.stepping.met if self.stepping and activity == "walking" else None
         return by_cadence or catalogue.of(activity).met
-
-    def parts(self, catalogue: Catalogue) -> dict[str, float]:
-        parts = dict.fromkeys(PARTS, 0.0)
-        for activity, seconds in self.totals_s.items():
-            parts[catalogue.kind(activity)] += seconds
-        return parts
 
     def met_hours(self, catalogue: Catalogue) -> float:
         """Return the day's MET hours, over the time for which the activity is known.
@@ -192,7 +220,7 @@ class Day:
         return [episode for episode in found if episode.seconds >= rule.least_s]
 
 
-def _seconds(segments: Sequence[Segment]) -> dict[str, float]:
+def seconds_in(segments: Sequence[Segment]) -> dict[str, float]:
     totals_ms: dict[str, int] = defaultdict(int)
     for start_ms, end_ms, activity in segments:
         totals_ms[activity] += end_ms - start_ms

@@ -1,16 +1,25 @@
 """This module loads a wearer's windows and days, merged from all of their devices."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
-from wearsplit_cloud.days import intervals, merge_devices
+from wearsplit_cloud.days import intervals, merge_devices, methods
 from wearsplit_cloud.days.absences import Circumstances, explained
 from wearsplit_cloud.days.build import measured_days, plain_day
 from wearsplit_cloud.days.day import Day, clipped
 from wearsplit_cloud.days.intervals import Interval
 from wearsplit_cloud.domain import LONGEST_WINDOW_MS, Device, Row, Wearer, Windows
-from wearsplit_cloud.store import blocks, device_periods, devices, falls, labels, pauses
+from wearsplit_cloud.store import (
+    blocks,
+    device_periods,
+    devices,
+    falls,
+    labels,
+    pauses,
+    plan_periods,
+)
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.measures.falls import not_withdrawn
 from wearsplit_shared.times import DAY_MS, FAR_PAST, local_date, local_ms
@@ -121,6 +130,18 @@ def _circumstances(
     )
 
 
+def _completed(
+    tx: Transaction, wearer: Wearer, own: Sequence[Device], days: Sequence[Day], now_ms: int
+) -> list[Day]:
+    """Add to consecutive days what their windows do not say: their absences and their plans."""
+    span = days[0].start_ms, days[-1].end_ms
+    known = _circumstances(tx, wearer, own, span)
+    periods = plan_periods.between(tx, [device.id for device in own], *span)
+    return [
+        explained(replace(day, plans=methods.plans_of(day, periods)), known, now_ms) for day in days
+    ]
+
+
 def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: int) -> list[Day]:
     """Load the days from `first` to `last` inclusive, with people's corrections applied."""
     zone, own = wearer.zone, devices.of_wearer(tx, wearer.id)
@@ -129,8 +150,7 @@ def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: 
     fallen = not_withdrawn(falls.between(tx, wearer.id, *whole_period))
     between = partial(windows_between, tx, own)
     days = measured_days(between, first, last, zone, corrections, fallen, now_ms)
-    known = _circumstances(tx, wearer, own, whole_period)
-    return [explained(day, known, now_ms) for day in days]
+    return _completed(tx, wearer, own, list(days), now_ms)
 
 
 def day_and_day_before(
@@ -146,6 +166,6 @@ def day_and_day_before(
     windows = windows_between(tx, own, start_ms - LONGEST_WINDOW_MS, until_ms)
     corrections = labels.between(tx, wearer.id, start_ms, end_ms)
     fallen = not_withdrawn(falls.between(tx, wearer.id, start_ms, end_ms))
-    (day,) = measured_days(windows.starting, on, on, zone, corrections, fallen, now_ms)
-    day = explained(day, _circumstances(tx, wearer, own, (day.start_ms, end_ms)), now_ms)
+    days = measured_days(windows.starting, on, on, zone, corrections, fallen, now_ms)
+    (day,) = _completed(tx, wearer, own, list(days), now_ms)
     return day, plain_day(windows, before, zone, corrections, now_ms)

@@ -7,6 +7,11 @@ def sentence(words: str) -> str:
     return f"{words[:1].upper()}{words[1:]}{'' if words.endswith(('.', '?')) else '.'}"
 
 
+def alert_title(kind: str) -> str:
+    """Return what people read for a kind of alert. A wrist does not show that someone sits."""
+    return "long inactive spell" if kind == "long sitting" else kind.replace("_", " ")
+
+
 def clock(at_ms: int, zone: tzinfo) -> str:
     return f"{datetime.fromtimestamp(at_ms / 1000, zone):%H:%M}"
 

@@ -14,7 +14,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from wearsplit_cloud.activities.catalogue import LATER, UNOBSERVED, Catalogue
-from wearsplit_cloud.days.day import Day, Episode
+from wearsplit_cloud.days import intensity
+from wearsplit_cloud.days.day import Day, Episode, clipped, seconds_in
 from wearsplit_cloud.days.inactivity import MOTIONLESS
 from wearsplit_cloud.days.intervals import intersection
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL
@@ -61,6 +62,9 @@ class DayProfile(BaseModel, frozen=True):
     night_s: int | None
     night_walks: int  # from midnight until five
     is_paused: bool = False  # for any part of the day
+    active_from: intensity.ActiveFrom = "activities"
+    plans: list[str] = []
+    night_doubt: str = ""  # why `night_s` cannot be relied on
 
     def by_hour(self, kind: str) -> list[int]:
         return self.hourly_s.get(kind) or [0] * 24
@@ -129,13 +133,14 @@ def _trips(walks: list[Episode]) -> int:
 def _by_quarter(day: Day, catalogue: Catalogue) -> list[Counter[str]]:
     """Return each quarter-hour's seconds of each kind, and of each state that lies over them."""
     edges_ms = list(accumulate((day.at_minute(15 * n) for n in range(96, -1, -1)), min))[::-1]
-    kinds = {name: catalogue.kind(name) for name in day.totals_s}
-    walks = {name for name in kinds if catalogue.of(name).habit == "walking"}
+    kinds = intensity.kinds(day, catalogue)
+    walks = {name for name in day.totals_s if catalogue.of(name).habit == "walking"}
     quarters = []
     for start_ms, end_ms in pairwise(edges_ms):
         quarters.append(seconds := Counter[str]())
+        for kind, s in seconds_in(clipped(kinds, start_ms, end_ms)).items():
+            seconds[kind] = round(s)
         for name, s in day.seconds(start_ms, end_ms).items():
-            seconds[kinds[name]] += round(s)
             seconds["walking"] += round(s) * (name in walks)
             seconds["observed"] += round(s) * (name not in UNOBSERVED)
     states = {
@@ -168,11 +173,11 @@ def _quarter_code(seconds: Counter[str]) -> str:
         return "p"
     if seconds["asleep"] >= 450:
         return "z"
-    seated_s = seconds["sedentary"] + seconds["other"] + seconds["unknown"]
+    inactive_s = seconds["sedentary"] + seconds["other"] + seconds["unknown"]
     amounts = {
         "o": seconds["out"],
         "-": seconds[MISSING] - seconds["out"],
-        "r": seated_s,
+        "r": inactive_s,
         "s": seconds[STILL],
         "n": seconds[NOT_WORN],
         " ": seconds[LATER],
@@ -214,4 +219,7 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
         night_s=night.asleep_ms // 1000 if night else None,
         night_walks=_trips(day.episodes("walking", catalogue, (day.start_ms, day.at(5)))),
         is_paused=bool(day.pauses),
+        active_from=intensity.active_from(day),
+        plans=list(day.plans),
+        night_doubt=night.doubt if night else "",
     )

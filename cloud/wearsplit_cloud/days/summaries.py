@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import ITEMS, LATER, Catalogue
+from wearsplit_cloud.days import intensity
 from wearsplit_cloud.days.day import Day, DaySleep
 from wearsplit_cloud.days.intervals import total_ms
 from wearsplit_cloud.days.walks import Stepping
@@ -50,6 +51,7 @@ class SleepTotal(BaseModel):
     times_up: int | None  # wakings in which the wearer walked
     naps: int
     naps_s: int
+    doubt: str | None = None  # why the night's figures cannot be relied on
 
 
 class SleepWithTimes(SleepTotal):
@@ -80,6 +82,8 @@ class DayTotals(BaseModel):
     possible_falls: int
     out_s: float = 0  # the part of `missing` in which the wearer seems to have been out
     paused_s: float = 0  # in a pause, whatever was seen meanwhile
+    intensity_s: dict[str, float] | None = None  # awake and worn; None if it was not measured
+    active_from: intensity.ActiveFrom = "activities"
 
 
 class TimelineEntry(BaseModel):
@@ -181,7 +185,7 @@ def day_totals(day: Day, catalogue: Catalogue, capabilities: Capabilities) -> Da
     return DayTotals(
         date=day.on,
         length_s=(day.segments[-1].end_ms - day.segments[0].start_ms) // 1000,
-        parts_s=day.parts(catalogue),
+        parts_s=intensity.parts_s(day, catalogue),
         met_hours=round(day.met_hours(catalogue), 2),
         habits=habits,
         activities=[
@@ -194,6 +198,8 @@ def day_totals(day: Day, catalogue: Catalogue, capabilities: Capabilities) -> Da
         possible_falls=len(day.falls),
         out_s=total_ms(day.out) / 1000,
         paused_s=total_ms(day.paused) / 1000,
+        intensity_s=intensity.intensity_s(day),
+        active_from=intensity.active_from(day),
     )
 
 
@@ -205,6 +211,7 @@ def _sleep_total(sleep: DaySleep) -> SleepTotal:
         times_up=night.times_up if night else None,
         naps=len(sleep.naps),
         naps_s=sum(nap.asleep_ms for nap in sleep.naps) // 1000,
+        doubt=night.doubt if night and night.doubt else None,
     )
 
 

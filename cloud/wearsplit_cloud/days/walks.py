@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wearsplit_cloud.days.intervals import Interval
 from wearsplit_cloud.domain import Windows
+from wearsplit_shared.signal.samples import Ints
 
 WALK_STEPS = 10  # fewer are a shuffle, or a mistake
 _PAUSE_MS = 15_000  # a longer one ends a walk
@@ -24,6 +26,23 @@ class Stepping:
     met: float | None  # the mean, while stepping
 
 
+def _walks(moving: Windows) -> list[Ints]:
+    """Split windows that have steps into walks, and return the rows of each."""
+    pauses = np.flatnonzero(np.diff(moving.starts_ms) > _PAUSE_MS + 5000) + 1
+    return np.split(np.arange(len(moving)), pauses)
+
+
+def walk_times(windows: Windows) -> list[Interval]:
+    """Return the start and end of each walk of ten steps or more."""
+    moving = windows[windows.steps > 0]
+    steps = moving.steps
+    return [
+        (int(moving.starts_ms[rows[0]]), int(moving.ends_ms[rows[-1]]))
+        for rows in _walks(moving)
+        if steps[rows].sum() >= WALK_STEPS
+    ]
+
+
 def stepping(windows: Windows) -> Stepping | None:
     """Summarise the steps in these windows, or return None if steps were not being counted.
 
@@ -37,8 +56,7 @@ def stepping(windows: Windows) -> Stepping | None:
     moving = windows[windows.steps > 0]
     if not len(moving):
         return Stepping(0, None, 0, 0, None)
-    pauses = np.flatnonzero(np.diff(moving.starts_ms) > _PAUSE_MS + 5000) + 1
-    walks = np.split(np.arange(len(moving)), pauses)
+    walks = _walks(moving)
     longest = max(walks, key=lambda rows: moving.steps[rows].sum())
     cadences = _WINDOWS_PER_MINUTE * moving.steps.astype(float)
     is_steady = np.concatenate([np.full(len(rows), len(rows) >= _STEADY_WINDOWS) for rows in walks])

@@ -8,9 +8,10 @@ from itertools import groupby
 
 import numpy as np
 
-from wearsplit_cloud.days import comparison
+from wearsplit_cloud.days import comparison, methods
 from wearsplit_cloud.days.comparison import FIGURES, Comparison, Figure, Range
 from wearsplit_cloud.days.profile import QUARTERS, DayProfile
+from wearsplit_shared.signal.samples import Floats
 
 _LEAST_IN_A_WEEK = 3  # days, for that week to have a point
 
@@ -66,6 +67,7 @@ class Point:
     y: float
     title: str
     is_outside: bool
+    is_apart: bool  # it was measured in another way than the latest
 
 
 @dataclass(frozen=True)
@@ -80,16 +82,29 @@ class Chart:
     months: list[tuple[float, str]]
 
 
-def weekly(name: str, days: Sequence[DayProfile], earlier: Sequence[DayProfile]) -> Chart | None:
-    """Chart a figure's weekly means beside its earlier range, all for the same hours of the day."""
-    figure = FIGURES[name].at_home() if comparison.mean_out_s(days) else FIGURES[name]
-    like, means = comparison.mean_hours(days), dict[date, float]()
-    usual = Range.of_means(name, earlier, 7, like)
-    pairs = zip(days, comparison.values(name, days, like=like), strict=True)
+def _weekly_means(name: str, days: Sequence[DayProfile], like: Floats | None) -> dict[date, float]:
+    """Return each week's mean under the date of its middle day."""
+    means, pairs = {}, zip(days, comparison.values(name, days, like=like), strict=True)
     for _, group in groupby(pairs, lambda pair: pair[0].on.isocalendar()[:2]):
         week = list(group)
         if len(known := [value for _, value in week if value is not None]) >= _LEAST_IN_A_WEEK:
             means[week[len(week) // 2][0].on] = float(np.mean(known))
+    return means
+
+
+def weekly(name: str, days: Sequence[DayProfile], earlier: Sequence[DayProfile]) -> Chart | None:
+    """Chart a figure's weekly means beside its earlier range, all for the same hours of the day.
+
+    The range is for the latest way of measuring. Weeks that were measured otherwise are set apart.
+    """
+    figure = FIGURES[name].at_home() if comparison.mean_out_s(days) else FIGURES[name]
+    like, latest, means = comparison.mean_hours(days), dict[date, float](), dict[date, float]()
+    usual = None
+    for group in methods.by_method(name, days):
+        if (own := _weekly_means(name, group, like)) and not latest:
+            latest = own
+            usual = Range.of_means(name, methods.alike(name, earlier, group[-1]), 7, like)
+        means |= own
     if len(means) < 2:
         return None
     reach = [*means.values(), *((usual.low, usual.high) if usual else ())]
@@ -107,9 +122,10 @@ def weekly(name: str, days: Sequence[DayProfile], earlier: Sequence[DayProfile])
             x(on),
             y(mean),
             f"Week of {on.day} {on:%B}: {figure.text(mean, is_mean=True)}",
-            bool(Comparison(name, mean, usual, is_partial=False).outside),
+            bool(Comparison(name, mean, usual, is_partial=on not in latest).outside),
+            on not in latest,
         )
-        for on, mean in means.items()
+        for on, mean in sorted(means.items())
     ]
     starts = [day.on for day in days[:-10] if day.on.day == 1]
     months = [(x(on), f"{on:%b}") for on in starts[:: 2 if len(starts) > 7 else 1]]

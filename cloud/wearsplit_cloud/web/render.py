@@ -7,6 +7,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wearsplit_cloud.broker.credentials import system_timezone
+from wearsplit_cloud.care.fall_figures import FALSE_FALLS, MISSED_FALLS
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.phrases import duration
 from wearsplit_cloud.domain import ABSENCE_KINDS, FAULT_KINDS, NO_MOVEMENT, OUTCOMES, POSSIBLE_FALL
@@ -22,8 +23,7 @@ _WORDS = {
     "later": "still to come",
     "other": "other activities",
     "missing": "no data",
-    "sedentary": "sitting or lying",
-    "active": "on their feet",
+    "sedentary": "inactive",
     "unknown": "not recognised",
 }
 
@@ -53,9 +53,11 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.globals |= {"ALARM_KINDS": ALARM_KINDS, "FAULT_KINDS": FAULT_KINDS, "OUTCOMES": OUTCOMES}
+_templates.globals |= {"FALSE_FALLS": FALSE_FALLS, "MISSED_FALLS": MISSED_FALLS}
 _templates.filters |= {
     "duration": duration,
     "ago": ago,
+    "alert_title": phrases.alert_title,
     "sentence": phrases.sentence,
     "when": phrases.when,
     "clock_in": phrases.clock,

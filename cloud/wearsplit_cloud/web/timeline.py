@@ -1,20 +1,24 @@
 """This module lays a day out as strips of coloured bars."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from wearsplit_cloud.activities.catalogue import LATER, Catalogue
-from wearsplit_cloud.days.day import Day, clipped, with_corrections
-from wearsplit_cloud.days.intervals import Interval
+from wearsplit_cloud.days.day import ASLEEP, Day, clipped, renamed
+from wearsplit_cloud.days.described import ACTIVE_WORDS, PERHAPS, described
+from wearsplit_cloud.days.intensity import ACTIVE, INACTIVE, SEDENTARY
 from wearsplit_cloud.domain import MISSING, NOT_WORN, STILL, Segment
 from wearsplit_shared.times import HOUR_MS
 
 _MOST_BLOCKS = 200  # in one strip; beyond that each minute shows what filled most of it
 _COLOURED = ("eating", "drinking", "brushing_teeth", "walking")
 _NOTABLE_S = 120
-_ASLEEP, _OUT, _PAUSED = _DRAWN_STATES = ("asleep", "out", "paused")
+_OUT, _PAUSED = "out", "paused"
+_OF_WORDS = {ASLEEP: ASLEEP, _OUT: _OUT, _PAUSED: _PAUSED, INACTIVE: SEDENTARY} | dict.fromkeys(
+    ACTIVE_WORDS, ACTIVE
+)
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,10 @@ class Strip:
 
 
 def colour(activity: str, catalogue: Catalogue) -> str:
-    if activity in _DRAWN_STATES:
-        return activity
+    if activity in _OF_WORDS:
+        return _OF_WORDS[activity]
+    if activity.startswith(PERHAPS):  # a habit's own colour would state it as a fact
+        return catalogue.kind(activity.removeprefix(PERHAPS))
     habit = catalogue.of(activity).habit
     return habit if habit in _COLOURED else catalogue.kind(activity)
 
@@ -50,24 +56,17 @@ def by_minute(segments: list[Segment]) -> list[Segment]:
     return [Segment(run[0], run[-1] + 60_000, name) for name, group in runs if (run := list(group))]
 
 
-def _with_states(day: Day, catalogue: Catalogue) -> list[Segment]:
-    """Return the day's segments, with sleep, outings and pauses drawn over what they explain."""
-    at_rest = [n for n in day.totals_s if catalogue.kind(n) in (STILL, "sedentary", "other")]
-    layers: list[tuple[str, Sequence[Interval], Collection[str]]] = [
-        (_ASLEEP, day.asleep, at_rest),
-        (_OUT, day.out, [MISSING]),
-        (_PAUSED, day.paused, [MISSING, NOT_WORN, STILL]),
-    ]
-    segments = day.segments
-    for state, periods, covered in layers:
-        above = [
-            each._replace(activity=state)
-            for period in periods
-            for each in clipped(segments, *period)
-            if each.activity in covered
-        ]
-        segments = with_corrections(segments, above, day.start_ms, day.end_ms)
-    return segments
+def _with_states(day: Day, catalogue: Catalogue, weak: Collection[str]) -> list[Segment]:
+    """Return the day as described, with sleep, outings and pauses drawn over what they explain."""
+    segments = described(day, weak)
+    at_rest = {
+        name
+        for name in {each.activity for each in segments}
+        if name in ACTIVE_WORDS or colour(name, catalogue) in (STILL, SEDENTARY, "other")
+    }
+    segments = renamed(segments, day.asleep, ASLEEP, at_rest)
+    segments = renamed(segments, day.out, _OUT, [MISSING])
+    return renamed(segments, day.paused, _PAUSED, [MISSING, NOT_WORN, STILL])
 
 
 def strip(segments: list[Segment], catalogue: Catalogue) -> Strip:
@@ -91,9 +90,9 @@ def strip(segments: list[Segment], catalogue: Catalogue) -> Strip:
     )
 
 
-def strips(day: Day, catalogue: Catalogue, hours: int) -> list[Strip]:
+def strips(day: Day, catalogue: Catalogue, weak: Collection[str], hours: int) -> list[Strip]:
     """Split the day into strips of so many clock hours, leaving out those still to come."""
     edges_ms = [*(day.at(hour) for hour in range(0, 24, hours)), day.end_ms]
-    whole = _with_states(day, catalogue)
+    whole = _with_states(day, catalogue, weak)
     rows = [clipped(whole, *period) for period in pairwise(edges_ms)]
     return [strip(row, catalogue) for row in rows if row and row[0].activity != LATER]

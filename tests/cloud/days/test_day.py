@@ -31,8 +31,8 @@ def hours(*items):
 
 
 def test_overlapping_windows_share_their_time_and_a_gap_stays_one():
-    windows = [(0, 10, "a"), (5, 15, "a"), (10, 20, "b"), (40, 50, "b")]
-    assert from_windows(as_windows(windows)) == [(0, 12, "a"), (12, 20, "b"), (40, 50, "b")]
+    windows = as_windows([(0, 10, "a"), (5, 15, "a"), (10, 20, "b"), (40, 50, "b")])
+    assert from_windows(windows, windows.shown) == [(0, 12, "a"), (12, 20, "b"), (40, 50, "b")]
 
 
 @given(
@@ -48,9 +48,8 @@ def test_overlapping_windows_share_their_time_and_a_gap_stays_one():
 )
 def test_a_days_parts_add_up_to_its_local_length(day_and_hours, windows, now):
     (on, length), zero = day_and_hours, local_ms(day_and_hours[0], LONDON)
-    known = from_windows(
-        as_windows([(zero + at, zero + at + size, name) for at, size, name in sorted(windows)])
-    )
+    stored = as_windows([(zero + at, zero + at + size, name) for at, size, name in sorted(windows)])
+    known = from_windows(stored, stored.shown)
     summary = day_with_times(
         Day.of(on, LONDON, known, zero + now), CATALOGUE, Capabilities()
     ).model_dump()

@@ -12,7 +12,7 @@ import numpy as np
 
 from wearsplit_cloud.alerts.rules.movement import Measure, measures
 from wearsplit_cloud.alerts.rules.rule_input import HISTORY_DAYS, RuleInput
-from wearsplit_cloud.days import comparison
+from wearsplit_cloud.days import comparison, methods
 from wearsplit_cloud.days.profile import DAYTIME, DayProfile
 from wearsplit_cloud.domain import WARNING, Finding
 from wearsplit_shared.signal.samples import Floats
@@ -42,6 +42,7 @@ def _trend(days_ago: Floats, logs: Floats) -> _Trend:
 
 def _fall(given: RuleInput, measure: Measure, days: Sequence[DayProfile]) -> _Trend | None:
     """Return a measure's trend if it falls clearly, and by enough to matter."""
+    days = methods.alike(measure.name, days, given.profile)
     pairs = zip(days, comparison.values(measure.name, days), strict=True)
     known = {(given.day.on - day.on).days: value for day, value in pairs if value is not None}
     days_ago = np.array(list(known), float)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wearsplit_cloud.alerts.rules.rule_input import RuleInput
+from wearsplit_cloud.days import methods
 from wearsplit_cloud.days.comparison import FIGURES
 from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_shared.signal.samples import Floats
@@ -30,14 +31,14 @@ class Measure(NamedTuple):
 
 _STEPS = Measure("steps", "steps", 200)
 _WALKING = Measure("walking", "walking", 180)
-_ACTIVE = Measure("active", "time on their feet", 180)
+_ACTIVE = Measure("active", "active time", 180)
 
 
 def measures(given: RuleInput, days: Sequence[DayProfile]) -> list[Measure]:
-    """Return the measures that rest on what is recognised well enough for this wearer."""
+    """Return the measures that rest on intensity, or on what is recognised well enough."""
     active = [
         (name, seconds)
-        for day in days
+        for day in methods.alike(_ACTIVE.name, days, given.profile)
         for name, seconds in day.total_s.items()
         if given.catalogue.kind(name) == "active"
     ]
@@ -45,6 +46,7 @@ def measures(given: RuleInput, days: Sequence[DayProfile]) -> list[Measure]:
     is_usable = {
         _STEPS: True,
         _WALKING: given.can_see("walking"),
-        _ACTIVE: trusted_s > _TRUSTED_SHARE * sum(seconds for _, seconds in active),
+        _ACTIVE: given.profile.active_from == "intensity"
+        or trusted_s > _TRUSTED_SHARE * sum(seconds for _, seconds in active),
     }
     return [measure for measure in is_usable if is_usable[measure]]

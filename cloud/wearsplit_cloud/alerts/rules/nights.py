@@ -21,10 +21,13 @@ def _earlier_nights(given: RuleInput) -> list[DayProfile]:
 def _odd_sleep(given: RuleInput) -> Iterator[str]:
     """Yield a description of the night's sleep if its length is far from the usual.
 
-    A night in which no long sleep was found counts as zero, because poor sleepers have many.
+    A night in which no long sleep was found counts as zero, because poor sleepers have many. A
+    doubtful night is not judged, and is no part of the usual.
     """
-    usual = RobustStats.of(each.night_s or 0 for each in _earlier_nights(given))
-    if not (usual and usual.median and given.day.sleep):
+    usual = RobustStats.of(
+        each.night_s or 0 for each in _earlier_nights(given) if not each.night_doubt
+    )
+    if not (usual and usual.median and given.day.sleep) or given.profile.night_doubt:
         return
     asleep_s = given.profile.night_s or 0
     is_far = abs(asleep_s - usual.median) > max(_DEVIATIONS * usual.deviation, _LEAST_CHANGE_S)

@@ -6,7 +6,7 @@ import numpy as np
 
 from wearsplit_cloud.alerts.rules.movement import Measure, measures
 from wearsplit_cloud.alerts.rules.rule_input import RuleInput
-from wearsplit_cloud.days import comparison, like_hours, phrases
+from wearsplit_cloud.days import comparison, like_hours, methods, phrases
 from wearsplit_cloud.days.baseline import RobustStats
 from wearsplit_cloud.days.profile import DAYTIME
 from wearsplit_cloud.domain import WARNING, Finding
@@ -18,7 +18,8 @@ _UNTIL = 60 * DAYTIME[1]  # the minute at which a day is judged
 
 def _difference(given: RuleInput, measure: Measure) -> str:
     """Describe the day's amount if it is far from the usual, or else return ""."""
-    earlier, by_hour = given.baseline.days, comparison.FIGURES[measure.name].by_hour
+    earlier = methods.alike(measure.name, given.baseline.days, given.profile)
+    by_hour = comparison.FIGURES[measure.name].by_hour
     seen = like_hours.hours_seen([given.profile])[0] * like_hours.passed(_UNTIL)
     known = comparison.values(measure.name, earlier, _UNTIL, like=seen)
     usual = RobustStats.of(measure.logs([each for each in known if each is not None]))

@@ -17,7 +17,7 @@ from wearsplit_cloud.care.needs.rules import (
     Rule,
     Rulebook,
 )
-from wearsplit_cloud.days import comparison, like_hours, phrases
+from wearsplit_cloud.days import comparison, like_hours, methods, phrases
 from wearsplit_cloud.days.baseline import Baseline
 from wearsplit_cloud.days.comparison import FIGURES
 from wearsplit_cloud.days.profile import DAYTIME, DayProfile
@@ -30,6 +30,7 @@ _USUAL_RISING = 8 * 60
 # Any other that adds up, such as meals, may have happened while the wearer was out.
 _PACED = ("steps", "walking", "active", "sedentary")
 _BRIEF_OUTING_S = 3600
+_MEASURED_ALIKE = " The way of measuring changed in these weeks, so only like days are used."
 
 
 class Forecast(BaseModel, frozen=True):
@@ -85,8 +86,12 @@ class Assessor:
         if not self._can_see(rule):
             why = "It cannot be recognised well enough until it has been taught."
             return suggest(level=None, evidence=why)
-        series, weeks = self._series(rule), self.rulebook.weeks
-        recent = [value for ago, value in series if ago <= 7 * weeks]
+        groups, weeks = methods.by_method(rule.figure, self.days), self.rulebook.weeks
+        days = self._days_to_use(rule, groups)
+        series = self._series(rule, days)
+        recent = self._recent_values(series)
+        is_split = sum(group[-1].on >= self._recent[0].on for group in groups) > 1
+        split = _MEASURED_ALIKE if is_split else ""
         if len(recent) < self.rulebook.least_days:
             why = (
                 f"Only {len(recent)} days of the last {weeks} weeks were well observed, and "
@@ -94,13 +99,14 @@ class Assessor:
             )
             if _needs_whole_days(rule) and comparison.mean_out_s(self._recent):
                 why += " Days with an outing do not count, as this may have been done while out."
-            return suggest(level=None, evidence=why)
+            return suggest(level=None, evidence=why + split)
         mean = float(np.mean(recent))
         reached = [step for step in rule.levels if step.holds(mean)]
         return suggest(
             level=reached[-1].level if reached else INDEPENDENT,
             evidence=f"{_amount(rule, mean)}, over {len(recent)} days of the last {weeks} weeks."
-            + self._allowance(rule),
+            + self._allowance(rule, [day for day in days if day.on >= self._recent[0].on])
+            + split,
             help=self._help(rule, reached[-1].help, self.today) if reached else None,
             forecast=self._forecast(rule, len(reached), series),
         )
@@ -109,11 +115,22 @@ class Assessor:
     def _recent(self) -> Sequence[DayProfile]:
         return self.days[-7 * self.rulebook.weeks :]
 
-    def _allowance(self, rule: Rule) -> str:
+    def _recent_values(self, series: list[tuple[int, float]]) -> list[float]:
+        return [value for ago, value in series if ago <= 7 * self.rulebook.weeks]
+
+    def _days_to_use(self, rule: Rule, groups: list[list[DayProfile]]) -> list[DayProfile]:
+        """Choose the latest way of measuring that has enough days, or else the one with most."""
+
+        def usable(days: list[DayProfile]) -> int:
+            return min(len(self._recent_values(self._series(rule, days))), self.rulebook.least_days)
+
+        return max(groups, key=usable, default=[])
+
+    def _allowance(self, rule: Rule, recent: Sequence[DayProfile]) -> str:
         """Say how much of a figure was seen at home, if the rest is an estimate for outings."""
-        if rule.figure not in _PACED or not (out_s := comparison.mean_out_s(self._recent)):
+        if rule.figure not in _PACED or not (out_s := comparison.mean_out_s(recent)):
             return ""
-        seen = comparison.mean_of(rule.figure, self._recent) or 0
+        seen = comparison.mean_of(rule.figure, recent) or 0
         return (
             f" That is an estimate: {_amount(rule, seen / _per_unit(rule))} were seen at home, and "
             f"the {phrases.duration(out_s)} a day spent out are counted at the pace of home. They "
@@ -125,9 +142,9 @@ class Assessor:
             return rule.item in self.catalogue.observable(self.trusted)
         return rule.figure in comparison.visible(self.catalogue, self.trusted)
 
-    def _series(self, rule: Rule) -> list[tuple[int, float]]:
+    def _series(self, rule: Rule, days: Sequence[DayProfile]) -> list[tuple[int, float]]:
         """Return each usable day's age in days, with its figure in the rule's unit."""
-        days = [day for day in self.days if not _needs_whole_days(rule) or _was_at_home(day)]
+        days = [day for day in days if not _needs_whole_days(rule) or _was_at_home(day)]
         values: Sequence[float | None]
         if rule.figure == OF_THE_ITEM:
             own = [name for name in self.trusted if self.catalogue.of(name).item == rule.item]

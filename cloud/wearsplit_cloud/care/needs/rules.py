@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from wearsplit_cloud.activities.catalogue import ITEMS
+from wearsplit_cloud.activities.config_file import check_version
 from wearsplit_cloud.days.comparison import FIGURES
 from wearsplit_cloud.domain import INDEPENDENCE, Every
 from wearsplit_cloud.validation import TomlTable, explain
@@ -103,8 +104,7 @@ def load_rulebook(path: Path | None = None) -> Rulebook:
         if path.stat().st_size > _MOST_BYTES:
             raise ValueError(f"it has over {_MOST_BYTES:,} bytes")
         sections = tomllib.loads(path.read_text("utf-8-sig"))
-        if (version := sections.pop("version", 1)) != 1:
-            raise ValueError(f"it has format {version}, which is from a newer release")
+        check_version(sections.pop("version", 1))
         return Rulebook.model_validate(sections)
     except UnicodeError:
         raise WearsplitError(f"{path}: save it as UTF-8") from None

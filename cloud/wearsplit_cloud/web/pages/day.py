@@ -4,9 +4,10 @@ from datetime import date
 
 from fastapi import APIRouter, Response
 
-from wearsplit_cloud.days import comparison, like_hours
+from wearsplit_cloud.days import comparison, intensity, like_hours
 from wearsplit_cloud.days.profile import profile_of
 from wearsplit_cloud.days.summaries import day_with_times
+from wearsplit_cloud.domain import STILL, UNKNOWN
 from wearsplit_cloud.store import days, labels, notes
 from wearsplit_cloud.web import queries, timeline
 from wearsplit_cloud.web.auth import SeesDays
@@ -44,8 +45,10 @@ def day(viewer: SeesDays, on: date | None = None) -> Response:
         is_comparable=like_hours.is_comparable(profile, minute),
         is_accounted_for=like_hours.is_accounted_for(profile, minute),
         compared=comparison.compare_day(queries.figure_names(viewer), profile, earlier, minute),
+        unknown_s=found.totals_s.get(UNKNOWN, 0),
+        still_s=found.totals_s.get(STILL, 0),
         summary=day_with_times(found, viewer.catalogue, viewer.capabilities),
-        strips=timeline.strips(found, viewer.catalogue, 4),
+        strips=timeline.strips(found, viewer.catalogue, viewer.capabilities.weak, 4),
         alerts=[
             alert for alert in queries.all_alerts(viewer) if (alert.day or alert.at[:10]) == str(on)
         ],
@@ -59,5 +62,6 @@ def watch(viewer: SeesDays, on: date | None = None) -> Response:
     (found,) = queries.load(viewer, on := on or queries.today(viewer), on)
     if on == queries.today(viewer):
         viewer.watch(viewer.wearer)
-    hours = timeline.strips(found, viewer.catalogue, 1)
-    return page("watch", viewer, on=on, hours=hours[::-1], parts=found.parts(viewer.catalogue))
+    hours = timeline.strips(found, viewer.catalogue, viewer.capabilities.weak, 1)
+    parts = intensity.parts_s(found, viewer.catalogue)
+    return page("watch", viewer, on=on, hours=hours[::-1], parts=parts)

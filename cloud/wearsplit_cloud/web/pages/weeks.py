@@ -12,15 +12,15 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.care import doctor
 from wearsplit_cloud.care.needs.visits import in_force
-from wearsplit_cloud.days import comparison, summaries
+from wearsplit_cloud.days import comparison, methods, summaries
 from wearsplit_cloud.days.baseline import BASELINE_DAYS, LEAST_DAYS
 from wearsplit_cloud.days.cache import DayCache
-from wearsplit_cloud.days.comparison import Comparison, Range
-from wearsplit_cloud.days.day import PARTS
+from wearsplit_cloud.days.comparison import Comparison
+from wearsplit_cloud.days.intensity import PARTS
 from wearsplit_cloud.days.like_hours import is_comparable
 from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.days.summaries import DayTotals, Trends
-from wearsplit_cloud.domain import STATES
+from wearsplit_cloud.domain import INTENSITIES, STATES
 from wearsplit_cloud.measures.offline import as_text
 from wearsplit_cloud.store import consent, decisions
 from wearsplit_cloud.web import charts, queries
@@ -42,7 +42,11 @@ _MEASURES = (
     "possible_falls",
     "out_s",
     "paused_s",
+    *(f"{name}_s" for name in INTENSITIES),
+    "active_from",
+    "night_doubt",
 )
+_NAMES = "walking"  # a figure that changes with the model, as every activity's time does
 _REPORTED_WEEKS, _COMPARED_WITH_DAYS_AGO = 26, 91
 
 
@@ -82,18 +86,11 @@ def _seen_in_part(viewer: Viewer, days: Sequence[DayProfile]) -> list[str]:
 def _means(
     names: list[str], days: Sequence[DayProfile], earlier: list[DayProfile]
 ) -> list[Comparison]:
-    """Compare the mean of what was seen on these days with the usual for the same hours."""
-    length, like = sum(map(is_comparable, days)), comparison.mean_hours(days)
-    return [
-        Comparison(
-            name,
-            comparison.mean_of(name, days),
-            Range.of_means(name, earlier, length, like),
-            is_partial=False,
-            is_at_home=comparison.mean_out_s(days) > 0,
-        )
-        for name in names
-    ]
+    return [comparison.compare_mean(name, days, earlier) for name in names]
+
+
+def _was_remeasured(days: Sequence[DayProfile]) -> bool:
+    return len(methods.by_method(_NAMES, days)) > 1
 
 
 def _charts(
@@ -113,6 +110,7 @@ class _Activity:
     seconds: float  # a day
     usual_s: float | None
     days: int  # with a minute or more of it
+    of_days: int
 
 
 def _activities(viewer: Viewer, days: Sequence[DayProfile], first: date) -> list[_Activity]:
@@ -121,14 +119,17 @@ def _activities(viewer: Viewer, days: Sequence[DayProfile], first: date) -> list
     def mean_s(some: Sequence[DayProfile], name: str) -> float:
         return sum(day.total_s.get(name, 0) for day in some) / len(some)
 
-    whole = list(filter(is_comparable, days))
-    earlier = list(filter(is_comparable, queries.baseline_before(viewer, first).days))
+    if not (whole := methods.commonest(_NAMES, list(filter(is_comparable, days)))):
+        return []
+    before = filter(is_comparable, queries.baseline_before(viewer, first).days)
+    earlier = methods.alike(_NAMES, before, whole[-1])
     found = [
         _Activity(
             name,
             mean_s(whole, name),
             mean_s(earlier, name) if len(earlier) >= LEAST_DAYS else None,
             sum(day.total_s.get(name, 0) >= 60 for day in whole),
+            len(whole),
         )
         for name in {name for day in whole for name in day.total_s} - set(STATES)
     ]
@@ -158,6 +159,7 @@ def trends(viewer: SeesTrends, period: Period = "week", on: date | None = None) 
         rows=[_row(names, day, earlier, today) for day in listed],
         actogram=charts.actogram(days) if days and consent.DAYS in viewer.rights else None,
         has_data=bool(days),
+        was_remeasured=_was_remeasured([*earlier, *finished]),
         charts=_charts(names, past, earlier) if period == "year" else [],
         activities=_activities(viewer, finished, first),
     )
@@ -197,6 +199,8 @@ def report(viewer: SeesTrends) -> Response:
         before=before,
         means=_means(names, recent, before),
         counted_days=sum(map(is_comparable, recent)),
+        was_remeasured=_was_remeasured([*before, *recent]),
+        doubtful_nights=sum(bool(day.night_doubt) for day in recent if day.is_ordinary),
         paused_days=sum(day.is_paused for day in recent),
         out_s=comparison.mean_out_s(recent),
         charts=_charts(charted, _from_first_data(days), before),
@@ -210,7 +214,9 @@ def _measures(day: DayTotals) -> list[object]:
     walked = (day.stepping.steps, day.stepping.longest_walk_s) if day.stepping else (None,) * 2
     sleep = day.sleep
     slept = (sleep.night_s, sleep.wakings, sleep.times_up, sleep.naps_s) if sleep else (None,) * 4
-    return [*walked, *slept, day.possible_falls, day.out_s, day.paused_s]
+    levels = [round(day.intensity_s[name], 3) if day.intensity_s else None for name in INTENSITIES]
+    basis = [day.active_from, sleep.doubt if sleep else None]
+    return [*walked, *slept, day.possible_falls, day.out_s, day.paused_s, *levels, *basis]
 
 
 def _as_csv(name: str, found: Trends) -> bytes:
