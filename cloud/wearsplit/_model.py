@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from wearsplit._recording import Recording, Where, as_recording
 from wearsplit._spans import Spans, as_spans
 from wearsplit_cloud.datasets.spans import innermost
 from wearsplit_cloud.domain import (
+    CUT_POINTS,
     NOT_WORN_MINUTES,
     POSSIBLE_FALL,
     STATES,
+    CutPoints,
     Row,
     Segment,
     spelled_alike,
@@ -70,6 +73,7 @@ class Model:
         *,
         missing: bool = False,
         not_worn: float = NOT_WORN_MINUTES,
+        cut_points: Sequence[float] = CUT_POINTS,
     ) -> pd.DataFrame:
         """Label each window of a recording, exactly as the live service would.
 
@@ -78,11 +82,12 @@ class Model:
                 has no zone), acceleration in g and rotation in deg/s.
             missing: Whether to add a row, with the activity "missing", for each gap in the windows.
             not_worn: The minutes without movement after which the device is taken not to be worn.
+            cut_points: The least mean ENMO, in mg, of a light, a moderate and a vigorous minute.
 
         Returns:
             A frame with a row for each window and the columns of `wearsplit predict`: `start` and
-            `end` (UTC), `activity`, `confidence`, `best`, `asleep`, `steps` and `wear`. Its
-            `attrs["notes"]` lists what had to be assumed, or looks wrong.
+            `end` (UTC), `activity`, `confidence`, `best`, `asleep`, `steps`, `wear` and
+            `intensity`. Its `attrs["notes"]` lists what had to be assumed, or looks wrong.
 
         Example:
             >>> labels = ws.load_model().label("walk.csv", missing=True)
@@ -91,10 +96,10 @@ class Model:
         with naming_arguments():
             if not not_worn >= 1:
                 raise WearsplitError(option("not-worn"), " must be at least a minute")
-            inner = as_recording(recording)._inner
+            limits, inner = CutPoints.parse(cut_points), as_recording(recording)._inner
             codes = encode_recording(inner, self._inner.plan)
             inner.note(note_on_axes(inner, self._inner.plan))
-        windows = Measurer(self._inner).whole(codes, not_worn_minutes=not_worn)
+        windows = Measurer(self._inner).whole(codes, not_worn_minutes=not_worn, cut_points=limits)
         columns = dict(zip(Row._fields, windows.fields(), strict=True))
         frame = pd.DataFrame(
             with_missing(windows.rows()) if missing else columns, columns=Row._fields

@@ -35,7 +35,7 @@ from wearsplit_cloud.jobs.schedule import Schedule
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.notify.dispatch import SENDERS, Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
-from wearsplit_cloud.store import assumed_consent, data_loss, registry
+from wearsplit_cloud.store import assumed_consent, data_loss, registry, shipped_model
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.settings import HAS_WEBHOOK, Setting
 from wearsplit_cloud.store.site import create_site
@@ -82,7 +82,9 @@ def serve(options: Options) -> None:
             else own_broker(options, database, nats.configure, stack)
         )
         with database.write() as tx:
-            _install(tx, model)
+            _install(tx, model, is_named_everyday=options.model == DEFAULT)
+            if notice := shipped_model.notice(tx):
+                log.warning("%s", notice)
             _note_start(tx, database, options)
             public_url = public_address.remember(tx, given_url)
         catalogue = CatalogueFile(_own_copy(BUILT_IN, options.folder))
@@ -201,11 +203,14 @@ def run_mosquitto(options: Options) -> None:
             pass
 
 
-def _install(tx: Transaction, model: Model | None) -> None:
+def _install(tx: Transaction, model: Model | None, *, is_named_everyday: bool) -> None:
     """Promote the model given with --model, or the default one if the site has none.
 
     --model counts only when it changes, so that a restart with the same one undoes no promotion.
+    The name `everyday` has not changed when an upgrade brings new weights for it.
     """
+    if is_named_everyday and shipped_model.is_everyday(tx, _SERVED_MODEL.get(tx)):
+        return
     if model is None and not registry.ranking(tx):
         model = load_model(DEFAULT)
     if model and _SERVED_MODEL.get(tx) != model.id:

@@ -16,6 +16,7 @@ from support.release import changes, needs_history, run_script, unpack_release
 from support.servers import Postgres, needs_servers
 from support.signals import movement, write_recording
 from support.visitors import PASSWORD, Visitor
+from support.wrist import as_samples, lying, tumble, walk, write
 from wearsplit_cloud.datasets import watch
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.example import write_recording as write_watch
@@ -172,6 +173,7 @@ def test_a_site_of_the_second_release_opens_whole_and_its_agents_deliver(tmp_pat
         assert "Unsteady on the stairs" in tom.read(f"/wearers/{ids['Ann']}/needs")
         assert 'value="22:00"' in tom.get("/account").text
         assert_that_ann_is_still_known_to_wave(cli, site, load_model(everyday))
+        assert "models --promote everyday" in cli("models", "--dir", site.folder)[2]
 
 
 def test_on_a_new_site_an_old_agent_gets_the_starter_and_a_new_one_everyday(tmp_path):
@@ -187,6 +189,25 @@ def test_on_a_new_site_an_old_agent_gets_the_starter_and_a_new_one_everyday(tmp_
         assert [agent.wait(60) for agent in agents] == [0, 0]
         for name, model in (("Eve", "starter"), ("Flo", "everyday")):
             assert labels_of(site.rows(name)) == labels_of(predicted(recording, load_model(model)))
+
+
+def test_on_a_new_site_an_agent_of_the_second_release_keeps_sleep_steps_and_falls(tmp_path):
+    old = unpack_release(release.SECOND, tmp_path / "release")
+    recording = write(tmp_path / "a.csv", as_samples(walk(60), tumble(), lying(40)))
+    with Site(tmp_path, None) as site:
+        for name in ("Eve", "Flo"):
+            site.enrol(name)
+        agents = [
+            site.agent(f"replay:{recording}", "--speed", 0, name=name, env=env)
+            for name, env in (("Eve", old), ("Flo", None))
+        ]
+        assert [agent.wait(60) for agent in agents] == [0, 0]
+        eve, flo = site.rows("Eve"), site.rows("Flo")
+        assert [row.best for row in eve] == [row.best for row in flo]
+        assert sum(row.steps for row in eve) == pytest.approx(60 * 1.8, rel=0.1)
+        assert {(row.asleep, row.intensity) for row in eve} == {(0, "")}
+        assert all(row.intensity for row in flo)
+        assert len(site.query("SELECT DISTINCT device FROM events")) == 2
 
 
 def test_the_starter_gives_the_labels_of_the_first_release(tmp_path):

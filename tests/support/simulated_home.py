@@ -26,7 +26,7 @@ from wearsplit_cloud.notify import apprise_channel, hours
 from wearsplit_cloud.notify.dispatch import Dispatcher
 from wearsplit_cloud.notify.texts import MessageText
 from wearsplit_cloud.store import accounts, alerts, channels, wearers
-from wearsplit_shared.measures import epoch_summary
+from wearsplit_shared.measures import enmo, epoch_summary
 from wearsplit_shared.measures.epoch_summary import EpochSummary, SkinContact
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import messages
@@ -48,6 +48,11 @@ class Doing(NamedTuple):
     skin: SkinContact = SkinContact.NO_SIGN
     is_heard: bool = True
     is_charging: bool = False
+
+    @property
+    def enmo_mg(self):
+        """Return the ENMO while it moves: a walk's is moderate, and a level of 16 is light."""
+        return 150 if self.steps > 3 and self.level >= 15 else 70 if self.level >= 16 else 25
 
 
 STILL = Doing()
@@ -81,7 +86,7 @@ def _code_of(activity):
         model.reference.labels == model.reference.classes.index(activity)
     ]
     scorer = Scorer(model)
-    scores = scorer.score(np.pad(examples, ((0, 0), (0, epoch_summary.WIDTH))))
+    scores = scorer.score(np.pad(examples, ((0, 0), (0, enmo.WIDTH + epoch_summary.WIDTH))))
     return examples[scores[:, scorer.classes.index(activity)].argmax()]
 
 
@@ -95,7 +100,8 @@ def codes_of(doing, start_ms, minutes):
         np.full(len(numbers), doing.skin),
     )
     features = np.where(is_moving[:, None], _code_of(doing.activity), _code_of("resting"))
-    table = np.hstack([features, epoch_summary.pack(summary)]).astype(np.uint8)
+    levels = np.where(is_moving, enmo.level_of(doing.enmo_mg), enmo.level_of(2))
+    table = np.hstack([features, levels[:, None], epoch_summary.pack(summary)]).astype(np.uint8)
     return Codes(5000 * numbers, np.zeros(len(numbers), np.bool_), table)
 
 
@@ -198,7 +204,7 @@ class SimulatedHome(ExitStack):
         last_ms, last = self._reported
         if state != last or abs(self.now_ms - last_ms) >= 1000 * messages.REPORT_EVERY_S:
             plan, batch_s = self.backend.model.plan.id, 60 * self.batch_minutes
-            self.backend.report(self.ann, plan=plan, plans=2, batch_s=batch_s, **state)
+            self.backend.report(self.ann, plan=plan, plans=3, batch_s=batch_s, **state)
             self._reported = self.now_ms, state
 
     def _send(self):

@@ -4,13 +4,14 @@ accuracy."""
 import numpy as np
 
 from support.signals import T0
-from wearsplit_shared.measures import epoch_summary
+from wearsplit_shared.measures import enmo, epoch_summary
 from wearsplit_shared.measures.epoch_summary import SkinContact
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.readers.plain import PlainWriter
 from wearsplit_shared.signal.samples import ACC, SECOND, Samples
 
 HANGING, FLAT = np.array([-0.95, -0.25, 0.15]), np.array([0.1, -0.3, 0.95])
+ENMO_MG = {"walk": 150, "busy": 60}
 
 
 def walk(seconds, steps_per_s=1.8, rate_hz=50):
@@ -68,6 +69,7 @@ def as_codes(model, *parts, start_ms=T0 // 1000, body=SkinContact.NO_SIGN):
                 starts_ms.append(start_ms)
                 rows.append(
                     model.reference.codes[0].tobytes()
+                    + bytes([enmo.level_of(ENMO_MG.get(kind, 2))] * model.plan.has_enmo)
                     + epoch_summary.pack(np.array([[*levels[kind], body]]).T).tobytes()
                 )
             start_ms += 5000

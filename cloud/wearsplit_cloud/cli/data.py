@@ -80,6 +80,31 @@ def backup(
 
 
 @app.command(rich_help_panel="Service")
+def cut_points(
+    name: Name,
+    folder: Folder,
+    given: Annotated[
+        str | None,
+        typer.Option("--set", metavar="MG,MG,MG", help="The usual ones are 40,100,400."),
+    ] = None,
+) -> None:
+    """Show or set the ENMO at which a wearer's minutes become light, moderate and vigorous."""
+    from wearsplit_cloud.domain import CutPoints
+    from wearsplit_cloud.store import audit, wearers
+    from wearsplit_cloud.store.site import open_site
+
+    chosen = None if given is None else CutPoints.parse(given)
+    with open_site(folder).write() as tx:
+        wearer = wearers.find(tx, name)
+        if chosen:
+            wearers.change_settings(tx, wearer.id, audit.COMMAND_LINE, cut_points=[*chosen])
+    light, moderate, vigorous = chosen or wearer.settings.cut_points
+    print(f"Light from {light:g} mg, moderate from {moderate:g} mg, vigorous from {vigorous:g} mg.")
+    if chosen:
+        say("This holds for the data that arrives from now on. Stored minutes stay as they are.")
+
+
+@app.command(rich_help_panel="Service")
 def export(
     name: Name,
     folder: Folder,

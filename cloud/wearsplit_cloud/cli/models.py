@@ -84,20 +84,25 @@ def predict(
     not_worn: Annotated[
         float, typer.Option(metavar="MINUTES", help="Without movement, before it is not worn.")
     ] = 90,
+    cut_points: Annotated[
+        str, typer.Option(metavar="MG,MG,MG", help="Where light, moderate and vigorous begin.")
+    ] = "40,100,400",
 ) -> None:
     """Label a recording, exactly as the live service would."""
     from wearsplit_cloud.cli.frames import rows_of, write_events
+    from wearsplit_cloud.domain import CutPoints
     from wearsplit_cloud.measures.offline import NoWindowError, with_missing, write_rows
 
     check_output(out, file, Path(model))
     check_output(events, file, Path(model))
     if events and events.resolve() == out.resolve():
         raise WearsplitError("--events and --out must be different files")
+    limits = CutPoints.parse(cut_points)
     loaded, recording = wearsplit.load_model(model), wearsplit.read(file, **asdict(options))
     if events:
         say(f"Wrote {write_events(loaded.events(recording), events)} possible falls to {events}.")
     try:
-        labels = loaded.label(recording, not_worn=not_worn)
+        labels = loaded.label(recording, not_worn=not_worn, cut_points=limits)
     except NoWindowError:
         if not events:
             raise
@@ -164,7 +169,7 @@ def models(
     """List the models, or change which is in use. Workers and devices follow without a restart."""
     from wearsplit_cloud.inference.model import load_model
     from wearsplit_cloud.measures import Measurer
-    from wearsplit_cloud.store import registry
+    from wearsplit_cloud.store import registry, shipped_model
     from wearsplit_cloud.store.site import open_site
 
     if bool(promote) + rollback + bool(remove) > 1:
@@ -180,14 +185,16 @@ def models(
             registry.roll_back(tx)
         elif remove:
             registry.remove(tx, remove)
-        found = registry.listing(tx)
+        found, notice = registry.listing(tx), shipped_model.notice(tx)
+    if notice:
+        say(notice)
     if as_json:
         show({"models": [each.model_dump() for each in found]}, as_json)
         return
     rows = (
         (
             m.id,
-            m.state,
+            "for older agents" if "stands_in_for" in m.card and m.state == "not used" else m.state,
             m.added[:10],
             m.card.get("recipe"),
             len(m.card.get("classes", ())),

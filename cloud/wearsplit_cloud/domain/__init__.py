@@ -31,6 +31,7 @@ from wearsplit_cloud.domain.devices import (
     RawRequest,
     Stream,
 )
+from wearsplit_cloud.domain.intensity import CUT_POINTS, CutPoints
 from wearsplit_cloud.domain.labels import (
     CANNOT_TELL,
     MISSING,

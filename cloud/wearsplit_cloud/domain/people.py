@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, JsonValue
 
+from wearsplit_cloud.domain.intensity import CUT_POINTS, CutPoints
 from wearsplit_cloud.domain.safety import NightHours, WeeklyHours
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import zone_named
@@ -22,6 +23,7 @@ class WearerSettings(BaseModel, frozen=True):
     routines: dict[str, str] = {}  # for a habit, the time of day by which it is expected
     sitting_minutes: int = 120  # 0 turns that alert off
     not_worn_minutes: int = NOT_WORN_MINUTES
+    cut_points: CutPoints = CUT_POINTS
     no_movement_minutes: int = 120  # 0 turns that alert off
     night: NightHours = NightHours()
     excused_hours: tuple[WeeklyHours, ...] = ()

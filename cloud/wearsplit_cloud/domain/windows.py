@@ -32,6 +32,7 @@ class Row(NamedTuple):
     asleep: int | None = None  # these are None where they are not measured
     steps: int | None = None
     wear: str = ""  # worn, not_worn or cannot_tell
+    intensity: str = ""  # empty where it is not measured, or the device is not worn
 
 
 @dataclass(slots=True)
@@ -88,8 +89,12 @@ class Windows:
 
     @property
     def steps(self) -> Ints:
-        """Return each window's step count, or -1 where steps were not counted."""
-        return self._column("steps").astype(np.int64)
+        """Return each window's step count, or -1 where steps were not counted. A window in
+        which the device lay still or was not worn has none."""
+        steps = self._column("steps").astype(np.int64)
+        rows = np.flatnonzero(steps > 0)
+        steps[rows[self.columns["wear"][rows] != WORN]] = 0
+        return steps
 
     @property
     def asleep(self) -> Ints:
@@ -152,4 +157,5 @@ class Windows:
             self.columns["best"],
             *(np.where(each < 0, names([None]), each) for each in (self.asleep, self.steps)),
             np.where(self.columns["wear"] == STILL, CANNOT_TELL, self.columns["wear"]),
+            self.intensity,
         )

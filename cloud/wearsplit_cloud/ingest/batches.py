@@ -70,7 +70,7 @@ def _measure(usable: list[NewWindows], catalogue: Catalogue) -> list[MeasuredBlo
             classes = measurer.scorer.classes
             scores = sensors.narrowed(scores, middles_ms, classes, state.readings, catalogue)
         windows, revisions = measurer.push(
-            codes, state.memory, scores, state.settings.not_worn_minutes
+            codes, state.memory, scores, state.settings.not_worn_minutes, state.settings.cut_points
         )
         block = Block(state.device, each.stream.id, each.first, windows, codes.codes)
         measured.append(MeasuredBlock(state, block, revisions))

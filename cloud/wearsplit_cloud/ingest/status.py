@@ -4,11 +4,12 @@ import time
 from dataclasses import replace
 
 from wearsplit_cloud.domain import Device, DeviceStatus, RawRequest
+from wearsplit_cloud.inference.personal import converted
 from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, drop_unknown_device, reject
-from wearsplit_cloud.store import audit, device_periods, devices, ledger, raw_requests
+from wearsplit_cloud.store import audit, device_periods, devices, ledger, raw_requests, taught
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.device_periods import PeriodKind
-from wearsplit_cloud.store.registry import Registry, add_for_old_agents
+from wearsplit_cloud.store.registry import Registry, add, add_for_old_agents
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Down
@@ -43,7 +44,10 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
         request = None
     if not report.online:
         return []
-    return _replies(report, _plan_for(tx, report, registry), request)
+    plan = _plan_for(tx, report, registry)
+    if plan.id not in (report.plan, report.refused) and (earlier := registry.for_plan(report.plan)):
+        _carry_lessons(tx, device.wearer, earlier.plan, plan)
+    return _replies(report, plan, request)
 
 
 def _note_periods(tx: Transaction, device: Device) -> None:
@@ -75,7 +79,22 @@ def _detect_duplicate_agent(report: DeviceStatus, before: DeviceStatus) -> Devic
 
 
 def _plan_for(tx: Transaction, report: DeviceStatus, registry: Registry) -> Plan:
-    return (registry.for_agent(report.plans) or add_for_old_agents(tx)).plan
+    """Return the plan for this agent. A model that only older agents use is stored at the first
+    need of it."""
+    model = registry.for_agent(report.plans) or add_for_old_agents(tx)
+    if not registry.has(model):
+        add(tx, model)
+    return model.plan
+
+
+def _carry_lessons(tx: Transaction, wearer: str, old: Plan, new: Plan) -> None:
+    """Keep what the wearer has taught when their agent changes plans without a promotion, as it
+    does when it is upgraded."""
+    lessons = taught.by_plan(tx, wearer)
+    if old.id not in lessons or new.id in lessons:
+        return
+    if examples := converted(lessons[old.id], old, new):
+        taught.put(tx, wearer, new.id, examples, "the service")
 
 
 def _replies(report: DeviceStatus, plan: Plan, request: RawRequest | None) -> list[bytes]:

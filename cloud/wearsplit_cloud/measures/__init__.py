@@ -1,5 +1,5 @@
-"""Derives activity, wear, sleep and steps from a stream of windows, with one file for each measure.
-`Measurer` runs them all, in the same way live and offline."""
+"""Derives activity, wear, sleep, steps and intensity from a stream of windows, with one file for
+each measure. `Measurer` runs them all, in the same way live and offline."""
 
 import json
 from collections.abc import Callable
@@ -7,17 +7,18 @@ from itertools import product
 
 import numpy as np
 
-from wearsplit_cloud.domain import NOT_WORN_MINUTES, Revision, Windows
+from wearsplit_cloud.domain import CUT_POINTS, NOT_WORN_MINUTES, CutPoints, Revision, Windows
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.activity import activity_for
 from wearsplit_cloud.measures.base import Measure, Memory, WindowChunk
+from wearsplit_cloud.measures.intensity import IntensityMeasure
 from wearsplit_cloud.measures.sleep import SleepMeasure
 from wearsplit_cloud.measures.steps import StepsMeasure
 from wearsplit_cloud.measures.wear import WearMeasure
 from wearsplit_shared.errors import WearsplitError, one_line
-from wearsplit_shared.measures import epoch_summary
+from wearsplit_shared.measures import enmo, epoch_summary
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
 
@@ -27,6 +28,7 @@ MEASURES: dict[str, Callable[[Scorer], Measure]] = {
     "wear": WearMeasure,
     "sleep": SleepMeasure,
     "steps": lambda _: StepsMeasure(),
+    "intensity": lambda _: IntensityMeasure(),
 }
 
 
@@ -43,6 +45,7 @@ class Measurer:
         memory: dict[str, Memory],
         scores: Floats | None = None,
         not_worn_minutes: float = NOT_WORN_MINUTES,
+        cut_points: CutPoints = CUT_POINTS,
     ) -> tuple[Windows, list[Revision]]:
         """Return the results for a stream's next windows, and the revisions that they make to its
         earlier windows. `memory` is updated in place."""
@@ -53,6 +56,8 @@ class Measurer:
             epoch_summary.unpack(codes.codes) if plan.outputs else None,
             plan.framing.window_ms,
             round(60_000 * not_worn_minutes),
+            enmo.unpack_mg(codes.codes) if plan.has_enmo else None,
+            cut_points,
         )
         ends_ms = codes.starts_ms + chunk.window_ms
         windows, revisions = Windows(codes.starts_ms, ends_ms, {}), list[Revision]()
@@ -80,7 +85,11 @@ class Measurer:
             ) from error
 
     def whole(
-        self, codes: Codes, scores: Floats | None = None, not_worn_minutes: float = NOT_WORN_MINUTES
+        self,
+        codes: Codes,
+        scores: Floats | None = None,
+        not_worn_minutes: float = NOT_WORN_MINUTES,
+        cut_points: CutPoints = CUT_POINTS,
     ) -> Windows:
         """Return the final results for a complete stream. It is processed a piece at a time, to
         bound the working memory."""
@@ -89,7 +98,7 @@ class Measurer:
         for first in range(0, len(codes), _PIECE_WINDOWS):
             rows = slice(first, first + _PIECE_WINDOWS)
             given = None if scores is None else scores[rows]
-            windows, revisions = self.push(codes[rows], memory, given, not_worn_minutes)
+            windows, revisions = self.push(codes[rows], memory, given, not_worn_minutes, cut_points)
             for revision, part in product(revisions, parts):
                 if revision.first_ms <= part.starts_ms[-1]:
                     revision.apply(part)

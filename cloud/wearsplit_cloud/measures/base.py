@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
-from wearsplit_cloud.domain import Column, Revision
+from wearsplit_cloud.domain import CUT_POINTS, Column, CutPoints, Revision
 from wearsplit_shared.measures.epoch_summary import EpochSummary
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.signal.samples import Floats
@@ -21,6 +21,8 @@ class WindowChunk(NamedTuple):
     summary: EpochSummary | None  # None unless the plan has outputs
     window_ms: int
     not_worn_ms: int  # the wearer's setting: stillness for this long means that the device is off
+    enmo_mg: Floats | None = None  # None unless the plan measures it
+    cut_points: CutPoints = CUT_POINTS
 
 
 class MeasureResult(NamedTuple):

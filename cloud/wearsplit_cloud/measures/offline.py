@@ -16,6 +16,7 @@ from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
 from wearsplit_shared.readers.delimited.text import in_bulk
 from wearsplit_shared.readers.summary import summarise
+from wearsplit_shared.signal.stuck_axis import StuckAxisFilter
 from wearsplit_shared.times import iso
 
 _SLICE_US = 320_000_000
@@ -33,11 +34,11 @@ def find_falls(recording: Recording, plan: Plan) -> list[Fall]:
     if reason := recording.misfit(plan):
         raise WearsplitError(reason)
     detector = EdgeMeasures(plan.outputs, plan.framing).falls
+    stuck_axes, falls = StuckAxisFilter(), []
     with in_bulk():
-        falls = [
-            fall for _, chunks in recording.slices(_SLICE_US) for fall in detector.push(chunks)
-        ]
-    return not_withdrawn(falls + detector.push([], final=True))
+        for _, chunks in recording.slices(_SLICE_US):
+            falls += detector.push(stuck_axes.push(chunks))
+    return not_withdrawn(falls + detector.push(stuck_axes.push([], final=True), final=True))
 
 
 def encode_recording(recording: Recording, plan: Plan) -> Codes:
@@ -47,13 +48,13 @@ def encode_recording(recording: Recording, plan: Plan) -> Codes:
     with in_bulk(), threadpool_limits(1):  # for matrices this small, more threads only spin
         parts = [pipeline.push(chunks) for _, chunks in track(slices, "Computing features")]
     codes = Codes.join([*parts, pipeline.push([], final=True)])
-
+    recording.note(fault := pipeline.stuck_axes.note)
     if not len(codes):
         framing = plan.framing
         raise NoWindowError(
             f"{recording.path}: the model needs {framing.window_ms / 1000:g} s without a gap at "
             f"{framing.sensors[0].min_rate_hz:g} Hz or more, and there is no such stretch",
-            _how_it_was_read(recording),
+            f": {fault}" if fault else _how_it_was_read(recording),
         )
     return codes
 
@@ -93,7 +94,8 @@ HEADINGS = ["start", "end", *Row._fields[2:]]
 
 def cells(row: Row) -> list[object]:
     labels = as_text(row.activity), f"{row.confidence:.3f}", as_text(row.best)
-    return [iso(row.start_ms), iso(row.end_ms), *labels, row.asleep, row.steps, row.wear]
+    measures = row.asleep, row.steps, row.wear, row.intensity
+    return [iso(row.start_ms), iso(row.end_ms), *labels, *measures]
 
 
 def write_rows(rows: Iterable[Row], path: Path) -> int:

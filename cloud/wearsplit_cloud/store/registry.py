@@ -1,6 +1,7 @@
 """Stores the models, and decides which is in use and which reads an older plan's batches."""
 
 import time
+from dataclasses import replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -120,6 +121,16 @@ def add_for_old_agents(tx: Transaction) -> Model:
     return model
 
 
+def in_format_2(model: Model) -> Model:
+    """Return the model for agents that run plan format 2 at most. It names activities alike and
+    keeps sleep, steps and falls, but has no intensity."""
+    plan = model.plan.in_format_2()
+    measures = model.card.get("measures", {})
+    measures = measures | {"bytes_per_window": plan.width - plan.quantiser.width}
+    card = model.card | {"measures": measures, "stands_in_for": model.id}
+    return replace(model, plan=plan, card=card)
+
+
 class Registry:
     """Caches the models for a worker. After `refresh`, it is at most a second out of date."""
 
@@ -128,6 +139,7 @@ class Registry:
         self._ranking: list[ModelIds] = []
         self._read_at = -_FRESH_S
         self._load = lru_cache(maxsize=8)(self._read)
+        self._in_format_2 = lru_cache(maxsize=4)(lambda model_id: in_format_2(self._load(model_id)))
 
     def _read(self, model_id: str) -> Model:
         with self._database.read() as tx:
@@ -148,13 +160,22 @@ class Registry:
         return {ids.plan for ids in self._ranking}
 
     def for_agent(self, plan_format: int) -> Model | None:
-        """Return the model in use or, if the agent is too old for its plan, the latest model that
-        the agent can run. Return None if there is none."""
-        models = (self._load(ids.model) for ids in self._ranking)
-        return next((model for model in models if model.plan.version <= plan_format), None)
+        """Return the model in use, in a plan format that the agent can run. Failing that, return
+        the latest model that it can run, or None if there is none. The model may not be stored."""
+        for ids in self._ranking:
+            if (model := self._load(ids.model)).plan.version <= plan_format:
+                return model
+            if plan_format == 2:
+                return self._in_format_2(ids.model)
+        return None
+
+    def has(self, model: Model) -> bool:
+        return any(ids.model == model.id for ids in self._ranking)
 
     def for_plan(self, plan: str) -> Model | None:
-        for ids in self._ranking:
-            if ids.plan == plan:
-                return self._load(ids.model)
-        return None
+        """Return the model that reads this plan's batches: the one in use, if it can."""
+        stored = next((self._load(ids.model) for ids in self._ranking if ids.plan == plan), None)
+        if stored and stored.plan.version == 2 and plan != self._ranking[0].plan:
+            stand_in = self.for_agent(2)
+            return stand_in if stand_in and stand_in.plan.id == plan else stored
+        return stored

@@ -18,6 +18,7 @@ from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.axes import AS_THEY_ARE, KNOWN
 from wearsplit_shared.signal.samples import Samples, join
+from wearsplit_shared.signal.stuck_axis import StuckAxisFilter
 
 _TICK_S = 1.0
 _QUEUE_CHUNKS = 2000
@@ -36,6 +37,7 @@ class Live:
         self._due = 0.0
         self._remapper = AxisRemapper()
         self._rate_monitor: RateMonitor | None = None
+        self._stuck_axes = StuckAxisFilter()  # only to name the fault; the pipeline has its own
         self.done = False
         for number, source in enumerate(sources, 1):
             if isinstance(source, Spec):
@@ -129,6 +131,7 @@ class Live:
         chunks = self._remapper.remap(join(chunks), self._plan)
         if self._rate_monitor:
             self._rate_monitor.push(chunks)
+        self._stuck_axes.push(chunks)
         # Wrong labels are worse than none, so drop what does not fit the plan. `health` says why.
         return Tick(self._clock.now_us(), [] if self._plan and self.misfit(self._plan) else chunks)
 
@@ -139,6 +142,8 @@ class Live:
         states = {name: sink.state for name, sink in self._sinks.items()}
         if self._plan and (reason := self.misfit(self._plan)):
             states["model"] = reason
+        elif self._stuck_axes.status:
+            states["fault"] = self._stuck_axes.status
         elif self._rate_monitor and self._rate_monitor.note:
             states["rate"] = self._rate_monitor.note
         elif self._plan and (note := self.misplaced(self._plan)):

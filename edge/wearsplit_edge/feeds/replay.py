@@ -9,6 +9,7 @@ from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
 from wearsplit_shared.readers.remap_axes import note_on_axes
 from wearsplit_shared.signal.samples import SECOND
+from wearsplit_shared.signal.stuck_axis import StuckAxisFilter
 
 log = logging.getLogger("wearsplit")
 
@@ -23,6 +24,7 @@ class Replay:
         self._slices = recording.slices(SECOND)
         self._next: Tick | None = None
         self._due = 0.0
+        self._stuck_axes = StuckAxisFilter()  # only to name the fault; the pipeline has its own
 
     def start(self, plan: Plan, resume_us: int | None) -> None:
         if note := note_on_axes(self._file, plan):
@@ -40,6 +42,7 @@ class Replay:
         tick = self._next
         if tick is None or self.idle_s() > 0:
             return None
+        self._stuck_axes.push(tick.chunks)
         self._advance()
         if self._next and self._speed:
             pause_us = min(self._next.now_us - tick.now_us, _LONGEST_PAUSE_US)
@@ -54,7 +57,8 @@ class Replay:
         return 1.0 if self.done else max(self._due - time.monotonic(), 0)
 
     def health(self) -> dict[str, str]:
-        return {"replay": "finished" if self.done else "ok"}
+        fault = {"fault": self._stuck_axes.status} if self._stuck_axes.status else {}
+        return {"replay": "finished" if self.done else "ok"} | fault
 
     def close(self) -> None:
         pass

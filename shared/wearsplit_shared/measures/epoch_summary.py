@@ -1,10 +1,11 @@
-"""An epoch summary is the two bytes that follow a window's code, under a plan with outputs.
+"""An epoch summary is the two bytes that end a window's code, under a plan with outputs.
 
 The cloud derives sleep, wear and step counts from it. The movement and turn levels are wearsplit's
 own, and are fixed formulas with no fitted weights. From the highest bit down, the fields are:
 
 steps     5 bits   the number of steps in the window's stride
-movement  5 bits   0 up to 40 mg, which covers sensor noise; then a level for each factor of 1.19
+movement  5 bits   0 up to 40 mg, which covers sensor noise; then a level for each factor of 1.19.
+                   Under a plan with `tremor_g`, a tremor makes it at least 1
 turn      4 bits   how far gravity turns between the window's halves: 0 up to 2.5 degrees,
                    then a level for each factor of 1.41
 body      2 bits   a `SkinContact`
@@ -16,11 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wearsplit_shared.signal.samples import Floats, Ints
+from wearsplit_shared.signal.samples import Bools, Floats, Ints
 
 WIDTH = 2
 _FLICKER_G = 0.04  # just above one step of the coarsest sensor
 _LEAST_TURN_DEG = 2.5
+_TREMOR_BINS = slice(13, 38)  # 2.6 to 7.4 Hz, in the spectrum of five seconds
 
 
 class SkinContact(IntEnum):
@@ -46,6 +48,17 @@ def movement_levels(acc: Floats) -> Ints:
     quarters = sum(acc[:, :, first::5] for first in range(100, 105)) / 5
     ranges = np.ptp(quarters, axis=2).max(axis=1).astype(float)
     return _levels(ranges / _FLICKER_G, per_doubling=4, most=31)
+
+
+def trembles(acc: Floats, least_g: float) -> Bools:
+    """Return which windows of shape (n, 3, 200) hold a tremor, which the means over quarters of a
+    second would cancel.
+
+    A tremor is a root mean square of at least `least_g` between 3 and 7 Hz, on any axis, in the
+    second half of the window."""
+    band = np.fft.rfft(acc[:, :, 100:].astype(float))[:, :, _TREMOR_BINS]
+    mean_squares = 2 * (band.real**2 + band.imag**2).sum(axis=2) / 100**2
+    return np.asarray(mean_squares.max(axis=1) >= least_g**2)
 
 
 def turn_levels(acc: Floats) -> Ints:

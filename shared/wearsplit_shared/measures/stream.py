@@ -34,6 +34,7 @@ class EdgeMeasures:
         check_fit(framing)
         self._counter, self.body = counter_for(spec), SkinContactDetector()
         self.falls = detector_for(spec, self._counter)
+        self._tremor_g = float(spec.get("tremor_g", 0))
 
     def try_out(self) -> None:
         """Run both networks on a synthetic impact, and raise ValueError if either has the wrong
@@ -52,9 +53,15 @@ class EdgeMeasures:
         steps[~still] = _STRIDE_S * self._counter.steps_per_s(acc[~still, :, -LENGTH:])
         steps[~follows] += _LEAD_IN_S * self._counter.steps_per_s(acc[~follows, :, :LENGTH])
         body = np.array([self.body.at(start_ms) for start_ms in starts_ms.tolist()], np.int64)
-        levels = epoch_summary.movement_levels(acc), epoch_summary.turn_levels(acc)
+        levels = self._movement_levels(acc), epoch_summary.turn_levels(acc)
         summary = epoch_summary.EpochSummary(np.rint(steps).astype(np.int64), *levels, body)
         return epoch_summary.pack(summary)
+
+    def _movement_levels(self, acc: Floats) -> Ints:
+        levels = epoch_summary.movement_levels(acc)
+        if self._tremor_g and (is_quiet := levels == 0).any():
+            levels[is_quiet] = epoch_summary.trembles(acc[is_quiet], self._tremor_g)
+        return levels
 
     def save(self) -> bytes:
         numbers = self.falls.save()

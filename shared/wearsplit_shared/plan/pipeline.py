@@ -1,29 +1,32 @@
 """Turn samples into codes. Training, `predict`, the agent and raw mode all take this one path."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
+from wearsplit_shared.measures.enmo import EnmoMeter
 from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.measures.stream import EdgeMeasures
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.plan.quantise import Bytes
 from wearsplit_shared.signal import packing
-from wearsplit_shared.signal.samples import Bools, Floats, Ints, Samples
+from wearsplit_shared.signal.samples import ACC, Bools, Floats, Ints, Samples, gather
+from wearsplit_shared.signal.stuck_axis import StuckAxisFilter
 from wearsplit_shared.signal.windows import Window, Windower
 from wearsplit_shared.varint import Reader, signed, unsigned
 
 _OVERDUE_MS = 120_000
 _WINDOWS_AT_ONCE = 32
+_HELD_BACK = ("held_x", "held_y", "held_z")  # in a saved state, what the stuck-axis filter holds
 _ROUNDING = 2e-5  # far more than a feature can differ by when it is computed with others
 
 
 @dataclass
 class Codes:
     """Codes are quantised windows in time order. Within a still run every window repeats the first
-    one's code, though its epoch summary may change."""
+    one's code, though its ENMO and epoch summary may change."""
 
     starts_ms: Ints
     still: Bools
@@ -61,11 +64,15 @@ class Pipeline:
         self._quiet_ms = 0
         self._held = b""  # the code of the current still run
         self._measures = EdgeMeasures(plan.outputs, plan.framing) if plan.outputs else None
+        self._enmo = EnmoMeter(plan.framing) if plan.has_enmo else None
         self._falls: list[Fall] = []
+        self.stuck_axes = StuckAxisFilter()
 
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Codes:
         """Take in samples, and return the codes of the windows that they complete. Pass `final`
         when the stream ends."""
+        if self._acc_rows:
+            chunks = self.stuck_axes.push(chunks, final=final)
         if self._measures:
             self._measures.body.push(chunks)
             self._falls += (
@@ -109,6 +116,8 @@ class Pipeline:
         for row, is_repeat in enumerate(repeats.tolist()):
             codes[row] = np.frombuffer(self._held, np.uint8) if is_repeat else next(own)
             self._held = codes[row].tobytes() if still[row] else b""
+        if self._enmo:
+            codes = np.hstack([codes, self._enmo.of_windows(windows, values, repeats)])
         if self._measures:
             codes = np.hstack([codes, self._measures.of_windows(starts_ms, values, follows, still)])
         return Codes(starts_ms, still, codes)
@@ -156,7 +165,9 @@ class Pipeline:
         elif self._measures and self._finds_falls:
             self._falls += self._measures.falls.push([], final=True)
         successor._falls += self.take_falls()
-        return self._windower.unfinished()
+        if self._enmo and successor._enmo:
+            successor._enmo.restore(self._enmo.save())
+        return [*self._windower.unfinished(), self.stuck_axes.held]
 
     def save(self) -> bytes:
         """Serialise the state, so that a replay can resume or any worker continue a raw stream."""
@@ -166,7 +177,11 @@ class Pipeline:
         if self._measures:
             outputs = self._measures.save()
             held += unsigned(len(outputs)) + outputs
-        return head + held + packing.pack(self._windower.buffers)
+        if self._enmo:
+            enmo = self._enmo.save()
+            held += unsigned(len(enmo)) + enmo
+        held_back = replace(self.stuck_axes.held, channels=_HELD_BACK)
+        return head + held + packing.pack([*self._windower.buffers, held_back])
 
     def restore(self, state: bytes) -> None:
         reader = Reader(state)
@@ -174,5 +189,9 @@ class Pipeline:
         self._quiet_ms, self._held = reader.unsigned(), reader.take(reader.unsigned())
         if self._measures:
             self._measures.restore(reader.take(reader.unsigned()))
+        if self._enmo:
+            self._enmo.restore(reader.take(reader.unsigned()))
+        samples = packing.unpack(reader.rest())
+        self.stuck_axes.held = replace(gather(samples, _HELD_BACK), channels=ACC)
         self._windower = Windower(self.plan.framing, start_ms if started else None)
-        self._windower.advance(packing.unpack(reader.rest()))
+        self._windower.advance(samples)

@@ -6,7 +6,7 @@ import math
 import re
 import struct
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +14,15 @@ import numpy as np
 
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.features import Extractor
-from wearsplit_shared.measures import body, epoch_summary
+from wearsplit_shared.measures import body, enmo, epoch_summary
 from wearsplit_shared.measures.stream import EdgeMeasures
 from wearsplit_shared.plan.quantise import Quantiser
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing, Sensor
 
-VERSION = 2  # a plan is written in the oldest format that can hold it, so that old agents take it
+VERSION = 3  # a plan is written in the oldest format that can hold it, so that old agents take it
 _BLOCKS_SINCE_2 = ("wrist_encoder",)
+_OUTPUTS_OF_2 = ("steps", "falls", "fall_chance")  # any other output needs format 3
 ID_BYTES = 6
 MAX_BYTES = 1_000_000
 MAX_WORK_PER_S = 50_000_000  # multiply-adds; a few percent of a Pi Zero 2's core
@@ -45,8 +46,13 @@ class Plan:
 
     @property
     def width(self) -> int:
-        """Return the bytes per window on the wire: the code, and then any epoch summary."""
-        return self.quantiser.width + (epoch_summary.WIDTH if self.outputs else 0)
+        """Return the bytes per window on the wire: the code, any ENMO, and any epoch summary."""
+        summary = epoch_summary.WIDTH if self.outputs else 0
+        return self.quantiser.width + (enmo.WIDTH if self.has_enmo else 0) + summary
+
+    @property
+    def has_enmo(self) -> bool:
+        return bool(self.outputs.get("enmo"))
 
     @property
     def optional_channels(self) -> tuple[str, ...]:
@@ -64,8 +70,15 @@ class Plan:
 
     @property
     def version(self) -> int:
+        if any(name not in _OUTPUTS_OF_2 for name in self.outputs):
+            return 3
         has_new_block = any(block["kind"] in _BLOCKS_SINCE_2 for block in self.blocks)
         return 2 if has_new_block or self.outputs else 1
+
+    def in_format_2(self) -> "Plan":
+        """Return this plan without the outputs that need a later format. Its code is the same."""
+        kept = {name: each for name, each in self.outputs.items() if name in _OUTPUTS_OF_2}
+        return replace(self, outputs=kept)
 
     @property
     def depends_on_axes(self) -> bool:
@@ -159,7 +172,7 @@ def _parse(data: bytes) -> Plan:
     check_framing(framing)
     plain: dict[str, Any] = {name: kind(spec[name]) for name, kind in _PLAIN_FIELDS.items()}
     quantiser = Quantiser(int(spec["bits"]), arrays.pop("low"), arrays.pop("high"))
-    plain["outputs"] = spec.get("outputs", {})
+    plain["outputs"] = dict(spec.get("outputs", {}))
     plan = Plan(framing, tuple(spec["blocks"]), tuple(spec["features"]), quantiser, arrays, **plain)
     _require(1 <= len(plan.blocks) <= 128, "it needs 1 to 128 feature blocks")
     _require(len(quantiser.low) == len(plan.features) <= 4096, "it needs 1 to 4,096 features")

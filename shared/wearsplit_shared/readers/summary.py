@@ -8,6 +8,7 @@ from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.readers.recording import Recording
 from wearsplit_shared.signal.quantiles import median
 from wearsplit_shared.signal.samples import ACC, SECOND, sensors_in
+from wearsplit_shared.signal.stuck_axis import StuckAxisFilter
 from wearsplit_shared.times import iso
 
 _BIN_G = 0.0005
@@ -27,10 +28,11 @@ def summarise(recording: Recording) -> dict[str, Any]:
     sizes = np.zeros(_BINS, np.int64)
     rows = steady_steps = steady_us = gaps = 0
     first_us = last_us = None
-    gap_us = 0.0
+    gap_us, stuck_axes = 0.0, StuckAxisFilter()
     for chunk in recording.chunks():
         if not len(samples := chunk.pick(channels)):
             continue
+        stuck_axes.push([samples])
         times = samples.times_us
         steps = np.diff(times) if last_us is None else np.diff(times, prepend=last_us)
         if len(steps) and not gap_us:
@@ -55,6 +57,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
             f"({rows:,} rows). "
             "Put it in one folder with the acceleration file, and name that folder"
         )
+    recording.note(stuck_axes.note)
     return {
         "format": recording.format,
         "rows": rows,

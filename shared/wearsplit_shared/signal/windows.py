@@ -59,6 +59,7 @@ class Framing:
 class Window:
     start_ms: int
     values: Floats  # (channels, length)
+    readings: Floats | None = None  # the first sensor's rows in the window's first stride, as read
 
 
 class Windower:
@@ -77,7 +78,12 @@ class Windower:
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Iterator[Window]:
         for start_ms in self.advance(chunks, final=final):
             if (values := self._cut(start_ms * 1000)) is not None:
-                yield Window(start_ms, values)
+                yield Window(start_ms, values, self._stride_readings(start_ms))
+
+    def _stride_readings(self, start_ms: int) -> Floats | None:
+        span_us = 1000 * start_ms, 1000 * (start_ms + self.framing.stride_ms)
+        first, end = self.buffers[0].times_us.searchsorted(span_us).tolist()
+        return self.buffers[0].values[first:end] if end > first else None
 
     def advance(self, chunks: Sequence[Samples], *, final: bool = False) -> Iterator[int]:
         """Take in samples, and return an iterator over the starts of the windows now due."""

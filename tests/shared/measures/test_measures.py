@@ -34,7 +34,7 @@ def test_the_bytes_are_the_documented_ones():
     assert epoch_summary.pack(np.array([[9], [16], [3], [SkinContact.PRESENT]])).tobytes() == bytes(
         [0b01001_100, 0b00_0011_01]
     )
-    assert PLAN.width == 12 + 2
+    assert PLAN.width == 12 + 1 + 2
     body = events.encode([Fall(300, 950, FallOutcome.URGENT)])
     assert body == bytes.fromhex("00 d804 b607 01")
     for bad in (body[:-1], body + b"\0", b"\7" + body[1:], body[:-1] + b"\7"):
@@ -94,8 +94,8 @@ def test_predict_lists_a_fall_even_if_the_data_is_shorter_than_a_window(
     (event,) = csv.DictReader((tmp_path / "events.csv").open())
     assert (event["time"][:19], event["kind"]) == ("2026-01-05T08:00:04", "possible_fall")
     heading, *rows = csv.reader((tmp_path / "out.csv").open())
-    assert heading[5:] == ["asleep", "steps", "wear"]
-    assert [row[5:] for row in rows[-1:]] == ([["0", "0", "worn"]] if seconds_after > 9 else [])
+    assert heading[5:] == ["asleep", "steps", "wear", "intensity"]
+    assert [row[5:8] for row in rows[-1:]] == ([["0", "0", "worn"]] if seconds_after > 9 else [])
 
 
 def test_a_fall_is_judged_when_a_gap_follows_it_and_not_by_a_model_without_outputs(

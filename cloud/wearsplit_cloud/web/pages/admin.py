@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from wearsplit_cloud.cost.energy import load_hardware
 from wearsplit_cloud.cost.table import cost_table
 from wearsplit_cloud.notify import allowlist
-from wearsplit_cloud.store import accounts, audit, consent, data_loss, wearers
+from wearsplit_cloud.store import accounts, audit, consent, data_loss, shipped_model, wearers
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import Administrator, Member
 from wearsplit_cloud.web.render import go, page
@@ -22,8 +22,11 @@ def costs(member: Administrator, link: str = "wifi") -> Response:
         for mode, figures in device.modes.items()
     }
     table, links = cost_table(columns), load_hardware(link, "pi-zero-2w").links
+    with member.database.read() as tx:
+        newer_model = shipped_model.notice(tx)
+    models = dict(queries.models(member))
     return page(
-        "costs", member, table=table, link=link, links=links, **dict(queries.models(member))
+        "costs", member, table=table, link=link, links=links, newer_model=newer_model, **models
     )
 
 
