@@ -128,7 +128,8 @@ class Collapses:
         while home.now < last and not any(each.level == URGENT for each in home.told):
             home.advance(last)
         home.live_until(onset + 8 * 60)
-        told = [(each.minute - onset, each.level) for each in home.told if each.minute > onset]
+        # Someone who is out may collapse after the carer has heard that they are still out.
+        told = [(max(each.minute - onset, 0), each.level) for each in home.told]
         alarms = [a for a in home.alerts() if a.kind == NO_MOVEMENT and a.id not in earlier]
         return Outcome(
             circumstance,

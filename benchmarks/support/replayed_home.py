@@ -1,8 +1,8 @@
 """For alerts.py: a life that is replayed through the real worker, checks and outbox.
 
 The agent's batches fall due every ten minutes. To save time, they are held back and sent together
-for as long as the safety net says that no limit can pass. Every check starts again from the
-beginning of the episode, so the same alerts are raised at the same batch.
+for as long as no limit can pass, and a status that repeats the last is stored without the worker.
+Every check starts again from the beginning of the episode, so the same alerts are raised.
 
 Labelling the windows takes most of the time, and the safety net reads no label. So where the rules
 about days are not measured, the windows go straight into the store.
@@ -18,6 +18,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from support.backend import Backend, batch_of
+from support.foresight import Foresight
 from support.real_routines import DAY, STRIDE_MS, Life, Where, at_ms
 from support.visitors import add_person
 from wearsplit_cloud.activities.catalogue import load_catalogue
@@ -35,7 +36,15 @@ from wearsplit_cloud.domain import (
 )
 from wearsplit_cloud.notify import apprise_channel, digest
 from wearsplit_cloud.notify.dispatch import Dispatcher
-from wearsplit_cloud.store import accounts, alerts, blocks, channels, devices, wearers
+from wearsplit_cloud.store import (
+    accounts,
+    alerts,
+    blocks,
+    channels,
+    device_periods,
+    devices,
+    wearers,
+)
 from wearsplit_cloud.store.schema import StreamRow
 from wearsplit_cloud.store.site import FILE_NAME
 from wearsplit_shared.measures import epoch_summary
@@ -43,7 +52,7 @@ from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol.messages import REPORT_EVERY_S, ROUTINE_S
 from wearsplit_shared.times import MINUTE_MS
 
-BATCH = ROUTINE_S // 60  # minutes
+BATCH, _REPORT_EVERY = ROUTINE_S // 60, REPORT_EVERY_S // 60  # minutes
 _CARER_TAKES_MS = 20 * MINUTE_MS  # to telephone, and find that all is well
 _MOST_WINDOWS = 2000
 _QUIET_AT_NIGHT = ChannelPreferences(quiet_from="22:00", quiet_until="07:00")
@@ -64,7 +73,7 @@ class ReplayedHome(ExitStack):
         self.offline_until, self.is_carer_there = 0, True
         self.now, self.told = life.start - life.start % BATCH, list[Told]()
         self._heard, self._sent, self._reported, self._due = life.start, 0, (0, None), self.now
-        self._assess = assess.assess
+        self._assess, self._foreseen = assess.assess, None
         self.enter_context(patch.object(time, "time_ns", lambda: at_ms(self.now) * 10**6))
         self.enter_context(patch.object(apprise_channel, "send", self._receive))
         self.enter_context(patch.object(assess, "assess", self._note_assessment))
@@ -98,17 +107,15 @@ class ReplayedHome(ExitStack):
 
     def advance(self, last: int) -> None:
         """Go on to the next batch at which a limit may pass, or to `last`, and run the net."""
-        stop, was = min(max(self._due, self.now + BATCH), last), self._where()
+        stop = min(max(self._due, self.now + BATCH), last)
         while self.now < stop:
             self.now += BATCH
-            if (self._where() >= Where.OUT) != (was >= Where.OUT):
-                stop = self.now
-            if self.now == stop or self._where() != Where.WORN or self._reported[1] != Where.WORN:
+            if self.now == stop or self._where() != self._reported[1] or not self.is_carer_there:
                 self._report()
         self.deliver()
         safety_check.check(self.database, self.wearer, at_ms(self.now))
         active = self._dispatch()
-        self._due = self.now + self._minutes_left(active) // BATCH * BATCH
+        self._due = self.now + (self._minutes_left(active) // BATCH + 1) * BATCH
         if self.is_carer_there:
             self._respond(active)
 
@@ -117,26 +124,41 @@ class ReplayedHome(ExitStack):
 
     def _minutes_left(self, active: list[Alert]) -> int:
         """Return for how long the safety net cannot raise anything."""
-        absent, kinds = self._found.absence, {alert.kind for alert in active}
-        is_unheard = self._where() >= Where.OUT or self.now < self.offline_until
-        if (NO_MOVEMENT in kinds and self.is_carer_there) or (is_unheard and not absent):
+        absent, found = self._found.absence, self._foresight()
+        standing = [each for each in active if each.kind in (NO_MOVEMENT, *ABSENCE_KINDS)]
+        if self.is_carer_there and any(alert.is_open for alert in standing):
             return 0
-        if any(alert.level == URGENT for alert in active):
+        if any(alert.level == URGENT for alert in standing):
             return DAY
-        left = int(self._found.machine.minutes_left())
-        if absent is None:
-            return left
-        if not self.is_carer_there:
+        if self.now < self.offline_until or self._where() == Where.DEAD:
             return 0
-        if kinds.intersection(ABSENCE_KINDS):
-            return max(left, 60)
-        to_odd_hours = -self.now % DAY if self.now % DAY > 6 * 60 else 0
-        return min(left, absent.minutes_left, to_odd_hours if is_unheard else DAY)
+        left = DAY if standing or not absent else absent.minutes_left - BATCH
+        if self._where() != Where.OUT:
+            return min(left, found.while_heard(self._found.machine, self.now))
+        if not absent or (absent.minutes_left > 0 and not self.is_carer_there):
+            return 0
+        return min(left, found.while_out(self.now, minds_the_hour=not standing))
+
+    def _foresight(self) -> Foresight:
+        """Read the rest of the life's minutes, from windows that are then taken back."""
+        wearer = self.wearer
+        if self._foreseen is None or self._foreseen.night != wearer.settings.night:
+            start = max(self.now - 60, self.life.start)
+            with self.database.write() as tx:
+                self._add_stream(tx, 2)
+                self._add_windows(tx, 2, self.life.codes(self._heard, self.life.end))
+                own = devices.of_wearer(tx, self.ann)
+                seen = minutes.read(tx, own, at_ms(start), at_ms(self.life.end))
+                tx.rollback()
+            self._foreseen = Foresight(seen, wearer)
+        return self._foreseen
 
     def _report(self) -> None:
         (last, before), where = self._reported, self._where()
-        is_due = where != before or self.now - last >= REPORT_EVERY_S // 60
+        is_due = where != before or self.now - last >= _REPORT_EVERY
         if is_due and self.now >= self.offline_until and where != Where.DEAD:
+            if self.is_carer_there and before is not None and self.now - last > _REPORT_EVERY:
+                self._repeat_status(last, before)
             self._reported = self.now, where
             self.backend.report(
                 self.ann,
@@ -146,6 +168,13 @@ class ReplayedHome(ExitStack):
                 sensors={"watch": "not found" if where == Where.OUT else "ok"},
                 charging=bool(self.reports_charger and where == Where.CHARGING),
             )
+
+    def _repeat_status(self, since: int, where: Where) -> None:
+        """Store what the statuses that were left out since this minute would have."""
+        is_charging = self.reports_charger and where == Where.CHARGING
+        with self.database.write() as tx:
+            for kind in ("contact", "charging") if is_charging else ("contact",):
+                device_periods.extend(tx, self.ann, kind, at_ms(since), at_ms(self.now))
 
     def deliver(self) -> None:
         """Send the windows that have not been sent."""
@@ -162,15 +191,22 @@ class ReplayedHome(ExitStack):
         assert not ack.set_aside
 
     def _store(self, codes: Codes) -> None:
-        steps = {"steps": epoch_summary.unpack(codes.codes).steps}
-        windows = Windows(codes.starts_ms, codes.starts_ms + STRIDE_MS, steps)
         with self.database.write() as tx:
             if not self._sent:
-                counts = dict.fromkeys(("clock", "acknowledged", "windows", "sealed"), 0)
-                plan = self.backend.model.plan.id
-                tx.add(StreamRow(id=1, device=self.ann, uid="a" * 12, plan=plan, **counts))
-                tx.flush()
-            blocks.add(tx, [blocks.Block(self.ann, 1, self._sent, windows, codes.codes)])
+                self._add_stream(tx, 1)
+            self._add_windows(tx, 1, codes)
+
+    def _add_stream(self, tx, stream: int) -> None:
+        counts = dict.fromkeys(("clock", "acknowledged", "windows", "sealed"), 0)
+        plan = self.backend.model.plan.id
+        tx.add(StreamRow(id=stream, device=self.ann, uid=str(stream), plan=plan, **counts))
+        tx.flush()
+
+    def _add_windows(self, tx, stream: int, codes: Codes) -> None:
+        steps = {"steps": epoch_summary.unpack(codes.codes).steps}
+        windows = Windows(codes.starts_ms, codes.starts_ms + STRIDE_MS, steps)
+        if len(windows):
+            blocks.add(tx, [blocks.Block(self.ann, stream, self._sent, windows, codes.codes)])
 
     def _dispatch(self) -> list[Alert]:
         """Send what is due, and return the alerts that have not cleared."""
@@ -206,6 +242,7 @@ class ReplayedHome(ExitStack):
     def choose(self, **changes) -> None:
         with self.database.write() as tx:
             wearers.change_settings(tx, self.ann, "Tom", **changes)
+        self._due = self.now
 
     def accept_suggestions(self) -> list[str]:
         """Let Tom accept what is suggested from the days so far, and return the keys."""
@@ -241,6 +278,7 @@ class ReplayedHome(ExitStack):
         """Go on with another life for a while, and then put the site back as it was."""
         before = dict(vars(self))
         self.life, self.told, self._due, self.is_carer_there = life, [], self.now, False
+        self._foreseen = None
         site = sqlite3.connect(self.backend.folder / FILE_NAME)
         with closing(site), closing(sqlite3.connect(":memory:")) as copy:
             site.backup(copy)
