@@ -110,6 +110,7 @@ class Day:
     walks: Sequence[Interval] = ()  # by the steps, whatever the activity was called
     corrected: Sequence[Interval] = ()  # a person has said what these were
     plans: Sequence[str] = ()  # the ids of those under which the day was measured, if known
+    cut_points_ms: Sequence[int] = ()  # when those in force were set; 0 for the defaults
     # `absences.explained` fills these in. It leaves the segments as they are.
     out: Sequence[Interval] = ()
     off: Sequence[Interval] = ()  # the device was charging, or said to be off, and did not move

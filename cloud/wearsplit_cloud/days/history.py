@@ -1,7 +1,6 @@
 """This module loads a wearer's windows and days, merged from all of their devices."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
@@ -11,15 +10,7 @@ from wearsplit_cloud.days.build import measured_days, plain_day
 from wearsplit_cloud.days.day import Day, clipped
 from wearsplit_cloud.days.intervals import Interval
 from wearsplit_cloud.domain import LONGEST_WINDOW_MS, Device, Row, Wearer, Windows
-from wearsplit_cloud.store import (
-    blocks,
-    device_periods,
-    devices,
-    falls,
-    labels,
-    pauses,
-    plan_periods,
-)
+from wearsplit_cloud.store import blocks, device_periods, devices, falls, labels, measuring, pauses
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.measures.falls import not_withdrawn
 from wearsplit_shared.times import DAY_MS, FAR_PAST, local_date, local_ms
@@ -133,13 +124,12 @@ def _circumstances(
 def _completed(
     tx: Transaction, wearer: Wearer, own: Sequence[Device], days: Sequence[Day], now_ms: int
 ) -> list[Day]:
-    """Add to consecutive days what their windows do not say: their absences and their plans."""
+    """Add to consecutive days what their windows do not say: absences, and ways of measuring."""
     span = days[0].start_ms, days[-1].end_ms
     known = _circumstances(tx, wearer, own, span)
-    periods = plan_periods.between(tx, [device.id for device in own], *span)
-    return [
-        explained(replace(day, plans=methods.plans_of(day, periods)), known, now_ms) for day in days
-    ]
+    periods = measuring.plan_periods(tx, [device.id for device in own], *span)
+    changes_ms = measuring.cut_point_changes(tx, wearer)
+    return [explained(methods.noted(day, periods, changes_ms), known, now_ms) for day in days]
 
 
 def load_days(tx: Transaction, wearer: Wearer, first: date, last: date, now_ms: int) -> list[Day]:

@@ -7,22 +7,29 @@ the wearer. Times of day and sleep are compared across models.
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from wearsplit_cloud.days.day import Day
 from wearsplit_cloud.days.intensity import ACTIVE, SEDENTARY
 from wearsplit_cloud.days.profile import DayProfile
-from wearsplit_cloud.store.plan_periods import PlanPeriod
+from wearsplit_cloud.store.measuring import PlanPeriod
 
 _OF_ANY_MODEL = ("sleep", "night_walks", "up")
 _LEAST_SHARE = 0.1
 
 
-def plans_of(day: Day, periods: Iterable[PlanPeriod]) -> list[str]:
-    """Return the ids of the plans under which a tenth or more of the day's data was made."""
+def noted(day: Day, periods: Iterable[PlanPeriod], changes_ms: Sequence[int]) -> Day:
+    """Return the day with its plans, and the times at which the cut-points that it had were set.
+
+    A plan counts if a tenth or more of the day's data was made under it.
+    """
     lengths_ms = Counter[str]()
     for plan, start_ms, end_ms in periods:
         lengths_ms[plan] += max(min(end_ms, day.end_ms) - max(start_ms, day.start_ms), 0)
-    return sorted(plan for plan, ms in lengths_ms.items() if ms > _LEAST_SHARE * lengths_ms.total())
+    plans = [plan for plan, ms in lengths_ms.items() if ms > _LEAST_SHARE * lengths_ms.total()]
+    before_ms = max((at_ms for at_ms in changes_ms if at_ms < day.start_ms), default=0)
+    during_ms = [at_ms for at_ms in changes_ms if day.start_ms <= at_ms < day.end_ms]
+    return replace(day, plans=sorted(plans), cut_points_ms=[before_ms, *during_ms])
 
 
 def is_alike(figure: str, one: DayProfile, other: DayProfile) -> bool:
@@ -34,7 +41,7 @@ def is_alike(figure: str, one: DayProfile, other: DayProfile) -> bool:
     if one.active_from != other.active_from:
         return False
     if figure in (ACTIVE, SEDENTARY) and one.active_from != "activities":
-        return one.active_from == "intensity"
+        return one.active_from == "intensity" and one.cut_points_ms == other.cut_points_ms
     # Earlier releases did not note a day's plans.
     return one.plans == other.plans or not (one.plans and other.plans)
 

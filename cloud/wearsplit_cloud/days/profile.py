@@ -64,6 +64,7 @@ class DayProfile(BaseModel, frozen=True):
     is_paused: bool = False  # for any part of the day
     active_from: intensity.ActiveFrom = "activities"
     plans: list[str] = []
+    cut_points_ms: list[int] = []
     night_doubt: str = ""  # why `night_s` cannot be relied on
 
     def by_hour(self, kind: str) -> list[int]:
@@ -221,5 +222,6 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
         is_paused=bool(day.pauses),
         active_from=intensity.active_from(day),
         plans=list(day.plans),
+        cut_points_ms=list(day.cut_points_ms),
         night_doubt=night.doubt if night else "",
     )

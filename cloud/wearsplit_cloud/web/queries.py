@@ -60,6 +60,7 @@ class WearerNow(BaseModel):
     activity: str | None = None
     asleep: bool | None = None
     wear: str | None = None
+    intensity: str | None = None
     steps_today: int | None = None
     last_data: str | None = None
     alerts: list[AlertSummary] = []  # the open ones
@@ -101,6 +102,7 @@ def _now(tx: Transaction, wearer: Wearer, rights: set[str], *, with_watch: bool)
         newest, live = history.latest(tx, wearer.id, now_ms() + CURRENT_MS), current(tx, wearer)
         entry.activity = live.activity if live else None
         entry.wear = live.wear if live else None
+        entry.intensity = live.intensity if live and live.intensity else None
         entry.asleep = bool(live.asleep) if live and live.asleep is not None else None
         is_counting = newest is not None and newest.steps is not None
         entry.steps_today = history.steps_today(tx, wearer, now_ms()) if is_counting else None

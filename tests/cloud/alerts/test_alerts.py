@@ -1,6 +1,7 @@
 """These tests run the rules through the real engine and database, on made-up days."""
 
 import json
+import time
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
@@ -38,6 +39,7 @@ class Watched:
         self.set(enrolled_ms=self.ms(0))
         self.choose(excused_hours=[{"reason": "off", "start": "21:00", "end": "08:00"}])
         self.life, self._sent_ms = [], self.ms(0)
+        self.measuring = {}  # options of `store`
 
     def ms(self, hour):
         return local_ms(self.first, self.zone) + round(hour * HOUR)
@@ -81,7 +83,7 @@ class Watched:
         if delivers:
             new = clipped(self.life, self._sent_ms, at_ms)
             if any(each.activity != "missing" for each in new):
-                store(self.backend.database, self.device, new)
+                store(self.backend.database, self.device, new, **self.measuring)
             self._sent_ms = at_ms
             self.set(seen_ms=at_ms)
         engine.check(self.backend.database, self.backend.wearer(), CATALOGUE, at_ms)
@@ -306,6 +308,83 @@ def test_long_sitting_is_raised_once_and_then_cleared_and_praised(ann):
         ("long sitting", False),
         ("praise", False),
     ]
+
+
+@pytest.mark.parametrize(
+    ("middle", "expected"),
+    [
+        ((10, 10.3, "resting"), ["long sitting"]),
+        ((10, 10.3, "housework"), ["long sitting"]),
+        ((10, 10.3, "other"), ["long sitting"]),
+        ((10, 10 + 1 / 60, "desk_work"), []),
+        ((10, 10.005, "walking"), []),
+    ],
+    ids=["unbroken", "an unsure name", "no name", "a light minute", "a short walk"],
+)
+def test_a_long_inactive_spell_goes_by_intensity(tmp_path, middle, expected):
+    ann = Watched(tmp_path, "everyday").choose(no_movement_minutes=0)
+    ann.measuring = {"intensity": {"desk_work": "light"}}
+    found = ann.but((9, 11.5, "resting")).but(middle).check(11.5)
+    assert [alert.kind for alert in found] == expected
+    assert all(alert.text.startswith("Inactive since 09:00") for alert in found)
+
+
+def test_pottering_that_is_called_resting_is_no_long_spell_and_earns_praise_after_one(ann):
+    ann.measuring = {"intensity": {"lying": "light"}}
+    ann.choose(no_movement_minutes=0).but((8, 12, "lying"), (12, 14.5, "sitting"))
+    assert ann.kinds(12) == []
+    spell, praise = ann.but((14.5, 14.6, "lying")).check(14.6)
+    assert (spell.resolution, "6 min on the move" in praise.text) == ("Moved at 14:30.", True)
+
+
+def test_a_nap_is_no_part_of_a_long_spell(ann):
+    ann.measuring = {"intensity": {}, "sleeps": True, "stride_ms": 5000}
+    ann.choose(no_movement_minutes=0)
+    assert ann.but((13, 16.5, "sitting")).but((14.5, 15, "still")).kinds(16.5) == []
+
+
+POTTERING = {"intensity": {"sitting": "light", "walking": "moderate"}}
+QUIET = {"intensity": {"walking": "moderate"}}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("before", "after", "walking", "words"),
+    [
+        (POTTERING, QUIET, 1, ["active time came to"]),
+        (POTTERING | {"plan": "a"}, QUIET | {"plan": "b"}, 1, ["active time came to"]),
+        ({}, POTTERING, 1, []),
+        (POTTERING, {}, 1, []),
+        ({"plan": "a"}, {"plan": "a"}, 0.05, ["walking came to"]),
+        ({"plan": "a"}, {"plan": "b"}, 0.05, []),
+    ],
+    ids=["less active", "and a new model", "upgraded", "rolled back", "less walking", "new model"],
+)
+def test_a_day_is_unusual_only_beside_days_measured_alike(ann, before, after, walking, words):
+    ann.usual_days(13, lambda n: walking if n == 12 else 1).measuring = before
+    ann.check(TODAY)
+    ann.measuring = after
+    found = [each.text for each in ann.check(TODAY + 22) if each.kind == "unusual day"]
+    assert len(found) == len(words)
+    assert all(each in text for each, text in zip(words, found, strict=True))
+
+
+@pytest.mark.slow
+def test_higher_cut_points_make_no_unusual_day(ann, monkeypatch):
+    ann.usual_days(14).measuring = POTTERING
+    ann.check(TODAY)
+    monkeypatch.setattr(time, "time_ns", lambda: ann.ms(TODAY + 1) * 10**6)
+    ann.choose(cut_points=[80, 100, 400]).measuring = QUIET
+    assert "unusual day" not in ann.kinds(TODAY + DAY + 22)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("plan", "expected"), [("a", 1), ("b", 0)])
+def test_a_model_that_finds_less_walking_is_no_decline(ann, plan, expected):
+    ann.usual_days(56, lambda n: 1 if n < 36 else 0.5).measuring = {"plan": "a"}
+    ann.check(36 * DAY)
+    ann.measuring = {"plan": plan}
+    assert ann.kinds(56 * DAY).count("decline") == expected
 
 
 @pytest.mark.parametrize("absence", ["missing", "not_worn", "still"])

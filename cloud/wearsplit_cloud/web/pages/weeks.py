@@ -16,7 +16,7 @@ from wearsplit_cloud.days import comparison, methods, summaries
 from wearsplit_cloud.days.baseline import BASELINE_DAYS, LEAST_DAYS
 from wearsplit_cloud.days.cache import DayCache
 from wearsplit_cloud.days.comparison import Comparison
-from wearsplit_cloud.days.intensity import PARTS
+from wearsplit_cloud.days.intensity import ACTIVE, PARTS
 from wearsplit_cloud.days.like_hours import is_comparable
 from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.days.summaries import DayTotals, Trends
@@ -90,7 +90,7 @@ def _means(
 
 
 def _was_remeasured(days: Sequence[DayProfile]) -> bool:
-    return len(methods.by_method(_NAMES, days)) > 1
+    return any(len(methods.by_method(name, days)) > 1 for name in (_NAMES, ACTIVE))
 
 
 def _charts(
