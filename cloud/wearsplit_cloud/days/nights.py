@@ -3,34 +3,41 @@
 The method and its thresholds are this project's own:
 
 1. Runs of sleep at most 10 minutes apart form a bout, which needs 5 minutes of sleep.
-2. Bouts at most 90 minutes apart form one sleep. Dozing that a walk separates from its start or end
-   belongs to it only if it lasts 75 minutes.
-3. The night is the longest such sleep, if that holds 150 minutes of sleep.
-4. A nap is a bout with 20 minutes of sleep or more, outside any night.
+2. Bouts at most 90 minutes apart form one sleep. Time that was not seen does not count towards
+   that, up to four hours. Dozing that a walk separates from the start or end of a sleep belongs to
+   it only if it lasts 75 minutes.
+3. Two sleeps of two hours each, at most three hours apart, are one sleep with a long waking.
+4. A day's night is its longest sleep, if that holds 150 minutes of sleep. A restless night needs
+   only 60, spread over three hours that reach into the time from midnight to five. A night that was
+   not seen whole has a doubt.
+5. A nap is a bout with 20 minutes of sleep or more, outside any night. It must have been seen
+   whole, and hold a movement, because a device that was put down lies still too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, time, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from wearsplit_cloud.days.walks import WALK_STEPS
+from wearsplit_cloud.days.coverage import Coverage
 from wearsplit_cloud.domain import Windows
-from wearsplit_shared.signal.samples import Ints
-from wearsplit_shared.times import MINUTE_MS, local_ms
+from wearsplit_shared.times import HOUR_MS, MINUTE_MS, local_date, local_ms
 
 _LEAST_BOUT_MS = 5 * MINUTE_MS
 _BREAK_MS = 10 * MINUTE_MS  # awake for longer, and it is another bout
-_NIGHT_BREAK_MS = 90 * MINUTE_MS  # bouts this near can be parts of one night
-_LEAST_NIGHT_MS, _LEAST_NAP_MS = 150 * MINUTE_MS, 20 * MINUTE_MS
-# Dozing before the wearer walks to bed, or after they are up, is part of the night only if it is
-# this long.
+_NIGHT_BREAK_MS, _UNSEEN_BREAK_MS = 90 * MINUTE_MS, 4 * HOUR_MS
 _LEAST_OUTER_MS = 75 * MINUTE_MS
+_LEAST_PART_MS, _LONG_WAKING_MS = 2 * HOUR_MS, 3 * HOUR_MS
+_LEAST_NIGHT_MS, _LEAST_NAP_MS = 150 * MINUTE_MS, 20 * MINUTE_MS
+_LEAST_RESTLESS_MS, _RESTLESS_SPAN_MS = HOUR_MS, 3 * HOUR_MS
 _WAKING_MS = 2 * MINUTE_MS
 _SETTLING_MS, _RISING_MS = 90 * MINUTE_MS, 60 * MINUTE_MS
-_EVENING = time(18)
+_HANDLING_MS = 3 * MINUTE_MS  # at either end of a bout, a movement may be a hand on the device
+_DAWN, _EVENING = time(5), time(18)
 
 
 class Period(NamedTuple):
@@ -55,44 +62,53 @@ def day_sleep(windows: Windows, on: date, zone: tzinfo) -> tuple[Night | None, l
     `windows` should cover that day and the days on either side. A `Day` holds the result as
     `DaySleep(*day_sleep(windows, day.on, day.zone))`.
     """
-    rest, dates = SleepPeriods(windows), [on + timedelta(offset) for offset in (-1, 0, 1)]
-    evenings_ms = [local_ms(each, zone, _EVENING) for each in dates]
-    last_night, next_night = (rest.night(*each) for each in pairwise(evenings_ms))
+    found, next_day = SleepPeriods(windows), on + timedelta(1)
+    last_night, next_night = found.night(on, zone), found.night(next_day, zone)
     nights = [night for night in (last_night, next_night) if night]
-    return last_night, rest.naps(local_ms(on, zone), local_ms(dates[-1], zone), nights)
+    return last_night, found.naps(local_ms(on, zone), local_ms(next_day, zone), nights)
+
+
+def _day_of(sleep: Period, zone: tzinfo) -> date:
+    """Return the day on which a sleep ends. One that begins in the evening belongs to the next day,
+    even if it has ended by midnight or is still going on."""
+    start = datetime.fromtimestamp(sleep.start_ms / 1000, zone)
+    if start.time() >= _EVENING:
+        return start.date() + timedelta(1)
+    return local_date(sleep.end_ms, zone)
 
 
 class SleepPeriods:
     """This finds the sleep in some windows, which should reach well beyond the time of interest."""
 
     def __init__(self, windows: Windows) -> None:
-        self._moments_ms, self._steps = windows.middles_ms, windows.steps.clip(min=0)
-        self._runs = runs_asleep(windows)
-        bouts = _joined(self._runs, _BREAK_MS)
+        self._seen, self._runs = Coverage(windows), runs_asleep(windows)
+        bouts = _joined(self._runs, lambda a, b: b.start_ms - a.end_ms <= _BREAK_MS)
         self._bouts = [bout for bout in bouts if bout.asleep_ms >= _LEAST_BOUT_MS]
+        stays = _joined(self._bouts, self._stayed_in_bed)
+        parts = [_without_dozing(group) for group in _groups(stays, self._is_near)]
+        self._sleeps = _joined(parts, _are_parts_of_one_night)
 
-    def night(self, start_ms: int, end_ms: int) -> Night | None:
-        """Return the longest sleep whose middle lies in this interval, or None if none is long.
+    def night(self, on: date, zone: tzinfo) -> Night | None:
+        """Return the night that belongs to a day, or None if no sleep is long enough.
 
         A waking is two minutes awake within it. The wearer got up if a break holds ten steps.
         """
-        periods = self._long_sleeps()
-        inside = [
-            each for each in periods if start_ms <= (each.start_ms + each.end_ms) // 2 < end_ms
-        ]
-        if not inside:
+        own = [sleep for sleep in self._sleeps if _day_of(sleep, zone) == on]
+        sleeps = [sleep for sleep in own if _is_long_enough(sleep, on, zone)]
+        if not sleeps:
             return None
-        sleep = max(inside, key=lambda each: each.asleep_ms)
+        sleep, seen = max(sleeps, key=lambda each: each.asleep_ms), self._seen
         runs = [run for run in self._runs if sleep.start_ms <= run.start_ms < sleep.end_ms]
-        breaks = [(a.end_ms, b.start_ms) for a, b in zip(runs, runs[1:], strict=False)]
-        before = self._walks(sleep.start_ms - _SETTLING_MS, sleep.start_ms)
-        after = self._walks(sleep.end_ms, sleep.end_ms + _RISING_MS)
+        breaks = [(a.end_ms, b.start_ms) for a, b in pairwise(runs)]
+        before = seen.walks(sleep.start_ms - _SETTLING_MS, sleep.start_ms)
+        after = seen.walks(sleep.end_ms, sleep.end_ms + _RISING_MS)
         return Night(
             to_bed_ms=int(before[-1]) if len(before) else sleep.start_ms,
             up_ms=int(after[0]) if len(after) else sleep.end_ms,
             asleep_ms=sum(run.asleep_ms for run in runs),
-            wakings=sum(self._seen_ms(*each) >= _WAKING_MS for each in breaks),
-            times_up=sum(len(self._walks(*each)) > 0 for each in breaks),
+            wakings=sum(seen.seen_ms(*each) >= _WAKING_MS for each in breaks),
+            times_up=sum(len(seen.walks(*each)) > 0 for each in breaks),
+            doubt=seen.doubt(sleep.start_ms, sleep.end_ms),
         )
 
     def naps(self, start_ms: int, end_ms: int, nights: list[Night]) -> list[Period]:
@@ -103,55 +119,18 @@ class SleepPeriods:
             if start_ms <= bout.start_ms < end_ms
             and bout.asleep_ms >= _LEAST_NAP_MS
             and not any(bout.start_ms < n.up_ms and n.to_bed_ms < bout.end_ms for n in nights)
+            and not self._seen.doubt(bout.start_ms, bout.end_ms)
+            and self._seen.has_moved(bout.start_ms + _HANDLING_MS, bout.end_ms - _HANDLING_MS)
         ]
 
-    def _long_sleeps(self) -> list[Period]:
-        """Return the sleeps that are long enough to be a night.
+    def _is_near(self, earlier: Period, later: Period) -> bool:
+        awake_ms = self._seen.seen_ms(earlier.end_ms, later.start_ms)
+        unseen_ms = later.start_ms - earlier.end_ms - awake_ms
+        return awake_ms <= _NIGHT_BREAK_MS and unseen_ms <= _UNSEEN_BREAK_MS
 
-        Nearby bouts without a walk between them form a stay in bed. Nearby stays are then joined,
-        from the first long one to the last.
-        """
-        stays: list[Period] = []
-        for bout in self._bouts:
-            if stays and self._is_near(stays[-1], bout) and not self._got_up(stays[-1], bout):
-                bout = _both(stays.pop(), bout)
-            stays.append(bout)
-        sleeps = []
-        for group in self._groups(stays):
-            long = [place for place, stay in enumerate(group) if stay.asleep_ms >= _LEAST_OUTER_MS]
-            if long:
-                sleeps += _joined(group[long[0] : long[-1] + 1], _NIGHT_BREAK_MS)
-        return [sleep for sleep in sleeps if sleep.asleep_ms >= _LEAST_NIGHT_MS]
-
-    def _groups(self, stays: list[Period]) -> list[list[Period]]:
-        groups: list[list[Period]] = []
-        for stay in stays:
-            if groups and self._is_near(groups[-1][-1], stay):
-                groups[-1].append(stay)
-            else:
-                groups.append([stay])
-        return groups
-
-    @staticmethod
-    def _is_near(earlier: Period, later: Period) -> bool:
-        return later.start_ms - earlier.end_ms <= _NIGHT_BREAK_MS
-
-    def _got_up(self, earlier: Period, later: Period) -> bool:
-        return len(self._walks(earlier.end_ms, later.start_ms)) > 0
-
-    def _between(self, start_ms: int, end_ms: int) -> slice:
-        return slice(*self._moments_ms.searchsorted([start_ms, end_ms]))
-
-    def _seen_ms(self, start_ms: int, end_ms: int) -> int:
-        return 5000 * len(self._moments_ms[self._between(start_ms, end_ms)])
-
-    def _walks(self, start_ms: int, end_ms: int) -> Ints:
-        """Return the moments of stepping in this interval, or none if they are too few for a
-        walk."""
-        rows = self._between(start_ms, end_ms)
-        steps = self._steps[rows]
-        moments_ms: Ints = self._moments_ms[rows][(steps > 0) & (steps.sum() >= WALK_STEPS)]
-        return moments_ms
+    def _stayed_in_bed(self, earlier: Period, later: Period) -> bool:
+        got_up = len(self._seen.walks(earlier.end_ms, later.start_ms)) > 0
+        return self._is_near(earlier, later) and not got_up
 
 
 def runs_asleep(windows: Windows) -> list[Period]:
@@ -161,13 +140,37 @@ def runs_asleep(windows: Windows) -> list[Period]:
     return list(map(Period, firsts_ms.tolist(), lasts_ms.tolist(), (lasts_ms - firsts_ms).tolist()))
 
 
+def _without_dozing(stays: list[Period]) -> Period:
+    """Join stays in bed from the first long one to the last, or all of them if none is long."""
+    long = [place for place, stay in enumerate(stays) if stay.asleep_ms >= _LEAST_OUTER_MS]
+    return reduce(_both, stays[long[0] : long[-1] + 1] if long else stays)
+
+
+def _are_parts_of_one_night(earlier: Period, later: Period) -> bool:
+    are_long = min(earlier.asleep_ms, later.asleep_ms) >= _LEAST_PART_MS
+    return are_long and later.start_ms - earlier.end_ms <= _LONG_WAKING_MS
+
+
+def _is_long_enough(sleep: Period, on: date, zone: tzinfo) -> bool:
+    is_spread = sleep.end_ms - sleep.start_ms >= _RESTLESS_SPAN_MS
+    is_at_night = sleep.start_ms < local_ms(on, zone, _DAWN) and local_ms(on, zone) < sleep.end_ms
+    return sleep.asleep_ms >= (_LEAST_RESTLESS_MS if is_spread and is_at_night else _LEAST_NIGHT_MS)
+
+
 def _both(earlier: Period, later: Period) -> Period:
     return Period(earlier.start_ms, later.end_ms, earlier.asleep_ms + later.asleep_ms)
 
 
-def _joined(periods: list[Period], within_ms: int) -> list[Period]:
-    joined: list[Period] = []
+def _groups(periods: list[Period], belong: Callable[[Period, Period], bool]) -> list[list[Period]]:
+    """Split periods into groups, wherever two neighbours do not belong together."""
+    groups: list[list[Period]] = []
     for period in periods:
-        is_near = joined and period.start_ms - joined[-1].end_ms <= within_ms
-        joined.append(_both(joined.pop(), period) if is_near else period)
-    return joined
+        if groups and belong(groups[-1][-1], period):
+            groups[-1].append(period)
+        else:
+            groups.append([period])
+    return groups
+
+
+def _joined(periods: list[Period], belong: Callable[[Period, Period], bool]) -> list[Period]:
+    return [reduce(_both, group) for group in _groups(periods, belong)]

@@ -17,12 +17,13 @@ from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.broker.credentials import system_timezone
 from wearsplit_cloud.datasets.label_sheets import is_label_sheet
 from wearsplit_cloud.days.profile import DayProfile, profile_of
+from wearsplit_cloud.domain import NOT_WORN_MINUTES
 from wearsplit_cloud.inference.limits import needing_examples
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.measures.offline import as_text
 from wearsplit_cloud.reports import picture, write_report
 from wearsplit_cloud.reports.recording_days import VALID_WEAR_HOURS, Cell, recording_days
-from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.errors import WearsplitError, one_line, option
 from wearsplit_shared.readers import ReadOptions, Recording, open_recording
 from wearsplit_shared.times import zone_named
 
@@ -71,12 +72,18 @@ def recordings_in(path: Path, options: ReadOptions) -> list[Path]:
 
 
 def report_all(
-    pages: dict[Path, Path], model: str, options: ReadOptions, jobs: int
+    pages: dict[Path, Path],
+    model: str,
+    options: ReadOptions,
+    jobs: int,
+    not_worn_minutes: float = NOT_WORN_MINUTES,
 ) -> Iterator[ReportResult]:
     """Write each recording's report in parallel. `pages` maps each recording to its page's path."""
+    if not not_worn_minutes >= 1:
+        raise WearsplitError(option("not-worn"), " must be at least a minute")
     each = Parallel(jobs if len(pages) > 1 else 1, return_as="generator")
-    here = Path.cwd()
-    yield from each(delayed(_try_report)(here, *pair, model, options) for pair in pages.items())
+    here, settings = Path.cwd(), (model, options, not_worn_minutes)
+    yield from each(delayed(_try_report)(here, *pair, *settings) for pair in pages.items())
 
 
 def table_beside(page: Path) -> Path:
@@ -84,11 +91,11 @@ def table_beside(page: Path) -> Path:
 
 
 def _try_report(
-    here: Path, source: Path, page: Path, model: str, options: ReadOptions
+    here: Path, source: Path, page: Path, model: str, options: ReadOptions, not_worn_minutes: float
 ) -> ReportResult:
     os.chdir(here)  # a reused worker process is still in the folder where it began
     try:
-        return _report(source, page, model, options)
+        return _report(source, page, model, options, not_worn_minutes)
     except Exception as error:  # one recording's failure must not stop the others
         cause = one_line(error).removeprefix(f"{source}: ")
         return ReportResult(source, page, [], [], f"{source}: {cause}")
@@ -98,10 +105,12 @@ def _zone(recording: Recording, options: ReadOptions) -> tzinfo:
     return options.zone() or recording.zone or zone_named(system_timezone())
 
 
-def _report(source: Path, page: Path, model_name: str, options: ReadOptions) -> ReportResult:
+def _report(
+    source: Path, page: Path, model_name: str, options: ReadOptions, not_worn_minutes: float
+) -> ReportResult:
     recording, model = open_recording(source, options), load_model(model_name)
     zone, catalogue = _zone(recording, options), load_catalogue()
-    found = recording_days(recording, model, zone, catalogue)
+    found = recording_days(recording, model, zone, catalogue, not_worn_minutes)
     write_table(table_beside(page), found.rows)
     write_report(
         "recording.html",

@@ -79,12 +79,13 @@ class RecordingDays:
 
 
 def recording_days(
-    recording: Recording, model: Model, zone: tzinfo, catalogue: Catalogue
+    recording: Recording, model: Model, zone: tzinfo, catalogue: Catalogue, not_worn_minutes: float
 ) -> RecordingDays:
     recording.note(note_on_axes(recording, model.plan))
     quality, measurer = Quality(), Measurer(model)
     recording.streams = [partial(quality.watching, stream) for stream in recording.streams]
-    windows = measurer.whole(encode_recording(recording, model.plan))
+    codes = encode_recording(recording, model.plan)
+    windows = measurer.whole(codes, not_worn_minutes=not_worn_minutes)
     first, last = (local_date(int(at_ms), zone) for at_ms in windows.starts_ms[[0, -1]])
     if (last - first).days >= MAX_DAYS:
         raise WearsplitError(
@@ -93,7 +94,7 @@ def recording_days(
     days = list(measured_days(windows.starting, first, last, zone, [], [], FAR_FUTURE - 1))
     activities = [*measurer.scorer.classes, UNKNOWN]
     rows = [
-        _coverage(day, quality) | _sleep(day) | _movement(day, activities, catalogue)
+        _coverage(day, quality) | _sleep(day) | _movement(day, activities, catalogue) | _doubt(day)
         for day in days
     ]
     return RecordingDays(days, rows, quality)
@@ -127,6 +128,11 @@ def _sleep(day: Day) -> dict[str, Cell]:
         "wakings": night.wakings if night else None,
         "naps_min": sum(n.asleep_ms for n in day.sleep.naps) // 60_000 if day.sleep else None,
     }
+
+
+def _doubt(day: Day) -> dict[str, Cell]:
+    night = day.sleep.night if day.sleep else None
+    return {"night_doubt": night.doubt if night else None}
 
 
 def _movement(day: Day, activities: list[str], catalogue: Catalogue) -> dict[str, Cell]:

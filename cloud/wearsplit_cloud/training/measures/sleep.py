@@ -1,17 +1,117 @@
-"""Fits the sleep classifier to nights with polysomnography, and to rest by day."""
+"""Fits the sleep classifier, and writes `sleep_weights.json`:
 
-from collections.abc import Sequence
+    python -m wearsplit_cloud.training.measures.sleep WRIST WISDM
+
+It learns sleep from the nights with polysomnography of Borazio, Berlin, Kücükyildiz, Scholl and Van
+Laerhoven (2014), "Towards Benchmarked Sleep Detection with Wrist-Worn Sensing Units". Nurses'
+shifts and people who sit or stand quietly are further examples of waking.
+"""
+
+import json
+import sys
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from wearsplit_cloud.measures.sleep import EPOCH_MS, epoch_features, tally
-from wearsplit_cloud.training.data.windows import Examples
+from wearsplit_cloud.datasets import load_dataset
+from wearsplit_cloud.datasets.dataset import Dataset, Session
+from wearsplit_cloud.domain import Span
+from wearsplit_cloud.measures.sleep_classifier import epoch_features, movement_features
+from wearsplit_cloud.measures.sleep_epochs import EPOCH_MS, tally
+from wearsplit_cloud.training.data.windows import Examples, cut
+from wearsplit_cloud.training.measures import sleep_examples
+from wearsplit_cloud.training.measures.sleep_examples import UNSCORED
+from wearsplit_cloud.training.recipe import load_recipe
 from wearsplit_shared.measures import epoch_summary
-from wearsplit_shared.signal.samples import Bools, Floats, Ints
+from wearsplit_shared.readers import ReadOptions
+from wearsplit_shared.signal.samples import ACC, Bools, Floats, Ints
 
-_SLEEP_THRESHOLD = 0.61  # most of a night is sleep, so a threshold of 0.5 finds few wakings
+SLEEP_WEIGHTS = Path(__file__).with_name("sleep_weights.json")
+NURSES_SET_ASIDE = ("6D", "94", "F5")
+_SLEEP_THRESHOLD = 0.64  # most of a night is sleep, so a threshold of 0.5 finds few wakings
+_NAPS_OF_A_NIGHT = 3
+# A nap that counted in full would teach it that lying awake soon after a busy hour is sleep.
+_NAP_WEIGHT, _SHIFT_WEIGHT = 0.15, 0.25
+_QUIET_WAKING = (
+    ("wisdm", ("sitting", "standing")),
+    ("wisdm", ("sitting", "standing", "typing", "writing")),
+    ("selfback", ("sitting",)),
+)
+
+
+class SleepData(NamedTuple):
+    """Holds what the classifier may learn from, without the people who are set aside."""
+
+    nights: list[sleep_examples.Epochs]
+    shifts: list[sleep_examples.Epochs]
+    quiet_waking: list[sleep_examples.Epochs]
+
+
+def load_set(folder: Path) -> Dataset:
+    return load_dataset(folder, ReadOptions(timezone="UTC"))
+
+
+def windows_of(sessions: list[Session]) -> Examples:
+    """Cut sessions into the windows of `everyday`, also where they have no labels."""
+    labelled = [replace(each, spans=each.spans or [Span(0, 2**60, "awake")]) for each in sessions]
+    return cut(Dataset("", labelled), load_recipe("everyday").framing(ACC)[0], by_middle=True)
+
+
+def has_sleep(session: Session) -> bool:
+    return any(span.label.startswith("sleep") for span in session.spans)
+
+
+def training_data(sets: dict[str, list[Session]]) -> SleepData:
+    """Prepare the sessions of ichi14, nurses, selfback and wisdm, given under those names."""
+    specs = load_recipe("everyday").sets
+
+    def allowed(name: str) -> list[Session]:
+        aside = NURSES_SET_ASIDE if name == "nurses" else specs[name].set_aside
+        return [each for each in sets[name] if each.person.split("/")[-1] not in aside]
+
+    def doing(name: str, labels: Collection[str]) -> sleep_examples.Epochs:
+        examples = windows_of(allowed(name))
+        return sleep_examples.waking_epochs(examples[np.isin(examples.labels, list(labels))])
+
+    return SleepData(
+        [sleep_examples.night_epochs(windows_of([s])) for s in allowed("ichi14") if has_sleep(s)],
+        [sleep_examples.waking_epochs(windows_of([each])) for each in allowed("nurses")],
+        [doing(*each) for each in _QUIET_WAKING],
+    )
+
+
+def fit_classifier(data: SleepData, leaving_out: Collection[str] = ()) -> dict[str, list[float]]:
+    """Fit the regression without these people, and return a model's `calibration["sleep"]`: a
+    weight for each feature, followed by the bias."""
+    rng = np.random.default_rng(0)
+    shifts = [each for each in data.shifts if each.person not in leaving_out]
+    parts = [(each, _SHIFT_WEIGHT) for each in shifts] + [(each, 1) for each in data.quiet_waking]
+    for night in (each for each in data.nights if each.person not in leaving_out):
+        parts += [(night, 1), (sleep_examples.with_twitches(night, rng), 1)]
+        naps = sleep_examples.spliced_naps(night, shifts, _NAPS_OF_A_NIGHT, rng)
+        parts += [(nap, _NAP_WEIGHT) for nap in naps]
+    features = np.concatenate([epoch_features(each.table) for each, _ in parts])
+    truth = np.concatenate([each.truth for each, _ in parts])
+    weights = np.concatenate([np.full(len(each.truth), weight) for each, weight in parts])
+    rows = truth != UNSCORED
+    fitted = LogisticRegression(C=0.05, max_iter=500).fit(
+        features[rows], truth[rows], weights[rows]
+    )
+    bias = fitted.intercept_[0] - np.log(_SLEEP_THRESHOLD / (1 - _SLEEP_THRESHOLD))
+    return {"by_turns": [round(float(weight), 4) for weight in (*fitted.coef_[0], bias)]}
+
+
+def write_weights(wrist: Path, wisdm: Path) -> None:
+    folders = {name: wrist / name for name in ("ichi14", "nurses", "selfback")} | {"wisdm": wisdm}
+    data = training_data({name: load_set(folder).sessions for name, folder in folders.items()})
+    SLEEP_WEIGHTS.write_text(json.dumps(fit_classifier(data)) + "\n")
+
+
+# What follows fits the earlier form, for `Corpus.fit_sleep`.
 
 
 class Epochs(NamedTuple):
@@ -33,7 +133,7 @@ def scored_epochs(
     table = np.zeros((epochs[-1] + 1, 5), np.int64)
     tally(table, epochs, found)
     rows = np.flatnonzero(known)[::6]
-    return Epochs(epoch_features(table)[0][epochs[rows]], asleep[rows])
+    return Epochs(movement_features(table)[epochs[rows]], asleep[rows])
 
 
 def night_epochs(night: Examples) -> Epochs:
@@ -54,5 +154,9 @@ def fit(parts: Sequence[Epochs]) -> list[float]:
     """Fit the logistic regression, and return a weight for each feature, followed by the bias."""
     x, y = (np.concatenate(column) for column in zip(*parts, strict=True))
     fitted = LogisticRegression(C=0.03, max_iter=500).fit(x, y)
-    constant = fitted.intercept_[0] - np.log(_SLEEP_THRESHOLD / (1 - _SLEEP_THRESHOLD))
+    constant = fitted.intercept_[0] - np.log(0.61 / 0.39)
     return [round(float(weight), 4) for weight in (*fitted.coef_[0], constant)]
+
+
+if __name__ == "__main__":
+    write_weights(*map(Path, sys.argv[1:]))
