@@ -6,10 +6,11 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.broker import credentials
 from wearsplit_cloud.broker.address import is_loopback
-from wearsplit_cloud.care import stated_hours, watching
+from wearsplit_cloud.care import fall_figures, stated_hours, watching
 from wearsplit_cloud.care.device_health import devices_health
 from wearsplit_cloud.days import history
-from wearsplit_cloud.store import accounts, consent, retention, wearers
+from wearsplit_cloud.store import accounts, consent, registry, retention, wearers
+from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.web.auth import Administrator, Member
 from wearsplit_cloud.web.pages.wearer import device_file_name
 from wearsplit_cloud.web.render import go, page
@@ -21,6 +22,12 @@ _GROUNDS = {
     "themselves": "they agreed themselves, when it was explained to them",
     "representative": "agreed by someone who may decide for them",
 }
+
+
+def _looks_for_falls(tx: Transaction) -> bool:
+    """Return whether the model that a new device will be given looks for falls."""
+    models = registry.ranking(tx)
+    return bool(models) and "measures" in registry.card(tx, models[0].model)
 
 
 def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
@@ -38,6 +45,9 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
             needs_a_name=member.user.name == accounts.FIRST_ADMINISTRATOR,
             zones=sorted(available_timezones()),
             home_zone=credentials.system_timezone(),
+            offers_falls=_looks_for_falls(tx),
+            false_falls=fall_figures.FALSE_FALLS,
+            missed_falls=fall_figures.MISSED_FALLS,
             enrolled=wearer,
             file_name=device_file_name(wearer.name) if wearer else "",
             device=devices_health(tx, wearer) if wearer else None,
@@ -88,6 +98,8 @@ def _enrol(member: Member) -> str:
         credentials.new_device_file(tx, wearer.id, None, actor)
         if changes := _routine(member).changes(wearer.settings):
             wearers.change_settings(tx, wearer.id, actor, **changes)
+        if member.field("falls") and _looks_for_falls(tx):
+            wearers.change_settings(tx, wearer.id, actor, falls=True)
         user = accounts.get(tx, user.id)
         consent.set_consent(tx, wearer.id, user, "everything", actor, basis)
         if member.field("contact_card"):
