@@ -2,13 +2,17 @@
 they are and with the sensor's gain and offset made wrong.
 
 The reference shares no code with the product. It calibrates on all of a person's recordings at
-once, as recorded. The product gets each recording alone, and starts with no calibration."""
+once, as recorded. The product gets each recording alone, and starts with no calibration.
+
+The published method leaves a short recording uncalibrated, however wrong its sensor is. So there is
+a second reference, which fits whatever still seconds there are."""
 
 import argparse
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from wearsplit_cloud.domain import INTENSITIES
 from wearsplit_cloud.inference.model import load_model
@@ -23,10 +27,12 @@ ERRORS = {"as recorded": 0.0, "3% and 30 mg off": 0.03, "5% and 50 mg off": 0.05
 CUT_POINTS_MG = (40, 100, 400)
 
 
-def still_poses(acc: Samples) -> np.ndarray:
-    """Return the mean of each ten seconds in which no axis has a deviation of 13 mg."""
-    parts = np.split(acc.values, np.flatnonzero(np.diff(acc.times_us // (10 * SECOND))) + 1)
-    still = [part.mean(0) for part in parts if len(part) > 50 and part.std(0).max() < 0.013]
+def still_poses(acc: Samples, seconds: int, most_g: float) -> np.ndarray:
+    """Return the mean of each period in which every axis has a deviation under `most_g`."""
+    parts = np.split(acc.values, np.flatnonzero(np.diff(acc.times_us // (seconds * SECOND))) + 1)
+    still = [
+        part.mean(0) for part in parts if len(part) > 5 * seconds and part.std(0).max() < most_g
+    ]
     return np.array(still, float).reshape(-1, 3)
 
 
@@ -44,6 +50,17 @@ def autocalibrate(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             line = np.polyfit(poses[:, axis], nearest[:, axis], 1, w=np.sqrt(weights))
             gain[axis], offset[axis] = line
     return gain, offset
+
+
+def fit_few_poses(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the gains and offsets that put the poses at 1 g, with a weak pull towards no change."""
+
+    def errors(change: np.ndarray) -> np.ndarray:
+        magnitudes = np.linalg.norm(poses * (1 + change[:3]) + change[3:], axis=1)
+        return np.append(magnitudes - 1, change / 3)
+
+    change = least_squares(errors, np.zeros(6)).x
+    return 1 + change[:3], change[3:]
 
 
 def reference_mg(acc: Samples, gain: np.ndarray, offset: np.ndarray) -> dict[int, float]:
@@ -72,22 +89,24 @@ def product(measurer: Measurer, acc: Samples) -> dict[int, tuple[int, float]]:
     return dict(zip(minutes.tolist(), zip(classes, means, strict=True), strict=True))
 
 
-def score(folders: list[Path], files: int, measurer: Measurer) -> dict[str, np.ndarray]:
-    """Return, for each size of error, a row for each minute: the reference's ENMO, the same without
+def score(folders: list[Path], measurer: Measurer) -> dict[str, np.ndarray]:
+    """Return, for each size of error, a row for each minute: the ENMO by each reference and without
     calibration, and the product's class and ENMO."""
     rows, rng = defaultdict(list), np.random.default_rng(0)
     for folder in folders:
-        paths = sorted(folder.glob("*.csv*"))[:files]
+        paths = sorted(folder.glob("*.csv*"))
         recordings = [gather(open_recording(path).chunks(), ACC) for path in paths]
-        calibration = autocalibrate(np.concatenate([still_poses(acc) for acc in recordings]))
+        calibrations = (
+            autocalibrate(np.vstack([still_poses(acc, 10, 0.013) for acc in recordings])),
+            fit_few_poses(np.vstack([still_poses(acc, 2, 0.025) for acc in recordings])),
+        )
         for acc in recordings:
-            expected = reference_mg(acc, *calibration)
+            first, second = (reference_mg(acc, *each) for each in calibrations)
             for name, error in ERRORS.items():
                 given = miscalibrated(acc, error, rng)
                 plain, found = reference_mg(given, 1, 0), product(measurer, given)
-                rows[name] += [
-                    (mg, plain[m], *found[m]) for m, mg in expected.items() if m in found
-                ]
+                minutes = first.keys() & found.keys()
+                rows[name] += [(first[m], second[m], plain[m], *found[m]) for m in minutes]
     return {name: np.array(each) for name, each in rows.items()}
 
 
@@ -96,25 +115,22 @@ def main() -> None:
     parser.add_argument("wrist", type=Path, help="the folder of the wrist data sets")
     parser.add_argument("--sets", nargs="+", default=SETS)
     parser.add_argument("--people", nargs="+", help="only these; by default, all")
-    parser.add_argument("--files", type=int, help="of each person; by default, all")
-    parser.add_argument("--model", default="everyday")
     args = parser.parse_args()
-    measurer = Measurer(load_model(args.model))
+    measurer = Measurer(load_model("everyday"))
     print(
-        "| set | sensor | minutes | same class | without calibration | mean ENMO, mg | reference |"
+        "set | sensor | minutes | same class as the first reference | as the second | "
+        "uncalibrated ENMO, as the second | mean mg | by the first | by the second"
     )
     for name in args.sets:
         folders = [each for each in sorted((args.wrist / name).iterdir()) if each.is_dir()]
         folders = [each for each in folders if each.name in (args.people or [each.name])]
-        for error, table in score(folders, args.files, measurer).items():
-            expected_mg, plain_mg, classes, found_mg = table.T
-            expected, plain = (np.digitize(mg, CUT_POINTS_MG) for mg in (expected_mg, plain_mg))
-            print(
-                f"| {name} | {error} | {len(table):,} | {np.mean(classes == expected):.1%} "
-                f"| {np.mean(plain == expected):.1%} | {found_mg.mean():.1f} "
-                f"| {expected_mg.mean():.1f} |",
-                flush=True,
-            )
+        for error, table in score(folders, measurer).items():
+            first, second, plain = np.digitize(table[:, :3], CUT_POINTS_MG).T
+            classes = table[:, 3]
+            agreements = classes == first, classes == second, plain == second
+            shares = (f"{each.mean():.1%}" for each in agreements)
+            means = (f"{table[:, column].mean():.1f}" for column in (4, 0, 1))
+            print(name, error, f"{len(table):,}", *shares, *means, sep=" | ", flush=True)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ _NEW_POSE_G, _SAME_POSE_MS = 0.1, 60_000  # a pose that is held counts once a mi
 _AT_FIRST, _DRIFT = 0.03, 0.0001
 _POSE_NOISE_G, _NOISE_PER_SPREAD = 0.005, 0.5
 _OUTLIER = 2.0  # standard deviations; a pose beyond this, as in a lift, counts for less
+_OUTLIERS_IN_A_ROW = 5  # mean that this is another sensor, so the fit begins again
 
 
 def stillest_seconds(acc: Floats) -> tuple[Floats, Floats]:
@@ -34,9 +35,13 @@ def stillest_seconds(acc: Floats) -> tuple[Floats, Floats]:
 
 class Calibration:
     def __init__(self) -> None:
+        self._last_pose, self._last_ms = [0.0, 0.0, 0.0], 0.0
+        self._begin()
+
+    def _begin(self) -> None:
         self._estimate = np.array([1.0, 1, 1, 0, 0, 0])  # three gains, then three offsets in g
         self._covariance = _AT_FIRST**2 * np.eye(6)
-        self._last_pose, self._last_ms = [0.0, 0.0, 0.0], 0.0
+        self._outliers = 0.0
 
     def apply(self, acc: Floats) -> Floats:
         """Return the corrected readings, for acceleration of shape (3, n)."""
@@ -53,6 +58,8 @@ class Calibration:
             return
         self._last_pose, self._last_ms = pose, at_ms
         self._update(np.array(pose), _POSE_NOISE_G**2 + (_NOISE_PER_SPREAD * spread_g) ** 2)
+        if self._outliers == _OUTLIERS_IN_A_ROW:
+            self._begin()
 
     def _update(self, pose: Floats, noise: float) -> None:
         corrected = pose * self._estimate[:3] + self._estimate[3:]
@@ -61,15 +68,17 @@ class Calibration:
         covariance = self._covariance + _DRIFT**2 * np.eye(6)
         shared = (covariance * slopes).sum(axis=1)
         variance, error = float((shared * slopes).sum()) + noise, 1 - magnitude
-        variance *= max(abs(error) / math.sqrt(variance) / _OUTLIER, 1)
+        excess = abs(error) / math.sqrt(variance) / _OUTLIER
+        variance *= max(excess, 1)
+        self._outliers = self._outliers + 1 if excess > 1 else 0
         self._estimate = self._estimate + shared * (error / variance)
         self._covariance = covariance - np.outer(shared, shared) / variance
 
     def save(self) -> bytes:
-        parts = self._estimate, self._covariance.ravel(), self._last_pose, [self._last_ms]
-        return np.concatenate(parts).astype("<f8").tobytes()
+        latest = *self._last_pose, self._last_ms, self._outliers
+        return np.array([*self._estimate, *self._covariance.ravel(), *latest], "<f8").tobytes()
 
     def restore(self, state: bytes) -> None:
         numbers = np.frombuffer(state, "<f8")
         self._estimate, self._covariance = numbers[:6], numbers[6:42].reshape(6, 6)
-        *self._last_pose, self._last_ms = numbers[42:].tolist()
+        *self._last_pose, self._last_ms, self._outliers = numbers[42:].tolist()

@@ -59,7 +59,7 @@ def test_live_labels_end_up_as_those_of_predict_however_they_are_batched(everyda
     codes = Codes(
         starts_ms,
         np.zeros(200, bool),
-        np.pad(model.reference.codes[rows], ((0, 0), (0, 2)), constant_values=3),
+        np.pad(model.reference.codes[rows], ((0, 0), (0, 3)), constant_values=3),
     )
     device = everyday.enrol(next(NAMES))
     for first, end in itertools.pairwise([0, *sorted(cuts), 200]):

@@ -56,6 +56,12 @@ def test_a_ride_in_a_lift_does_not_spoil_the_calibration():
     assert enmo.unpack_mg(encode(as_samples(values)).codes)[-2:].max() < 10
 
 
+def test_a_replaced_wearable_is_calibrated_afresh():
+    poses = POSES.repeat(125, axis=0)
+    values = np.vstack([np.tile(0.97 * poses, (8, 1)), np.tile(1.04 * poses, (3, 1))])
+    assert enmo.unpack_mg(encode(as_samples(values, rate_hz=25)).codes)[-8:].max() < 10
+
+
 def test_a_still_hour_is_sent_in_a_few_runs_and_keeps_its_mean():
     samples = as_samples(np.tile(UP, (45_000, 1)), rate_hz=12.5)
     codes = encode(samples)[12:]
