@@ -96,28 +96,30 @@ def personalise(
 ) -> None:
     """Adapt to one wearer from their labelled spans, which may add new activities."""
     from wearsplit_cloud.domain import STATES
-    from wearsplit_cloud.store import labels, registry, taught, wearers
+    from wearsplit_cloud.store import audit, labels, registry, taught, wearers
     from wearsplit_cloud.store.site import open_site
-    from wearsplit_cloud.teaching import personalise as job
+    from wearsplit_cloud.teaching.personalise import learn_from_labels
+    from wearsplit_cloud.teaching.wording import effects_in_words
 
     database = open_site(folder)
     with database.write() as tx:
         wearer = wearers.find(tx, name)
         if file:
             _add_file(tx, folder, wearer, file, date_order)
-    with database.write() as tx:
         if undo:
             taught.remove(tx, wearer.id)
             say(f"{name} is back on the common model.")
             return
+    with database.read() as tx:
         model = registry.load(tx)
-        examples = job.personalise(tx, wearer.id, model)
+        examples = learn_from_labels(tx, wearer.id, model)
         labelled = {each.activity for each in labels.between(tx, wearer.id)}
+    with database.write() as tx:
+        taught.put(tx, wearer.id, model.plan.id, examples, audit.COMMAND_LINE)
     for activity in sorted(labelled - {*examples.classes, *STATES}):
         say(f"  {activity}: no window; its spans are too short, or nothing was recorded then")
-    for index, activity in enumerate(examples.classes):
-        say(
-            f"  {activity}: {(examples.labels == index).sum()} "
-            f"windows{'' if activity in model.classes else ' (new)'}"
-        )
+    for activity, effect in effects_in_words(examples).items():
+        new = "" if activity in model.classes else " (new)"
+        say(f"  {activity}: {examples.counts[activity]} windows{new}")
+        say(f"    {effect}")
     say(f"{name}'s windows are personalised from now on.")

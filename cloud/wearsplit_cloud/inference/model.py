@@ -16,6 +16,7 @@ import numpy as np
 import onnxruntime
 
 from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.lessons import Detectors
 from wearsplit_cloud.inference.novelty import CodeSpace
 from wearsplit_cloud.inference.smoothing import KINDS, check_smoother
 from wearsplit_shared.errors import WearsplitError, one_line
@@ -23,7 +24,7 @@ from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.storage import write_atomically
 
-VERSION = 2  # a model that needs nothing of the newest format is written in an older one
+VERSION = 3  # a model that needs nothing of the newest format is written in an older one
 MAX_BYTES = 500_000_000
 DEFAULT, FOR_OLD_AGENTS = SHIPPED = ("everyday", "starter")
 
@@ -51,7 +52,7 @@ class Model:
     @cached_property
     def data(self) -> bytes:
         manifest = {
-            "format": 2 if self.taught else 1,
+            "format": (3 if self.taught.lessons else 2) if self.taught else 1,
             "classes": self.classes,
             "smoothing": self.smoothing,
             "calibration": self.calibration,
@@ -142,6 +143,9 @@ def _try_out(model: Model) -> None:
         probabilities = model.probabilities(model.plan.quantiser.decode(examples.codes[:1]))
         if probabilities.shape != (1, len(model.classes)):
             raise ValueError("its classifier does not match its classes")
+    if model.taught and (lessons := model.taught.lessons):
+        detectors = Detectors(lessons, model.plan.quantiser, model.taught.classes)
+        detectors.log_gains(np.zeros(1, np.int64), model.taught.codes[:1], {})
 
 
 def shipped_file(name: str) -> Path:

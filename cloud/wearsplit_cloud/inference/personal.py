@@ -1,8 +1,8 @@
-"""Adapts a model to one wearer from a few labelled codes, without any training.
+"""Chooses a wearer's examples, and adapts each window's scores to them.
 
-Teaching only adds: an activity becomes likelier where a window lies near the wearer's examples of
-it. Far from those examples the common model decides, and activities without examples keep their
-odds relative to each other.
+Where detectors were learned from the examples (`lessons.py`), a window's scores only make room for
+those. Examples that an earlier release stored have none, and work as they did then: an activity
+becomes likelier where a window lies near them.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from wearsplit_cloud.domain import STATES, Column, Segment, names
-from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
+from wearsplit_cloud.inference.exemplars import Exemplars, runs
+from wearsplit_cloud.inference.lessons import FLOOR
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.novelty import squared_distances
 from wearsplit_shared.plan.plan import Plan
@@ -22,7 +23,7 @@ _OWN_SHARE = 0.7  # squared distance to a wearer's own examples, relative to tha
 # The weight of an example at that distance, where the common model's probabilities add up to 1.
 # A new activity needs more, because the common model gives it nothing.
 _WEIGHT_IF_KNOWN, _WEIGHT_IF_NEW = 0.5, 3.0
-_EXAMPLES_PER_CLASS = 60
+_EXAMPLES_PER_CLASS, _RUN_WINDOWS = 240, 12  # kept in runs, so that each has its context
 
 
 def labels_inside(starts_ms: Ints, ends_ms: Ints, spans: Sequence[Segment]) -> Column:
@@ -38,7 +39,10 @@ def labels_inside(starts_ms: Ints, ends_ms: Ints, spans: Sequence[Segment]) -> C
 def to_teach(labelled: Exemplars, model: Model) -> Exemplars:
     """Return a limited sample of each activity's examples, and note for each new activity which
     known one it most resembles."""
-    kept = reference_rows(labelled.labels, _EXAMPLES_PER_CLASS)
+    by_class = [np.flatnonzero(labelled.names == name) for name in labelled.classes]
+    kept = np.concatenate(
+        [rows[runs(len(rows), _EXAMPLES_PER_CLASS, _RUN_WINDOWS)] for rows in by_class]
+    )
     codes, labels = labelled.codes[kept], labelled.labels[kept]
     probabilities = model.probabilities(model.plan.quantiser.decode(codes))
     like = {
@@ -63,14 +67,18 @@ def converted(examples: Exemplars, old: Plan, new: Plan) -> Exemplars | None:
     ):
         return None
     features = old.quantiser.decode(examples.codes)[:, list(map(old.features.index, new.features))]
-    return replace(examples, codes=new.quantiser.encode(features))
+    lessons = examples.lessons if new.features == old.features else None  # else learned again
+    if lessons:
+        centres = old.quantiser.decode(lessons.centre_codes)
+        lessons = lessons.with_centres(new.quantiser.encode(centres))
+    return replace(examples, codes=new.quantiser.encode(features), lessons=lessons)
 
 
 class PersonalAdapter:
     """Adjusts a model's probabilities by each window's distance from the wearer's examples."""
 
     def __init__(self, model: Model, examples: Exemplars) -> None:
-        self._space = model.space
+        self._space, self._has_detectors = model.space, examples.lessons is not None
         new = [name for name in examples.classes if name not in model.classes]
         self.classes = (*model.classes, *new)
         features = model.plan.quantiser.decode(examples.codes)
@@ -97,11 +105,14 @@ class PersonalAdapter:
         weights = np.pad(common, ((0, 0), (0, len(self.classes) - common.shape[1])))
         usual = _OWN_SHARE * np.minimum(distances.min(axis=1), self._space.usual.mean())
         for column, (anchors, typical) in self._own.items():
+            near = squared_distances(places, anchors).min(axis=1)
+            nearest = np.minimum(nearest, near)
+            if self._has_detectors:
+                weights[:, column] += FLOOR
+                continue
             # What the classifier makes of this wearer's version counts, even where it is wrong.
             likeness = probabilities @ typical / typical.max()
-            near = squared_distances(places, anchors).min(axis=1)
             weight = _WEIGHT_IF_KNOWN if column < common.shape[1] else _WEIGHT_IF_NEW
             weights[:, column] += weight * likeness * ((usual + floor) / (near + floor)) ** _PULL
-            nearest = np.minimum(nearest, near)
         novelty = np.log((nearest + floor) / (self._space.usual.mean() + floor)) / 2
         return weights / weights.sum(axis=1, keepdims=True), novelty

@@ -3,6 +3,7 @@
 import numpy as np
 
 from wearsplit_cloud.inference.exemplars import Exemplars
+from wearsplit_cloud.inference.lessons import Detectors
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.novelty import squared_distances
 from wearsplit_cloud.inference.personal import PersonalAdapter
@@ -11,7 +12,10 @@ from wearsplit_shared.signal.samples import Floats
 
 
 class Scorer:
-    """Scores windows with a model, adapted to whatever its wearer has taught it."""
+    """Scores windows with a model, adapted to whatever its wearer has taught it.
+
+    The wearer's `detectors` need a stream's earlier windows, so the activity measure applies them.
+    """
 
     def __init__(self, model: Model, taught: Exemplars | None = None) -> None:
         self.model, taught = model, taught or model.taught
@@ -19,6 +23,8 @@ class Scorer:
         self._log_priors = np.array([log_priors.get(name, 0.0) for name in model.classes])
         self._personal = PersonalAdapter(model, taught) if taught else None
         self.classes = self._personal.classes if self._personal else model.classes
+        lessons = taught.lessons if taught else None
+        self.detectors = Detectors(lessons, model.plan.quantiser, self.classes) if lessons else None
 
     def score(self, codes: Bytes) -> Floats:
         """Return a row for each window: a probability for each class, followed by its novelty.

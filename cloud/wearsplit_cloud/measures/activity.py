@@ -1,9 +1,10 @@
 """Labels each window with what the wearer is doing and a confidence, or else with `unknown`.
 
-Method: the classifier's probabilities are smoothed over time by the smoother that the model's
-recipe names, and the likeliest class wins. A window is `unknown` if its smoothed novelty, which is
-based on the Mahalanobis distance to the nearest class, exceeds a threshold. Confidence is a
-logistic regression on the winning posterior and the novelty.
+Method: the wearer's lessons, if any, raise the odds of what was taught. The probabilities are then
+smoothed over time by the smoother that the model's recipe names, and the likeliest class wins. A
+window is `unknown` if its smoothed novelty, which is based on the Mahalanobis distance to the
+nearest class, exceeds a threshold. Confidence is a logistic regression on the winning posterior and
+the novelty.
 
 Source: `hmm` is the standard forward algorithm, and `vote` is the majority vote of Min, Ince and
 Tewfik. The `context` smoother and the rules for `unknown` and confidence are this project's own.
@@ -33,8 +34,10 @@ class ActivityMeasure:
 
     def __init__(self, scorer: Scorer) -> None:
         self._model, self._classes = scorer.model, names(scorer.classes)
+        self._detectors = scorer.detectors
 
     def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
+        chunk = self._with_lessons(chunk, memory)
         posteriors, novelty = self.smooth(chunk.codes.starts_ms, chunk.scores, memory)
         return MeasureResult(self._label_columns(posteriors, novelty) | self._best(chunk))
 
@@ -51,6 +54,13 @@ class ActivityMeasure:
             levels.append(level)
         memory["novelty"] = level
         return posteriors, np.array(levels)
+
+    def _with_lessons(self, chunk: WindowChunk, memory: Memory) -> WindowChunk:
+        if self._detectors is None:
+            return chunk
+        codes, remembered = chunk.codes, memory.setdefault("lessons", {})
+        log_gains = self._detectors.log_gains(codes.starts_ms, codes.codes, remembered)
+        return chunk._replace(scores=self._detectors.raised(chunk.scores, log_gains))
 
     def _smoother_memory(self, memory: Memory) -> Memory:
         """Return the smoother's part of the memory. It is emptied when the model or the number of
@@ -89,6 +99,7 @@ class ContextActivityMeasure(ActivityMeasure):
         self._reach_ms = round(1000 * context.reach_s)
 
     def push(self, chunk: WindowChunk, memory: Memory) -> MeasureResult:
+        chunk = self._with_lessons(chunk, memory)
         remembered, new_ms = self._smoother_memory(memory), chunk.codes.starts_ms
         old_ms, old_scores = _recall(remembered, new_ms[0], chunk.scores.shape[1])
         starts_ms = np.concatenate([old_ms, new_ms])

@@ -1,5 +1,7 @@
 """Stores the labelled codes that personalise the model for each wearer, by plan."""
 
+from dataclasses import replace
+
 from sqlalchemy import delete, select
 
 from wearsplit_cloud.inference.exemplars import Exemplars
@@ -16,10 +18,20 @@ def by_plan(tx: Transaction, wearer: str) -> dict[str, Exemplars]:
 
 
 def put(tx: Transaction, wearer: str, plan: str, examples: Exemplars, actor: str) -> None:
-    before, data = tx.get(TaughtRow, (wearer, plan)), examples.to_bytes()
-    if before is None or before.examples != data:
-        tx.merge(TaughtRow(wearer=wearer, plan=plan, examples=data))
+    """Store the examples and what was learned from them. Only new examples are logged."""
+    before = by_plan(tx, wearer).get(plan)
+    tx.merge(TaughtRow(wearer=wearer, plan=plan, examples=examples.to_bytes()))
+    if before is None or _without_lessons(before) != _without_lessons(examples):
         audit.record(tx, "personalised", f"{len(examples.labels)} windows", wearer, actor)
+
+
+def _without_lessons(examples: Exemplars) -> bytes:
+    return replace(examples, lessons=None).to_bytes()
+
+
+def wearers(tx: Transaction) -> list[str]:
+    """Return the ids of the wearers who have taught anything."""
+    return sorted(set(tx.scalars(select(TaughtRow.wearer))))
 
 
 def kept(tx: Transaction, wearer: str, plan: str) -> Exemplars | None:

@@ -11,14 +11,16 @@ from wearsplit_cloud.days import history, merge_devices
 from wearsplit_cloud.domain import LONGEST_WINDOW_MS
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.inference.personal import labels_inside, to_teach
-from wearsplit_cloud.store import audit, blocks, devices, labels, registry, taught, wearers
+from wearsplit_cloud.inference.personal import labels_inside
+from wearsplit_cloud.store import blocks, devices, labels, registry, taught, wearers
 from wearsplit_cloud.store.database import Database, Transaction
+from wearsplit_cloud.teaching.checking import learn
+from wearsplit_cloud.teaching.relearn import relearn_if_due
+from wearsplit_cloud.teaching.stored import ACTOR, last_days, model_of
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.times import DAY_MS, FAR_FUTURE
 
-ACTOR = "the service"
 _GIVE_UP_MS = 7 * DAY_MS
 
 
@@ -49,11 +51,9 @@ def labelled_codes(
     return Exemplars.of(np.concatenate(codes), names) if codes else None
 
 
-def personalise(
-    tx: Transaction, wearer: str, model: Model, actor: str = audit.COMMAND_LINE
-) -> Exemplars:
-    """Store and return the wearer's examples for this model. Raise WearsplitError if no stored
-    window lies inside a labelled span."""
+def learn_from_labels(tx: Transaction, wearer: str, model: Model) -> Exemplars:
+    """Return what the wearer's labels teach this model. Raise WearsplitError if no stored window
+    lies inside a labelled span."""
     found = labelled_codes(tx, wearer, model.plan)
     if found is None:
         raise WearsplitError(
@@ -61,22 +61,19 @@ def personalise(
             f"{2 * model.plan.framing.window_ms // 1000} s of an activity, and check the times "
             "against `wearsplit export`"
         )
-    examples = to_teach(found, model)
-    taught.put(tx, wearer, model.plan.id, examples, actor)
-    return examples
+    return learn(found, model, last_days(tx, wearer, model.plan))
 
 
 def teach_those_waiting(database: Database, at_ms: int) -> None:
     """Personalise each wearer who has a pending correction, once its windows have arrived or a week
-    has passed."""
+    has passed. If there is none, bring older lessons up to date."""
     with database.read() as tx:
         waiting = wearers.waiting_to_teach(tx)
         due = [w for w, until_ms in waiting.items() if _has_arrived(tx, w, until_ms, at_ms)]
     for wearer in due:
-        with database.write() as tx:
-            is_ours = wearers.claim_teaching(tx, wearer, waiting[wearer])
-            if is_ours:
-                _teach(tx, wearer)
+        _teach(database, wearer, waiting[wearer])
+    if not due:
+        relearn_if_due(database, at_ms)
 
 
 def _has_arrived(tx: Transaction, wearer: str, until_ms: int, at_ms: int) -> bool:
@@ -84,13 +81,17 @@ def _has_arrived(tx: Transaction, wearer: str, until_ms: int, at_ms: int) -> boo
     return (newest is not None and newest.end_ms >= until_ms) or at_ms > until_ms + _GIVE_UP_MS
 
 
-def _teach(tx: Transaction, wearer: str) -> None:
-    """Personalise the model whose plan the wearer's device follows. With an old agent, that may not
-    be the site's current model."""
-    plan = devices.last_heard(devices.of_wearer(tx, wearer)).report.plan
-    models = registry.ranking(tx)
-    model = registry.load(tx, next((ids.model for ids in models if ids.plan == plan), None))
-    if labelled_codes(tx, wearer, model.plan):
-        personalise(tx, wearer, model, ACTOR)
-    else:  # the last correction has been undone
-        taught.remove(tx, wearer, ACTOR, model.plan.id)
+def _teach(database: Database, wearer: str, until_ms: int) -> None:
+    """Learn from the wearer's labels. That takes seconds, so it is done outside a transaction."""
+    with database.read() as tx:
+        model, spans = registry.load(tx, model_of(tx, wearer).model), labels.between(tx, wearer)
+        found, days = labelled_codes(tx, wearer, model.plan), last_days(tx, wearer, model.plan)
+    examples = learn(found, model, days) if found else None
+    with database.write() as tx:
+        # If the labels have changed meanwhile, the request stays for the next round.
+        if labels.between(tx, wearer) != spans or not wearers.claim_teaching(tx, wearer, until_ms):
+            return
+        if examples:
+            taught.put(tx, wearer, model.plan.id, examples, ACTOR)
+        else:  # the last correction has been undone
+            taught.remove(tx, wearer, ACTOR, model.plan.id)

@@ -17,7 +17,7 @@ from wearsplit_cloud.store import audit, registry, taught, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.settings import Setting
 from wearsplit_cloud.teaching import drift
-from wearsplit_cloud.teaching.personalise import labelled_codes, personalise
+from wearsplit_cloud.teaching.personalise import labelled_codes, learn_from_labels
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import Recipe
 from wearsplit_cloud.training.trainer import person_key
@@ -133,9 +133,12 @@ def _refresh_wearers(database: Database, model: Model) -> dict[str, str]:
         everyone = wearers.everyone(tx)
     flagged = {}
     for wearer in everyone:
+        with database.read() as tx:
+            is_taught = taught.by_plan(tx, wearer.id) and labelled_codes(tx, wearer.id, model.plan)
+            examples = learn_from_labels(tx, wearer.id, model) if is_taught else None
         with database.write() as tx:
-            if taught.by_plan(tx, wearer.id) and labelled_codes(tx, wearer.id, model.plan):
-                personalise(tx, wearer.id, model, ACTOR)
+            if examples and taught.by_plan(tx, wearer.id):
+                taught.put(tx, wearer.id, model.plan.id, examples, ACTOR)
         with database.read() as tx:
             reason = drift.drift_of(tx, wearer.id, model)
         with database.write() as tx:

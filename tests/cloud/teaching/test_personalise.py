@@ -11,8 +11,8 @@ from wearsplit_cloud.domain import Span
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.inference.scoring import Scorer
-from wearsplit_cloud.store import labels
-from wearsplit_cloud.teaching.personalise import personalise
+from wearsplit_cloud.store import labels, taught
+from wearsplit_cloud.teaching.personalise import learn_from_labels
 from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import SECOND
@@ -22,7 +22,8 @@ def teach(backend, move, label):
     backend.live(ann := backend.enrol(), [movement(move, 70)])
     with backend.database.write() as tx:
         labels.add(tx, ann, [Span(T0, T0 + 60 * SECOND, label)])
-        personalise(tx, ann, backend.model)
+        examples = learn_from_labels(tx, ann, backend.model)
+        taught.put(tx, ann, backend.model.plan.id, examples, "test")
         return ann, capabilities_of(tx, ann)
 
 
@@ -30,8 +31,8 @@ def teach(backend, move, label):
 def test_activities_without_examples_keep_their_odds_and_nearly_all_their_windows(name):
     model = load_model(name)
     codes, truth = model.reference.codes, np.array(model.classes)[model.reference.labels]
-    taught = Exemplars.of(codes[truth == "brushing_teeth"][:6], ["shaving"] * 6)
-    before, after = (Scorer(model, own).score(codes)[:, :-1] for own in (None, taught))
+    stored = Exemplars.of(codes[truth == "brushing_teeth"][:6], ["shaving"] * 6)
+    before, after = (Scorer(model, own).score(codes)[:, :-1] for own in (None, stored))
     assert np.allclose(after[:, :-1] / after[:, :-1].sum(axis=1, keepdims=True), before)
     assert (after.argmax(axis=1) == before.argmax(axis=1))[truth == "walking"].mean() > 0.99
 

@@ -6,7 +6,10 @@ from pydantic import BaseModel
 from wearsplit_cloud.activities import names
 from wearsplit_cloud.activities.capabilities import ENOUGH_EXAMPLES
 from wearsplit_cloud.days import phrases
-from wearsplit_cloud.store import labels, wearers
+from wearsplit_cloud.store import labels, taught, wearers
+from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.teaching.stored import model_of
+from wearsplit_cloud.teaching.wording import effects_in_words
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import Corrects, Viewer
 from wearsplit_cloud.web.pages.correct import chosen_activity, save_and_teach
@@ -35,6 +38,12 @@ def _lesson(viewer: Viewer) -> Lesson | None:
     return lesson if lesson and lesson.wearer == viewer.wearer.id else None
 
 
+def _effects(tx: Transaction, wearer: str) -> dict[str, str]:
+    by_plan = taught.by_plan(tx, wearer)
+    examples = by_plan.get(model_of(tx, wearer).plan) if by_plan else None
+    return effects_in_words(examples) if examples else {}
+
+
 def _page(viewer: Viewer, problem: str = "", wanted: str = "") -> Response:
     wearer, lesson = viewer.wearer.id, _lesson(viewer)
     viewer.watch(viewer.wearer)
@@ -49,6 +58,7 @@ def _page(viewer: Viewer, problem: str = "", wanted: str = "") -> Response:
             is_live=queries.current(tx, viewer.wearer) is not None,
             corrections=labels.listing(tx, wearer),
             choices=names.choices(viewer.catalogue, viewer.capabilities),
+            effects=_effects(tx, wearer),
             enough=ENOUGH_EXAMPLES,
             wanted=wanted,
             problem=problem,
