@@ -53,7 +53,7 @@ def autocalibrate(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fit_few_poses(poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the gains and offsets that put the poses at 1 g, with a weak pull towards no change."""
+    """Return the gains and offsets that put the poses at 1 g, pulled weakly towards no change."""
 
     def errors(change: np.ndarray) -> np.ndarray:
         magnitudes = np.linalg.norm(poses * (1 + change[:3]) + change[3:], axis=1)

@@ -45,7 +45,8 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
     if not report.online:
         return []
     plan = _plan_for(tx, report, registry)
-    if plan.id not in (report.plan, report.refused) and (earlier := registry.for_plan(report.plan)):
+    is_offered = plan.id not in (report.plan, report.refused)
+    if is_offered and (earlier := registry.for_plan(report.plan or "")):
         _carry_lessons(tx, device.wearer, earlier.plan, plan)
     return _replies(report, plan, request)
 
