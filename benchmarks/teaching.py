@@ -145,8 +145,9 @@ def shares(hits: Bools, day: Day) -> list[float]:
 
 def in_words(rows: list[list[float]]) -> str:
     found, own, unscripted, false = np.mean(rows, axis=0)
+    takes = "" if np.isnan(own) else f"own takes {own:.1f}, "
     return (
-        f"found {found:.0f}; false {false:.1f} (own takes {own:.1f}, unscripted {unscripted:.1f}, "
+        f"found {found:.0f}; false {false:.1f} ({takes}unscripted {unscripted:.1f}, "
         f"worst case {np.max(rows, axis=0)[-1]:.0f}); {len(rows)} cases"
     )
 

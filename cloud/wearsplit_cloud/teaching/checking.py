@@ -19,14 +19,13 @@ from wearsplit_shared.plan.quantise import Bytes
 from wearsplit_shared.signal.samples import Floats, Ints, Names
 
 _WAKING_MIN = 16 * 60
-# The most minutes of a waking day that a lesson may give to its activity. These are judgements.
+# The most minutes of a waking day to which a lesson may raise its activity. These are judgements.
 _USUAL_LIMIT_MIN = 75.0
 _LIMITS_MIN = {
     "eating": 75.0,
     "drinking": 20.0,
     "brushing_teeth": 10.0,
-    **dict.fromkeys(("desk_work", "typing", "standing", OTHER), 240.0),
-    **dict.fromkeys((RESTING, "sitting", "lying"), float(_WAKING_MIN)),
+    **dict.fromkeys((RESTING, "sitting", "lying", "standing", "desk_work", "typing", OTHER), 240.0),
 }
 _ALWAYS_ALLOWED = 1 / 3  # of the limit, on top of what the common model finds
 _MOST_WEAKENING, _HALVINGS = 32.0, 7  # in log odds, which are found to within a quarter

@@ -9,14 +9,15 @@ _UNCHECKED = (
 )
 
 
-def effects_in_words(examples: Exemplars) -> dict[str, str]:
-    """Return a few sentences for each taught activity. There are none for examples that an earlier
-    release stored."""
+def effects_in_words(examples: Exemplars, *, only_weakened: bool = False) -> dict[str, str]:
+    """Return a few sentences for each taught activity, or only for the weakened ones. There are
+    none for examples that an earlier release stored."""
     if examples.lessons is None:
         return {}
     return {
         name: _in_words(name, each.effect) if each.effect else _UNCHECKED
         for name, each in examples.lessons.detectors.items()
+        if not only_weakened or (each.effect and each.effect.was_weakened)
     }
 
 
@@ -33,7 +34,7 @@ def _in_words(name: str, effect: Effect) -> str:
         said.append(f"It was weakened, because it gave {unweakened} a day, which is not plausible.")
     if not effect.has_survived:
         said.append(
-            f"Only {effect.found:.0%} of the lesson itself is recognised, so it is not relied on. "
-            "Teach it again, from a time with nothing but that activity."
+            "Most of the lesson itself is not recognised, so it is not relied on. "
+            "Teach it again, for a few minutes with nothing but that activity."
         )
     return " ".join(said)

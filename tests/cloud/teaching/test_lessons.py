@@ -77,6 +77,16 @@ def test_a_meal_that_looks_like_much_of_the_day_is_weakened_and_not_relied_on():
     assert "not plausible" in effects_in_words(examples)["eating"]
 
 
+def test_a_wrong_correction_to_resting_leaves_some_walks_and_adds_80_minutes_at_most():
+    codes, _ = day([("walking", 5), *DAY, *DAY])
+    examples = learn_from_recording(codes, first(5, "resting"), EVERYDAY)
+    codes, truth = day([*DAY, ("walking", 20)], seed=1)
+    before, after = (shown(EVERYDAY, own, codes)[truth == "walking"] for own in (None, examples))
+    assert (after == "walking").sum() > 0.25 * (before == "walking").sum()
+    effect = examples.lessons.detectors["resting"].effect
+    assert effect.after_min <= effect.before_min + 81
+
+
 def test_the_preview_is_what_the_model_then_gives():
     codes, _ = day([("brushing_teeth", 3), *DAY, ("brushing_teeth", 3), *DAY])
     examples = learn_from_recording(codes, first(3, "shaving"), EVERYDAY)
@@ -124,6 +134,7 @@ def stored(backend, wearer):
         return taught.by_plan(tx, wearer)[EVERYDAY.plan.id]
 
 
+@pytest.mark.slow
 def test_a_first_lesson_is_cautious_and_is_checked_once_a_day_has_come(tmp_path, cli):
     house = House(tmp_path, EVERYDAY)
     backend, bea = house.backend, house.backend.enrol("Bea")
