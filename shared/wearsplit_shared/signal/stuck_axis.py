@@ -13,6 +13,8 @@ from wearsplit_shared.times import FAR_PAST
 
 _LEAST_G = 1.9  # just inside the narrowest range, which is 2 g
 _LEAST_G_SECONDS, _LEAST_ROWS = 2.0, 4
+_GAP_US = SECOND // 2  # equal readings on both sides of a gap are not one run
+_ENOUGH_US = 2 * SECOND  # of a stuck run, to know it again when more samples arrive
 
 
 class StuckAxisFilter:
@@ -37,7 +39,8 @@ class StuckAxisFilter:
     def _sound_rows(self, acc: Samples, *, final: bool) -> Samples:
         axes = np.abs(acc.values).argmax(axis=1)
         readings = acc.values[np.arange(len(acc)), axes]
-        changes = np.flatnonzero((np.diff(readings) != 0) | (np.diff(axes) != 0)) + 1
+        differs = (np.diff(readings) != 0) | (np.diff(axes) != 0)
+        changes = np.flatnonzero(differs | (np.diff(acc.times_us) > _GAP_US)) + 1
         firsts, lasts = np.append(0, changes), np.append(changes, len(acc)) - 1
         sizes_g, counts = np.abs(readings[firsts]), lasts - firsts + 1
         seconds = (acc.times_us[lasts] - acc.times_us[firsts]) / SECOND
@@ -50,8 +53,8 @@ class StuckAxisFilter:
         if is_large[-1] and not final:
             open_run = np.arange(firsts[-1], len(acc))
             is_sound[open_run] = False
-        if is_stuck[-1]:  # its first and last rows are enough to know the run again
-            open_run = np.append(open_run[:1], open_run[1 - _LEAST_ROWS :])
+        if is_stuck[-1]:
+            open_run = open_run[acc.times_us[open_run] >= acc.times_us[-1] - _ENOUGH_US]
         self.held, self.stuck_now = acc[open_run], ACC[axes[-1]] if is_stuck[-1] else ""
         return acc[is_sound]
 

@@ -38,6 +38,12 @@ def test_a_movement_that_reaches_the_end_of_the_range_is_kept():
     assert not stuck_axes.note
 
 
+def test_clipped_readings_on_both_sides_of_a_gap_are_kept():
+    times_us = [0, 30_000, 30_000_000, 30_030_000]
+    kept = StuckAxisFilter().push([Samples(ACC, times_us, [[1.98, 0, 0]] * 4)], final=True)
+    assert len(gather(kept, ACC)) == 4
+
+
 def test_other_sensors_pass():
     acc = faulty()
     both = Samples((*ACC, *GYRO), acc.times_us, np.hstack([acc.values, acc.values]))
