@@ -262,9 +262,9 @@ def compare_mean(
 ) -> Comparison:
     """Compare the mean of what was seen on these days with the usual for the same hours.
 
-    If they were measured in several ways, the mean is of the way that most of them were.
+    If they were measured in several ways, the mean is of one way only.
     """
-    own = methods.commonest(name, days)
+    own = methods.to_average(name, [day for day in days if _counts(FIGURES[name], day, WHOLE_DAY)])
     before = methods.alike(name, earlier, own[-1]) if own else earlier
     usual = Range.of_means(name, before, sum(map(is_comparable, own)), mean_hours(own))
     is_at_home = mean_out_s(days) > 0

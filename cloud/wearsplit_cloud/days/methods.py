@@ -16,6 +16,7 @@ from wearsplit_cloud.store.measuring import PlanPeriod
 
 _OF_ANY_MODEL = ("sleep", "night_walks", "up")
 _LEAST_SHARE = 0.1
+_WEEK = 7
 
 
 def noted(day: Day, periods: Iterable[PlanPeriod], changes_ms: Sequence[int]) -> Day:
@@ -60,6 +61,6 @@ def by_method(figure: str, days: Sequence[DayProfile]) -> list[list[DayProfile]]
     return groups
 
 
-def commonest(figure: str, days: Sequence[DayProfile]) -> list[DayProfile]:
-    """Return the largest group of `by_method`, which is the later of two equal ones."""
-    return max(by_method(figure, days), key=len, default=[])
+def to_average(figure: str, days: Sequence[DayProfile]) -> list[DayProfile]:
+    """Return the days of the latest way of measuring that has a week of them, or else has most."""
+    return max(by_method(figure, days), key=lambda group: min(len(group), _WEEK), default=[])

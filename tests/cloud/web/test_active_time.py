@@ -9,6 +9,7 @@ import pytest
 
 from support.house import House
 from support.routines import FIRST, MINUTE, note_period, routine, store
+from support.signals import movement
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.care.needs.assess import Assessor
 from wearsplit_cloud.care.needs.rules import load_rulebook
@@ -139,6 +140,37 @@ def test_a_need_rests_on_the_earlier_model_until_the_new_one_has_enough_days():
     levels = [moving(count).level for count in (20, 32, 35)]
     assert levels == ["independent", "independent", "needs some help"]
     assert "way of measuring changed" in moving(32).evidence
+
+
+@pytest.mark.slow
+def test_a_night_that_the_data_cuts_short_is_marked_on_the_pages_and_in_the_api(house):
+    night = (-2, -1.5, "walking"), (-1.5, 1, "still"), (1, 1.01, "resting"), (1.01, 3, "still")
+    live(house, *night, sleeps=True, stride_ms=5000)
+    doubt = house.tom.get(f"/api/v1{house.path}/days/{ON}").json()["sleep"]["doubt"]
+    assert doubt.startswith("cut short")
+    assert f"Unsure: {doubt}" in house.tom.read(f"{house.path}/day")
+    assert doubt in house.tom.get(f"{house.path}/trends.csv").text
+
+
+@pytest.mark.slow
+def test_the_real_model_gives_a_walk_as_active_time(house):
+    house.backend.live(house.ann, [movement("walking", 600, 1000 * ms(11.8), rate_hz=25)])
+    day = house.tom.get(f"/api/v1{house.path}/days/{ON}").json()
+    assert (day["active_from"], day["parts_s"]["active"]) == ("intensity", pytest.approx(600, 0.02))
+    assert house.tom.get("/api/v1/wearers").json()["wearers"][0]["intensity"] == "moderate"
+
+
+def test_a_mean_is_of_one_way_of_measuring_and_of_one_that_has_the_figure():
+    days = profiles(20, lambda n: 1 if n < 15 else 3)
+    new = {"plans": ["b"], "active_from": "intensity", "steps_by_hour": [100] * 24}
+    days[15:] = [day.model_copy(update=new) for day in days[15:]]
+    walking, steps = (comparison.compare_mean(name, days, days) for name in ("walking", "steps"))
+    assert walking.value == comparison.mean_of("walking", days[:15])
+    assert (walking.outside, steps.value, steps.usual) == ("", 2400, None)
+    days[13:15] = [day.model_copy(update=new) for day in days[13:15]]
+    days = [day.model_copy(update={"on": FIRST + timedelta(n)}) for n, day in enumerate(days * 2)]
+    later = comparison.compare_mean("walking", days, [])
+    assert later.value == pytest.approx(comparison.mean_of("walking", days[13:20]))
 
 
 def test_a_doubtful_night_is_marked_and_is_no_part_of_a_mean_or_of_the_usual():

@@ -91,7 +91,7 @@ def long_sitting(given: RuleInput) -> Iterator[Finding]:
             str(spell.start_ms),
             INFO,
             f"Inactive since {phrases.when(spell.start_ms, day.zone)}, without a break that could "
-            "be seen. A short walk would help.",
+            "be seen. A short walk, or other movement, would help.",
             day.on,
             resolution=f"Moved at {phrases.clock(spell.end_ms, day.zone)}." * spell.is_over,
         )

@@ -119,7 +119,7 @@ def _activities(viewer: Viewer, days: Sequence[DayProfile], first: date) -> list
     def mean_s(some: Sequence[DayProfile], name: str) -> float:
         return sum(day.total_s.get(name, 0) for day in some) / len(some)
 
-    if not (whole := methods.commonest(_NAMES, list(filter(is_comparable, days)))):
+    if not (whole := methods.to_average(_NAMES, list(filter(is_comparable, days)))):
         return []
     before = filter(is_comparable, queries.baseline_before(viewer, first).days)
     earlier = methods.alike(_NAMES, before, whole[-1])
