@@ -6,7 +6,8 @@ described by the power at its harmonics and by the autocorrelation at multiples 
 small network weighs the candidates against not walking at all.
 
 `make measures` fitted the network to the step totals of the Pebble firmware's test recordings, and
-to windows with and without walking from WISDM, PAAL, selfBACK and Daily and Sports Activities.
+to windows with and without walking from WISDM, PAAL, selfBACK and Daily and Sports Activities,
+and with short walks from Timed Up and Go tests. Some of each kind had a synthetic tremor added.
 docs/results.md has its scores."""
 
 from collections.abc import Mapping

@@ -1,7 +1,7 @@
 """Loads the public recordings, and prepares from them the training data of each measure."""
 
 import csv
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,24 +11,23 @@ import numpy as np
 
 from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset, Session, combined
-from wearsplit_cloud.training.data.sensor_noise import with_sensor_noise
 from wearsplit_cloud.training.data.vocabulary import is_set_aside, translated
 from wearsplit_cloud.training.data.windows import Examples, cut
-from wearsplit_cloud.training.measures import falls, sleep, steps
+from wearsplit_cloud.training.measures import fall_network, falls, sleep, steps
 from wearsplit_cloud.training.recipe import load_recipe
-from wearsplit_shared.measures.steps import LENGTH, RATE_HZ, describe_cadences
+from wearsplit_shared.measures.steps import LENGTH
 from wearsplit_shared.readers import ReadOptions
-from wearsplit_shared.signal.samples import ACC, Floats
+from wearsplit_shared.signal.samples import ACC, Bools, Floats
 
 FALL_SETS = ("umafall", "fallalld")
-FALL_THRESHOLD = 0.875  # high, because a false alarm every day would soon have it turned off
+NURSES_SET_ASIDE = ("nurses/6D", "nurses/94", "nurses/F5")
 CREDIT = (
     "Steps: Pebble's test recordings. Falls: FallAllD, and UMAFall (Casilari and others, 2017; "
-    "CC BY 4.0, as third parties report). Sleep: Borazio and others (2014). All learn from the "
+    "CC BY 4.0, as third parties report), against nurses' shifts (Hosseini and others, 2022; CC0, "
+    "as third parties report). Sleep: Borazio and others (2014). All learn from the "
     "other sets too."
 )
 _NO_STEPS = ("resting", "eating", "drinking", "brushing_teeth", "self_care", "desk_work", "other")
-_WINDOWS_OF_EACH = 8000
 
 
 def counted_walks(folder: Path, dataset: Dataset) -> list[steps.CountedWalk]:
@@ -86,16 +85,20 @@ class Corpus:
     @cached_property
     def _gaits_and_others(self) -> tuple[Floats, Floats]:
         rng, examples = np.random.default_rng(0), self._activities
+        is_moving = examples.windows.std(axis=2).max(axis=1) > 0.03
+        walks = examples.labels == "walking"
+        no_steps = np.isin(examples.labels, [*_NO_STEPS, "housework"])
 
-        def some(labels: Sequence[str]) -> Floats:
-            is_moving = examples.windows.std(axis=2).max(axis=1) > 0.03
-            rows = rng.choice(
-                np.flatnonzero(is_moving & np.isin(examples.labels, labels)), _WINDOWS_OF_EACH
-            )
-            noisy = with_sensor_noise(examples.windows[rows, :, -LENGTH:], RATE_HZ, rng)
-            return describe_cadences(noisy)
+        def some(among: Bools, count: int, *, trembles: bool = False) -> Floats:
+            acc = examples.windows[rng.choice(np.flatnonzero(among), count), :, -LENGTH:]
+            return steps.window_features(acc, rng, trembles=trembles)
 
-        return some(["walking"]), some([*_NO_STEPS, "housework"])
+        gaits = [some(walks & is_moving, 8000), some(walks & is_moving, 2000, trembles=True)]
+        others = [some(no_steps & is_moving, 8000), some(no_steps, 5000, trembles=True)]
+        short = self.windows(self.sessions(["geotec"]))
+        rows = rng.choice(np.flatnonzero(np.isin(short.labels, ["walking", "turning"])), 800)
+        gaits.append(steps.window_features(short.windows[rows, :, 30:-30], rng, trembles=False))
+        return np.concatenate(gaits), np.concatenate(others)
 
     def fit_steps(self, leaving_out: Collection[int] = ()) -> list[Any]:
         """Fit the step counter, leaving out the walks at these indices of `walks`."""
@@ -103,22 +106,36 @@ class Corpus:
         return steps.fit([each for tempos in kept for each in tempos], *self._gaits_and_others)
 
     @cached_property
-    def _impact_features(self) -> list[tuple[Session, Floats, Floats]]:
+    def shifts(self) -> list[Session]:
+        """Return every nurse's shifts, which are unscripted and hold no fall."""
+        nurses = load_dataset(self.wrist / "nurses", ReadOptions(timezone="UTC"))
+        return [replace(s, person=f"nurses/{s.person}", source="nurses") for s in nurses.sessions]
+
+    @cached_property
+    def _impacts(self) -> list[tuple[str, falls.Impacts]]:
+        """Return the data set and the impacts of each session that may be trained on."""
         rng, examples = np.random.default_rng(0), self._activities
         afoot = examples.windows[np.isin(examples.labels, ["walking", "housework"])]
-        sessions = self.sessions({each.source.lower() for each in self.everything.sessions})
-        return [
-            (each, *falls.features_of(*falls.impacts_in(each), afoot, rng)) for each in sessions
-        ]
+        sessions = self.sessions({s.source.lower() for s in self.everything.sessions} - {"nurses"})
+        sessions += [each for each in self.shifts if each.person not in NURSES_SET_ASIDE]
+        return [(each.source, falls.impacts_in(each, afoot, rng)) for each in sessions]
 
-    def fit_falls(self, leaving_out: Collection[str] = ()) -> list[Any]:
-        """Fit the fall detector, leaving out these data sets and people."""
+    def _scripted_and_shifts(
+        self, leaving_out: Collection[str]
+    ) -> tuple[list[falls.Impacts], list[falls.Impacts]]:
         kept = [
-            (fallen, others)
-            for session, fallen, others in self._impact_features
-            if session.source not in leaving_out and session.person not in leaving_out
+            (source, each)
+            for source, each in self._impacts
+            if source not in leaving_out and each.person not in leaving_out
         ]
-        return falls.fit(*(np.concatenate(parts) for parts in zip(*kept, strict=True)))
+        return (
+            [each for source, each in kept if source != "nurses"],
+            [each for source, each in kept if source == "nurses"],
+        )
+
+    def fit_falls(self, leaving_out: Collection[str] = ()) -> dict[str, Any]:
+        """Fit the fall detector and its thresholds, leaving out these data sets and people."""
+        return fall_network.fit(*self._scripted_and_shifts(leaving_out))
 
     @cached_property
     def _epochs(self) -> list[tuple[str, sleep.Epochs]]:
@@ -139,5 +156,6 @@ class Corpus:
         return sleep.fit([epochs for person, epochs in self._epochs if person not in leaving_out])
 
     def weights(self) -> dict[str, Any]:
-        edge = {"steps": self.fit_steps(), "falls": self.fit_falls(), "fall_chance": FALL_THRESHOLD}
+        edge = {"steps": self.fit_steps(), **self.fit_falls()}
+        edge |= fall_network.fit_for_format_2(*self._scripted_and_shifts(()))
         return {"credit": CREDIT, "edge": edge, "sleep": self.fit_sleep()}

@@ -1,19 +1,18 @@
-"""Fits the network that tells a fall's impact from any other.
+"""Prepares the impacts from which fall_network.py learns to tell a fall from any other.
 
 The method is this project's own. The falls are the acted ones of FallAllD and UMAFall, and the
 other impacts come from every data set in the corpus.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import torch
 from scipy.spatial.transform import Rotation
-from torch import nn
 
 from wearsplit_cloud.datasets.dataset import Session
-from wearsplit_cloud.training.measures.tiny import fitted
+from wearsplit_shared.measures.falls import stays_still
+from wearsplit_shared.measures.impact_context import LENGTH, context, describe_contexts
 from wearsplit_shared.measures.impacts import (
     AFTERMATH_US,
     GAP_US,
@@ -24,13 +23,22 @@ from wearsplit_shared.measures.impacts import (
     impacts,
     raw_features,
 )
-from wearsplit_shared.signal.samples import ACC, SECOND, Floats, Samples, gather
+from wearsplit_shared.signal.samples import ACC, SECOND, Bools, Floats, Samples, gather
 from wearsplit_shared.times import FAR_FUTURE, FAR_PAST
 
 _COPIES_OF_FALLS = 24
-_HARD_G = 2.5  # harder impacts that are not falls are rare and instructive, so are augmented too
-_STEPS, _BATCH = 2500, 128
-_FALSE_WEIGHT = 20
+_HARD_G = 2.3  # harder impacts that are not falls are rare and instructive, so are augmented too
+
+
+class Impacts(NamedTuple):
+    """These are the features of one session's impacts, with a row for each."""
+
+    person: str
+    days: float
+    falls: Floats  # augmented
+    others: Floats  # as they were recorded
+    are_still: Bools  # whether stillness follows each of `others`
+    varied_others: Floats  # augmented
 
 
 def takes(session: Session) -> Iterator[tuple[Samples, str]]:
@@ -46,20 +54,33 @@ def is_fall(label: str) -> bool:
     return label.startswith("fall_") or label.endswith("_fall")
 
 
-def impacts_in(session: Session) -> tuple[list[Samples], list[Samples]]:
-    """Return the samples around the hardest impact of each fall, and around every impact of the
-    takes that hold no fall. Times are relative to the impact."""
-    falls, others = [], []
+def impacts_in(session: Session, movement: Floats, rng: np.random.Generator) -> Impacts:
+    """Describe the hardest impact of each fall, and every impact of the takes that hold no fall.
+    `movement` holds windows of people on their feet."""
+    falls, others, are_still, days = [], [], [], 0.0
     for acc, label in takes(session):
-        found = [_excerpt(acc, at_us) for at_us in impacts(acc, FAR_PAST, FAR_FUTURE).tolist()]
+        times_us = impacts(acc, FAR_PAST, FAR_FUTURE).tolist()
+        found = [_excerpt(acc, at_us) for at_us in times_us]
         if not is_fall(label):
             others += found
+            are_still += [stays_still(acc, at_us) for at_us in times_us]
+            days += int(np.ptp(acc.times_us)) / SECOND / 86_400
         elif found:
             falls.append(max(found, key=_peak_g))
-    return falls, others
+    fallen = [_amid_movement(fall, movement, rng) for fall in falls * _COPIES_OF_FALLS]
+    hard = [excerpt for excerpt in others if _peak_g(excerpt) > _HARD_G]
+    return Impacts(
+        session.person,
+        days,
+        _varied_features(fallen, rng),
+        _features([(excerpt, 0) for excerpt in others]),
+        np.array(are_still, np.bool_),
+        _varied_features(hard, rng),
+    )
 
 
 def _excerpt(acc: Samples, at_us: int) -> Samples:
+    """Return the samples around an impact, with times relative to it."""
     first, end = acc.times_us.searchsorted([at_us - LEAD_UP_US, at_us + AFTERMATH_US])
     return acc[first:end].shifted(-at_us)
 
@@ -68,42 +89,40 @@ def _peak_g(excerpt: Samples) -> float:
     return float(np.linalg.norm(excerpt.values[excerpt.times_us.searchsorted(0)]))
 
 
-def features_of(
-    falls: list[Samples], others: list[Samples], movement: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Return the features of the falls and of the other impacts, with augmented copies. `movement`
-    holds windows of people on their feet."""
-    hard = [excerpt for excerpt in others if _peak_g(excerpt) > _HARD_G]
-    fallen = [_amid_movement(fall, movement, rng) for fall in falls * _COPIES_OF_FALLS]
-    return (
-        _features([_on_another_device(fall, rng) for fall in fallen]),
-        _features([*others, *(_on_another_device(excerpt, rng) for excerpt in hard * 2)]),
-    )
+def _varied_features(excerpts: list[Samples], rng: np.random.Generator) -> Floats:
+    varied = [_on_another_device(_cut_short(excerpt, rng), rng) for excerpt in excerpts]
+    return _features([(v, at) for v in varied for at in impacts(v, -SECOND, SECOND)[:1].tolist()])
 
 
-def _features(excerpts: list[Samples]) -> Floats:
-    found = [(each, at) for each in excerpts for at in impacts(each, -SECOND, SECOND)[:1].tolist()]
-    near = np.array([around(*each) for each in found]).reshape(len(found), 3, 140)
-    return describe_impacts(
-        near, np.array([raw_features(*each) for each in found]).reshape(-1, RAW_FEATURES)
-    )
+def _features(found: list[tuple[Samples, int]]) -> Floats:
+    """Return a row for each pair of samples and the time of an impact in them."""
+    near = np.array([around(*each) for each in found]).reshape(-1, 3, 140)
+    readings = np.array([raw_features(*each) for each in found]).reshape(-1, RAW_FEATURES)
+    contexts = np.array([context(*each) for each in found]).reshape(-1, 3, LENGTH)
+    return np.hstack([describe_impacts(near, readings), describe_contexts(contexts)])
 
 
 def _amid_movement(fall: Samples, movement: Floats, rng: np.random.Generator) -> Samples:
-    """Return the fall, at random with movement added before or after it, or cut short. Most acted
-    falls start from standing and end in lying quite still, but real ones need not."""
+    """Return the fall, at random with movement added before or after it. Most acted falls start
+    from standing and end in lying quite still, but real ones need not."""
     times_s, values = fall.times_us / SECOND, fall.values.copy()
     until_s, from_s = rng.uniform(-1.2, -0.6), rng.uniform(1.5, 4)
-    for probability, beyond_s in ((0.5, until_s - times_s), (0.1, times_s - from_s)):
+    for probability, beyond_s in ((0.5, until_s - times_s), (0.15, times_s - from_s)):
         if rng.random() < probability:
             other = movement[rng.integers(len(movement))]
             at_s = np.arange(other.shape[1]) / 20
             sway = [np.interp(np.abs(times_s), at_s, axis - axis.mean()) for axis in other]
             values += (2 * beyond_s).clip(0, 1)[:, None] * np.column_stack(sway)
-    kept = np.ones(len(fall), np.bool_)
-    if rng.random() < 0.15:  # the data ends soon after, or began just before
-        kept = (times_s > -rng.uniform(1, 8)) & (times_s < rng.uniform(1.3, 8))
-    return Samples(ACC, fall.times_us, values)[kept]
+    return Samples(ACC, fall.times_us, values)
+
+
+def _cut_short(excerpt: Samples, rng: np.random.Generator) -> Samples:
+    """Return the impact, at random with data that begins just before it and ends soon after. Falls
+    and other impacts are cut alike, so that the end of a take is no sign of a fall."""
+    if rng.random() > 0.15:
+        return excerpt
+    times_s = excerpt.times_us / SECOND
+    return excerpt[(times_s > -rng.uniform(1, 8)) & (times_s < rng.uniform(1.3, 8))]
 
 
 def _on_another_device(excerpt: Samples, rng: np.random.Generator) -> Samples:
@@ -119,20 +138,3 @@ def _on_another_device(excerpt: Samples, rng: np.random.Generator) -> Samples:
     rate_hz = SECOND * len(excerpt) / max(int(np.ptp(times_us)), 1)
     every = max(round(rate_hz / rng.choice([12.5, 25, 100, 100])), 1)
     return varied[int(rng.integers(every)) :: every]
-
-
-def fit(falls: Floats, others: Floats) -> list[Any]:
-    rng, tables = np.random.default_rng(0), (falls, others)
-
-    def log_odds(network: nn.Module, table: Floats, count: int) -> torch.Tensor:
-        some = table[rng.integers(len(table), size=count)]
-        noisy = some + 0.1 * rng.standard_normal(some.shape, np.float32)
-        result: torch.Tensor = network(torch.from_numpy(noisy))
-        return result
-
-    def next_loss(network: nn.Module) -> torch.Tensor:
-        missed = nn.functional.softplus(-log_odds(network, tables[0], _BATCH))
-        false = nn.functional.softplus(log_odds(network, tables[1], 24 * _BATCH))
-        return missed.mean() + _FALSE_WEIGHT * false.mean()
-
-    return fitted(tables[0].shape[1], 48, _STEPS, next_loss, decay=0.2)

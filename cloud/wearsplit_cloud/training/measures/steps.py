@@ -11,14 +11,17 @@ from torch import nn
 from wearsplit_cloud.datasets.dataset import Session
 from wearsplit_cloud.training.data.gait import calmed
 from wearsplit_cloud.training.data.sensor_noise import with_sensor_noise
+from wearsplit_cloud.training.data.tremor import with_tremor
 from wearsplit_cloud.training.measures.tiny import fitted
 from wearsplit_shared.measures.steps import CADENCES_HZ, LENGTH, RATE_HZ, describe_cadences
 from wearsplit_shared.signal.samples import Floats
 from wearsplit_shared.signal.windows import Framing, Windower
 
 _TEMPOS = (0.6, 0.7, 0.8, 0.9, 1.0, 1.0, 1.1)  # a slowed walk has as many steps, and smaller ones
-_STEPS, _WALKS_IN_BATCH, _WINDOWS_IN_BATCH = 1000, 16, 160
-_FALSE_STEP_WEIGHT = 3.0
+_TEMPOS_WITH_TREMOR = (0.8, 1.0)
+_HIDDEN_UNITS = 48
+_STEPS, _WALKS_IN_BATCH, _WINDOWS_IN_BATCH = 1200, 16, 160
+_FALSE_STEP_WEIGHT = 4.5
 
 
 class CountedWalk(NamedTuple):
@@ -32,12 +35,19 @@ class StepFeatures(NamedTuple):
     steps: int
 
 
+def window_features(acc: Floats, rng: np.random.Generator, *, trembles: bool) -> Floats:
+    """Return the cadence features of windows as other sensors would have read them."""
+    shaken = with_tremor(acc, RATE_HZ, rng) if trembles else acc
+    return describe_cadences(with_sensor_noise(shaken, RATE_HZ, rng))
+
+
 def features_of(
     walk: CountedWalk, framing: Framing, rng: np.random.Generator
 ) -> list[StepFeatures]:
-    """Return the walk's cadence features at each of several tempos, with sensor noise added."""
+    """Return the walk's cadence features at each of several tempos, with sensor noise added, and
+    at some of them a tremor."""
     found = []
-    for tempo in _TEMPOS:
+    for place, tempo in enumerate(_TEMPOS + _TEMPOS_WITH_TREMOR):
         slowed = [
             replace(each, times_us=(each.times_us / tempo).astype(np.int64))
             for each in walk.session.samples
@@ -46,7 +56,7 @@ def features_of(
         if windows:
             acc = np.array([windows[0][:, :LENGTH], *(each[:, -LENGTH:] for each in windows)])
             posture, movement = calmed(acc, np.full(len(acc), min(tempo, 1) ** rng.uniform(0.5, 2)))
-            features = describe_cadences(with_sensor_noise(posture + movement, RATE_HZ, rng))
+            features = window_features(posture + movement, rng, trembles=place >= len(_TEMPOS))
             seconds = torch.tensor([4.0] + [5.0] * len(windows))
             found.append(StepFeatures(torch.from_numpy(features), seconds, walk.steps))
     return found
@@ -77,5 +87,5 @@ def fit(walks: Sequence[StepFeatures], gaits: Floats, others: Floats) -> list[An
         missed, false = -(1 - idle(network, gaits)).log(), -idle(network, others).log()
         return 5 * torch.stack(errors).mean() + 0.3 * (missed + _FALSE_STEP_WEIGHT * false).mean()
 
-    *layers, bias = fitted(gaits.shape[2], 32, _STEPS, next_loss, decay=0.02)
+    *layers, bias = fitted(gaits.shape[2], _HIDDEN_UNITS, _STEPS, next_loss, decay=0.02)
     return [*layers, round(bias - 4, 3)]
