@@ -207,7 +207,7 @@ def test_on_a_new_site_an_agent_of_the_second_release_keeps_sleep_steps_and_fall
         assert sum(row.steps for row in eve) == pytest.approx(60 * 1.8, rel=0.1)
         assert {(row.asleep, row.intensity) for row in eve} == {(0, "")}
         assert all(row.intensity for row in flo)
-        assert len(site.query("SELECT DISTINCT wearer FROM events")) == 2
+        assert len(site.query("SELECT DISTINCT device FROM falls")) == 2
 
 
 def test_the_starter_gives_the_labels_of_the_first_release(tmp_path):
