@@ -9,7 +9,7 @@ from wearsplit_shared.times import MINUTE_MS
 
 # A sleep is seen to begin or end if this much of the half hour beside it is seen. With a walk in
 # it less will do, as when the device is put on at bedtime or charged on rising.
-_BESIDE_MS, _LEAST_BESIDE_MS, _LEAST_WITH_WALK_MS = 30 * MINUTE_MS, 15 * MINUTE_MS, 3 * MINUTE_MS
+_BESIDE_MS, _LEAST_BESIDE_MS, _LEAST_WITH_WALK_MS = 30 * MINUTE_MS, 15 * MINUTE_MS, 5 * MINUTE_MS
 _MOST_UNSEEN_MS = 30 * MINUTE_MS  # within a sleep
 
 

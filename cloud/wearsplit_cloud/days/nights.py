@@ -7,9 +7,9 @@ The method and its thresholds are this project's own:
    that, up to four hours. Dozing that a walk separates from the start or end of a sleep belongs to
    it only if it lasts 75 minutes.
 3. Two sleeps of two hours each, at most three hours apart, are one sleep with a long waking.
-4. A day's night is its longest sleep, if that holds 150 minutes of sleep. A restless night needs
-   only 60, spread over three hours that reach into the time from midnight to five. A night that was
-   not seen whole has a doubt.
+4. A day's night is its longest sleep, if that holds 150 minutes of sleep. Much of a restless night
+   is scored as waking, so 60 are enough if it reaches into the time from midnight to five. A night
+   that was not seen whole has a doubt.
 5. A nap is a bout with 20 minutes of sleep or more, outside any night. It must have been seen
    whole, and hold a movement, because a device that was put down lies still too.
 """
@@ -33,7 +33,7 @@ _NIGHT_BREAK_MS, _UNSEEN_BREAK_MS = 90 * MINUTE_MS, 4 * HOUR_MS
 _LEAST_OUTER_MS = 75 * MINUTE_MS
 _LEAST_PART_MS, _LONG_WAKING_MS = 2 * HOUR_MS, 3 * HOUR_MS
 _LEAST_NIGHT_MS, _LEAST_NAP_MS = 150 * MINUTE_MS, 20 * MINUTE_MS
-_LEAST_RESTLESS_MS, _RESTLESS_SPAN_MS = HOUR_MS, 3 * HOUR_MS
+_LEAST_RESTLESS_MS = HOUR_MS
 _WAKING_MS = 2 * MINUTE_MS
 _SETTLING_MS, _RISING_MS = 90 * MINUTE_MS, 60 * MINUTE_MS
 _HANDLING_MS = 3 * MINUTE_MS  # at either end of a bout, a movement may be a hand on the device
@@ -152,9 +152,8 @@ def _are_parts_of_one_night(earlier: Period, later: Period) -> bool:
 
 
 def _is_long_enough(sleep: Period, on: date, zone: tzinfo) -> bool:
-    is_spread = sleep.end_ms - sleep.start_ms >= _RESTLESS_SPAN_MS
     is_at_night = sleep.start_ms < local_ms(on, zone, _DAWN) and local_ms(on, zone) < sleep.end_ms
-    return sleep.asleep_ms >= (_LEAST_RESTLESS_MS if is_spread and is_at_night else _LEAST_NIGHT_MS)
+    return sleep.asleep_ms >= (_LEAST_RESTLESS_MS if is_at_night else _LEAST_NIGHT_MS)
 
 
 def _both(earlier: Period, later: Period) -> Period:

@@ -35,6 +35,8 @@ from wearsplit_shared.signal.samples import Bools, Floats, Ints
 TURN_LEVEL = 3  # the least level of an epoch summary that is a turn of over 5 degrees
 _LARGE_TURN_LEVEL = 7  # over 20 degrees
 _HARD_EFFORT = 50  # the sum of an epoch's movement levels: about 170 mg throughout
+# The two longest averages of hard effort are capped, or sleep after a busy day is believed late.
+_PAST_EFFORT, _MOST_PAST_EFFORT = [8, 11], 0.45
 _CALM_SPAN, _LEAST_CALM = 10, 7  # epochs on each side of a turn-over, and those without a turn
 _BUSY_REACH, _LEAST_BUSY = 4, 7  # epochs on each side, and those with a turn, that end a rest
 _PAUSELESS_REACH, _PAUSELESS_SHARE = 10, 0.9  # epochs on each side, and their windows that move
@@ -63,7 +65,9 @@ def epoch_features(table: Ints) -> Floats:
     """Return the regression's features, with a row for each epoch."""
     turn = table[:, MOST_TURN]
     signs = [turn > 0, turn >= _LARGE_TURN_LEVEL, table[:, EFFORT] > _HARD_EFFORT]
-    return averages_around(table, signs)
+    features = averages_around(table, signs)
+    features[:, _PAST_EFFORT] = np.minimum(features[:, _PAST_EFFORT], _MOST_PAST_EFFORT)
+    return features
 
 
 def _by_turns(weights: Floats, table: Ints) -> Bools:

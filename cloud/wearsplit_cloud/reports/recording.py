@@ -31,9 +31,9 @@ PAGE_ENDING, TABLE_ENDING = ".report.html", ".days.csv"
 _QUARTERS = {
     "z": ("Asleep", "#4a4f8f"),
     "s": ("Still", "#dfe5f0"),
-    "r": ("Sitting or lying", "#b4c3d3"),
+    "r": ("Inactive", "#b4c3d3"),
     "m": ("Some movement", "#62c2a0"),
-    "a": ("On their feet", "#007a59"),
+    "a": ("Active", "#007a59"),
     "n": ("Not worn", "#8a857f"),
     "-": ("No data", "#ffffff"),
 }

@@ -6,10 +6,13 @@ import pytest
 
 from support import research_files as files
 from support.signals import routine, write_recording
-from support.wrist import lying, walk
+from support.wrist import as_codes, as_samples, lying, walk, write
 from wearsplit_cloud import measures
 from wearsplit_cloud.inference.model import load_model
+from wearsplit_cloud.reports import recording, recording_days
+from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.pipeline import Pipeline
+from wearsplit_shared.readers import ReadOptions
 
 LATE = 1_749_599_400  # 23:50 on 10 June 2025, by the device's clock
 
@@ -61,3 +64,27 @@ def test_many_windows_at_once_give_what_one_at_a_time_does(name, monkeypatch):
     whole = list(measures.Measurer(model).whole(at_once, not_worn_minutes=4).rows())
     monkeypatch.setattr(measures, "_PIECE_WINDOWS", 17)
     assert list(measures.Measurer(model).whole(at_once, not_worn_minutes=4).rows()) == whole
+
+
+def test_a_night_that_the_data_cuts_short_is_marked_and_left_out_of_the_mean(tmp_path, monkeypatch):
+    parts = [("walk", 20), ("sleep", 420), ("walk", 20), ("gap", 980), ("walk", 20), ("sleep", 200)]
+    codes = as_codes(load_model("everyday"), *parts, start_ms=1000 * LATE)
+    monkeypatch.setattr(recording_days, "encode_recording", lambda *_: codes)
+    pages = {write_recording(tmp_path / "a.csv", [("walking", 20)]): tmp_path / "a.html"}
+    (done,) = recording.report_all(pages, "everyday", ReadOptions(timezone="UTC"), 1)
+    _, whole, cut = rows_in(tmp_path / "a.days.csv")
+    assert (whole["night_doubt"], cut["night_doubt"]) == ("", "cut short by the end of the data")
+    page, hours = done.page.read_text(), float(whole["sleep_h"])
+    assert 6.5 < hours <= 7
+    assert f"Nights found: 1, with a mean of <strong>{hours:.1f} hours" in page
+    assert f"{cut['sleep_h']} ‡" in page
+    assert "‡ 2025-06-12: cut short by the end of the data." in page
+
+
+def test_the_time_before_not_worn_can_be_set(tmp_path):
+    pages = {write(tmp_path / "a.csv", as_samples(lying(400))): tmp_path / "a.html"}
+    for minutes, hours in ((90, 0), (5, 0.11)):
+        (done,) = recording.report_all(pages, "everyday", ReadOptions(), 1, minutes)
+        assert done.rows[0]["not_worn_h"] == hours
+    with pytest.raises(WearsplitError, match="at least a minute"):
+        next(recording.report_all(pages, "everyday", ReadOptions(), 1, float("nan")))

@@ -35,7 +35,8 @@ NURSES_SET_ASIDE = ("6D", "94", "F5")
 _SLEEP_THRESHOLD = 0.64  # most of a night is sleep, so a threshold of 0.5 finds few wakings
 _NAPS_OF_A_NIGHT = 3
 # A nap that counted in full would teach it that lying awake soon after a busy hour is sleep.
-_NAP_WEIGHT, _SHIFT_WEIGHT = 0.15, 0.25
+_NAP_WEIGHT, _SHIFT_WEIGHT = 0.3, 0.25
+_ARMCHAIR_WEIGHT = 5.0  # there is little of it, and it is the waking that looks most like sleep
 _QUIET_WAKING = (
     ("wisdm", ("sitting", "standing")),
     ("wisdm", ("sitting", "standing", "typing", "writing")),
@@ -48,7 +49,7 @@ class SleepData(NamedTuple):
 
     nights: list[sleep_examples.Epochs]
     shifts: list[sleep_examples.Epochs]
-    quiet_waking: list[sleep_examples.Epochs]
+    quiet_waking: list[sleep_examples.Epochs]  # in the order of _QUIET_WAKING
 
 
 def load_set(folder: Path) -> Dataset:
@@ -89,7 +90,10 @@ def fit_classifier(data: SleepData, leaving_out: Collection[str] = ()) -> dict[s
     weight for each feature, followed by the bias."""
     rng = np.random.default_rng(0)
     shifts = [each for each in data.shifts if each.person not in leaving_out]
-    parts = [(each, _SHIFT_WEIGHT) for each in shifts] + [(each, 1) for each in data.quiet_waking]
+    parts = [(each, _SHIFT_WEIGHT) for each in shifts]
+    *at_a_desk, in_an_armchair = data.quiet_waking
+    parts += [(each, 1) for each in at_a_desk]
+    parts += [(sleep_examples.lasting_hours(in_an_armchair, 4), _ARMCHAIR_WEIGHT)]
     for night in (each for each in data.nights if each.person not in leaving_out):
         parts += [(night, 1), (sleep_examples.with_twitches(night, rng), 1)]
         naps = sleep_examples.spliced_naps(night, shifts, _NAPS_OF_A_NIGHT, rng)

@@ -19,6 +19,7 @@ from wearsplit_cloud.measures.sleep_epochs import (
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.measures import epoch_summary
 from wearsplit_shared.signal.samples import Ints
+from wearsplit_shared.times import HOUR_MS
 
 ASLEEP, AWAKE, UNSCORED = 1, 0, -1
 
@@ -56,6 +57,12 @@ def _tallied(examples: Examples, epochs: Ints, window_truth: Ints) -> Epochs:
     tally(table, epochs, epoch_summary.EpochSummary(0 * turn, movement, turn, 0 * turn))
     truth[epochs] = window_truth
     return Epochs(str(examples.people[0]), table, truth)
+
+
+def lasting_hours(epochs: Epochs, hours: int) -> Epochs:
+    """Repeat or cut short some epochs, so that they last this long."""
+    rows = np.arange(hours * HOUR_MS // EPOCH_MS) % len(epochs.truth)
+    return Epochs(epochs.person, epochs.table[rows], epochs.truth[rows])
 
 
 def with_twitches(night: Epochs, rng: np.random.Generator) -> Epochs:
