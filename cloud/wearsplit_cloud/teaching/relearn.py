@@ -4,6 +4,8 @@ That is when they were stored by an earlier release or learned for another model
 checked on less than a day and more has arrived, and otherwise once a week.
 """
 
+from dataclasses import replace
+
 from wearsplit_cloud.days import history
 from wearsplit_cloud.store import registry, taught
 from wearsplit_cloud.store.database import Database, Transaction
@@ -34,7 +36,8 @@ def relearn_if_due(database: Database, at_ms: int) -> None:
         days = last_days(tx, wearer, model.plan)
     if stored is None:
         return
-    examples = learn(stored, model, days)
+    # What an activity resembles gives it its kind on past days too, so that stays as it was.
+    examples = replace(learn(stored, model, days), like=stored.like)
     with database.write() as tx:
         current = taught.by_plan(tx, wearer).get(model.plan.id)
         if current and current.to_bytes() == stored.to_bytes():  # nobody has changed it meanwhile

@@ -158,5 +158,6 @@ def test_examples_of_an_earlier_release_get_detectors_though_their_windows_are_g
         taught.put(tx, ann, EVERYDAY.plan.id, Exemplars.of(old, ["shaving"] * 36), "test")
     teach_those_waiting(backend.database, START_MS)
     assert stored(backend, ann).lessons.detectors["shaving"].effect.has_survived
+    assert stored(backend, ann).like == {}  # so its kind on past days is unchanged
     send(backend, ann, day([("brushing_teeth", 3)], 1, START_MS + 2 * HOUR_MS)[0], "b")
     assert backend.rows(ann)[-1].activity == "shaving"
