@@ -197,6 +197,9 @@ def test_on_a_new_site_an_agent_of_the_second_release_keeps_sleep_steps_and_fall
     with Site(tmp_path, None) as site:
         for name in ("Eve", "Flo"):
             site.enrol(name)
+        with open_site(site.folder).write() as tx:
+            for wearer in wearers.everyone(tx):
+                wearers.change_settings(tx, wearer.id, "test", falls=True)
         agents = [
             site.agent(f"replay:{recording}", "--speed", 0, name=name, env=env)
             for name, env in (("Eve", old), ("Flo", None))
