@@ -136,13 +136,12 @@ class FallDetector:
         for at_us in impacts(self.recent, self._evaluated_us, until_us).tolist():
             updates += self._follow_up(min(at_us + AFTERMATH_US, newest_us)) + self._classify(at_us)
         updates += self._follow_up(newest_us)
+        if is_over:
+            updates += self._settle_held()
         self._evaluated_us = max(self._evaluated_us, until_us)
         kept_from_us = newest_us + 1 if is_over else until_us - LEAD_UP_US
         self.recent = self.recent[int(self.recent.times_us.searchsorted(kept_from_us)) :]
         if is_over:
-            for fall in self._watched:
-                if fall.is_held and fall.checks:  # it was still for as long as could be seen
-                    updates += self._report(fall)
             self._watched = []
         return updates
 
@@ -184,6 +183,15 @@ class FallDetector:
         fall.checks += 1
         fall.still_checks += 1
         return self._report(fall) if fall.checks == _HELD_CHECKS else []
+
+    def _settle_held(self) -> list[Fall]:
+        """Report the impacts that are held back when the samples end, unless the wrist was seen to
+        move. The fall itself may have broken the device."""
+        updates = []
+        for fall in self._watched:
+            if fall.is_held and _keeps_posture(around(self.recent, fall.due_us - AFTER_US)):
+                updates += self._report(fall)
+        return updates
 
     def _check(self, fall: _Aftermath) -> list[Fall]:
         """Check the next five seconds after a fall, and return its new outcome if it has one."""

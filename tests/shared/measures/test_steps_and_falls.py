@@ -81,7 +81,8 @@ def reports(scores, *parts):
         (DOUBTFUL, [trembling(lying(40), 4.5, 0.2)], [("POSSIBLE", 23), ("URGENT", 23)]),
         (DOUBTFUL, [lying(17), fidgeting(4), lying(40)], []),
         (DOUBTFUL, [lying(10)], [("POSSIBLE", 10)]),  # the data ends
-        (DOUBTFUL, [lying(2)], []),
+        (DOUBTFUL, [lying(2)], [("POSSIBLE", 2)]),
+        (DOUBTFUL, [fidgeting(6)], []),
         (UNLIKELY, [lying(40)], []),
     ],
 )
