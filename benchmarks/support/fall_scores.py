@@ -21,7 +21,7 @@ from wearsplit_cloud.datasets.dataset import Session, combined
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.store import wearers
 from wearsplit_cloud.training.measures import with_measures
-from wearsplit_cloud.training.measures.corpus import FALL_SETS, NURSES_SET_ASIDE, Corpus
+from wearsplit_cloud.training.measures.corpus import FALL_SETS, Corpus
 from wearsplit_cloud.training.measures.falls import is_fall, takes
 from wearsplit_edge.delivery.spool import Part, Spool, Stream
 from wearsplit_shared.measures.falls import Fall, FallOutcome, detector_for, not_withdrawn
@@ -119,14 +119,14 @@ def found_figures(corpus: Corpus) -> Iterator[tuple[str, Any]]:
 def false_figures(corpus: Corpus) -> Iterator[tuple[str, str]]:
     """Score everybody with a network and thresholds that were fitted without them."""
     others = corpus.sessions(set(corpus.recipe.sets) - {*FALL_SETS, "nurses"}, set_aside=None)
-    shifts = [each for each in corpus.shifts if each.person not in NURSES_SET_ASIDE]
+    shifts = corpus.sessions(["nurses"])
     groups = [sorted({session.person for session in group}) for group in (others, shifts)]
     shipped, detector_of = as_the_edge(), {}
     for half in (0, 1):
         held = [person for people in groups for person in people[half::2]]
         detector_of |= dict.fromkeys(held, as_the_edge(corpus.fit_falls(held)))
     unseen = [load_dataset(corpus.wrist / name, real_days.OPTIONS) for name in ("sphere", "bangle")]
-    aside = [each for each in corpus.shifts if each.person in NURSES_SET_ASIDE]
+    aside = corpus.sessions(["nurses"], set_aside=True)
     for name, sessions in {
         "nurses, in folds of people": shifts,
         "nurses set aside": aside,

@@ -68,12 +68,8 @@ def material(corpus: Corpus, model: Model) -> Material:
         examples = corpus.windows(corpus.sessions([name], set_aside=True))
         return Take.of(model, examples.windows[examples.labels == label])
 
-    sets = {
-        name: corpus.sessions([name], set_aside=None) for name in ("ichi14", "selfback", "wisdm")
-    }
-    sets["nurses"] = sleep.load_set(corpus.wrist / "nurses").sessions
     aside, nights = {each.person for each in corpus.sessions(["ichi14"], set_aside=True)}, []
-    for session in filter(sleep.has_sleep, sets["ichi14"]):
+    for session in filter(sleep.has_sleep, corpus.sessions(["ichi14"], set_aside=None)):
         night = corpus.windows([session])
         take, truth = Take.of(model, night.windows), truth_of(night.labels.tolist())
         # By whole minutes, so that the epochs hold the same windows.
@@ -81,12 +77,12 @@ def material(corpus: Corpus, model: Model) -> Material:
         skdh = by_skdh(night.windows) if find_spec("skdh") else None
         person, starts_ms = session.person, night.starts_ms + moved_ms
         nights.append(LabNight(person, person in aside, take, starts_ms, truth, skdh))
-    shifts = [each for each in sets["nurses"] if each.person in sleep.NURSES_SET_ASIDE]
+    shifts = corpus.sessions(["nurses"], set_aside=True)
     lying = corpus.windows([s for s in corpus.sessions(["pebble"]) if "table" in s.spans[0].label])
     table = lying.windows[3:-3].take(np.arange(8 * HOUR), axis=0, mode="wrap")
     knocked = bumped(table, 20 * MINUTE, np.random.default_rng(0))
     return Material(
-        sleep.training_data(sets),
+        corpus.sleep_data,
         nights,
         [Take.of(model, sleep.windows_of([each]).windows) for each in shifts],
         doing("wisdm", "walking").part(0, 2 * MINUTE),

@@ -44,7 +44,7 @@ def board(size):
 
     def send():
         while not stop.wait(0.02):
-            os.write(ours, b"0,%.3f,%.3f\n" % (rng.normal(0, 0.01), size))
+            os.write(ours, b"0,%.3f,%.3f\n" % tuple(rng.normal((0, size), (0.01, 0.001))))
 
     (thread := threading.Thread(target=send)).start()
     yield f"serial:{os.ttyname(theirs)}"

@@ -77,20 +77,20 @@ def _everyday():
 
 
 @cache
-def _code_of(activity):
+def _code_of(model, activity):
     """Return the example of this activity that the model is surest of."""
     from wearsplit_cloud.inference.scoring import Scorer
 
-    model = _everyday()
     examples = model.reference.codes[
         model.reference.labels == model.reference.classes.index(activity)
     ]
     scorer = Scorer(model)
-    scores = scorer.score(np.pad(examples, ((0, 0), (0, enmo.WIDTH + epoch_summary.WIDTH))))
+    scores = scorer.score(np.pad(examples, ((0, 0), (0, model.plan.width - examples.shape[1]))))
     return examples[scores[:, scorer.classes.index(activity)].argmax()]
 
 
-def codes_of(doing, start_ms, minutes):
+def codes_of(doing, start_ms, minutes, model=None):
+    model = model or _everyday()
     numbers = start_ms // 5000 + np.arange(minutes * PER_MINUTE)
     is_moving = numbers % (doing.every * PER_MINUTE) < doing.moving
     summary = EpochSummary(
@@ -99,9 +99,13 @@ def codes_of(doing, start_ms, minutes):
         is_moving * 6,
         np.full(len(numbers), doing.skin),
     )
-    features = np.where(is_moving[:, None], _code_of(doing.activity), _code_of("resting"))
+    moving, resting = _code_of(model, doing.activity), _code_of(model, "resting")
     levels = np.where(is_moving, enmo.level_of(doing.enmo_mg), enmo.level_of(2))
-    table = np.hstack([features, levels[:, None], epoch_summary.pack(summary)]).astype(np.uint8)
+    parts = [
+        np.where(is_moving[:, None], moving, resting),
+        *[levels[:, None]] * model.plan.has_enmo,
+    ]
+    table = np.hstack([*parts, epoch_summary.pack(summary)]).astype(np.uint8)
     return Codes(5000 * numbers, np.zeros(len(numbers), np.bool_), table)
 
 
@@ -111,7 +115,9 @@ class SimulatedHome(ExitStack):
     Use it in a `with` block, which sets the clock and catches the messages to people.
     """
 
-    def __init__(self, root, zone="UTC", first=FIRST, hour=8, batch_minutes=10, url=None):
+    def __init__(
+        self, root, zone="UTC", first=FIRST, hour=8, batch_minutes=10, url=None, model=None
+    ):
         super().__init__()
         self.zone, self.first, self.batch_minutes = ZoneInfo(zone), first, batch_minutes
         self.now_ms = self.at(hour)
@@ -121,7 +127,7 @@ class SimulatedHome(ExitStack):
         self._spool, self._sent, self._reported = [], 0, (0, None)
         self.enter_context(patch.object(time, "time_ns", lambda: self.now_ms * 10**6))
         self.enter_context(patch.object(apprise_channel, "send", self._receive))
-        self.backend = Backend(root, _everyday(), url)
+        self.backend = Backend(root, model or _everyday(), url)
         self.database, self.ann = self.backend.database, self.backend.enrol("Ann", zone)
         self.callback(self.database.close)
 
@@ -164,7 +170,7 @@ class SimulatedHome(ExitStack):
             to_batch = self.batch_minutes - self.now_ms // MINUTE_MS % self.batch_minutes
             length = min(minutes, to_batch)
             if doing.is_heard:
-                self._spool.append(codes_of(doing, self.now_ms, length))
+                self._spool.append(codes_of(doing, self.now_ms, length, self.backend.model))
             self.now_ms += length * MINUTE_MS
             minutes -= length
             if length == to_batch and self.is_service_up:

@@ -30,13 +30,13 @@ def tumble(rate_hz=50):
     size = np.interp(
         t,
         [0, 0.15, 0.3, 0.55, 0.68, 0.75, 0.85, 1, 1.2, 1.5],
-        [1, 1.5, 0.5, 0.3, 1, 5, 1.8, 0.6, 1.3, 1],
+        [1, 1.5, 0.5, 0.3, 1, 7, 1.8, 0.6, 1.3, 1],
     )
     turned = np.interp(t, [0.2, 0.8], [0, 1])[:, None]
     direction = (
         (1 - turned) * HANGING
         + turned * FLAT
-        + 0.5 * np.sin(14 * t)[:, None] * np.sin(np.pi * t / 1.5)[:, None] * [0, 1, 0.3]
+        + 1.2 * np.sin(30 * t)[:, None] * np.sin(np.pi * t / 1.5)[:, None] * [0, 1, 0.3]
     )
     return size[:, None] * direction / np.linalg.norm(direction, axis=1, keepdims=True)
 

@@ -49,7 +49,7 @@ def pause(
     finding = Finding(PAUSED, str(made.id), INFO, text, replaces=replaced, needs_no_answer=True)
     lifecycle.apply_finding(tx, wearer, finding, at_ms)
     days.discard(tx, wearer.id, local_date(at_ms, wearer.zone))
-    audit.record(tx, "paused", f"until {until}", wearer.id, actor)
+    audit.record(tx, "paused", wearer=wearer.id, actor=actor)
     return made
 
 

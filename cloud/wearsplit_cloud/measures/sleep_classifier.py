@@ -76,10 +76,10 @@ def _by_turns(weights: Floats, table: Ints) -> Bools:
 
 
 def _by_movement(weights: Floats, table: Ints) -> Bools:
-    return _says_sleep(weights, movement_features(table), table)
+    return _says_sleep(weights, _movement_features(table), table)
 
 
-def movement_features(table: Ints) -> Floats:
+def _movement_features(table: Ints) -> Floats:
     """Return the features of earlier models, with a row for each epoch."""
     windows, moving, effort, most_movement, most_turn = table.T
     signs = [

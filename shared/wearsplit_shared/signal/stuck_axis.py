@@ -67,7 +67,7 @@ class StuckAxisFilter:
         """Return a sensor's state in words while an axis is stuck, or else ""."""
         return self.stuck_now and (
             f"{self.stuck_now} is stuck at the end of its range, so nothing can be measured; "
-            "restart the wearable, or replace it"
+            "check its unit, restart the wearable, or replace it"
         )
 
     @property

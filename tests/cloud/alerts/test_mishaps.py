@@ -204,14 +204,12 @@ def test_an_alarm_outlasts_the_person_who_took_it_but_not_the_wearer(home, caplo
     assert len(home.hurry(STILL, 30).told) == 2
 
 
-@pytest.mark.xfail(strict=True, reason="episodes.py takes every return for an outing")
 def test_a_wearer_who_lies_at_the_edge_of_the_range_and_stirs_is_noticed(home):
     for _ in range(9):
         home.hurry(OUT, 35).live(Doing(1), 5)
     assert home.told != []
 
 
-@pytest.mark.xfail(strict=True, reason="episodes.py wants data for half of the limit")
 def test_scraps_of_data_without_any_movement_are_urgent_at_four_hours(home):
     for _ in range(13):
         home.hurry(OUT, 17).hurry(STILL, 3)

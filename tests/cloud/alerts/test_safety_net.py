@@ -171,6 +171,8 @@ def test_good_news_needs_recent_movement_and_says_when_that_was(home):
         "Out since 11:10, it seems: the wearable is out of reach, so not watched. If that lasts, "
         "somebody is told from 15:10."
     )
+    home.choose(excused_hours=[{"reason": "out", "start": "14:00", "end": "16:30"}])
+    assert home.status().unwatched.endswith("somebody is told from 17:40.")
 
 
 def pause(home, until_hour, reason="in hospital"):

@@ -6,6 +6,7 @@ times, and the oracle judges what it told and showed.
 
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,10 +14,22 @@ from support.life_record import Message, View
 from support.recorded_life import CARERS, RecordedLife
 from support.release import SECOND, needs_history, run_script, unpack_release
 from support.safety_oracle import BOUNDED, EVIDENCE, GOOD_NEWS, LOUD, judge
-from support.simulated_home import CHARGING, SITTING, SLEEPING, STILL, TREMBLING, WALKING, Doing
+from support.simulated_home import (
+    CHARGING,
+    SITTING,
+    SLEEPING,
+    STILL,
+    TREMBLING,
+    WALKING,
+    Doing,
+    SimulatedHome,
+)
+from wearsplit_cloud.inference.model import load_model
 from wearsplit_shared.measures.epoch_summary import SkinContact
 
 pytestmark = [pytest.mark.slow, needs_history]
+
+MODEL = "cloud/wearsplit_cloud/inference/everyday.model"
 
 
 def collapse(doing, minutes):
@@ -91,21 +104,43 @@ STORIES = {
 
 @pytest.fixture(scope="module")
 def second_release(tmp_path_factory):
-    return unpack_release(SECOND, tmp_path_factory.mktemp("release"))
+    """Return the environment in which to run it, and its `everyday`, which both releases read."""
+    folder = tmp_path_factory.mktemp("release")
+    env = unpack_release(SECOND, folder)
+    return SimpleNamespace(env=env, model=load_model(folder / MODEL))
+
+
+def replay(home, folder, release):
+    script = folder.with_suffix(".pickle")
+    script.write_bytes(pickle.dumps((home.start_ms, CARERS, home.script)))
+    return run_script("replay_alerts.py", script, folder, env=release.env)
 
 
 @pytest.mark.parametrize("name", STORIES)
 def test_the_oracle_objects_to_588cf52_and_not_to_this_release(name, second_release, tmp_path):
     hour, story, promise, words = STORIES[name]
-    with RecordedLife(tmp_path, hour=hour - 1, batch_minutes=30) as home:
+    with RecordedLife(
+        tmp_path, hour=hour - 1, batch_minutes=30, model=second_release.model
+    ) as home:
         story(home.live(WALKING, 60))
     assert home.objections == []
 
-    script = tmp_path / "script.pickle"
-    script.write_bytes(pickle.dumps((home.start_ms, CARERS, home.script)))
-    old = run_script("replay_alerts.py", script, tmp_path / "old", env=second_release)
+    old = replay(home, tmp_path / "old", second_release)
     messages, views = [Message(*m) for m in old["messages"]], [View(*v) for v in old["views"]]
     objections = judge(replace(home.record, messages=messages, views=views))
     assert [each for each in objections if each.promise == promise and words in each.why], (
         objections
     )
+
+
+def test_an_alarm_of_588cf52_is_seen_through_after_the_upgrade(second_release, tmp_path):
+    with RecordedLife(tmp_path, hour=9, batch_minutes=30, model=second_release.model) as before:
+        before.live(WALKING, 60).live(STILL, 180)
+    replay(before, tmp_path / "old", second_release)
+    with SimulatedHome(tmp_path / "old", hour=13, model=second_release.model) as home:
+        home._sent = before._sent
+        (alarm,) = home.alerts("no_movement")
+        assert home.live(TREMBLING, 30).alerts("no_movement") == [alarm]
+        assert {each.person for each in home.told if each.text.level == "urgent"} == set(CARERS)
+        (ended,) = home.live(WALKING, 10).alerts("no_movement")
+        assert ended.resolution == "Walking again at 13:30 on Monday 5 January."

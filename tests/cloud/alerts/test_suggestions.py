@@ -9,6 +9,7 @@ from support.simulated_home import SITTING, SLEEPING, STILL, WALKING, SimulatedH
 from wearsplit_cloud.alerts.safety import excuses, suggestions
 from wearsplit_cloud.alerts.safety.excuses import Excuse
 from wearsplit_cloud.alerts.safety.minutes import Minutes, Seen
+from wearsplit_cloud.days.intervals import daily
 from wearsplit_cloud.domain import Wearer, WearerSettings
 from wearsplit_shared.measures.epoch_summary import SkinContact
 from wearsplit_shared.times import DAY_MS, local_ms, zone_named
@@ -45,7 +46,7 @@ def suggested(seen, paused_days=0, skin=SkinContact.NO_SIGN, zone="UTC", first=M
     excused += [
         Excuse("hours", *period, "")
         for each in wearer.settings.excused_hours
-        for period in excuses._daily(each.start, each.end, each.days, wearer.zone, span_ms)
+        for period in daily(each.start, each.end, each.days, wearer.zone, span_ms)
     ]
     return {each.key: each for each in suggestions.from_minutes(wearer, minutes, excused)}
 

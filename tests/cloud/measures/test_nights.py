@@ -17,7 +17,6 @@ from wearsplit_cloud.days.phrases import clock
 from wearsplit_cloud.domain import Windows
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.measures import Measurer
-from wearsplit_cloud.training.measures.sleep import SLEEP_WEIGHTS
 from wearsplit_shared.measures import epoch_summary
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.times import HOUR_MS, local_ms
@@ -28,7 +27,7 @@ def sleeping_by(weights):
     return replace(shipped, calibration={**shipped.calibration, "sleep": weights})
 
 
-MODEL = sleeping_by(json.loads(SLEEP_WEIGHTS.read_text()))
+MODEL = load_model("everyday")
 MEASURER, MIDNIGHT_MS = Measurer(MODEL), local_ms(FIRST, UTC)
 # Each kind is a list of (every so many windows, the steps, movement and turn of such a window).
 KINDS = {

@@ -34,7 +34,7 @@ def test_train_evaluate_and_predict_from_a_folder(tmp_path, cli):
     rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
     assert list(rows[0]) == [
         *("start", "end", "activity", "confidence", "best"),
-        *("asleep", "steps", "wear"),
+        *("asleep", "steps", "wear", "intensity"),
     ]
     assert (rows[0]["start"], rows[0]["end"]) == (
         "2026-01-05T08:00:00.000+00:00",

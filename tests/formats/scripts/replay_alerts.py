@@ -83,4 +83,5 @@ start_ms, carers, script = pickle.loads(Path(sys.argv[1]).read_bytes())
 replay = Replay(Path(sys.argv[2]), start_ms, carers)
 for replay.at, replay.now_ms, step, *arguments in script:
     getattr(replay, step)(*arguments)
+assert replay.desk.counters() == {}, "the release has not taken the data"
 print(json.dumps({"messages": replay.messages, "views": replay.views}))

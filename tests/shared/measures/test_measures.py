@@ -108,7 +108,8 @@ def test_a_fall_is_judged_when_a_gap_follows_it_and_not_by_a_model_without_outpu
 
 
 def test_a_plan_with_damaged_outputs_is_refused():
-    for outputs in ({"steps": []}, {**PLAN.outputs, "falls": PLAN.outputs["steps"]}):
+    misshapen = {**PLAN.outputs["falls_in_context"], "layers": PLAN.outputs["steps"]}
+    for outputs in ({"steps": []}, {**PLAN.outputs, "falls_in_context": misshapen}):
         with pytest.raises(WearsplitError, match="cannot be used"):
             Plan.parse(replace(PLAN, outputs=outputs).data)
 

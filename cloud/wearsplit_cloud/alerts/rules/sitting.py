@@ -21,6 +21,7 @@ from wearsplit_shared.times import MINUTE_MS
 KIND, PRAISE = "long sitting", "praise"
 _BREAK_MS, _WALKING_BREAK_MS = MINUTE_MS, 15_000
 _PERHAPS_OFF_MS = 45 * MINUTE_MS  # still for so long, the device may not be on a wrist
+_DOZE_MS = 20 * MINUTE_MS  # a longer sleep ends a spell, even if it is too doubtful to be a nap
 _PRAISE_WITHIN_MS, _WORTH_PRAISE_S = 30 * MINUTE_MS, 120
 
 
@@ -56,6 +57,7 @@ def _interruptions(given: RuleInput) -> list[Interval]:
     return [
         *day.off,
         *(nap[:2] for nap in naps),
+        *_lasting(list(day.asleep), _DOZE_MS),
         *([(night.to_bed_ms, night.up_ms)] if night else []),
         *_lasting(day.times_of(*UNOBSERVED), _BREAK_MS),
         *_lasting(day.times_of(STILL), _PERHAPS_OFF_MS),

@@ -18,7 +18,9 @@ _STILL_AT_NIGHT = 180
 _AFTER_A_NIGHT = 60  # where the stirring clock stands when the morning begins
 _JUST_PAST = 40  # a drop-out this short can hide a limit, without being reported as an absence
 _SHORTEST_OUTING, _AT_THE_DOOR = 15, 15
+_SCRAPS = 15  # so much data, all of it motionless, is enough for an urgent alarm at four hours
 
+_MOST_RETURNS = 2  # without a walk; someone who lies at the edge of the range seems to come and go
 _STIRRING_FACTOR = 1.5  # a nap has stirs too, so the limit is this much longer with them
 _KNOWN_NOT_TO_WALK_MS = 3 * DAY_MS  # from the first data, if no walk has ever been seen
 
@@ -77,6 +79,7 @@ class Episode:
     end_ms: int = 0  # 0 while it lasts
     ended_with: Beginning | None = None
     minutes_out: int = 0
+    returns: int = 0  # from out of reach, since steps were last seen
     minutes_away: int = 0  # in a row without movement or data, outside the stated weekly hours
     longest_away: int = 0
 
@@ -159,6 +162,8 @@ class StateMachine:
             is_grave = minute.skin == SkinContact.PRESENT
         else:
             limit, is_grave = LONGEST, True
+        if cause == "still" and clock.minutes >= LONGEST and clock.seen >= _SCRAPS:
+            return URGENT
         if clock.has_passed(limit):
             return URGENT if is_grave or clock.minutes >= LONGEST else WARNING
         # Too little of it was seen to be sure, but somebody has to hear of it by now.
@@ -204,6 +209,8 @@ def _note_movement(episode: Episode, minute: Minute) -> None:
     end_ms = minute.start_ms + MINUTE_MS
     # They walked out of reach, and move as soon as they are back: the time between was an outing.
     is_back = episode.minutes_out >= _SHORTEST_OUTING and episode.not_walking.seen <= _AT_THE_DOOR
+    is_back = is_back and episode.returns < _MOST_RETURNS
+    episode.returns = 0 if minute.seen == Seen.SHORT_WALK else episode.returns + is_back
     episode.still, episode.minutes_away = Clock(end_ms), 0
     if is_back or minute.seen >= Seen.SUSTAINED:
         episode.stirring = Clock(end_ms)

@@ -3,14 +3,14 @@
 Nothing that is learned from the data is an excuse.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from datetime import time, timedelta, tzinfo
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from wearsplit_cloud.days.intervals import daily
 from wearsplit_cloud.domain import EVERY_DAY, Device, Wearer
 from wearsplit_cloud.store import device_periods, pauses
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_shared.times import MINUTE_MS, local_date, local_ms
+from wearsplit_shared.times import DAY_MS, MINUTE_MS
 
 Period = tuple[int, int]  # half-open, in milliseconds
 ExcuseKind = Literal["pause", "hours", "charger"]
@@ -32,31 +32,33 @@ def between(
     charging = device_periods.between(tx, ids, "charging", *span)
     return [
         *(Excuse("pause", each.start_ms, each.end_ms, each.reason) for each in paused),
-        *(
-            Excuse("hours", *period, hours.reason_in_words)
-            for hours in wearer.settings.excused_hours
-            for period in _daily(hours.start, hours.end, hours.days, wearer.zone, span)
-        ),
+        *_stated_hours(wearer, span),
         *(Excuse("charger", *each.span_ms, "on its charger") for each in charging),
     ]
+
+
+def _stated_hours(wearer: Wearer, span: Period) -> Iterator[Excuse]:
+    for hours in wearer.settings.excused_hours:
+        for period in daily(hours.start, hours.end, hours.days, wearer.zone, span):
+            yield Excuse("hours", *period, hours.reason_in_words)
+
+
+def after_unexcused(wearer: Wearer, start_ms: int, minutes: int) -> int:
+    """Return the time by which so many minutes will have passed outside the stated hours."""
+    at_ms, left_ms = start_ms, minutes * MINUTE_MS
+    coming = periods(_stated_hours(wearer, (start_ms, start_ms + 7 * DAY_MS)))
+    for begin_ms, finish_ms in sorted(coming):
+        if begin_ms >= at_ms + left_ms:
+            break
+        left_ms -= max(begin_ms - at_ms, 0)
+        at_ms = max(at_ms, finish_ms)
+    return at_ms + left_ms
 
 
 def nights(wearer: Wearer, start_ms: int, end_ms: int) -> list[Period]:
     """Return the wearer's nights that overlap this interval. A night is no excuse."""
     night = wearer.settings.night
-    return list(_daily(night.start, night.end, EVERY_DAY, wearer.zone, (start_ms, end_ms)))
-
-
-def _daily(
-    start: time, end: time, weekdays: Collection[int], zone: tzinfo, span: Period
-) -> Iterator[Period]:
-    """Yield these hours by the wearer's clock, on each day on which they overlap the span."""
-    first, last = (local_date(max(at_ms, 0), zone) for at_ms in span)
-    for offset in range(-1, (last - first).days + 1):
-        on = first + timedelta(offset)
-        period = local_ms(on, zone, start), local_ms(on + timedelta(end < start), zone, end)
-        if on.weekday() in weekdays and period[0] < span[1] and period[1] > span[0]:
-            yield period
+    return list(daily(night.start, night.end, EVERY_DAY, wearer.zone, (start_ms, end_ms)))
 
 
 def periods(excuses: Iterable[Excuse], *kinds: ExcuseKind) -> list[Period]:

@@ -75,7 +75,8 @@ def _why_unwatched(wearer: Wearer, readings: Readings, found: Assessment, now_ms
         return "" if found.machine.limit else "Not watched: the no-movement alarm is turned off."
     since, until = _when(absent.since_ms, wearer, now_ms), ""
     if absent.minutes_left > 0:
-        due = _when(now_ms + absent.minutes_left * MINUTE_MS, wearer, now_ms)
+        due_ms = excuses.after_unexcused(wearer, now_ms, absent.minutes_left)
+        due = _when(due_ms, wearer, now_ms)
         until = f" If that lasts, somebody is told from {due}."
     if absent.whereabouts == "charging":
         return f"Not watched: the device has been on its charger since {since}.{until}"

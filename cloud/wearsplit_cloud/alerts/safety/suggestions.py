@@ -28,7 +28,7 @@ _FEWEST_DAYS, _TWO_WEEKENDS = 3, 4
 _STEP = 30  # suggested times are rounded to this
 _LONG_OFF, _LONG_OUT = 90, 180  # anything shorter raises no alert, and so needs no excuse
 _SHORTEST_HOURS, _LONGEST_HOURS = 60, 14 * 60
-_LONGEST_NIGHT = 15 * 60
+_LONGEST_NIGHT = 14 * 60
 _NIGHT_SLACK = 60  # the net allows this much at each end of the night
 
 
@@ -134,9 +134,9 @@ def _regular_hours(
         rows = by_day[np.isin(weekdays, group)]
         for start, end in _usual_spans(rows, max(share * len(rows), _FEWEST_DAYS)):
             covered = np.arange(start, end) % DAY
-            is_met = by_day[:, covered].any(axis=1)
-            if _fits(group, weekdays, is_met) and not is_taken[np.ix_(group, covered)].any():
-                is_taken[np.ix_(group, covered)] = True
+            is_met, cells = by_day[:, covered].sum(axis=1) > 0, np.ix_(np.array(group), covered)
+            if _fits(group, weekdays, is_met) and not is_taken[cells].any():
+                is_taken[cells] = True
                 hours = WeeklyHours(reason=reason, start=_time(start), end=_time(end), days=group)
                 yield hours, int(rows[:, covered].any(axis=1).sum()), f"{len(rows)} {name}"
 

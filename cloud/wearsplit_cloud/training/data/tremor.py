@@ -29,7 +29,8 @@ def with_tremor(acc: Floats, rate_hz: float, rng: np.random.Generator) -> Floats
     usual_hz, sensor_hz = each(*_HZ), rng.choice(_SENSORS_HZ, (count, 1, 1))
     hz = usual_hz * (1 + drift(0.06, 10) + drift(0.06, 30))
     tremor = each(0, 0.2) * rng.standard_normal(acc.shape)
-    for harmonic, share in ((1, 0.6), *((n, each(0, most)) for n, most in _HARMONICS)):
+    harmonics = {1: each(0.6, 0.6)} | {n: each(0, most) for n, most in _HARMONICS}
+    for harmonic, share in harmonics.items():
         folded_hz = sensor_hz * np.rint(harmonic * usual_hz / sensor_hz)
         read_hz = harmonic * hz - folded_hz
         is_heard = np.abs(read_hz) < 0.48 * rate_hz  # resampling filters out what is faster

@@ -20,7 +20,6 @@ from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.signal.samples import ACC, Bools, Floats
 
 FALL_SETS = ("umafall", "fallalld")
-NURSES_SET_ASIDE = ("nurses/6D", "nurses/94", "nurses/F5")
 CREDIT = (
     "Steps: Pebble's test recordings. Falls: FallAllD, and UMAFall (Casilari and others, 2017; "
     "CC BY 4.0, as third parties report), against nurses' shifts (Hosseini and others, 2022; CC0, "
@@ -106,18 +105,12 @@ class Corpus:
         return steps.fit([each for tempos in kept for each in tempos], *self._gaits_and_others)
 
     @cached_property
-    def shifts(self) -> list[Session]:
-        """Return every nurse's shifts, which are unscripted and hold no fall."""
-        nurses = load_dataset(self.wrist / "nurses", ReadOptions(timezone="UTC"))
-        return [replace(s, person=f"nurses/{s.person}", source="nurses") for s in nurses.sessions]
-
-    @cached_property
     def _impacts(self) -> list[tuple[str, falls.Impacts]]:
         """Return the data set and the impacts of each session that may be trained on."""
         rng, examples = np.random.default_rng(0), self._activities
         afoot = examples.windows[np.isin(examples.labels, ["walking", "housework"])]
-        sessions = self.sessions({s.source.lower() for s in self.everything.sessions} - {"nurses"})
-        sessions += [each for each in self.shifts if each.person not in NURSES_SET_ASIDE]
+        sessions = self.sessions([*self.recipe.sets.keys() - {"nurses"}, "umafall"])
+        sessions += self.sessions(["nurses"])
         return [(each.source, falls.impacts_in(each, afoot, rng)) for each in sessions]
 
     def _scripted_and_shifts(
@@ -138,24 +131,11 @@ class Corpus:
         return fall_network.fit(*self._scripted_and_shifts(leaving_out))
 
     @cached_property
-    def _epochs(self) -> list[tuple[str, sleep.Epochs]]:
-        nights = [
-            each
-            for each in self.sessions(["ichi14"])
-            if any("sleep" in s.label for s in each.spans)
-        ]
-        found = [(each.person, sleep.night_epochs(self.windows([each]))) for each in nights]
-        examples = self._activities
-        for labels in (["resting"], ["resting", "desk_work"]):
-            seated = examples[(examples.sources == "WISDM") & np.isin(examples.labels, labels)]
-            found.append(("", sleep.waking_epochs(seated.windows)))
-        return found
-
-    def fit_sleep(self, leaving_out: Collection[str] = ()) -> list[float]:
-        """Fit the sleep classifier, leaving out these people's nights."""
-        return sleep.fit([epochs for person, epochs in self._epochs if person not in leaving_out])
+    def sleep_data(self) -> sleep.SleepData:
+        names = ("ichi14", "nurses", "selfback", "wisdm")
+        return sleep.training_data({name: self.sessions([name]) for name in names})
 
     def weights(self) -> dict[str, Any]:
         edge = {"steps": self.fit_steps(), **self.fit_falls()}
         edge |= fall_network.fit_for_format_2(*self._scripted_and_shifts(()))
-        return {"credit": CREDIT, "edge": edge, "sleep": self.fit_sleep()}
+        return {"credit": CREDIT, "edge": edge, "sleep": sleep.fit_classifier(self.sleep_data)}

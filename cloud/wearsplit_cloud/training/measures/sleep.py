@@ -1,42 +1,31 @@
-"""Fits the sleep classifier, and writes `sleep_weights.json`:
-
-    python -m wearsplit_cloud.training.measures.sleep WRIST WISDM
+"""Fits the sleep classifier.
 
 It learns sleep from the nights with polysomnography of Borazio, Berlin, Kücükyildiz, Scholl and Van
 Laerhoven (2014), "Towards Benchmarked Sleep Detection with Wrist-Worn Sensing Units". Nurses'
 shifts and people who sit or stand quietly are further examples of waking.
 """
 
-import json
-import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from wearsplit_cloud.datasets import load_dataset
 from wearsplit_cloud.datasets.dataset import Dataset, Session
 from wearsplit_cloud.domain import Span
-from wearsplit_cloud.measures.sleep_classifier import epoch_features, movement_features
-from wearsplit_cloud.measures.sleep_epochs import EPOCH_MS, tally
+from wearsplit_cloud.measures.sleep_classifier import epoch_features
 from wearsplit_cloud.training.data.windows import Examples, cut
 from wearsplit_cloud.training.measures import sleep_examples
 from wearsplit_cloud.training.measures.sleep_examples import UNSCORED
 from wearsplit_cloud.training.recipe import load_recipe
-from wearsplit_shared.measures import epoch_summary
-from wearsplit_shared.readers import ReadOptions
-from wearsplit_shared.signal.samples import ACC, Bools, Floats, Ints
+from wearsplit_shared.signal.samples import ACC
 
-SLEEP_WEIGHTS = Path(__file__).with_name("sleep_weights.json")
-NURSES_SET_ASIDE = ("6D", "94", "F5")
 _SLEEP_THRESHOLD = 0.64  # most of a night is sleep, so a threshold of 0.5 finds few wakings
 _NAPS_OF_A_NIGHT = 3
 # A nap that counted in full would teach it that lying awake soon after a busy hour is sleep.
 _NAP_WEIGHT, _SHIFT_WEIGHT = 0.3, 0.25
-_ARMCHAIR_WEIGHT = 5.0  # there is little of it, and it is the waking that looks most like sleep
+_ARMCHAIR_WEIGHT = 9.0  # there is little of it, and it is the waking that looks most like sleep
 _QUIET_WAKING = (
     ("wisdm", ("sitting", "standing")),
     ("wisdm", ("sitting", "standing", "typing", "writing")),
@@ -52,10 +41,6 @@ class SleepData(NamedTuple):
     quiet_waking: list[sleep_examples.Epochs]  # in the order of _QUIET_WAKING
 
 
-def load_set(folder: Path) -> Dataset:
-    return load_dataset(folder, ReadOptions(timezone="UTC"))
-
-
 def windows_of(sessions: list[Session]) -> Examples:
     """Cut sessions into the windows of `everyday`, also where they have no labels."""
     labelled = [replace(each, spans=each.spans or [Span(0, 2**60, "awake")]) for each in sessions]
@@ -68,19 +53,14 @@ def has_sleep(session: Session) -> bool:
 
 def training_data(sets: dict[str, list[Session]]) -> SleepData:
     """Prepare the sessions of ichi14, nurses, selfback and wisdm, given under those names."""
-    specs = load_recipe("everyday").sets
-
-    def allowed(name: str) -> list[Session]:
-        aside = NURSES_SET_ASIDE if name == "nurses" else specs[name].set_aside
-        return [each for each in sets[name] if each.person.split("/")[-1] not in aside]
 
     def doing(name: str, labels: Collection[str]) -> sleep_examples.Epochs:
-        examples = windows_of(allowed(name))
+        examples = windows_of(sets[name])
         return sleep_examples.waking_epochs(examples[np.isin(examples.labels, list(labels))])
 
     return SleepData(
-        [sleep_examples.night_epochs(windows_of([s])) for s in allowed("ichi14") if has_sleep(s)],
-        [sleep_examples.waking_epochs(windows_of([each])) for each in allowed("nurses")],
+        [sleep_examples.night_epochs(windows_of([s])) for s in sets["ichi14"] if has_sleep(s)],
+        [sleep_examples.waking_epochs(windows_of([each])) for each in sets["nurses"]],
         [doing(*each) for each in _QUIET_WAKING],
     )
 
@@ -107,60 +87,3 @@ def fit_classifier(data: SleepData, leaving_out: Collection[str] = ()) -> dict[s
     )
     bias = fitted.intercept_[0] - np.log(_SLEEP_THRESHOLD / (1 - _SLEEP_THRESHOLD))
     return {"by_turns": [round(float(weight), 4) for weight in (*fitted.coef_[0], bias)]}
-
-
-def write_weights(wrist: Path, wisdm: Path) -> None:
-    folders = {name: wrist / name for name in ("ichi14", "nurses", "selfback")} | {"wisdm": wisdm}
-    data = training_data({name: load_set(folder).sessions for name, folder in folders.items()})
-    SLEEP_WEIGHTS.write_text(json.dumps(fit_classifier(data)) + "\n")
-
-
-# What follows fits the earlier form, for `Corpus.fit_sleep`.
-
-
-class Epochs(NamedTuple):
-    features: Floats
-    asleep: Bools
-
-
-def levels(windows: Floats) -> epoch_summary.EpochSummary:
-    """Return the windows' movement and turn levels, as the edge would send them."""
-    movement, turn = epoch_summary.movement_levels(windows), epoch_summary.turn_levels(windows)
-    return epoch_summary.EpochSummary(0 * turn, movement, turn, 0 * turn)
-
-
-def scored_epochs(
-    middles_ms: Ints, found: epoch_summary.EpochSummary, asleep: Bools, known: Bools
-) -> Epochs:
-    """Return the epoch features and truth of every sixth `known` window, about one an epoch."""
-    epochs = middles_ms // EPOCH_MS - middles_ms[0] // EPOCH_MS
-    table = np.zeros((epochs[-1] + 1, 5), np.int64)
-    tally(table, epochs, found)
-    rows = np.flatnonzero(known)[::6]
-    return Epochs(movement_features(table)[epochs[rows]], asleep[rows])
-
-
-def night_epochs(night: Examples) -> Epochs:
-    asleep = np.char.startswith(night.labels, "sleep")
-    middles_ms = night.starts_ms + night.framing.window_ms // 2
-    return scored_epochs(
-        middles_ms, levels(night.windows), asleep, asleep | (night.labels == "awake")
-    )
-
-
-def waking_epochs(windows: Floats) -> Epochs:
-    """Return epochs labelled awake, from windows that are treated as consecutive."""
-    nothing = np.zeros(len(windows), np.bool_)
-    return scored_epochs(5000 * np.arange(len(windows)), levels(windows), nothing, ~nothing)
-
-
-def fit(parts: Sequence[Epochs]) -> list[float]:
-    """Fit the logistic regression, and return a weight for each feature, followed by the bias."""
-    x, y = (np.concatenate(column) for column in zip(*parts, strict=True))
-    fitted = LogisticRegression(C=0.03, max_iter=500).fit(x, y)
-    constant = fitted.intercept_[0] - np.log(0.61 / 0.39)
-    return [round(float(weight), 4) for weight in (*fitted.coef_[0], constant)]
-
-
-if __name__ == "__main__":
-    write_weights(*map(Path, sys.argv[1:]))

@@ -86,7 +86,7 @@ def spliced_naps(
     for onset in rng.choice(onsets, count):
         first = max(onset - rng.integers(4, 30), 0)
         rows = slice(first, first + rng.integers(60, 200))
-        day = days[rng.integers(len(days))].table
+        day = days[int(rng.integers(len(days)))].table
         around = day.take(rng.integers(len(day)) + np.arange(2 * BEFORE), axis=0, mode="wrap")
         table = np.concatenate([around[:BEFORE], night.table[rows], around[BEFORE:]])
         yield Epochs(
