@@ -27,7 +27,7 @@ $(VENV)/.has-%: pyproject.toml
 
 # Rebuilds the default model: make everyday WISDM=FOLDER WRIST=FOLDER (see docs/models.md).
 # With these settings glibc keeps freed memory, which makes training twice as fast.
-SETS = paal selfback dsads geotec fallalld pebble ichi14
+SETS = paal selfback dsads geotec fallalld pebble ichi14 nurses
 everyday: $(VENV)/.has-deep
 	MALLOC_MMAP_THRESHOLD_=100000000 MALLOC_TRIM_THRESHOLD_=1000000000 $(BIN)/wearsplit train \
 		'$(WISDM)' $(SETS:%='$(WRIST)/%') --timezone UTC --recipe everyday \

@@ -6,19 +6,19 @@ has the label of its middle second, and stillness counts as resting."""
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from sklearn.metrics import f1_score
 
 from support import real_days
 from support.protocols import only, report
 from support.real_days import RECIPE
 from wearsplit_cloud.datasets.dataset import Dataset
-from wearsplit_cloud.evaluation.limits import with_limits
+from wearsplit_cloud.domain import Span
 from wearsplit_cloud.inference.model import Model, load_model
 from wearsplit_cloud.training.data.vocabulary import activity_of
 from wearsplit_cloud.training.data.windows import Examples, cut
 from wearsplit_cloud.training.recipe import SetSpec
 from wearsplit_cloud.training.scores import Predictions, macro_f1, run_model
-from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.signal.axes import AS_THEY_ARE, EVERY_WAY
 from wearsplit_shared.signal.axes_finder import AxesFinder
 
@@ -32,6 +32,10 @@ UPRIGHT = [
     "housework",
     "desk_work",
 ]
+ON_FOOT = ["walking", "exercise", "self_care", "housework"]
+ACTIVE = [*ON_FOOT, "brushing_teeth", "other"]
+FLOOR_WORK = ["mop_floor", "sweep", "vacuuming"]
+SEATED = ["watch_tv", "type_on_keyboard", "watching TV", "reading", "computer"]
 CHORES = ["washing_dishes", "ironing", "dusting"]
 SPHERE_WALKS = ["walk", "walk_with_load"]
 SPHERE_TUNED_ON = ["sphere/seq01", "sphere/seq02", "sphere/seq03"]
@@ -118,7 +122,43 @@ def on_sets_never_trained_on(found: Predictions, weda: Predictions) -> dict[str,
         "sphere, false walking": share(found, "sphere", not_walking, ["walking"]),
         "bangle, walking": share(found, "bangle", ["walk"], ["walking"]),
         "bangle, eating or drinking while driving": share(found, "bangle", ["drive"], AT_TABLE),
-        "bangle, the same at work": share(found, "bangle", ["work", "general"], AT_TABLE),
+        "bangle, on foot while driving": share(found, "bangle", ["drive"], ON_FOOT),
+        "bangle, `other` while driving": share(found, "bangle", ["drive"], ["other"]),
+        "bangle, an active name at work": share(found, "bangle", ["work"], ACTIVE),
+        "bangle, eating or drinking at work": share(found, "bangle", ["work", "general"], AT_TABLE),
+    }
+
+
+def on_home_tasks(found: Predictions) -> dict[str, object]:
+    def shares(truths: list[str], said: list[str]) -> str:
+        is_said = np.isin(found.activity, said)
+        each = ", ".join(f"{name} {is_said[found.truth == name].mean():.0%}" for name in truths)
+        return f"{is_said[np.isin(found.truth, truths)].mean():.1%}: {each}"
+
+    return {
+        "floor work called walking": shares(FLOOR_WORK, ["walking"]),
+        "floor work with an active name": shares(FLOOR_WORK, ACTIVE),
+        "other chores with an active name": shares(["wash_hands", "ironing", "cooking"], ACTIVE),
+        "seated, with an active name": shares(SEATED, ACTIVE),
+        "tremor called tooth-brushing": shares(["tremor_2", "tremor_3"], ["brushing_teeth"]),
+        "tooth-brushing found": shares(["brush_teeth"], ["brushing_teeth"]),
+        "eating crisps found": shares(["eat_chips"], ["eating"]),
+    }
+
+
+def on_shifts(model: Model, aside: Dataset) -> dict[str, object]:
+    """The nurses have no labels. Two thresholds on 35 s means say when their wrists are busy."""
+    always = [Span(0, 2**60, "at work")]
+    shifts = [replace(each, spans=always) for each in aside.sessions if each.source == "nurses"]
+    examples = cut(replace(aside, sessions=shifts), model.plan.framing)
+    labels, x = run_model(model, examples).activity, examples.windows
+    spreads = x.std(axis=2).sum(axis=1), np.linalg.norm(x, axis=1).std(axis=1)
+    is_busy = (uniform_filter1d(np.array(spreads), 7).T > [0.22, 0.045]).all(axis=1)
+    is_active = np.isin(labels, ACTIVE)
+    return {
+        "nurses set aside": ", ".join(f"{n} {np.mean(labels == n):.2%}" for n in np.unique(labels)),
+        "their busy time with an active name": f"{is_active[is_busy].mean():.0%}",
+        "their other time with an active name": f"{is_active[~is_busy].mean():.0%}",
     }
 
 
@@ -132,14 +172,11 @@ def agreement_over_axes(model: Model, examples: Examples) -> str:
 
 
 def main() -> None:
-    parser = real_days.parser(__doc__)
-    parser.add_argument(
-        "--leave-out", action="store_true", help="train without each set again; else read the card"
-    )
-    args = parser.parse_args()
+    args = real_days.parser(__doc__).parse_args()
     model, training = load_model(args.model), real_days.load_sets(args, list(RECIPE.sets))
     aside, weda = real_days.set_aside(training), real_days.weda(args.weda)
     others = real_days.load_sets(args, ["sphere", "bangle", "umafall"])
+    at_home = real_days.load_sets(args, ["htad", "imwsha", "tremor"])
     home = cut(only(others, lambda each: each.person == "sphere/seq04"), model.plan.framing, 0.3)
     for name, each in (("starter", load_model("starter")), (args.model, model)):
         figures = {
@@ -148,9 +185,7 @@ def main() -> None:
             "the same label on all 48 axes": agreement_over_axes(each, home),
         }
         report({name: figures})
-    card = with_limits(model, Trainer(RECIPE, training)).card if args.leave_out else model.card
-    limits = {name: str(limit) for name, limit in card["limits"].items()}
-    report({"each set left out": {"macro-F1": card["unseen_sets"]["pooled_macro_f1"], **limits}})
+    report(on_home_tasks(labelled(model, at_home)) | on_shifts(model, aside))
 
 
 if __name__ == "__main__":

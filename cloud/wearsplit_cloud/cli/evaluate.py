@@ -105,7 +105,7 @@ def evaluate(
                 trainer, data._inner, protocol, ablate=ablate, windows_s=sweep or (), own_s=own_data
             )
     say(caveat)
-    write_evaluation(report, predictions.definite(), scored, data._inner, caveat, studies)
+    write_evaluation(report, predictions, scored, data._inner, caveat, studies)
     figures = evaluation.scores | {"report": str(report)}
     show(figures | studies if as_json else figures, as_json)
     for rows in studies.values() if not as_json else ():

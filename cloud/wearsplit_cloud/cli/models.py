@@ -167,6 +167,7 @@ def models(
     as_json: Json = False,
 ) -> None:
     """List the models, or change which is in use. Workers and devices follow without a restart."""
+    from wearsplit_cloud.inference.headline import headline_score
     from wearsplit_cloud.inference.model import load_model
     from wearsplit_cloud.measures import Measurer
     from wearsplit_cloud.store import registry, shipped_model
@@ -198,7 +199,7 @@ def models(
             m.added[:10],
             m.card.get("recipe"),
             len(m.card.get("classes", ())),
-            (m.card.get("unseen_people") or {}).get("macro_f1"),
+            headline_score(m.card),
             m.plan,
         )
         for m in found

@@ -123,7 +123,11 @@ def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]
             name: int(champion.card.get("classes", {}).get(name, 0) + (new_names == name).sum())
             for name in challenger.classes
         },
-        "unseen_people": {"macro_f1": round(new, 4), "subjects": len(held)},
+        "unseen_people": {
+            "macro_f1": round(new, 4),
+            "parent_macro_f1": round(old, 4),
+            "subjects": len(held),
+        },
     }
     codes = np.concatenate([people[p].codes for p in held])
     names = np.concatenate([_names(people[p]) for p in held])

@@ -21,6 +21,7 @@ def write_evaluation(
     protocol: str,
     studies: Studies,
 ) -> None:
+    summary, predictions = predictions.summary(), predictions.definite()
     names = np.unique(predictions.truth)
     plain, smoothed = (
         precision_recall_fscore_support(predictions.truth, predicted, labels=names, zero_division=0)
@@ -34,7 +35,7 @@ def write_evaluation(
         title=f"{model.card.get('recipe', 'Model')} on {dataset.name}",
         protocol=protocol,
         credit=dataset.credit,
-        summary=predictions.summary(),
+        summary=summary,
         bytes=model.plan.quantiser.width,
         delay_s=model.calibration.get("delay_s"),
         classes=zip(names, plain[3].astype(int), *plain[:3], smoothed[2], strict=True),

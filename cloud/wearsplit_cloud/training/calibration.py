@@ -108,7 +108,8 @@ def _confidence_weights(posterior: Floats, novelty: Floats, correct: np.ndarray)
         fit = -np.log(np.where(correct, probability, 1 - probability) + 1e-12).sum()
         return float(fit + np.square(weights - [1, 0, 0]).sum())
 
-    return [round(float(weight), 4) for weight in minimize(loss, [1, 0, 0]).x]
+    bounds = [(None, None), (None, 0), (None, None)]  # a stranger window is never a surer one
+    return [round(float(weight), 4) for weight in minimize(loss, [1, 0, 0], bounds=bounds).x]
 
 
 def _delay(pieces: list[Ints], smoothed: np.ndarray, unsmoothed: np.ndarray) -> float:

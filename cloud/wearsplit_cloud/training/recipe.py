@@ -47,6 +47,8 @@ class SetSpec:
     set_aside: Sequence[str] = ()  # people who are never trained on
     credit: str = ""
     terms: str = ""
+    unscripted: bool = False  # it is ordinary waking life, and needs no labels
+    never: Sequence[str] = ()  # the activities that an unscripted set almost never has
 
 
 @dataclass(frozen=True, config=ConfigDict(extra="forbid"))
@@ -64,6 +66,7 @@ class Recipe:
     code: Section = field(default_factory=dict)
     balance: Section = field(default_factory=dict)
     priors: Section = field(default_factory=dict)
+    shares: Mapping[str, Annotated[float, Field(ge=0, lt=1)]] = field(default_factory=dict)
     smoother: Section = field(default_factory=dict)
     measures: bool = False  # whether its models also measure sleep, steps and falls
     sets: Mapping[str, SetSpec] = field(default_factory=dict)

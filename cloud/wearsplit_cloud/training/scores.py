@@ -94,8 +94,8 @@ class Predictions:
         return float(np.abs(np.bincount(bands, excess)).sum() / max(len(excess), 1))
 
     def summary(self) -> dict[str, Any]:
-        if is_partial_label(self.truth).any():
-            return self.definite().summary()
+        if partly := int(is_partial_label(self.truth).sum()):
+            return self.definite().summary() | {"partly_labelled_windows": partly}
 
         def mean_f1(predicted: Names) -> float:
             return round(float(np.mean(list(self.by_person(predicted).values()))), 4)

@@ -2,7 +2,6 @@
 
 import copy
 import hashlib
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -23,11 +22,12 @@ from wearsplit_cloud.training.data.vocabulary import (
     spec_for,
     translated,
 )
-from wearsplit_cloud.training.data.windows import cut, folds
+from wearsplit_cloud.training.data.windows import Examples, cut, folds
 from wearsplit_cloud.training.learners.base import Fitted, Learner
 from wearsplit_cloud.training.learners.classical import ClassicalLearner
-from wearsplit_cloud.training.recipe import Recipe, errors_prefixed
-from wearsplit_cloud.training.scores import run_model
+from wearsplit_cloud.training.priors import with_priors
+from wearsplit_cloud.training.recipe import Recipe, SetSpec, errors_prefixed
+from wearsplit_cloud.training.scores import Predictions, run_model
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.measures.stream import check_fit
 from wearsplit_shared.plan.plan import Plan
@@ -63,9 +63,12 @@ class Trainer:
             self.examples.labels[np.isin(self.examples.labels, rare)] = ""
         is_partial = is_partial_label(self.examples.labels)
         self.labelled = self.examples[(self.examples.labels != "") & ~is_partial]
-        self._partly_labelled = self.examples[is_partial]
+        self.partly_labelled = self.examples[is_partial]
         self.people: list[str] = np.unique(self.labelled.people).tolist()
-        if idle := sorted({session.person for session in dataset.sessions} - set(self.people)):
+        unscripted = [s for s in np.unique(self.examples.sources) if self._spec(s).unscripted]
+        self.unscripted = self.examples[np.isin(self.examples.sources, unscripted)]
+        in_use = {*self.people, *np.unique(self.unscripted.people)}
+        if idle := sorted({session.person for session in dataset.sessions} - in_use):
             say(f"Left out, for want of a labelled window with every sensor: {', '.join(idle)}.")
         self.people_by_set: dict[str, list[str]] = {
             source: np.unique(self.labelled.people[self.labelled.sources == source]).tolist()
@@ -79,6 +82,9 @@ class Trainer:
         }
         self._learner = self._learner_for(recipe)
 
+    def _spec(self, source: str) -> SetSpec:
+        return spec_for(source, self.recipe.sets)
+
     def for_limits(self) -> "Trainer":
         """Return a copy whose [classifier] settings are overridden by the recipe's [limits]
         section, which usually makes training quicker."""
@@ -91,7 +97,7 @@ class Trainer:
         if kind == "wrist_encoder":
             from wearsplit_cloud.training.learners.deep.wrist_encoder import WristEncoderLearner
 
-            return WristEncoderLearner(recipe, self.labelled, self._partly_labelled)
+            return WristEncoderLearner(recipe, self.labelled, self.partly_labelled, self.unscripted)
         recipe = recipe.worn_at(self._worn["position"])
         if kind == "encoder":
             from wearsplit_cloud.training.learners.deep.encoder import EncoderLearner
@@ -109,15 +115,31 @@ class Trainer:
             if len(self._classes(rest)) > 1:
                 trial, warm = self.fit(np.isin(self.labelled.people, rest))
                 unseen = self.examples[np.isin(self.examples.people, held)]
+                scores = self._scores(trial, unseen) if scored else None
                 trial = calibrate(trial, unseen) if self._calibrated else trial
-                scores = run_model(trial, unseen).summary() if scored else None
         model, _ = self.fit(
             np.isin(self.labelled.people, people),
             warm if trial and trial.classes == self._classes(people) else None,
         )
         if trial:
-            model = replace(model, smoothing=trial.smoothing, calibration=trial.calibration)
+            priors = {key: each for key, each in model.calibration.items() if key == "log_priors"}
+            calibration = {**trial.calibration, **priors}
+            model = replace(model, smoothing=trial.smoothing, calibration=calibration)
         return replace(model, card=self._card(model, people, scores))
+
+    def _scores(self, trial: Model, unseen: Examples) -> dict[str, Any]:
+        """Score each half of the held-out people under a calibration on the other half. One person
+        cannot be split so, and gives no calibration error."""
+        if not self._calibrated:
+            return run_model(trial, unseen).summary()
+        if len(people := np.unique(unseen.people)) < 2:
+            return run_model(calibrate(trial, unseen), unseen).summary() | {
+                "calibration_error": None
+            }
+        is_first = np.isin(unseen.people, people[::2])
+        halves = unseen[is_first], unseen[~is_first]
+        parts = [run_model(calibrate(trial, one), other) for one, other in (halves, halves[::-1])]
+        return Predictions.join(parts).summary()
 
     def _held_out(self, people: Sequence[str]) -> list[str]:
         """Choose the people to hold out: about a sixth of each data set that has several."""
@@ -162,13 +184,13 @@ class Trainer:
             UNCALIBRATED if self._calibrated else {},
             encoder=fitted.encoder,
         )
-        return with_priors(model, self.recipe), fitted
+        return with_priors(model, self.recipe, self.unscripted), fitted
 
     def _thinned_by_weight(self, rows: Ints) -> Ints:
         """Sample the rows in proportion to their data set's weight. The set with the highest weight
         keeps all of its windows, and every activity keeps at least one."""
         sources, source = np.unique(self.labelled.sources[rows], return_inverse=True)
-        weights = np.array([spec_for(name, self.recipe.sets).weight for name in sources])
+        weights = np.array([self._spec(name).weight for name in sources])
         kept = np.random.default_rng(0).random(len(rows)) < (weights / weights.max())[source]
         kept[np.unique(self.labelled.labels[rows], return_index=True)[1]] = True
         return np.compress(kept, rows)
@@ -177,7 +199,7 @@ class Trainer:
         sets = {
             name: {"credit": spec.credit or credit, "terms": spec.terms}
             for name, credit in self._credits.items()
-            if (spec := spec_for(name, self.recipe.sets))
+            if (spec := self._spec(name))
         }
         credit = "; ".join(each["credit"] for each in sets.values() if each["credit"])
         return {"name": self._name, "credit": credit, "sets": sets}
@@ -205,14 +227,6 @@ class Trainer:
                 name: version(name) for name in ("wearsplit", "numpy", "scikit-learn", "onnx")
             },
         }
-
-
-def with_priors(model: Model, recipe: Recipe) -> Model:
-    """Return the model with the recipe's [priors], which say how much likelier some activities are
-    in use than they were in training."""
-    with errors_prefixed(recipe, "priors"):
-        logs = {name: round(math.log(times), 4) for name, times in recipe.priors.items()}
-    return replace(model, calibration={**model.calibration, "log_priors": logs}) if logs else model
 
 
 def person_key(source: str, person: str) -> str:

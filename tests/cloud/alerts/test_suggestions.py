@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from support.simulated_home import SITTING, SLEEPING, STILL, WALKING, SimulatedHome
-from wearsplit_cloud.alerts.safety import excuses, suggestions
+from wearsplit_cloud.alerts.safety import suggestions
 from wearsplit_cloud.alerts.safety.excuses import Excuse
 from wearsplit_cloud.alerts.safety.minutes import Minutes, Seen
 from wearsplit_cloud.days.intervals import daily

@@ -43,13 +43,16 @@ def run(backend, cli):
 
 
 def test_a_better_model_is_promoted_once_keeps_old_classes_and_can_be_rolled_back(
-    backend, run, model
+    backend, run, cli, model
 ):
     make_common(backend, "waving")
     teach(backend, ["waving", "walking"])
     first = run("retrain")
     assert first["promoted"]
     assert lost_keys("retrain", first) == []
+    assert f"on whom {model.id} has 0." in " ".join(
+        cli("models", "--dir", backend.folder)[1].split()
+    )
     assert any(first["why"] in e["detail"] for e in run("log")["events"])
     assert run("retrain") | {"drifting": 0} == {
         "promoted": False,

@@ -40,13 +40,23 @@ class WristAugmentation:
     strangers: float = 0  # extra windows, as a share of the batch, that are rotated at random
     seated: Sequence[str] = ()  # the activities that `rides` and `strangers` are made from
     made_up: Sequence[str] = ()  # the labels that count as right for `rides` and `strangers`
+    tremors: float = 0  # extra windows, as a share of the batch, of rest with a tremor
+    chores_on_foot: float = 0  # extra windows, as a share of the batch, of `tasks` with steps
+    chores: Sequence[str] = ()  # the labels that count as right for `chores_on_foot`
+    unscripted: float = 0  # extra windows, as a share of the batch, from unscripted sets
+    busy_g: Sequence[float] = ()  # the two deviations above which `resting` becomes `other`
+
+    def __post_init__(self) -> None:
+        if len(self.busy_g) not in (0, 2):
+            raise ValueError("busy_g needs two numbers")
 
 
 class WristAugmenter:
     """Draws windows from anywhere within the labelled bouts, and augments them."""
 
     def __init__(self, examples: Examples, augmentation: WristAugmentation, seed: int = 0) -> None:
-        self._spec, self._rng = augmentation, np.random.default_rng(seed)
+        self._spec, self.rng = augmentation, np.random.default_rng(seed)
+        self.examples = examples
         self._windows, self._rate_hz = examples.windows, examples.framing.rate_hz
         self._length = examples.framing.length
         self._signal, self._first, self._size = examples.unbroken_signal()
@@ -55,8 +65,8 @@ class WristAugmenter:
         size = np.linalg.norm(examples.windows.std(axis=2), axis=1)
         is_calm = ~self._is_gait & (size > 0.02) & (size < 0.35)
         self._calm = np.flatnonzero(is_calm)
-        self._busy = np.flatnonzero(np.isin(examples.labels, augmentation.tasks) & (size > 0.15))
-        self._seated = np.flatnonzero(is_calm & np.isin(examples.labels, augmentation.seated))
+        self.busy = np.flatnonzero(np.isin(examples.labels, augmentation.tasks) & (size > 0.15))
+        self.seated = np.flatnonzero(is_calm & np.isin(examples.labels, augmentation.seated))
         # What comes before and after is the same person's, so that the device lies the same way.
         _, self._person, self._rows_of_person = np.unique(
             examples.people, return_inverse=True, return_counts=True
@@ -67,7 +77,7 @@ class WristAugmenter:
     def draw(self, rows: Ints) -> Floats:
         """Return an augmented window from each row's bout, as (n, 3, length). Sensor noise is added
         separately, by `with_device_noise`."""
-        spec, rng, count = self._spec, self._rng, len(rows)
+        spec, rng, count = self._spec, self.rng, len(rows)
         gait = self._is_gait[rows]
         frail = gait & self._mask(spec.frail, count)
         gentle = frail | self._mask(spec.gentle, count)
@@ -76,7 +86,7 @@ class WristAugmenter:
         strength = np.exp(rng.uniform(-spec.strength, spec.strength, count))
         strength[gentle] *= rng.uniform(0.55, 1, gentle.sum())
         strength[frail] = rng.uniform(0.3, 0.9, frail.sum())
-        x, ends = self._crop(rows, tempo, frail)
+        x, ends = self.crop(rows, tempo, frail)
         posture, movement = calmed(x, strength)
         steps = uneven(movement[frail], rng.uniform(0, 1.5, (frail.sum(), 1, 1)), rng)
         movement[frail] = steps + self._fidgets(steps)
@@ -84,50 +94,27 @@ class WristAugmenter:
         busy = gait & self._mask(spec.hands_full, count)
         x[busy] = self._with_hands_full(x[busy])
         self._surround(x, rows, ends)
-        return self._tilted(x)
-
-    def made_up(self, batch: int) -> Floats:
-        """Return the synthetic windows to add to a batch of `batch` real ones: seated activities
-        shaken as in a vehicle (`rides`), or rotated at random (`strangers`)."""
-        rides, strangers = round(self._spec.rides * batch), round(self._spec.strangers * batch)
-        if not (rides + strangers and len(self._seated)):
-            return np.zeros((0, 3, self._length), np.float32)
-        x = self.draw(self._rng.choice(self._seated, rides + strangers))
-        x[:rides] = self._in_a_vehicle(x[:rides])
-        x[rides:] = Rotation.random(strangers, self._rng).as_matrix() @ x[rides:]
-        return x
-
-    def _in_a_vehicle(self, x: Floats) -> Floats:
-        """Add a road's jolts and a vehicle's turns to a seated wearer's windows. Hands on a wheel
-        move much as they do at a meal, and no data set that may be trained on has much driving."""
-        rng, length, count = self._rng, self._length, len(x)
-        up = x / (np.linalg.norm(x, axis=1, keepdims=True) + 0.1)
-        sway = wander(rng, (count, 1), length // int(rng.integers(2, 6)), length)
-        jolts = up * sway + rng.standard_normal(x.shape) * rng.uniform(0.2, 0.9, (count, 3, 1))
-        roughness = np.exp(rng.uniform(np.log(0.02), np.log(0.1), (count, 1, 1)))
-        jolts *= roughness * np.exp(0.4 * wander(rng, (count, 1), 12, length))
-        ridden: Floats = x + jolts + 0.05 * wander(rng, (count, 3), 5, length)
-        return ridden
+        return self.tilted(x)
 
     def with_device_noise(self, x: Floats) -> Floats:
         """Return a copy in which a random share of the windows, set by `devices`, has sensor
         noise."""
         x, noisy = x.copy(), self._mask(self._spec.devices, len(x))
         if noisy.any():
-            x[noisy] = with_sensor_noise(x[noisy], self._rate_hz, self._rng)
+            x[noisy] = with_sensor_noise(x[noisy], self._rate_hz, self.rng)
         return x
 
     def _mask(self, probability: float | Floats, count: int) -> Bools:
         """Return `count` booleans, each of which is true with the given probability."""
-        return self._rng.random(count) < probability
+        return self.rng.random(count) < probability
 
-    def _crop(self, rows: Ints, tempo: Floats, frail: Bools) -> tuple[Floats, Floats]:
+    def crop(self, rows: Ints, tempo: Floats, frail: Bools) -> tuple[Floats, Floats]:
         """Resample a window from a random place in each row's bout, at the given tempo.
 
         Also return how many samples of real signal lie before and after each window's middle.
         Beyond those, the signal is reflected.
         """
-        rng, length, last = self._rng, self._length, self._size[rows] - 1
+        rng, length, last = self.rng, self._length, self._size[rows] - 1
         margin = np.minimum(0.42 * length, 0.4 * last)  # a bout's label holds between its middles
         middle = margin + rng.random(len(rows)) * (last - 2 * margin)
         pace = np.ones((len(rows), length))
@@ -140,7 +127,7 @@ class WristAugmenter:
 
     def _calm_windows(self, count: int) -> Floats:
         pool = self._calm if len(self._calm) else len(self._windows)
-        windows: Floats = self._windows[self._rng.choice(pool, count)]
+        windows: Floats = self._windows[self.rng.choice(pool, count)]
         return windows
 
     def _fidgets(self, steps: Floats) -> Floats:
@@ -151,7 +138,7 @@ class WristAugmenter:
         size = steps.std(axis=(1, 2), keepdims=True) / (
             other.std(axis=(1, 2), keepdims=True) + 0.01
         )
-        fidgets: Floats = other * size * self._rng.random((len(steps), 1, 1))
+        fidgets: Floats = other * size * self.rng.random((len(steps), 1, 1))
         return fidgets
 
     def _with_hands_full(self, walks: Floats) -> Floats:
@@ -160,18 +147,18 @@ class WristAugmenter:
         bounce = np.linalg.norm(walks, axis=1, keepdims=True)
         bounce /= bounce.mean(axis=2, keepdims=True) + 1e-6
         swing = walks - walks.mean(axis=2, keepdims=True)
-        rest = self._rng.uniform(0.1, 0.4, (len(walks), 1, 1))
-        arm, gesturing = self._calm_windows(len(walks)), self._mask(0.3, len(walks))
-        if len(self._busy):
-            arm[gesturing] = self._windows[self._rng.choice(self._busy, gesturing.sum())]
+        rest = self.rng.uniform(0.1, 0.4, (len(walks), 1, 1))
+        arm, gesturing = self._calm_windows(len(walks)), self._mask(0.1, len(walks))
+        if len(self.busy):
+            arm[gesturing] = self._windows[self.rng.choice(self.busy, gesturing.sum())]
         carrying: Floats = arm * bounce + rest * swing
         return carrying
 
     def _surround(self, x: Floats, rows: Ints, ends: Floats) -> None:
         """Cross-fade some windows from another activity before their middle, and into another after
         it, in place."""
-        spec, rng, length = self._spec, self._rng, self._length
-        probability = np.where(self._is_gait[rows], spec.short_walks, spec.changes)
+        spec, rng, length = self._spec, self.rng, self._length
+        probability = np.where(self._is_gait[rows], float(spec.short_walks), spec.changes)
         probability[self._is_short[rows]] = 0.8
         changing = self._mask(probability, len(rows))
         for side, real in zip((-1, 1), ends, strict=True):
@@ -188,15 +175,15 @@ class WristAugmenter:
         """Return a window to show before or after each row: one of the same person's, or else
         anyone's from `tasks`. Some people were recorded only walking and lying, while at home a
         walk begins and ends with a task."""
-        rng, person = self._rng, self._person[rows]
+        rng, person = self.rng, self._person[rows]
         place = self._first_of_person[person] + rng.integers(self._rows_of_person[person])
         own: Ints = self._by_person[place]
-        if len(self._busy):
+        if len(self.busy):
             borrowed = self._is_gait[own] | (self._is_gait[rows] & self._mask(0.5, len(rows)))
-            own[borrowed] = rng.choice(self._busy, borrowed.sum())
+            own[borrowed] = rng.choice(self.busy, borrowed.sum())
         return self._windows[own]
 
-    def _tilted(self, x: Floats) -> Floats:
-        angles = self._rng.normal(0, np.radians(self._spec.tilt_deg), (len(x), 3))
+    def tilted(self, x: Floats) -> Floats:
+        angles = self.rng.normal(0, np.radians(self._spec.tilt_deg), (len(x), 3))
         tilted: Floats = Rotation.from_rotvec(angles).as_matrix().astype(np.float32) @ x
         return tilted.astype(np.float32)

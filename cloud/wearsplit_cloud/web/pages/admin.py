@@ -4,6 +4,7 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.cost.energy import load_hardware
 from wearsplit_cloud.cost.table import cost_table
+from wearsplit_cloud.inference.headline import headline_score
 from wearsplit_cloud.notify import allowlist
 from wearsplit_cloud.store import accounts, audit, consent, data_loss, shipped_model, wearers
 from wearsplit_cloud.web import queries
@@ -24,10 +25,8 @@ def costs(member: Administrator, link: str = "wifi") -> Response:
     table, links = cost_table(columns), load_hardware(link, "pi-zero-2w").links
     with member.database.read() as tx:
         newer_model = shipped_model.notice(tx)
-    models = dict(queries.models(member))
-    return page(
-        "costs", member, table=table, link=link, links=links, newer_model=newer_model, **models
-    )
+    models = dict(queries.models(member), newer_model=newer_model, score_of=headline_score)
+    return page("costs", member, table=table, link=link, links=links, **models)
 
 
 @router.get("/notifications")

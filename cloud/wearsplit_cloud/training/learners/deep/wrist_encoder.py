@@ -8,9 +8,9 @@ import torch
 from torch.nn import functional
 
 from wearsplit_cloud.training.data.selection import thin
-from wearsplit_cloud.training.data.vocabulary import OR, allows, spec_for
 from wearsplit_cloud.training.data.windows import Examples
-from wearsplit_cloud.training.data.wrist_augment import WristAugmentation, WristAugmenter
+from wearsplit_cloud.training.data.wrist_augment import WristAugmentation
+from wearsplit_cloud.training.data.wrist_batches import WristBatches
 from wearsplit_cloud.training.learners.base import Fitted
 from wearsplit_cloud.training.learners.deep.encoder_base import BaseEncoderLearner, NetworkSpec
 from wearsplit_cloud.training.learners.deep.export import exported
@@ -23,8 +23,7 @@ from wearsplit_shared.signal.samples import Floats, Ints
 
 _VIEWS = 12
 _HAND_MADE_FEATURES = 10
-_REFERENCE_PER_CLASS = 400
-_MOTIONLESS_G, _MOTIONLESS_WEIGHT = 0.02, 0.05  # such windows are many, and all alike
+_REFERENCE_PER_CLASS, _REFERENCE_BATCHES = 400, 15
 _LABEL_SMOOTHING = 0.05  # the share of each target that is spread over every class
 
 
@@ -34,96 +33,74 @@ class WristEncoderSpec(NetworkSpec):
 
     steps: int
     traits: float = 0.0  # weight of a loss that keeps hand-made features in the code, for teaching
+    arrow_of_time: float = 0.0  # weight of a self-supervised loss on unscripted windows
 
 
 class WristEncoderLearner(BaseEncoderLearner[WristEncoderSpec, WristAugmentation]):
     weighs_sets = True
 
-    def __init__(self, recipe: Recipe, examples: Examples, partly_labelled: Examples) -> None:
+    def __init__(
+        self, recipe: Recipe, examples: Examples, partly_labelled: Examples, unscripted: Examples
+    ) -> None:
         with errors_prefixed(recipe, "window"):
             if len(channels := examples.framing.channels) != 3 or "acc_x" not in channels[0]:
                 raise ValueError("a wrist_encoder takes one accelerometer, and nothing else")
         super().__init__(recipe, examples, WristEncoderSpec, WristAugmentation)
-        self._partly_labelled = partly_labelled
+        self._partly_labelled, self._unscripted = partly_labelled, unscripted
+
+    def _batches(self, rows: Ints, seed: int) -> WristBatches:
+        """Return the batches for these labelled rows, and the same people's partial labels."""
+        definite, partly = self._examples[rows], self._partly_labelled
+        examples = definite + partly[np.isin(partly.people, np.unique(definite.people))]
+        classes, sets = np.unique(definite.labels).tolist(), self._recipe.sets
+        return WristBatches(examples, self._unscripted, classes, sets, self._augmentation, seed)
 
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
-        spec, definite = self._spec, self._examples[rows]
-        classes = np.unique(definite.labels).tolist()
-        examples = (
-            definite
-            + self._partly_labelled[
-                np.isin(self._partly_labelled.people, np.unique(definite.people))
-            ]
-        )
-        allowed = np.column_stack([allows(examples.labels, name) for name in classes])
-        draw_weights = self._draw_weights(examples) * allowed.any(axis=1)
-        augmenter = WristAugmenter(examples, self._augmentation, seed=warm is not None)
+        spec, batches = self._spec, self._batches(rows, seed=warm is not None)
+        class_count = int(labels.max()) + 1
         if warm:
             network = copy.deepcopy(warm.checkpoint)
         else:
             torch.manual_seed(0)
-            output_count = len(classes) + _HAND_MADE_FEATURES
+            output_count = class_count + _HAND_MADE_FEATURES + 1  # the last is the arrow of time
             network = self._new_network(_VIEWS, output_count, with_middle=True)
-        self._train(network, augmenter, draw_weights, allowed, classes, FINE_TUNE if warm else 1.0)
+        share = FINE_TUNE if warm else 1.0
+        run_training_loop(
+            network, lambda: self._loss(network, batches), round(share * spec.steps), share
+        )
         block = {"kind": "wrist_encoder", "strides": list(spec.strides)}
         names = tuple(f"code{index}" for index in range(spec.values))
-        plan = Plan(examples.framing, (block,), names, self._quantiser, network.plan_weights())
-        sample = definite.windows[thin(len(definite), 200)]
-        encoder, head = exported(network, plan, len(classes), sample, _views)
-        kept = _reference_rows(labels, draw_weights[: len(labels)])
-        windows = augmenter.with_device_noise(augmenter.draw(kept))
+        framing = self._examples.framing
+        plan = Plan(framing, (block,), names, self._quantiser, network.plan_weights())
+        sample = self._examples.windows[rows[thin(len(rows), 200)]]
+        encoder, head = exported(network, plan, class_count, sample, _views)
+        windows, answers = _reference(network, batches, labels)
         codes = self._quantiser.encode(np.array([plan.extractor(window) for window in windows]))
-        return Fitted(plan, head, codes, labels[kept], encoder, network)
+        return Fitted(plan, head, codes, answers, encoder, network)
 
-    def _draw_weights(self, examples: Examples) -> Floats:
-        """Return the relative probability of drawing each row.
+    def _loss(self, network: Network, batches: WristBatches) -> torch.Tensor:
+        """Return the loss on a new batch.
 
-        Every activity is drawn equally often, except that each gait, and all the partial labels
-        together, are drawn twice as often. Within each of those, a data set counts by its weight
-        times the square root of its size.
+        Besides the classes, the network predicts hand-made features. For further unscripted
+        windows it predicts whether they are played backwards, which needs no label. That task is
+        from Yuan et al. (2024), "Self-supervised learning for human activity recognition using
+        700,000 person-days of wearable data".
         """
-        is_moving = examples.windows.std(axis=2).max(axis=1) > _MOTIONLESS_G
-        draw_weights = np.where(is_moving, 1, _MOTIONLESS_WEIGHT)
-        sources, source = np.unique(examples.sources, return_inverse=True)
-        labels, label = np.unique(examples.labels, return_inverse=True)
-        cell = source * len(labels) + label
-        weights = np.array([spec_for(name, self._recipe.sets).weight for name in sources])
-        cell_totals = np.bincount(cell, draw_weights)[cell]
-        draw_weights = draw_weights * weights[source] / np.sqrt(cell_totals)
-        is_partial = np.array([OR in name for name in labels])[label]
-        group = np.where(is_partial, len(labels), label)
-        is_doubled = is_partial | np.isin(examples.labels, self._augmentation.gaits)
-        group_totals = np.bincount(group, draw_weights)[group]
-        shares: Floats = draw_weights / group_totals * np.where(is_doubled, 2, 1)
-        return shares
-
-    def _train(
-        self,
-        network: Network,
-        augmenter: WristAugmenter,
-        draw_weights: Floats,
-        allowed: np.ndarray,
-        classes: list[str],
-        share: float,
-    ) -> None:
-        rng, running_total = np.random.default_rng(len(draw_weights)), np.cumsum(draw_weights)
-        made_up_target = np.isin(classes, self._augmentation.made_up)
-
-        def next_loss() -> torch.Tensor:
-            rows = np.searchsorted(running_total, rng.random(BATCH) * running_total[-1])
-            made_up = augmenter.made_up(BATCH if made_up_target.any() else 0)
-            windows = np.concatenate([augmenter.draw(rows), made_up])
-            targets = np.concatenate([allowed[rows], np.tile(made_up_target, (len(made_up), 1))])
-            outputs = network(_views(augmenter.with_device_noise(windows)))
-            logits, features = outputs[:, : len(classes)], outputs[:, len(classes) :]
-            hand_made = torch.from_numpy(_hand_made_features(windows))
-            aux_loss = functional.smooth_l1_loss(features, hand_made)
-            return (
-                _partial_label_loss(logits, torch.from_numpy(targets))
-                + self._spec.traits * aux_loss
+        spec, (windows, allowed) = self._spec, batches.draw(BATCH)
+        count, classes = allowed.shape
+        forwards = [each.windows for each in batches.unscripted(BATCH) if spec.arrow_of_time]
+        inputs = np.concatenate([windows, *forwards])
+        is_backwards = np.arange(len(inputs) - count) % 2 == 0
+        inputs[count:][is_backwards] = inputs[count:][is_backwards, :, ::-1]
+        outputs = network(_views(batches.augmenter.with_device_noise(inputs)))
+        hand_made = torch.from_numpy(_hand_made_features(windows))
+        loss = _partial_label_loss(outputs[:count, :classes], torch.from_numpy(allowed))
+        loss += spec.traits * functional.smooth_l1_loss(outputs[:count, classes:-1], hand_made)
+        if forwards:
+            loss += spec.arrow_of_time * functional.binary_cross_entropy_with_logits(
+                outputs[count:, -1], torch.from_numpy(is_backwards).float()
             )
-
-        run_training_loop(network, next_loss, round(share * self._spec.steps), share)
+        return loss
 
 
 def _views(windows: Floats) -> torch.Tensor:
@@ -148,10 +125,21 @@ def _hand_made_features(windows: Floats) -> Floats:
     return np.column_stack([4 * posture - 1, np.log(sizes + 0.01) + 2.5]).astype(np.float32)
 
 
-def _reference_rows(labels: Ints, draw_weights: Floats) -> Ints:
-    """Return a sample of each class's rows, drawn with the same weights as in training."""
-    rng, rows = np.random.default_rng(0), []
+def _reference(network: Network, batches: WristBatches, labels: Ints) -> tuple[Floats, Ints]:
+    """Return the model's sample of its training data, as windows and their classes.
+
+    It has equally many labelled windows of each class, drawn with the same weights as in training.
+    It also has made-up and unscripted windows with the network's own answers, or a site that
+    retrains from the sample would forget those.
+    """
+    rng, rows, weights = np.random.default_rng(0), [], batches.weights
     for own in (np.flatnonzero(labels == each) for each in np.unique(labels)):
-        own_shares = draw_weights[own] / draw_weights[own].sum()
-        rows.append(rng.choice(own, _REFERENCE_PER_CLASS, p=own_shares))
-    return np.concatenate(rows)
+        rows += rng.choice(own, _REFERENCE_PER_CLASS, p=weights[own] / weights[own].sum()).tolist()
+    with_noise = batches.augmenter.with_device_noise
+    windows, answers = [with_noise(batches.augmenter.draw(np.array(rows)))], [labels[rows]]
+    for batch in batches.unlabelled(_REFERENCE_BATCHES * BATCH):
+        windows.append(with_noise(batch.windows.astype(np.float32)))
+        with torch.no_grad():
+            logits = network(_views(windows[-1]))[:, : batch.allowed.shape[1]].numpy()
+        answers.append(np.where(batch.allowed, logits, -np.inf).argmax(axis=1))
+    return np.concatenate(windows), np.concatenate(answers)
