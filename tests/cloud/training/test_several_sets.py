@@ -59,8 +59,8 @@ def test_a_set_is_scored_by_a_model_that_never_saw_it(sets, cli, refused, tmp_pa
     command = ["--recipe", "both.toml", "--split", "datasets", "--json"]
     printed = json.loads(cli("evaluate", tmp_path / "sets", *command)[1])
     assert (printed["macro_f1"], printed["optimistic"]) == (result.scores["macro_f1"], False)
-    assert printed["partly_labelled_windows"] == 34  # lab's waving
-    assert "Another 34 windows have a label" in (tmp_path / "evaluation.html").read_text()
+    assert printed["partly_labelled_windows"] == 32  # two people wave twice, for eight windows
+    assert "Another 32 windows have a label" in (tmp_path / "evaluation.html").read_text()
     assert "same name" in refused("evaluate", sets[0], sets[0], *command)
     with pytest.raises(ws.WearsplitError, match="at least two data sets"):
         ws.evaluate(sets[0], "both.toml", split="datasets")

@@ -122,4 +122,4 @@ def test_everyday_calls_irregular_movement_rest_only_if_it_is_slight(tmp_path, s
     gravity = FLAT + 2 * noise(0.3)
     values = gravity / np.linalg.norm(gravity, axis=1, keepdims=True) + noise(2) / 2
     rests = labelled_by_everyday(tmp_path, values).activity.isin(["resting", "still"])
-    assert rests.mean() == pytest.approx(is_rest, abs=0.1)
+    assert rests.mean() == pytest.approx(float(is_rest), abs=0.1)

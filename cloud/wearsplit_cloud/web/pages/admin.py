@@ -25,7 +25,8 @@ def costs(member: Administrator, link: str = "wifi") -> Response:
     table, links = cost_table(columns), load_hardware(link, "pi-zero-2w").links
     with member.database.read() as tx:
         newer_model = shipped_model.notice(tx)
-    models = dict(queries.models(member), newer_model=newer_model, score_of=headline_score)
+    models = dict(queries.models(member))
+    models |= {"newer_model": newer_model, "score_of": headline_score}
     return page("costs", member, table=table, link=link, links=links, **models)
 
 
