@@ -6,20 +6,19 @@ import pytest
 
 from support.processes import importing_from
 from support.release import ROOT, SECOND, needs_history, unpack_release
+from support.wrist import as_samples, lying, tumble, walk
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.training.measures import with_measures
 
 # This runs a plan over two falls, with a restart between them, from a given state if there is one.
 RUN = """
 import pickle, sys
-from support.wrist import as_samples, lying, tumble, walk
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.plan.plan import Plan
-data, state = pickle.load(sys.stdin.buffer)
+data, state, samples = pickle.load(sys.stdin.buffer)
 if not data:
     from wearsplit_cloud.inference.model import load_model
     data = load_model("everyday").plan.data
-samples = as_samples(walk(12), tumble(), lying(30), walk(25), tumble(), lying(25))
 first, second = Pipeline(Plan.parse(data)), Pipeline(Plan.parse(data))
 codes = first.push([samples[:1150]]).codes.tolist()
 second.restore(state or first.save())
@@ -30,7 +29,8 @@ pickle.dump((data, first.save(), codes, falls), sys.stdout.buffer)
 
 
 def run(data, state=None, env=None):
-    given, command = pickle.dumps((data, state)), [sys.executable, "-c", RUN]
+    samples = as_samples(walk(12), tumble(), lying(30), walk(25), tumble(), lying(25))
+    given, command = pickle.dumps((data, state, samples)), [sys.executable, "-c", RUN]
     return pickle.loads(subprocess.check_output(command, input=given, env=env))
 
 
