@@ -36,6 +36,7 @@ def test_two_workers_with_one_killed_give_the_labels_of_one(tmp_path, model):
     assert min(result["batches_by_worker_before_the_kill"]) > 0
 
 
+@pytest.mark.slow
 def test_a_worker_on_loopback_gives_links_to_the_sites_name(tmp_path, model_file, cli):
     with Postgres() as postgres:
         cluster = Cluster(tmp_path, model_file, postgres, workers=1)

@@ -103,6 +103,7 @@ def home_assistant(folder, bridge):
 
 
 @needs_servers
+@pytest.mark.slow
 def test_an_mqtt_5_client_gets_its_own_home_through_the_bridge(site, model, cli, tmp_path):
     ann, bob = site.enrol("Ann"), site.enrol("Bob")
     assert cli("home", "Ann", "--dir", site.folder, "--out", "h.json", "--bridge", "b.conf")[0] == 0

@@ -155,6 +155,7 @@ def assert_that_ann_is_still_known_to_wave(cli, site, model):
 
 
 @on_both_databases
+@pytest.mark.slow
 def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path, cli, kind):
     made_by = (release.FIRST, "make_site.py", OLD_MODEL)
     with upgraded_site(tmp_path, cli, kind, *made_by, commands=(24, 6)) as (site, ids, tom):

@@ -126,6 +126,14 @@ def rising(day: Day, catalogue: Catalogue, until_ms: int) -> GetUpTime | None:
     return None
 
 
+def _is_credible(day: Day, up: GetUpTime) -> bool:
+    """Return False for a time after noon when most of the morning was not seen. In the morning, a
+    device that was off for the night is put on soon after getting up."""
+    seconds = day.seconds(day.at(_EARLIEST_RISING), up.at_ms)
+    unseen_s = sum(seconds.get(name, 0) for name in UNOBSERVED)
+    return up.at_ms < day.at(12) or 2 * unseen_s < sum(seconds.values())
+
+
 def _trips(walks: list[Episode]) -> int:
     """Count trips. Walks at most ten minutes apart, such as there and back, are one trip."""
     return bool(walks) + sum(b.start_ms - a.end_ms > _SAME_TRIP_MS for a, b in pairwise(walks))
@@ -209,7 +217,7 @@ def profile_of(day: Day, catalogue: Catalogue) -> DayProfile:
         on=day.on,
         has_data=bool(day.totals_s.keys() - {MISSING, LATER}),
         steps_by_hour=day.steps_by_hour,
-        up=day.minute_of(up.at_ms) if up and up.is_sure else None,
+        up=day.minute_of(up.at_ms) if up and up.is_sure and _is_credible(day, up) else None,
         last_walk=day.minute_of(evening[-1].end_ms) if evening else None,
         meals=minutes(meal[:2] for meal in day.episodes("eating", catalogue)),
         unseen=minutes(

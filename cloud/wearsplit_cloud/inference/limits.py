@@ -4,12 +4,11 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from wearsplit_cloud.domain import OTHER, RESTING
+from wearsplit_cloud.domain import OTHER
 from wearsplit_cloud.inference.model import Card
 
-_LEAST_RECALL = 0.6
+_LEAST_RECALL, _LEAST_SETS = 0.6, 2  # a recall on one set may say more of that set than of life
 _MOST_FALSE_MINUTES = 3.0  # for each hour of doing something else
-_MOST_FALSE_REST = 6.0  # most of a day is rest, so the same error matters less to its total
 
 
 class Limit(BaseModel, frozen=True):
@@ -25,8 +24,8 @@ class Limit(BaseModel, frozen=True):
         cls, name: str, *, recall: float | None, false_minutes_per_hour: float, sets: int
     ) -> Self:
         """Build a limit from an activity's scores, and decide whether it needs examples."""
-        most_false = _MOST_FALSE_REST if name == RESTING else _MOST_FALSE_MINUTES
-        is_sound = (recall or 0) >= _LEAST_RECALL and false_minutes_per_hour <= most_false
+        is_found = (recall or 0) >= _LEAST_RECALL and sets >= _LEAST_SETS
+        is_sound = is_found and false_minutes_per_hour <= _MOST_FALSE_MINUTES
         return cls(
             recall=recall,
             false_minutes_per_hour=false_minutes_per_hour,

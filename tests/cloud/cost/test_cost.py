@@ -108,6 +108,7 @@ def test_cost_of_a_recording_in_every_mode(tmp_path, cli, model_file):
     assert "Energy is modelled" in (tmp_path / "cost.html").read_text()
 
 
+@pytest.mark.slow
 def test_cost_of_the_agents_own_batching_with_a_fall(tmp_path):
     parts = walk(700, rate_hz=25), tumble(25), lying(30, 25), walk(680, rate_hz=25)
     recording = open_recording(write(tmp_path / "a.csv", as_samples(*parts, rate_hz=25)))

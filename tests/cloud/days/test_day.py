@@ -11,6 +11,7 @@ from wearsplit_cloud.activities.capabilities import Capabilities
 from wearsplit_cloud.activities.catalogue import CatalogueFile, load_catalogue
 from wearsplit_cloud.days import history
 from wearsplit_cloud.days.day import Day, from_windows
+from wearsplit_cloud.days.profile import profile_of
 from wearsplit_cloud.days.summaries import day_totals, day_with_times, trends
 from wearsplit_cloud.domain import Segment
 from wearsplit_cloud.home_assistant import sensors
@@ -54,6 +55,15 @@ def test_a_days_parts_add_up_to_its_local_length(day_and_hours, windows, now):
         Day.of(on, LONDON, known, zero + now), CATALOGUE, Capabilities()
     ).model_dump()
     assert sum(summary["parts_s"].values()) == pytest.approx(summary["length_s"]) == length * 3600
+
+
+@pytest.mark.parametrize(
+    "morning, walk_at, up",
+    [([], 8, 480), ([], 15, None), ([(0, 15, "resting")], 15, 900)],
+)
+def test_nobody_is_said_to_get_up_late_only_because_the_data_begins_late(morning, walk_at, up):
+    known = hours(*morning, (walk_at, walk_at + 1, "walking"))
+    assert profile_of(Day.of(FIRST, UTC, known, 2**62), CATALOGUE).up == up
 
 
 def test_episodes_met_hours_and_what_is_not_observable():

@@ -63,6 +63,7 @@ def test_a_database_from_a_newer_release_is_refused(backend):
         open_site(backend.folder)
 
 
+@pytest.mark.slow
 def test_an_upgrade_that_is_killed_changes_nothing_and_the_next_one_finishes(tmp_path, cli):
     name, path = old_site(tmp_path / "site", WINDOWS), tmp_path / "site/wearsplit.db"
     before, size = contents(path), path.stat().st_size

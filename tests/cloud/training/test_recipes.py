@@ -150,6 +150,7 @@ def test_the_test_of_a_difference_follows_its_distribution():
     assert difference_test(zero, zero) == ("none", None)
 
 
+@pytest.mark.slow
 def test_compare_scores_recipes_with_different_windows_side_by_side(tmp_path, cli):
     code, out, err = cli(
         "compare",

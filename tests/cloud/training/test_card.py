@@ -1,6 +1,7 @@
 import pytest
 
 from wearsplit_cloud.inference.headline import headline_score
+from wearsplit_cloud.inference.limits import Limit
 
 PEOPLE = {"unseen_people": {"macro_f1": 0.954, "subjects": 60}}
 SETS = PEOPLE | {"unseen_sets": {"macro_f1": 0.8, "pooled_macro_f1": 0.604}}
@@ -22,3 +23,9 @@ CHILD = SETS | {"parent": "abc", "unseen_people": {"macro_f1": 0.693, "subjects"
 )
 def test_a_score_is_the_models_own_hardest_and_says_what_it_is_of(card, words):
     assert headline_score(card) == words
+
+
+@pytest.mark.parametrize("sets, needs_examples", [(1, True), (2, False)])
+def test_a_good_recall_on_a_single_set_does_not_earn_trust(sets, needs_examples):
+    limit = Limit.from_scores("eating", recall=0.8, false_minutes_per_hour=0.1, sets=sets)
+    assert limit.needs_examples == needs_examples
