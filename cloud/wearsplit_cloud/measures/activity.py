@@ -10,7 +10,7 @@ Source: `hmm` is the standard forward algorithm, and `vote` is the majority vote
 Tewfik. The `context` smoother and the rules for `unknown` and confidence are this project's own.
 The context settings are written in the recipe. The threshold and the confidence weights are fitted
 on people held out of the model's training data, which its card lists: WISDM for `starter`, and
-WISDM, PAAL, selfBACK and five other public sets for `everyday`.
+WISDM, PAAL, selfBACK and five other labelled sets for `everyday`.
 """
 
 import base64
