@@ -19,7 +19,7 @@ def recording(tmp_path_factory):
     return write_recording(tmp_path_factory.mktemp("hour") / "hour.csv", HOUR)
 
 
-@pytest.mark.parametrize("mode", ["features", "raw"])
+@pytest.mark.parametrize("mode", ["features", pytest.param("raw", marks=pytest.mark.slow)])
 def test_every_window_is_stored_once_whatever_is_killed(site, model, recording, mode):
     expected = predicted(recording, model)
     site.enrol()

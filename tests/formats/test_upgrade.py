@@ -33,7 +33,7 @@ OLD_MODEL = Path(__file__).parent / "1/small.model"
 BACKLOG = [("walking", 200), ("resting", 150), (None, 30), ("brushing", 100)]
 PATH_FIELDS = {"day": "2026-01-05", "invitation": "x"}  # any other field of a route is a number
 on_both_databases = pytest.mark.parametrize(
-    "kind", ["sqlite", pytest.param("postgresql", marks=[needs_servers, pytest.mark.slow])]
+    "kind", ["sqlite", pytest.param("postgresql", marks=needs_servers)]
 )
 
 
@@ -166,6 +166,7 @@ def test_a_site_of_the_first_release_opens_whole_and_its_agents_deliver(tmp_path
 
 
 @on_both_databases
+@pytest.mark.slow
 def test_a_site_of_the_second_release_opens_whole_and_its_agents_deliver(tmp_path, cli, kind):
     everyday = tmp_path / "release/cloud/wearsplit_cloud/inference/everyday.model"
     made_by = (release.SECOND, "make_second_site.py", everyday)

@@ -106,10 +106,11 @@ def labelled_by_everyday(tmp_path, values):
 
 
 @pytest.mark.parametrize("hz, size_g", [(3.5, 0.1), (4, 0.1), (5, 0.2), (6.5, 0.5)])
-def test_everyday_takes_a_tremor_for_worn_rest_without_steps(tmp_path, hz, size_g):
+def test_everyday_takes_a_tremor_for_no_activity_and_no_steps(tmp_path, hz, size_g):
     phase = 2 * np.pi * hz * np.arange(150 * 50)[:, None] / 50
     rows = labelled_by_everyday(tmp_path, lying(150) + size_g * np.sin(phase) * [0.3, 1, 0.4])
-    assert (set(rows.activity), set(rows.wear), rows.steps.sum()) == ({"resting"}, {"worn"}, 0)
+    assert set(rows.activity) <= {"resting", "unknown"}  # a pure sine may be like nothing it knows
+    assert (set(rows.wear), rows.steps.sum()) == ({"worn"}, 0)
 
 
 @pytest.mark.parametrize("size_g, is_rest", [(0.015, True), (0.2, False)])

@@ -190,7 +190,13 @@ def test_weeks_of_less_walking_are_marked_for_the_doctor_though_no_one_day_would
     doctor = house.visitor("doctor", "clinician", sees=house.ann)
     assert re.search(r"Walking \d+ min.{0,5} less than usual", doctor.read(f"{house.path}/report"))
     assert "than usual" not in doctor.read(f"{house.path}/day?on={days[-3].on}")
-    assert 'class="outside"' in doctor.get(f"{house.path}/trends?period=year").text
+    worse = [routine(days[-1].on + timedelta(n), rng, walking=0.3) for n in range(1, 15)]
+    store(house.backend.database, house.ann, [each for day in worse for each in day.segments])
+    set_clock(worse[-1].end_ms + HOUR)
+    year = house.visitor("locum", "clinician", sees=house.ann).get(
+        f"{house.path}/trends?period=year"
+    )
+    assert re.search(r'class="outside"[^>]*>\s*<title>Week of [^:]*: \d+ min', year.text)
 
 
 def test_the_watch_names_an_hour_for_what_filled_it(house, tom):
