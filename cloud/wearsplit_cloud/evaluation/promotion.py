@@ -73,11 +73,6 @@ def _best(model: Model, codes: Bytes) -> Names:
     return names
 
 
-def _names(examples: Exemplars) -> Names:
-    names: Names = np.array(examples.classes)[examples.labels]
-    return names
-
-
 def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]) -> Verdict:
     """Train a new classifier for the same plan, from labelled codes and the champion's own sample,
     and decide whether it should replace the champion.
@@ -93,9 +88,9 @@ def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]
         if person not in held
     }
     new_codes = np.concatenate([own.codes[rows] for own, rows in taught.values()])
-    new_names = np.concatenate([_names(own)[rows] for own, rows in taught.values()])
-    old_codes, old_names = champion.reference.codes, _names(champion.reference)
-    fixed_codes, fixed_names = ancestor.reference.codes[::4], _names(ancestor.reference)[::4]
+    new_names = np.concatenate([own.names[rows] for own, rows in taught.values()])
+    old_codes, old_names = champion.reference.codes, champion.reference.names
+    fixed_codes, fixed_names = ancestor.reference.codes[::4], ancestor.reference.names[::4]
     fixed = {code.tobytes() for code in fixed_codes}
     check = np.array([code.tobytes() in fixed for code in old_codes])
     challenger = _new_head(champion, (old_codes[~check], old_names[~check]), (new_codes, new_names))
@@ -111,7 +106,7 @@ def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]
         if after[fixed_names == name].mean() < before[fixed_names == name].mean() - MAX_FORGETTING
     ]
     old, new = (
-        float(np.mean([macro_f1(_names(people[p]), _best(model, people[p].codes)) for p in held]))
+        float(np.mean([macro_f1(people[p].names, _best(model, people[p].codes)) for p in held]))
         for model in (champion, challenger)
     )
     card = {
@@ -130,7 +125,7 @@ def from_codes(champion: Model, ancestor: Model, people: Mapping[str, Exemplars]
         },
     }
     codes = np.concatenate([people[p].codes for p in held])
-    names = np.concatenate([_names(people[p]) for p in held])
+    names = np.concatenate([people[p].names for p in held])
     calibration = dict(champion.calibration)
     if (known := np.isin(names, challenger.classes)).any():
         probabilities = challenger.probabilities(challenger.plan.quantiser.decode(codes[known]))

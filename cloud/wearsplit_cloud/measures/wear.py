@@ -63,9 +63,15 @@ class WearMeasure:
             if is_on_wrist or (not is_quiet and _keeps_moving(run, start_ms)):
                 run.unturned_since_ms, run.lies_unturned = None, False
             else:
-                revisions += _lengthen_unturned(run, start_ms, _UNTURNED * limit_ms)
+                run.unturned_since_ms, run.lies_unturned, renamed = _lengthen(
+                    run.unturned_since_ms, run.lies_unturned, start_ms, _UNTURNED * limit_ms
+                )
+                revisions += renamed
             if is_quiet and skin != SkinContact.PRESENT:
-                revisions += self._lengthen(run, start_ms, limit_ms)
+                run.still_since_ms, run.not_worn, renamed = _lengthen(
+                    run.still_since_ms, run.not_worn, start_ms, limit_ms
+                )
+                revisions += renamed
                 state = self._state(run, start_ms, has_summary=chunk.summary is not None)
             else:
                 if chunk.summary is not None or not self._is_settling(run, start_ms):
@@ -90,16 +96,6 @@ class WearMeasure:
         again, which takes it a minute."""
         return run.resumed_ms is not None and 0 <= start_ms - run.resumed_ms < self._settling_ms
 
-    def _lengthen(self, run: _Run, start_ms: int, limit_ms: float) -> list[Revision]:
-        """Extend the run to this window. When it first reaches the limit, return the revisions that
-        mark all of it as not worn."""
-        if run.still_since_ms is None:
-            run.still_since_ms = start_ms
-        if run.not_worn or start_ms - run.still_since_ms < limit_ms:
-            return []
-        run.not_worn = True
-        return _as_not_worn(run.still_since_ms, start_ms)
-
     def _state(self, run: _Run, start_ms: int, *, has_summary: bool) -> str:
         if run.not_worn:
             return NOT_WORN
@@ -120,16 +116,13 @@ def _keeps_moving(run: _Run, start_ms: int) -> bool:
     return len(run.bumps_ms) > _MOST_BUMPS
 
 
-def _lengthen_unturned(run: _Run, start_ms: int, limit_ms: float) -> list[Revision]:
-    """Extend the run without a turn to this window. When it first reaches the limit, return the
-    revisions that mark all of it as not worn."""
-    if run.unturned_since_ms is None:
-        run.unturned_since_ms = start_ms
-    if run.lies_unturned or start_ms - run.unturned_since_ms < limit_ms:
-        return []
-    run.lies_unturned = True
-    return _as_not_worn(run.unturned_since_ms, start_ms)
-
-
-def _as_not_worn(first_ms: int, last_ms: int) -> list[Revision]:
-    return [Relabelling("wear", first_ms, last_ms, was, NOT_WORN) for was in (WORN, STILL)]
+def _lengthen(
+    since_ms: int | None, was_reached: bool, start_ms: int, limit_ms: float
+) -> tuple[int, bool, list[Revision]]:
+    """Extend a run to this window, and return its start and whether it has reached the limit. When
+    it first does, also return the revisions that mark all of it as not worn."""
+    since_ms = start_ms if since_ms is None else since_ms
+    if was_reached or start_ms - since_ms < limit_ms:
+        return since_ms, was_reached, []
+    span_ms = since_ms, start_ms
+    return since_ms, True, [Relabelling("wear", *span_ms, was, NOT_WORN) for was in (WORN, STILL)]

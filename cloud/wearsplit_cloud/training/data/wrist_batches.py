@@ -8,7 +8,7 @@ import numpy as np
 
 from wearsplit_cloud.domain import OTHER, RESTING
 from wearsplit_cloud.training.data import made_up
-from wearsplit_cloud.training.data.vocabulary import OR, allows, spec_for
+from wearsplit_cloud.training.data.vocabulary import allows, is_partial_label, spec_for
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_cloud.training.data.wrist_augment import WristAugmentation, WristAugmenter
 from wearsplit_cloud.training.recipe import SetSpec
@@ -127,7 +127,7 @@ def _draw_weights(examples: Examples, sets: Mapping[str, SetSpec], gaits: Sequen
     weights = np.array([spec_for(name, sets).weight for name in sources])
     cell_totals = np.bincount(cell, draw_weights)[cell]
     draw_weights = draw_weights * weights[source] / np.sqrt(cell_totals)
-    is_partial = np.array([OR in name for name in labels])[label]
+    is_partial = is_partial_label(labels)[label]
     group = np.where(is_partial, len(labels), label)
     is_doubled = is_partial | np.isin(examples.labels, gaits)
     group_totals = np.bincount(group, draw_weights)[group]

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from wearsplit_cloud.broker import credentials
 from wearsplit_cloud.broker.address import is_loopback
-from wearsplit_cloud.care import fall_figures, stated_hours, watching
+from wearsplit_cloud.care import stated_hours, watching
 from wearsplit_cloud.care.device_health import devices_health
 from wearsplit_cloud.days import history
 from wearsplit_cloud.store import accounts, consent, registry, retention, wearers
@@ -46,8 +46,6 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
             zones=sorted(available_timezones()),
             home_zone=credentials.system_timezone(),
             offers_falls=_looks_for_falls(tx),
-            false_falls=fall_figures.FALSE_FALLS,
-            missed_falls=fall_figures.MISSED_FALLS,
             enrolled=wearer,
             file_name=device_file_name(wearer.name) if wearer else "",
             device=devices_health(tx, wearer) if wearer else None,
