@@ -24,8 +24,21 @@ def cwa_blocks(acc, start_s):
         stamp = t.year - 2000 << 26 | t.month << 22 | t.day << 17 | t.hour << 12 | t.minute << 6
         fields = (b"AX", number, stamp | t.second, 0x4A, 0x30, 100 * seconds - 120 * number, 120)
         block = struct.pack("<2sH6xII6xBBhH", fields[0], 508, *fields[1:]) + row.tobytes()
-        blocks.append(block + struct.pack("<H", -int(np.frombuffer(block, "<u2").sum()) & 0xFFFF))
+        blocks.append(_with_checksum(block))
     return b"".join(blocks)
+
+
+def cwa_block(layout, scale_and_light, count, data):
+    """Write one block at 100 Hz from raw bytes, dated 1 June 2025."""
+    stamp = 25 << 26 | 6 << 22 | 1 << 17
+    head = struct.pack(
+        "<2sH10xIH4xBBhH", b"AX", 508, stamp, scale_and_light, 0x4A, layout, 0, count
+    )
+    return _with_checksum(head + data.ljust(480, b"\0"))
+
+
+def _with_checksum(block):
+    return block + struct.pack("<H", -int(np.frombuffer(block, "<u2").sum()) & 0xFFFF)
 
 
 def twelve_bits(counts):

@@ -10,6 +10,7 @@ from wearsplit_shared.readers.delimited.layout import Table
 from wearsplit_shared.readers.delimited.reader import TableReader
 from wearsplit_shared.readers.formats import axivity, unread
 from wearsplit_shared.readers.formats.tables import hints_for
+from wearsplit_shared.readers.gravity_check import watch_gravity
 from wearsplit_shared.readers.json_files import open_json
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import Recording, errors_naming_file
@@ -35,6 +36,7 @@ ENDINGS = (
 
 def open_recording(path: Path | str, options: ReadOptions | None = None) -> Recording:
     recording = _open(Path(path), options or ReadOptions())
+    watch_gravity(recording)
     if options and options.axes:
         remap(recording, options.axes)
     return recording

@@ -1,6 +1,8 @@
 """Binary formats, whole, cut short and damaged."""
 
 import io
+import json
+import struct
 import sys
 from contextlib import suppress
 from itertools import islice
@@ -87,6 +89,106 @@ def test_the_makers_own_example_of_the_oldest_layout(read):
     recording = read(zipped({"info.txt": gt3x_info(START, 30, "NEO0"), "activity.bin": data}))
     counts = gather(recording.chunks(), ACC).values * 341
     assert np.rint(counts).tolist() == [[8, 6, -323], [9, 7, -321], [8, 7, -321]]
+
+
+@pytest.mark.parametrize(
+    ("layout", "scale", "data"),
+    [
+        (0x32, 0, struct.pack("<3h", 128, -64, 256)),  # an AX3 has 256 counts per g
+        (0x32, 3, struct.pack("<3h", 1024, -512, 2048)),  # an AX6 at 16 g has 2,048
+        (0x32, 6, struct.pack("<3h", 8192, -4096, 16_384)),  # and at 2 g, 16,384
+        (0x62, 4, struct.pack("<6h", 0, 0, 0, 2048, -1024, 4096)),
+        (0x30, 3, struct.pack("<I", 128 | (1024 - 64) << 10 | 256 << 20 | 3 << 30)),
+    ],
+)
+def test_an_axivitys_scale_holds_in_every_layout(read, layout, scale, data):
+    brightest = 0x3FF
+    content = files.CWA_HEADER + files.cwa_block(layout, scale << 13 | brightest, 1, data)
+    assert gather(read(content).chunks(), ACC).values.tolist() == [[0.5, -0.25, 1]]
+
+
+CALIBRATION = {
+    "isCalibrated": False,
+    "calibrationMethod": 2,
+    "offsetX_30": -21,
+    "offsetY_30": 8,
+    "offsetZ_30": 33,
+    "sensitivityXX_30": 25_310,
+    "sensitivityYY_30": 24_470,
+    "sensitivityZZ_30": 26_150,
+    "sensitivityXY_30": 480,
+    "sensitivityXZ_30": -730,
+    "sensitivityYZ_30": 190,
+}
+RAW_COUNTS = np.tile([[256, 0, 0], [-40, 200, -150], [900, -1100, 700]], (10, 1))
+
+
+def raw_gt3x(calibration, *, packed=False, info=None):
+    log = gt3x_log(RAW_COUNTS / 256, START, 30, packed=packed)
+    members = {"info.txt": info or gt3x_info(START, 30), "log.bin": log}
+    return zipped(members | {"calibration.json": json.dumps(calibration)})
+
+
+@pytest.mark.parametrize(
+    "how",
+    [{}, {"packed": True}, {"info": gt3x_info(START, 30, "CPW0").partition("Acceleration")[0]}],
+    ids=["whole", "packed", "no scale"],
+)
+def test_raw_actigraph_counts_are_calibrated_as_by_the_makers_reader(read, how):
+    from_pygt3x = [  # version 0.7.1, given this file
+        [1.091062, -0.05257, -0.092627],
+        [-0.111554, 0.791587, -0.707888],
+        [3.802618, -4.617517, 2.694907],
+    ]
+    acc = gather(read(raw_gt3x(CALIBRATION, **how)).chunks(), ACC)
+    assert acc.values[:3] == pytest.approx(np.array(from_pygt3x), abs=2e-6)
+
+
+def test_an_actigraph_that_calibrates_itself_is_not_calibrated_twice(read):
+    acc = gather(read(raw_gt3x(CALIBRATION | {"isCalibrated": True})).chunks(), ACC)
+    assert (acc.values == RAW_COUNTS / 256).all()
+
+
+@pytest.mark.parametrize(
+    ("calibration", "cause"),
+    [
+        ([], "damaged"),
+        (CALIBRATION | {"calibrationMethod": 1}, "method of calibration"),
+        ({"isCalibrated": False, "calibrationMethod": 2}, "no usable values for 30 Hz"),
+        *(
+            (CALIBRATION | {"sensitivityXX_30": value}, "no usable values")
+            for value in (0, None, "nan", 10**400)
+        ),
+    ],
+)
+def test_a_calibration_that_cannot_be_used_is_refused(read, calibration, cause):
+    with pytest.raises(WearsplitError, match=f"{cause}.*export raw data as CSV"):
+        read(raw_gt3x(calibration))
+
+
+def plain(acc):
+    rows = (f"{START + n / 50},{x},{y},{z}\n" for n, (x, y, z) in enumerate(acc))
+    return "time,acc_x (g),acc_y (g),acc_z (g)\n" + "".join(rows)
+
+
+WRITERS = {
+    "gt3x": lambda acc: gt3x(gt3x_log(acc, START, 30)),
+    "geneactiv": lambda acc: files.geneactiv_bin(acc, START, 50),
+    "cwa": lambda acc: files.CWA_HEADER + files.cwa_blocks(acc, START),
+    "table": plain,
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("size_g", [0.5, 0.9, 1.3, 3])
+def test_a_median_far_from_1_g_is_noted_however_the_file_is_read(read, name, size_g):
+    content = WRITERS[name](size_g * SIGNAL / np.linalg.norm(SIGNAL, axis=1, keepdims=True))
+    inspected, sliced = read(content), read(content)
+    summarise(inspected)
+    list(sliced.slices())
+    expected = [] if size_g in (0.9, 1.3) else [f"its median acceleration is about {size_g} g"]
+    for recording in (inspected, sliced):
+        assert [note.split(",")[0] for note in recording.notes if "median" in note] == expected
 
 
 @pytest.mark.parametrize("idles", [True, False])

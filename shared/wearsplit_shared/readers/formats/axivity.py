@@ -89,17 +89,19 @@ def _clock_us(stamps: NDArray[Any]) -> Ints:
 def _values(blocks: NDArray[Any], layout: int) -> Floats:
     """Return the readings in g and deg/s, shaped (blocks, samples, channels)."""
     data = np.ascontiguousarray(blocks["data"])
+    scales = blocks["scales"].astype(np.int64)[:, None, None]
+    g_per_count = (0.5 ** (8 + (scales >> 13))).astype(np.float32)  # 1/256 on an AX3
     if layout == 0x30:  # three signed 10-bit numbers and a shared exponent
         words, values = data.view(np.int32), np.empty((*data.shape, 3), np.float32)
-        scales = ((data >> 30) + np.uint32(127 - 8) << 23).view(np.float32)  # 2 ** (exponent - 8)
+        steps = ((data >> 30) + np.uint32(127) << 23).view(np.float32)  # 2 ** exponent
+        steps *= g_per_count[:, 0]
         for axis, shift in enumerate((22, 12, 2)):
-            np.multiply((words << shift >> 22).astype(np.float32), scales, out=values[..., axis])
+            np.multiply((words << shift >> 22).astype(np.float32), steps, out=values[..., axis])
         return values
     counts = data.view("<i2").reshape(len(blocks), _CAPACITY[layout], -1)
-    scales = blocks["scales"].astype(np.int64)[:, None, None]
+    acc: Floats = counts[..., -3:] * g_per_count
     if layout == 0x32:
-        return np.asarray(counts * np.float32(1 / 256))
-    acc = counts[..., 3:] / 2.0 ** (8 + (scales >> 13))
+        return acc
     gyro = counts[..., :3] * (8000 / 32_768) / 2.0 ** (scales >> 10 & 7)
     return np.concatenate([acc, gyro], axis=2)
 

@@ -1,7 +1,6 @@
 """Reads ActiGraph's .gt3x: a zip with info.txt, and either a log of records or, from the oldest
 firmware, one run of samples."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -15,7 +14,8 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import no_data
 from wearsplit_shared.readers.delimited.dates import DateReader
 from wearsplit_shared.readers.delimited.text import Opener
-from wearsplit_shared.readers.formats import gt3x_log
+from wearsplit_shared.readers.formats import gt3x_calibration, gt3x_log
+from wearsplit_shared.readers.formats.gt3x_calibration import Calibration
 from wearsplit_shared.readers.formats.gt3x_log import Records
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import Recording
@@ -64,26 +64,21 @@ def _info(text: str) -> _Info:
         )
     except (KeyError, ValueError):
         raise WearsplitError("its info.txt lacks the sample rate or the start date") from None
-    if not (1 <= info.rate_hz <= 256 and 1 <= info.counts_per_g < 1e5 and 0 < info.start_us < 4e15):
-        raise WearsplitError("its info.txt has no usable sample rate, scale or start date")
+    if not (1 <= info.rate_hz <= 256 and 0 < info.start_us < 4e15):
+        raise WearsplitError("its info.txt has no usable sample rate or start date")
     return info
-
-
-def _refuse_uncalibrated(text: str) -> None:
-    try:
-        is_calibrated = json.loads(text).get("isCalibrated", True)
-    except (ValueError, AttributeError, RecursionError):
-        is_calibrated = False
-    if not is_calibrated:
-        raise WearsplitError("this ActiGraph's samples are not calibrated; export raw data as CSV")
 
 
 def open_gt3x(path: Path, members: Mapping[str, Opener], options: ReadOptions) -> Recording:
     options.refuse_table_flags("a .gt3x file")
     info = _info(_text(members["info.txt"]))
+    recording, calibration = Recording(path, "actigraph_gt3x", ACC, [], "included"), None
     if "calibration.json" in members:
-        _refuse_uncalibrated(_text(members["calibration.json"]))
-    recording = Recording(path, "actigraph_gt3x", ACC, [], "included")
+        calibration = gt3x_calibration.parse(_text(members["calibration.json"]), info.rate_hz)
+    if calibration:
+        recording.note("its samples are raw, and were calibrated with its calibration.json")
+    elif not 1 <= info.counts_per_g < 1e5:
+        raise WearsplitError("its info.txt has no usable scale; export raw data as CSV")
     offset_us = info.offset_us
     if offset_us is None:
         dates = DateReader(options.zone())
@@ -91,7 +86,7 @@ def open_gt3x(path: Path, members: Mapping[str, Opener], options: ReadOptions) -
         recording.note(dates.note)
     else:
         recording.zone = timezone(timedelta(microseconds=offset_us))
-    signal = _Signal(info, offset_us, recording)
+    signal = _Signal(info, calibration, offset_us, recording)
     if "log.bin" in members:
         recording.streams = [lambda: _Log(signal).samples(members["log.bin"])]
     else:
@@ -104,11 +99,15 @@ def open_gt3x(path: Path, members: Mapping[str, Opener], options: ReadOptions) -
 @dataclass(frozen=True)
 class _Signal:
     info: _Info
+    calibration: Calibration | None
     offset_us: int
     recording: Recording
 
     def of(self, local_us: Ints, counts: Counts) -> Samples:
-        values = counts * np.float32(1 / self.info.counts_per_g)
+        if self.calibration:
+            values = self.calibration.in_g(counts)
+        else:
+            values = counts * np.float32(1 / self.info.counts_per_g)
         if (blank := ~(counts[:, 0] | counts[:, 1] | counts[:, 2]).astype(np.bool_)).any():
             values[blank] = np.nan
             self.recording.note(no_data.NOTE)
