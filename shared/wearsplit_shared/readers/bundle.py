@@ -19,7 +19,14 @@ from wearsplit_shared.readers.delimited import text, timing
 from wearsplit_shared.readers.delimited.layout import Table
 from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
 from wearsplit_shared.readers.delimited.reader import TableReader
-from wearsplit_shared.readers.formats import embraceplus, gt3x, mhealth, radar_base, sensor_logger
+from wearsplit_shared.readers.formats import (
+    embraceplus,
+    empatica,
+    gt3x,
+    mhealth,
+    radar_base,
+    sensor_logger,
+)
 from wearsplit_shared.readers.formats.tables import hints_for
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import UNDATED, Recording, errors_naming_file
@@ -122,8 +129,12 @@ def _tables(path: Path, members: Members, options: ReadOptions) -> list[Recordin
             default="",
         )
         raise WearsplitError(likeliest or "it holds no file with acceleration")
+    is_e4 = any(part.format == empatica.FORMAT for part in parts)
+    if is_e4 and problems:
+        parts[0].note("of an E4's files, only ACC.csv and TEMP.csv are used")
     for problem in problems:
-        if not problem.startswith(("time.csv", "device.csv")):
+        is_expected = is_e4 and problem.lower().startswith(empatica.UNUSED)
+        if not (is_expected or problem.startswith(("time.csv", "device.csv"))):
             parts[0].note(Message("left out ", problem))
     return sorted(parts, key=lambda part: (part.gravity != "included", not part.gravity))
 
