@@ -1,11 +1,13 @@
 """Run the agent on emulated aarch64, and compare what it sends with this machine's codes.
 
 Needs Debian 12 with qemu-user-static, and the demo extra. It downloads Debian's arm64 Python and
-the aarch64 numpy wheel into a scratch folder, and changes nothing else.
+the aarch64 numpy wheel into a scratch folder, and changes nothing else. With `--arch armhf` it runs
+on 32-bit ARM instead, with Debian's numpy, as the installer does there.
 """
 
 import argparse
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -25,16 +27,18 @@ from wearsplit_cloud.store import blocks
 from wearsplit_shared.readers import open_recording
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+EMULATORS = {"arm64": "qemu-aarch64-static", "armhf": "qemu-arm-static"}
+ARMHF_LIBRARIES = "usr/lib/arm-linux-gnueabihf/openblas-pthread"
 
 
-def unpack_python(root: Path) -> None:
-    """With apt's state in the scratch folder, so that the system gains no second architecture."""
+def unpack_python(root: Path, arch: str) -> None:
+    """Unpack Python and numpy. apt keeps its state here, so the system gains no architecture."""
     for folder in ("lists/partial", "cache/archives/partial"):
         (root / folder).mkdir(parents=True)
     (root / "status").touch()
     settings = {
-        "APT::Architecture": "arm64",
-        "APT::Architectures": "arm64",
+        "APT::Architecture": arch,
+        "APT::Architectures": arch,
         "Dir::State::Lists": root / "lists",
         "Dir::State::Status": root / "status",
         "Dir::Cache": root / "cache",
@@ -52,6 +56,7 @@ def unpack_python(root: Path) -> None:
             "-y",
             "python3.11",
             "libstdc++6",
+            *(["libopenblas0", "python3-numpy"] if arch == "armhf" else []),
         ],
         check=True,
     )
@@ -71,7 +76,7 @@ def unpack_python(root: Path) -> None:
             "install",
             "-q",
             *wheels,
-            f"numpy=={version('numpy')}",
+            *([f"numpy=={version('numpy')}"] if arch == "arm64" else []),
             "paho-mqtt",
         ],
         check=True,
@@ -81,18 +86,27 @@ def unpack_python(root: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", default="starter")
-    model = load_model(parser.parse_args().model)
+    parser.add_argument("--arch", choices=EMULATORS, default="arm64")
+    args = parser.parse_args()
+    model = load_model(args.model)
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
-        unpack_python(root)
+        unpack_python(root, args.arch)
         model.save(root / "model")
         write_recording(watch.load().sessions[:40], root / "watch.csv")
-        python = ["qemu-aarch64-static", "-L", root, root / "usr/bin/python3.11"]
+        python = [
+            shutil.which(EMULATORS[args.arch]) or EMULATORS[args.arch],
+            "-L",
+            root,
+            root / "usr/bin/python3.11",
+        ]
         paths = [root / "site", CHECKOUT / "shared", CHECKOUT / "edge"]
+        paths.append(root / "usr/lib/python3/dist-packages")
         environment = {
             "PYTHONHOME": f"{root}/usr",
             "PYTHONPATH": ":".join(map(str, paths)),
             "PATH": "/usr/bin",
+            "LD_LIBRARY_PATH": str(root / ARMHF_LIBRARIES),  # no package's script has linked BLAS
             "PYTHONDONTWRITEBYTECODE": "1",
         }
         machine = subprocess.check_output(

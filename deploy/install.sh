@@ -38,7 +38,22 @@ case $watchdog in
 "" | http://?* | https://?*) ;;
 *) fail "WEARSPLIT_WATCHDOG must look like https://host/path" ;;
 esac
-[ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "run this with sudo"
+# Not uname, because 32-bit Raspberry Pi OS often runs on a 64-bit kernel.
+bits=$(getconf LONG_BIT)
+if [ -z "$root" ]; then
+    if [ "$role" = cloud ] && [ "$bits" = 32 ]; then
+        fail "the service needs a 64-bit system, and this one is 32-bit; only the agent runs here"
+    fi
+    if command -v python3 >/dev/null && ! python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
+        fail "wearsplit needs Python 3.11 or later, which came with Debian 12 (Bookworm)"
+    fi
+    [ "$(id -u)" = 0 ] || fail "run this with sudo"
+fi
+# libopenblas0 is for a numpy from piwheels, and makes Debian's faster.
+packages="python3-venv libopenblas0" venv="python3 -m venv"
+if [ "$bits" = 32 ]; then # PyPI has no numpy for 32-bit ARM, and a Pi is very slow to compile it
+    packages="$packages python3-numpy" venv="$venv --system-site-packages"
+fi
 
 install -d -m 700 "$root/etc/wearsplit"
 if [ $# -gt 0 ]; then echo "$variable='${words# }'" > "$root/etc/wearsplit/$role.env"; fi
@@ -54,11 +69,15 @@ fi
 for unit in $units; do
     install -D -m 644 "$checkout/deploy/systemd/$unit" "$root/etc/systemd/system/$unit"
 done
-[ -z "$root" ] || exit 0
+if [ -n "$root" ]; then
+    echo "Laid out the files. Not run: apt-get install $packages; $venv /opt/wearsplit; pip; systemctl"
+    exit 0
+fi
 
 apt-get update -qq
-apt-get install -y -qq python3-venv libopenblas0
-python3 -m venv /opt/wearsplit
+# shellcheck disable=SC2086
+apt-get install -y -qq $packages
+$venv /opt/wearsplit
 /opt/wearsplit/bin/pip install --quiet --prefer-binary "${checkout}[$extras]"
 ln -sf /opt/wearsplit/bin/wearsplit /opt/wearsplit/bin/wearsplit-edge /usr/local/bin/
 id "$user" >/dev/null 2>&1 || useradd --system --no-create-home --shell /usr/sbin/nologin "$user"
