@@ -40,6 +40,7 @@ class CloudCheck:
             [messages.topic(config.device, "down")],
             lambda _, message: self._inbox.put(message),
         )
+        self._was_offered_plan = False
         self.note_on_clock = ""
 
     def __enter__(self) -> Self:
@@ -75,6 +76,11 @@ class CloudCheck:
             self._link.publish(messages.topic(self._config.device, "status"), asking)
             if plan := self._answer(time.monotonic() + PATIENCE_S / 2):
                 return plan
+        if self._was_offered_plan:
+            raise WearsplitError(
+                "the service offered a plan, but it never arrived. The broker may be dropping "
+                "large messages, and must pass 1 MB; or else the link is very slow"
+            )
         raise WearsplitError(
             "the broker is there, but the service does not answer; check that it runs, is no older "
             "than this agent, and can reach its database"
@@ -88,10 +94,10 @@ class CloudCheck:
                 )
                 if kind == Down.PLAN:
                     return Plan.parse(body)
-                if (
-                    kind == Down.WELCOME
-                    and abs(off_s := time.time() - messages.decode_json(body)["time"]) > 60
-                ):
+                if kind != Down.WELCOME:
+                    continue
+                self._was_offered_plan = True
+                if abs(off_s := time.time() - messages.decode_json(body)["time"]) > 60:
                     self.note_on_clock = (
                         f". Its clock and this one differ by {abs(off_s) / 60:,.0f} min; make sure "
                         "that the service's is right"
