@@ -86,7 +86,7 @@ if [ "$role" = edge ]; then
         if getent group "$group" >/dev/null; then usermod -aG "$group" "$user"; fi
     done
     case $words in
-    *polar:* | *heart-rate:* | *uart:*) rfkill unblock bluetooth || true ;; # as Pi OS often leaves it
+    *bangle:* | *polar:* | *heart-rate:* | *uart:*) rfkill unblock bluetooth || true ;; # as Pi OS often leaves it
     esac
 fi
 systemctl daemon-reload

@@ -12,14 +12,16 @@ from wearsplit_edge.delivery.send_schedule import PeriodicTask, SendSchedule
 from wearsplit_edge.delivery.spool import MAX_UNSAVED_BYTES, Spool
 from wearsplit_edge.delivery.spooler import Spooler
 from wearsplit_edge.delivery.uplink import Uplink
-from wearsplit_edge.feeds.base import Feed
+from wearsplit_edge.feeds.base import Feed, Tick
 from wearsplit_edge.usage import Meter
+from wearsplit_edge.watch import watch
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import VERSION as PLAN_FORMAT
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.messages import Batch, Down, Kind
+from wearsplit_shared.protocol.wrist import WristState
 from wearsplit_shared.signal.samples import SECOND
 from wearsplit_shared.varint import Reader
 
@@ -31,6 +33,7 @@ _BRIEF_CONTACT_S = 2  # a replay with a plan waits only this long for a better o
 _PLAN_DOWNLOAD_S = 120
 _SHUTDOWN_S = 3
 _CLOCK_TOLERANCE_MS = 2000
+_LONGEST_COMMIT_FOR_WATCH_S = 60  # its RAM holds two minutes of blocks that are not confirmed
 _DUPLICATE_AGENT = (
     "another agent is using this device file, and the two throw each other off the broker; give "
     "each its own, with `wearsplit enroll NAME --device LABEL`"
@@ -74,11 +77,16 @@ class Agent:
         self._spooler: Spooler | None = None
         self._raw_buffer = RawBuffer(config.raw_buffer_s)
         self._raw_refusal: _Refusal | None = None
-        self._now_us = self._covered_us = 0
+        self._covered_us = 0
         self._committing, self._reporting = PeriodicTask(), PeriodicTask()
         self._status_stale = self._has_duplicate = self._must_save = False
         self._logged_link = ""
-        self._logged_sensors = feed.health()
+        self._logged_sensors, self._was_charging = feed.health(), False
+        self._tick = Tick(0, [])  # the latest that the spooler has taken
+        self._commit_s = config.commit_s
+        if feed.watch:
+            feed.watch.restore(spool.note(watch.NOTE, {}))
+            self._commit_s = min(config.commit_s, _LONGEST_COMMIT_FOR_WATCH_S)
 
     def stop(self) -> None:
         """Ask the agent to stop. This is safe in a signal handler: it takes no lock, and the loop
@@ -127,9 +135,7 @@ class Agent:
 
     def _record(self, plan: Plan) -> None:
         feed, uplink = self._feed, self._uplink
-        self._spooler = spooler = Spooler(
-            self._spool, plan, self._kind, self._clock, feed.recording
-        )
+        self._spooler = spooler = Spooler(self._spool, plan, self._kind, self._clock, feed)
         feed.start(plan, spooler.resume_us)
         self._meter.begin()
         uplink.flush()
@@ -142,13 +148,7 @@ class Agent:
             if feed.recording and self._replay_should_wait():
                 self._sleep(0.5)
             elif tick := feed.poll():
-                self._covered_us += min(abs(tick.now_us - self._now_us), 2 * SECOND)
-                self._now_us = tick.now_us
-                self._meter.sample(uplink.link.socket, time.monotonic())
-                spooler.push(tick)
-                self._raw_buffer.push(tick)
-                self._send_schedule.push(tick)
-                self._keep_schedule(is_urgent=spooler.has_events)
+                self._take(tick, spooler)
             else:
                 self._sleep(feed.idle_s())
         if feed.done or not feed.recording:
@@ -159,6 +159,17 @@ class Agent:
         while not self._stopping and not self._deliver_all():
             self._show_changes()
             self._sleep(0.5)
+
+    def _take(self, tick: Tick, spooler: Spooler) -> None:
+        self._covered_us += min(abs(tick.now_us - self._tick.now_us), 2 * SECOND)
+        self._meter.sample(self._uplink.link.socket, time.monotonic())
+        for event in self._feed.watch.take_events() if self._feed.watch else ():
+            spooler.add_event(event)
+        spooler.push(tick)
+        self._tick = tick
+        self._raw_buffer.push(tick)
+        self._send_schedule.push(tick)
+        self._keep_schedule(is_urgent=spooler.has_events)
 
     def _replay_should_wait(self) -> bool:
         """Return whether a replay must pause until the uplink or the disk has caught up.
@@ -173,21 +184,26 @@ class Agent:
         return self._uplink.busy or self._must_save or is_memory_full
 
     def _keep_schedule(self, *, is_urgent: bool) -> None:
-        send = self._send_schedule.is_due(self._now_us, is_radio_awake=is_urgent)
-        if self._committing.is_due(self._now_us, self._config.commit_s) or send or is_urgent:
+        now_us = self._tick.now_us
+        send = self._send_schedule.is_due(now_us, is_radio_awake=is_urgent)
+        if self._committing.is_due(now_us, self._commit_s) or send or is_urgent:
             self._commit()
         if send:
             self._send_schedule.battery_is_low = self._meter.battery_below(_LOW_BATTERY_PERCENT)
             self._uplink.flush()
-            if self._reporting.is_due(self._now_us, messages.REPORT_EVERY_S) or self._status_stale:
+            if self._reporting.is_due(now_us, messages.REPORT_EVERY_S) or self._status_stale:
                 self._status_stale = False
                 self._uplink.send_status()  # the radio is awake anyway
 
     def _commit(self) -> bool:
         status = {**self._state(), "link": self._link_state(), "at": time.time()}
         notes, self._unsaved = {**self._unsaved, "status": status}, {}
+        if self._feed.watch:
+            notes[watch.NOTE] = self._feed.watch.save()
         before = self._spool.write_error
         is_saved = self._spooler.commit(notes) if self._spooler else self._spool.write(notes)
+        if is_saved and self._feed.watch and self._tick.receipt:
+            self._feed.watch.confirm(self._tick.receipt)
         self._status_stale |= self._spool.write_error != before
         self._correct_times()
         return is_saved
@@ -232,9 +248,11 @@ class Agent:
                     self._try_plan(body)
                 elif kind == Down.WATCH:
                     self._send_schedule.watch(Reader(body).unsigned())
-            except (ValueError, KeyError, TypeError, OverflowError) as error:
+                elif kind == Down.WRIST and self._feed.watch:
+                    self._feed.watch.show(WristState.decode(body))
+            except (ValueError, LookupError, TypeError, OverflowError) as error:
                 log.warning("could not use a message from the cloud: %s", error)
-        self._uplink.send(self._now_us, live=not self._feed.recording)
+        self._uplink.send(self._tick, live=not self._feed.recording)
 
     def _answer_raw_request(self, request: Any) -> None:
         if not request:
@@ -242,7 +260,8 @@ class Agent:
             return
         if self._plan is None or (self._raw_refusal and self._raw_refusal.id == request["id"]):
             return
-        base_us = None if self._feed.recording else self._clock.true_base_us()
+        is_true_time = self._feed.recording or self._feed.watch
+        base_us = None if is_true_time else self._clock.true_base_us()
         shift_us = 0 if base_us is None else base_us - self._clock.base_us
         span_ms = int(request["start_ms"]), int(request["end_ms"])
         try:
@@ -304,9 +323,14 @@ class Agent:
         report: dict[str, Any] = {
             "plan": self._plan.id if self._plan else "",
             "sensors": self._feed.health(),
-            "backlog": self._spool.windows,
+            "backlog": self._spool.windows + self._windows_at_source(),
             "dropped": self._spool.dropped,
         }
+        if (percent := self._feed.battery_percent()) is not None:
+            report["wearable_battery"] = percent
+        if self._feed.watch:
+            report["watch"] = "near" if self._feed.watch.is_near else "away"
+            report["charging"] = self._feed.watch.is_charging
         if self._refused:
             report["refused"], report["why"] = self._refused
         if self._raw_refusal:
@@ -315,8 +339,14 @@ class Agent:
             report["spool"] = warning
         return report
 
+    def _windows_at_source(self) -> int:
+        return 1000 * self._tick.backlog_s // self._plan.framing.stride_ms if self._plan else 0
+
     def _show_changes(self) -> None:
         """Log each change of link or sensor once, and keep `status` and the cloud up to date."""
+        if self._feed.watch and self._feed.watch.is_charging != self._was_charging:
+            self._was_charging = not self._was_charging
+            self._uplink.send_status()  # the cloud dates the charging by this
         link, sensors = self._link_state(), self._feed.health()
         if (link, sensors) == (self._logged_link, self._logged_sensors):
             return

@@ -38,9 +38,10 @@ from wearsplit_shared.readers.summary import as_lines, summarise
 log = logging.getLogger("wearsplit")
 
 _SOURCE_HELP = (
-    "replay:FILE, polar:ADDRESS, heart-rate:ADDRESS, uart:ADDRESS, serial:PORT, stdin, "
-    "sensor-logger[:HOST:PORT], phyphox:HOST[:PORT], termux, jins[:HOST:PORT] or iio[:NAME]. "
-    "Repeat it for several live ones. docs/devices.md has each one's options."
+    "replay:FILE, bangle:ADDRESS, gadgetbridge[:PORT], polar:ADDRESS, heart-rate:ADDRESS, "
+    "uart:ADDRESS, serial:PORT, stdin, sensor-logger[:HOST:PORT], phyphox:HOST[:PORT], termux, "
+    "jins[:HOST:PORT] or iio[:NAME]. Repeat it for several live ones. docs/devices.md has each "
+    "one's options."
 )
 
 
@@ -57,6 +58,12 @@ def _not_negative(text: str) -> float:
 
 def _seconds_or_auto(text: str) -> float | str:
     return text if text == "auto" else _not_negative(text)
+
+
+def _passkey(text: str) -> str:
+    if not re.fullmatch("[0-9]{6}", text):
+        raise argparse.ArgumentTypeError("must be six digits")
+    return text
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -142,6 +149,17 @@ def _parser() -> argparse.ArgumentParser:
     status.add_argument("--state", type=Path, metavar="DIR", help="As for `run`.")
     command(_scan, reports=True).add_argument(
         "--seconds", type=_not_negative, default=5.0, metavar="S"
+    )
+    watch = command(_watch)
+    watch.add_argument("address", metavar="ADDRESS", help="As `scan` shows it.")
+    watch.add_argument(
+        "--passkey", type=_passkey, metavar="DIGITS", help="Its passkey, or the one to give it."
+    )
+    purpose = watch.add_mutually_exclusive_group()
+    purpose.add_argument("--phone", metavar="URL", help="Send to this agent, through Gadgetbridge.")
+    purpose.add_argument("--remove", action="store_true", help="Take the program off the watch.")
+    watch.add_argument(
+        "--discard", action="store_true", help="With --remove: even if it holds unsent samples."
     )
     return parser
 
@@ -249,7 +267,7 @@ def _status(args: argparse.Namespace) -> None:
 
 def _scan(args: argparse.Namespace) -> None:
     """List Bluetooth devices nearby, with the --source for each."""
-    devices = load("bluetooth").scan(args.seconds)
+    devices = load("sources.bluetooth").scan(args.seconds)
     if args.json:
         print(json.dumps({"devices": devices}))
         return
@@ -258,6 +276,23 @@ def _scan(args: argparse.Namespace) -> None:
         print(f"{device['rssi']:>4} dBm  {device['name']:<28}{use}")
     if not devices:
         print("Nothing found. Wake the device, and disconnect it from any phone.")
+
+
+def _watch(args: argparse.Namespace) -> None:
+    """Install, update or remove the program on a Bangle.js 2. It has not run on a real watch."""
+    installer, address = load("installer"), args.address.removeprefix("bangle:")
+    if args.remove:
+        installer.remove(address, args.passkey, discard=args.discard)
+        print("The program and its samples are gone from the watch. Its passkey stays.")
+        return
+    if args.discard:
+        raise WearsplitError("--discard goes with --remove")
+    passkey = installer.install(address, args.passkey, args.phone)
+    use = (
+        "Pair the phone with it in Gadgetbridge" if args.phone else f"Use --source bangle:{address}"
+    )
+    print(f"The program runs on the watch, whose passkey is {passkey}. {use}.")
+    print("It has never been tried on a real watch, so go through the check list in docs/watch.md.")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -38,6 +38,13 @@ class SteadyClock:
         step_us = time.time_ns() // 1000 - self.now_us()
         return step_us if abs(step_us) > 2 * SECOND else 0
 
+    def error_us(self) -> int:
+        """Return what must be added to this clock to give the true time, as far as that is known.
+        A difference of up to two seconds counts as 0."""
+        if (true_base_us := self.true_base_us()) is None:
+            return self.stepped_us()
+        return true_base_us - self.base_us if abs(true_base_us - self.base_us) > 2 * SECOND else 0
+
     def set_cloud_time(self, true_time_s: float) -> None:
         self._cloud_base_us = round(true_time_s * SECOND) - self._uptime_us()
 

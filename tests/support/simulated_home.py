@@ -123,6 +123,7 @@ class SimulatedHome(ExitStack):
         self.now_ms = self.at(hour)
         self.told, self.broken_channels = [], set()
         self.is_online = self.is_service_up = self.reports_its_charger = True
+        self.also_reports = {}
         self._is_hurrying = False
         self._spool, self._sent, self._reported = [], 0, (0, None)
         self.enter_context(patch.object(time, "time_ns", lambda: self.now_ms * 10**6))
@@ -206,6 +207,7 @@ class SimulatedHome(ExitStack):
         state = {
             "sensors": {"watch": "ok" if doing.is_heard else "not found"},
             "charging": doing.is_charging and self.reports_its_charger,
+            **self.also_reports,
         }
         last_ms, last = self._reported
         if state != last or abs(self.now_ms - last_ms) >= 1000 * messages.REPORT_EVERY_S:

@@ -1,6 +1,7 @@
 """bleak talking to a bumble peripheral over a LocalLink: real GATT, without a radio."""
 
 import uuid
+from typing import ClassVar
 
 from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.client import BaseBleakClient
@@ -27,6 +28,7 @@ class Peripheral:
     """Subclasses list their services as {service: [characteristic, ...]} and react to the hooks."""
 
     services: dict
+    readings: ClassVar = {}
     connections = 0
     name, wants_pairing = "Sensor", False
 
@@ -36,7 +38,7 @@ class Peripheral:
         for service, names in self.services.items():
             for name in names:
                 value = CharacteristicValue(
-                    read=lambda _: b"",
+                    read=lambda _, name=name: self.readings.get(name, b""),
                     write=lambda _, data, name=name: self.written(name, bytes(data)),
                 )
                 properties = Characteristic.Properties.WRITE | Characteristic.Properties.NOTIFY
@@ -113,6 +115,9 @@ def backend_for(peripheral):
             await characteristic.obj.subscribe(lambda data: callback(bytearray(data)))
             await peripheral.subscribed(characteristic.uuid)
 
-        unpair = read_gatt_char = read_gatt_descriptor = write_gatt_descriptor = stop_notify = None
+        async def read_gatt_char(self, characteristic, **_):
+            return bytearray(await characteristic.obj.read_value())
+
+        unpair = read_gatt_descriptor = write_gatt_descriptor = stop_notify = None
 
     return Backend

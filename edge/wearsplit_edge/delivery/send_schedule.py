@@ -50,6 +50,7 @@ class SendSchedule:
         self.longest_s = max(usual_s, config.low_battery_batch_s * has_battery)
         self.battery_is_low = False
         self._has_sent, self._moving_s, self._watched_until = False, 0, 0.0
+        self._longest_backlog_s, self._has_caught_up = 0, False
 
     def watch(self, seconds: float) -> None:
         """Use short batches for this long, because someone is watching the wearer's data."""
@@ -63,6 +64,8 @@ class SendSchedule:
         return not (self.is_automatic and self._has_sent) or time.monotonic() < self._watched_until
 
     def push(self, tick: Tick) -> None:
+        self._has_caught_up = self._longest_backlog_s > ROUTINE_S and not tick.backlog_s
+        self._longest_backlog_s = tick.backlog_s and max(self._longest_backlog_s, tick.backlog_s)
         if self.is_automatic and self._moving_s < _ACTIVE_S and tick.chunks:
             acc = gather(tick.chunks, ACC).values
             self._moving_s += not len(acc) or bool(np.ptp(acc, axis=0).max() > _MOVING_G)
@@ -78,8 +81,9 @@ class SendSchedule:
     def is_due(self, now_us: int, *, is_radio_awake: bool = False) -> bool:
         """Return whether to send now, and if so start the next interval.
 
-        An automatic schedule also sends when the radio is already awake for an event."""
-        if self.is_automatic and is_radio_awake:
+        An automatic schedule also sends when the radio is already awake for an event. Any sends
+        when the source has handed over a long backlog, because the cloud's checks wait for that."""
+        if self._has_caught_up or (self.is_automatic and is_radio_awake):
             self._sending.restart(now_us)
         elif not self._sending.is_due(now_us, self._interval_s()):
             return False

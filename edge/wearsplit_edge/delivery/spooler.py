@@ -2,165 +2,156 @@
 
 import base64
 import hashlib
+import logging
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from wearsplit_edge.clock import SteadyClock
-from wearsplit_edge.delivery.spool import Part, Spool, Stream
-from wearsplit_edge.feeds.base import Tick
-from wearsplit_shared.plan.pipeline import Codes, Pipeline
+from wearsplit_edge.delivery.gaps import Gaps
+from wearsplit_edge.delivery.spool import Spool, Stream
+from wearsplit_edge.delivery.stream_writer import StreamWriter, Unwritten
+from wearsplit_edge.feeds.base import Feed, Tick
+from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import ID_BYTES, Plan
-from wearsplit_shared.protocol import events, messages, raw
+from wearsplit_shared.protocol.events import Event
 from wearsplit_shared.protocol.messages import Clock, Kind
-from wearsplit_shared.signal.samples import SECOND, Samples, advancing, gather, time_slices
-from wearsplit_shared.times import FAR_PAST
+from wearsplit_shared.signal.samples import SECOND, in_order
 
-_PART_BYTES = 100_000
-_PART_WINDOWS = 1000
-_PART_ROWS = 4000  # of samples
+log = logging.getLogger("wearsplit")
+
+_GAPS_NOTE = "gaps 1"  # the number is the version of what the note holds
+_AHEAD_US = 60 * SECOND  # a watch's samples that are dated further ahead had a wrong clock
 
 
 class Spooler:
     """The spooler encodes samples under the plan, and gathers the results until `commit`.
 
-    A replay's position is committed with its parts, so a restart neither skips nor repeats data."""
+    A replay's position is committed with its parts, so a restart neither skips nor repeats data. So
+    are the gaps in dated samples, and a watch's samples that are in no window yet."""
 
     def __init__(
-        self, spool: Spool, plan: Plan, kind: Kind, clock: SteadyClock, recording: str | None
+        self, spool: Spool, plan: Plan, kind: Kind, clock: SteadyClock, feed: Feed
     ) -> None:
-        self._spool, self._kind, self._clock, self._recording = spool, kind, clock, recording
-        self._codes: list[Codes] = []
-        self._samples: list[Samples] = []
-        self._size = self._windows = 0
-        self._unwritten: list[tuple[Stream, Part]] = []
-        self._events: list[tuple[Stream, bytes]] = []
-        self._latest_us: dict[tuple[str, ...], int] = {}
-        progress = spool.note(f"replay {recording}", {})
+        self._spool, self._kind, self._clock, self.plan = spool, kind, clock, plan
+        self._recording, self._has_watch = feed.recording, feed.watch is not None
+        self._unwritten, self._is_dated = Unwritten(), False
+        progress = spool.note(f"replay {self._recording}", {})
         self.resume_us: int | None = progress.get("at_us")
         self._finished: bool = progress.get("finished", False)
         self._at_us = self.resume_us
-        self._begin(plan)
+        self._gaps = Gaps(self._new_writer(), self._new_writer)
         if progress:
-            self._pipeline.restore(base64.b64decode(progress["pipeline"]))
-        if progress.get("made_with") != [plan.id, kind]:
-            self.switch(plan)
-        else:
-            self._stream = Stream(progress["stream"], kind, plan.id, Clock.RECORDED)
-            self._number = progress["number"]
+            self._resume_replay(progress)
+        elif not self._recording and (saved := spool.note(_GAPS_NOTE)):
+            self._resume_live(saved)
 
-    def _begin(self, plan: Plan) -> None:
-        self.plan, self._pipeline, self._number = plan, Pipeline(plan), 0
+    def _resume_replay(self, progress: Mapping[str, Any]) -> None:
+        writer = self._gaps.present
+        writer.pipeline.restore(base64.b64decode(progress["pipeline"]))
+        if progress.get("made_with") != [self.plan.id, self._kind]:
+            self.switch(self.plan)
+        else:
+            writer.stream = Stream(progress["stream"], self._kind, self.plan.id, Clock.RECORDED)
+            writer.number = progress["number"]
+
+    def _resume_live(self, saved: Mapping[str, Any]) -> None:
+        plan, unfinished = self.plan, saved["unfinished"] if self._has_watch else []
+        try:
+            if unfinished and saved["plan"] != plan.id:
+                self.plan = Plan.parse(self._spool.note("plan", b""))
+            self._gaps.restore(saved["edges"], unfinished)
+        except (WearsplitError, ValueError, LookupError, TypeError) as error:
+            log.warning("could not go on from the last run's unfinished window (%s)", error)
+            self._gaps = Gaps(self._new_writer(), self._new_writer)
+        if self.plan is not plan:
+            self.switch(plan)
+        if not self._has_watch:  # this machine may have started with its clock in the past
+            self._gaps.forget_if_beyond(self._clock.now_us())
+
+    def _new_writer(self) -> StreamWriter:
+        return StreamWriter(self.plan, self._new_stream, self._unwritten)
+
+    def _new_stream(self, plan: Plan) -> Stream:
         if self._recording:
             # Derived, not random: the same file replayed from scratch is still stored only once.
             seed = f"{self._recording} {plan.id} {self._kind:d} {self._at_us}".encode()
             name = hashlib.sha256(seed).digest()[:ID_BYTES].hex()
-            self._stream = Stream(name, self._kind, plan.id, Clock.RECORDED)
-        else:
-            name, clock = os.urandom(ID_BYTES).hex(), self._clock
-            self._stream = Stream(
-                name, self._kind, plan.id, Clock.UNSYNCED, clock.boot, clock.base_us
-            )
+            return Stream(name, self._kind, plan.id, Clock.RECORDED)
+        if self._has_watch:  # its samples come in true time, whatever this machine's clock says
+            return Stream(os.urandom(ID_BYTES).hex(), self._kind, plan.id, Clock.SYNCED)
+        return self._on_own_clock()
+
+    def _on_own_clock(self) -> Stream:
+        name, clock = os.urandom(ID_BYTES).hex(), self._clock
+        return Stream(name, self._kind, self.plan.id, Clock.UNSYNCED, clock.boot, clock.base_us)
 
     @property
     def pending(self) -> bool:
-        return bool(self._codes or self._samples or self._unwritten or self._events)
+        is_gathering = any(writer.pending for writer in self._gaps.writers)
+        return is_gathering or bool(self._unwritten.parts) or self.has_events
 
     @property
     def has_events(self) -> bool:
-        return bool(self._events)
+        return bool(self._unwritten.events)
 
     def switch(self, plan: Plan) -> None:
         """Continue under another plan, starting with the samples that the old one had not used."""
-        self._seal()
-        old = self._pipeline
-        self._latest_us.clear()
-        self._begin(plan)
-        self._take(old.hand_over(self._pipeline))
+        self.plan = plan
+        self._gaps.switch(plan)
+
+    def add_event(self, event: Event) -> None:
+        """Queue an event that is dated by the agent's clock."""
+        self._unwritten.add_event(self._on_own_clock(), event)
 
     def push(self, tick: Tick) -> None:
         self._at_us = tick.now_us
-        if sum(map(len, tick.chunks)) <= _PART_ROWS:
-            self._take(tick.chunks)
+        self._is_dated |= tick.is_dated
+        if not self._is_dated:
+            self._gaps.present.push(tick.chunks)
             return
-        # A source may hand over hours at once, and no part may pass the cloud's limits.
-        for _, chunks in time_slices([iter([chunk]) for chunk in tick.chunks], SECOND):
-            self._take(chunks)
-
-    def _take(self, chunks: list[Samples]) -> None:
-        if self._kind != Kind.FEATURES:
-            self._pipeline.skip(chunks)
-            sensors = [sensor.channels for sensor in self.plan.framing.sensors]
-            for channels in (*sensors, *((name,) for name in self.plan.optional_channels)):
-                latest_us = self._latest_us.get(channels, FAR_PAST)
-                if len(new := advancing(gather(chunks, channels), latest_us)):
-                    self._latest_us[channels] = int(new.times_us[-1])
-                    self._samples.append(new)
-                    self._size += new.values.nbytes + new.times_us.nbytes
-        elif len(codes := self._pipeline.push(chunks)):
-            self._codes.append(codes)
-            self._size += codes.codes.nbytes
-            self._windows += len(codes)
-        self._take_falls()
-        if self._size > _PART_BYTES or self._windows >= _PART_WINDOWS:
-            self._seal()
+        if self._has_watch and tick.chunks and self._clock.true_base_us() is not None:
+            self._gaps.forget_if_beyond(tick.now_us + self._clock.error_us(), _AHEAD_US)
+        chunks = in_order([*tick.late, *tick.chunks]) if tick.late else tick.chunks
+        self._gaps.push(chunks, is_more_promised=tick.backlog_s > 0)
+        if self._has_watch and chunks and not tick.backlog_s:
+            self._gaps.give_up_waiting()
 
     def finish(self) -> None:
-        """End the stream, and flush its last window."""
-        if self._finished:
-            return
-        self._finished = True
-        if self._kind != Kind.FEATURES:
-            self._seal(final=True)
-        elif len(codes := self._pipeline.push([], final=True)):
-            self._codes.append(codes)
-        self._take_falls()
-
-    def _take_falls(self) -> None:
-        """Queue newly detected falls as events. They get a stream of their own, on the same clock,
-        because they are sent ahead of any backlog."""
-        for fall in self._pipeline.take_falls():
-            name = hashlib.sha256(f"events {self._stream.id}".encode()).digest()[:ID_BYTES].hex()
-            stream = replace(self._stream, id=name, kind=Kind.EVENTS)
-            self._events.append((stream, events.encode([fall])))
-
-    def _seal(self, *, final: bool = False) -> None:
-        """Encode the gathered codes or samples as one part, ready for the next commit."""
-        framing = self.plan.framing
-        if self._codes:
-            codes = Codes.join(self._codes)
-            count = windows = len(codes)
-            end_us = (int(codes.starts_ms[-1]) + framing.window_ms) * 1000
-            body = messages.encode_codes(codes, framing.stride_ms)
-        elif self._samples or (final and self._number):
-            count = sum(map(len, self._samples)) + final
-            ends = [int(chunk.times_us[i]) for chunk in self._samples for i in (0, -1)]
-            end_us = max(ends, default=self._at_us or 0)
-            windows = round((end_us - min(ends, default=end_us)) / 1000 / framing.stride_ms)
-            body = raw.encode(self._kind, self._samples)
-        else:
-            return
-        part = Part(self._stream.id, self._number, count, windows, end_us, final, body)
-        self._unwritten.append((self._stream, part))
-        self._number += count
-        self._codes, self._samples, self._size, self._windows = [], [], 0, 0
+        """End the streams, and flush their last windows. A watch's go on at the next start."""
+        if not (self._finished or (self._has_watch and self._kind == Kind.FEATURES)):
+            self._finished = True
+            self._gaps.finish()
 
     def commit(self, notes: Mapping[str, Any]) -> bool:
         """Write the gathered data and these notes to the spool. Return whether it saved them."""
-        self._seal()
-        progress = {
-            "at_us": self._at_us,
-            "made_with": [self.plan.id, self._kind],
-            "stream": self._stream.id,
-            "number": self._number,
-            "finished": self._finished,
-        }
+        for writer in self._gaps.writers:
+            writer.seal()
+        waiting = self._unwritten
+        streams = list(dict.fromkeys(stream for stream, _ in (*waiting.parts, *waiting.events)))
+        parts = [part for _, part in waiting.parts]
+        urgent = [(stream.id, body) for stream, body in waiting.events]
+        waiting.parts, waiting.events = [], []
+        return self._spool.write({**notes, **self._progress()}, streams, parts, urgent)
+
+    def _progress(self) -> dict[str, Any]:
+        """Return the notes from which the next run can go on."""
         if self._recording:
-            progress["pipeline"] = base64.b64encode(self._pipeline.save()).decode()
-            notes = {**notes, f"replay {self._recording}": progress}
-        streams = list(dict.fromkeys(stream for stream, _ in (*self._unwritten, *self._events)))
-        parts = [part for _, part in self._unwritten]
-        urgent = [(stream.id, body) for stream, body in self._events]
-        self._unwritten, self._events = [], []
-        return self._spool.write(notes, streams, parts, urgent)
+            writer = self._gaps.present
+            progress = {
+                "at_us": self._at_us,
+                "made_with": [self.plan.id, self._kind],
+                "stream": writer.stream.id,
+                "number": writer.number,
+                "finished": self._finished,
+                "pipeline": base64.b64encode(writer.pipeline.save()).decode(),
+            }
+            return {f"replay {self._recording}": progress}
+        if not self._is_dated:
+            return {}
+        saved = {
+            "plan": self.plan.id,
+            "edges": self._gaps.edges(0 if self._has_watch else self._clock.error_us()),
+            "unfinished": self._gaps.unfinished() if self._has_watch else [],
+        }
+        return {_GAPS_NOTE: saved}

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wearsplit_edge.delivery.spool import Part, Spool, Stream
+from wearsplit_edge.feeds.base import Tick
 from wearsplit_shared.plan.pipeline import Codes
 from wearsplit_shared.protocol import messages, raw
 from wearsplit_shared.protocol.device_file import DeviceFile
@@ -141,7 +142,7 @@ class Uplink:
         self._round_trip_s = time.monotonic() - in_flight.sent
         self._in_flight, self._misses, self.answering = None, 0, True
 
-    def send(self, now_us: int, live: bool) -> None:
+    def send(self, latest: Tick, live: bool) -> None:
         """Send the next message that is due, unless one still awaits its answer. A status report
         goes first, then events, then batches."""
         if self._in_flight and time.monotonic() > self._in_flight.deadline:
@@ -161,7 +162,7 @@ class Uplink:
         elif self._send_to_row:
             ends = self._spool.ends()
             if ends and ends[0][0] <= self._send_to_row:
-                self._send_batch(now_us, live, newest_us=ends[1][1])
+                self._send_batch(latest, live, newest_us=ends[1][1])
             else:
                 self._send_to_row = 0
 
@@ -178,7 +179,7 @@ class Uplink:
         )
         self._transmit("up", batch.encode(), stream.id, batch.end, row, True)
 
-    def _send_batch(self, now_us: int, live: bool, newest_us: int) -> None:
+    def _send_batch(self, latest: Tick, live: bool, newest_us: int) -> None:
         if not (head := self._spool.head(_BATCH_WINDOWS, _BATCH_ROWS, _BATCH_BYTES)):
             return
         stream, parts, last_row = head
@@ -198,9 +199,9 @@ class Uplink:
             stream.clock,
             bool(parts[-1].final),
             stream.shift_ms,
-            age_ms=max((now_us - parts[-1].end_us) // 1000, 0) if same_clock else 0,
+            age_ms=max((latest.now_us - parts[-1].end_us) // 1000, 0) if same_clock else 0,
             round_trip_ms=round(self._round_trip_s * 1000),
-            backlog_s=max(-((parts[-1].end_us - newest_us) // 1_000_000), 0),
+            backlog_s=max(-((parts[-1].end_us - newest_us) // 1_000_000), 0) + latest.backlog_s,
         )
         self._transmit("up", batch.encode(), stream.id, batch.end, last_row)
 

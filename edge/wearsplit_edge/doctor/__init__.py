@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from wearsplit_edge.api import state_folder
 from wearsplit_edge.doctor import cloud, machine, sensor
+from wearsplit_edge.sources import load
 from wearsplit_edge.sources.base import Spec
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.readers import ReadOptions
@@ -65,6 +66,10 @@ class Doctor:
             return None
         specs = [Spec.parse(source, self.reading, state) for source in self.sources]
         yield self._passed("; ".join(machine.connection(spec, state) for spec in specs))
+        for spec in specs:
+            if spec.scheme == "bangle":
+                self._begin("watch")
+                yield self._passed(load("installer").check(spec.target))
         self._begin("sensor")
         sample = sensor.listen(specs, self.seconds)
         yield self._passed(f"it gives {', '.join(sample.channels)}")

@@ -12,7 +12,7 @@ from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.times import iso, now_ms
 
 _EARLIEST_S = 1_767_225_600  # 2026, before which there was no wearsplit
-_BLUETOOTH = ("polar", "heart-rate", "uart")
+_BLUETOOTH = ("bangle", "polar", "heart-rate", "uart")
 
 
 def device_file(path: Path) -> DeviceFile:

@@ -11,7 +11,8 @@ import numpy as np
 from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feeds.live import Live
 from wearsplit_edge.feeds.rate_monitor import too_slow
-from wearsplit_edge.sources.base import CONNECTING_S, Spec
+from wearsplit_edge.sources.base import Spec
+from wearsplit_edge.sources.sink import CONNECTING_S
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording, open_recording
@@ -22,6 +23,7 @@ from wearsplit_shared.signal.samples import ACC, SECOND, Samples, gather
 _USUAL_LEAST_HZ = 10  # the slowest rate that the shipped models accept
 _CURES_FOR_SILENCE = {
     "serial": "check baud=, and that the board prints a line of numbers for each sample",
+    "gadgetbridge": "connect the watch in Gadgetbridge, and allow it internet access there",
     "uart": "a Bangle.js needs ?device=bangle",
     "sensor-logger": "start a recording in the app, with HTTP push to this machine",
     "phyphox": "keep the app in the foreground, with remote access allowed",
@@ -98,7 +100,8 @@ def listen(specs: list[Spec], seconds: float) -> SensorSample:
     chunks: list[Samples] = []
     with closing(feed := Live(specs, SteadyClock())):
         feed.listen(None)
-        until = time.monotonic() + max(seconds, min(4 * seconds, CONNECTING_S + 10))
+        watch_s = CONNECTING_S + 10 if feed.watch else 0  # it sends a block every ten seconds
+        until = time.monotonic() + max(seconds, min(4 * seconds, CONNECTING_S + 10), watch_s)
         while time.monotonic() < until and not feed.done:
             time.sleep(feed.idle_s())
             new = tick.chunks if (tick := feed.poll()) else []
@@ -109,4 +112,6 @@ def listen(specs: list[Spec], seconds: float) -> SensorSample:
                 cure = _CURES_FOR_SILENCE.get(name.split()[0], "wake it, and bring it near")
                 is_silent = state in ("connecting", "silent", "ended")
                 raise WearsplitError(f"{name}: {f'nothing came; {cure}' if is_silent else state}")
+        if feed.watch and feed.watch.is_charging:
+            raise WearsplitError("the watch records nothing on its charger; take it off")
     return SensorSample(chunks, feed)

@@ -17,6 +17,9 @@ class AxisRemapper:
         if is_needed and self._wanted in (None, AUTO):
             self._finder.push(chunks)
             self._axes = self._finder.best(self._axes)
+        return self.applied(chunks)
+
+    def applied(self, chunks: list[Samples]) -> list[Samples]:
         return [self._axes.applied(chunk) for chunk in chunks] if self._wanted else chunks
 
     def note(self, plan: Plan) -> str:

@@ -11,13 +11,15 @@ from wearsplit_edge.clock import SteadyClock
 from wearsplit_edge.feeds.axis_remapper import AxisRemapper
 from wearsplit_edge.feeds.base import Tick
 from wearsplit_edge.feeds.rate_monitor import RateMonitor
-from wearsplit_edge.sources import connection_for
-from wearsplit_edge.sources.base import Connection, EndOfInputError, Sink, Spec
+from wearsplit_edge.sources import WATCH_SOURCES, connection_for
+from wearsplit_edge.sources.base import Connection, EndOfInputError, Spec
 from wearsplit_edge.sources.generator import Generator, connection_to, name_of
+from wearsplit_edge.sources.sink import Arrival, Sink
+from wearsplit_edge.watch.watch import SILENCE_S, Watch
 from wearsplit_shared.errors import WearsplitError, one_line
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.axes import AS_THEY_ARE, KNOWN
-from wearsplit_shared.signal.samples import Samples, join
+from wearsplit_shared.signal.samples import ACC, join
 from wearsplit_shared.signal.stuck_axis import StuckAxisFilter
 
 _TICK_S = 1.0
@@ -30,7 +32,7 @@ class Live:
 
     def __init__(self, sources: Sequence[Spec | Generator], clock: SteadyClock) -> None:
         self._clock, self._stop = clock, threading.Event()
-        self._queue: queue.Queue[Samples] = queue.Queue(_QUEUE_CHUNKS)
+        self._queue: queue.Queue[Arrival] = queue.Queue(_QUEUE_CHUNKS)
         self._sinks: dict[str, Sink] = {}
         self._threads: list[threading.Thread] = []
         self._plan: Plan | None = None
@@ -39,6 +41,7 @@ class Live:
         self._rate_monitor: RateMonitor | None = None
         self._stuck_axes = StuckAxisFilter()  # only to name the fault; the pipeline has its own
         self.done = False
+        self.watch: Watch | None = None
         for number, source in enumerate(sources, 1):
             if isinstance(source, Spec):
                 self._add_spec(source)
@@ -47,6 +50,8 @@ class Live:
                 self._add(
                     f"{name} {number}" if name in self._sinks else name, connection_to(source)
                 )
+        for sink in self._sinks.values():
+            sink.watch = self.watch
 
     def _add_spec(self, spec: Spec) -> None:
         if not re.fullmatch(r"[a-z]{0,16}", place := spec.options.get("as", "")):
@@ -57,10 +62,18 @@ class Live:
             )
         self._add(name, connection_for(spec), place)
         known = KNOWN.get(spec.options.get("device", ""))
+        if spec.scheme in WATCH_SOURCES:
+            self._add_watch(self._sinks[name])
         if place and "axes" in spec.options:
             raise WearsplitError("axes= is for the source on the wrist, which has no as=")
         if not place and (spec.reading.axes or known):
             self._remapper = AxisRemapper(spec.reading.axes, known or AS_THEY_ARE)
+
+    def _add_watch(self, sink: Sink) -> None:
+        if self.watch:
+            raise WearsplitError("an agent serves one watch; give the other an agent of its own")
+        self.watch, sink.silence_s = Watch(self._clock), SILENCE_S
+        sink.wants(ACC)
 
     def _add(self, name: str, connect: Connection, place: str = "") -> None:
         sink = self._sinks[name] = Sink(self._queue, self._clock, self._stop, place)
@@ -127,13 +140,26 @@ class Live:
             return None
         self.done = not any(thread.is_alive() for thread in self._threads)
         self._due = time.monotonic() + _TICK_S
-        chunks = [self._queue.get() for _ in range(self._queue.qsize())]
-        chunks = self._remapper.remap(join(chunks), self._plan)
-        if self._rate_monitor:
+        watch, now_us = self.watch, self._clock.now_us()
+        receipt, backlog_s = (watch.receipt, watch.backlog_s) if watch else (None, 0)
+        arrivals = [self._queue.get() for _ in range(self._queue.qsize())]
+        chunks = join(each.samples for each in arrivals if not each.is_late)
+        chunks = self._remapper.remap(chunks, self._plan)
+        late = self._remapper.applied(join(each.samples for each in arrivals if each.is_late))
+        is_misfit = bool(self._plan and self.misfit(self._plan))
+        if watch:
+            watch.set_usable(not is_misfit)
+            # It may have begun or ended a backlog while the queue was being read.
+            backlog_s = max(backlog_s, watch.backlog_s)
+        if self._rate_monitor and (late or backlog_s):
+            self._rate_monitor.restart()
+        elif self._rate_monitor:
             self._rate_monitor.push(chunks)
         self._stuck_axes.push(chunks)
-        # Wrong labels are worse than none, so drop what does not fit the plan. `health` says why.
-        return Tick(self._clock.now_us(), [] if self._plan and self.misfit(self._plan) else chunks)
+        if is_misfit:  # wrong labels are worse than none, and `health` says why
+            return Tick(now_us, [])
+        is_dated = bool(watch) or any(sink.is_dated for sink in self._sinks.values())
+        return Tick(now_us, chunks, late, is_dated, backlog_s, receipt)
 
     def idle_s(self) -> float:
         return max(self._due - time.monotonic(), 0)
@@ -150,7 +176,14 @@ class Live:
             states["place"] = note
         elif self._plan and (note := self._remapper.note(self._plan)):
             states["mounting"] = note
+        if self.watch and (faults := self.watch.faults()):
+            states["watch"] = "; ".join(faults)
         return states
+
+    def battery_percent(self) -> int | None:
+        known = [sink.battery_percent for sink in self._sinks.values()]
+        known += [self.watch.battery_percent] if self.watch else []
+        return min((percent for percent in known if percent is not None), default=None)
 
     def close(self) -> None:
         self._stop.set()

@@ -28,6 +28,10 @@ class RateMonitor:
                 first_us, steps = last_us, 0
             self._runs[sensor.name] = first_us, last_us, steps
 
+    def restart(self) -> None:
+        """Measure afresh, because what looks like missing samples may only be late."""
+        self._runs.clear()
+
     def _check_rate(self, sensor: str, rate_hz: float, least_hz: float) -> None:
         """Set or clear a sensor's warning. The text is not updated while the sensor stays slow,
         because every change of it is reported to the cloud."""

@@ -5,6 +5,7 @@ import logging
 import time
 
 from wearsplit_edge.feeds.base import Tick
+from wearsplit_edge.watch.watch import Watch
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
 from wearsplit_shared.readers.remap_axes import note_on_axes
@@ -17,6 +18,8 @@ _LONGEST_PAUSE_US = 10 * SECOND  # a gap of hours keeps its times, but nobody wa
 
 
 class Replay:
+    watch: Watch | None = None
+
     def __init__(self, recording: Recording, speed: float) -> None:
         self.recording: str | None = _fingerprint(recording)
         self.done, self.channels = False, recording.channels
@@ -59,6 +62,9 @@ class Replay:
     def health(self) -> dict[str, str]:
         fault = {"fault": self._stuck_axes.status} if self._stuck_axes.status else {}
         return {"replay": "finished" if self.done else "ok"} | fault
+
+    def battery_percent(self) -> int | None:
+        return None
 
     def close(self) -> None:
         pass

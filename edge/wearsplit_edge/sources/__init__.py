@@ -9,6 +9,8 @@ from wearsplit_shared.errors import WearsplitError
 
 # Scheme to module, which is imported only when it is used.
 SOURCES = {
+    "bangle": "bangle",
+    "gadgetbridge": "gadgetbridge",
     "polar": "polar",
     "heart-rate": "heart_rate",
     "uart": "uart",
@@ -20,6 +22,7 @@ SOURCES = {
     "jins": "jins",
     "iio": "iio",
 }
+WATCH_SOURCES = ("bangle", "gadgetbridge")  # these carry the messages of the watch's program
 _EXTRAS = {"bleak": "ble", "serial": "serial"}
 
 
@@ -28,13 +31,14 @@ def connection_for(spec: Spec) -> Connection:
         raise WearsplitError(
             f"there is no source {spec.scheme!r}; use replay:FILE, or one of {', '.join(SOURCES)}"
         )
-    connection: Connection = load(SOURCES[spec.scheme]).source(spec)
+    connection: Connection = load(f"sources.{SOURCES[spec.scheme]}").source(spec)
     return connection
 
 
 def load(module: str) -> Any:
+    """Import a module of the edge that may need an extra."""
     try:
-        return import_module(f"{__name__}.{module}")
+        return import_module(f"wearsplit_edge.{module}")
     except ModuleNotFoundError as error:
         if error.name not in _EXTRAS:
             raise

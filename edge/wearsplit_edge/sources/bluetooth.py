@@ -2,26 +2,32 @@
 
 import asyncio
 import re
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import bleak
 from bleak.exc import BleakDeviceNotFoundError, BleakError
 
 from wearsplit_edge.sources import radio
-from wearsplit_edge.sources.base import Connection, Sink, Spec
+from wearsplit_edge.sources.base import Connection, Spec
+from wearsplit_edge.sources.sink import Sink
 from wearsplit_shared.errors import WearsplitError
 
 HEART_RATE_SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
 UART_SERVICE = "6e400001-b5a3-f393-e0a9-e50e24dcca9e"
+BATTERY_LEVEL = "00002a19-0000-1000-8000-00805f9b34fb"
+_BATTERY_EVERY_S, _BATTERY_S = 600, 5
 _WANTS_PAIRING = "authenticat|encrypt|not ?authori|not paired"
 _STEP_S = 20  # for any one request: a sensor that loses power answers nothing
 
+Pairing = Callable[[bleak.BleakClient], Awaitable[object]]
+
 
 class Session:
-    def __init__(self, client: bleak.BleakClient, sink: Sink) -> None:
-        self._client, self.sink = client, sink
+    def __init__(self, client: bleak.BleakClient, pair: Pairing | None = None) -> None:
+        self._client, self._pair = client, pair or (lambda client: client.pair())
         self._failure: Exception | None = None
 
     @property
@@ -38,8 +44,11 @@ class Session:
         except BleakError as error:
             if not re.search(_WANTS_PAIRING, str(error), re.I):
                 raise
-            await asyncio.wait_for(self._client.pair(), _STEP_S)
+            await self.pair()
             await asyncio.wait_for(send(), _STEP_S)
+
+    async def pair(self) -> None:
+        await asyncio.wait_for(self._pair(self._client), _STEP_S)
 
     def has(self, characteristic: str) -> bool:
         return self._client.services.get_characteristic(characteristic) is not None
@@ -58,31 +67,54 @@ class Session:
             lambda: self._client.write_gatt_char(characteristic, data, response=True)
         )
 
-    async def listen(self, every_moment: Callable[[], None] = lambda: None) -> None:
-        while self.sink.alive:
-            if self._failure:
-                raise self._failure
-            if not self._client.is_connected:
-                raise ConnectionError("the device disconnected")
+    def check(self) -> None:
+        """Raise what a subscriber has raised, or an error if the link has gone."""
+        if self._failure:
+            raise self._failure
+        if not self._client.is_connected:
+            raise ConnectionError("the device disconnected")
+
+    async def listen(self, sink: Sink, every_moment: Callable[[], None] = lambda: None) -> None:
+        battery_due = 0.0
+        while sink.alive:
+            self.check()
+            if time.monotonic() >= battery_due and self.has(BATTERY_LEVEL):
+                battery_due = time.monotonic() + _BATTERY_EVERY_S
+                sink.battery_percent = await self._battery_percent()
             every_moment()
             await asyncio.sleep(0.25)
 
+    async def _battery_percent(self) -> int | None:
+        """Read the standard battery service. A device that refuses is still listened to."""
+        with suppress(BleakError, TimeoutError):
+            level = await asyncio.wait_for(self._client.read_gatt_char(BATTERY_LEVEL), _BATTERY_S)
+            return level[0] if level and level[0] <= 100 else None
+        return None
 
-def connection(spec: Spec, use: Callable[[Session], Awaitable[None]]) -> Connection:
+
+@asynccontextmanager
+async def connected(address: str, pair: Pairing | None = None) -> AsyncIterator[Session]:
+    client = bleak.BleakClient(address)  # a client used twice delivers every notification twice
+    try:
+        await asyncio.wait_for(client.connect(), 2 * _STEP_S)
+    except (BleakError, OSError) as error:
+        if isinstance(error, BleakDeviceNotFoundError):
+            radio.drop_link(address)
+        raise WearsplitError(radio.explain(error)) from error
+    try:
+        yield Session(client, pair)
+    finally:
+        await asyncio.wait_for(client.disconnect(), _STEP_S)
+
+
+def connection(
+    spec: Spec, use: Callable[[Session, Sink], Awaitable[None]], pair: Pairing | None = None
+) -> Connection:
     address = spec.need_target("ADDRESS (`wearsplit-edge scan` lists them)")
 
     async def connect(sink: Sink) -> None:
-        client = bleak.BleakClient(address)  # a client used twice delivers every notification twice
-        try:
-            await asyncio.wait_for(client.connect(), 2 * _STEP_S)
-        except (BleakError, OSError) as error:
-            if isinstance(error, BleakDeviceNotFoundError):
-                radio.drop_link(address)
-            raise WearsplitError(radio.explain(error)) from error
-        try:
-            await use(Session(client, sink))
-        finally:
-            await asyncio.wait_for(client.disconnect(), _STEP_S)
+        async with connected(address, pair) as session:
+            await use(session, sink)
 
     return lambda sink: asyncio.run(connect(sink))
 
@@ -97,8 +129,9 @@ def scan(seconds: float) -> list[dict[str, Any]]:
     for device, advert in sorted(found.values(), key=lambda pair: -pair[1].rssi):
         name = "".join(filter(str.isprintable, advert.local_name or device.name or ""))
         fits = {
+            "bangle": name.startswith("Bangle"),
             "polar": name.startswith("Polar"),
-            "uart": UART_SERVICE in advert.service_uuids or name.startswith("Bangle"),
+            "uart": UART_SERVICE in advert.service_uuids,
             "heart-rate": HEART_RATE_SERVICE in advert.service_uuids,
         }
         source = next((f"{scheme}:{device.address}" for scheme, fit in fits.items() if fit), None)

@@ -3,15 +3,14 @@
 import logging
 from collections.abc import Callable, Iterable
 
-from wearsplit_edge.sources.base import Connection, EndOfInputError, Sink
+from wearsplit_edge.sources.base import Connection, EndOfInputError
+from wearsplit_edge.sources.sink import Sink, has_dates
 from wearsplit_shared.errors import one_line
-from wearsplit_shared.signal.samples import SECOND, Samples
+from wearsplit_shared.signal.samples import Samples
 
 log = logging.getLogger("wearsplit")
 
 Generator = Callable[[], Iterable[Samples]]
-
-_FIRST_DATE_US = 946_684_800 * SECOND  # the year 2000; a clock that says less counts from its boot
 
 
 def name_of(generator: Generator) -> str:
@@ -39,7 +38,7 @@ def connection_to(generator: Generator) -> Connection:
 def _put(samples: object, sink: Sink) -> None:
     if not isinstance(samples, Samples):
         raise TypeError(f"a source must yield Samples, and not {type(samples).__name__}")
-    if len(samples) and samples.times_us[0] >= _FIRST_DATE_US:
+    if has_dates(samples):
         sink.put_dated(samples)
     else:
         sink.put(samples)

@@ -4,6 +4,7 @@ import numpy as np
 
 from wearsplit_edge.sources import bluetooth
 from wearsplit_edge.sources.base import Connection, Spec
+from wearsplit_edge.sources.sink import Sink
 
 MEASUREMENT = "00002a37-0000-1000-8000-00805f9b34fb"
 CHANNELS = ("heart_rate",)
@@ -18,10 +19,10 @@ def beats_per_minute(packet: bytes) -> int | None:
     return int.from_bytes(packet[1 : 1 + size], "little") or None
 
 
-async def subscribe(session: bluetooth.Session) -> None:
+async def subscribe(session: bluetooth.Session, sink: Sink) -> None:
     def take(packet: bytes) -> None:
         if bpm := beats_per_minute(packet):
-            session.sink.put_untimed(CHANNELS, np.array([[bpm]], np.float32))
+            sink.put_untimed(CHANNELS, np.array([[bpm]], np.float32))
 
     await session.subscribe(MEASUREMENT, take)
 
@@ -29,8 +30,8 @@ async def subscribe(session: bluetooth.Session) -> None:
 def source(spec: Spec) -> Connection:
     spec.allow()
 
-    async def use(session: bluetooth.Session) -> None:
-        await subscribe(session)
-        await session.listen()
+    async def use(session: bluetooth.Session, sink: Sink) -> None:
+        await subscribe(session, sink)
+        await session.listen(sink)
 
     return bluetooth.connection(spec, use)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wearsplit_edge.sources.base import Connection, Sink, Spec
+from wearsplit_edge.sources.base import Connection, Spec
+from wearsplit_edge.sources.sink import Sink
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.signal.samples import ACC, ACC_UNITS, GYRO, GYRO_UNITS, Floats, Samples
 

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from wearsplit_edge.sources.base import Connection, Sink, Spec
+from wearsplit_edge.sources.base import Connection, Spec
 from wearsplit_edge.sources.lines import Splitter
+from wearsplit_edge.sources.sink import Sink
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.formats import jins
 from wearsplit_shared.signal.samples import SECOND, Samples, sensor_of

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wearsplit_edge.sources.base import EndOfInputError, Sink
+from wearsplit_edge.sources.base import EndOfInputError
+from wearsplit_edge.sources.sink import Sink
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions, units
 from wearsplit_shared.readers.delimited import clocks, columns
@@ -33,15 +34,15 @@ _TO_SPACES = str.maketrans(",;:=", "    ")
 
 class Splitter:
     """A splitter joins pieces of any size into whole lines. It drops a line that is longer than
-    `MAX_LINE`, so that an endless one cannot fill the memory."""
+    `longest`, so that an endless one cannot fill the memory."""
 
-    def __init__(self) -> None:
-        self._rest = b""
+    def __init__(self, longest: int = MAX_LINE) -> None:
+        self._rest, self._longest = b"", longest
 
     def __call__(self, data: bytes) -> list[str]:
         *lines, rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
-        self._rest = rest[: MAX_LINE + 1]
-        return [line.decode("latin-1") for line in lines if 0 < len(line) <= MAX_LINE]
+        self._rest = rest[: self._longest + 1]
+        return [line.decode("latin-1") for line in lines if 0 < len(line) <= self._longest]
 
 
 class LineReader:
@@ -68,6 +69,7 @@ class LineReader:
             self._learn()
         if now_us - self._since_us >= _GATHER_US:
             self.flush()
+        self._sink.release_stamped()
 
     def _numbers(self, line: str) -> list[float]:
         cells = line.translate(_TO_SPACES).split()
@@ -146,7 +148,7 @@ class LineReader:
                 np.arange(len(times)), np.flatnonzero(np.abs(np.diff(times)) > 5 * SECOND) + 1
             ):
                 if len(rows) > 1 or len(times) == 1:
-                    self._sink.put(
+                    self._sink.put_stamped(
                         Samples(self._channels, np.rint(times[rows]).astype(np.int64), values[rows])
                     )
         else:
@@ -170,3 +172,5 @@ def pump(read: Callable[[], bytes], sink: Sink, options: ReadOptions) -> None:
         reader.feed(b"\n")
         reader.flush()
         raise
+    finally:
+        sink.release_stamped(has_ended=True)

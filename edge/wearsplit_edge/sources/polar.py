@@ -10,6 +10,7 @@ import numpy as np
 from wearsplit_edge.sources import bluetooth, heart_rate
 from wearsplit_edge.sources import polar_frames as frames
 from wearsplit_edge.sources.base import Connection, Spec
+from wearsplit_edge.sources.sink import Sink
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.signal.samples import ACC, GYRO, SECOND, Samples
 
@@ -29,13 +30,13 @@ class _PolarStream:
 
 
 class _Polar:
-    def __init__(self, session: bluetooth.Session, rate_hz: float) -> None:
-        self._session, self._rate_hz = session, rate_hz
+    def __init__(self, session: bluetooth.Session, sink: Sink, rate_hz: float) -> None:
+        self._session, self._sink, self._rate_hz = session, sink, rate_hz
         self._replies: asyncio.Queue[bytes] = asyncio.Queue()
         self._streams: dict[int, _PolarStream] = {}
 
     async def run(self) -> None:
-        session, sink = self._session, self._session.sink
+        session, sink = self._session, self._sink
         sink.place = "chest" if re.search(r"\bH\d", session.name) else ""
         await session.subscribe(CONTROL, self._on_control)
         await session.subscribe(DATA, self._on_data)
@@ -55,8 +56,8 @@ class _Polar:
             for kind in chosen[0]:
                 await self._start(kind, frames.read_settings(offers[kind][1]))
             if chosen[1]:
-                await heart_rate.subscribe(session)
-            await session.listen(check_plan)
+                await heart_rate.subscribe(session, sink)
+            await session.listen(sink, check_plan)
         finally:
             for kind in self._streams:  # or an H10 stays on until its battery is flat
                 with suppress(Exception):
@@ -108,11 +109,11 @@ class _Polar:
             span_us = last_us - stream.last_us
         stream.last_us = last_us
         offsets = np.linspace(-span_us, 0, len(values) + 1)[1:].astype(np.int64)
-        self._session.sink.put(Samples(_SENSORS[kind], last_us + offsets, values))
+        self._sink.put(Samples(_SENSORS[kind], last_us + offsets, values))
 
 
 def source(spec: Spec) -> Connection:
     spec.allow("rate")
     return bluetooth.connection(
-        spec, lambda session: _Polar(session, spec.reading.rate or 50).run()
+        spec, lambda session, sink: _Polar(session, sink, spec.reading.rate or 50).run()
     )

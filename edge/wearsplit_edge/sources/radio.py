@@ -1,5 +1,6 @@
 """Explain why Bluetooth does not work on this machine, and end links that a crash left open."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -18,6 +19,8 @@ _CURES = {
 
 def blocked() -> str:
     """Return how to unblock Bluetooth, or "" if it is not blocked."""
+    if "TERMUX_VERSION" in os.environ:
+        return "Termux has no Bluetooth; a Bangle.js 2 can reach it with --source gadgetbridge"
     for switch in SWITCHES.glob("rfkill*"):
         with suppress(OSError):
             if (switch / "type").read_text().strip() == "bluetooth":
@@ -34,7 +37,8 @@ def explain(error: Exception) -> str:
     if re.search("powered|NotReady", message, re.I):
         return blocked() or "Bluetooth is off; run `bluetoothctl power on`"
     if isinstance(error, FileNotFoundError) or "ServiceUnknown" in message:
-        return "the Bluetooth service is not running; run `sudo systemctl start bluetooth`"
+        stopped = "the Bluetooth service is not running; run `sudo systemctl start bluetooth`"
+        return blocked() or stopped
     if "AccessDenied" in message:
         return "this user may not use Bluetooth; add it to the group bluetooth"
     return blocked() or f"Bluetooth failed ({message}); check that it is present and switched on"

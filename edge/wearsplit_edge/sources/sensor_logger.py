@@ -1,20 +1,17 @@
 """Receive Sensor Logger's HTTP push. The phone sends every sensor that is on, but only motion is
 used."""
 
-import hmac
 import json
 import logging
-import secrets
-import socketserver
 import time
-from http.server import BaseHTTPRequestHandler
 from typing import Any
 
-from wearsplit_edge.sources.base import Connection, Sink, Spec
+from wearsplit_edge.sources.base import Connection, Spec
+from wearsplit_edge.sources.http_push import PushServer, token_in
+from wearsplit_edge.sources.sink import Sink
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.formats import sensor_logger
 from wearsplit_shared.signal.samples import Samples
-from wearsplit_shared.storage import write_atomically
 
 log = logging.getLogger("wearsplit")
 
@@ -34,15 +31,29 @@ class _Inbox:
         self._held: dict[int, tuple[float, list[Samples]]] = {}
         self._next: int | None = None
 
-    def take(self, message: Any) -> None:
+    def answer(self, body: bytes) -> tuple[int, str]:
+        try:
+            self._take(json.loads(body))
+        except WearsplitError as error:
+            self._sink.problem = str(error)
+            return _SHOW_TO_USER, f"wearsplit: {error}"
+        except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
+            return 400, "This is not a Sensor Logger batch."
+        return 200, "ok"
+
+    def _take(self, message: Any) -> None:
         number, found = int(message["messageId"]), sensor_logger.readings(message["payload"])
         if message.get("sessionId") != self._session:
             self.release(everything=True)
             self._session, self._next = message.get("sessionId"), None
             self._convert = sensor_logger.Converter(self._platform)
+        chunks = self._convert(found) if found else []
+        self._sink.place = "" if self._convert.is_of_a_watch else self._phone_place
         if self._next is None or number >= self._next:
-            self._held.setdefault(number, (time.monotonic(), self._convert(found) if found else []))
-            self._sink.place = "" if self._convert.is_of_a_watch else self._phone_place
+            self._held.setdefault(number, (time.monotonic(), chunks))
+        else:  # it was overtaken long ago, or it is a repeat, which the spooler drops
+            for samples in filter(self._sink.is_plausible, chunks):
+                self._sink.put_true(samples)
 
     def release(self, *, everything: bool = False) -> None:
         while self._held:
@@ -57,62 +68,9 @@ class _Inbox:
                 return
             self._next = number + 1
             for samples in self._held.pop(number)[1]:
-                self._sink.put(samples)
-
-
-class _Server(socketserver.TCPServer):
-    allow_reuse_address = True
-    timeout = 0.25
-    token: str
-    inbox: _Inbox
-    sink: Sink
-
-
-class _Handler(BaseHTTPRequestHandler):
-    server: _Server
-    timeout = 5
-
-    def do_POST(self) -> None:
-        offers = (
-            self.path.strip("/"),
-            self.headers.get("Authorization", "").removeprefix("Bearer "),
-        )
-        length = self.headers.get("Content-Length", "")
-        if not any(
-            hmac.compare_digest(offer.encode(), self.server.token.encode()) for offer in offers
-        ):
-            self._answer(403, "The address must end with the agent's token.")
-        elif not (length.isdecimal() and len(length) < 10 and int(length) <= MAX_BYTES):
-            self._answer(
-                413,
-                f"A batch needs a length of at most {MAX_BYTES} bytes; use a shorter batch period.",
-            )
-        else:
-            try:
-                self.server.inbox.take(json.loads(self.rfile.read(int(length))))
-            except WearsplitError as error:
-                self.server.sink.problem = str(error)
-                self._answer(_SHOW_TO_USER, f"wearsplit: {error}")
-            except (
-                ValueError,
-                TypeError,
-                LookupError,
-                AttributeError,
-                OverflowError,
-                RecursionError,
-            ):
-                self._answer(400, "This is not a Sensor Logger batch.")
-            else:
-                self._answer(200, "ok")
-
-    def _answer(self, status: int, text: str) -> None:
-        self.send_response(status)
-        self.send_header("Content-Length", str(len(text.encode())))
-        self.end_headers()
-        self.wfile.write(text.encode())
-
-    def log_message(self, format: str, *args: Any) -> None:
-        """Log nothing, because a request's path holds the token."""
+                # A phone knows the time, and a Pi that has just started may not.
+                put = self._sink.put_true if self._sink.is_plausible(samples) else self._sink.put
+                put(samples)
 
 
 def source(spec: Spec) -> Connection:
@@ -120,20 +78,14 @@ def source(spec: Spec) -> Connection:
     if (platform := spec.options.get("platform")) not in (None, "ios", "android"):
         raise WearsplitError("sensor-logger: platform must be ios or android")
     address, path = spec.host_and_port("127.0.0.1", 8000), spec.state / TOKEN_FILE
-    if not path.exists():
-        spec.state.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_atomically(path, secrets.token_hex(10).encode())
-    if not (token := path.read_text().strip()):
-        raise WearsplitError(f"{path} is empty; delete it to get a new token")
+    token = token_in(path)
     log.info("in Sensor Logger, push to http://%s:%d/TOKEN, with the TOKEN in %s", *address, path)
 
     def connect(sink: Sink) -> None:
-        with _Server(address, _Handler) as server:
-            server.token = token
-            server.inbox = _Inbox(sink, platform, spec.phone_place())
-            server.sink = sink
+        inbox, sink.is_dated = _Inbox(sink, platform, spec.phone_place()), True
+        with PushServer(address, token, MAX_BYTES, inbox.answer) as server:
             while not sink.stopping:  # keep listening through a silence, which is only reported
                 server.handle_request()
-                server.inbox.release()
+                inbox.release()
 
     return connect

@@ -3,7 +3,8 @@
 import serial
 
 from wearsplit_edge.sources import lines
-from wearsplit_edge.sources.base import Connection, Sink, Spec
+from wearsplit_edge.sources.base import Connection, Spec
+from wearsplit_edge.sources.sink import Sink
 
 
 def source(spec: Spec) -> Connection:

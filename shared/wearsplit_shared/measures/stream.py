@@ -29,6 +29,14 @@ def check_fit(framing: Framing) -> None:
         raise ValueError("`measures` needs acceleration at 20 Hz, in 10 s windows every 5 s")
 
 
+def without_steps_from(at_ms: int, starts_ms: Ints, codes: Bytes) -> Bytes:
+    """Return the codes without the steps after this time, which another stream has counted."""
+    summary = epoch_summary.unpack(codes)
+    shares = (((at_ms - starts_ms) / 1000 - _LEAD_IN_S) / _STRIDE_S).clip(0, 1)
+    fewer = summary._replace(steps=np.rint(summary.steps * shares).astype(np.int64))
+    return np.hstack([codes[:, : -epoch_summary.WIDTH], epoch_summary.pack(fewer)])
+
+
 class EdgeMeasures:
     def __init__(self, spec: Mapping[str, Any], framing: Framing) -> None:
         check_fit(framing)

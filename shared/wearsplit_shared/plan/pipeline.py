@@ -169,6 +169,20 @@ class Pipeline:
             successor._enmo.restore(self._enmo.save())
         return [*self._windower.unfinished(), self.stuck_axes.held]
 
+    def skip_ahead(self, earlier: "Pipeline", first_us: int) -> int | None:
+        """Start after samples that `earlier` has yet to get, as if this pipeline had had them.
+
+        The windows keep their places, and ENMO its calibration. Return the start of the first
+        window, which is not before `first_us`, or None if `earlier` has had no samples."""
+        if (start_ms := earlier._windower.start_ms) is None:
+            return None
+        first_ms = -(-first_us // 1000)
+        self._next_ms = first_ms + (start_ms - first_ms) % self.plan.framing.stride_ms
+        self._windower.start_ms = self._next_ms
+        if self._enmo and earlier._enmo:
+            self._enmo.restore(earlier._enmo.save())
+        return self._next_ms
+
     def save(self) -> bytes:
         """Serialise the state, so that a replay can resume or any worker continue a raw stream."""
         start_ms = self._windower.start_ms

@@ -142,6 +142,7 @@ class Down(IntEnum):
     WELCOME = 1  # JSON
     PLAN = 2
     WATCH = 3  # a varint: for how many seconds short batches are wanted
+    WRIST = 4  # JSON: what the wearer's watch should show
 
 
 @dataclass(slots=True)

@@ -147,6 +147,17 @@ def advancing(samples: Samples, after_us: int) -> Samples:
     return samples[times > latest[:-1]]
 
 
+def between(chunks: Iterable[Samples], first_us: int, end_us: int) -> list[Samples]:
+    """Return the rows of time-ordered chunks that lie in this half-open interval."""
+    cut = (chunk[slice(*chunk.times_us.searchsorted((first_us, end_us)))] for chunk in chunks)
+    return [chunk for chunk in cut if len(chunk)]
+
+
+def in_order(chunks: Iterable[Samples]) -> list[Samples]:
+    """Join the chunks that have the same channels, with their rows sorted and each time once."""
+    return [chunk[np.unique(chunk.times_us, return_index=True)[1]] for chunk in join(chunks)]
+
+
 def time_slices(
     streams: Sequence[Iterator[Samples]], step_us: int
 ) -> Iterator[tuple[int, list[Samples]]]:

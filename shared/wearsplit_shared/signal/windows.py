@@ -54,6 +54,14 @@ class Framing:
         channels = {each.name: each.channels for each in self.sensors}[sensor]
         return [self.channels.index(channel) for channel in channels]
 
+    def slack_us(self, sensor: Sensor) -> int:
+        """Return how far a window may reach beyond the samples at either end of a run."""
+        return round(max(50 * self.window_ms, SECOND / sensor.min_rate_hz))
+
+    def gap_us(self, sensor: Sensor) -> float:
+        """Return the longest silence that is interpolated. A longer one is a gap."""
+        return max((1 - MIN_FILL) * (1000 * self.window_ms), 2 * SECOND / sensor.min_rate_hz)
+
 
 @dataclass(frozen=True)
 class Window:
@@ -107,7 +115,7 @@ class Windower:
         lead, times = self.framing.sensors[0], self.buffers[0].times_us
         lasts = [_last(held) for held in self.buffers]
         if final:
-            horizon = lasts[0] + self._slack_us(lead)
+            horizon = lasts[0] + self.framing.slack_us(lead)
         else:
             horizon = max(min(lasts), min(lasts[0], max(lasts) - MAX_LAG_US))
         if self.start_ms is None and len(times):
@@ -125,10 +133,6 @@ class Windower:
             yield start_ms
         self._trim(max(lasts))
 
-    def _slack_us(self, sensor: Sensor) -> int:
-        """Return how far a window may reach beyond the samples at either end of a run."""
-        return round(max(0.05 * self._window_us, SECOND / sensor.min_rate_hz))
-
     def _around(self, times: Ints, start_us: int) -> slice:
         """Return the slice of a window's samples, with one neighbour on either side."""
         first, last = np.searchsorted(times, (start_us, start_us + self._window_us))
@@ -137,9 +141,8 @@ class Windower:
     def _gap_end(self, sensor: Sensor, times: Ints, start_us: int) -> int | None:
         """Return when the samples resume after a gap in this window that is too long to
         interpolate, or None if there is no such gap."""
-        near, slack = times[self._around(times, start_us)], self._slack_us(sensor)
-        longest = max((1 - MIN_FILL) * self._window_us, 2 * SECOND / sensor.min_rate_hz)
-        for index in np.flatnonzero(np.diff(near) > longest):
+        near, slack = times[self._around(times, start_us)], self.framing.slack_us(sensor)
+        for index in np.flatnonzero(np.diff(near) > self.framing.gap_us(sensor)):
             if (
                 near[index + 1] > start_us + slack
                 and near[index] < start_us + self._window_us - slack
@@ -165,7 +168,7 @@ class Windower:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _filled(self, sensor: Sensor, times: Ints, start_us: int) -> bool:
-        near, slack = times[self._around(times, start_us)], self._slack_us(sensor)
+        near, slack = times[self._around(times, start_us)], self.framing.slack_us(sensor)
         end_us = start_us + self._window_us
         inside = near[(near >= start_us) & (near < end_us)]
         if len(inside) < max(1, MIN_FILL * sensor.min_rate_hz * self._window_us / SECOND):

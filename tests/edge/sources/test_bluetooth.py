@@ -17,7 +17,7 @@ from support.processes import wait_for
 from support.virtual_bluetooth import ADDRESS, Peripheral, backend_for
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_edge.cli import main
-from wearsplit_edge.sources import base, bluetooth, heart_rate, polar, radio, uart
+from wearsplit_edge.sources import bluetooth, heart_rate, polar, radio, sink, uart
 from wearsplit_edge.sources.polar_frames import read_frame
 from wearsplit_shared.signal.samples import ACC, GYRO
 
@@ -115,7 +115,7 @@ class VeritySense(Peripheral):
 
 
 def test_polar_streams_reports_silence_reconnects_and_never_doubles(listen, nearby, monkeypatch):
-    monkeypatch.setattr(base, "SILENCE_S", 1)
+    monkeypatch.setattr(sink, "SILENCE_S", 1)
     sensor = nearby(VeritySense())
     heard = listen(f"polar:{ADDRESS}")
     first = heard.until(4)[:4]
@@ -183,6 +183,33 @@ def test_a_strap_that_disconnects_is_connected_again(listen, nearby):
         61,
         62,
     ]
+
+
+@pytest.mark.parametrize(("level", "percent"), [(b"\x0c", 12), (b"\xff", None), (b"", None)])
+def test_the_standard_battery_service_is_read(listen, nearby, level, percent):
+    class Strap(Peripheral):
+        services: ClassVar = {
+            bluetooth.HEART_RATE_SERVICE: [heart_rate.MEASUREMENT],
+            "0000180f-0000-1000-8000-00805f9b34fb": [bluetooth.BATTERY_LEVEL],
+        }
+        readings: ClassVar = {bluetooth.BATTERY_LEVEL: level}
+
+        async def subscribed(self, name):
+            self.later = asyncio.create_task(self.beat(name))
+
+        async def beat(self, name):
+            await asyncio.sleep(0.3)
+            await self.notify(name, b"\x00\x48")
+
+    nearby(Strap())
+    heard = listen(f"heart-rate:{ADDRESS}")
+    heard.until(1, ("heart_rate",))
+    assert heard.feed.battery_percent() == percent
+
+
+def test_termux_is_told_that_it_has_no_bluetooth(monkeypatch):
+    monkeypatch.setenv("TERMUX_VERSION", "0.118")
+    assert "--source gadgetbridge" in radio.explain(FileNotFoundError(2, "No such file"))
 
 
 def test_a_bangle_gets_its_program_and_its_lines_are_reassembled(listen, nearby):

@@ -22,7 +22,7 @@ from support.signals import movement
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.rig import free_port
 from wearsplit_edge.feeds.rate_monitor import RateMonitor
-from wearsplit_edge.sources import base, sensor_logger
+from wearsplit_edge.sources import sensor_logger, sink
 from wearsplit_edge.sources.align import Aligner
 from wearsplit_edge.sources.lines import Splitter
 from wearsplit_shared import WearsplitError
@@ -68,7 +68,7 @@ def test_serial_lines_with_a_clock_survive_noise_and_being_unplugged(listen, tmp
 
 
 def test_two_sources_at_different_rates_and_places(listen, tmp_path, monkeypatch):
-    monkeypatch.setattr(base, "SILENCE_S", 1.5)
+    monkeypatch.setattr(sink, "SILENCE_S", 1.5)
     plugs = [plug_in(tmp_path / name, ["aX:0 aY:0.6 aZ:0.8\n"] * 150) for name in "ab"]
     heard = listen(f"serial:{tmp_path}/a?rate=100", f"serial:{tmp_path}/b?rate=50&as=chest")
     chest = heard.until(30, ("chest_acc_x", "chest_acc_y", "chest_acc_z"))
