@@ -9,20 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from support.memory import memory_mib
+from support.memory import cpu_s, memory_mib
 from support.processes import Site, wait_for
 from support.protocols import report
 from wearsplit_cloud.datasets import watch
-
-
-def cpu_s(pid: int) -> float:
-    return (
-        sum(
-            int(task.read_text().split()[0])
-            for task in Path(f"/proc/{pid}/task").glob("*/schedstat")
-        )
-        / 1e9
-    )
 
 
 def main() -> None:

@@ -62,7 +62,8 @@ def cost(
     from wearsplit_cloud.cost.energy import load_hardware
     from wearsplit_cloud.cost.figures import sweep
     from wearsplit_cloud.cost.ledger import from_ledger
-    from wearsplit_cloud.cost.table import cost_table, latency_table
+    from wearsplit_cloud.cost.table import cost_table, latency_table, wearable_table
+    from wearsplit_cloud.cost.wearable import where_features_pay
     from wearsplit_cloud.inference.model import load_model
     from wearsplit_cloud.lab.cost_study import study
     from wearsplit_cloud.reports.cost import write_cost, write_csv
@@ -85,15 +86,20 @@ def cost(
         raise WearsplitError("give either a FILE, or --device and --dir")
     result |= {"link": link, "board": board, "energy": "modelled", "report": str(report)}
     result["sweep"] = {mode: sweep(figures, hardware) for mode, figures in result["modes"].items()}
+    result["verdicts"] = where_features_pay(result)
     write_cost(report, result, hardware)
     if csv:
         write_csv(csv, result)
     if as_json:
         show(result, as_json)
         return
+    if "wearable" in result:
+        show_table(*wearable_table(result["wearable"]))
     show_table(*cost_table(result["modes"]))
     if "latency" in result:
         show_table(*latency_table(result["latency"]))
+    for verdict in result["verdicts"]:
+        say(verdict)
     for note in result["notes"]:
         say(f"Note: {note}.")
     say(f"For {link} and a {board}. {report} has the plots, the other links and the sources.")

@@ -43,21 +43,36 @@ class Battery(TomlTable):
     source: str = ""
 
 
+class Wearable(TomlTable):
+    mah: _Positive
+    idle_ma: _Positive
+    connected_ma: _Amount
+    sending_ma: _Amount
+    busy_ma: _Amount
+    bytes_per_s: _Positive
+    line_ms: _Amount
+    block_ms: _Amount
+    window_ms: _Amount
+    source: str = ""
+
+
 class _Profiles(TomlTable, extra="ignore"):
     links: dict[str, LinkProfile]
     boards: dict[str, Board]
     battery: Battery
+    wearable: Wearable
 
 
 @dataclass(frozen=True)
 class Hardware:
-    """Holds the chosen link, board and battery, and the other links for comparison."""
+    """Holds the chosen link, board, battery and wearable, and the other links for comparison."""
 
     link_name: str
     board_name: str
     links: dict[str, LinkProfile]
     board: Board
     battery: Battery
+    wearable: Wearable
 
     @property
     def link(self) -> LinkProfile:
@@ -88,7 +103,7 @@ def load_hardware(
     for kind, name, known in (("link", link, links), ("board", board, boards)):
         if name not in known:
             raise WearsplitError(f"there is no {kind} {name!r}; use one of {', '.join(known)}")
-    return Hardware(link, board, links, boards[board], battery)
+    return Hardware(link, board, links, boards[board], battery, profiles.wearable)
 
 
 def _merge(table: dict[str, Any], changes: dict[str, Any]) -> None:

@@ -16,6 +16,7 @@ _NOTES = [
     "traffic is each batch's size plus its fixed framing; socket_bytes_per_day is the agent's own "
     "count, handshakes and plans included",
     "link time is half the round trip that the agent measured",
+    "the hop from the wearable is counted only for a FILE, as the ledger has no samples",
 ]
 
 

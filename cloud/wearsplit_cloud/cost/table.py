@@ -1,5 +1,6 @@
 """Formats the cost figures as tables, with a column for each mode."""
 
+from collections.abc import Sequence
 from typing import Any
 
 _ROWS = (
@@ -27,6 +28,14 @@ _ROWS = (
     ("Power, W (measured)", "measured_watts", 1, ".2f"),
     ("Accuracy", "accuracy", 1, ".3f"),
 )
+_WEARABLE_ROWS = (
+    ("Bluetooth, MB a day, both ways", "bytes_per_day", 1e-6, ".2f"),
+    ("Transfer, minutes a day (modelled)", "transfer_s_per_day", 1 / 60, ".0f"),
+    ("Radio, mAh a day (modelled)", "radio_mah_per_day", 1, ".1f"),
+    ("Whole wearable, mAh a day (modelled)", "device_mah_per_day", 1, ".1f"),
+    ("  Days on its battery", "device_battery_days", 1, ".1f"),
+)
+_WAYS = {"lines": "text lines", "blocks": "packed blocks", "features": "features (modelled)"}
 _KINDS = {
     "routine": "Routine",
     "watched": "While someone is watching",
@@ -35,12 +44,19 @@ _KINDS = {
 
 
 def cost_table(modes: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
-    rows = [
+    return ["Agent to service", *modes], _rows(modes, _ROWS)
+
+
+def wearable_table(ways: dict[str, Any]) -> tuple[list[str], list[list[str]]]:
+    return ["Wearable to agent", *(_WAYS[way] for way in ways)], _rows(ways, _WEARABLE_ROWS)
+
+
+def _rows(modes: dict[str, Any], wanted: Sequence[tuple[str, str, float, str]]) -> list[list[str]]:
+    return [
         [label, *(format(figures[key] * scale, form) for figures in modes.values())]
-        for label, key, scale, form in _ROWS
+        for label, key, scale, form in wanted
         if modes and all(figures.get(key) is not None for figures in modes.values())
     ]
-    return ["", *modes], rows
 
 
 def latency_table(kinds: dict[str, dict[str, float]]) -> tuple[list[str], list[list[str]]]:

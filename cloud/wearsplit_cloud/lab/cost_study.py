@@ -11,6 +11,7 @@ import numpy as np
 
 from wearsplit_cloud.cost.energy import DAY_S, Exchange, Hardware
 from wearsplit_cloud.cost.figures import TrafficPeriod, day_figures
+from wearsplit_cloud.cost.wearable import first_hop
 from wearsplit_cloud.domain import Device, Row, Span
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
@@ -26,7 +27,7 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.measures.impacts import AFTERMATH_US
 from wearsplit_shared.protocol.messages import QUIET_S, REPORT_EVERY_S, ROUTINE_S, WATCHED_S
 from wearsplit_shared.readers import Recording, open_recording
-from wearsplit_shared.signal.samples import SECOND
+from wearsplit_shared.signal.samples import ACC, SECOND, gather
 
 _RAW_BATCH_S = 60  # the raw modes' interval when the agent chooses its own for features
 _WATCHING_S = 120
@@ -72,6 +73,8 @@ def study(
             long = write_excerpt(recording, model.plan, path, 60 * minutes, _LEAST_FOR_AUTO_S)
         model.save(folder / "model")
         modes, result = {}, dict[str, Any]()
+        if len(acc := gather(open_recording(once.path).chunks(), ACC)):
+            result["wearable"] = first_hop(acc, model.plan, hardware.wearable)
         with Rig(folder / "cloud", folder / "model") as rig:
             bench = _Bench(rig, hardware, model.classes)
             chosen = [mode for mode in all_modes(batch_s) if mode.name in only or not only]

@@ -7,13 +7,18 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from wearsplit_cloud.cost.energy import Hardware
-from wearsplit_cloud.cost.table import cost_table, latency_table
+from wearsplit_cloud.cost.table import cost_table, latency_table, wearable_table
 from wearsplit_cloud.reports import picture, plain_numbers, write_report
 
 
 def write_csv(path: Path, result: dict[str, Any]) -> None:
+    first_hop = {
+        f"wearable_{way}_{name}": value
+        for way, figures in result.get("wearable", {}).items()
+        for name, value in figures.items()
+    }
     rows = [
-        {"mode": mode} | {k: v for k, v in figures.items() if k != "radios"}
+        {"mode": mode} | {k: v for k, v in figures.items() if k != "radios"} | first_hop
         for mode, figures in result["modes"].items()
     ]
     with path.open("w", newline="") as file:
@@ -27,6 +32,7 @@ def write_cost(path: Path, result: dict[str, Any], hardware: Hardware) -> None:
         **hardware.links,
         hardware.board_name: hardware.board,
         "battery": hardware.battery,
+        "wearable": hardware.wearable,
     }
     write_report(
         "cost.html",
@@ -35,6 +41,7 @@ def write_cost(path: Path, result: dict[str, Any], hardware: Hardware) -> None:
         result=result,
         hardware=hardware,
         figures=cost_table(result["modes"]),
+        wearable=wearable_table(result.get("wearable", {})),
         latencies=latency_table(result.get("latency", {})),
         overview=picture(_overview(result["modes"], hardware)),
         sweep=picture(_sweep(result["sweep"])),

@@ -1,16 +1,21 @@
 import csv
 import json
+import math
 import socket
 import time
 
+import numpy as np
 import pytest
 
 from support.backend import batch_of
+from support.bangle import StandIn, needs_node
+from support.bangle.desk import Desk
 from support.release import lost_keys
 from support.signals import movement, write_recording
 from support.wrist import as_samples, lying, tumble, walk, write
 from wearsplit_cloud.cost.energy import Exchange, battery_figures, load_hardware, radio_joules
 from wearsplit_cloud.cost.figures import RoundTrip, TrafficPeriod, day_figures
+from wearsplit_cloud.cost.wearable import first_hop, where_features_pay
 from wearsplit_cloud.domain import Delivery
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.lab.cost_study import all_modes, study
@@ -18,6 +23,7 @@ from wearsplit_cloud.lab.relay import Relay
 from wearsplit_shared import WearsplitError
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.readers import open_recording
+from wearsplit_shared.signal.samples import ACC, Samples
 
 LTE = load_hardware("lte", "pi-zero-2w")
 
@@ -159,3 +165,31 @@ def test_cost_of_a_device_from_its_ledger_and_meter(backend, model, cli):
     )
     assert (features["wait_p50_s"], features["cpu_s_per_day"]) == (30, 86.4)
     assert (result["socket_bytes_per_day"], result["battery_percent"]) == (5 * 86_400, 80)
+
+
+def test_the_first_hop_of_a_watch_that_lies_flat():
+    flat = Samples(ACC, np.arange(1251) * 80_000, np.tile([0, 0, 1], (1251, 1)))
+    hop = first_hop(flat, load_model("everyday").plan, LTE.wearable)
+    # "0,0,-1000" and a line's end; 26 + 4 + 124 bytes, or two codes, in a message of their own.
+    sizes = [11 * 125, 4 * math.ceil((154 + 45) / 3) + 53, 4 * math.ceil((30 + 45) / 3) + 53]
+    assert [way["bytes_per_day"] for way in hop.values()] == [8640 * size for size in sizes]
+    assert hop["lines"]["transfer_s_per_day"] == round(8640 * 1375 / 2500)
+    lines_ma = 0.3 + 0.45 + 137.5 / 2500 + 3 * 12.5 * 0.007
+    assert hop["lines"]["device_battery_days"] == round(175 / 24 / lines_ma, 1)
+    (verdict,) = where_features_pay({"modes": {}, "wearable": hop})
+    assert verdict.endswith("they do not pay in battery.")
+    cheap = first_hop(
+        flat, load_model("everyday").plan, LTE.wearable.model_copy(update={"window_ms": 1})
+    )
+    assert where_features_pay({"modes": {}, "wearable": cheap})[0].endswith("they save battery.")
+
+
+@needs_node
+def test_the_bytes_of_blocks_are_those_that_the_program_sends():
+    samples = as_samples(walk(1200, rate_hz=12.5), rate_hz=12.5)
+    with StandIn() as bangle:
+        bangle.wear(samples.values)
+        Desk(bangle).wait(1201)
+        counted = 72 * (bangle["bytesSent"] + bangle["bytesReceived"])
+    hop = first_hop(samples, load_model("everyday").plan, LTE.wearable)
+    assert hop["blocks"]["bytes_per_day"] == pytest.approx(counted, rel=0.02)
