@@ -32,6 +32,7 @@ from wearsplit_cloud.ingest.worker import Worker
 from wearsplit_cloud.jobs import systemd
 from wearsplit_cloud.jobs.monitor import Monitor
 from wearsplit_cloud.jobs.schedule import Schedule
+from wearsplit_cloud.jobs.wrist_updates import WristUpdates
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.notify.dispatch import SENDERS, Dispatcher
 from wearsplit_cloud.notify.webhook import Webhook
@@ -122,6 +123,7 @@ def serve(options: Options) -> None:
             _start(lambda: worker.run(stop)),
             _start(lambda: web.run([http])),
             _start(lambda: schedule.run(stop)),
+            _start(lambda: WristUpdates(database, worker.link.publish).run(stop)),
             _start(lambda: Monitor(database, lambda: worker.link.up).run(stop)),
             *(_start(lambda: dispatcher.run(stop)) for _ in range(SENDERS)),
         ]

@@ -124,10 +124,13 @@ def test_an_mqtt_5_client_gets_its_own_home_through_the_bridge(site, model, cli,
         wait_for(lambda: b'"open": 1' in (state(f"{own}/alerts") or b"") and state(f"{own}/alert"))
         configs = {t: json.loads(body) for t, body in latest.items() if t.endswith("/config")}
         assert {each["name"] for each in configs.values()} == {
-            *("Activity", "Wear", "Asleep", "Steps today", "Open alerts")
+            *("Activity", "Wear", "Asleep", "Steps today", "Open alerts", "Call for help")
         }
         assert state(f"{own}/activity") == b"walking"
         assert not any(bob.device in topic for topic in latest)
+        button = configs[f"homeassistant/button/wearsplit_{ann.device}/help/config"]
+        house.publish(button["command_topic"], b"PRESS")
+        wait_for(lambda: json.loads(state(f"{own}/alerts")).get("call") == "arrived")
         share(site, "Ann", False)
         wait_for(lambda: not any(map(state, configs)))
 

@@ -1,8 +1,18 @@
 """This module turns findings into alerts, and queues notifications for those to be told."""
 
 from wearsplit_cloud.alerts import recipients
-from wearsplit_cloud.domain import INFO, LEVELS, NO_MOVEMENT, Alert, AlertChange, Finding, Wearer
-from wearsplit_cloud.store import alert_history, alerts, outbox
+from wearsplit_cloud.domain import (
+    ASKED_KINDS,
+    HOLD_MS,
+    INFO,
+    LEVELS,
+    NO_MOVEMENT,
+    Alert,
+    AlertChange,
+    Finding,
+    Wearer,
+)
+from wearsplit_cloud.store import alert_history, alerts, devices, outbox
 from wearsplit_cloud.store.database import Transaction
 
 NEXT_PERSON_MS = 10 * 60_000
@@ -38,13 +48,24 @@ def _raise(
         alert_history.add(tx, alert.id, at_ms, "cleared", finding.resolution)
     is_late_advice = finding.resolution and alert.level == INFO
     if not (finding.is_past or is_late_advice):
-        notify(tx, wearer, alert, at_ms)
+        notify(tx, wearer, _held_for_an_answer(tx, alert, at_ms), at_ms)
+
+
+def _held_for_an_answer(tx: Transaction, alert: Alert, at_ms: int) -> Alert:
+    """Give the wearer time to answer on their watch, if they can. An alarm is held only once."""
+    is_asked = alert.kind in ASKED_KINDS and alert.is_open and alert.is_about_safety
+    if not is_asked or alert.held_until_ms is not None:
+        return alert
+    if not any(device.can_ask_wearer for device in devices.of_wearer(tx, alert.wearer)):
+        return alert
+    alert_history.add(tx, alert.id, at_ms, "asked")
+    return alerts.hold(tx, alert, at_ms + HOLD_MS)
 
 
 def notify(tx: Transaction, wearer: Wearer, alert: Alert, at_ms: int) -> None:
     """Queue the alert for everyone who is to be told, from the first person on."""
     for step, to in recipients.destinations(tx, wearer, alert):
-        outbox.write(tx, alert.id, to, at_ms, step, step * NEXT_PERSON_MS)
+        outbox.write(tx, alert.id, to, at_ms, step, alert.wait_ms(at_ms) + step * NEXT_PERSON_MS)
 
 
 def notify_of_change(
@@ -52,8 +73,11 @@ def notify_of_change(
 ) -> None:
     """Queue the alert's new state for everyone who was told or is about to be, and for no other."""
     for notification in outbox.for_alert(tx, alert.id):
-        is_wanted = notification.to.channel or not only_people
-        if is_wanted and (notification.was_sent or not notification.escalation_step):
+        if only_people and not notification.to.channel:
+            continue
+        if alert.wait_ms(at_ms) and not notification.was_sent:
+            outbox.cancel(tx, alert.id, notification.to)
+        elif notification.was_sent or not notification.escalation_step:
             outbox.write(tx, alert.id, notification.to, at_ms)
 
 

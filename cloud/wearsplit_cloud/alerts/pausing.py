@@ -2,17 +2,7 @@
 
 from wearsplit_cloud.alerts import lifecycle
 from wearsplit_cloud.days import phrases
-from wearsplit_cloud.domain import (
-    ABSENCE_KINDS,
-    INFO,
-    NO_MOVEMENT,
-    PAUSED,
-    POSSIBLE_FALL,
-    Finding,
-    Pause,
-    Wearer,
-    check_text,
-)
+from wearsplit_cloud.domain import ALARM_KINDS, INFO, PAUSED, Finding, Pause, Wearer, check_text
 from wearsplit_cloud.store import alerts, audit, days, pauses, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.errors import WearsplitError
@@ -40,7 +30,7 @@ def pause(
     for alert in alerts.active(tx, wearer.id):
         if alert.kind == PAUSED:
             replaced = alert.kind, alert.key
-        elif alert.kind in (NO_MOVEMENT, POSSIBLE_FALL, *ABSENCE_KINDS):
+        elif alert.kind in ALARM_KINDS:
             lifecycle.clear(tx, alert, f"Paused until {until}.", at_ms, actor)
     text = (
         f"{phrases.sentence(f'Paused until {until}: {reason}')} No lack of movement or data is "

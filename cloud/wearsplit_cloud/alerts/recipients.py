@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from wearsplit_cloud.domain import (
+    CALL_FOR_HELP,
     FAULT_KINDS,
     PAUSED,
     URGENT,
@@ -48,7 +49,7 @@ def destinations(
     people = list(filter(None, map(wanting, carers)))
     if alert.is_about_safety and all(each.problem for own in people for each in own):
         people = list(filter(None, carers))  # better a channel that did not ask for it than none
-    also = accounts.of_wearer(tx, wearer.id)
+    also = [] if alert.kind == CALL_FOR_HELP else accounts.of_wearer(tx, wearer.id)
     if alert.kind in FAULT_KINDS:
         also += [user for user in accounts.everyone(tx) if user.role == "administrator"]
     steps = {each.id: 0 for user in also for each in wanting(channels.of_user(tx, user.id))}

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from wearsplit_cloud.alerts import lifecycle, recipients
 from wearsplit_cloud.domain import (
+    CALL_FOR_HELP,
     NO_MOVEMENT,
     OUTCOMES,
     PAUSED,
@@ -22,6 +23,7 @@ from wearsplit_shared.times import DAY_MS, HOUR_MS, MINUTE_MS
 COMES_BACK_MS = 45 * MINUTE_MS  # long enough to telephone, or to drive there
 _FALL_COMES_BACK_MS = 4 * HOUR_MS  # by then a wearer who has not moved has an alarm for that
 _LONGEST_NOTE = 500
+_NEVER_STALE = (NO_MOVEMENT, CALL_FOR_HELP)
 
 
 def take(tx: Transaction, alert: Alert, user: User, at_ms: int) -> bool:
@@ -29,6 +31,8 @@ def take(tx: Transaction, alert: Alert, user: User, at_ms: int) -> bool:
 
     That stops an urgent alert's round, and those who had been told hear who has it.
     """
+    if alert.kind == CALL_FOR_HELP and user.wearer == alert.wearer:
+        raise WearsplitError("your own call is for others to take; close it if you need no help")
     wearers.lock(tx, alert.wearer)
     if not alerts.acknowledge(tx, alert.id, user.name, at_ms):
         return False
@@ -76,14 +80,14 @@ def follow_up(tx: Transaction, wearer: Wearer, active: Iterable[Alert], at_ms: i
 
 
 def _is_awaiting_somebody(alert: Alert, at_ms: int) -> bool:
-    is_current = alert.kind == NO_MOVEMENT or at_ms < alert.at_ms + DAY_MS
+    is_current = alert.kind in _NEVER_STALE or at_ms < alert.at_ms + DAY_MS
     return alert.is_open and alert.is_about_safety and is_current
 
 
 def _is_left_too_long(alert: Alert, at_ms: int) -> bool:
     if alert.effective_level != URGENT or alert.acknowledged_ms is None:
         return False
-    still_matters = alert.kind == NO_MOVEMENT or at_ms < alert.began_ms + _FALL_COMES_BACK_MS
+    still_matters = alert.kind in _NEVER_STALE or at_ms < alert.began_ms + _FALL_COMES_BACK_MS
     return still_matters and abs(at_ms - alert.acknowledged_ms) >= COMES_BACK_MS
 
 
@@ -98,4 +102,4 @@ def _top_up(tx: Transaction, wearer: Wearer, alert: Alert, at_ms: int) -> None:
         repeats = alert.effective_level == URGENT and to.channel is not None
         has_stopped = row and (row.due_ms > latest_ms if row.due_ms else repeats)
         if row is None or has_stopped:
-            outbox.write(tx, alert.id, to, at_ms, step)
+            outbox.write(tx, alert.id, to, at_ms, step, alert.wait_ms(at_ms))

@@ -18,6 +18,8 @@ class Health(BaseModel):
     sensor: Literal["working", "needs attention", "not reporting"]
     interval_s: int  # the longest that the device waits between batches
     battery: int | float | None
+    wearable_battery: int | float | None  # as last heard
+    charging: bool
     backlog_windows: int
     dropped_windows: int
     notes: list[str]
@@ -98,6 +100,8 @@ def _of_device(tx: Transaction, device: Device) -> DeviceHealth:
         sensor="not reporting" if not report.online else "needs attention" if faults else "working",
         interval_s=device.interval_ms // 1000,
         battery=report.battery,
+        wearable_battery=report.wearable_battery,
+        charging=report.online and report.charging,
         backlog_windows=report.backlog if device.backlog.seconds else 0,
         dropped_windows=report.dropped,
         notes=notes,

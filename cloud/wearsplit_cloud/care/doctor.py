@@ -9,12 +9,22 @@ from typing import NamedTuple
 
 from wearsplit_cloud.alerts.day_check import WITHDRAWN
 from wearsplit_cloud.alerts.rules import decline, meals, nights, not_up, unusual_days
-from wearsplit_cloud.domain import NO_MOVEMENT, POSSIBLE_FALL, STILL_OUT, Alert, Note, Pause, Wearer
+from wearsplit_cloud.domain import (
+    CALL_FOR_HELP,
+    NO_MOVEMENT,
+    POSSIBLE_FALL,
+    STILL_OUT,
+    Alert,
+    Note,
+    Pause,
+    Wearer,
+)
 from wearsplit_cloud.store import alerts, notes, pauses
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_shared.times import local_date, local_ms
 
 _TITLES = {
+    CALL_FOR_HELP: "Called for help",
     POSSIBLE_FALL: "Possible fall",
     NO_MOVEMENT: "Hours without movement",
     decline.KIND: "Moving less",

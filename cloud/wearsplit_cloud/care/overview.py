@@ -18,6 +18,7 @@ from wearsplit_cloud.days.inactivity import MOTIONLESS, inactivity_bouts
 from wearsplit_cloud.days.intensity import INACTIVE
 from wearsplit_cloud.days.profile import DayProfile
 from wearsplit_cloud.domain import (
+    CALL_FOR_HELP,
     INFO,
     MISSING,
     NO_MOVEMENT,
@@ -41,6 +42,7 @@ CONCERNS: tuple[Concern, ...] = ("urgent", "warning", "unusual", "unknown", "usu
 
 # These are in order of gravity.
 _HEADLINES = {
+    CALL_FOR_HELP: "has called for help",
     POSSIBLE_FALL: "may have fallen",
     NO_MOVEMENT: "has hardly moved for hours, or is not wearing the device",
     NOT_WATCHED: "is not being watched, because of a fault in the service",

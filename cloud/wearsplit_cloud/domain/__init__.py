@@ -2,7 +2,11 @@
 
 from wearsplit_cloud.domain.alerts import (
     ABSENCE_KINDS,
+    ALARM_KINDS,
+    ASKED_KINDS,
+    CALL_FOR_HELP,
     FAULT_KINDS,
+    HOLD_MS,
     INFO,
     LEVELS,
     NO_MOVEMENT,
@@ -12,6 +16,7 @@ from wearsplit_cloud.domain.alerts import (
     OUTCOMES,
     PAUSED,
     RULE_FAILED,
+    SAFETY_KINDS,
     SILENT_DEVICE,
     STILL_OUT,
     URGENT,

@@ -19,14 +19,20 @@ LEVELS = (INFO, WARNING, URGENT)
 NO_MOVEMENT, PAUSED = "no_movement", "paused"
 SILENT_DEVICE, STILL_OUT, ON_CHARGER = "silent device", "still_out", "on_charger"
 ABSENCE_KINDS = (SILENT_DEVICE, STILL_OUT, ON_CHARGER)
+CALL_FOR_HELP = "call_for_help"
+# The wearer is asked about these on their watch, before anybody is told.
+ASKED_KINDS = (NO_MOVEMENT, POSSIBLE_FALL)
+# After one of these, somebody has to find out how the wearer is.
+ALARM_KINDS = (CALL_FOR_HELP, *ASKED_KINDS, *ABSENCE_KINDS)
 # These are the kinds of alert about the service itself.
 NOT_WATCHED, RULE_FAILED, NOBODY_TO_TELL = "not_watched", "rule_failed", "nobody_to_tell"
 FAULT_KINDS = (NOT_WATCHED, RULE_FAILED, NOBODY_TO_TELL)
-_SAFETY_KINDS = (NO_MOVEMENT, POSSIBLE_FALL, *ABSENCE_KINDS, *FAULT_KINDS)
+SAFETY_KINDS = (*ALARM_KINDS, *FAULT_KINDS)
 _LATE_FALL_MS = 4 * HOUR_MS  # by then a wearer who has not got up has an alarm for that
+HOLD_MS = 50_000  # so that the first message leaves within a minute
 
 AlertChange = Literal[
-    "raised", "taken", "came back", "cleared", "closed", "noted", "told", "not told"
+    "raised", "asked", "taken", "came back", "cleared", "closed", "noted", "told", "not told"
 ]
 # A person closes an alert with one of these.
 OUTCOMES = {
@@ -68,6 +74,12 @@ class Alert:
     cleared_ms: int | None
     resolution: str
     closed_by: str | None  # who cleared it, if a person did
+    held_until_ms: int | None = None  # nobody is told before this, as the wearer is being asked
+
+    def wait_ms(self, at_ms: int) -> int:
+        """Return the time that the wearer has left to answer. A clock that steps back ends it."""
+        left_ms = (self.held_until_ms or 0) - at_ms
+        return left_ms if 0 < left_ms <= HOLD_MS else 0
 
     @property
     def is_open(self) -> bool:
@@ -82,7 +94,7 @@ class Alert:
     def is_about_safety(self) -> bool:
         """Return whether it must get through at any hour. A fall that came hours late need not."""
         is_late_fall = self.kind == POSSIBLE_FALL and self.at_ms - self.began_ms > _LATE_FALL_MS
-        return self.kind in _SAFETY_KINDS and not is_late_fall
+        return self.kind in SAFETY_KINDS and not is_late_fall
 
     @property
     def effective_level(self) -> Level:

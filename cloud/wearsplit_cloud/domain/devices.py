@@ -57,6 +57,8 @@ class DeviceStatus(BaseModel, frozen=True):
     bytes: _Count = 0
     watts: _Gauge = None
     battery: _Gauge = None
+    wearable_battery: _Gauge = None  # as last heard; `battery` is that of the agent's machine
+    watch: _Text = ""  # "near" or "away", if the wearable is one that the wearer can answer
     charging: _Flag = False  # the wearable is on its charger, and so is not being worn
     batch_s: _Gauge = None  # the longest that it waits between batches
     auto: _Flag = False  # it chooses when to send, and can be asked to hurry
@@ -105,6 +107,12 @@ class Device:
         """Return the longest normal gap between the device's batches. A shorter silence means
         nothing."""
         return round(1000 * min(self.report.batch_s or _DEFAULT_INTERVAL_S, _LONGEST_INTERVAL_S))
+
+    @property
+    def can_ask_wearer(self) -> bool:
+        """Return whether a question would reach the wrist now, as far as is known."""
+        report = self.report
+        return report.online and report.watch == "near" and not (report.charging or self.revoked)
 
     @property
     def contact_ms(self) -> int:

@@ -46,8 +46,8 @@ class Rewrite(NamedTuple):
         """Change the windows in place, and return whether anything changed."""
         places = self.starts_ms.searchsorted(windows.starts_ms).clip(max=len(self.starts_ms) - 1)
         rows, changed = np.flatnonzero(self.starts_ms[places] == windows.starts_ms), False
-        for name, column in self.columns.items():
-            new = column[places[rows]]
+        for name in self.columns.keys() & windows.columns.keys():
+            new = self.columns[name][places[rows]]
             changed |= bool((windows.columns[name][rows] != new).any())
             windows.columns[name][rows] = new
         return changed

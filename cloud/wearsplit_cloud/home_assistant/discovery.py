@@ -8,10 +8,12 @@ bridge gets an unretained copy instead, and gets it again whenever it or Home As
 import time
 from collections import deque
 
+from wearsplit_cloud.domain import CALL_FOR_HELP
 from wearsplit_cloud.home_assistant import topics
 from wearsplit_cloud.store import alerts, taken_alarms, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_shared.protocol.mqtt import Link
+from wearsplit_shared.times import DAY_MS, now_ms
 
 _AGAIN_S = 300  # a broker forgets retained messages when it restarts
 
@@ -41,7 +43,11 @@ def _messages(tx: Transaction, with_own_login: set[str]) -> dict[str, bytes]:
     """Return the payload that each topic should have."""
     asked = wearers.asked_about_home_assistant(tx)
     sharing = [w.id for w in asked if w.settings.home_assistant and w.settings.home_alerts]
-    still_open, taken = alerts.open_among(tx, sharing), taken_alarms.count(tx, sharing)
+    # An automation must not wake anybody while the wearer is being asked.
+    still_open = [each for each in alerts.open_among(tx, sharing) if not each.wait_ms(now_ms())]
+    taken = taken_alarms.count(tx, sharing)
+    called = alerts.active_since(tx, [CALL_FOR_HELP], now_ms() - DAY_MS) if sharing else []
+    calls = {alert.wearer: alert for alert in called}
     messages: dict[str, bytes] = {}
     for wearer in asked:
         messages |= (configs := topics.discovery(wearer))
@@ -49,5 +55,6 @@ def _messages(tx: Transaction, with_own_login: set[str]) -> dict[str, bytes]:
             messages |= {topics.for_bridge(wearer.id, each): configs[each] for each in configs}
     for wearer_id in sharing:
         own = [alert for alert in still_open if alert.wearer == wearer_id]
-        messages[topics.topic(wearer_id, "alerts")] = topics.alerts_state(own, taken[wearer_id])
+        state = topics.alerts_state(own, taken[wearer_id], calls.get(wearer_id))
+        messages[topics.topic(wearer_id, "alerts")] = state
     return messages

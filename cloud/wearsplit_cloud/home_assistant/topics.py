@@ -20,7 +20,10 @@ ENTITIES = {
         {"name": "Steps today", "unit_of_measurement": "steps", "state_class": "total_increasing"},
     ),
     "alerts": ("sensor", {"name": "Open alerts", "value_template": "{{ value_json.open }}"}),
+    "help": ("button", {"name": "Call for help", "icon": "mdi:alarm-light"}),
 }
+# The help button is among the sensors' topics, so that every house's login and bridge can reach it.
+HELP_LEAF, PRESSED = "sensor/help", b"PRESS"
 
 
 def topic(wearer: str, leaf: str) -> str:
@@ -31,11 +34,11 @@ def discovery(wearer: Wearer) -> dict[str, bytes]:
     """Return each entity's discovery payload by topic. An empty payload removes the entity."""
     name, found = f"wearsplit_{wearer.id}", {}
     for leaf, (kind, description) in ENTITIES.items():
+        state = {"state_topic": topic(wearer.id, leaf), "expire_after": _EXPIRES_S}
         config = {
             **description,
             "unique_id": f"{name}_{leaf}",
-            "state_topic": topic(wearer.id, leaf),
-            "expire_after": _EXPIRES_S,
+            **({"command_topic": topic(wearer.id, HELP_LEAF)} if kind == "button" else state),
             "device": {"identifiers": [name], "name": wearer.name, "manufacturer": "wearsplit"},
         }
         is_shared = bool(wearer.settings.home_assistant)
@@ -52,14 +55,16 @@ def for_bridge(wearer: str, discovery_topic: str) -> str:
     return topic(wearer, f"discovery/{discovery_topic.removeprefix('homeassistant/')}")
 
 
-def alerts_state(still_open: Sequence[Alert], taken: int) -> bytes:
-    """Return JSON with the number of open alerts, and the most severe one.
+def alerts_state(still_open: Sequence[Alert], taken: int, call: Alert | None = None) -> bytes:
+    """Return JSON with the number of open alerts, the most severe one, and any call for help.
 
     `taken` counts the alarms that somebody has taken. They are not open, and not over either."""
     worst = max(
         still_open, key=lambda alert: (LEVELS.index(alert.level), alert.at_ms), default=None
     )
     about = {name: getattr(worst, name, None) for name in ("kind", "level", "text")}
+    if call:
+        about["call"] = f"taken by {call.acknowledged_by}" if call.acknowledged_by else "arrived"
     return json.dumps({"open": len(still_open), "taken": taken} | about).encode()
 
 

@@ -12,6 +12,7 @@ from wearsplit_cloud.domain import Delivery, Revision, Stream
 from wearsplit_cloud.home_assistant import sensors
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
+from wearsplit_cloud.ingest import late
 from wearsplit_cloud.ingest.dead_letters import Message
 from wearsplit_cloud.ingest.received import NewWindows, ReceivedBatch, parse
 from wearsplit_cloud.measures import Measurer
@@ -48,8 +49,8 @@ def process(
     """Parse, measure and store a group of batches, and return their acknowledgements."""
     received_batches = parse(tx, group, registry)
     usable = [each.new_windows for each in received_batches if each.new_windows]
-    measured = _measure(usable, catalogue)
-    deliveries = _store(tx, usable, measured)
+    measured = _measure_and_store(tx, [each for each in usable if len(each.codes)], catalogue)
+    deliveries = _note_progress(tx, usable)
     acks = [_acknowledge(each, registry) for each in received_batches]
     return IngestResult(acks, deliveries, measured)
 
@@ -59,21 +60,27 @@ def _measurer(model: Model, taught: bytes | None) -> Measurer:
     return Measurer(model, Exemplars.parse(taught) if taught else None)
 
 
-def _measure(usable: list[NewWindows], catalogue: Catalogue) -> list[MeasuredBlock]:
-    pieces = [each for each in usable if len(each.codes)]
-    measurers = [_measurer(each.model, each.state.taught.get(each.batch.plan)) for each in pieces]
-    measured = []
-    for each, measurer, scores in zip(pieces, measurers, _score(pieces, measurers), strict=True):
+def _measure_and_store(
+    tx: Transaction, news: list[NewWindows], catalogue: Catalogue
+) -> list[MeasuredBlock]:
+    measurers = [_measurer(each.model, each.state.taught.get(each.batch.plan)) for each in news]
+    measured, stored = list[MeasuredBlock](), 0
+    for each, measurer, scores in zip(news, measurers, _score(news, measurers), strict=True):
         state, codes = each.state, each.codes
         if state.readings:
             middles_ms = codes.starts_ms + each.model.plan.framing.window_ms // 2
             classes = measurer.scorer.classes
             scores = sensors.narrowed(scores, middles_ms, classes, state.readings, catalogue)
-        windows, revisions = measurer.push(
-            codes, state.memory, scores, state.settings.not_worn_minutes, state.settings.cut_points
-        )
+        piece = late.Piece(state.device, codes, scores, measurer, state.settings, state.memory)
+        if piece.is_in_order:
+            windows, revisions = late.measure_next(piece)
+        else:
+            _store(tx, measured[stored:])  # its neighbours may be among these
+            stored = len(measured)
+            windows, revisions = late.measure_among_stored(tx, piece)
         block = Block(state.device, each.stream.id, each.first, windows, codes.codes)
         measured.append(MeasuredBlock(state, block, revisions))
+    _store(tx, measured[stored:])
     return measured
 
 
@@ -91,15 +98,18 @@ def _score(pieces: list[NewWindows], measurers: list[Measurer]) -> list[Floats]:
     return [scores[place] for place in range(len(pieces))]
 
 
-def _store(
-    tx: Transaction, usable: list[NewWindows], measured: list[MeasuredBlock]
-) -> list[Delivery]:
-    if not usable:
-        return []
-    blocks.add(tx, [each.block for each in measured])
+def _store(tx: Transaction, measured: list[MeasuredBlock]) -> None:
+    if measured:
+        blocks.add(tx, [each.block for each in measured])
     for state, _, revisions in measured:
         if revisions:
             blocks.revise(tx, state.device, revisions)
+
+
+def _note_progress(tx: Transaction, usable: list[NewWindows]) -> list[Delivery]:
+    """Save the streams, the devices' state and the ledger, and return the ledger's new entries."""
+    if not usable:
+        return []
     latest: dict[int, Stream] = {each.stream.id: each.stream for each in usable}
     streams.save(tx, latest.values())
     live = [each.state for each in usable if each.message.parked_from is None]

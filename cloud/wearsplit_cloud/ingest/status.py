@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+from wearsplit_cloud.alerts.wrist import wrist_states
 from wearsplit_cloud.domain import Device, DeviceStatus, RawRequest
 from wearsplit_cloud.inference.personal import converted
 from wearsplit_cloud.ingest.dead_letters import Message, UnusableError, drop_unknown_device, reject
@@ -13,6 +14,7 @@ from wearsplit_cloud.store.registry import Registry, add, add_for_old_agents
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.protocol import messages
 from wearsplit_shared.protocol.messages import Down
+from wearsplit_shared.protocol.wrist import WristState
 from wearsplit_shared.times import now_ms
 
 
@@ -48,7 +50,10 @@ def answer(tx: Transaction, message: Message, registry: Registry) -> list[bytes]
     is_offered = plan.id not in (report.plan, report.refused)
     if is_offered and (earlier := registry.for_plan(report.plan or "")):
         _carry_lessons(tx, device.wearer, earlier.plan, plan)
-    return _replies(report, plan, request)
+    replies = _replies(report, plan, request)
+    if report.watch:  # an agent that has just started or connected may have missed a change
+        replies.append(wrist_states(tx, now_ms(), device).get(device.id, WristState()).encode())
+    return replies
 
 
 def _note_periods(tx: Transaction, device: Device) -> None:

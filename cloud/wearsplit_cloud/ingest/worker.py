@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from wearsplit_cloud.activities.catalogue import CatalogueFile
+from wearsplit_cloud.alerts import calls
 from wearsplit_cloud.broker import homes
 from wearsplit_cloud.errors import DatabaseDownError, DatabaseError
 from wearsplit_cloud.home_assistant import sensors, topics
@@ -135,6 +136,10 @@ class Worker:
     def _answer(self, tx: Transaction, message: Message) -> list[bytes]:
         if message.leaf == "status":
             return status.answer(tx, message, self._registry)
+        if (message.leaf, message.payload.strip()) == (topics.HELP_LEAF, topics.PRESSED):
+            if wearer := wearers.get(tx, message.device):
+                calls.call(tx, wearer, "house", now_ms(), now_ms())
+            return []
         try:
             sensor = message.leaf.removeprefix("sensor/")
             reading = sensors.parse_reading(sensor, message.payload, now_ms())

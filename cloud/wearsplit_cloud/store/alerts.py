@@ -28,6 +28,7 @@ def _alert(row: AlertRow) -> Alert:
         cleared_ms=row.cleared_ms,
         resolution=row.resolution or "",
         closed_by=row.closed_by,
+        held_until_ms=row.held_until_ms,
     )
 
 
@@ -60,6 +61,16 @@ def active_with_key(tx: Transaction, kind: str, key: str) -> list[Alert]:
     return _where(tx, AlertRow.kind == kind, AlertRow.key == key, AlertRow.cleared_ms.is_(None))
 
 
+def active_since(
+    tx: Transaction, kinds: Collection[str], since_ms: int, wearer: str | None = None
+) -> list[Alert]:
+    """Return the uncleared alerts of these kinds that were raised since this time, for one wearer
+    or for all."""
+    whose = [AlertRow.wearer == wearer] if wearer else []
+    is_active = AlertRow.cleared_ms.is_(None)
+    return _where(tx, AlertRow.at_ms >= since_ms, AlertRow.kind.in_(kinds), is_active, *whose)
+
+
 def closed_between(
     tx: Transaction, wearer: str, kinds: Collection[str], first_ms: int, last_ms: int
 ) -> list[int]:
@@ -90,6 +101,8 @@ def raise_alert(
     tx: Transaction, wearer: str, finding: Finding, at_ms: int, in_place_of: Alert | None
 ) -> Alert:
     row = tx.get_one(AlertRow, in_place_of.id) if in_place_of else AlertRow(wearer=wearer)
+    if row.cleared_ms is not None:  # its cause has come back, so the wearer is asked anew
+        row.held_until_ms = None
     row.kind, row.key, row.level, row.text = finding.kind, finding.key, finding.level, finding.text
     row.at_ms, row.day = at_ms, finding.day.isoformat() if finding.day else None
     row.acknowledged_ms, row.acknowledged_by = at_ms if finding.needs_no_answer else None, None
@@ -98,6 +111,12 @@ def raise_alert(
     row.closed_by = None
     tx.add(row)
     tx.flush()
+    return _alert(row)
+
+
+def hold(tx: Transaction, alert: Alert, until_ms: int) -> Alert:
+    row = tx.get_one(AlertRow, alert.id)
+    row.held_until_ms = until_ms
     return _alert(row)
 
 

@@ -4,14 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy import and_, func, or_, select, update
 
-from wearsplit_cloud.domain import (
-    ABSENCE_KINDS,
-    NO_MOVEMENT,
-    PAUSED,
-    POSSIBLE_FALL,
-    Document,
-    Wearer,
-)
+from wearsplit_cloud.domain import ALARM_KINDS, PAUSED, Document, Wearer
 from wearsplit_cloud.store import wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import AlertRow, DeviceRow, WearerRow
@@ -21,7 +14,7 @@ _ENROLLED_DEVICE = select(DeviceRow.id).where(
 )
 _ALERT_TO_SEE_THROUGH = select(AlertRow.id).where(
     AlertRow.wearer == WearerRow.id,
-    AlertRow.kind.in_([NO_MOVEMENT, POSSIBLE_FALL, PAUSED, *ABSENCE_KINDS]),
+    AlertRow.kind.in_([PAUSED, *ALARM_KINDS]),
     AlertRow.cleared_ms.is_(None),
 )
 

@@ -1,6 +1,7 @@
 """Stores devices, their logins, and what was last heard from them."""
 
 import secrets
+from collections.abc import Collection
 
 from sqlalchemy import insert, or_, select, update
 
@@ -54,6 +55,13 @@ def last_heard(devices: list[Device]) -> Device:
 
 def everyone(tx: Transaction) -> list[Device]:
     return [_device(row) for row in tx.scalars(select(DeviceRow))]
+
+
+def with_watch(tx: Transaction, wearers: Collection[str]) -> list[Device]:
+    """Return these wearers' enrolled devices whose wearable can show a question."""
+    query = select(DeviceRow).where(DeviceRow.wearer.in_(wearers), DeviceRow.login.is_not(None))
+    query = query.where(DeviceRow.report["watch"].as_string().is_not(None))
+    return [_device(row) for row in tx.scalars(query)] if wearers else []
 
 
 def asked_for_raw(tx: Transaction) -> list[Device]:

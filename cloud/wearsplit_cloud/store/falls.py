@@ -28,9 +28,11 @@ def note(
         row = FallRow(at_ms=at_ms, confidence=fall.confidence, **key)
     elif row.outcome >= fall.outcome:
         return None
+    before = between(tx, wearer, row.at_ms, row.at_ms + 1)  # another stream may have had it too
     row.outcome = int(fall.outcome)
     tx.add(row)
-    return between(tx, wearer, row.at_ms, row.at_ms + 1)[0]
+    (now,) = between(tx, wearer, row.at_ms, row.at_ms + 1)
+    return None if before and before[0].outcome == now.outcome else now
 
 
 def _align_with_other_devices(tx: Transaction, wearer: str, device: str, at_ms: int) -> int:

@@ -9,8 +9,9 @@ from typing import Literal
 
 from sqlalchemy import func, select, update
 
+from wearsplit_cloud.domain import CALL_FOR_HELP
 from wearsplit_cloud.store.database import Transaction
-from wearsplit_cloud.store.schema import ChannelRow, OutboxRow, UserRow
+from wearsplit_cloud.store.schema import AlertRow, ChannelRow, OutboxRow, UserRow
 
 Route = Literal["mqtt", "webhook", "channel"]
 
@@ -110,14 +111,15 @@ def next_due(
     tx: Transaction, at_ms: int, routes: Collection[Route], except_channels: Collection[int]
 ) -> Notification | None:
     """Return the next notification that is due, if any, and lock it against other workers until the
-    commit. First tries go before retries."""
+    commit. A call for help goes first, and then first tries go before retries."""
     query = select(OutboxRow).where(
         OutboxRow.due_ms <= at_ms,
         OutboxRow.leased_until_ms <= at_ms,
         OutboxRow.route.in_(routes),
         func.coalesce(OutboxRow.channel, 0).not_in(except_channels),
     )
-    query = query.order_by(OutboxRow.tries, OutboxRow.due_ms, OutboxRow.id).limit(1)
+    is_call = select(AlertRow.id).filter_by(id=OutboxRow.alert, kind=CALL_FOR_HELP).exists()
+    query = query.order_by(is_call.desc(), OutboxRow.tries, OutboxRow.due_ms, OutboxRow.id).limit(1)
     row = tx.scalar(query.with_for_update(skip_locked=True))
     return _notification(row) if row else None
 

@@ -288,6 +288,18 @@ class AlertRow(Base):
     cleared_ms: Mapped[int | None]
     resolution: Mapped[str | None] = mapped_column("passed")
     closed_by: Mapped[str | None]
+    held_until_ms: Mapped[int | None]
+
+
+class CallRow(Base):
+    """Holds a watch's call for help. Calls that come while one stands share its alert."""
+
+    __tablename__ = "calls"
+
+    device: Mapped[_OfDevice] = mapped_column(primary_key=True)
+    number: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)  # the watch's
+    alert: Mapped[int] = mapped_column(BigInteger, ForeignKey("alerts.id", ondelete="CASCADE"))
+    at_ms: Mapped[int]  # when it arrived
 
 
 class AlertHistoryRow(Base):

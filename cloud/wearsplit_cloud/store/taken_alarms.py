@@ -5,11 +5,9 @@ from collections.abc import Collection
 
 from sqlalchemy import or_, select
 
-from wearsplit_cloud.domain import ABSENCE_KINDS, FAULT_KINDS, NO_MOVEMENT, POSSIBLE_FALL, URGENT
+from wearsplit_cloud.domain import SAFETY_KINDS, URGENT
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import AlertRow
-
-_KINDS = (NO_MOVEMENT, POSSIBLE_FALL, *ABSENCE_KINDS, *FAULT_KINDS)
 
 
 def count(tx: Transaction, wearers: Collection[str]) -> Counter[str]:
@@ -18,6 +16,6 @@ def count(tx: Transaction, wearers: Collection[str]) -> Counter[str]:
         AlertRow.wearer.in_(wearers),
         AlertRow.acknowledged_by.is_not(None),
         AlertRow.cleared_ms.is_(None),
-        or_(AlertRow.level == URGENT, AlertRow.kind.in_(_KINDS)),
+        or_(AlertRow.level == URGENT, AlertRow.kind.in_(SAFETY_KINDS)),
     )
     return Counter(tx.scalars(query))

@@ -110,6 +110,7 @@ def _in_words(alert: AlertSummary, entry: HistoryEntry) -> str:
     return {
         "told": f"{who} was told {_TOLD.get(detail, 'of it')}.",
         "not told": f"A message to {who} failed: {detail.rstrip('.')}.",
+        "asked": "Their watch was told to ask whether they are fine.",
         "taken": f"{who} took it.",
         "came back": f"It came back, because {who} had not closed it.",
         "cleared": f"Over. {detail}",

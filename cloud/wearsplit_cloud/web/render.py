@@ -10,15 +10,13 @@ from wearsplit_cloud.broker.credentials import system_timezone
 from wearsplit_cloud.care.fall_figures import FALSE_FALLS, MISSED_FALLS
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.phrases import duration
-from wearsplit_cloud.domain import ABSENCE_KINDS, FAULT_KINDS, NO_MOVEMENT, OUTCOMES, POSSIBLE_FALL
+from wearsplit_cloud.domain import ALARM_KINDS, CALL_FOR_HELP, FAULT_KINDS, OUTCOMES
 from wearsplit_cloud.store import consent
 from wearsplit_cloud.web import charts
 from wearsplit_cloud.web.auth import Member, Viewer, Visitor
 from wearsplit_shared import __version__
 from wearsplit_shared.times import iso, now_ms, zone_named
 
-# After one of these, somebody has to find out how the wearer is.
-ALARM_KINDS = (NO_MOVEMENT, POSSIBLE_FALL, *ABSENCE_KINDS)
 _WORDS = {
     "later": "still to come",
     "other": "other activities",
@@ -54,6 +52,7 @@ _templates = Environment(
 )
 _templates.globals |= {"ALARM_KINDS": ALARM_KINDS, "FAULT_KINDS": FAULT_KINDS, "OUTCOMES": OUTCOMES}
 _templates.globals |= {"FALSE_FALLS": FALSE_FALLS, "MISSED_FALLS": MISSED_FALLS}
+_templates.globals["CALL_FOR_HELP"] = CALL_FOR_HELP
 _templates.filters |= {
     "duration": duration,
     "ago": ago,

@@ -49,6 +49,7 @@ ROUTES = {
     "POST /wearers/{wearer}/tell-first": ({"ann", "admin"}, {"person": "carer"}),
     "POST /wearers/{wearer}/no-movement": ({"ann", "carer"}, {"minutes": "180"}),
     "POST /wearers/{wearer}/alerts/{alert}/close": (ACT, {"outcome": "fine"}),
+    "POST /wearers/{wearer}/call": ({"ann"}, {}),
     "GET /wearers/{wearer}/safety": (SEE, {}),
     "POST /wearers/{wearer}/pause": (ACT, {"until": date.today() + timedelta(9), "reason": "x"}),
     "POST /wearers/{wearer}/resume": (ACT, {}),

@@ -6,7 +6,7 @@ from datetime import time
 from wearsplit_cloud.alerts.rules.rule_input import RuleInput
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.intervals import intersection, total_ms
-from wearsplit_cloud.domain import INFO, Finding
+from wearsplit_cloud.domain import INFO, Alert, Finding
 from wearsplit_shared.times import MINUTE_MS, local_ms
 
 KIND = "reminder"
@@ -38,3 +38,8 @@ def reminders(given: RuleInput) -> Iterator[Finding]:
                 day.on,
                 resolution=f"Seen at {phrases.clock(done[0].start_ms, day.zone)}." if done else "",
             )
+
+
+def habit_of(alert: Alert) -> str:
+    """Return in words the habit that a reminder is about."""
+    return alert.key.partition(" ")[2].replace("_", " ")

@@ -24,6 +24,7 @@ from wearsplit_shared.times import DAY_MS, HOUR_MS, MINUTE_MS
 OVERDUE_MS = 15 * MINUTE_MS  # data is current until the next batch is this much overdue
 SILENT_MS = 2 * HOUR_MS
 _OUT_AT_NIGHT_MINUTES = 60
+_FLAT_PERCENT = 5
 _INTO_THE_NIGHT_MS = 3 * HOUR_MS  # the dead of night is this far from both ends of the night
 _USUAL_NIGHTS, _OF_NIGHTS = 3, 14  # an hour is not odd for a wearer who was away on so many
 
@@ -59,8 +60,13 @@ def is_overdue(devices: Sequence[Device], last_ms: int, now_ms: int) -> bool:
 
 
 def is_out_of_reach(device: Device, now_ms: int) -> bool:
-    """Return whether the agent is alive, and does not claim to be hearing the wearable."""
+    """Return whether the agent is alive, and does not claim to be hearing the wearable.
+
+    A wearable that was last heard with a nearly flat battery is taken to be flat, and not out.
+    """
     report, is_behind = device.report, device.backlog.seconds > OVERDUE_MS // 1000
+    if report.wearable_battery is not None and report.wearable_battery <= _FLAT_PERCENT:
+        return False
     is_alive = report.online and now_ms < (device.seen_ms or 0) + device.contact_ms
     return is_alive and not is_behind and set(report.sensors.values()) != {"ok"}
 

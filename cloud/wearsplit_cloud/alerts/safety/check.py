@@ -199,7 +199,8 @@ class _Check:
             low = self._active(battery.KIND)
             is_flat = bool(low) and absent.whereabouts == "silent"
             zone, milder = self.wearer.zone, (low[0].kind, low[0].key) if is_flat else None
-            finding = findings.of_absence(absent, in_use, zone, self.at_ms, was_battery_low=is_flat)
+            was_low = is_flat or any(map(battery.is_of_wearable, low))
+            finding = findings.of_absence(absent, in_use, zone, self.at_ms, was_battery_low=was_low)
             self._apply(replace(finding, replaces=milder))
 
     def _is_due_soon(self) -> bool:

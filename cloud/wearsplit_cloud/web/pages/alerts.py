@@ -9,12 +9,13 @@ from pydantic import JsonValue
 from wearsplit_cloud.alerts.rules.switched_off import switched_off
 from wearsplit_cloud.alerts.safety import suggestions
 from wearsplit_cloud.days.summaries import AlertSummary
+from wearsplit_cloud.domain import ALARM_KINDS
 from wearsplit_cloud.store import channels, consent, notes, wearers
 from wearsplit_cloud.web import alert_log, queries
 from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import Acknowledges, Configures, SeesDays, Viewer
 from wearsplit_cloud.web.pages.contact import card_for
-from wearsplit_cloud.web.render import ALARM_KINDS, go, page
+from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms
 

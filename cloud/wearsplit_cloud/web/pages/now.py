@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, HTTPException, Response
 
-from wearsplit_cloud.alerts import recipients
+from wearsplit_cloud.alerts import calls, recipients
+from wearsplit_cloud.alerts.rules.battery import LOW_PERCENT
 from wearsplit_cloud.care.device_health import DevicesHealth
 from wearsplit_cloud.care.overview import CONCERNS, Overview
 from wearsplit_cloud.days import history
@@ -14,16 +15,15 @@ from wearsplit_cloud.days.summaries import AlertSummary
 from wearsplit_cloud.domain import NOBODY_TO_TELL, URGENT, ContactCard, Pause, Wearer
 from wearsplit_cloud.store import consent, pauses, wearers
 from wearsplit_cloud.web import queries
-from wearsplit_cloud.web.auth import Member, SignedIn
+from wearsplit_cloud.web.auth import Member, SeesDays, SignedIn
 from wearsplit_cloud.web.pages.alerts import is_standing_alarm
 from wearsplit_cloud.web.pages.contact import card_for
 from wearsplit_cloud.web.queries import WearerNow
-from wearsplit_cloud.web.render import page
+from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.times import FAR_FUTURE, now_ms
 
 router = APIRouter()
 _MOST_IN_FULL = 3  # with more wearers than this, each card is collapsed to one line
-_LOW_BATTERY = 15
 # An agent has these words for a wearable that it cannot hear. Any other note is about a fault.
 _OUT_OF_REACH = re.compile(
     r": (silent|connecting|out of reach|(the device )?(was )?(not found|disconnected))\b"
@@ -63,7 +63,19 @@ def now(member: SignedIn, find: str = "") -> Response:
             if entry.overview:
                 member.watch(entry.wearer)
     entries.sort(key=lambda entry: entry.rank)
-    return page("now", member, entries=entries, is_compact=len(states) > _MOST_IN_FULL, find=find)
+    own = next((entry for entry in entries if entry.wearer.id == member.user.wearer), None)
+    return page(
+        "now", member, entries=entries, own=own, is_compact=len(states) > _MOST_IN_FULL, find=find
+    )
+
+
+@router.post("/wearers/{wearer}/call")
+def call_for_help(viewer: SeesDays) -> Response:
+    if viewer.user.wearer != viewer.wearer.id:
+        raise HTTPException(403, "Only the wearer can call for help.")
+    with viewer.database.write() as tx:
+        calls.call(tx, viewer.wearer, "page", now_ms(), now_ms())
+    return go(viewer, "/", "Your call has arrived.")
 
 
 def _card(member: Member, wearer: Wearer, state: WearerNow) -> WearerCard:
@@ -87,7 +99,8 @@ def _card(member: Member, wearer: Wearer, state: WearerNow) -> WearerCard:
 def _device_state(health: DevicesHealth, *, has_data: bool) -> DeviceState:
     """Sum up the devices. An outing is no fault, but a wearable that was never heard is one."""
     faults = [note for note in health.notes if not (has_data and _OUT_OF_REACH.search(note))]
-    is_low = health.battery is not None and health.battery <= _LOW_BATTERY
+    percents = health.battery, None if health.charging else health.wearable_battery
+    is_low = any(percent is not None and percent <= LOW_PERCENT for percent in percents)
     if faults or is_low or health.link != "online" or health.dropped_windows:
         return "needs a look"
     return "out of reach" if health.notes else "working"
