@@ -27,6 +27,8 @@ KEYS = (
     "bytes_per_day",
     "billed_bytes_per_day",
     "joules_per_day",
+    "device_joules_per_day",
+    "device_battery_days",
     "messages_per_day",
     "dropped_billed_bytes_per_day",
     "dropped_joules_per_day",
@@ -110,6 +112,7 @@ def main() -> None:
         report(
             {mode: brief(figures) for mode, figures in result["modes"].items()}
             | {"features every minute": brief(every_minute), "latency": str(result["latency"])}
+            | {f"from the wearable, {way}": str(each) for way, each in result["wearable"].items()}
             | raw_at_fair_resolutions(path)
             | with_a_night(result["modes"]["features"], args.wrist)
             | (against_tshark(Path(scratch), path) if args.tshark else {})

@@ -32,7 +32,8 @@ def run(
     Args:
         config: The path of the device file that `wearsplit enroll` wrote.
         sources: Generator functions that take no arguments and yield `Samples`. Each runs in its
-            own thread. One that raises is called again, after a pause that grows to 15 s.
+            own thread. One that raises is called again, after a pause that grows to 15 s. Samples
+            that are dated from 1970 may be older than those that came before them.
         state: The folder for the spool, which keeps data until the service acknowledges it. The
             default is `wearsplit/DEVICE` under `$XDG_STATE_HOME`, or else under `~/.local/state`.
 

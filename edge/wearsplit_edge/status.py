@@ -48,7 +48,7 @@ def read_status(folder: Path) -> dict[str, Any]:
     return {
         "running": running,
         "sensors": status.get("sensors", {}) if running else {},
-        "wearable_battery_percent": status.get("wearable_battery"),
+        "wearable_battery": status.get("wearable_battery"),
         "link": status.get("link") if running else None,
         "plan": status.get("plan"),
         "plan_refused": status.get("why"),

@@ -35,7 +35,7 @@ class Spooler:
     ) -> None:
         self._spool, self._kind, self._clock, self.plan = spool, kind, clock, plan
         self._recording, self._has_watch = feed.recording, feed.watch is not None
-        self._unwritten, self._is_dated = Unwritten(), False
+        self._unwritten, self._is_dated = Unwritten(), self._has_watch
         progress = spool.note(f"replay {self._recording}", {})
         self.resume_us: int | None = progress.get("at_us")
         self._finished: bool = progress.get("finished", False)

@@ -81,5 +81,5 @@ def as_lines(facts: dict[str, Any]) -> str:
         if isinstance(value, list):
             value = ("\n" + " " * 17 if name == "notes" else ", ").join(value)
         if value not in ("", None):
-            lines.append(f"{name:<17}{value}")
+            lines.append(f"{name:<16} {value}")
     return "\n".join(lines)

@@ -33,7 +33,7 @@ class Samples:
         channels: The names of the columns, such as `acc_x`, `gyro_z` or `heart_rate`.
         times_us: The time of each row in microseconds, stored as an int64 array. Times count from
             1970 UTC; `wearsplit_edge.run` also takes a clock that counts from the device's start.
-            They must go forward, and `run` drops rows that repeat a time or go back.
+            `run` drops rows that repeat a time. Only times since 1970 may go back.
         values: A row of readings for each time, stored as a float32 array. Acceleration is in g
             with Android's signs (+1 on z when face up), rotation in deg/s, and heart rate in bpm.
             NaN means that a channel has no reading in that row.

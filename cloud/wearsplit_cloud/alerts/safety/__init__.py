@@ -34,10 +34,13 @@ its minutes but one. The second clock begins the morning with at most an hour of
     moving        the movement stops                                                still
     still         a pause, stated hours or the charger begins                       excused
     excused       that ends                                                         still
-    still         a clock passes its limit                                          told
+    still         a clock passes its limit, and the watch can ask the wearer        asked
+    asked         50 seconds pass                                                   told
+    still         a clock passes its limit otherwise                                told
     told          ten minutes pass, and it is urgent: the next person is told       told
     told          someone takes it                                                  taken
     taken         45 minutes pass, and it is urgent                                 told
     any state     a walk; for someone who does not walk, five minutes of movement   moving
     told, taken   someone closes it with an outcome: the clocks start again         still
+    any alarm     the wearer answers "I'm fine": the clocks start again             still
 """

@@ -75,7 +75,7 @@ def call_for_help(viewer: SeesDays) -> Response:
         raise HTTPException(403, "Only the wearer can call for help.")
     with viewer.database.write() as tx:
         calls.call(tx, viewer.wearer, "page", now_ms(), now_ms())
-    return go(viewer, "/", "Your call has arrived.")
+    return go(viewer, "/")
 
 
 def _card(member: Member, wearer: Wearer, state: WearerNow) -> WearerCard:
