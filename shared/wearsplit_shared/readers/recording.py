@@ -26,6 +26,7 @@ class Recording:
     doubts: dict[str, str] = field(default_factory=dict)  # channel: why no model may use it
     zone: tzinfo | None = None  # the time zone where it was recorded, if the file states one
     is_remapped: bool = False  # --axes has been applied
+    joined_files: int = 0  # separate recordings joined by time; 0 if its files are one session
 
     def chunks(self) -> Iterator[Samples]:
         """Yield all the samples of the first stream, then those of the next, and so on."""
