@@ -1,9 +1,6 @@
 """Reads label sheets as people type them: CSVs of start, end and label, apart from the signal."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
@@ -17,27 +14,12 @@ from wearsplit_shared.readers import ReadOptions
 from wearsplit_shared.readers.delimited import text
 from wearsplit_shared.readers.delimited.clocks import day_number_us
 from wearsplit_shared.readers.delimited.layout import is_comment
+from wearsplit_shared.readers.label_layout import columns_named, find_layout, is_sheet
 from wearsplit_shared.readers.recording import errors_naming_file
 from wearsplit_shared.signal.samples import SECOND
 
 MAX_SPANS = 100_000
 _MAX_CHARACTERS = 30_000_000
-_MOST_TITLE_LINES = 20
-_START, _END = "(?:start|started|begin|from|onset)", "(?:end|ended|stop|finish|to|until|offset)"
-_TIME = "(?:(?:time|datetime|timestamp|at)?(?:s|sec|seconds|ms|utc|local)?)"
-_HEADINGS = {
-    "start": f"{_START}{_TIME}|time{_START}",
-    "end": f"{_END}{_TIME}|time{_END}",
-    "start_date": f"{_START}da(?:te|y)|date{_START}",
-    "end_date": f"{_END}da(?:te|y)|date{_END}",
-    "date": "date|day",
-    "seconds": "duration(?:s|sec|secs|seconds)",
-    "minutes": "duration(?:m|min|mins|minutes)|minutes",
-    "label": "label|activity(?:name|label|type)?",
-    "other_label": "annotation|behaviou?r|class|event|task|action|description|what",
-}
-
-Row = tuple[int, list[str]]  # with its line number
 
 
 @dataclass(frozen=True)
@@ -46,60 +28,9 @@ class Sheet:
     is_relative: bool  # some of its times count from the recording's start
 
 
-def _columns(cells: list[str]) -> dict[str, int] | None:
-    names = [re.sub("[^a-z]", "", cell.lower()) for cell in cells]
-    found = {
-        key: places[0]
-        for key, pattern in _HEADINGS.items()
-        if (places := [at for at, name in enumerate(names) if re.fullmatch(pattern, name)])
-    }
-    for key, stand_in in (("start", "start_date"), ("end", "end_date"), ("label", "other_label")):
-        if key not in found and stand_in in found:
-            found[key] = found.pop(stand_in)
-    has_end = not {"end", "seconds", "minutes"}.isdisjoint(found)
-    return found if has_end and {"start", "label"} <= set(found) else None
-
-
-def _rows(content: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(
-        io.StringIO(content.replace("\0", "")), delimiter=delimiter, skipinitialspace=True
-    )
-    try:
-        for cells in reader:
-            if "".join(cells).strip():
-                yield reader.line_num, [cell.strip() for cell in cells]
-    except csv.Error as error:
-        raise WearsplitError(f"line {reader.line_num}: {error}") from error
-
-
-def _layout(content: str) -> tuple[dict[str, int], Iterator[Row]] | None:
-    for delimiter in ",;\t| ":
-        rows = _rows(content, delimiter)
-        for _, cells in islice(rows, _MOST_TITLE_LINES):
-            if columns := _columns(cells):
-                return columns, rows
-    for delimiter in ",;\t| ":  # with no header: two times, and then a name
-        _, cells = next(_rows(content, delimiter), (0, []))
-        are_times = [bool(re.fullmatch(r"[\d.,]+|.*\d:\d\d.*", cell)) for cell in cells]
-        if are_times == [True, True, False] and as_number(cells[2]) is None:
-            return {"start": 0, "end": 1, "label": 2}, _rows(content, delimiter)
-    return None
-
-
 def is_label_sheet(path: Path) -> bool:
-    """Return whether the file is a label sheet. Its header decides, or else its name does, if it
-    has too few numbers to be a recording."""
-    try:
-        content = next(text.blocks(partial(text.open_bytes, path)), "")
-        if _layout(content[:20_000]):
-            return True
-    except WearsplitError:
-        return False
-    lines = content.split("\n", 200)[1:200]
-    numbers = sum(len(re.findall(r"(?<![\d:./-])-?\d+(?:[.,]\d+)?(?![\d:./-])", x)) for x in lines)
-    return bool(re.search(r"labels?\.(csv|tsv|txt)$", path.name, re.I)) and numbers <= 2.5 * len(
-        lines
-    )
+    """Return whether the file is a label sheet, and not a recording."""
+    return is_sheet(partial(text.open_bytes, path), path.name)
 
 
 def read_sheet(path: Path, options: ReadOptions, origin_us: int | None = None) -> Sheet:
@@ -108,13 +39,13 @@ def read_sheet(path: Path, options: ReadOptions, origin_us: int | None = None) -
         for block in text.blocks(partial(text.open_bytes, path)):
             if len(content := content + block) > _MAX_CHARACTERS:
                 raise WearsplitError(f"it has more than {_MAX_CHARACTERS:,} characters")
-        if not (layout := _layout(content)):
+        if not (layout := find_layout(content)):
             raise WearsplitError("labels need the columns start, end and label")
         columns, rows = layout
         entries = [
             (line, {key: cells[at] if at < len(cells) else "" for key, at in columns.items()})
             for line, cells in islice(rows, MAX_SPANS + 1)
-            if not is_comment(cells[0]) and _columns(cells) is None
+            if not is_comment(cells[0]) and columns_named(cells) is None
         ]
         if len(entries) > MAX_SPANS:
             raise WearsplitError(f"it has more than {MAX_SPANS:,} spans")

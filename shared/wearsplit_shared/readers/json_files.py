@@ -22,6 +22,10 @@ MAX_BYTES = 64_000_000
 _MOVESENSE = {"ArrayAcc": (ACC, 1 / G), "ArrayGyro": (GYRO, 1.0)}
 
 
+class OtherJsonError(WearsplitError):
+    """This is raised for sound JSON that holds no acceleration."""
+
+
 def open_json(path: Path, opener: text.Opener) -> Recording:
     with text.unpacked(opener) as file:
         data = file.read(MAX_BYTES + 1)
@@ -105,7 +109,7 @@ def _movesense(objects: list[dict[str, Any]]) -> list[Samples]:
 def _sensor_logger(objects: list[dict[str, Any]]) -> list[Samples]:
     if not (found := sensor_logger.readings(objects)):
         present = sorted({str(each.get("name") or each.get("sensor")) for each in objects})
-        raise WearsplitError(
+        raise OtherJsonError(
             f"it has no acceleration, only {', '.join(present)[:200] or 'other JSON'}"
         )
     about = next((each for each in objects if each.get("sensor") == "Metadata"), {})

@@ -12,6 +12,20 @@ from wearsplit_shared.signal.samples import SECOND, Samples, time_slices
 
 UNDATED = "it has no date; times count from the start of 1970"
 LABEL = "label"  # a pseudo-channel: an index into Recording.labels, or NaN
+# When a folder is searched, files whose names have these endings are taken for recordings.
+ENDINGS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".gz",
+    ".zip",
+    ".json",
+    ".cwa",
+    ".gt3x",
+    ".bin",
+    ".parquet",
+    ".avro",
+)
 
 
 @dataclass
@@ -27,6 +41,8 @@ class Recording:
     zone: tzinfo | None = None  # the time zone where it was recorded, if the file states one
     is_remapped: bool = False  # --axes has been applied
     joined_files: int = 0  # separate recordings joined by time; 0 if its files are one session
+    wearer_ids: dict[str, str] = field(default_factory=dict)  # by heading, from the first row
+    clock_origin_us: int | None = None  # when the sensor's clock read 0, if a phone dates it
 
     def chunks(self) -> Iterator[Samples]:
         """Yield all the samples of the first stream, then those of the next, and so on."""

@@ -8,6 +8,7 @@ from wearsplit_shared.signal.samples import SECOND, Bools, Ints, Samples, join
 from wearsplit_shared.times import iso
 
 JITTER_US = 2 * SECOND  # stamps may be this far out of order
+MOST_SET_BACK_US = 3660 * SECOND  # a clock may be set back by summer time's hour, and some drift
 _MOST_STRAYS = 5  # in consecutive rows
 _FAR_US = 86_400 * SECOND  # first or last rows this far from the rest are strays
 _LEAST_ROWS = 50  # needed to tell which side of a jump is wrong

@@ -15,11 +15,19 @@ from wearsplit_shared.signal.samples import Bools
 _SENSOR = re.compile(
     r"(?:^|[^a-z])(?:watch|total|raw|linear|user)?(?:acc(?![b-df-kn-z])|gyr|magn)", re.I
 )
+_PERSON = "subject|participant|user|person|patient|wearer|volunteer"
+_ID = "(?:id|no|number|code|name)?"
+_PERSON_HEADING = re.compile(rf"(?:key)?(?:{_PERSON}){_ID}")
 _ID_HEADING = re.compile(
-    r"(?:key)?(?:subject|participant|user|person|patient|wearer|volunteer|source|device|sensor)"
-    r"(?:id|no|number|code|name)?|pid|mac|position|location|placement|wrist|side"
+    rf"(?:key)?(?:{_PERSON}|source|device|sensor){_ID}"
+    r"|pid|mac|position|location|placement|wrist|side"
 )
+_RADAR_USER = "'key.userid'"  # an account, so a change in it is surely a change of person
 _MOST_KINDS = 16
+
+
+class SeveralWearersError(WearsplitError):
+    """This is raised when rows are certainly of two people, so that no part may be used."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,16 @@ def group_columns(table: Table, taken: Collection[int], acc: Sequence[int]) -> l
             if _separates_signals(cells, table, acc):
                 raise _mixed(heading, cells)
     return sorted(found, key=lambda each: not each.names_sensors)
+
+
+def wearer_ids(table: Table, columns: Sequence[GroupColumn]) -> dict[str, str]:
+    """Return the first value of each of these columns that names a person, by its heading."""
+    return {
+        column.heading: cells[0]
+        for column in columns
+        if _PERSON_HEADING.fullmatch(re.sub("[^a-z]", "", column.heading.lower()))
+        and (cells := table.column(column.index))
+    }
 
 
 def _separates_signals(cells: list[str], table: Table, acc: Sequence[int]) -> bool:
@@ -109,6 +127,8 @@ class RowFilter:
     def _track_value(self, value: str) -> None:
         if self._seen[-1:] == [value]:
             return
+        if self._seen and self._column.heading.lower() == _RADAR_USER:
+            raise SeveralWearersError(_mixed(self._column.heading, [*self._seen, value]).message)
         if value in self._seen or len(self._seen) > 1000:
             raise _mixed(self._column.heading, self._seen)
         self._seen.append(value)

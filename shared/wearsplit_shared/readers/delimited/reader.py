@@ -53,12 +53,15 @@ class TableReader:
             [self._stream],
             notes=list(hints.notes),
             zone=hints.zone,
+            wearer_ids=mixtures.wearer_ids(table, self._groups),
         )
         first, sensed = self._first_blocks()
         self._gravity_at = self._take_gravity(sensed)
         self._scales = self._find_scales(sensed)
         start = table.column(self._index(hints.anchor))[0] if hints.anchor else hints.start
         self.times.find_origin(first, start, self.recording.note)
+        if hints.anchor and not hints.counter:
+            self.recording.clock_origin_us = self.times.origin_us
         if hints.doubt:
             self.recording.doubts |= dict.fromkeys(self._values, hints.doubt)
             self.recording.note(hints.doubt)

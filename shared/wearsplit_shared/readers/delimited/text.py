@@ -50,6 +50,12 @@ def unpacked(opener: Opener) -> Iterator[IO[bytes]]:
         raise WearsplitError(f"the compressed data is damaged or cut short ({error})") from error
 
 
+def first_bytes(opener: Opener) -> bytes:
+    """Return enough of the file's start to tell its format."""
+    with unpacked(opener) as file:
+        return file.read(256)
+
+
 def encoding_of(start: bytes) -> str:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"

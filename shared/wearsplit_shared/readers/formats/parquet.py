@@ -12,6 +12,7 @@ from wearsplit_shared.readers.delimited import text
 from wearsplit_shared.readers.delimited.layout import MAX_COLUMNS, Table
 from wearsplit_shared.readers.delimited.numbers import NUMBER, TEXT
 from wearsplit_shared.readers.formats.extra import library
+from wearsplit_shared.readers.random_access import random_access
 
 _MOST_GROUP_BYTES = 4_000_000_000
 _ROWS_AT_ONCE = 20_000
@@ -42,7 +43,7 @@ class ParquetTable(Table):
     def _file(self) -> Iterator[Any]:
         parquet = library("pyarrow.parquet", "a Parquet file")
         try:
-            with self._opener() as file:
+            with random_access(self._opener) as file:
                 yield parquet.ParquetFile(file, buffer_size=1 << 18, pre_buffer=False)
         except (self._arrow.ArrowException, OSError, UnicodeError) as error:
             raise WearsplitError(

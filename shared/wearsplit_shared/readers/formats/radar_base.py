@@ -10,3 +10,9 @@ def table_hints(table: Table, name: str) -> Hints | None:
     if not {"value.time", "value.x"} <= set(table.headings):
         return None
     return Hints(FORMAT, [heading.removeprefix("value.") for heading in table.headings])
+
+
+def sensor_of_topic(topic: str) -> str:
+    """Return the sensor whose x, y and z a folder holds. Only its name, the topic, tells."""
+    sensors = {"_gyroscope": "gyro", "_magnetic_field": "mag"}
+    return next((sensor for end, sensor in sensors.items() if topic.endswith(end)), "acc")

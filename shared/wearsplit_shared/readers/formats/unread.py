@@ -4,6 +4,8 @@ import re
 
 from wearsplit_shared.errors import WearsplitError
 
+# In a folder, these are probably recordings, so they are not passed over in silence.
+ENDINGS = (".awd", ".datx", ".edf", ".fit", ".h5", ".pal")
 _AS_CSV = "export its acceleration as CSV"
 _KNOWN = {
     rb".{8}\.FIT": f"a FIT file, as from a Garmin; {_AS_CSV} with the FIT SDK's FitCSVTool",
