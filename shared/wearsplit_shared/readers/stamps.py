@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.signal.samples import SECOND, Bools, Ints, Samples, join
 from wearsplit_shared.times import iso
 
@@ -68,6 +69,16 @@ def _strays(times_us: Ints, *, is_first: bool, is_last: bool) -> Bools | None:
 def _can_be_skipped(times_us: Ints, before: int, after: int) -> bool:
     is_inside = before >= 0 and after < len(times_us)
     return is_inside and bool(times_us[after] >= times_us[before] - JITTER_US)
+
+
+def note_set_back(by_us: int, to_us: int, note: Note) -> None:
+    """Make a note that a device's clock was set back, or refuse if that would cost too much."""
+    if by_us > MOST_SET_BACK_US:
+        raise WearsplitError(
+            f"its clock goes back by {by_us / 3600 / SECOND:,.1f} hours, to "
+            f"{iso(to_us // 1000)[:19]}; export raw data as CSV, and split the file there"
+        )
+    note("its clock was set back; seconds that repeat were left out")
 
 
 def repeats(rows: Samples) -> Ints:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from wearsplit_shared.errors import WearsplitError, option
-from wearsplit_shared.readers.stamps import JITTER_US, Note, repeats, without
+from wearsplit_shared.readers.stamps import JITTER_US, Note, note_set_back, repeats, without
 from wearsplit_shared.signal.quantiles import median
-from wearsplit_shared.signal.samples import SECOND, Ints, Samples, join
+from wearsplit_shared.signal.samples import SECOND, Ints, Samples, advancing, join
 from wearsplit_shared.times import FAR_PAST, iso
 
 _HELD_ROWS = 10_000
@@ -41,6 +41,24 @@ def in_order(blocks: Iterator[Samples], note: Note = lambda _: None) -> Iterator
         yield ready[:cut]
     if held:
         yield last
+
+
+def without_set_backs(blocks: Iterator[Samples], note: Note) -> Iterator[Samples]:
+    """Leave out the time that repeats after a device's clock was set back. Unlike a table's rows, a
+    device's samples cannot be out of order for any other reason."""
+    latest_us, is_behind = FAR_PAST, False
+    for block in filter(len, blocks):
+        times = block.times_us
+        if times[0] > latest_us and (times[1:] > times[:-1]).all():
+            latest_us, is_behind = int(times[-1]), False
+            yield block
+            continue
+        behind_us = np.maximum.accumulate(np.append(latest_us, times))[1:] - times
+        if is_behind or behind_us.max() > JITTER_US:
+            note_set_back(int(behind_us.max()), int(times[behind_us.argmax()]), note)
+            block, is_behind = advancing(block, latest_us), bool(behind_us[-1])
+        latest_us = max(latest_us, int(times.max()))
+        yield block
 
 
 def _latest(times_us: Ints, before_us: int) -> int:

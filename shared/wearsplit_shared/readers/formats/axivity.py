@@ -48,9 +48,12 @@ def open_cwa(path: Path, opener: text.Opener, options: ReadOptions) -> Recording
     dates = DateReader(options.zone())
     offset_us = dates.offset_at(int(_clock_us(first["stamp"][None])[0]))
     recording.note(dates.note)
-    recording.streams = [
-        lambda: timing.in_order(_samples(opener, recording, first["layout"], offset_us))
-    ]
+
+    def stream() -> Iterator[Samples]:
+        blocks = _samples(opener, recording, first["layout"], offset_us)
+        return timing.in_order(timing.without_set_backs(blocks, recording.note))
+
+    recording.streams = [stream]
     return recording
 
 

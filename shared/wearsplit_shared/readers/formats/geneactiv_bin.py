@@ -57,7 +57,8 @@ def open_bin(path: Path, opener: text.Opener, options: ReadOptions) -> Recording
         while some := list(islice(pages, _PAGES_AT_ONCE)):
             yield _samples(some, gains, offsets).shifted(-offset_us)
 
-    recording.streams = [lambda: timing.in_order(blocks(), recording.note)]
+    note = recording.note
+    recording.streams = [lambda: timing.in_order(timing.without_set_backs(blocks(), note), note)]
     return recording
 
 

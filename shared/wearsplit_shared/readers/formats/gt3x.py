@@ -8,30 +8,22 @@ from datetime import timedelta, timezone
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import no_data
 from wearsplit_shared.readers.delimited.dates import DateReader
 from wearsplit_shared.readers.delimited.text import Opener
-from wearsplit_shared.readers.formats import gt3x_calibration, gt3x_log
+from wearsplit_shared.readers.formats import gt3x_calibration, gt3x_seconds
 from wearsplit_shared.readers.formats.gt3x_calibration import Calibration
-from wearsplit_shared.readers.formats.gt3x_log import Records
+from wearsplit_shared.readers.formats.gt3x_seconds import YXZ, Counts, unpacked
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import Recording
 from wearsplit_shared.signal.samples import ACC, SECOND, Ints, Samples
-from wearsplit_shared.times import iso
 
 _MOST_INFO_BYTES = 100_000
-_LONGEST_IDLE_S = 7 * 86_400
-_MOST_IDLE_S = 400 * 86_400
+_FASTEST_HZ = 256
 _TICKS_AT_1970 = 621_355_968_000_000_000
 _COUNTS_PER_G = {"NEO": 341, "CLE": 341, "MRA": 341, "MOS": 256, "TAS": 256}  # by serial number
-_PACKED_YXZ, _EVENT, _WHOLE_XYZ, _PACKED_XYZ = 0x00, 0x03, 0x1A, 0x1B  # kinds of record
-_FALLS_IDLE, _WAKES = 0x08, 0x09
-_YXZ = [1, 0, 2]
-
-Counts = NDArray[np.int16]
 
 
 def is_gt3x(members: Mapping[str, Opener]) -> bool:
@@ -64,7 +56,12 @@ def _info(text: str) -> _Info:
         )
     except (KeyError, ValueError):
         raise WearsplitError("its info.txt lacks the sample rate or the start date") from None
-    if not (1 <= info.rate_hz <= 256 and 0 < info.start_us < 4e15):
+    if info.rate_hz > _FASTEST_HZ:
+        raise WearsplitError(
+            f"its sample rate is {info.rate_hz:,} Hz, and the limit for a .gt3x is "
+            f"{_FASTEST_HZ} Hz; export raw data as CSV"
+        )
+    if not (info.rate_hz >= 1 and 0 < info.start_us < 4e15):
         raise WearsplitError("its info.txt has no usable sample rate or start date")
     return info
 
@@ -88,7 +85,7 @@ def open_gt3x(path: Path, members: Mapping[str, Opener], options: ReadOptions) -
         recording.zone = timezone(timedelta(microseconds=offset_us))
     signal = _Signal(info, calibration, offset_us, recording)
     if "log.bin" in members:
-        recording.streams = [lambda: _Log(signal).samples(members["log.bin"])]
+        recording.streams = [lambda: _logged(members["log.bin"], signal)]
     else:
         recording.streams = [lambda: _one_run(members["activity.bin"], signal)]
     if not any(map(len, recording.streams[0]())):
@@ -114,94 +111,20 @@ class _Signal:
         return Samples(ACC, local_us - self.offset_us, values)
 
 
-def _unpacked(data: NDArray[np.uint8], count: int) -> Counts:
-    """Unpack bytes shaped (rows, bytes) into counts shaped (rows, count, 3). Three bytes hold two
-    signed numbers of 12 bits."""
-    data = np.pad(data, ((0, 0), (0, -data.shape[1] % 3))).astype(np.uint16)
-    a, b, c = (data[:, at::3] for at in range(3))
-    pairs = np.stack([a << 8 | b, b << 12 | c << 4], axis=2).view(np.int16) >> 4
-    return pairs.reshape(len(data), -1)[:, : 3 * count].reshape(len(data), count, 3)
-
-
 def _one_run(opener: Opener, signal: _Signal) -> Iterator[Samples]:
     done = 0
     with opener() as file:
         while len(data := file.read(9 * 16_384)) >= 5:
-            counts = _unpacked(np.frombuffer(data, np.uint8)[None], len(data) * 2 // 9)[0]
+            counts = unpacked(np.frombuffer(data, np.uint8)[None], len(data) * 2 // 9)[0]
             rows = np.arange(done, done + len(counts), dtype=np.int64)
             yield signal.of(
-                signal.info.start_us + rows * SECOND // signal.info.rate_hz, counts[:, _YXZ]
+                signal.info.start_us + rows * SECOND // signal.info.rate_hz, counts[:, YXZ]
             )
             done += len(counts)
 
 
-class _Log:
-    """Turns the log's records, which hold a second each, into samples. An idle device writes none,
-    because nothing moves; so, as in ActiLife's export, the last reading is repeated until it
-    wakes."""
-
-    def __init__(self, signal: _Signal) -> None:
-        self._signal, self._rate_hz = signal, signal.info.rate_hz
-        self._within_us = np.arange(self._rate_hz, dtype=np.int64) * SECOND // self._rate_hz
-        self._next_s = self._idled_s = 0
-        self._last: Counts | None = None
-        self._is_idle = False
-
-    def samples(self, opener: Opener) -> Iterator[Samples]:
-        newest_s = 0
-        for records in gt3x_log.read(opener, self._signal.recording.note):
-            marks = np.flatnonzero((records.kinds == _EVENT) & (records.sizes == 1)).tolist()
-            for first, end in zip([0, *marks], [*marks, len(records.kinds)], strict=True):
-                yield from self._moving(records[first:end])
-                if end < len(records.kinds):
-                    event = records.data[records.starts[end]]
-                    if event == _WAKES:
-                        yield from self._idle_until(int(records.seconds[end]))
-                    self._is_idle |= bool(event == _FALLS_IDLE)
-            newest_s = int(records.seconds[-1])
-        yield from self._idle_until(newest_s)
-
-    def _moving(self, records: Records) -> Iterator[Samples]:
-        packed_bytes = -(-self._rate_hz * 9 // 2)
-        for kind in (_WHOLE_XYZ, _PACKED_YXZ, _PACKED_XYZ):
-            size = 6 * self._rate_hz if kind == _WHOLE_XYZ else packed_bytes
-            if (
-                odd := (records.kinds == kind) & (records.sizes > 1) & (records.sizes != size)
-            ).any():
-                self._signal.recording.note("records that do not hold a whole second were left out")
-            own = self._in_order(records[(records.kinds == kind) & (records.sizes > 1) & ~odd])
-            if not len(own.kinds):
-                continue
-            data = own.payloads(size)
-            counts = data.view("<i2") if kind == _WHOLE_XYZ else _unpacked(data, self._rate_hz)
-            counts = counts.reshape(-1, 3)[:, _YXZ if kind == _PACKED_YXZ else slice(None)]
-            yield from self._idle_until(int(own.seconds[0]))
-            yield self._timed(own.seconds, counts)
-            self._next_s, self._last = int(own.seconds[-1]) + 1, counts[-1]
-
-    def _in_order(self, records: Records) -> Records:
-        """Leave out records whose second has been read already. A docked device has its clock set,
-        and may then repeat some seconds."""
-        reached = np.maximum.accumulate(np.append(self._next_s - 1, records.seconds))[:-1]
-        if (behind := reached - records.seconds).max(initial=0) > 3660:
-            now = iso(1000 * int(records.seconds[behind.argmax()]))
-            raise WearsplitError(f"its clock goes back to {now[:19]}; export raw data as CSV")
-        if (behind >= 0).any():
-            self._signal.recording.note("its clock was set back; seconds that repeat were left out")
-        return records[behind < 0]
-
-    def _idle_until(self, end_s: int) -> Iterator[Samples]:
-        was_idle, self._is_idle, length_s = self._is_idle, False, end_s - self._next_s
-        if not was_idle or self._last is None or not 0 < length_s <= _LONGEST_IDLE_S:
-            return
-        self._idled_s += length_s
-        if self._idled_s > _MOST_IDLE_S:
-            raise WearsplitError(f"it idles for more than {_MOST_IDLE_S // 86_400} days")
-        self._signal.recording.note("in idle sleep, the last reading is taken to go on")
-        for first_s in range(self._next_s, end_s, 600):
-            seconds = np.arange(first_s, min(first_s + 600, end_s), dtype=np.int64)
-            yield self._timed(seconds, np.tile(self._last, (len(seconds) * self._rate_hz, 1)))
-        self._next_s = end_s
-
-    def _timed(self, seconds: Ints, counts: Counts) -> Samples:
-        return self._signal.of((seconds[:, None] * SECOND + self._within_us).ravel(), counts)
+def _logged(opener: Opener, signal: _Signal) -> Iterator[Samples]:
+    rate_hz = signal.info.rate_hz
+    within_us = np.arange(rate_hz, dtype=np.int64) * SECOND // rate_hz
+    for seconds, counts in gt3x_seconds.read(opener, rate_hz, signal.recording.note):
+        yield signal.of((seconds[:, None] * SECOND + within_us).ravel(), counts)
