@@ -12,21 +12,28 @@ from wearsplit_shared.signal.samples import SECOND, Ints
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
+# Any character outside ASCII has become "?": a right-to-left mark, or a locale's word for "year".
+_MARK = r"(?:\??[-/.] ?| )"
+_DAY_END = r"(?: ?\?{0,2}\.)?"
 _DAYS = (
-    r"(?P<Y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+    rf"(?P<Y>\d{{4}}){_MARK}(?P<m>\d\d?){_MARK}(?P<d>\d\d?){_DAY_END}",
+    r"(?P<Y>\d{4})\? ?(?P<m>\d\d?)\? ?(?P<d>\d\d?)\?",
     r"(?P<Y>\d{4})(?P<m>\d\d)(?P<d>\d\d)",
-    r"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.](?P<Y>\d{4}|\d\d)",
-    rf"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[- ]{_NAME}[- ,]+(?P<Y>\d{{4}}|\d\d)",
+    rf"\??(?P<a>\d\d?)(?P<mark>{_MARK})(?P<b>\d\d?){_MARK}(?P<Y>\d{{4}}|\d\d){_DAY_END}",
+    rf"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/ ,]+(?P<Y>\d{{4}}|\d\d)",
     rf"{_NAME} (?P<d>\d\d?)(?:st|nd|rd|th)?,? (?P<Y>\d{{4}})",
 )
 _TIME = (
     r"(?P<H>\d\d?)[:.]?(?P<M>\d\d)(?:[:.]?(?P<S>\d\d)(?:[.,:](?P<f>\d{1,9}))?)? ?(?P<half>[ap]m)?"
     r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zh>\d\d)(?::?(?P<zm>\d\d))?)?"
+    # After an offset, a zone's name adds nothing. It may have been cut short with its stamp.
+    r"(?(sign)(?: ?[\[(].*| [a-z]{2,5})?|(?(utc)(?:\[.*)?))"
 )
 _FORMS = [
     re.compile(rf" *(?:[a-z]{{3,9}},? )??{day}(?:t|_|,? (?:at )?){_TIME} *", re.I) for day in _DAYS
 ]
 _FORMS.append(re.compile(rf" *(?=\d\d?:\d\d:){_TIME} *", re.I))
+_BUDDHIST_YEARS = 543  # Thailand's calendar is this far ahead
 _JUMP_US = 1500 * SECOND
 _IGNORED = "its clock ignores summer time, so its first offset from UTC holds throughout"
 _FOLLOWED = Message(
@@ -124,7 +131,7 @@ class DateReader:
                         f"the year was taken to be 20{parts['Y']}; if it comes first, pass ",
                         option("date-order", "ymd"),
                     )
-            year = year + 2000 * is_short
+            year = year + 2000 * is_short - _BUDDHIST_YEARS * (year >= 2000 + _BUDDHIST_YEARS)
             months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
             days = months.astype("M8[D]") + (day - 1)
             valid &= (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
@@ -134,13 +141,15 @@ class DateReader:
             self.dateless = True
         if not valid.all():
             wrong = table[valid.argmin()].tobytes().rstrip(b"\0").decode("latin-1")
-            raise WearsplitError(f"{wrong!r} is not a real date and time")
+            is_other_era = re.search(r"\b1[34]\d\d\b", wrong.rpartition(" ")[0])
+            cure = "; write it in the Gregorian calendar" if is_other_era else ""
+            raise WearsplitError(f"{wrong!r} is not a real date and time{cure}")
         fraction = field("f") * SECOND // 10 ** len(parts["f"] or "")
         return seconds * SECOND + fraction, not (parts["utc"] or parts["sign"])
 
     def _day_and_month(self, a: Ints, b: Ints, mark: str, example: str) -> tuple[Ints, Ints]:
         if self._order is None:
-            if mark == "." or (a > 12).any():
+            if "." in mark or (a > 12).any():
                 self._order = "dmy"
             elif (b > 12).any():
                 self._order = "mdy"

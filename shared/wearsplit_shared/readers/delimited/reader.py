@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wearsplit_shared.errors import Message, WearsplitError, option
 from wearsplit_shared.readers import no_data, stamps, units
-from wearsplit_shared.readers.delimited import columns, mixtures, text, timing
+from wearsplit_shared.readers.delimited import columns, epoch_tables, mixtures, text, timing
 from wearsplit_shared.readers.delimited.columns import Column
 from wearsplit_shared.readers.delimited.hints import Hints
 from wearsplit_shared.readers.delimited.layout import Table
@@ -52,7 +52,7 @@ class TableReader:
             tuple(self._values),
             [self._stream],
             notes=list(hints.notes),
-            zone=hints.zone,
+            zone=hints.zone or self.times.stated_zone(),
             wearer_ids=mixtures.wearer_ids(table, self._groups),
         )
         first, sensed = self._first_blocks()
@@ -147,6 +147,8 @@ class TableReader:
             if self._names
             else "it has no header"
         )
+        if not self._options.columns:
+            epoch_tables.refuse_if_summary(self._names, self._values)
         if not self._values:
             cause = f"found no acceleration or other sensor channel ({seen})"
             raise WearsplitError(cause, "; name them with ", option("columns"))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from wearsplit_shared.readers.delimited.numbers import NUMBER, STAMP
 from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import UNDATED
 from wearsplit_shared.signal.samples import SECOND, Ints
+from wearsplit_shared.times import zone_named
 
 _BURST_GAP_US = 60 * SECOND
 _LATEST_US = 7.2e15  # the year 2198
@@ -60,6 +62,14 @@ class RowTimes:
             if column
         }
         self.origin_us, self._burst_rows = hints.start_us, 0
+
+    def stated_zone(self) -> tzinfo | None:
+        """Return the zone that the first stamp names, as in 09:00+01:00[Europe/London]."""
+        cells = self._table.column(self._time.index) if self._time else []
+        if cells and (named := re.search(r"\[!?(\w+/[\w/+-]+)\]", cells[0])):
+            with suppress(WearsplitError):
+                return zone_named(named[1])
+        return None
 
     def _dates(self) -> DateReader:
         hints, options = self._hints, self._options

@@ -13,11 +13,14 @@ def table_hints(table: Table, name: str) -> Hints | None:
         raise WearsplitError(
             "it holds ActiGraph counts per epoch, not acceleration; export raw data"
         )
-    order = {"d": "dmy", "m": "mdy", "y": "ymd"}.get(table.says(r"date format (.)").lower())
+    order = {"d": "dmy", "m": "mdy", "y": "ymd"}.get(
+        table.says(r"date format [^dmy]*([dmy])").lower()
+    )
     hints = Hints("actigraph", scales={"acc": 1}, date_order=order, keeps_offset=True)
     if not any("accel" in heading for heading in table.headings):
         hints.names = ("time", *ACC)[-table.used :]
     if table.used == 3 or not any("time" in heading for heading in hints.names or table.headings):
-        day, time = table.says(r"start date\W+([\w./-]+)"), table.says(r"start time\W+([\d:]+)")
+        day = table.says(r'start date[\s,;:"]+([^,;\t"\n]+)')
+        time = table.says(r"start time\W+([\d:.]+(?: ?[ap]m)?)")
         hints.rate, hints.start = float(rate), f"{day} {time}"
     return hints

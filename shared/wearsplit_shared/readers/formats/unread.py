@@ -3,6 +3,7 @@
 import re
 
 from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.readers.delimited import epoch_tables
 
 # In a folder, these are probably recordings, so they are not passed over in silence.
 ENDINGS = (".awd", ".datx", ".edf", ".fit", ".h5", ".pal")
@@ -21,12 +22,23 @@ _KNOWN = {
     rb"(?:\xef\xbb\xbf)?<\?xml": f"XML, such as Apple Health's or GPX, with no samples; {_AS_CSV}",
     rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd": "neither zip nor gzip; unpack it first",
 }
+_PER_EPOCH = {
+    # A name, a date, a time and a code for the epoch's length, each on a line.
+    rb"[^\n]*\n *\d\d?-\w{3}-\d+\s*\n *\d\d?:\d\d\s*\n *\w\w?\s*\n": "one Actiwatch count",
+    rb".{0,4}Actiware Export File": "one Actiwatch count",
+    rb".{0,4}acceleration \(mg\) - [^\n]*sampleRate = \d+ seconds": "one UK Biobank figure",
+}
 
 
 def refuse_if_known(start: bytes, name: str) -> None:
     for pattern, what in _KNOWN.items():
         if re.match(pattern, start, re.S):
             raise WearsplitError(f"this is {what}")
+    for pattern, what in _PER_EPOCH.items():
+        if re.match(pattern, start):
+            raise epoch_tables.refusal(what)
+    if name.lower().endswith(".awd"):
+        raise epoch_tables.refusal("one Actiwatch count")
     if name.lower().endswith((".datx", ".pal")):  # they have no mark of their own
         raise WearsplitError(
             "this is an activPAL file; in PALanalysis, export its uncompressed acceleration as CSV"
