@@ -1,5 +1,7 @@
 """Opens a recording, from a file or from a frame."""
 
+from contextlib import suppress
+from datetime import UTC
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,10 +12,14 @@ import pandas as pd
 
 from wearsplit_shared import readers
 from wearsplit_shared.errors import WearsplitError, in_python, naming_arguments
+from wearsplit_shared.readers.delimited import timing
+from wearsplit_shared.readers.delimited.clocks import EARLIEST_DATE_US, clock_of
+from wearsplit_shared.readers.delimited.dates import DateReader
+from wearsplit_shared.readers.delimited.numbers import STAMP
 from wearsplit_shared.readers.recording import LABEL
 from wearsplit_shared.readers.summary import summarise
 from wearsplit_shared.readers.units import gravity_in
-from wearsplit_shared.signal.samples import ACC, Samples, join
+from wearsplit_shared.signal.samples import ACC, SECOND, Ints, Samples, join
 
 Where = str | PathLike[str]
 _MOST_LIKELY_G = 4.0  # a median above this is in another unit
@@ -90,7 +96,7 @@ def read(
     """Open a recording in any supported format. The keywords say what the file does not.
 
     Args:
-        path: A file, or a zip or folder whose files make one recording.
+        path: A file, or a zip or folder of one person's files, which are joined in order of time.
         rate: Samples per second, for data without a usable time column.
         unit: "g", "mg", "m/s2" or a number of counts per g; "deg/s" or "rad/s". Join one of each
             with a comma, as in "m/s2,rad/s".
@@ -133,21 +139,60 @@ def as_recording(data: Recording | pd.DataFrame | Where) -> Recording:
 
 
 def _from_frame(frame: pd.DataFrame) -> readers.Recording:
-    times = frame.get("time", frame.index)
-    if not pd.api.types.is_datetime64_any_dtype(times) or times.isna().any():
-        raise WearsplitError("the frame needs a date and time in each row, in the column `time`")
-    times_us = pd.DatetimeIndex(times).as_unit("us").asi8
-    table = frame.select_dtypes("number").drop(columns=LABEL, errors="ignore").rename(columns=str)
+    times_us = _times_us(frame)
+    numbers_only = frame.select_dtypes("number").drop(columns=["time", LABEL], errors="ignore")
+    table = numbers_only.rename(columns=str)
     channels, labels = tuple(table.columns), []
     if LABEL in frame:
         numbers, names = pd.factorize(frame[LABEL])
         table[LABEL], labels = np.where(numbers < 0, np.nan, numbers), list(map(str, names))
     samples = Samples(tuple(table.columns), times_us, table.to_numpy(np.float32, na_value=np.nan))
-    samples = samples[np.argsort(times_us, kind="stable")]
+    samples = _spread(samples[np.argsort(times_us, kind="stable")])
     streams = [lambda: iter([samples])]
     return readers.Recording(
         Path("the frame"), "frame", channels, streams, _gravity(samples), labels
     )
+
+
+def _times_us(frame: pd.DataFrame) -> Ints:
+    """Return each row's time. It may be a date, a number or text, as in a file."""
+    times = pd.Index(frame.get("time", frame.index))
+    is_dated = pd.api.types.is_datetime64_any_dtype(times)
+    if not (is_dated or times.name == "time") or times.isna().any():
+        raise WearsplitError("the frame needs a date and time in each row, in the column `time`")
+    if is_dated:
+        return np.asarray(pd.DatetimeIndex(times).as_unit("us").asi8)
+    with suppress(WearsplitError, ValueError):
+        if pd.api.types.is_numeric_dtype(times):
+            return _from_numbers(times)
+        dates = DateReader(UTC)
+        times_us = dates.read(times.astype(str).to_numpy(STAMP))
+        if not dates.dateless:
+            return times_us
+    raise WearsplitError(
+        "the frame's `time` is neither epoch time, at full precision, nor ISO 8601; convert it "
+        "with pandas.to_datetime"
+    )
+
+
+def _from_numbers(times: pd.Index) -> Ints:
+    stamps = times.to_numpy(np.float64)
+    times_us = clock_of(stamps, None, of_motion=True).as_us(stamps)
+    latest_us = EARLIEST_DATE_US if times.dtype.itemsize < 8 and times.dtype.kind == "f" else 7e15
+    if not (np.abs(times_us) < latest_us).all():  # 32 bits hold a date only to two minutes
+        raise ValueError("these are no usable times")
+    return np.rint(times_us).astype(np.int64)
+
+
+def _spread(samples: Samples) -> Samples:
+    """Space out rows whose times were cut to whole seconds, as is done for a file."""
+    times_us = samples.pick(ACC).times_us
+    if len(times_us) < 2 or (times_us % SECOND).any():
+        return samples
+    if times_us[0] == times_us[-1]:
+        raise WearsplitError("the frame's `time` never advances; give each row its own time")
+    is_repeated = (np.diff(times_us) == 0).any()
+    return join(timing.in_order(iter([samples])))[0] if is_repeated else samples
 
 
 def _gravity(samples: Samples) -> str | None:

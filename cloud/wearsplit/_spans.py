@@ -36,7 +36,9 @@ def as_spans(spans: Spans | None, recording: Recording) -> list[Span]:
         spans = list(table[["start", "end", "label"]].itertuples(index=False))
     reader = SpanReader(recording._options, origin_us)
     try:
-        return [reader.span(_cell(start), _cell(end), str(label)) for start, end, label in spans]
+        rows = [(_cell(start), _cell(end), str(label)) for start, end, label in spans]
+        reader.look_ahead(start for start, _, _ in rows)
+        return [reader.span(*row) for row in rows]
     except (TypeError, ValueError) as error:
         raise WearsplitError(_SHAPE) from error
 

@@ -60,11 +60,21 @@ def read_sheet(path: Path, options: ReadOptions, origin_us: int | None = None) -
 def _dated(cells: dict[str, str], which: str) -> str:
     """Return the row's start or end, adding the date column's value to a bare time of day."""
     day = cells.get(f"{which}_date") or cells.get("start_date") or cells.get("date")
+    if day and _are_shares_of_a_day(cells, day):
+        time_of_day = timedelta(seconds=round((as_number(cells[which]) or 0) * 86_400) % 86_400)
+        cells = cells | {which: str(time_of_day)}
     if not (day and re.fullmatch(r"\d\d?:\d\d[\d:.,]*( ?[ap]m)?", cells[which], re.I)):
         return cells[which]
     if day_us := day_number_us(as_number(day) or 0):
         day = str(date(1970, 1, 1) + timedelta(microseconds=day_us))
     return f"{re.sub(r'[ T]0?0:00(:00)?$', '', day)} {cells[which]}"
+
+
+def _are_shares_of_a_day(cells: dict[str, str], day: str) -> bool:
+    """Return whether a spreadsheet has saved the row's date and times of day as plain numbers."""
+    shares = [as_number(cells[key]) for key in ("start", "end") if key in cells]
+    are_shares = all(share is not None and 0 <= share < 1 for share in shares)
+    return are_shares and day_number_us(as_number(day) or 0) is not None
 
 
 def _span(cells: dict[str, str], reader: SpanReader) -> Span:

@@ -13,7 +13,8 @@ from wearsplit_shared.readers.delimited.dates import DateReader
 from wearsplit_shared.signal.samples import SECOND
 
 _EPOCH_US = (6e14, 7e15)  # a smaller number counts seconds from the start of a recording
-_HALF_DAY_US = 43_200 * SECOND
+_DAY_US = 86_400 * SECOND
+_NEAR_DAYS = 400  # one sheet may serve all of a person's recordings
 
 
 def as_number(cell: str) -> float | None:
@@ -30,20 +31,36 @@ class SpanReader:
     def __init__(self, options: ReadOptions, origin_us: int | None) -> None:
         self._dates, self._origin_us = DateReader(options.zone(), options.date_order), origin_us
         self._dates.alternative, self.is_relative = "seconds", False
+        self._has_day_numbers = False
 
-    def look_ahead(self, cells: Iterable[str]) -> None:
-        """Read these dates in advance, because any one may settle whether day or month is first."""
-        for cell in cells:
-            if as_number(cell) is None:
-                with suppress(WearsplitError):
-                    self._dates.one(cell)
+    def look_ahead(self, starts: Iterable[str]) -> None:
+        """Read the spans' starts in advance. Any one may settle whether day or month is first, and
+        only together do they show whether numbers are a spreadsheet's days or seconds."""
+        numbers = []
+        for cell in starts:
+            if (number := as_number(cell)) is not None:
+                numbers.append(number)
+                continue
+            with suppress(WearsplitError):
+                self._dates.one(cell)
+        self._has_day_numbers = bool(numbers) and self._are_day_numbers(numbers)
+
+    def _are_day_numbers(self, numbers: list[float]) -> bool:
+        """Return whether all the numbers, taken as days, lie near the recording. As seconds they
+        would all fall in the same few minutes, half a day after its start."""
+        are_whole = not any(number % 1 for number in numbers)
+        near_us = _DAY_US if are_whole else _NEAR_DAYS * _DAY_US
+        return all(
+            day_us and (self._origin_us is None or abs(day_us - self._origin_us) <= near_us)
+            for day_us in map(day_number_us, numbers)
+        )
 
     def span(self, start: str, end: str, label: str, *, is_by_clock: bool = False) -> Span:
         """Return the span that these cells describe. `is_by_clock` says that the end has no date of
         its own, so it may lie past midnight."""
         start_us, end_us = self._times(start.strip(), end.strip())
-        if is_by_clock and end_us <= start_us - _HALF_DAY_US // 2:
-            local_us = end_us + self._dates.offset_at(end_us) + 2 * _HALF_DAY_US
+        if is_by_clock and end_us <= start_us - _DAY_US // 4:
+            local_us = end_us + self._dates.offset_at(end_us) + _DAY_US
             end_us = local_us - self._dates.offset_at(local_us)
         if end_us <= start_us:
             raise WearsplitError(f"the span from {start} to {end} does not end after it starts")
@@ -68,6 +85,8 @@ class SpanReader:
             if self._dates.dateless:
                 raise WearsplitError(f"{cell!r} needs a date as well")
             return time_us
+        if self._has_day_numbers and (local_us := day_number_us(number)):
+            return self._from_local(local_us)
         for scale in UNITS_US.values():
             if _EPOCH_US[0] <= number * scale < _EPOCH_US[1]:
                 return round(number * scale)

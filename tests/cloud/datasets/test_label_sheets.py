@@ -35,11 +35,25 @@ def spans(tmp_path):
         f"start,end,label\n{DAY},{DAY + 60 / 86_400},tea",
         f"day,from,to,what\n{int(DAY)},08:00,08:01,tea",
         f"start (ms),end (ms),label\n{T0 // 1000},{T0 // 1000 + 60_000},tea",
+        f"start,duration_min,label\n{DAY},1,tea",
+        f"start,duration (s),label\n{DAY},60,tea",
+        f"date,start,end,label\n{int(DAY)},{8 / 24},{8 / 24 + 1 / 1440},tea",
+        f"date,start,minutes,label\n{int(DAY)},{8 / 24},1,tea",
         "onset;duration (min);event\n0,0;1,0;tea",
     ],
 )
 def test_a_minute_of_tea(spans, text):
     assert spans(text) == [(0, 60, "tea")]
+
+
+def test_day_numbers_may_be_days_apart(spans):
+    assert spans(f"start,end,label\n{DAY},{DAY + 2},away") == [(0, 2 * 86_400, "away")]
+
+
+@pytest.mark.parametrize("rows", ["50000.5,60,a", "46100,60,a", f"{DAY},60,a\n10,60,b"])
+def test_seconds_that_merely_look_like_day_numbers_stay_seconds(spans, rows):
+    start_s = round(float(rows.partition(",")[0]))
+    assert spans(f"start,duration_s,label\n{rows}")[0] == (start_s, start_s + 60, "a")
 
 
 def test_a_night_ends_on_the_next_day_and_a_later_date_settles_the_order(spans):
