@@ -10,8 +10,7 @@ from wearsplit_shared.signal.samples import ACC, Samples, sensors_in
 
 _LEAST_G, _MOST_G = 0.7, 1.5
 _EVERY_ROWS = 7  # a median needs few of the rows
-_SIZES_G = np.geomspace(1e-3, 1e3, 1400)  # each is 1% above the one before
-_EDGES_G = (_SIZES_G[:-1] + _SIZES_G[1:]) / 2
+_SIZES_G = 1e-3 * np.exp(np.arange(1400) / 100)  # each is 1% above the one before
 
 
 def watch_gravity(recording: Recording) -> None:
@@ -32,7 +31,8 @@ def _watched(
     for chunk in stream():
         values = chunk[::_EVERY_ROWS].pick(channels).values
         sizes_g = np.sqrt(np.einsum("ij,ij->i", values, values))
-        counts += np.bincount(_EDGES_G.searchsorted(sizes_g), minlength=len(counts))
+        places = np.rint(100 * np.log(sizes_g.clip(_SIZES_G[0], _SIZES_G[-1]) / _SIZES_G[0]))
+        counts += np.bincount(places.astype(np.intp), minlength=len(counts))
         yield chunk
     median_g = _SIZES_G[np.cumsum(counts).searchsorted(counts.sum() / 2)]
     if counts.any() and not _LEAST_G <= median_g <= _MOST_G:

@@ -126,6 +126,23 @@ def test_a_small_overlap_is_read_once(bundle):
     assert any("overlaps" in note and "b.csv" in note for note in recording.notes)
 
 
+def test_an_hours_overlap_points_to_summer_time(bundle):
+    days = {
+        f"{n}.csv": table(signal(n, 2880), START + 23 * HOUR * n, rate_hz=1 / 30) for n in (0, 1)
+    }
+    recording = bundle(days)
+    assert len(acc_of(recording)) == 2 * 2880 - 120
+    assert any("summer time" in note and "--timezone" in note for note in recording.notes)
+
+
+def test_a_file_of_pulse_for_each_day_goes_with_one_of_acceleration(bundle):
+    def pulse(day):
+        return table([[70]] * 10, START + day * DAY, header="time,heart_rate", rate_hz=1)
+
+    recording = bundle({"a.cwa": cwa(signal(0), START), "1.csv": pulse(0), "2.csv": pulse(1)})
+    assert (len(gather(recording.chunks(), ("heart_rate",))), recording.joined_files) == (20, 0)
+
+
 LONG = np.rint(signal(0, 12_000) * 256) / 256
 COPIES = {
     "a duplicate": ("a (1).cwa", cwa(LONG, START)),
@@ -141,6 +158,17 @@ def test_the_same_samples_in_a_second_file_are_read_once(bundle, copy):
     recording = bundle({"a.cwa": cwa(LONG, START), name: content})
     assert acc_of(recording).values == pytest.approx(LONG, abs=0.008)
     assert recording.notes == [f"{name} repeats the samples of a.cwa, and is not read"]
+
+
+def test_an_actilife_export_has_the_zone_of_the_gt3x_beside_it(bundle):
+    preamble = (
+        "--- Data File Created By ActiGraph GT3X+ date format yyyy-MM-dd at 30 Hz ---\n"
+        "Start Time 05:00:00\nStart Date 2025-06-10\n"
+        "Accelerometer X,Accelerometer Y,Accelerometer Z"
+    )
+    export = table(LONG[:600], 0, header=preamble, row="{1}")
+    acc = acc_of(bundle({"a.gt3x": gt3x(LONG[:600], START), "aRAW.csv": export}))
+    assert (len(acc), acc.times_us[0]) == (600, START * 1e6)
 
 
 @pytest.mark.parametrize(

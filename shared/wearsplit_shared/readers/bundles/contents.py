@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 
@@ -19,10 +20,13 @@ from wearsplit_shared.readers.options import ReadOptions
 from wearsplit_shared.readers.recording import UNDATED, Recording, errors_naming_file
 from wearsplit_shared.readers.single_file import open_file
 from wearsplit_shared.signal.samples import SECOND, Samples
+from wearsplit_shared.times import iso
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz", ".json")
 _PHYPHOX_METADATA = ("time.csv", "device.csv")
 _SAME_CLOCK_US = 120 * SECOND
+_ORIGINAL_FORMATS = {"actigraph": "actigraph_gt3x", "geneactiv": "geneactiv_bin"}  # of CSV exports
+_ZONES_APART_US = 26 * 3600 * SECOND
 
 
 class Contents:
@@ -46,6 +50,21 @@ class Contents:
                     self.problems[name] = error.message
             except OSError as error:
                 self.problems[name] = error.strerror or one_line(error)
+        self.parts = [self._in_zone_of_original(part) for part in self.parts]
+
+    def _in_zone_of_original(self, part: Part) -> Part:
+        """Read an export in the zone that its original states, or it would pass for new data."""
+        if not (original_format := _ORIGINAL_FORMATS.get(part.about.format)):
+            return part
+        for other in self.parts:
+            is_near = abs(other.start_us - part.start_us) <= _ZONES_APART_US
+            if other.about.format == original_format and other.about.zone and is_near:
+                offset = iso(0, other.about.zone)[-len("+00:00") :]
+                options = replace(self._options, timezone=offset)
+                return parts_of(part.name, partial(self._open, PurePosixPath(part.name), options))[
+                    0
+                ]
+        return part
 
     def _is_beside_the_data(self, name: PurePosixPath) -> bool:
         if name not in self._openers:
@@ -74,10 +93,10 @@ class Contents:
             taken = (".avro", *_TABLE_ENDINGS) if is_export or avros else ()
             for file in files:
                 if not file.lower().endswith(taken):
-                    yield folder / file, partial(self._open, folder / file)
+                    yield folder / file, partial(self._open, folder / file, options)
 
-    def _open(self, name: PurePosixPath) -> Recording:
-        recording = open_file(self._path / name, self._openers[name], self._options)
+    def _open(self, name: PurePosixPath, options: ReadOptions) -> Recording:
+        recording = open_file(self._path / name, self._openers[name], options)
         if recording.clock_origin_us is not None:
             self._share_clock(recording, recording.clock_origin_us)
         events = self._openers.get(name.parent / "meta/time.csv")

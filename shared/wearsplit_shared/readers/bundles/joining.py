@@ -39,7 +39,7 @@ def joined(path: Path, parts: list[Part]) -> Recording:
     for sensor in others:
         if set(sensor[0].channels).isdisjoint(whole.channels):
             is_strict = sensor[0].gravity is not None
-            wanted = sensor if is_strict or len(main) > 1 else sensor[:1]
+            wanted = sensor if is_strict or len(main) > 1 else _without_variants(sensor)
             _add_sensor(whole, wanted, is_strict=is_strict)
         elif sensor[0].gravity == "removed":
             _note_lost_time(whole, sensor, kept)
@@ -63,6 +63,16 @@ def _by_sensor(parts: list[Part]) -> list[list[Part]]:
     for part in sorted(parts, key=lambda part: (part.gravity != "included", not part.gravity)):
         sensors[part.channels[0], part.gravity].append(part)
     return list(sensors.values())
+
+
+def _without_variants(parts: list[Part]) -> list[Part]:
+    """Keep the first of a session's files for one sensor. Others, such as an uncalibrated
+    gyroscope's, start at the same time."""
+    first, *rest = parts
+    return [
+        first,
+        *(each for each in rest if abs(each.start_us - first.start_us) > _SAME_SESSION_US),
+    ]
 
 
 def _note_lost_time(whole: Recording, without_gravity: list[Part], kept: list[Part]) -> None:

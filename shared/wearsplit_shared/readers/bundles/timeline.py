@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_shared.errors import Message, WearsplitError, option
 from wearsplit_shared.readers.bundles.copies import longer_copy
 from wearsplit_shared.readers.bundles.parts import Part
 from wearsplit_shared.readers.delimited.clocks import EARLIEST_DATE_US
@@ -72,10 +72,7 @@ class Timeline:
         overlap_us = reached_us - later.start_us
         if _could_be_seam(earlier, later, reached_us) and _lasts(later, _SEAM_SHARE * overlap_us):
             if not self._has_noted_seam:
-                self._note(
-                    f"where a file overlaps the one before, its first samples are not read, as in "
-                    f"{later.name} ({overlap_us / SECOND:,.4g} s)"
-                )
+                self._note(_note_on_seam(later, overlap_us))
             self._has_noted_seam = True
         else:
             self._longer_copy(earlier, later)
@@ -96,6 +93,17 @@ class Timeline:
             f"{both} overlap in time from {iso(later.start_us // 1000)}, as two devices or two "
             f"people would; {_CURE}"
         )
+
+
+def _note_on_seam(later: Part, overlap_us: int) -> str:
+    note = (
+        "where a file overlaps the one before, its first samples are not read, as in "
+        f"{later.name} ({overlap_us / SECOND:,.4g} s)"
+    )
+    if abs(overlap_us - 3600 * SECOND) > 60 * SECOND:
+        return note
+    cure = "; if its clock ignores summer time, pass its offset, such as "
+    return Message(note, cure, option("timezone", "+01:00"))
 
 
 def _could_be_seam(earlier: Part, later: Part, reached_us: int) -> bool:
