@@ -1,9 +1,12 @@
 """Trains a model, and scores it on people that it has not seen."""
 
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from numbers import Integral
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from wearsplit._dataset import Dataset, as_dataset
@@ -18,11 +21,20 @@ from wearsplit_cloud.evaluation.cross_validation import (
     score_model,
 )
 from wearsplit_cloud.evaluation.limits import finished
-from wearsplit_cloud.training.recipe import Recipe, load_recipe
+from wearsplit_cloud.training.recipe import Recipe, is_kind, load_recipe
 from wearsplit_cloud.training.trainer import Trainer
+from wearsplit_cloud.training.transfer import (
+    FROM_OPTION,
+    TransferTrainer,
+    check_start,
+    transfer_recipe,
+)
 from wearsplit_shared.errors import WearsplitError, naming_arguments, option
+from wearsplit_shared.plan.plan import Plan
 
 Channels = str | Sequence[str] | None
+
+_MOST_SEED = 2**32 - 1  # scikit-learn takes no larger one
 
 
 class Evaluation:
@@ -95,21 +107,30 @@ class Evaluation:
 
 def train(
     dataset: Dataset | Where,
-    recipe: Where = "compact",
+    recipe: Where | None = None,
     *,
+    start: Model | Where | None = None,
+    tune: bool = False,
     channels: Channels = None,
     window: float | None = None,
     stride: float | None = None,
+    seed: int = 0,
     verbose: bool = False,
 ) -> Model:
     """Train a model on everyone in a data set.
 
     Args:
         dataset: A `Dataset`, or a folder that `load_dataset` can load.
-        recipe: The name of a built-in recipe (docs/recipes.md), or a TOML file.
+        recipe: The name of a built-in recipe (docs/recipes.md), or a TOML file. The default is
+            "compact".
+        start: In place of a recipe, a `Model`, a shipped model's name or a model file that has an
+            encoder. A new classifier learns the data set's activities from that encoder's codes.
+            The result keeps that model's plan, and any sleep, steps, falls and intensity.
+        tune: Whether to adjust `start`'s encoder too. That needs torch, and gives a new plan.
         channels: The sensors to use in place of the recipe's, such as "accel" or ["accel", "gyro"].
         window: The seconds in a window, in place of the recipe's. The stride changes in proportion.
         stride: The seconds from one window to the next, in place of the recipe's.
+        seed: A whole number from 0 up. The same data and seed give the same model again.
         verbose: Whether to show progress and remarks on stderr.
 
     Returns:
@@ -117,10 +138,13 @@ def train(
 
     Example:
         >>> ws.train("data/", recipe="compact", channels="accel").save("home.model")
+        >>> "pendulum" in ws.train("data/", start="everyday", seed=1).classes
+        True
     """
     with naming_arguments(), progress.shown(verbose):
-        changed = _recipe(recipe, channels, window, stride)
-        trainer = Trainer(changed, as_dataset(dataset, verbose)._inner)
+        trainer = _trainer(
+            dataset, recipe, start, tune, _Changes(channels, window, stride), seed, verbose
+        )
         return Model(finished(trainer, trainer.people))
 
 
@@ -129,26 +153,32 @@ def evaluate(
     recipe: Where | None = None,
     *,
     model: Model | Where | None = None,
+    start: Model | Where | None = None,
+    tune: bool = False,
     cv: int | str | None = None,
     split: str = "people",
     channels: Channels = None,
     window: float | None = None,
     stride: float | None = None,
+    seed: int = 0,
     verbose: bool = False,
 ) -> Evaluation:
-    """Score a recipe by cross-validation, or score a finished model. Give one of the two.
+    """Score a way of training by cross-validation, or score a finished model.
 
+    Give one of `recipe`, `start` and `model`.
     Folds run one after another, unless the call is inside `joblib.parallel_config(n_jobs=-1)`.
 
     Args:
         dataset: A `Dataset`, or a folder that `load_dataset` can load.
         recipe: The name of a built-in recipe, or a TOML file. A model is trained for each fold.
         model: A `Model`, a shipped model's name or a model file, to score as it is.
+        start, tune: The model whose encoder each fold starts from, as for `train`.
         cv: The number of folds, or "loso" to leave out one person at a time. The default is 5, or
-            fewer if there are fewer people.
+            fewer if there are fewer people. A finished model has no folds.
         split: What a fold holds out: "people" or "datasets". The splits "random", "holdout",
             "within-person" and "trials" test on people who were trained on, so they are optimistic.
         channels, window, stride: Changes to the recipe, as for `train`.
+        seed: The seed of each fold's training. It does not change who is in which fold.
         verbose: Whether to show progress and remarks on stderr.
 
     Returns:
@@ -160,25 +190,70 @@ def evaluate(
     """
     with naming_arguments(), progress.shown(verbose):
         protocol = SplitProtocol(None if cv is None else str(cv), split)
-        if recipe is not None and model is None:
-            changed = _recipe(recipe, channels, window, stride)
-            trainer = Trainer(changed, as_dataset(dataset, verbose)._inner)
+        changes = _Changes(channels, window, stride)
+        if (model is None) == (recipe is None and start is None):
+            either = "give either ", option("recipe"), " or ", option("model")
+            raise WearsplitError(*either, ", or else ", FROM_OPTION)
+        if model is None:
+            trainer = _trainer(dataset, recipe, start, tune, changes, seed, verbose)
             return Evaluation(ScoredRun(*cross_validate(trainer, protocol), str(protocol), trainer))
-        if recipe is not None or model is None:
-            raise WearsplitError("give either ", option("recipe"), " or ", option("model"))
         scored = as_model(model)._inner
-        framing = scored.plan.framing
-        if (
-            window not in (None, framing.window_ms / 1000)
-            or stride not in (None, framing.stride_ms / 1000)
-            or split != "people"
-        ):
+        if changes.would_change(scored.plan) or split != "people" or tune or seed:
             cause = "a finished model cannot be changed or split"
             raise WearsplitError(cause, "; those options go with ", option("recipe"))
+        if cv is not None:
+            warnings.warn("cv= has no effect: a finished model is scored once", stacklevel=2)
         predictions, caveat = score_model(scored, as_dataset(dataset, verbose)._inner)
         return Evaluation(ScoredRun(predictions, scored, caveat))
 
 
-def _recipe(name: Where, channels: Channels, window: float | None, stride: float | None) -> Recipe:
-    joined = channels if channels is None or isinstance(channels, str) else ",".join(channels)
-    return load_recipe(str(name)).changed(joined, window, stride)
+class _Changes(NamedTuple):
+    """Holds the arguments that change a recipe's sensors and windows."""
+
+    channels: Channels
+    window: float | None
+    stride: float | None
+
+    def applied_to(self, recipe: Recipe) -> Recipe:
+        names = self.channels
+        joined = names if names is None or isinstance(names, str) else ",".join(names)
+        return recipe.changed(joined, self.window, self.stride)
+
+    def would_change(self, plan: Plan) -> bool:
+        """Return whether they ask for other sensors or windows than a finished plan has."""
+        framing, asked = plan.framing, self.applied_to(transfer_recipe(plan, tune=False)).window
+        matches = np.array([[is_kind(s.name, k) for k in asked.sensors] for s in framing.sensors])
+        return (
+            not (matches.any(axis=0).all() and matches.any(axis=1).all())
+            or self.window not in (None, framing.window_ms / 1000)
+            or self.stride not in (None, framing.stride_ms / 1000)
+        )
+
+
+def _trainer(
+    dataset: Dataset | Where,
+    recipe: Where | None,
+    start: Model | Where | None,
+    tune: bool,
+    changes: _Changes,
+    seed: int,
+    verbose: bool,
+) -> Trainer:
+    """Check the arguments before any data is loaded, and return the trainer that they ask for."""
+    if not (isinstance(seed, Integral) and 0 <= seed <= _MOST_SEED):
+        raise WearsplitError(option("seed"), f" must be a whole number from 0 to {_MOST_SEED}")
+    if start is None:
+        if tune:
+            example = option("from", "everyday", keyword="start")
+            raise WearsplitError(option("tune"), " needs an encoder to adjust; add ", example)
+        changed = changes.applied_to(load_recipe("compact" if recipe is None else str(recipe)))
+        return Trainer(changed, as_dataset(dataset, verbose)._inner, int(seed))
+    if recipe is not None:
+        raise WearsplitError("give either ", option("recipe"), " or ", FROM_OPTION)
+    base = as_model(start)._inner
+    check_start(base, tune=tune)
+    if changes.would_change(base.plan):
+        cause = " keeps its model's sensors, window and stride; to change those, use "
+        raise WearsplitError(FROM_OPTION, cause, option("recipe"))
+    data = as_dataset(dataset, verbose)._inner
+    return TransferTrainer(base, data, tune=tune, seed=int(seed))

@@ -26,6 +26,7 @@ from wearsplit_cloud.broker.startup import (
 from wearsplit_cloud.broker.supervisor import bind
 from wearsplit_cloud.care.needs import rules
 from wearsplit_cloud.home_assistant.discovery import DiscoveryPublisher
+from wearsplit_cloud.inference.changes import what_stops
 from wearsplit_cloud.inference.model import DEFAULT, Model, load_model
 from wearsplit_cloud.ingest.watching import LiveViewRequests
 from wearsplit_cloud.ingest.worker import Worker
@@ -217,6 +218,8 @@ def _install(tx: Transaction, model: Model | None, *, is_named_everyday: bool) -
         model = load_model(DEFAULT)
     if model and _SERVED_MODEL.get(tx) != model.id:
         Measurer(model).try_out()
+        for warning in what_stops(registry.load(tx) if registry.ranking(tx) else None, model):
+            log.warning("%s", warning)
         registry.add(tx, model)
         registry.promote(tx, model.id, "given to serve")
         _SERVED_MODEL.put(tx, model.id)

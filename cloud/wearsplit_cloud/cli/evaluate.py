@@ -16,12 +16,15 @@ from wearsplit_cloud.cli.common import (
     show,
     show_table,
 )
-from wearsplit_cloud.cli.models import (
+from wearsplit_cloud.cli.train import (
     RECIPE_HELP,
     Channels,
     DatasetPath,
     DatasetPaths,
+    Seed,
+    Start,
     Stride,
+    Tune,
     WindowLength,
 )
 from wearsplit_cloud.progress import say
@@ -52,6 +55,8 @@ def evaluate(
     model: Annotated[
         str | None, typer.Option("--model", metavar="MODEL", help="Score a finished model instead.")
     ] = None,
+    start: Start = None,
+    tune: Tune = False,
     folds: Folds = None,
     channels: Channels = None,
     window: WindowLength = None,
@@ -72,6 +77,7 @@ def evaluate(
             help="Also show the gain from S seconds of each activity of the wearer's own.",
         ),
     ] = None,
+    seed: Seed = 0,
     report: ReportPath = Path("evaluation.html"),
     dask: Dask = None,
     as_json: Json = False,
@@ -83,7 +89,11 @@ def evaluate(
 
     if model and (ablate or sweep or own_data):
         raise WearsplitError("a finished model cannot be changed; those options go with --recipe")
+    if start and (ablate or sweep):
+        raise WearsplitError("--from keeps its model's sensors and window; use --recipe for those")
     protocol, studies = SplitProtocol(folds, split), {}
+    if model and folds:
+        say("--folds has no effect: a finished model is scored once, on everyone.")
     check_output(report)
     if split == "datasets" and len(datasets) == 1 and datasets[0].is_dir():  # a folder of sets
         datasets = sorted(path for path in datasets[0].glob("[!.]*") if path.is_dir()) or datasets
@@ -93,11 +103,14 @@ def evaluate(
             data,
             recipe,
             model=model,
-            cv=folds,
+            start=start,
+            tune=tune,
+            cv=None if model else folds,
             split=split,
             channels=channels,
             window=window,
             stride=stride,
+            seed=seed,
         )
         predictions, scored, caveat, trainer = evaluation._inner
         if trainer:

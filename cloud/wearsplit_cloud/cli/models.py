@@ -1,4 +1,4 @@
-"""Defines the commands that make, apply and choose models."""
+"""Defines the commands that apply, retrain and choose models."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -21,53 +21,6 @@ from wearsplit_cloud.cli.common import (
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
-
-DatasetPath = Annotated[
-    Path,
-    typer.Argument(metavar="DATASET", help="A folder of <person>/*.csv, or a public data set."),
-]
-DatasetPaths = Annotated[
-    list[Path],
-    typer.Argument(metavar="DATASET...", help="Folders of <person>/*.csv, or public data sets."),
-]
-Channels = Annotated[
-    str | None, typer.Option(help="Use only these sensors, such as accel or accel,gyro.")
-]
-WindowLength = Annotated[
-    float | None, typer.Option("--window", metavar="S", help="Seconds in a window.")
-]
-Stride = Annotated[
-    float | None, typer.Option(metavar="S", help="Seconds from one window to the next.")
-]
-RECIPE_HELP = "A built-in recipe (docs/recipes.md), or a TOML file."
-
-
-@app.command(rich_help_panel="Models")
-@reads_files
-def train(
-    options: ReadOptions,
-    datasets: DatasetPaths,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The model file to write.")],
-    recipe: Annotated[str, typer.Option(metavar="NAME", help=RECIPE_HELP)] = "compact",
-    channels: Channels = None,
-    window: WindowLength = None,
-    stride: Stride = None,
-    as_json: Json = False,
-) -> None:
-    """Train a model and export it to ONNX."""
-    check_output(out)
-    data = wearsplit.load_dataset(datasets, **asdict(options))
-    model = wearsplit.train(data, recipe, channels=channels, window=window, stride=stride)
-    model.save(out)
-    scores, size = model.card["unseen_people"], model.card["bytes_per_window"]
-    say(f"Wrote {out}: {len(model.classes)} activities, {size} bytes a window.")
-    say(
-        f"Macro-F1 {scores['macro_f1']:.3f} on {scores['subjects']} held out of a trial run."
-        if scores
-        else "It has no score: that needs more people."
-    )
-    if as_json:
-        show(model.card, as_json)
 
 
 @app.command(rich_help_panel="Models")
@@ -164,18 +117,32 @@ def models(
     remove: Annotated[
         str | None, typer.Option(metavar="ID", help="Delete one that is not in use.")
     ] = None,
+    export: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ID", help="Write one to --out. A retrained one holds some wearers' codes."
+        ),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where --export writes.")] = None,
     as_json: Json = False,
 ) -> None:
     """List the models, or change which is in use. Workers and devices follow without a restart."""
+    from wearsplit_cloud.inference.changes import what_stops
     from wearsplit_cloud.inference.headline import headline_score
     from wearsplit_cloud.inference.model import load_model
     from wearsplit_cloud.measures import Measurer
     from wearsplit_cloud.store import registry, shipped_model
-    from wearsplit_cloud.store.site import open_site
+    from wearsplit_cloud.store.site import FILE_NAME, open_site
+    from wearsplit_cloud.teaching.export import export_model
 
-    if bool(promote) + rollback + bool(remove) > 1:
-        raise WearsplitError("give only one of --promote, --rollback and --remove")
+    if bool(promote) + rollback + bool(remove) + bool(export) > 1:
+        raise WearsplitError("give only one of --promote, --rollback, --remove and --export")
+    if bool(export) != bool(out):
+        raise WearsplitError("--export and --out go together: --export ID --out FILE")
+    check_output(out, *folder.glob(f"{FILE_NAME}*"))
+    remarks = []
     with open_site(folder).write() as tx:
+        before = registry.load(tx) if (promote or rollback) and registry.ranking(tx) else None
         if promote:
             if promote not in dict(registry.ranking(tx)):
                 registry.add(tx, model := load_model(promote))
@@ -186,9 +153,13 @@ def models(
             registry.roll_back(tx)
         elif remove:
             registry.remove(tx, remove)
+        elif export and out:
+            remarks.append(f"Wrote {out}. {export_model(tx, export, out)}")
+        if promote or rollback:
+            remarks += what_stops(before, registry.load(tx))
         found, notice = registry.listing(tx), shipped_model.notice(tx)
-    if notice:
-        say(notice)
+    for remark in filter(None, [*remarks, notice]):
+        say(remark)
     if as_json:
         show({"models": [each.model_dump() for each in found]}, as_json)
         return

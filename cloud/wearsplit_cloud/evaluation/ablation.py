@@ -44,6 +44,7 @@ def run_studies(
     own_s: float | None,
 ) -> Studies:
     recipe, sensors, studies = trainer.recipe, trainer.examples.framing.sensors, {}
+    seed = trainer.seed
     if ablate:
         if len(sensors) < 2:
             raise WearsplitError("--ablate needs at least two sensors")
@@ -51,7 +52,9 @@ def run_studies(
             {
                 "without": sensor.name,
                 **_scores(
-                    cross_validate(Trainer(recipe, _without(dataset, sensor.channels)), protocol)[0]
+                    cross_validate(
+                        Trainer(recipe, _without(dataset, sensor.channels), seed), protocol
+                    )[0]
                 ),
             }
             for sensor in sensors
@@ -61,7 +64,9 @@ def run_studies(
             {
                 "window_s": seconds,
                 **_scores(
-                    cross_validate(Trainer(recipe.changed(window_s=seconds), dataset), protocol)[0]
+                    cross_validate(
+                        Trainer(recipe.changed(window_s=seconds), dataset, seed), protocol
+                    )[0]
                 ),
             }
             for seconds in windows_s

@@ -13,6 +13,7 @@ from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.training.calibration import fit_temperature
 from wearsplit_cloud.training.learners.classical import fit_classifier
+from wearsplit_cloud.training.onnx.metadata import with_class_names
 from wearsplit_cloud.training.recipe import Recipe, load_recipe
 from wearsplit_cloud.training.scores import macro_f1
 from wearsplit_cloud.training.trainer import Trainer, person_key
@@ -150,7 +151,9 @@ def _new_head(champion: Model, old: tuple[Bytes, Names], new: tuple[Bytes, Names
     x = np.concatenate([sample, around, *[decode(new[0])] * 3])
     classes, y = np.unique(np.concatenate([old[1], answers, *[new[1]] * 3]), return_inverse=True)
     classifier = fit_classifier(replace(load_recipe("compact"), classifier=_HEAD), x, y)
-    return replace(champion, classifier=classifier, classes=tuple(classes.tolist()))
+    return with_class_names(
+        replace(champion, classifier=classifier, classes=tuple(classes.tolist()))
+    )
 
 
 def from_recordings(champion: Model, recipe: Recipe, dataset: Dataset) -> Verdict:

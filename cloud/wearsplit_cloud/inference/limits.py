@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from wearsplit_cloud.domain import OTHER
 from wearsplit_cloud.inference.model import Card
 
+PEOPLE_LIMITS = "limits_on_people"  # the card's key for limits that rest on people, not on sets
 _LEAST_RECALL, _LEAST_SETS = 0.6, 2  # a recall on one set may say more of that set than of life
 _MOST_FALSE_MINUTES = 3.0  # for each hour of doing something else
 
@@ -36,6 +37,6 @@ class Limit(BaseModel, frozen=True):
 
 def needing_examples(card: Card) -> set[str]:
     """Return the activities that a wearer should teach before they are trusted. The set is empty if
-    the model was never tested on an unseen data set."""
-    limits = card.get("limits", {})
-    return {name for name, fields in limits.items() if Limit.model_validate(fields).needs_examples}
+    the card has no limits. Those from unseen data sets, the harder test, come first."""
+    limits = card.get("limits") or card.get(PEOPLE_LIMITS, {})
+    return {name for name, fields in limits.items() if fields["needs_examples"]}

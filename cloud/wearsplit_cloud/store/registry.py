@@ -50,6 +50,7 @@ def promote(tx: Transaction, model_id: str, why: str, actor: str = audit.COMMAND
     latest = tx.scalar(select(func.max(ModelRow.promoted_ms))) or 0
     moment = max(now_ms(), latest + 1)  # the order must survive a clock that steps back
     tx.execute(update(ModelRow).filter_by(id=model_id).values(promoted_ms=moment))
+    _renew_stand_in(tx)
     audit.record(tx, "model promoted", f"{model_id}: {why}", actor=actor)
 
 
@@ -91,7 +92,22 @@ def roll_back(tx: Transaction) -> None:
     if len(used) < 2:
         raise WearsplitError("no other model has been in use")
     tx.execute(update(ModelRow).filter_by(id=used[0]).values(promoted_ms=_ROLLED_BACK))
+    _renew_stand_in(tx)
     audit.record(tx, "model rolled back", f"from {used[0]} to {used[1]}")
+
+
+def _renew_stand_in(tx: Transaction) -> None:
+    """If older agents follow the plan in use in format 2, rank the stand-in for the model in use
+    first among that plan's. Models that share a plan may name different activities, and the pages
+    and the rules take those from the first one's card."""
+    if (model := load(tx)).plan.version <= 2:
+        return
+    stand_in = in_format_2(model)
+    latest = tx.scalar(select(func.max(ModelRow.added_ms)).filter_by(plan=stand_in.plan.id))
+    if latest is not None:
+        add(tx, stand_in)
+        moment = max(now_ms(), latest + 1)
+        tx.execute(update(ModelRow).filter_by(id=stand_in.id).values(added_ms=moment))
 
 
 def remove(tx: Transaction, model_id: str) -> None:

@@ -10,17 +10,19 @@ from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation import promotion
 from wearsplit_cloud.evaluation.promotion import Verdict
+from wearsplit_cloud.inference.changes import what_stops
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.measures import Measurer
+from wearsplit_cloud.progress import say
 from wearsplit_cloud.store import audit, registry, taught, wearers
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.settings import Setting
 from wearsplit_cloud.teaching import drift
 from wearsplit_cloud.teaching.personalise import labelled_codes, learn_from_labels
+from wearsplit_cloud.training.card import person_key
 from wearsplit_cloud.training.data.windows import cut
 from wearsplit_cloud.training.recipe import Recipe
-from wearsplit_cloud.training.trainer import person_key
 from wearsplit_shared.errors import WearsplitError
 
 ACTOR = "retrain"
@@ -108,6 +110,8 @@ def _apply_verdict(tx: Transaction, verdict: Verdict, champion: Model) -> Model:
         if verdict.promote:
             Measurer(challenger).try_out()
             registry.promote(tx, challenger.id, verdict.why, ACTOR)
+            for warning in what_stops(champion, challenger):
+                say(warning)
             return challenger
     loser = challenger.id if challenger else "no challenger"
     audit.record(tx, "model kept", f"{loser}: {verdict.why}", actor=ACTOR)

@@ -36,4 +36,6 @@ def fit(dataset: Dataset) -> list[list[float]]:
 
 if __name__ == "__main__":
     wisdm = load_dataset(Path(sys.argv[1]))
-    WEIGHTS.write_text(json.dumps({"fitted_to": wisdm.credit, "layers": fit(wisdm)}) + "\n")
+    WEIGHTS.write_text(
+        json.dumps({"fitted_to": wisdm.credit, "layers": fit(wisdm)}) + "\n", "utf-8"
+    )

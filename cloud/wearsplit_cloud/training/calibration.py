@@ -2,8 +2,9 @@
 out of its training."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
@@ -15,13 +16,14 @@ from wearsplit_cloud.inference.scoring import Scorer
 from wearsplit_cloud.measures.activity import activity_for, calibrated
 from wearsplit_cloud.training.data.windows import Examples
 from wearsplit_shared.plan.pipeline import Codes, Pipeline
-from wearsplit_shared.signal.samples import Floats, Ints, Names
+from wearsplit_shared.signal.samples import Bools, Floats, Ints, Names
 
 UNCALIBRATED = {"unknown_above": 1.0}
 _FALSE_UNKNOWN = 0.03  # the share of held-out windows that may be called `unknown`
 _FALSE_UNKNOWN_WITH_OTHER = 0.002  # such a model labels most unfamiliar movement as `other`
 _MOST_PER_CLASS = 4000  # windows, so that a set of long nights does not decide everything
 _LEAST_NOVELTY = 0.2  # the lowest `unknown` threshold, however alike the held-out people were
+_LEAST_WINDOWS = 20  # held out, for a calibration
 _WEIGHTS = (0.5, 0.7, 1.0, 1.4)
 
 
@@ -43,49 +45,92 @@ def _limited(pieces: list[Ints], labels: Names, rng: np.random.Generator) -> lis
     return [each for each in pieces if rng.random() < _MOST_PER_CLASS / counts[labels[each[0]]]]
 
 
-def calibrate(model: Model, held: Examples) -> Model:
-    """Return the model calibrated on the `held` windows, or unchanged if they are too few. Its
-    priors are kept, and apply while the confidence is fitted."""
-    held = held[np.isin(held.labels, model.classes)].whole()
-    if len(held) < 20:
-        return model
+class _Sample(NamedTuple):
+    """Holds held-out windows as one stream of shuffled bouts."""
+
+    pieces: list[Ints]
+    codes: Codes
+    truth: Ints  # indexes the model's classes
+
+
+class Outcomes(NamedTuple):
+    """Holds how a model fared on held-out windows, with an entry for each in the first four."""
+
+    posterior: Floats  # of the likeliest class, after smoothing
+    novelty: Floats  # after smoothing
+    own_novelty: Floats  # before it
+    correct: Bools
+    lags: Ints  # for each bout, the windows by which smoothing delays its first right label
+    people: Names
+
+
+def _known(model: Model, held: Examples) -> Examples:
+    return held[np.isin(held.labels, model.classes)].whole()
+
+
+def _sample(model: Model, held: Examples) -> _Sample:
     rng = np.random.default_rng(0)
     pieces = _limited(shuffled_bouts(held, rng), held.labels, rng)
     order = np.concatenate(pieces)
     codes = Codes.join([Pipeline(model.plan).encode(each) for each in held.by_session()])[order]
-    truth = np.searchsorted(model.classes, held.labels[order])
-    starts_ms = np.arange(len(order)) * held.framing.stride_ms
+    codes = replace(codes, starts_ms=np.arange(len(order)) * held.framing.stride_ms)
+    return _Sample(pieces, codes, np.searchsorted(model.classes, held.labels[order]))
+
+
+def _outcomes(model: Model, sample: _Sample, people: Names) -> Outcomes:
+    scorer = Scorer(model)
+    scores = scorer.score(sample.codes.codes)
+    posteriors, novelty = activity_for(scorer).smooth(sample.codes.starts_ms, scores, {})
+    correct = posteriors.argmax(axis=1) == sample.truth
+    lags = _lags(sample.pieces, correct, scores[:, :-1].argmax(axis=1) == sample.truth)
+    return Outcomes(posteriors.max(axis=1), novelty, scores[:, -1], correct, lags, people)
+
+
+def outcomes_on(model: Model, held: Examples) -> Outcomes | None:
+    """Return how the model fares on the `held` windows, or None if it knows no label of theirs."""
+    held = _known(model, held)
+    return _outcomes(model, _sample(model, held), held.people) if len(held) else None
+
+
+def calibrate(model: Model, held: Examples) -> Model:
+    """Return the model calibrated on the `held` windows, or unchanged if they are too few. Its
+    priors are kept, and apply while the confidence is fitted."""
+    if len(held := _known(model, held)) < _LEAST_WINDOWS:
+        return model
+    sample = _sample(model, held)
     settings: dict[str, Any] = {"log_priors": model.calibration.get("log_priors", {})}
     # A context smoother's settings assume the network's own probabilities, with no temperature.
     if model.smoothing["kind"] != "context":
-        uncalibrated = Scorer(replace(model, calibration={})).score(codes.codes)
-        settings["temperature"] = fit_temperature(uncalibrated[:, :-1], truth)
+        uncalibrated = Scorer(replace(model, calibration={})).score(sample.codes.codes)
+        settings["temperature"] = fit_temperature(uncalibrated[:, :-1], sample.truth)
     model = replace(model, calibration=settings)
-    scores = Scorer(model).score(codes.codes)
-
-    def count_correct(candidate: Model) -> int:
-        posteriors, _ = activity_for(Scorer(candidate)).smooth(starts_ms, scores, {})
-        return int((posteriors.argmax(axis=1) == truth).sum())
-
     if model.smoothing["kind"] == "hmm" and "weight" not in model.smoothing:
         model = max(
             (replace(model, smoothing={**model.smoothing, "weight": w}) for w in _WEIGHTS),
-            key=count_correct,
+            key=lambda candidate: int(_outcomes(candidate, sample, held.people).correct.sum()),
         )
-    posteriors, novelty = activity_for(Scorer(model)).smooth(starts_ms, scores, {})
-    people = len(set(held.people))
-    # Fewer people say less about the next one, so leave a wider margin.
+    return calibrated_by(model, [_outcomes(model, sample, held.people)])
+
+
+def calibrated_by(model: Model, outcomes: Sequence[Outcomes | None]) -> Model:
+    """Return the model with the `unknown` threshold and the confidence that these outcomes call
+    for, or unchanged if they are too few. They may be those of several folds' models."""
+    parts = [each for each in outcomes if each]
+    if sum(len(each.correct) for each in parts) < _LEAST_WINDOWS:
+        return model
+    found = Outcomes(*map(np.concatenate, zip(*parts, strict=True)))
     false_share = _FALSE_UNKNOWN_WITH_OTHER if OTHER in model.classes else _FALSE_UNKNOWN
-    threshold = max(float(np.quantile(novelty, 1 - false_share)), _LEAST_NOVELTY) + 0.25 / people**2
-    correct = posteriors.argmax(axis=1) == truth
-    raw_correct = scores[:, :-1].argmax(axis=1) == truth
-    calibration = settings | {
-        "unknown_above": round(threshold, 4),
-        "confidence": _confidence_weights(posteriors.max(axis=1), novelty, correct),
-        "usual_novelty": round(float(scores[:, -1].mean()), 4),
-        "delay_s": round(_delay(pieces, correct, raw_correct) * held.framing.stride_ms / 1000, 1),
+    threshold = max(float(np.quantile(found.novelty, 1 - false_share)), _LEAST_NOVELTY)
+    # Fewer people say less about the next one, so leave a wider margin.
+    margin = 0.25 / len(set(found.people)) ** 2
+    delay = float(found.lags.mean()) if len(found.lags) else 0.0
+    fitted = {
+        "unknown_above": round(threshold + margin, 4),
+        "confidence": _confidence_weights(found.posterior, found.novelty, found.correct),
+        "usual_novelty": round(float(found.own_novelty.mean()), 4),
+        "delay_s": round(delay * model.plan.framing.stride_ms / 1000, 1),
     }
-    return replace(model, calibration=calibration)
+    return replace(model, calibration={**model.calibration, **fitted})
 
 
 def fit_temperature(probabilities: Floats, truth: Ints) -> float:
@@ -112,10 +157,9 @@ def _confidence_weights(posterior: Floats, novelty: Floats, correct: np.ndarray)
     return [round(float(weight), 4) for weight in minimize(loss, [1, 0, 0], bounds=bounds).x]
 
 
-def _delay(pieces: list[Ints], smoothed: np.ndarray, unsmoothed: np.ndarray) -> float:
-    """Return the mean number of windows by which the smoothed label trails the unsmoothed one after
-    a change of activity."""
+def _lags(pieces: list[Ints], smoothed: Bools, unsmoothed: Bools) -> Ints:
+    """Return the number of windows by which the smoothed label trails the unsmoothed one after each
+    change of activity."""
     edges = np.cumsum([len(piece) for piece in pieces])[:-1]
     pairs = zip(np.split(smoothed, edges), np.split(unsmoothed, edges), strict=True)
-    lags = [a.argmax() - b.argmax() for a, b in pairs if a.any() and b.any()]
-    return float(np.mean(lags)) if lags else 0.0
+    return np.array([a.argmax() - b.argmax() for a, b in pairs if a.any() and b.any()], np.int64)

@@ -1,11 +1,8 @@
 """Applies a recipe to a data set, to train models on any subset of its people."""
 
 import copy
-import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -16,6 +13,13 @@ from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.smoothing import check_smoother
 from wearsplit_cloud.progress import say
 from wearsplit_cloud.training.calibration import UNCALIBRATED, calibrate
+from wearsplit_cloud.training.card import (
+    about_data,
+    about_plan,
+    about_run,
+    person_key,
+    time_of_training,
+)
 from wearsplit_cloud.training.data.vocabulary import (
     is_partial_label,
     is_set_aside,
@@ -25,6 +29,7 @@ from wearsplit_cloud.training.data.vocabulary import (
 from wearsplit_cloud.training.data.windows import Examples, cut, folds
 from wearsplit_cloud.training.learners.base import Fitted, Learner
 from wearsplit_cloud.training.learners.classical import ClassicalLearner
+from wearsplit_cloud.training.onnx.metadata import with_class_names
 from wearsplit_cloud.training.priors import with_priors
 from wearsplit_cloud.training.recipe import Recipe, SetSpec, errors_prefixed
 from wearsplit_cloud.training.scores import Predictions, run_model
@@ -32,20 +37,25 @@ from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.measures.stream import check_fit
 from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Bools, Ints
+from wearsplit_shared.signal.windows import Framing
+
+__all__ = ["Trainer", "person_key"]
 
 
 class Trainer:
-    """Cuts a data set into windows once, and then trains any number of models on them."""
+    """Cuts a data set into windows once, and then trains any number of models on them. `seed`
+    sets what is random in learning. It does not change which people are held out."""
 
-    def __init__(self, recipe: Recipe, dataset: Dataset) -> None:
-        self.recipe, self.together = recipe, dataset.together
+    def __init__(self, recipe: Recipe, dataset: Dataset, seed: int = 0) -> None:
+        self.recipe, self.together, self.seed = recipe, dataset.together, seed
+        self._about_data = about_data(dataset, recipe)
         self._smoothing = {"kind": "none", **recipe.smoother}
         self._calibrated = self._smoothing.pop("calibrate", True)
         with errors_prefixed(recipe, "smoother"):
             check_smoother(self._smoothing)
         kept = [each for each in dataset.sessions if not is_set_aside(each, dataset, recipe.sets)]
         dataset = translated(replace(dataset, sessions=kept), recipe.sets)
-        framing, self.lacking = recipe.framing(dataset.channels)
+        framing, self.lacking = self._framing_for(dataset)
         if recipe.measures:
             with errors_prefixed(recipe, "window"):
                 check_fit(framing)
@@ -74,13 +84,16 @@ class Trainer:
             source: np.unique(self.labelled.people[self.labelled.sources == source]).tolist()
             for source in np.unique(self.labelled.sources).tolist()
         }
-        self._name, self._credits = dataset.name, dataset.credits or {dataset.name: dataset.credit}
         has_acc = any("acc_" in channel for channel in framing.channels)
         self._worn = {
             "position": dataset.position,
             "gravity": dataset.gravity if has_acc else "any",
         }
         self._learner = self._learner_for(recipe)
+
+    def _framing_for(self, dataset: Dataset) -> tuple[Framing, list[str]]:
+        """Return how to cut the windows, and which of the recipe's sensors the data lacks."""
+        return self.recipe.framing(dataset.channels)
 
     def _spec(self, source: str) -> SetSpec:
         return spec_for(source, self.recipe.sets)
@@ -97,13 +110,15 @@ class Trainer:
         if kind == "wrist_encoder":
             from wearsplit_cloud.training.learners.deep.wrist_encoder import WristEncoderLearner
 
-            return WristEncoderLearner(recipe, self.labelled, self.partly_labelled, self.unscripted)
+            return WristEncoderLearner(
+                recipe, self.labelled, self.partly_labelled, self.unscripted, self.seed
+            )
         recipe = recipe.worn_at(self._worn["position"])
         if kind == "encoder":
             from wearsplit_cloud.training.learners.deep.encoder import EncoderLearner
 
-            return EncoderLearner(recipe, self.labelled)
-        return ClassicalLearner(recipe, self.labelled)
+            return EncoderLearner(recipe, self.labelled, self.seed)
+        return ClassicalLearner(recipe, self.labelled, self.seed)
 
     def train(self, people: Sequence[str], *, scored: bool = True) -> Model:
         """Train a model on all these people. A first fit without some of them gives its calibration
@@ -168,15 +183,8 @@ class Trainer:
         if not self._learner.weighs_sets:
             rows = self._thinned_by_weight(rows)
         fitted = self._learner.fit(rows, np.searchsorted(classes, self.labelled.labels[rows]), warm)
-        still_g = float(self.recipe.window.still_g)
-        plan = replace(
-            fitted.plan,
-            still_g=still_g,
-            position=self._worn["position"],
-            gravity=self._worn["gravity"],
-        )
         model = Model(
-            Plan.parse(plan.data),  # through the checks that the edge will apply
+            self._completed(fitted.plan),
             fitted.classifier,
             classes,
             Exemplars(fitted.codes, fitted.labels, classes),
@@ -184,51 +192,42 @@ class Trainer:
             UNCALIBRATED if self._calibrated else {},
             encoder=fitted.encoder,
         )
-        return with_priors(model, self.recipe, self.unscripted), fitted
+        return with_priors(with_class_names(model), self.recipe, self.unscripted), fitted
+
+    def _completed(self, plan: Plan) -> Plan:
+        """Return the learner's plan with the recipe's stillness, and with how the data was worn."""
+        plan = replace(
+            plan,
+            still_g=float(self.recipe.window.still_g),
+            position=self._worn["position"],
+            gravity=self._worn["gravity"],
+        )
+        return Plan.parse(plan.data)  # through the checks that the edge will apply
 
     def _thinned_by_weight(self, rows: Ints) -> Ints:
         """Sample the rows in proportion to their data set's weight. The set with the highest weight
         keeps all of its windows, and every activity keeps at least one."""
         sources, source = np.unique(self.labelled.sources[rows], return_inverse=True)
         weights = np.array([self._spec(name).weight for name in sources])
-        kept = np.random.default_rng(0).random(len(rows)) < (weights / weights.max())[source]
+        kept = (
+            np.random.default_rng(self.seed).random(len(rows)) < (weights / weights.max())[source]
+        )
         kept[np.unique(self.labelled.labels[rows], return_index=True)[1]] = True
         return np.compress(kept, rows)
-
-    def _about_data(self) -> dict[str, Any]:
-        sets = {
-            name: {"credit": spec.credit or credit, "terms": spec.terms}
-            for name, credit in self._credits.items()
-            if (spec := self._spec(name))
-        }
-        credit = "; ".join(each["credit"] for each in sets.values() if each["credit"])
-        return {"name": self._name, "credit": credit, "sets": sets}
 
     def _card(
         self, model: Model, people: Sequence[str], scores: dict[str, Any] | None
     ) -> dict[str, Any]:
         labels = self.labelled.labels[np.isin(self.labelled.people, people)]
-        framing = model.plan.framing
         return {
             "recipe": self.recipe.name,
-            "trained": datetime.now(UTC).isoformat(timespec="seconds"),
-            "data": {**self._about_data(), "people": len(people), **self._worn},
+            "trained": time_of_training(),
+            "data": {**self._about_data, "people": len(people), **self._worn},
             "classes": {name: int((labels == name).sum()) for name in model.classes},
-            "trained_on": sorted(person_key(self._name, person) for person in people),
-            "channels": framing.channels,
+            "trained_on": sorted(person_key(self._about_data["name"], each) for each in people),
+            **about_plan(model),
             "missing_sensors": self.lacking,
-            "rate_hz": framing.rate_hz,
-            "window_s": framing.window_ms / 1000,
-            "stride_s": framing.stride_ms / 1000,
-            "bytes_per_window": model.plan.quantiser.width,
             "unseen_people": scores,
             "smoothing_delay_s": model.calibration.get("delay_s"),
-            "versions": {
-                name: version(name) for name in ("wearsplit", "numpy", "scikit-learn", "onnx")
-            },
+            **about_run(self.recipe, self.seed),
         }
-
-
-def person_key(source: str, person: str) -> str:
-    """Return a short hash by which a card can list a person without naming them."""
-    return hashlib.sha256(f"{source}/{person}".encode(errors="replace")).hexdigest()[:8]

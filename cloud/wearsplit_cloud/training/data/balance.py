@@ -10,7 +10,7 @@ from wearsplit_shared.signal.samples import Floats, Ints
 
 
 def smote(
-    x: Floats, y: Ints, *, cap: int | None = None, most: int | None = None
+    x: Floats, y: Ints, seed: int = 0, /, *, cap: int | None = None, most: int | None = None
 ) -> tuple[Floats, Ints]:
     """Oversample each class with SMOTE to the size of the largest, or to `cap` if that is less. A
     class with more than `most` rows is first cut down to that many."""
@@ -27,7 +27,7 @@ def smote(
             made = np.repeat(x[y == label], goal - 1, axis=0)
         else:  # class by class, so that one rare class does not lower k for the others
             sampler = SMOTE(
-                sampling_strategy={label: goal}, k_neighbors=min(5, count - 1), random_state=0
+                sampling_strategy={label: goal}, k_neighbors=min(5, count - 1), random_state=seed
             )
             made = sampler.fit_resample(x, y)[0][len(x) :]
         xs.append(made)

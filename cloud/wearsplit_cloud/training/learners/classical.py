@@ -31,8 +31,8 @@ class ClassicalLearner:
 
     weighs_sets = False
 
-    def __init__(self, recipe: Recipe, examples: Examples) -> None:
-        self._recipe, self._framing = recipe, examples.framing
+    def __init__(self, recipe: Recipe, examples: Examples, seed: int = 0) -> None:
+        self._recipe, self._framing, self._seed = recipe, examples.framing, seed
         self._people = np.unique(examples.people, return_inverse=True)[1]
         with errors_prefixed(recipe, "features"):
             self._blocks = recipe.blocks(examples.framing)
@@ -46,7 +46,8 @@ class ClassicalLearner:
             (1 + augmentation.copies, len(examples), len(extract.names)), np.float32
         )
         # Other windows are never blended in here: they could belong to a person held out later.
-        augmenter = Augmenter(examples, replace(augmentation, pauses=0, changes=0, fidgets=0))
+        unblended = replace(augmentation, pauses=0, changes=0, fidgets=0)
+        augmenter = Augmenter(examples, unblended, seed)
         for rows in track(
             np.array_split(np.arange(len(examples)), len(examples) // 256 + 1), "Computing features"
         ):
@@ -70,7 +71,7 @@ class ClassicalLearner:
         codes = quantiser.encode(x[:, keep])
         names = tuple(self._names[i] for i in keep)
         signals = len({name.partition(".")[0] for name in names})
-        classifier = fit_classifier(recipe, quantiser.decode(codes), y, signals)
+        classifier = fit_classifier(recipe, quantiser.decode(codes), y, signals, self._seed)
         plan = Plan(self._framing, tuple(self._blocks), names, quantiser)
         kept = reference_rows(y)
         return Fitted(plan, classifier, codes[kept], y[kept])
@@ -86,13 +87,13 @@ def fit_quantiser(x: Floats, *, bits: int = 8) -> Quantiser:
     )
 
 
-def fit_classifier(recipe: Recipe, x: Floats, y: Ints, signals: int = 1) -> bytes:
+def fit_classifier(recipe: Recipe, x: Floats, y: Ints, signals: int = 1, seed: int = 0) -> bytes:
     """Scale and balance the features, fit the recipe's classifier, and return it as ONNX."""
     scaler = StandardScaler().fit(x)
     scaled, targets = scaler.transform(x), y
     if recipe.balance:
         with errors_prefixed(recipe, "balance"):
-            scaled, targets = part(BALANCERS, recipe.balance, scaled, y)
+            scaled, targets = part(BALANCERS, recipe.balance, scaled, y, seed)
     with (
         errors_prefixed(recipe, "classifier"),
         warnings.catch_warnings(action="ignore"),
@@ -100,5 +101,7 @@ def fit_classifier(recipe: Recipe, x: Floats, y: Ints, signals: int = 1) -> byte
         classifier = part(CLASSIFIERS, recipe.classifier)
         if hasattr(classifier, "channels"):
             classifier.channels = signals if x.shape[1] % signals == 0 else 1
+        if hasattr(classifier, "random_state") and "random_state" not in recipe.classifier:
+            classifier.random_state = seed
         classifier.fit(scaled, targets)
     return export(scaler, classifier, x[thin(len(x), _PARITY_ROWS)])

@@ -151,12 +151,14 @@ class SupportVectors:
 class RadialBasis:
     """Classifies by Gaussian units at k-means centres, followed by a logistic output layer."""
 
+    random_state = 0
+
     def __init__(self, *, units: int = 200) -> None:
         self._units = units
 
     def fit(self, x: Floats, y: Ints) -> Self:
         self._centres = (
-            MiniBatchKMeans(min(self._units, len(x)), random_state=0)
+            MiniBatchKMeans(min(self._units, len(x)), random_state=self.random_state)
             .fit(x)
             .cluster_centers_.astype(np.float64)
         )
@@ -185,6 +187,8 @@ class Mixtures:
     which mostly come from other people than the rest.
     """
 
+    random_state = 0
+
     def __init__(self, *, components: tuple[int, ...] = (1, 3, 6, 12)) -> None:
         self._choices = components
 
@@ -202,9 +206,9 @@ class Mixtures:
 
     def _fit(self, x: Floats, members: list[Any], count: int) -> None:
         self.components = count = min(count, *map(len, members))
-        options = {"covariance_type": "diag", "reg_covar": 1e-2, "max_iter": 30, "random_state": 0}
+        options = {"covariance_type": "diag", "reg_covar": 1e-2, "max_iter": 30}
         self._mixtures = [
-            GaussianMixture(count, **options).fit(
+            GaussianMixture(count, random_state=self.random_state, **options).fit(
                 np.tile(x[rows], (1 + (len(rows) == 1), 1)).astype(np.float64)
             )
             for rows in members

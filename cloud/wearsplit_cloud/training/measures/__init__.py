@@ -17,7 +17,7 @@ _UNFITTED = {"enmo": True, "tremor_g": 0.016}
 def with_measures(model: Model, weights: dict[str, Any] | None = None) -> Model:
     """Return the model with intensity added, and steps, falls and sleep by these weights or the
     shipped ones."""
-    weights = weights or json.loads(WEIGHTS.read_text())
+    weights = weights or json.loads(WEIGHTS.read_text("utf-8"))
     plan = Plan.parse(replace(model.plan, outputs=weights["edge"] | _UNFITTED).data)
     about = {"bytes_per_window": plan.width - plan.quantiser.width, "credit": weights["credit"]}
     return replace(

@@ -9,5 +9,5 @@ from wearsplit_cloud.inference.model import load_model, shipped_file
 from wearsplit_cloud.training.measures import WEIGHTS, with_measures
 from wearsplit_cloud.training.measures.corpus import Corpus
 
-WEIGHTS.write_text(json.dumps(Corpus(*map(Path, sys.argv[1:])).weights()) + "\n")
+WEIGHTS.write_text(json.dumps(Corpus(*map(Path, sys.argv[1:])).weights()) + "\n", "utf-8")
 with_measures(load_model("everyday")).save(shipped_file("everyday"))

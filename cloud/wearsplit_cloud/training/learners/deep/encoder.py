@@ -38,15 +38,16 @@ class EncoderSpec(NetworkSpec):
 class EncoderLearner(BaseEncoderLearner[EncoderSpec, Augmentation]):
     weighs_sets = False
 
-    def __init__(self, recipe: Recipe, examples: Examples) -> None:
-        super().__init__(recipe, examples, EncoderSpec, Augmentation)
+    def __init__(self, recipe: Recipe, examples: Examples, seed: int = 0) -> None:
+        super().__init__(recipe, examples, EncoderSpec, Augmentation, seed)
         self._mirror = Mirror(examples.framing, self._spec.either_wrist)
         self._triads = triads(examples.framing)
 
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
         examples, spec, classes = self._examples[rows], self._spec, int(labels.max()) + 1
-        augmenter = Augmenter(examples, self._augmentation, seed=warm is not None)
-        torch.manual_seed(0)
+        seed = self._augmentation_seed(is_warm=warm is not None)
+        augmenter = Augmenter(examples, self._augmentation, seed)
+        torch.manual_seed(self._seed)
         if warm:
             network, scaling = copy.deepcopy(warm.checkpoint)
         else:
@@ -96,7 +97,7 @@ class EncoderLearner(BaseEncoderLearner[EncoderSpec, Augmentation]):
         labels: Ints,
         share: float,
     ) -> None:
-        spec, rng = self._spec, np.random.default_rng(len(labels))
+        spec, rng = self._spec, np.random.default_rng(len(labels) + self._seed)
         steps = np.clip(spec.epochs * len(labels) / BATCH, spec.min_steps, spec.max_steps)
         # A class is drawn by the square root of its size, which is half way to equal classes.
         running_total = np.cumsum(augmenter.weights / np.sqrt(np.bincount(labels)[labels]))

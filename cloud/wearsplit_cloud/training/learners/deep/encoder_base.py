@@ -22,6 +22,12 @@ class NetworkSpec:
     values: int
     hidden: int = field(default=128, kw_only=True)  # so that a subclass may add required keys
 
+    def __post_init__(self) -> None:
+        if not len(self.strides) == len(self.widths) > 0:
+            raise ValueError("widths and strides each need one entry for every layer")
+        if not all(isinstance(each, int) and 1 <= each <= 4 for each in self.strides):
+            raise ValueError(f"strides must be whole numbers from 1 to 4, not {self.strides}")
+
 
 S = TypeVar("S", bound=NetworkSpec)
 A = TypeVar("A")
@@ -31,9 +37,9 @@ class BaseEncoderLearner(Generic[S, A]):
     """Reads a recipe's [classifier], [augment] and [code] sections, and builds the network."""
 
     def __init__(
-        self, recipe: Recipe, examples: Examples, spec: type[S], augmentation: type[A]
+        self, recipe: Recipe, examples: Examples, spec: type[S], augmentation: type[A], seed: int
     ) -> None:
-        self._recipe, self._examples = recipe, examples
+        self._recipe, self._examples, self._seed = recipe, examples, seed
         with errors_prefixed(recipe, "classifier"):
             self._spec = spec(**recipe.classifier)
         with errors_prefixed(recipe, "augment"):
@@ -41,6 +47,10 @@ class BaseEncoderLearner(Generic[S, A]):
         with errors_prefixed(recipe, "code"):
             ones = np.ones(self._spec.values, np.float32)
             self._quantiser = Quantiser(low=-ones, high=ones, **recipe.code)
+
+    def _augmentation_seed(self, *, is_warm: bool) -> int:
+        """Return a seed that no other run has, and that differs between a run's two fits."""
+        return 2 * self._seed + is_warm
 
     def _new_network(self, inputs: int, outputs: int, *, with_middle: bool = False) -> Network:
         spec = self._spec

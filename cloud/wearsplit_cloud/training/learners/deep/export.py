@@ -24,20 +24,28 @@ def exported(
 ) -> tuple[bytes, bytes]:
     """Return the ONNX graphs of the encoder and of the head, which keeps the network's first
     `classes` outputs. Raise WearsplitError if torch, numpy and ONNX disagree on `windows`."""
-    encoder, head = encoder_graph(plan), _head_graph(network, classes)
-    in_numpy = np.array([plan.extractor(window) for window in windows])
-    in_onnx = open_onnx(encoder).run(None, {"window": windows})[0]
-    features = plan.quantiser.decode(plan.quantiser.encode(in_numpy))
+    head = _head_graph(network, classes)
     with torch.no_grad():
         in_torch = network.encode(views(windows)).numpy()
+        features = plan.quantiser.decode(plan.quantiser.encode(in_torch))
         expected = network.classify(torch.from_numpy(features))[:, :classes].softmax(1).numpy()
+    encoder = checked_encoder(plan, windows, in_torch)
+    check_parity(head, features, expected)
+    return encoder, head
+
+
+def checked_encoder(plan: Plan, windows: Floats, in_torch: Floats) -> bytes:
+    """Return the plan's encoder as ONNX. Raise WearsplitError unless it and the plan itself give
+    the features that torch gave for these windows."""
+    encoder = encoder_graph(plan)
+    in_numpy = np.array([plan.extractor(window) for window in windows])
+    in_onnx = open_onnx(encoder).run(None, {"window": windows})[0]
     differences = np.maximum(np.abs(in_numpy - in_torch), np.abs(in_numpy - in_onnx))
     if not np.quantile(differences, 0.99) < 0.02:
         raise WearsplitError(
             "the encoder differs between torch, numpy and ONNX, so no model was written"
         )
-    check_parity(head, features, expected)
-    return encoder, head
+    return encoder
 
 
 def _head_graph(network: Network, classes: int) -> bytes:

@@ -88,6 +88,7 @@ class SequenceClassifier:
     """
 
     channels = 1  # the learner sets this to the number of equal parts that a row consists of
+    random_state = 0
 
     def __init__(
         self,
@@ -105,7 +106,7 @@ class SequenceClassifier:
 
     def fit(self, x: Floats, y: Ints) -> Self:
         parts = train_test_split(
-            x.astype(np.float32), y.astype(np.int64), test_size=0.1, random_state=0
+            x.astype(np.float32), y.astype(np.int64), test_size=0.1, random_state=self.random_state
         )
         self._data, self._classes = [torch.from_numpy(each) for each in parts], int(y.max()) + 1
         self._width = x.shape[1]
@@ -122,7 +123,7 @@ class SequenceClassifier:
         rate: float,
         watch: Callable[[int, float], None] = lambda *_: None,
     ) -> tuple[_Net, float]:
-        torch.manual_seed(0)
+        torch.manual_seed(self.random_state)
         x, check_x, y, check_y = self._data
         net = _Net(self._shape, self.channels, self._classes, width, dropout)
         optimiser = torch.optim.Adam(net.parameters(), rate)
@@ -165,9 +166,8 @@ class SequenceClassifier:
 
         optuna.logging.set_verbosity(optuna.logging.WARNING)
         pruner = optuna.pruners.HyperbandPruner(1, self._epochs)
-        study = optuna.create_study(
-            study_name="search", sampler=optuna.samplers.RandomSampler(0), pruner=pruner
-        )
+        sampler = optuna.samplers.RandomSampler(self.random_state)
+        study = optuna.create_study(study_name="search", sampler=sampler, pruner=pruner)
         study.optimize(attempt, self._search)
         return study.best_params
 

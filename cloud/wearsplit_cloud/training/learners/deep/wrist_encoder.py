@@ -40,12 +40,17 @@ class WristEncoderLearner(BaseEncoderLearner[WristEncoderSpec, WristAugmentation
     weighs_sets = True
 
     def __init__(
-        self, recipe: Recipe, examples: Examples, partly_labelled: Examples, unscripted: Examples
+        self,
+        recipe: Recipe,
+        examples: Examples,
+        partly_labelled: Examples,
+        unscripted: Examples,
+        seed: int = 0,
     ) -> None:
         with errors_prefixed(recipe, "window"):
             if len(channels := examples.framing.channels) != 3 or "acc_x" not in channels[0]:
                 raise ValueError("a wrist_encoder takes one accelerometer, and nothing else")
-        super().__init__(recipe, examples, WristEncoderSpec, WristAugmentation)
+        super().__init__(recipe, examples, WristEncoderSpec, WristAugmentation, seed)
         self._partly_labelled, self._unscripted = partly_labelled, unscripted
 
     def _batches(self, rows: Ints, seed: int) -> WristBatches:
@@ -56,12 +61,13 @@ class WristEncoderLearner(BaseEncoderLearner[WristEncoderSpec, WristAugmentation
         return WristBatches(examples, self._unscripted, classes, sets, self._augmentation, seed)
 
     def fit(self, rows: Ints, labels: Ints, warm: Fitted | None = None) -> Fitted:
-        spec, batches = self._spec, self._batches(rows, seed=warm is not None)
+        spec = self._spec
+        batches = self._batches(rows, self._augmentation_seed(is_warm=warm is not None))
         class_count = int(labels.max()) + 1
         if warm:
             network = copy.deepcopy(warm.checkpoint)
         else:
-            torch.manual_seed(0)
+            torch.manual_seed(self._seed)
             output_count = class_count + _HAND_MADE_FEATURES + 1  # the last is the arrow of time
             network = self._new_network(_VIEWS, output_count, with_middle=True)
         share = FINE_TUNE if warm else 1.0
