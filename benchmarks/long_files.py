@@ -43,8 +43,17 @@ def an_hour(wisdm: Path, scratch: Path) -> np.ndarray:
     return fine + np.random.default_rng(0).normal(0, 0.004, fine.shape)
 
 
+def renumbered(blocks: bytes, first: int) -> bytes:
+    """Number a .cwa's blocks on from `first`, as scikit-digital-health places them by number."""
+    words = np.frombuffer(blocks, "<u2").reshape(-1, 256).copy()
+    words[:, 5:7] = (first + np.arange(len(words))).astype("<u4").view("<u2").reshape(-1, 2)
+    words[:, -1] = -words[:, :-1].sum(axis=1, dtype=np.int64) & 0xFFFF
+    return words.tobytes()
+
+
 def write(path: Path, hour: np.ndarray, days: int) -> Path:
-    starts = range(START_S, START_S + 86_400 * days, 3600)
+    """Repeat `hour` for some days. For a binary file it may be any whole number of hours."""
+    starts = range(START_S, START_S + 86_400 * days, len(hour) // RATE_HZ)
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.suffix == ".gt3x":
         with zipfile.ZipFile(path, "w") as archive:
@@ -53,8 +62,9 @@ def write(path: Path, hour: np.ndarray, days: int) -> Path:
                 log.writelines(research_files.gt3x_log(hour, at, RATE_HZ) for at in starts)
     elif path.suffix == ".cwa":
         with path.open("wb") as file:
-            file.write(research_files.CWA_HEADER)
-            file.writelines(research_files.cwa_blocks(hour, at) for at in starts)
+            file.write(research_files.CWA_HEADER[:36] + b"\x4a" + research_files.CWA_HEADER[37:])
+            for at in starts:
+                file.write(renumbered(research_files.cwa_blocks(hour, at), file.tell() // 512 - 2))
     else:
         ends = [f".{n % 100:02},{x:.3f},{y:.3f},{z:.3f}\n" for n, (x, y, z) in enumerate(hour)]
         with path.open("w") as file:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from wearsplit._features import Features
     from wearsplit._model import Model, load_model
     from wearsplit._recording import Recording, read
+    from wearsplit._report import Report, report
     from wearsplit._training import Evaluation, evaluate, train
 
 __all__ = [
@@ -24,11 +25,13 @@ __all__ = [
     "Features",
     "Model",
     "Recording",
+    "Report",
     "WearsplitError",
     "evaluate",
     "load_dataset",
     "load_model",
     "read",
+    "report",
     "train",
 ]
 
@@ -37,6 +40,7 @@ _HOMES = {
     "_features": ("Features",),
     "_model": ("Model", "load_model"),
     "_recording": ("Recording", "read"),
+    "_report": ("Report", "report"),
     "_training": ("Evaluation", "evaluate", "train"),
 }
 

@@ -1,7 +1,10 @@
 """Convert between times, time zones and written dates. A time is whole milliseconds since 1970,
 UTC."""
 
+import os
+import sys
 import time
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from datetime import time as time_of_day
 from zoneinfo import ZoneInfo
@@ -14,11 +17,17 @@ DAY_MS = 24 * HOUR_MS
 # Bounds for a period with an open end, in any unit. A sum with one still fits in 64 bits.
 FAR_FUTURE = 2**62
 FAR_PAST = -FAR_FUTURE
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def local_time(at_ms: int, zone: tzinfo) -> datetime:
+    """Return a time in a zone. Unlike `fromtimestamp`, this works before 1970 on Windows too, where
+    the first day of an undated recording may begin."""
+    return (_EPOCH + timedelta(milliseconds=int(at_ms))).astimezone(zone)
 
 
 def iso(time_ms: int, zone: tzinfo = UTC) -> str:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=time_ms)
-    return moment.astimezone(zone).isoformat(timespec="milliseconds")
+    return local_time(time_ms, zone).isoformat(timespec="milliseconds")
 
 
 def local_ms(day: date, zone: tzinfo, at: time_of_day = time_of_day.min) -> int:
@@ -26,7 +35,7 @@ def local_ms(day: date, zone: tzinfo, at: time_of_day = time_of_day.min) -> int:
 
 
 def local_date(at_ms: int, zone: tzinfo) -> date:
-    return datetime.fromtimestamp(at_ms / 1000, zone).date()
+    return local_time(at_ms, zone).date()
 
 
 def zone_named(name: str) -> tzinfo:
@@ -42,6 +51,20 @@ def zone_named(name: str) -> tzinfo:
         raise WearsplitError(
             f"no time zone is called {name!r}; use a name such as Europe/London"
         ) from error
+
+
+def system_timezone() -> str:
+    """Return this computer's IANA time zone, or UTC if it cannot be found."""
+    if sys.platform == "win32":
+        from tzlocal import get_localzone_name
+
+        with suppress(LookupError):
+            return str(get_localzone_name() or "UTC")
+    _, _, linked = os.path.realpath("/etc/localtime").partition("/zoneinfo")
+    for name in (os.environ.get("TZ", "").lstrip(":"), linked.partition("/")[2]):
+        with suppress(LookupError, ValueError, OSError):
+            return ZoneInfo(name).key
+    return "UTC"
 
 
 def now_ms() -> int:

@@ -17,6 +17,7 @@ from wearsplit_cloud.store.devices import Login
 from wearsplit_cloud.store.settings import Setting
 from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.mqtt import Broker
+from wearsplit_shared.times import system_timezone
 
 CLOUD_USER = "cloud"
 MQTT_PORT = 8883
@@ -76,12 +77,6 @@ def cloud_login(tx: Transaction) -> Broker:
 def announce(tx: Transaction, broker: Broker) -> None:
     """Record where devices that are enrolled from now on will find the broker."""
     ENDPOINT.put(tx, Endpoint(broker.host, broker.port, broker.tls, broker.ca))
-
-
-def system_timezone() -> str:
-    """Return this computer's IANA time zone, or UTC if it cannot be found."""
-    _, found, name = os.path.realpath("/etc/localtime").partition("zoneinfo/")
-    return name if found else "UTC"
 
 
 def broker_for(tx: Transaction, username: str, password: str) -> Broker:

@@ -1,19 +1,16 @@
 """Defines the commands that inspect and report on a recording, with no service."""
 
 import json
-from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import Json, ModelName, app, check_output, reads_files
-from wearsplit_cloud.progress import say
+from wearsplit_cloud.cli.common import Json, ModelName, app, reads_files
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions, open_recording
 from wearsplit_shared.readers.summary import as_lines, summarise
-
-_ALL_DAYS = "all recordings.days.csv"
 
 
 @app.command(rich_help_panel="Start here")
@@ -28,51 +25,63 @@ def inspect(
     print(json.dumps(facts) if as_json else as_lines(facts))
 
 
-def _pages(sources: list[Path], out: Path, ending: str) -> dict[Path, Path]:
-    if out.suffix == ".html" and len(sources) == 1:
-        check_output(out, *sources)
-        return {sources[0]: out}
-    if out.suffix == ".html" or out.is_file():
-        raise WearsplitError(f"--out must be a folder here, and not {out}")
-    out.mkdir(parents=True, exist_ok=True)
-    stems = {source: Path(source.resolve().name.removesuffix(".gz")).stem for source in sources}
-    uses = Counter(stem.casefold() for stem in stems.values())
-    return {
-        source: out / f"{stem if uses[stem.casefold()] == 1 else source.name}{ending}"
-        for source, stem in stems.items()
-    }
-
-
 @app.command(rich_help_panel="Start here")
 @reads_files
 def report(
     options: ReadOptions,
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, or a folder of them.")],
+    path: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="A recording, or a folder with a file, folder or zip for each person.",
+        ),
+    ],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Where to write; for one recording, also NAME.html.")
     ] = Path(),
     model: ModelName = "everyday",
+    join: Annotated[
+        bool, typer.Option("--join", help="The folder's files are all one person's: join them.")
+    ] = False,
+    cut_points: Annotated[
+        str, typer.Option(metavar="MG,MG,MG", help="Where light, moderate and vigorous begin.")
+    ] = "40,100,400",
+    valid_hours: Annotated[
+        float, typer.Option(metavar="HOURS", help="The wear that makes a day valid.")
+    ] = 16,
+    not_worn: Annotated[
+        float, typer.Option(metavar="MINUTES", help="Without movement, before it is not worn.")
+    ] = 90,
+    day_timezone: Annotated[
+        str | None,
+        typer.Option(metavar="ZONE", help="Where it was worn, if its clock was set elsewhere."),
+    ] = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, help="Recordings at once. Default: one for each core.")
+        int | None, typer.Option(min=1, help="People at once. Default: one for each core.")
+    ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask scheduler.")
     ] = None,
 ) -> None:
-    """Write a page and a daily CSV: wear, sleep, steps, activities and data quality."""
+    """Write a page for each person, and tables of days, nights and people."""
+    from wearsplit_cloud.domain import CutPoints
     from wearsplit_cloud.inference.model import load_model
-    from wearsplit_cloud.reports import recording
+    from wearsplit_cloud.study.run import run_study
+    from wearsplit_cloud.study.settings import Settings
 
-    load_model(model)
-    pages = _pages(recording.recordings_in(path, options), out, recording.PAGE_ENDING)
-    rows, failed = [], 0
-    for done in recording.report_all(pages, model, options, jobs or -1):
-        if done.problem and len(pages) == 1:
-            raise WearsplitError(done.problem)
-        for note in done.notes:
-            say(f"{done.source}: {note}")
-        say(done.problem or f"Wrote {done.page} and {recording.table_beside(done.page)}.")
-        rows += [{"file": done.source.name, **row} for row in done.rows]
-        failed += bool(done.problem)
-    if rows and len(pages) > 1:
-        recording.write_table(out / _ALL_DAYS, rows)
-        say(f"Wrote {out / _ALL_DAYS}.")
-    if failed:
-        raise WearsplitError(f"{failed} of {len(pages)} recordings could not be read; see above")
+    settings = Settings(
+        reading=options,
+        day_timezone=day_timezone,
+        cut_points=CutPoints.parse(cut_points),
+        valid_hours=valid_hours,
+        not_worn_minutes=not_worn,
+    )
+    with ExitStack() as stack:
+        if dask:
+            from wearsplit_cloud.evaluation.cross_validation import cluster
+
+            stack.enter_context(cluster(dask))
+        tables = run_study(path, load_model(model), settings, out, join=join, jobs=jobs)
+    people = tables["people"].rows
+    if failed := sum(bool(row["problem"]) for row in people):
+        raise WearsplitError(f"{failed} of {len(people)} recordings could not be read; see above")

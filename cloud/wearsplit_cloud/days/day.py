@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import date, time, timedelta, tzinfo
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from wearsplit_cloud.days.nights import Night, Period
 from wearsplit_cloud.days.walks import Stepping
 from wearsplit_cloud.domain import MISSING, STILL, Column, Pause, Segment, Windows
 from wearsplit_shared.measures.falls import Fall
-from wearsplit_shared.times import FAR_FUTURE, FAR_PAST, local_ms
+from wearsplit_shared.times import FAR_FUTURE, FAR_PAST, local_ms, local_time
 
 ASLEEP = "asleep"
 _ALWAYS = (FAR_PAST, FAR_FUTURE)
@@ -145,7 +145,7 @@ class Day:
         return self.at_minute(minutes[0]), self.at_minute(minutes[1])
 
     def minute_of(self, at_ms: int) -> int:
-        clock = datetime.fromtimestamp(at_ms / 1000, self.zone)
+        clock = local_time(at_ms, self.zone)
         return 1440 if at_ms >= self.end_ms else 60 * clock.hour + clock.minute
 
     @cached_property

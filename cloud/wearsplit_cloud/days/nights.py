@@ -16,7 +16,7 @@ The method and its thresholds are this project's own:
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import date, time, timedelta, tzinfo
 from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
@@ -25,7 +25,7 @@ import numpy as np
 
 from wearsplit_cloud.days.coverage import Coverage
 from wearsplit_cloud.domain import Windows
-from wearsplit_shared.times import HOUR_MS, MINUTE_MS, local_date, local_ms
+from wearsplit_shared.times import HOUR_MS, MINUTE_MS, local_date, local_ms, local_time
 
 _LEAST_BOUT_MS = 5 * MINUTE_MS
 _BREAK_MS = 10 * MINUTE_MS  # awake for longer, and it is another bout
@@ -49,6 +49,8 @@ class Period(NamedTuple):
 @dataclass(frozen=True)
 class Night:
     to_bed_ms: int  # the end of the last walk before sleep, if there was one
+    onset_ms: int
+    wake_ms: int
     up_ms: int  # the first walk after it
     asleep_ms: int
     wakings: int
@@ -71,7 +73,7 @@ def day_sleep(windows: Windows, on: date, zone: tzinfo) -> tuple[Night | None, l
 def _day_of(sleep: Period, zone: tzinfo) -> date:
     """Return the day on which a sleep ends. One that begins in the evening belongs to the next day,
     even if it has ended by midnight or is still going on."""
-    start = datetime.fromtimestamp(sleep.start_ms / 1000, zone)
+    start = local_time(sleep.start_ms, zone)
     if start.time() >= _EVENING:
         return start.date() + timedelta(1)
     return local_date(sleep.end_ms, zone)
@@ -104,6 +106,8 @@ class SleepPeriods:
         after = seen.walks(sleep.end_ms, sleep.end_ms + _RISING_MS)
         return Night(
             to_bed_ms=int(before[-1]) if len(before) else sleep.start_ms,
+            onset_ms=sleep.start_ms,
+            wake_ms=sleep.end_ms,
             up_ms=int(after[0]) if len(after) else sleep.end_ms,
             asleep_ms=sum(run.asleep_ms for run in runs),
             wakings=sum(seen.seen_ms(*each) >= _WAKING_MS for each in breaks),

@@ -1,6 +1,8 @@
 """This module words times and durations for alerts and pages."""
 
-from datetime import date, datetime, tzinfo
+from datetime import date, tzinfo
+
+from wearsplit_shared.times import local_time
 
 
 def sentence(words: str) -> str:
@@ -13,7 +15,7 @@ def alert_title(kind: str) -> str:
 
 
 def clock(at_ms: int, zone: tzinfo) -> str:
-    return f"{datetime.fromtimestamp(at_ms / 1000, zone):%H:%M}"
+    return f"{local_time(at_ms, zone):%H:%M}"
 
 
 def date_of(day: date) -> str:
@@ -21,7 +23,7 @@ def date_of(day: date) -> str:
 
 
 def when(at_ms: int, zone: tzinfo) -> str:
-    moment = datetime.fromtimestamp(at_ms / 1000, zone)
+    moment = local_time(at_ms, zone)
     return f"{moment:%H:%M} on {date_of(moment.date())}"
 
 

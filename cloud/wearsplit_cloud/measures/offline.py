@@ -1,7 +1,7 @@
 """Computes a recording's features and falls, and writes the CSV of `predict` and `export`."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -16,6 +16,7 @@ from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.readers import Recording
 from wearsplit_shared.readers.delimited.text import in_bulk
 from wearsplit_shared.readers.summary import summarise
+from wearsplit_shared.signal.samples import Samples
 from wearsplit_shared.signal.stuck_axis import StuckAxisFilter
 from wearsplit_shared.times import iso
 
@@ -35,18 +36,31 @@ def find_falls(recording: Recording, plan: Plan) -> list[Fall]:
         raise WearsplitError(reason)
     detector = EdgeMeasures(plan.outputs, plan.framing).falls
     stuck_axes, falls = StuckAxisFilter(), []
-    with in_bulk():
-        for _, chunks in recording.slices(_SLICE_US):
-            falls += detector.push(stuck_axes.push(chunks))
+    for chunks in slices_of(recording, "Looking for falls"):
+        falls += detector.push(stuck_axes.push(chunks))
     return not_withdrawn(falls + detector.push(stuck_axes.push([], final=True), final=True))
 
 
-def encode_recording(recording: Recording, plan: Plan) -> Codes:
+def slices_of(recording: Recording, doing: str) -> Iterator[list[Samples]]:
+    """Yield a recording's samples in slices, which end on whole tens of seconds."""
+    with in_bulk():
+        for _, chunks in track(recording.slices(_SLICE_US), doing):
+            yield chunks
+
+
+def encode_recording(
+    recording: Recording, plan: Plan, own_enmo: Callable[[list[Samples]], None] | None = None
+) -> Codes:
+    """Return the codes of a recording's windows. A caller that works out ENMO for itself passes
+    `own_enmo`, which is shown the samples on the way; the codes then have none."""
     if reason := recording.misfit(plan):
         raise WearsplitError(reason)
-    pipeline, slices = Pipeline(plan, finds_falls=False), recording.slices(_SLICE_US)
-    with in_bulk(), threadpool_limits(1):  # for matrices this small, more threads only spin
-        parts = [pipeline.push(chunks) for _, chunks in track(slices, "Computing features")]
+    pipeline, parts = Pipeline(plan, finds_falls=False, finds_enmo=not own_enmo), []
+    with threadpool_limits(1):  # for matrices this small, more threads only spin
+        for chunks in slices_of(recording, "Computing features"):
+            if own_enmo:
+                own_enmo(chunks)
+            parts.append(pipeline.push(chunks))
     codes = Codes.join([*parts, pipeline.push([], final=True)])
     recording.note(fault := pipeline.stuck_axes.note)
     if not len(codes):
@@ -67,6 +81,8 @@ def _how_it_was_read(recording: Recording) -> str:
         return Message(cause.removeprefix(path), python=cause.python.removeprefix(path))
     rate = f" at {facts['rate_hz']:g} Hz" if facts["rate_hz"] else ""
     found = f". It has {facts['duration_s']:,g} s{rate}, with {facts['gaps']:,} gaps"
+    if recording.format == "frame":
+        return found
     return Message(found, "; if its times are wrong, pass ", option("rate"))
 
 

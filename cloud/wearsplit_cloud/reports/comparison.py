@@ -6,7 +6,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from wearsplit_cloud.evaluation.compare import RecipeResult
-from wearsplit_cloud.reports import picture, plain_numbers, write_report
+from wearsplit_cloud.reports import write_report
+from wearsplit_cloud.reports.plots import picture, plain_numbers
 
 
 def write_comparison(

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from wearsplit_cloud.cost.energy import Hardware
 from wearsplit_cloud.cost.table import cost_table, latency_table, wearable_table
-from wearsplit_cloud.reports import picture, plain_numbers, write_report
+from wearsplit_cloud.reports import write_report
+from wearsplit_cloud.reports.plots import picture, plain_numbers
 
 
 def write_csv(path: Path, result: dict[str, Any]) -> None:

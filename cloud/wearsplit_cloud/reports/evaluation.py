@@ -9,7 +9,8 @@ from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
 from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation.ablation import Studies
 from wearsplit_cloud.inference.model import Model
-from wearsplit_cloud.reports import picture, write_report
+from wearsplit_cloud.reports import write_report
+from wearsplit_cloud.reports.plots import picture
 from wearsplit_cloud.training.scores import Predictions
 
 

@@ -6,7 +6,6 @@ from typing import Any
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from wearsplit_cloud.broker.credentials import system_timezone
 from wearsplit_cloud.care.fall_figures import FALSE_FALLS, MISSED_FALLS
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.days.phrases import duration
@@ -15,7 +14,7 @@ from wearsplit_cloud.store import consent
 from wearsplit_cloud.web import charts
 from wearsplit_cloud.web.auth import Member, Viewer, Visitor
 from wearsplit_shared import __version__
-from wearsplit_shared.times import iso, now_ms, zone_named
+from wearsplit_shared.times import iso, now_ms, system_timezone, zone_named
 
 _WORDS = {
     "later": "still to come",

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from wearsplit_shared.measures import enmo
 from wearsplit_shared.measures.enmo import EnmoMeter
 from wearsplit_shared.measures.falls import Fall
 from wearsplit_shared.measures.stream import EdgeMeasures
@@ -56,7 +57,8 @@ class Codes:
 class Pipeline:
     """A pipeline takes samples in chunks of any size, and encodes the windows they complete."""
 
-    def __init__(self, plan: Plan, *, finds_falls: bool = True) -> None:
+    def __init__(self, plan: Plan, *, finds_falls: bool = True, finds_enmo: bool = True) -> None:
+        """Without `finds_enmo`, each window's ENMO is given as 0, which saves time."""
         self.plan, self._finds_falls = plan, finds_falls
         self._windower = Windower(plan.framing)
         self._acc_rows = [i for i, name in enumerate(plan.framing.channels) if "acc_" in name]
@@ -64,7 +66,7 @@ class Pipeline:
         self._quiet_ms = 0
         self._held = b""  # the code of the current still run
         self._measures = EdgeMeasures(plan.outputs, plan.framing) if plan.outputs else None
-        self._enmo = EnmoMeter(plan.framing) if plan.has_enmo else None
+        self._enmo = EnmoMeter(plan.framing) if plan.has_enmo and finds_enmo else None
         self._falls: list[Fall] = []
         self.stuck_axes = StuckAxisFilter()
 
@@ -118,6 +120,8 @@ class Pipeline:
             self._held = codes[row].tobytes() if still[row] else b""
         if self._enmo:
             codes = np.hstack([codes, self._enmo.of_windows(windows, values, repeats)])
+        elif self.plan.has_enmo:
+            codes = np.pad(codes, ((0, 0), (0, enmo.WIDTH)))
         if self._measures:
             codes = np.hstack([codes, self._measures.of_windows(starts_ms, values, follows, still)])
         return Codes(starts_ms, still, codes)
@@ -192,8 +196,8 @@ class Pipeline:
             outputs = self._measures.save()
             held += unsigned(len(outputs)) + outputs
         if self._enmo:
-            enmo = self._enmo.save()
-            held += unsigned(len(enmo)) + enmo
+            meter = self._enmo.save()
+            held += unsigned(len(meter)) + meter
         held_back = replace(self.stuck_axes.held, channels=_HELD_BACK)
         return head + held + packing.pack([*self._windower.buffers, held_back])
 

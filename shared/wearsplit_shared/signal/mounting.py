@@ -27,8 +27,9 @@ def canonical_axes(acc: Floats) -> Floats:
     """Sort the axes of (..., 3, length) acceleration by how much gravity each bears, and flip each
     to point up. All 48 ways of swapping and flipping a device's axes give the same result."""
     mean = acc.mean(axis=-1, keepdims=True)
-    order = np.argsort(-np.abs(mean), axis=-2, kind="stable")
-    return np.take_along_axis(np.where(mean < 0, -acc, acc), order, axis=-2)
+    order = np.argsort(-np.abs(mean), axis=-2, kind="stable").reshape(-1, 3)
+    rows: Floats = np.where(mean < 0, -acc, acc).reshape(-1, acc.shape[-1])
+    return rows.take(order + 3 * np.arange(len(order))[:, None], axis=0).reshape(acc.shape)
 
 
 def upright(rotation: Floats, acc: Floats) -> Floats:

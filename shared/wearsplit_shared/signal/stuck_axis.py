@@ -30,7 +30,7 @@ class StuckAxisFilter:
     def push(self, chunks: Sequence[Samples], *, final: bool = False) -> Sequence[Samples]:
         """Return the chunks without any faulty acceleration. Other channels pass as they are."""
         acc = gather(chunks, ACC)
-        if not len(self.held) and np.abs(acc.values).max(initial=0) < _LEAST_G:
+        if not len(self.held) and not _may_be_stuck(acc):
             return chunks
         acc = advancing(join([self.held, acc])[0], FAR_PAST)
         others = [_without_acceleration(chunk) for chunk in chunks]
@@ -82,6 +82,20 @@ class StuckAxisFilter:
             f"the sensor was stuck at the end of its range on {axes} for {time}; "
             "that data is faulty, and counts as missing"
         )
+
+
+def _may_be_stuck(acc: Samples) -> bool:
+    """Rule out quickly, for most samples, that any axis is stuck or may turn out to be."""
+    readings, times_us = acc.values.ravel(), acc.times_us
+    large = np.flatnonzero(np.abs(readings) >= _LEAST_G)
+    if not len(large):
+        return False
+    if large[-1] // 3 == len(acc) - 1 or (times_us[1:] <= times_us[:-1]).any():
+        return True
+    rows = np.unique(large[readings[large] == readings[large + 3]] // 3)  # the next row repeats it
+    firsts, lasts = rows[np.diff(rows, prepend=-2) > 1], rows[np.diff(rows, append=len(acc)) > 1]
+    longest_s = (times_us[lasts + 1] - times_us[firsts]).max(initial=0) / SECOND
+    return bool(np.abs(readings[large]).max() * longest_s >= _LEAST_G_SECONDS)
 
 
 def _without_acceleration(chunk: Samples) -> Samples:

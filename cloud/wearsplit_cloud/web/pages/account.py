@@ -5,7 +5,6 @@ from zoneinfo import available_timezones
 
 from fastapi import APIRouter, HTTPException, Response
 
-from wearsplit_cloud.broker.credentials import system_timezone
 from wearsplit_cloud.domain import LEVELS, Channel, ChannelPreferences, check_name
 from wearsplit_cloud.notify import allowlist, apprise_channel, hours, texts
 from wearsplit_cloud.store import accounts, audit, channels, consent, passwords, wearers
@@ -14,7 +13,7 @@ from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import Member, SignedIn
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import now_ms, zone_named
+from wearsplit_shared.times import now_ms, system_timezone, zone_named
 
 router = APIRouter()
 

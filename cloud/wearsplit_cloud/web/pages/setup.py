@@ -15,7 +15,7 @@ from wearsplit_cloud.web.auth import Administrator, Member
 from wearsplit_cloud.web.pages.wearer import device_file_name
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import FAR_FUTURE, zone_named
+from wearsplit_shared.times import FAR_FUTURE, system_timezone, zone_named
 
 router = APIRouter(prefix="/setup")
 _GROUNDS = {
@@ -44,7 +44,7 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
             problem=problem,
             needs_a_name=member.user.name == accounts.FIRST_ADMINISTRATOR,
             zones=sorted(available_timezones()),
-            home_zone=credentials.system_timezone(),
+            home_zone=system_timezone(),
             offers_falls=_looks_for_falls(tx),
             enrolled=wearer,
             file_name=device_file_name(wearer.name) if wearer else "",

@@ -4,15 +4,14 @@ import json
 import numpy as np
 import pytest
 
+import wearsplit as ws
 from support import research_files as files
 from support.signals import routine, write_recording
 from support.wrist import as_codes, as_samples, lying, walk, write
 from wearsplit_cloud import measures
 from wearsplit_cloud.inference.model import load_model
-from wearsplit_cloud.reports import recording, recording_days
-from wearsplit_shared.errors import WearsplitError
+from wearsplit_cloud.study import analysis
 from wearsplit_shared.plan.pipeline import Pipeline
-from wearsplit_shared.readers import ReadOptions
 
 LATE = 1_749_599_400  # 23:50 on 10 June 2025, by the device's clock
 
@@ -69,22 +68,76 @@ def test_many_windows_at_once_give_what_one_at_a_time_does(name, monkeypatch):
 def test_a_night_that_the_data_cuts_short_is_marked_and_left_out_of_the_mean(tmp_path, monkeypatch):
     parts = [("walk", 20), ("sleep", 420), ("walk", 20), ("gap", 980), ("walk", 20), ("sleep", 200)]
     codes = as_codes(load_model("everyday"), *parts, start_ms=1000 * LATE)
-    monkeypatch.setattr(recording_days, "encode_recording", lambda *_: codes)
-    pages = {write_recording(tmp_path / "a.csv", [("walking", 20)]): tmp_path / "a.html"}
-    (done,) = recording.report_all(pages, "everyday", ReadOptions(timezone="UTC"), 1)
+    monkeypatch.setattr(analysis, "encode_recording", lambda *_: codes)
+    path = write_recording(tmp_path / "a.csv", [("walking", 20)])
+    tables = ws.report(path, out=tmp_path / "a.html", timezone="UTC")
     _, whole, cut = rows_in(tmp_path / "a.days.csv")
     assert (whole["night_doubt"], cut["night_doubt"]) == ("", "cut short by the end of the data")
-    page, hours = done.page.read_text(), float(whole["sleep_h"])
+    page, hours = (tmp_path / "a.html").read_text(), float(whole["sleep_h"])
     assert 6.5 < hours <= 7
     assert f"Nights found: 1, with a mean of <strong>{hours:.1f} hours" in page
     assert f"{cut['sleep_h']} ‡" in page
     assert "‡ 2025-06-12: cut short by the end of the data." in page
+    assert (tables.people.nights[0], tables.people.sleep_h[0]) == (1, hours)
+    assert tables.nights.onset_at[0].startswith("2025-06-11T00:")
+    assert tables.nights.wake_at[0].startswith("2025-06-11T07:")
 
 
-def test_the_time_before_not_worn_can_be_set(tmp_path):
-    pages = {write(tmp_path / "a.csv", as_samples(lying(400))): tmp_path / "a.html"}
-    for minutes, hours in ((90, 0), (5, 0.11)):
-        (done,) = recording.report_all(pages, "everyday", ReadOptions(), 1, minutes)
-        assert done.rows[0]["not_worn_h"] == hours
-    with pytest.raises(WearsplitError, match="at least a minute"):
-        next(recording.report_all(pages, "everyday", ReadOptions(), 1, float("nan")))
+def test_the_time_before_not_worn_can_be_set_and_such_time_has_no_enmo(tmp_path):
+    path = write(tmp_path / "a.csv", as_samples(lying(400)))
+    on, off = (ws.report(path, not_worn=minutes).days.iloc[0] for minutes in (90, 5))
+    assert (on.not_worn_h, off.not_worn_h) == (0, 0.11)
+    assert (on.enmo_mg < 5, np.isnan(off.enmo_mg), np.isnan(off.inactive_min)) == (True,) * 3
+
+
+@pytest.mark.parametrize(
+    ("flag", "value", "words"),
+    [
+        ("--not-worn", "nan", "at least a minute"),
+        ("--valid-hours", "25", "at most 24"),
+        ("--cut-points", "100,40,400", "rising"),
+        ("--day-timezone", "Mars", "no time zone"),
+    ],
+)
+def test_a_bad_setting_is_refused_before_any_work(refused, flag, value, words):
+    assert words in refused("report", "nowhere.csv", flag, value)
+
+
+def shaking(seconds, enmo_mg):
+    """Half of the samples are above 1 g, by twice the ENMO."""
+    return np.outer(np.tile([1 + enmo_mg / 500] * 10 + [0.9] * 10, 5 * seconds // 2), [0, 0.6, 0.8])
+
+
+def test_enmo_and_intensities_are_calibrated_and_follow_the_cut_points(tmp_path):
+    poses = [np.tile(sign * axis, (1500, 1)) for axis in np.eye(3) for sign in (1, -1)]
+    true = np.concatenate([*poses, shaking(120, 20), shaking(180, 60), shaking(660, 150)])
+    path = write(tmp_path / "a.csv", as_samples(1.05 * true + 0.03, start_us=10**6 * (LATE - 3000)))
+    tables = ws.report(path, out=tmp_path, timezone="UTC", valid_hours=0.25)
+    (day,), (person,) = tables.days.itertuples(), tables.people.itertuples()
+    assert day.enmo_mg == pytest.approx((2 * 20 + 3 * 60 + 11 * 150) / 19, rel=0.01)
+    assert (day.inactive_min, day.light_min, day.mvpa_min) == pytest.approx((5, 3, 11), abs=0.1)
+    assert (day.mvpa_bouts, day.valid, day.incomplete, person.enmo_mg) == (1, 1, 1, day.enmo_mg)
+    assert (person.calibration_before_mg > 40, person.calibration_after_mg < 1) == (True, True)
+    assert "After calibration from 18 still periods" in (tmp_path / "a.report.html").read_text()
+    strict = ws.report(path, timezone="UTC", cut_points=(70, 200, 500))
+    assert strict.days[["light_min", "mvpa_min", "valid"]].values.tolist() == [[11, 0, 0]]
+    assert "200 mg and over" in strict.dictionary.set_index("column").meaning["mvpa_min"].iloc[0]
+
+
+def test_a_clock_that_was_set_in_another_zone(tmp_path):
+    signal = files.cwa_blocks(walk(60, rate_hz=100), LATE + 3000)  # at 00:40 by its clock
+    (path := tmp_path / "a.cwa").write_bytes(files.CWA_HEADER + signal)
+    tables = ws.report(path, timezone="Europe/London", day_timezone="America/New_York")
+    assert tables.people.start_at[0] == "2025-06-10T19:40:00-04:00"
+    assert tables.days.date.tolist() == ["2025-06-10"]
+
+
+def test_the_page_has_every_activity_and_none_takes_a_fixed_column(tmp_path):
+    path = write(tmp_path / "a.csv", as_samples(shaking(60, 60), walk(60)))
+    model = ws.load_model().personalise(path, [(0, 30, "knitting"), (30, 60, "light")])
+    tables = ws.report(path, out=tmp_path, model=model)
+    page = (tmp_path / "a.report.html").read_text()
+    assert all(f">{name}</th>" in page for name in ("Knitting", "Light", "Unknown"))
+    day = tables.days.iloc[0]
+    assert day.knitting_min + day.activity_light_min == pytest.approx(1, abs=0.2)
+    assert tables.days.columns.is_unique
