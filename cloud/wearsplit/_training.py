@@ -145,6 +145,8 @@ def train(
         trainer = _trainer(
             dataset, recipe, start, tune, _Changes(channels, window, stride), seed, verbose
         )
+        if trainer.caveat:
+            progress.say(trainer.caveat)
         return Model(finished(trainer, trainer.people))
 
 
@@ -196,7 +198,8 @@ def evaluate(
             raise WearsplitError(*either, ", or else ", FROM_OPTION)
         if model is None:
             trainer = _trainer(dataset, recipe, start, tune, changes, seed, verbose)
-            return Evaluation(ScoredRun(*cross_validate(trainer, protocol), str(protocol), trainer))
+            caveat = f"{protocol} {trainer.caveat}".strip()
+            return Evaluation(ScoredRun(*cross_validate(trainer, protocol), caveat, trainer))
         scored = as_model(model)._inner
         if changes.would_change(scored.plan) or split != "people" or tune or seed:
             cause = "a finished model cannot be changed or split"

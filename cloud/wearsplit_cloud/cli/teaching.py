@@ -99,6 +99,7 @@ def personalise(
     from wearsplit_cloud.store import audit, labels, registry, taught, wearers
     from wearsplit_cloud.store.site import open_site
     from wearsplit_cloud.teaching.personalise import learn_from_labels
+    from wearsplit_cloud.teaching.stored import model_of
     from wearsplit_cloud.teaching.wording import effects_in_words
 
     database = open_site(folder)
@@ -111,7 +112,7 @@ def personalise(
             say(f"{name} is back on the common model.")
             return
     with database.read() as tx:
-        model = registry.load(tx)
+        model = registry.load(tx, model_of(tx, wearer.id).model if registry.ranking(tx) else None)
         examples = learn_from_labels(tx, wearer.id, model)
         labelled = {each.activity for each in labels.between(tx, wearer.id)}
     with database.write() as tx:

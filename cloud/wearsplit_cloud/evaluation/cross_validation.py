@@ -13,6 +13,7 @@ from wearsplit_cloud.datasets.dataset import Dataset
 from wearsplit_cloud.evaluation.splits import OPTIMISTIC, first_seconds
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.progress import track
+from wearsplit_cloud.training.card import sets_seen
 from wearsplit_cloud.training.data.vocabulary import is_partial_label
 from wearsplit_cloud.training.data.windows import FOLDS_OPTION, cut, folds
 from wearsplit_cloud.training.scores import Predictions, run_model
@@ -165,11 +166,9 @@ def score_model(model: Model, dataset: Dataset) -> tuple[Predictions, str]:
         raise WearsplitError(f"{dataset.name}: {reason}")
     predictions = run_model(model, cut(dataset, model.plan.framing))
     notes = ["A finished model is scored."]
-    trained_on = model.card.get("data", {}).get("name", "")
-    if seen := sorted(set(trained_on.split(", ")) & set(dataset.name.split(", "))):
+    if seen := sets_seen(model.card, dataset):
         notes.append(
-            f"It was trained on {', '.join(seen)}: for anyone that it has seen, the score is "
-            "optimistic."
+            f"It was trained on {seen}: for anyone that it has seen, the score is optimistic."
         )
     else:
         notes.append(CANNOT_KNOW)

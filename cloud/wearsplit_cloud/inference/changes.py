@@ -24,7 +24,8 @@ def what_stops(old: Model | None, new: Model) -> list[str]:
         falls = " No fall will raise an alert." if "falls" in lost else ""
         warnings.append(
             f"Model {new.id} does not measure {', '.join(lost)}: their figures and alerts stop."
-            f"{falls} `wearsplit train --from {DEFAULT}` makes a model that keeps them."
+            f"{falls} To keep them, train with `--from {DEFAULT}`, or with `measures = true` in "
+            "the recipe."
         )
     if unnamed := sorted(_trusted(old) - _trusted(new)):
         warnings.append(

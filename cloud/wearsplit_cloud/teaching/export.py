@@ -22,7 +22,7 @@ def export_model(tx: Transaction, model_id: str, path: Path) -> str:
         audit.record(tx, "codes exported", f"in model {model.id}", wearer.id)
     write_atomically(path, model.data, private=is_personal)
     if not is_personal:
-        return "It holds no codes of this site's wearers, and none of their lessons."
+        return "It holds a sample of its training data, but no codes or lessons from this site."
     whose = ", ".join(sorted(wearer.name for wearer in inside)) or "the people who taught it"
     return (
         f"It holds labelled codes of {whose}, without names or times; treat it as personal data. "

@@ -46,6 +46,16 @@ def about_data(dataset: Dataset, recipe: Recipe) -> Card:
     return {"name": dataset.name, "credit": credit, "sets": sets, "sha256": data_hash(dataset)}
 
 
+def sets_seen(card: Card, dataset: Dataset) -> str:
+    """Return the names of the data set's parts that a model was trained on, itself or through the
+    model that it started from. They are known by their names alone."""
+    names = set()
+    while card:
+        names |= set(card.get("data", {}).get("name", "").split(", "))
+        card = card.get("start", {})
+    return ", ".join(sorted(names & set(dataset.name.split(", "))))
+
+
 def about_plan(model: Model) -> Card:
     """Return what the model asks of a device, and what the device sends for it."""
     framing = model.plan.framing

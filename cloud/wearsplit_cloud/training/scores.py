@@ -12,6 +12,7 @@ from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.measures import Measurer
 from wearsplit_cloud.training.data.vocabulary import is_partial_label
 from wearsplit_cloud.training.data.windows import Examples
+from wearsplit_shared.errors import WearsplitError, option
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.signal.samples import Floats, Ints, Names
 
@@ -125,7 +126,14 @@ def macro_f1(truth: Names, predicted: Names) -> float:
 def run_model(model: Model, examples: Examples, own: Exemplars | None = None) -> Predictions:
     """Label each session as the live system would: quantised, through ONNX, and smoothed. If the
     model has the class `resting`, windows that are still or not worn count as resting."""
-    examples = examples.whole()
+    if not len(whole := examples.whole()):
+        raise WearsplitError(
+            f"no take of {', '.join(np.unique(examples.people))} lasts a whole window of "
+            f"{examples.framing.window_ms / 1000:g} s, so none can be scored; record longer ones, "
+            "or use a shorter ",
+            option("window"),
+        )
+    examples = whole
     measurer, sessions, probabilities = Measurer(model, own), [], []
     for windows in examples.by_session():
         codes = Pipeline(model.plan).encode(windows)

@@ -46,6 +46,8 @@ class Trainer:
     """Cuts a data set into windows once, and then trains any number of models on them. `seed`
     sets what is random in learning. It does not change which people are held out."""
 
+    caveat = ""  # what a reader must know about any score of its models
+
     def __init__(self, recipe: Recipe, dataset: Dataset, seed: int = 0) -> None:
         self.recipe, self.together, self.seed = recipe, dataset.together, seed
         self._about_data = about_data(dataset, recipe)
@@ -130,7 +132,7 @@ class Trainer:
             if len(self._classes(rest)) > 1:
                 trial, warm = self.fit(np.isin(self.labelled.people, rest))
                 unseen = self.examples[np.isin(self.examples.people, held)]
-                scores = self._scores(trial, unseen) if scored else None
+                scores = self._scores(trial, unseen) if scored and unseen.can_be_scored() else None
                 trial = calibrate(trial, unseen) if self._calibrated else trial
         model, _ = self.fit(
             np.isin(self.labelled.people, people),

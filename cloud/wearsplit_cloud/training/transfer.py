@@ -15,6 +15,7 @@ from wearsplit_cloud.inference.limits import PEOPLE_LIMITS
 from wearsplit_cloud.inference.model import SHIPPED, Card, Model
 from wearsplit_cloud.progress import say, track
 from wearsplit_cloud.training.calibration import Outcomes, calibrated_by, outcomes_on
+from wearsplit_cloud.training.card import sets_seen
 from wearsplit_cloud.training.data.windows import Examples, folds
 from wearsplit_cloud.training.learners.base import Learner
 from wearsplit_cloud.training.learners.pretrained import PretrainedLearner
@@ -86,6 +87,8 @@ class TransferTrainer(Trainer):
         if "unspecified" not in (position, dataset.position) and position not in dataset.position:
             say(f"The encoder is for the {position}, but this was worn at the {dataset.position}.")
         self._start, self._tune = start, tune
+        if seen := sets_seen(start.card, dataset):
+            self.caveat = f"The encoder was trained on {seen}, so scores on that are optimistic."
         super().__init__(transfer_recipe(start.plan, tune=tune), dataset, seed)
         names, counts = np.unique(self.labelled.labels, return_counts=True)
         if few := [f"{n} ({c})" for n, c in zip(names, counts, strict=True) if c < _FEW_WINDOWS]:
@@ -111,7 +114,7 @@ class TransferTrainer(Trainer):
         trials = [
             (self.fit(rows)[0], unseen)
             for rows, unseen in track(parts, "Calibrating")
-            if len(unseen.whole()) and len(np.unique(self.labelled.labels[rows])) > 1
+            if unseen.can_be_scored() and len(np.unique(self.labelled.labels[rows])) > 1
         ]
         outcomes = [outcomes_on(trial, unseen) for trial, unseen in trials]
         model = calibrated_by(model, outcomes)

@@ -48,7 +48,7 @@ def test_a_retrained_model_labels_a_file_as_the_site_does_and_its_export_is_logg
 
 def test_a_model_that_was_never_retrained_holds_no_wearers_codes(backend, cli, model):
     said = cli("models", "--dir", backend.folder, "--export", model.id, "--out", "m")[2]
-    assert "no codes of this site's wearers" in said
+    assert "no codes or lessons from this site" in said
 
 
 def test_a_bad_export_writes_and_logs_nothing(backend, refused, model, tmp_path):

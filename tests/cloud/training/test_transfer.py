@@ -8,16 +8,18 @@ import pytest
 
 import wearsplit as ws
 from support.backend import Backend, batch_of
-from support.signals import make_dataset, routine, write_dataset, write_recording
+from support.signals import T0, make_dataset, routine, write_dataset, write_recording
 from wearsplit_cloud.activities.capabilities import capabilities_of
 from wearsplit_cloud.datasets.dataset import Dataset, Session
+from wearsplit_cloud.domain import Span
 from wearsplit_cloud.inference.exemplars import Exemplars
 from wearsplit_cloud.inference.limits import needing_examples
 from wearsplit_cloud.inference.model import load_model, open_onnx
-from wearsplit_cloud.store import taught
+from wearsplit_cloud.store import labels, taught
 from wearsplit_cloud.training import transfer
 from wearsplit_shared.plan.pipeline import Pipeline
 from wearsplit_shared.plan.plan import Plan
+from wearsplit_shared.signal.samples import SECOND
 
 EVERYDAY = load_model("everyday")
 NAMES = ("brushing", "waving")
@@ -97,6 +99,15 @@ def test_two_people_with_one_activity_each_give_a_model_without_a_score():
     assert (model.classes, model.card["unseen_people"]) == (NAMES, None)
 
 
+@pytest.mark.parametrize("way", [{"start": "everyday"}, {"recipe": "compact"}])
+def test_takes_shorter_than_a_window_are_learned_from_but_cannot_be_scored(way):
+    takes = [("waving", 5), (None, 30), ("brushing", 6), (None, 30)] * 2
+    data = ws.Dataset(Dataset("short", [Session(name, *routine(takes)) for name in "ab"]))
+    assert ws.train(data, **way).card["unseen_people"] is None
+    with pytest.raises(ws.WearsplitError, match="lasts a whole window of 10 s"):
+        ws.evaluate(data, **way)
+
+
 @pytest.mark.parametrize("plans", [2, 3])
 def test_agents_download_nothing_and_follow_a_promotion_and_its_rollback(own, tmp_path, cli, plans):
     backend = Backend(tmp_path, EVERYDAY)
@@ -120,8 +131,11 @@ def test_agents_download_nothing_and_follow_a_promotion_and_its_rollback(own, tm
     assert len(backend.report(ann, plan=plan.id, plans=plans)) == 1  # a welcome, and no plan
     backend.send(ann, batch_of(Pipeline(plan).push(routine([("waving", 31)])[0]), plan))
     assert [row.activity for row in backend.rows(ann)] == ["waving"] * 5
+    with backend.database.write() as tx:
+        labels.add(tx, ann, [Span(T0, T0 + 30 * SECOND, "dusting")])
+    assert "dusting: 5 windows (new)" in cli("personalise", "ann", "--dir", backend.folder)[2]
     cli("models", "--dir", backend.folder, "--rollback")
-    assert classes() == {*EVERYDAY.classes, "tea"}
+    assert classes() == {*EVERYDAY.classes, "dusting"}
 
 
 @pytest.mark.parametrize("start", ["everyday", "starter"])
@@ -145,6 +159,12 @@ def test_evaluate_gives_the_score_that_is_on_the_card(own):
     scores = ws.evaluate(ws.Dataset(make_dataset(2, NAMES)), start="everyday").scores
     assert (scores["subjects"], scores["optimistic"]) == (2, False)
     assert scores["macro_f1"] == own.card["unseen_people"]["macro_f1"]
+
+
+def test_a_score_on_a_set_that_the_encoder_learned_from_is_called_optimistic(own):
+    data = ws.Dataset(replace(make_dataset(2, NAMES), name="paal"))
+    assert ws.evaluate(data, start=own).scores["optimistic"]
+    assert ws.evaluate(data, model=own).scores["optimistic"]
 
 
 def test_what_cannot_go_with_from_is_refused(tmp_path, refused, model_file, monkeypatch):

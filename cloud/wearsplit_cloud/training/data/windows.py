@@ -50,6 +50,10 @@ class Examples:
         is_whole = self.lengths == self.framing.length
         return self if is_whole.all() else self[is_whole]
 
+    def can_be_scored(self) -> bool:
+        """Return whether any whole window has a label."""
+        return bool(((self.lengths == self.framing.length) & (self.labels != "")).any())
+
     def by_session(self) -> Iterator[list[Window]]:
         for rows in np.split(np.arange(len(self)), np.flatnonzero(np.diff(self.sessions)) + 1):
             yield [Window(int(self.starts_ms[row]), self.windows[row]) for row in rows]
