@@ -17,6 +17,7 @@ from wearsplit_edge.sources.generator import Generator
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.protocol.device_file import DeviceFile
 from wearsplit_shared.protocol.messages import Kind
+from wearsplit_shared.system import require_posix
 
 log = logging.getLogger("wearsplit")
 
@@ -59,6 +60,7 @@ def run(
 
         run("ann.toml", sources=[my_band])
     """
+    require_posix()
     if not (isinstance(sources, Sequence) and sources and all(map(callable, sources))):
         raise WearsplitError("sources must be a list of generator functions, such as [my_band]")
     device_file, clock = DeviceFile.load(Path(config)), SteadyClock()

@@ -34,6 +34,7 @@ from wearsplit_shared.protocol.messages import Kind
 from wearsplit_shared.readers import ReadOptions, open_recording
 from wearsplit_shared.readers.options import HELP
 from wearsplit_shared.readers.summary import as_lines, summarise
+from wearsplit_shared.system import require_posix
 
 log = logging.getLogger("wearsplit")
 
@@ -305,6 +306,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if args.version:
             print(__version__)
         elif "command" in args:
+            if args.command is not _inspect:
+                require_posix()
             return args.command(args) or 0
         else:
             parser.print_help()

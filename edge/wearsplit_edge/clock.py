@@ -11,7 +11,7 @@ from wearsplit_shared.signal.samples import SECOND
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 _SYNCED_MARK = Path("/run/systemd/timesync/synchronized")
-_SINCE_BOOT = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # goes on during suspend
+_SINCE_BOOT = getattr(time, "CLOCK_BOOTTIME", None)  # goes on during suspend
 
 
 class SteadyClock:
@@ -27,7 +27,7 @@ class SteadyClock:
         self._cloud_base_us: int | None = None
 
     def _uptime_us(self) -> int:
-        return time.clock_gettime_ns(_SINCE_BOOT) // 1000
+        return time.clock_gettime_ns(_SINCE_BOOT or time.CLOCK_MONOTONIC) // 1000
 
     def now_us(self) -> int:
         return self.base_us + self._uptime_us()

@@ -125,7 +125,7 @@ class Catalogue(TomlTable):
 
 def load_catalogue(path: Path | None = None) -> Catalogue:
     """Load the built-in activities file, with the entries of the one at `path` on top."""
-    sections = tomllib.loads(BUILT_IN.read_text())
+    sections = tomllib.loads(BUILT_IN.read_text("utf-8"))
     sections["activities"][STILL] = {"met": 1.0}
     try:
         own = tomllib.loads(path.read_text("utf-8-sig")) if path and path.exists() else {}

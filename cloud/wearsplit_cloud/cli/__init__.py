@@ -10,6 +10,7 @@ from importlib.util import find_spec
 
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_shared.errors import WearsplitError, one_line
+from wearsplit_shared.system import NEEDS_LINUX, POSIX_MODULES
 
 _PANELS = ("Start here", "Service", "People", "Models", "Teaching", "Upkeep")
 _COMMAND_MODULES = (
@@ -59,6 +60,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"the database failed: {error}")
     except (WearsplitError, OSError) as error:
         return _fail(one_line(error))
+    except ModuleNotFoundError as error:
+        if error.name not in POSIX_MODULES:
+            raise
+        return _fail(NEEDS_LINUX)
     except (KeyboardInterrupt, typer.Abort):
         return 130
 

@@ -112,7 +112,7 @@ def request_raw(
         raise WearsplitError(f"no samples: {answer.refusal}")
     chunks = packing.unpack(answer.samples)
     out.touch(mode=0o600)
-    with out.open("w", newline="") as file:
+    with out.open("w", newline="", encoding="utf-8") as file:
         PlainWriter(file, [channel for chunk in chunks for channel in chunk.channels]).write(chunks)
     say(f"Wrote {len(chunks[0]):,} samples to {out}.")
 

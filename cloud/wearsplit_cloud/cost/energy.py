@@ -92,7 +92,7 @@ class Exchange(NamedTuple):
 def load_hardware(
     link: str, board: str, path: Path | None = None, mah: float | None = None
 ) -> Hardware:
-    table = tomllib.loads(Path(__file__).with_name("profiles.toml").read_text())
+    table = tomllib.loads(Path(__file__).with_name("profiles.toml").read_text("utf-8"))
     try:
         _merge(table, tomllib.loads(path.read_text("utf-8-sig")) if path else {})
         _merge(table, {"battery": {"mah": mah}} if mah is not None else {})

@@ -35,7 +35,7 @@ def write_recording(sessions: list[Session], path: Path) -> list[Span]:
     """Write a person's exercises in sequence, ending about now, and return their labelled spans."""
     lengths = [-(-session.spans[0].end_us // SECOND) * SECOND + _PAUSE_US for session in sessions]
     at_us, spans = int(time.time()) * SECOND - sum(lengths), []
-    with path.open("w", newline="") as file:
+    with path.open("w", newline="", encoding="utf-8") as file:
         writer = PlainWriter(file, sessions[0].samples[0].channels, labelled=True)
         for session, length in zip(sessions, lengths, strict=True):
             span = session.spans[0]

@@ -32,7 +32,7 @@ def write_excerpt(
     period_us = round(seconds * SECOND) + _JOIN_US
     copies = [chunk.shifted(copy * period_us) for copy in range(repeats) for chunk in chunks]
     whole = sorted(join(copies), key=lambda chunk: chunk.channels)
-    with path.open("w", newline="") as file:
+    with path.open("w", newline="", encoding="utf-8") as file:
         PlainWriter(file, plan.framing.channels).write(
             [gather(whole, sensor.channels) for sensor in plan.framing.sensors]
         )

@@ -22,7 +22,7 @@ def write_csv(path: Path, result: dict[str, Any]) -> None:
         {"mode": mode} | {k: v for k, v in figures.items() if k != "radios"} | first_hop
         for mode, figures in result["modes"].items()
     ]
-    with path.open("w", newline="") as file:
+    with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)

@@ -1,6 +1,5 @@
 """Define the tables of the spool's SQLite file, and open it whatever state the disk is in."""
 
-import fcntl
 import logging
 import os
 import sqlite3
@@ -40,6 +39,8 @@ _MOST_SET_ASIDE = 3
 def lock(folder: Path) -> IO[str] | None:
     """Lock the folder against other agents, and return the open lock file. Return None if the disk
     cannot be written."""
+    import fcntl  # Windows has none, and `wearsplit-edge inspect` must load there
+
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         file = (folder / "lock").open("a")

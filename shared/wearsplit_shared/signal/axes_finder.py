@@ -50,7 +50,7 @@ def cells(acc: Samples) -> list[Samples]:
 
 @cache
 def _layers() -> list[Floats]:
-    return [np.array(each, np.float32) for each in json.loads(WEIGHTS.read_text())["layers"]]
+    return [np.array(each, np.float32) for each in json.loads(WEIGHTS.read_bytes())["layers"]]
 
 
 class AxesFinder:
