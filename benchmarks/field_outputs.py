@@ -25,8 +25,9 @@ from wearsplit_shared.signal.resample import catmull_rom
 from wearsplit_shared.signal.samples import ACC, gather
 
 PEERS = Path(__file__).parent / "support/peers.py"
-# The others are given no sleep or wear. Our second run has none either, so it is like for like.
-OUR_RUNS = {"by default": {}, "without sleep or wear": {"model": "starter", "not_worn": 1e6}}
+# The others are given no sleep or wear. Like for like, we have none either, and they are given our
+# calibration, so that only the arithmetic is left to differ.
+RUNS = {"each as it is": {}, "like for like": {"model": "starter", "not_worn": 1e6}}
 LEAST_HOURS = 1  # of a day, for it to be compared
 # A difference is taken as a share of the other tool's figure, or of this much if that is smaller.
 LEAST = {"_min": 10, "_mg": 1, "_gradient": 0}
@@ -55,11 +56,13 @@ def write_days(folder: Path, nights: list[Path], nurses: list[Path]) -> list[Pat
 
 
 def compare(paths: list[Path], python: str, rows_to: Path | None) -> dict[str, dict[str, str]]:
-    command = [python, PEERS, "agreement", *paths]
-    theirs = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    ours = {str(p): [ws.report(p, timezone="UTC", **run) for run in RUNS.values()] for p in paths}
+    given = json.dumps({path: calibration_of(tables[0]) for path, tables in ours.items()})
+    command = [python, PEERS, "agreement"]
+    theirs = json.loads(subprocess.check_output(command, input=given.encode()))
     figures = {}
-    for name, settings in OUR_RUNS.items():
-        rows = [row for path in paths for row in paired(path, theirs[str(path)], settings)]
+    for run, name in enumerate(RUNS):
+        rows = [(p, *row) for p in ours for row in paired(ours[p][run], theirs[p][run])]
         table = pd.DataFrame(rows, columns=["file", "tool", "both", "column", "ours", "theirs"])
         if rows_to:
             table.assign(run=name).to_csv(rows_to, mode="a", header=not rows_to.exists())
@@ -67,14 +70,18 @@ def compare(paths: list[Path], python: str, rows_to: Path | None) -> dict[str, d
     return figures
 
 
-def paired(path: Path, theirs: dict, settings: dict) -> Iterator[tuple]:
-    ours = ws.report(path, timezone="UTC", **settings)
+def calibration_of(tables: ws.Report) -> tuple[list[float], list[float]]:
+    person = tables.people.iloc[0]
+    return [person[f"gain_{a}"] for a in "xyz"], [person[f"offset_{a}_mg"] / 1000 for a in "xyz"]
+
+
+def paired(ours: ws.Report, theirs: dict) -> Iterator[tuple]:
     for day in ours.days[ours.days.worn_h + ours.days.still_h >= LEAST_HOURS].itertuples():
         number = str((date.fromisoformat(day.date) - date(1970, 1, 1)).days)
         for tool, found in theirs.items():
             calibrated = bool(ours.people.calibrated[0]), found["calibrated"]
             for column, figure in found["days"][number].items():
-                yield path.name, tool, calibrated, column, getattr(day, column), figure
+                yield tool, calibrated, column, getattr(day, column), figure
 
 
 def summary(table: pd.DataFrame) -> dict[str, str]:
@@ -84,11 +91,12 @@ def summary(table: pd.DataFrame) -> dict[str, str]:
         apart = 100 * (own.ours - own.theirs).abs() / own.theirs.abs().clip(lower=least)
         figures[f"{tool}, {column}"] = (
             f"{len(own)} days; median {apart.median():.2f}%, largest {apart.max():.2f}%; "
-            f"{(apart > 2).sum()} over 2%"
+            f"{(apart > 2).sum()} over 2%; largest gap {(own.ours - own.theirs).abs().max():.2f}"
         )
         if column == "enmo_mg":
-            counts = own.both.value_counts().items()
-            figures[f"{tool}, calibrated by (us, it)"] = "; ".join(f"{k}: {n}" for k, n in counts)
+            for (by_us, by_it), part in apart.groupby(own.both):
+                key = f"{tool}, {column}, calibrated by us: {by_us}, by it: {by_it}"
+                figures[key] = f"{len(part)} days; largest {part.max():.2f}%"
     return figures
 
 

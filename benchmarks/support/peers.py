@@ -1,27 +1,30 @@
 """For field_outputs.py: runs scikit-digital-health and wristpy, in the Python that has them.
 
-`agreement FILE...` prints each day's figures for plain CSV files, by both. `speed FILE` runs
-scikit-digital-health's usual steps on a .cwa. Here both calibrate from the whole file, where they
-would otherwise ask for 72 hours, and both get our cut-points."""
+`agreement` reads the paths of plain CSV files from stdin, as a JSON object that has our gains and
+offsets for each. It prints each day's figures by both tools, with their own calibration and with
+ours. They calibrate from the whole file, where they would otherwise ask for 72 hours, and they get
+our cut-points. `speed FILE` runs scikit-digital-health's usual steps on a .cwa."""
 
 import json
 import logging
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 
 CUT_POINTS_G = 0.04, 0.1, 0.4
 
 
-def by_skdh(time, acc, rate_hz):
+def by_skdh(time, acc, rate_hz, *, calibrates):
     from skdh.activity import endpoints
     from skdh.activity.metrics import metric_enmo
     from skdh.preprocessing import CalibrateAccelerometer
 
     calibrator = CalibrateAccelerometer()
     calibrator.min_hours = (len(time) - 1) / rate_hz / 3600
-    calibrated = calibrator.predict(time=time, accel=acc, fs=rate_hz).get("accel", acc)
+    found = calibrator.predict(time=time, accel=acc, fs=rate_hz) if calibrates else {}
+    calibrated = found.get("accel", acc)
     cuts = dict(zip(("sedentary", "light", "moderate"), CUT_POINTS_G, strict=True))
     cuts |= {"metric": "metric_enmo", "kwargs": {}}
     measures = {
@@ -50,7 +53,7 @@ def by_skdh(time, acc, rate_hz):
     return {"calibrated": not np.array_equal(calibrated, acc), "days": days}
 
 
-def by_wristpy(time, acc):
+def by_wristpy(time, acc, *, calibrates):
     import polars as pl
     from wristpy.core import exceptions, models
     from wristpy.processing import analytics, calibration, metrics
@@ -58,10 +61,9 @@ def by_wristpy(time, acc):
     stamps = pl.from_epoch(pl.Series("time", np.rint(time * 1e6).astype(np.int64) * 1000), "ns")
     measured = raw = models.Measurement(measurements=acc, time=stamps)
     refusals = exceptions.CalibrationError, exceptions.SphereCriteriaError, exceptions.NoMotionError
-    try:
-        measured = calibration.GgirCalibration(min_calibration_hours=0).run_calibration(raw)
-    except refusals:
-        measured = raw
+    if calibrates:
+        with suppress(*refusals):
+            measured = calibration.GgirCalibration(min_calibration_hours=0).run_calibration(raw)
     enmo = metrics.euclidean_norm_minus_one(measured)
     levels = analytics.compute_physical_activty_categories(enmo, CUT_POINTS_G).measurements
     numbers = enmo.time.dt.epoch("d").to_numpy()
@@ -77,18 +79,21 @@ def by_wristpy(time, acc):
     return {"calibrated": measured is not raw, "days": days}
 
 
-def agreement(paths):
+def agreement():
     import pandas as pd
 
     found = {}
-    for path in paths:
+    for path, (gains, offsets_g) in json.load(sys.stdin).items():
         table = pd.read_csv(path, usecols=["time", "acc_x", "acc_y", "acc_z"]).to_numpy()
         time, acc = table[:, 0].copy(), np.ascontiguousarray(table[:, 1:])
         rate_hz = round(100 / np.median(time[100:] - time[:-100]), 1)
-        found[path] = {
-            "scikit-digital-health": by_skdh(time, acc, rate_hz),
-            "wristpy": by_wristpy(time, acc),
-        }
+        found[path] = [
+            {
+                "scikit-digital-health": by_skdh(time, values, rate_hz, calibrates=values is acc),
+                "wristpy": by_wristpy(time, values, calibrates=values is acc),
+            }
+            for values in (acc, acc * gains + offsets_g)
+        ]
     print(json.dumps(found))
 
 
@@ -109,4 +114,4 @@ def speed(path):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable()
-    agreement(sys.argv[2:]) if sys.argv[1] == "agreement" else speed(sys.argv[2])
+    agreement() if sys.argv[1] == "agreement" else speed(sys.argv[2])

@@ -30,7 +30,7 @@ THE_REST = """
 from wearsplit_cloud.cli import main
 from wearsplit_edge.cli import main as edge
 
-for command in ("serve --dir site", "demo", "enroll ann --dir site", "cost a.csv", "status --dir site"):
+for command in ("serve --dir d", "demo", "enroll a --dir d --out a", "cost a", "status --dir d"):
     assert main(command.split()) == 2, command
 for command in ("run --config a.toml --source stdin", "status --config a.toml", "scan"):
     assert edge(command.split()) == 2, command

@@ -64,8 +64,6 @@ def calibrate(poses: Floats) -> Calibration:
     """Fit the gains and offsets, or leave them alone if the poses cannot show what they are."""
     if not len(poses):
         return Calibration(note="it is never still, so it could not be calibrated")
-    # A logger that idles repeats its last reading, which is no new evidence.
-    poses = poses[np.append(True, (np.abs(np.diff(poses, axis=0)) > 1e-9).any(axis=1))]
     before_mg = _error_mg(poses)
     is_spread = (poses.min(axis=0) < -_SPREAD_G).all() and (poses.max(axis=0) > _SPREAD_G).all()
     if len(poses) < _LEAST_POSES or not is_spread:
