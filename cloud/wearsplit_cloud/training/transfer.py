@@ -37,6 +37,9 @@ def transfer_recipe(plan: Plan, *, tune: bool) -> Recipe:
     """Return the recipe for a new classifier on this plan's codes. It has no priors, and none of
     the smoother settings that `everyday` has for its own activities."""
     framing = plan.framing
+    augment = {"tilt_deg": 15, "roll_deg": 20, "strength": 0.35, "tempo": 0.25, "devices": 0.3}
+    if plan.depends_on_axes:  # its code changes with the wrist, and with how the strap is put on
+        augment |= {"other_wrist": 0.5, "upside_down": 0.2}
     return Recipe(
         name="fine-tuned" if tune else "transfer",
         description="A new classifier on the encoder of an existing model.",
@@ -48,7 +51,7 @@ def transfer_recipe(plan: Plan, *, tune: bool) -> Recipe:
             still_g=plan.still_g,
             labelled_by="middle",
         ),
-        augment={"tilt_deg": 15, "roll_deg": 20, "strength": 0.35, "tempo": 0.25, "devices": 0.3},
+        augment=augment,
         classifier={
             "kind": "mlp",
             "hidden_layer_sizes": [128],

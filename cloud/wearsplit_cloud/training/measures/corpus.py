@@ -31,7 +31,7 @@ _NO_STEPS = ("resting", "eating", "drinking", "brushing_teeth", "self_care", "de
 
 def counted_walks(folder: Path, dataset: Dataset) -> list[steps.CountedWalk]:
     """Pair each session with its total steps, which `steps.txt` in the set's folder lists."""
-    with (folder / "steps.txt").open(newline="") as file:
+    with (folder / "steps.txt").open(newline="", encoding="utf-8") as file:
         totals = sorted(
             (row["file"], int(row["steps"])) for row in csv.DictReader(file, delimiter="\t")
         )
