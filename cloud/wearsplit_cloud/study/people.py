@@ -1,5 +1,6 @@
 """Finds the people of a study in its folder, and names them."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,12 +10,14 @@ from typing import NamedTuple
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions, open_recording
+from wearsplit_shared.readers.formats import radar_base
 
 PAGE_ENDING, EVERYONE = ".report.html", "all recordings"
 _OWN_ENDINGS = (PAGE_ENDING, ".days.csv", ".nights.csv", ".people.csv", ".dictionary.csv")
 _SYSTEM_FILES = (".", "~$", "__macosx", "thumbs.db", "desktop.ini", "readme", EVERYONE)
 _DOCUMENTS = (".md", ".pdf", ".doc", ".docx", ".xls", ".xlsx", ".html", ".jpg", ".png", ".r", ".py")
 _SESSION_PARTS = (".csv", ".txt", ".tsv", ".gz", ".avro", ".json", "meta")
+_HOURLY_NAME = re.compile(r"\d{8}_\d\d00")
 
 
 class Person(NamedTuple):
@@ -64,7 +67,13 @@ def _is_passed_over(entry: Path, out: Path | None) -> bool:
 def _is_one_session(folder: Path, entries: list[Path], options: ReadOptions) -> bool:
     if len(entries) > 1 and all(each.name.lower().endswith(_SESSION_PARTS) for each in entries):
         with suppress(WearsplitError):
+            if _HOURLY_NAME.match(entries[0].name) and _is_radar(entries[0], options):
+                return True  # an hour is no recording, so any fault is the whole folder's
             recording = open_recording(folder, options)
             is_partly_read = any(note.startswith("left out") for note in recording.notes)
             return not (recording.joined_files or is_partly_read)
     return False
+
+
+def _is_radar(file: Path, options: ReadOptions) -> bool:
+    return open_recording(file, options).format == radar_base.FORMAT

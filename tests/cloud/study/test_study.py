@@ -99,6 +99,17 @@ def test_the_folder_of_one_session_is_one_recording(tmp_path):
     assert ws.report(folder).people[["person", "problem"]].values.tolist() == [["session", ""]]
 
 
+def test_the_hours_of_two_radar_users_in_one_folder_are_refused(tmp_path, refused):
+    (tmp_path / "acc").mkdir()
+    for hour, user in ((12, "u1"), (13, "u2")):
+        samples = enumerate(walk(20), 50 * (NOON + 3600 * (hour - 12)))
+        rows = [f"p,{user},s,{n / 50},0,{x},{y},{z}" for n, (x, y, z) in samples]
+        head = "key.projectId,key.userId,key.sourceId,value.time,value.timeReceived"
+        lines = [f"{head},value.x,value.y,value.z", *rows]
+        (tmp_path / f"acc/20250610_{hour}00.csv").write_text("\n".join(lines))
+    assert "key.userId" in refused("report", "acc")
+
+
 def test_people_whose_names_hold_dots_keep_them(tmp_path):
     for name in ("P1.1", "P1.2", "j.smith"):
         walking(tmp_path / "study" / name / "a.csv", seconds=20)
