@@ -24,6 +24,7 @@ _COMMAND_MODULES = (
     "accounts",
     "data",
     "teaching",
+    "train",
     "models",
     "evaluate",
     "cost",

@@ -127,7 +127,7 @@ def forget(
     from wearsplit_cloud.store import registry, retention, wearers
     from wearsplit_cloud.store.site import open_site
     from wearsplit_cloud.store.upgrade import pre_upgrade_backup
-    from wearsplit_cloud.training.trainer import person_key
+    from wearsplit_cloud.training.card import person_key
 
     database = open_site(folder)
     with database.read() as tx:

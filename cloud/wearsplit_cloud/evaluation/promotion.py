@@ -12,11 +12,12 @@ from wearsplit_cloud.evaluation.limits import finished
 from wearsplit_cloud.inference.exemplars import Exemplars, reference_rows
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.training.calibration import fit_temperature
+from wearsplit_cloud.training.card import person_key
 from wearsplit_cloud.training.learners.classical import fit_classifier
 from wearsplit_cloud.training.onnx.metadata import with_class_names
 from wearsplit_cloud.training.recipe import Recipe, load_recipe
 from wearsplit_cloud.training.scores import macro_f1
-from wearsplit_cloud.training.trainer import Trainer, person_key
+from wearsplit_cloud.training.trainer import Trainer
 from wearsplit_shared.plan.quantise import Bytes
 from wearsplit_shared.signal.samples import Names
 

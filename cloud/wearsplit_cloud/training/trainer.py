@@ -39,8 +39,6 @@ from wearsplit_shared.plan.plan import Plan
 from wearsplit_shared.signal.samples import Bools, Ints
 from wearsplit_shared.signal.windows import Framing
 
-__all__ = ["Trainer", "person_key"]
-
 
 class Trainer:
     """Cuts a data set into windows once, and then trains any number of models on them. `seed`
