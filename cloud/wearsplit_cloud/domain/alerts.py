@@ -113,6 +113,8 @@ class ChannelPreferences(BaseModel, frozen=True):
     quiet_from: time | None = None
     quiet_until: time | None = None
     daily_at: time | None = None  # when to send the daily digest
+    # Whether the owner says that a test arrived; None if they never said. Alerts are sent anyway.
+    confirmed: bool | None = None
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -123,3 +125,4 @@ class Channel:
     url: str  # a secret: it is never shown or logged
     preferences: ChannelPreferences
     problem: str  # why the last message failed; empty if it did not
+    was_tested: bool = False

@@ -14,7 +14,8 @@ _BETWEEN_TESTS_MS = 10_000
 
 def _channel(row: ChannelRow) -> Channel:
     preferences = ChannelPreferences.model_validate(row.preferences)
-    return Channel(row.id, row.user, row.label, row.url, preferences, row.problem or "")
+    problem, was_tested = row.problem or "", row.tested_ms is not None
+    return Channel(row.id, row.user, row.label, row.url, preferences, problem, was_tested)
 
 
 def get(tx: Transaction, channel: int) -> Channel | None:
@@ -51,6 +52,16 @@ def _change(tx: Transaction, channel: int, **columns: object) -> None:
 
 def set_preferences(tx: Transaction, channel: int, preferences: ChannelPreferences) -> None:
     _change(tx, channel, preferences=preferences.model_dump(mode="json"))
+
+
+def confirm(tx: Transaction, user: User, channel: Channel, *, has_arrived: bool) -> None:
+    """Record the owner's answer to whether the test arrived."""
+    if has_arrived and (channel.problem or not channel.was_tested):
+        raise WearsplitError("no test has got through to this channel yet; send one first")
+    preferences = channel.preferences.model_copy(update={"confirmed": has_arrived})
+    set_preferences(tx, channel.id, preferences)
+    action = "channel confirmed" if has_arrived else "channel's test did not arrive"
+    audit.record(tx, action, actor=user.name)
 
 
 def set_problem(tx: Transaction, channel: int, problem: str) -> None:
