@@ -34,8 +34,8 @@ For every finding:
    that is already over is recorded as cleared.
 
 A possible fall has to pass only gate 8. `ingest/events.py` raises it as the event arrives, if falls
-are turned on for the wearer. A call for help passes no gate (`calls.py`). `wearsplit alerts --check`
-starts at gate 3.
+are turned on for the wearer. A call for help passes no gate (`calls.py`).
+`wearsplit alerts --check` starts at gate 3.
 
 The wearer may have answered "I'm fine" in time (`questions.py`). If an alert was raised but nobody
 was told for another reason, see its history on the Alerts page, then `recipients.py` and
