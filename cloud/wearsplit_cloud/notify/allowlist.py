@@ -63,9 +63,26 @@ class Allowlist(BaseModel, frozen=True):
         wanted = {(host.lower().strip("[]"), each) for each in ([port] if port else (80, 443, 25))}
         return not wanted.isdisjoint(self.every_server())
 
+    def including(self, kind: str, server: str) -> "Allowlist":
+        """Return a list that also allows this kind and this server."""
+        kinds = list(dict.fromkeys([*self.kinds, kind]))
+        servers = list(dict.fromkeys([*self.servers, server]))
+        return self.model_copy(update={"kinds": kinds, "servers": servers})
+
+    def server_for(self, url: str) -> str:
+        """Return the host that is given a channel's messages, or "" if it is not allowed."""
+        try:
+            return _server_of(self.resolved(url), self.check(url))[0]
+        except WearsplitError:
+            return ""
+
+    def site_mail_server(self) -> str:
+        """Return the host of the site's mail account, or "" if there is none that may be used."""
+        return self.server_for("someone@example.org")
+
     def resolved(self, url: str) -> str:
         """Expand a bare mail address with the site's current mail account. Leave a URL as it is."""
-        if "://" in url or not _ADDRESS.fullmatch(url):
+        if not is_mail_address(url):
             return url
         if not self.mail_url:
             raise WearsplitError(
@@ -137,6 +154,21 @@ def _server_of(url: str, kind: str) -> tuple[str, int | None]:
     if getattr(service, "mode", None) == "cloud":
         return "ntfy.sh", None
     return str(getattr(service, "smtp_host", None) or service.host), service.port
+
+
+def is_mail_address(text: str) -> bool:
+    return bool(_ADDRESS.fullmatch(text))
+
+
+def host_of(server: str) -> str:
+    return re.sub(r":\d+$", "", server)
+
+
+def parse_server(text: str) -> str:
+    found = _SERVER.fullmatch(text.lower())
+    if found is None or not 0 < int(found["port"] or 1) < 2**16:
+        raise WearsplitError("a server is a host or host:port, such as example.org:8443")
+    return found[0]
 
 
 def parse_servers(text: str) -> list[str]:

@@ -12,6 +12,10 @@ _MOST_EACH = 10
 _BETWEEN_TESTS_MS = 10_000
 
 
+class TestTooSoonError(WearsplitError):
+    """This error says that a channel's last test was sent too recently for another."""
+
+
 def _channel(row: ChannelRow) -> Channel:
     preferences = ChannelPreferences.model_validate(row.preferences)
     problem, was_tested = row.problem or "", row.tested_ms is not None
@@ -83,4 +87,4 @@ def begin_test(tx: Transaction, channel: int, at_ms: int) -> None:
     is_allowed = or_(last_ms.is_(None), last_ms < at_ms - _BETWEEN_TESTS_MS)
     change = update(ChannelRow).where(ChannelRow.id == channel, is_allowed).values(tested_ms=at_ms)
     if tx.scalar(change.returning(ChannelRow.id)) is None:
-        raise WearsplitError("wait ten seconds between tests")
+        raise TestTooSoonError("wait ten seconds between tests")

@@ -3,24 +3,21 @@
 from datetime import time
 from zoneinfo import available_timezones
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, Response
 
-from wearsplit_cloud.domain import LEVELS, Channel, ChannelPreferences, check_name
-from wearsplit_cloud.notify import allowlist, apprise_channel, hours, texts
-from wearsplit_cloud.store import accounts, audit, channels, consent, passwords, wearers
-from wearsplit_cloud.store.database import Transaction
+from wearsplit_cloud.domain import LEVELS, ChannelPreferences, check_name
+from wearsplit_cloud.notify import allowlist, hours
+from wearsplit_cloud.store import accounts, audit, channels, passwords
 from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import Member, SignedIn
+from wearsplit_cloud.web.pages import own_channels, phone, phone_services
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.times import now_ms, system_timezone, zone_named
+from wearsplit_shared.times import now_ms, zone_named
 
 router = APIRouter()
-
-
-def _likely_zone(tx: Transaction, member: Member) -> str:
-    seen = (wearers.get(tx, each) for each in consent.wearers_of(tx, member.user))
-    return next((wearer.timezone for wearer in seen if wearer), system_timezone())
+router.include_router(phone.router)
+router.include_router(phone_services.router)
 
 
 def _account(member: Member, new_token: str = "") -> Response:
@@ -32,8 +29,10 @@ def _account(member: Member, new_token: str = "") -> Response:
             tokens=accounts.api_tokens(tx, member.user),
             new_token=new_token,
             channels=channels.of_user(tx, member.user.id),
+            server_for=allowed.server_for,
             examples={kind: allowlist.KINDS[kind].example for kind in allowed.kinds},
             has_site_mail=bool(allowed.mail_url) and "mail" in allowed.kinds,
+            is_expert="expert" in member.request.query_params,
             zones=sorted(available_timezones()),
         )
 
@@ -69,22 +68,11 @@ def revoke_token(member: SignedIn, token: RowId) -> Response:
 
 @router.post("/account/channels")
 def add_channel(member: SignedIn) -> Response:
-    with member.database.read() as tx:
-        allowed = allowlist.in_force(tx)
-        preferences = ChannelPreferences(timezone=_likely_zone(tx, member))
-    kind = allowed.check(url := member.field("url"))
-    with member.database.write() as tx:
-        channels.add(tx, member.user, check_name(member.field("label") or kind), url, preferences)
+    own_channels.add(member, member.field("url"), member.field("label"))
     return go(member, "/account", "Added. Send it a test.")
 
 
-def _own_channel(tx: Transaction, member: Member, channel: int) -> Channel:
-    if (found := channels.get(tx, channel)) and found.user == member.user.id:
-        return found
-    raise HTTPException(403, "This is not one of your channels.")
-
-
-def _preferences(member: Member) -> ChannelPreferences:
+def _preferences(member: Member, before: ChannelPreferences) -> ChannelPreferences:
     def time_in(name: str) -> time | None:
         try:
             text = member.field(name)
@@ -101,14 +89,15 @@ def _preferences(member: Member) -> ChannelPreferences:
         quiet_from=time_in("quiet_from"),
         quiet_until=time_in("quiet_until"),
         daily_at=time_in("daily_at"),
+        confirmed=before.confirmed,
     )
 
 
 @router.post("/account/channels/{channel}")
 def change_channel(member: SignedIn, channel: RowId) -> Response:
     with member.database.write() as tx:
-        _own_channel(tx, member, channel)
-        channels.set_preferences(tx, channel, preferences := _preferences(member))
+        preferences = _preferences(member, own_channels.find(tx, member, channel).preferences)
+        channels.set_preferences(tx, channel, preferences)
         hours.plan_daily_digest(tx, channel, preferences, now_ms())
     return go(member, "/account", "Saved.")
 
@@ -116,13 +105,7 @@ def change_channel(member: SignedIn, channel: RowId) -> Response:
 @router.post("/account/channels/{channel}/test")
 def try_channel(member: SignedIn, channel: RowId) -> Response:
     is_urgent = member.field("test") == "urgent"
-    with member.database.write() as tx:
-        url = _own_channel(tx, member, channel).url
-        channels.begin_test(tx, channel, now_ms())
-        allowed, text = allowlist.in_force(tx), texts.test_message(tx, is_urgent=is_urgent)
-    problem = apprise_channel.send(url, allowed, text)
-    with member.database.write() as tx:
-        channels.set_problem(tx, channel, problem)
+    problem = own_channels.send_test(member, channel, is_urgent=is_urgent)
     sent = "Sent. Would it have woken you?" if is_urgent else "Sent. Did it arrive?"
     return go(member, "/account", f"Not sent: {problem}." if problem else sent)
 
@@ -130,6 +113,6 @@ def try_channel(member: SignedIn, channel: RowId) -> Response:
 @router.post("/account/channels/{channel}/remove")
 def remove_channel(member: SignedIn, channel: RowId) -> Response:
     with member.database.write() as tx:
-        _own_channel(tx, member, channel)
+        own_channels.find(tx, member, channel)
         channels.remove(tx, member.user, channel)
     return go(member, "/account", "Removed.")

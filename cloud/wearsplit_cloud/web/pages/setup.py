@@ -9,7 +9,7 @@ from wearsplit_cloud.broker.address import is_loopback
 from wearsplit_cloud.care import stated_hours, watching
 from wearsplit_cloud.care.device_health import devices_health
 from wearsplit_cloud.days import history
-from wearsplit_cloud.store import accounts, consent, registry, retention, wearers
+from wearsplit_cloud.store import accounts, channels, consent, registry, retention, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.web.auth import Administrator, Member
 from wearsplit_cloud.web.pages.wearer import device_file_name
@@ -37,12 +37,14 @@ def _page(member: Member, wearer_id: str = "", problem: str = "") -> Response:
             member.watch(wearer)
         sees_days = wearer and consent.DAYS in consent.rights(tx, member.user, wearer.id)
         broker = credentials.broker_for(tx, "", "")
+        own = channels.of_user(tx, member.user.id)
         return page(
             "setup",
             member,
             400 if problem else 200,
             problem=problem,
             needs_a_name=member.user.name == accounts.FIRST_ADMINISTRATOR,
+            has_confirmed_channel=any(each.preferences.confirmed for each in own),
             zones=sorted(available_timezones()),
             home_zone=system_timezone(),
             offers_falls=_looks_for_falls(tx),
