@@ -179,7 +179,7 @@ def test_a_house_that_connects_late_gets_its_entities_and_keeps_none_once_consen
         wait_for(house.is_connected)
         for _ in range(2):  # Home Assistant says this each time that it starts
             latest.clear()
-            wait_for(lambda: house.publish("homeassistant/status", "online") and len(named()) == 5)
+            wait_for(lambda: house.publish("homeassistant/status", "online") and len(named()) == 6)
 
         alert(site, "Ann")
         add_person(site.database, "Tom", "family")
