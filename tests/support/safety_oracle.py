@@ -1,4 +1,4 @@
-"""This module judges a recorded life by the safety net's seven promises, in docs/alerts.md.
+"""This module judges a recorded life by the safety net's seven promises.
 
 It imports nothing of the product. It knows what really happened, and what people were told and
 shown. Where a promise leaves room, it is read like this:

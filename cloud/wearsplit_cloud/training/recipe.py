@@ -68,7 +68,7 @@ class Recipe:
     priors: Section = field(default_factory=dict)
     shares: Mapping[str, Annotated[float, Field(ge=0, lt=1)]] = field(default_factory=dict)
     smoother: Section = field(default_factory=dict)
-    measures: bool = False  # whether its models also measure sleep, steps and falls
+    measures: bool = False  # whether its models also measure intensity, sleep, steps and falls
     sets: Mapping[str, SetSpec] = field(default_factory=dict)
     limits: Section = field(default_factory=dict)  # changes to [classifier] while sets are left out
 

@@ -123,6 +123,12 @@ def test_for_someone_who_does_not_walk_five_minutes_of_movement_are_enough(home)
     assert [alert.is_open for alert in home.hurry(POTTERING, 300).alerts()] == [False]
 
 
+def test_a_knock_a_minute_on_the_charger_is_not_sustained_movement(home):
+    home.choose(walks=False)
+    home.hurry_until(STILL, 12.5).live(CHARGING._replace(moving=1), 10)
+    assert [alert.cleared_ms for alert in home.alerts()] == [None]
+
+
 def test_no_setting_lengthens_the_limit_beyond_four_hours_but_one_turns_it_off(home):
     home.choose(no_movement_minutes=600)
     assert live_through(home, STILL, 14, []) == {"Urgent. no movement": "14:00"}

@@ -164,8 +164,8 @@ def _add(minutes: Minutes, stream: _Movements, counts: Bools) -> Bools:
     """Add the windows that count to the minutes, and return which minutes they show as active."""
     firsts, count = (stream.starts_ms - minutes.start_ms) // MINUTE_MS, len(minutes.seen)
 
-    def by_minute(chosen: Bools) -> Ints:
-        covered = firsts[chosen & counts, None] + np.arange(stream.minutes_each)
+    def by_minute(chosen: Bools, among: Bools = counts) -> Ints:
+        covered = firsts[chosen & among, None] + np.arange(stream.minutes_each)
         return np.bincount(covered.ravel(), minlength=count)[:count]
 
     windows, moving = by_minute(counts), by_minute(stream.is_moving)
@@ -181,4 +181,6 @@ def _add(minutes: Minutes, stream: _Movements, counts: Bools) -> Bools:
     minutes.skin[is_off_skin & (minutes.skin == SkinContact.NO_SIGN)] = SkinContact.ABSENT
     minutes.skin[by_minute(stream.skin == SkinContact.PRESENT) > 0] = SkinContact.PRESENT
     minutes.counts_steps[windows > 0] |= stream.counts_steps
-    return (moving > 0) & (2 * moving >= windows)
+    # The still windows on a charger count here, or else one knock a minute would be all movement.
+    is_inside = (firsts >= 0) & (firsts < count)
+    return (moving > 0) & (2 * moving >= by_minute(is_inside, is_inside))
