@@ -22,6 +22,7 @@ from wearsplit_cloud.alerts.safety import status
 from wearsplit_cloud.domain import ChannelPreferences
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.ingest.dead_letters import Message
+from wearsplit_cloud.lab.simulated_wrist import clearest_codes
 from wearsplit_cloud.notify import apprise_channel, hours
 from wearsplit_cloud.notify.dispatch import Dispatcher
 from wearsplit_cloud.notify.texts import MessageText
@@ -79,14 +80,7 @@ def _everyday():
 @cache
 def _code_of(model, activity):
     """Return the example of this activity that the model is surest of."""
-    from wearsplit_cloud.inference.scoring import Scorer
-
-    examples = model.reference.codes[
-        model.reference.labels == model.reference.classes.index(activity)
-    ]
-    scorer = Scorer(model)
-    scores = scorer.score(np.pad(examples, ((0, 0), (0, model.plan.width - examples.shape[1]))))
-    return examples[scores[:, scorer.classes.index(activity)].argmax()]
+    return clearest_codes(model, activity)[0]
 
 
 def codes_of(doing, start_ms, minutes, model=None):

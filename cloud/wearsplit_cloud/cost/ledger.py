@@ -9,6 +9,7 @@ from wearsplit_cloud.cost.figures import FRAMING_BYTES, RoundTrip, TrafficPeriod
 from wearsplit_cloud.domain import Delivery, Device, Wearer
 from wearsplit_cloud.store import devices, ledger
 from wearsplit_cloud.store.database import Transaction
+from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms
 
 _ACK_BYTES = 60  # with MQTT and TLS, as `cost FILE` counts it
@@ -16,7 +17,6 @@ _NOTES = [
     "traffic is each batch's size plus its fixed framing; socket_bytes_per_day is the agent's own "
     "count, handshakes and plans included",
     "link time is half the round trip that the agent measured",
-    "the hop from the wearable is counted only for a FILE, as the ledger has no samples",
 ]
 
 
@@ -32,6 +32,8 @@ class DeviceCost(BaseModel):
 def from_ledger(
     tx: Transaction, wearer: Wearer, device: Device, hardware: Hardware, days: float
 ) -> DeviceCost:
+    if wearer.settings.is_simulated:
+        raise WearsplitError(f"{wearer.name} has no real device, so there is no cost to measure")
     since_ms = round(now_ms() - days * 1000 * DAY_S)
     deliveries = ledger.deliveries(tx, device.id, since_ms)
     usage = ledger.usage(tx, device.id, since_ms)

@@ -39,6 +39,9 @@ class WearerSettings(BaseModel, frozen=True):
     webhook_basis: str = ""
     retraining: bool = False  # whether their labels may improve the site's common model
     retraining_basis: str = ""
+    # Only the demo sets these.
+    is_simulated: bool = False  # their days are made up, so they must back no figure or model
+    is_replay: bool = False  # their data is a public recording, and there is nobody to look after
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,108 +1,85 @@
-"""Runs the demo on real recordings: train, serve, enrol, replay, and compare with the truth."""
+"""Runs the demo's site: first the real recordings, and then the simulated wearers."""
 
+import fcntl
 import shutil
-from collections import Counter
-from dataclasses import dataclass, replace
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from matplotlib import colormaps
-from matplotlib.figure import Figure
+from threadpoolctl import threadpool_limits
 
 from wearsplit_cloud.datasets import watch
-from wearsplit_cloud.domain import Row, Span
-from wearsplit_cloud.lab.example import write_recording
-from wearsplit_cloud.lab.relay import Relay
+from wearsplit_cloud.lab.recordings import Replay, replay_last_person, train_without_last_person
 from wearsplit_cloud.lab.rig import Rig
-from wearsplit_cloud.measures.offline import encode_recording
-from wearsplit_cloud.progress import say
-from wearsplit_cloud.store import accounts, consent, wearers
-from wearsplit_cloud.training.data.windows import label_windows
-from wearsplit_cloud.training.recipe import load_recipe
-from wearsplit_cloud.training.trainer import Trainer
+from wearsplit_cloud.lab.simulation import Simulation
+from wearsplit_cloud.progress import say, track
+from wearsplit_cloud.store import accounts
+from wearsplit_cloud.store.upgrade import SERVICE_LOCK
 from wearsplit_shared.errors import WearsplitError
-from wearsplit_shared.readers import open_recording
-from wearsplit_shared.signal.samples import SECOND
 
+USUAL_PORT = 8080  # that of `wearsplit serve`
 _MARK = ".wearsplit-demo"
+_LIVE_EVERY_S = 5
 
 
-@dataclass(frozen=True)
-class Demo:
-    figures: dict[str, Any]
-    spans: list[Span]
-    rows: list[Row]
-    invitation: str
+class DemoSite:
+    """This is the running site, once the real recordings have been through it."""
 
-    def timeline(self) -> list[tuple[str, str, str]]:
-        """Return each exercise's start time, its true label, and the labels of its windows."""
-        lines = []
-        for span in self.spans:
-            seen = Counter(
-                r.activity
-                for r in self.rows
-                if span.start_us <= (r.start_ms + r.end_ms) * 500 < span.end_us
-            )
-            minute, second = divmod((span.start_us - self.spans[0].start_us) // SECOND, 60)
-            lines.append(
-                (
-                    f"{minute}:{second:02d}",
-                    span.label,
-                    ", ".join(f"{name} ×{n}" for name, n in seen.most_common()),
-                )
-            )
-        return lines
+    def __init__(self, rig: Rig, replay: Replay) -> None:
+        self._rig, self.replay, self.port = rig, replay, rig.http_port
+        self._simulation = Simulation(rig.database)
+
+    def new_link(self, port: int) -> str:
+        """Return a link that signs the administrator in once, at pages on this port."""
+        with self._rig.database.write() as tx:
+            user = accounts.find(tx, accounts.FIRST_ADMINISTRATOR)
+            token = accounts.issue(tx, user.id, accounts.INVITATION)
+        return f"http://127.0.0.1:{port}/demo/{token}"
+
+    def fill_in(self) -> None:
+        for _ in track(self._simulation.fill_in(), "Days", self._simulation.days_in_all):
+            self._rig.check_running()
+
+    def go_on_live(self) -> None:
+        """Keep the wearers' data coming until the user interrupts."""
+        while True:
+            self._rig.check_running()
+            self._simulation.go_on()
+            time.sleep(_LIVE_EVERY_S)
 
 
-def run_demo(folder: Path) -> Demo:
+@contextmanager
+def open_demo(folder: Path, *, prefers_usual_port: bool) -> Iterator[DemoSite]:
     dataset = watch.load()
     _clear(folder)
-    wearer = max(session.person for session in dataset.sessions)
-    say("Training on nine people...")
-    others = replace(dataset, sessions=[s for s in dataset.sessions if s.person != wearer])
-    trainer = Trainer(load_recipe("compact"), others)
-    model = trainer.train(trainer.people)
-    model.save(folder / "watch.model")
-    recording = folder / "tenth-person.csv"
-    spans = write_recording([s for s in dataset.sessions if s.person == wearer], recording)
-    say("Starting the service...")
-    traffic, rows = {}, {}
-    with Rig(folder, folder / "watch.model") as rig:
-        for mode, name in (("features", "Demo"), ("raw", "Demo (raw)")):
-            say(f"Replaying the tenth person through the agent, sending {mode}...")
-            with Relay(rig.mqtt_port) as relay:
-                rig.replay(name, recording, relay, "--mode", mode, "--batch", "60")
-            traffic[mode] = relay.total_bytes
-            rows[mode] = rig.rows(name)
-        with rig.database.write() as tx:
-            accounts.remove(tx, "admin")
-            invitation = accounts.invite(tx, "demo", "administrator")
-            user = accounts.find(tx, "demo")
-            for each in wearers.everyone(tx):
-                consent.set_consent(
-                    tx, each.id, user, "everything", "the demo", "public recordings"
-                )
-    stored = rows["features"]
-    truth = label_windows(
-        np.array([row.start_ms for row in stored]), model.plan.framing.window_ms, spans, 0.5
-    )
-    figures = {
-        "windows_sent": len(encode_recording(open_recording(recording), model.plan)),
-        "windows_stored": len(stored),
-        "accuracy": round(float(np.mean(truth == [row.activity for row in stored])), 4),
-        "feature_bytes": traffic["features"],
-        "raw_bytes": traffic["raw"],
-        "raw_labels_agree": [r.activity for r in rows["raw"]] == [r.activity for r in stored],
-        "picture": str(folder / "timeline.png"),
-    }
-    demo = Demo(figures, spans, stored, invitation)
-    _draw(demo, model.plan.framing.stride_ms, folder / "timeline.png")
-    return demo
+    with threadpool_limits(1):  # for matrices this small, more threads only spin
+        model = train_without_last_person(dataset)
+        model.save(folder / "watch.model")
+        say("Starting the service...")
+        port = USUAL_PORT if prefers_usual_port and _is_free(USUAL_PORT) else None
+        with Rig(folder, folder / "watch.model", port) as rig:
+            yield DemoSite(rig, replay_last_person(dataset, model, rig))
+
+
+def _is_free(port: int) -> bool:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
 
 
 def _clear(folder: Path) -> None:
     if (folder / _MARK).exists():
+        with (folder / SERVICE_LOCK).open("a") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise WearsplitError(
+                    f"{folder} is being served; stop that first, or choose another --dir"
+                ) from None
         shutil.rmtree(folder)
     elif folder.exists() and any(folder.iterdir()):
         raise WearsplitError(
@@ -110,36 +87,3 @@ def _clear(folder: Path) -> None:
         )
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     (folder / _MARK).touch()
-
-
-def _draw(demo: Demo, stride_ms: int, path: Path) -> None:
-    names = sorted({span.label for span in demo.spans} | {row.activity for row in demo.rows})
-    figure = Figure(figsize=(10, 3.6), layout="constrained")
-    axes, zero_us = figure.subplots(), demo.spans[0].start_us
-    for level, name in enumerate(names):
-        truth = [
-            ((s.start_us - zero_us) / 60e6, (s.end_us - s.start_us) / 60e6)
-            for s in demo.spans
-            if s.label == name
-        ]
-        middles_us = [
-            (row.start_ms + row.end_ms) * 500 for row in demo.rows if row.activity == name
-        ]
-        found = [
-            ((middle - zero_us - stride_ms * 500) / 60e6, stride_ms / 60e3) for middle in middles_us
-        ]
-        axes.broken_barh(truth, (level - 0.4, 0.8), color="0.85", label=None if level else "truth")
-        axes.broken_barh(
-            found,
-            (level - 0.2, 0.4),
-            color=colormaps["tab10"](0),
-            label=None if level else "recognised",
-        )
-    axes.set_yticks(range(len(names)), [name.replace("_", " ") for name in names])
-    axes.set(
-        xlabel="minutes",
-        title=f"A person the model never saw: {demo.figures['accuracy']:.0%} of windows right",
-    )
-    axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside right upper", frameon=False)
-    figure.savefig(path, dpi=110)

@@ -45,13 +45,13 @@ def healthy(port: int) -> bool:
 
 
 class Rig:
-    def __init__(self, folder: Path, model: Path) -> None:
+    def __init__(self, folder: Path, model: Path, http_port: int | None = None) -> None:
         self.folder, self._model, self._log = folder, model, folder / "serve.log"
-        self.mqtt_port, self._http_port = free_port(), free_port()
+        self.mqtt_port, self.http_port = free_port(), http_port or free_port()
 
     def __enter__(self) -> "Rig":
         self.database = open_site(self.folder, create=True)
-        ports = ["--mqtt-port", str(self.mqtt_port), "--http-port", str(self._http_port)]
+        ports = ["--mqtt-port", str(self.mqtt_port), "--http-port", str(self.http_port)]
         command = ["-m", "wearsplit_cloud", "serve", "--dir", str(self.folder)]
         command += ["--model", str(self._model), *ports]
         with self._log.open("w") as output:
@@ -59,7 +59,7 @@ class Rig:
                 killed_with_parent(sys.executable, *command), stdout=output, stderr=output
             )
         deadline = time.monotonic() + _START_S
-        while not healthy(self._http_port):
+        while not healthy(self.http_port):
             if self._service.poll() is not None or time.monotonic() > deadline:
                 self.__exit__()
                 raise WearsplitError(f"the service did not start: {self._log.read_text()[-400:]}")
@@ -70,6 +70,10 @@ class Rig:
         self._service.terminate()
         self._service.wait()
         self.database.close()
+
+    def check_running(self) -> None:
+        if self._service.poll() is not None:
+            raise WearsplitError(f"the service has stopped: {self._log.read_text()[-400:]}")
 
     def device(self, name: str) -> Device:
         with self.database.read() as tx:
@@ -109,7 +113,6 @@ class Rig:
                 except subprocess.TimeoutExpired:
                     if self._service.poll() is not None:
                         agent.kill()
-        if self._service.poll() is not None:
-            raise WearsplitError(f"the service has stopped: {self._log.read_text()[-400:]}")
+        self.check_running()
         if agent.returncode:
             raise WearsplitError(f"the agent failed: {stderr[-400:]}")

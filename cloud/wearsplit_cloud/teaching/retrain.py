@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.datasets.dataset import Dataset
+from wearsplit_cloud.domain import Wearer
 from wearsplit_cloud.evaluation import promotion
 from wearsplit_cloud.evaluation.promotion import Verdict
 from wearsplit_cloud.inference.changes import what_stops
@@ -67,13 +68,17 @@ def retrain(
     return RetrainResult(promoted=promoted, why=why, model=champion.id, drifting=drifting)
 
 
+def _real_wearers(tx: Transaction) -> list[Wearer]:
+    return [each for each in wearers.everyone(tx) if not each.settings.is_simulated]
+
+
 def _labelled_by_wearer(
     tx: Transaction, model: Model, catalogue: Catalogue
 ) -> dict[str, Exemplars]:
     """Return the labelled codes of each wearer who has agreed to retraining. Activities that
     neither the model nor the catalogue knows are private to the wearer, and are left out."""
     common, found = {*model.classes, *catalogue.activities}, {}
-    for wearer in sorted(each.id for each in wearers.everyone(tx) if each.settings.retraining):
+    for wearer in sorted(each.id for each in _real_wearers(tx) if each.settings.retraining):
         labelled = labelled_codes(tx, wearer, model.plan)
         if labelled and not common.isdisjoint(labelled.classes):
             found[person_key("wearer", wearer)] = labelled.only(common)
@@ -134,7 +139,7 @@ def _refresh_wearers(database: Database, model: Model) -> dict[str, str]:
     """Bring personalised wearers up to their latest labels, and flag those who drift. Return the
     reason for each flagged wearer's name."""
     with database.read() as tx:
-        everyone = wearers.everyone(tx)
+        everyone = _real_wearers(tx)
     flagged = {}
     for wearer in everyone:
         with database.read() as tx:

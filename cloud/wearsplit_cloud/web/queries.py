@@ -262,6 +262,7 @@ def costs(member: Member, link: str) -> list[DeviceCost]:
         pairs = [
             (wearer, device)
             for wearer in wearers.everyone(tx)[:_MOST_COSTED]
+            if not wearer.settings.is_simulated
             for device in devices.of_wearer(tx, wearer.id)
         ]
         return [from_ledger(tx, *pair, setting, _COSTED_DAYS) for pair in pairs[:_MOST_COSTED]]

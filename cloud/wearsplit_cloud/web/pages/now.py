@@ -14,8 +14,10 @@ from wearsplit_cloud.days import history
 from wearsplit_cloud.days.summaries import AlertSummary
 from wearsplit_cloud.domain import NOBODY_TO_TELL, URGENT, ContactCard, Pause, Wearer
 from wearsplit_cloud.store import consent, pauses, wearers
+from wearsplit_cloud.store.demo import DEMO
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import Member, SeesDays, SignedIn
+from wearsplit_cloud.web.pages import demo_link
 from wearsplit_cloud.web.pages.alerts import is_standing_alarm
 from wearsplit_cloud.web.pages.contact import card_for
 from wearsplit_cloud.web.queries import WearerNow
@@ -23,6 +25,7 @@ from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.times import FAR_FUTURE, now_ms
 
 router = APIRouter()
+router.include_router(demo_link.router)
 _MOST_IN_FULL = 3  # with more wearers than this, each card is collapsed to one line
 # An agent has these words for a wearable that it cannot hear. Any other note is about a fault.
 _OUT_OF_REACH = re.compile(
@@ -52,11 +55,12 @@ class WearerCard:
 def now(member: SignedIn, find: str = "") -> Response:
     states = {state.id: state for state in queries.now(member, with_watch=False)}
     with member.database.read() as tx:
-        wanted = [
-            w
-            for w in wearers.everyone(tx)
-            if w.id in states and find.casefold() in w.name.casefold()
-        ]
+        listed, demo = [w for w in wearers.everyone(tx) if w.id in states], DEMO.get(tx)
+    replays = [w for w in listed if w.settings.is_replay]
+    unfinished = demo.filling if demo and demo.is_filling(now_ms()) else None
+    filling = next((w for w in listed if w.id == unfinished), None)
+    cared_for = [w for w in listed if w not in (*replays, filling)]
+    wanted = [w for w in cared_for if find.casefold() in w.name.casefold()]
     entries = [_card(member, wearer, states[wearer.id]) for wearer in wanted]
     if len(entries) <= _MOST_IN_FULL:  # a long list must not keep every radio awake
         for entry in entries:
@@ -65,7 +69,16 @@ def now(member: SignedIn, find: str = "") -> Response:
     entries.sort(key=lambda entry: entry.rank)
     own = next((entry for entry in entries if entry.wearer.id == member.user.wearer), None)
     return page(
-        "now", member, entries=entries, own=own, is_compact=len(states) > _MOST_IN_FULL, find=find
+        "now",
+        member,
+        entries=entries,
+        own=own,
+        is_compact=len(cared_for) > _MOST_IN_FULL,
+        find=find,
+        demo=demo,
+        filling=filling,
+        replays=[states[w.id] for w in replays],
+        now_ms=now_ms(),
     )
 
 

@@ -81,7 +81,8 @@ def _csv(viewer: Viewer) -> Iterator[str]:
 @router.get("/export.csv")
 def export(viewer: SeesDays) -> Response:
     viewer.audit("exported", "every window", viewer.wearer.id)
-    headers = {"Content-Disposition": 'attachment; filename="wearsplit-windows.csv"'}
+    mark = "simulated-" if viewer.wearer.settings.is_simulated else ""
+    headers = {"Content-Disposition": f'attachment; filename="wearsplit-{mark}windows.csv"'}
     return StreamingResponse(_csv(viewer), media_type="text/csv", headers=headers)
 
 
