@@ -15,9 +15,12 @@ from support.simulated_home import (
     SimulatedHome,
 )
 from wearsplit_cloud.alerts import pausing
+from wearsplit_cloud.alerts.safety.minutes import Seen, read
 from wearsplit_cloud.days import phrases
+from wearsplit_cloud.store import devices
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.measures.epoch_summary import SkinContact
+from wearsplit_shared.times import MINUTE_MS
 
 NIGHTS_OFF = [{"reason": "off", "start": "22:00", "end": "07:00"}]
 
@@ -124,9 +127,11 @@ def test_for_someone_who_does_not_walk_five_minutes_of_movement_are_enough(home)
 
 
 def test_a_knock_a_minute_on_the_charger_is_not_sustained_movement(home):
-    home.choose(walks=False)
-    home.hurry_until(STILL, 12.5).live(CHARGING._replace(moving=1), 10)
-    assert [alert.cleared_ms for alert in home.alerts()] == [None]
+    home.live(CHARGING, 20).live(CHARGING._replace(moving=1), 20)
+    with home.database.read() as tx:
+        own = devices.of_wearer(tx, home.wearer.id)
+        seen = read(tx, own, home.now_ms - 15 * MINUTE_MS, home.now_ms).seen
+    assert seen.max() == Seen.STIR
 
 
 def test_no_setting_lengthens_the_limit_beyond_four_hours_but_one_turns_it_off(home):
