@@ -37,6 +37,22 @@ def invite(
 
 
 @app.command(rich_help_panel="People")
+def reset_second_factor(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The name that they sign in with.")],
+    folder: Folder,
+) -> None:
+    """Turn off the second factor of someone who has lost their phone, and sign them out."""
+    from wearsplit_cloud.care import account_security
+    from wearsplit_cloud.store import accounts, audit
+    from wearsplit_cloud.store.site import open_site
+
+    with open_site(folder).write() as tx:
+        person = accounts.find(tx, name)
+        account_security.reset_second_factor(tx, person, audit.COMMAND_LINE)
+    say(f"{person.name} can now sign in with their password alone.")
+
+
+@app.command(rich_help_panel="People")
 def home(
     folder: Folder,
     out: Annotated[

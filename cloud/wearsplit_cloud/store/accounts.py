@@ -5,7 +5,7 @@ import secrets
 import unicodedata
 from dataclasses import dataclass
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import delete, func, select, update
 
 from wearsplit_cloud.domain import User, check_name, spellings
 from wearsplit_cloud.store import audit
@@ -16,7 +16,15 @@ from wearsplit_shared.times import DAY_MS, now_ms
 
 ROLES = ("wearer", "family", "carer", "clinician", "administrator")
 SESSION, API, INVITATION, CALENDAR = "session", "api", "invitation", "calendar"
-LIFE_DAYS = {SESSION: 30, API: 366, INVITATION: 7, CALENDAR: 366}
+AWAITING_CODE, RESET = "awaiting code", "reset"
+LIFE_MS = {
+    SESSION: 30 * DAY_MS,
+    API: 366 * DAY_MS,
+    INVITATION: 7 * DAY_MS,
+    CALENDAR: 366 * DAY_MS,
+    AWAITING_CODE: 10 * 60_000,  # the password was right, and the second factor is still to come
+    RESET: 30 * 60_000,
+}
 FIRST_ADMINISTRATOR = "admin"
 
 
@@ -47,6 +55,11 @@ def named(tx: Transaction, name: str) -> User | None:
 
 def get(tx: Transaction, user: int) -> User:
     return _user(tx.get_one(UserRow, user))
+
+
+def lock(tx: Transaction, user: User) -> None:
+    """Lock a user's row until the commit."""
+    tx.execute(select(UserRow.id).filter_by(id=user.id).with_for_update(key_share=True))
 
 
 def of_wearer(tx: Transaction, wearer: str) -> list[User]:
@@ -128,7 +141,7 @@ def remove(tx: Transaction, name: str, actor: str = audit.COMMAND_LINE) -> None:
 
 def issue(tx: Transaction, user: int, kind: str, label: str = "") -> str:
     """Create a token for a user, and return it. It cannot be read back later."""
-    token, expires_ms = secrets.token_urlsafe(24), now_ms() + LIFE_DAYS[kind] * DAY_MS
+    token, expires_ms = secrets.token_urlsafe(24), now_ms() + LIFE_MS[kind]
     tx.execute(delete(TokenRow).where(TokenRow.expires_ms < now_ms()))
     tx.add(TokenRow(digest=digest(token), user=user, kind=kind, label=label, expires_ms=expires_ms))
     return token
@@ -147,6 +160,16 @@ def withdraw(tx: Transaction, token: str) -> None:
 
 def withdraw_all(tx: Transaction, user: User, kind: str) -> None:
     tx.execute(delete(TokenRow).filter_by(user=user.id, kind=kind))
+
+
+def withdraw_every_token(tx: Transaction, user: User) -> None:
+    tx.execute(delete(TokenRow).filter_by(user=user.id))
+
+
+def count_live(tx: Transaction, user: User, kind: str) -> int:
+    """Return the number of the user's tokens of this kind that have not expired."""
+    query = select(func.count(TokenRow.id)).filter_by(user=user.id, kind=kind)
+    return tx.scalar(query.where(TokenRow.expires_ms > now_ms())) or 0
 
 
 def api_tokens(tx: Transaction, user: User) -> list[ApiToken]:

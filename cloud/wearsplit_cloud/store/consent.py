@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sqlalchemy import delete, select, update
 
 from wearsplit_cloud.domain import User
-from wearsplit_cloud.store import accounts, audit
+from wearsplit_cloud.store import accounts, audit, consent_requests
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.store.schema import ConsentRow, UserRow
 from wearsplit_shared.errors import WearsplitError
@@ -125,6 +125,16 @@ def wearers_of(tx: Transaction, user: User) -> list[str]:
     return sorted(each for each in candidates if DAYS in rights(tx, user, each))
 
 
+def scopes_of(tx: Transaction, user: User) -> dict[str, str]:
+    """Return the scope of each consent that this user has, by the wearer's id."""
+    return {row.wearer: row.scope for row in tx.scalars(select(ConsentRow).filter_by(user=user.id))}
+
+
+def check_scope(scope: str) -> None:
+    if scope not in SCOPES:
+        raise WearsplitError(f"consent is for {' or '.join(SCOPES)}")
+
+
 def gives_own_consent(tx: Transaction, wearer: str) -> bool:
     """Return whether the wearer can sign in, and so gives their own consent. For any other wearer,
     an administrator records it."""
@@ -139,9 +149,10 @@ def set_consent(
     history.
 
     Giving the same scope again keeps the person's turn and their consent to the contact card. Any
-    other change ends both."""
-    if scope is not None and scope not in SCOPES:
-        raise WearsplitError(f"consent is for {' or '.join(SCOPES)}")
+    other change ends both. Either way, a request to share with this person has been answered."""
+    if scope is not None:
+        check_scope(scope)
+    consent_requests.remove(tx, wearer, person)
     row = tx.scalar(select(ConsentRow).filter_by(wearer=wearer, user=person.id).with_for_update())
     if row and row.sees_contact_card and row.scope != scope:
         share_contact_card(tx, wearer, person, actor, None)

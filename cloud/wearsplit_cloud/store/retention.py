@@ -2,9 +2,13 @@
 
 from sqlalchemy import delete, or_, select, text, update
 
-from wearsplit_cloud.store import accounts, alerts, audit, blocks, devices, schema
+from wearsplit_cloud.store import accounts, alerts, attempts, audit, blocks, devices, schema
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.schema import AuditRow, OutboxRow
+from wearsplit_cloud.store.settings import Setting
+from wearsplit_shared.times import now_ms
+
+LAST_ERASURE_MS = Setting("last erasure", int)  # it tells the broker to empty its store
 
 _BLOCKS_AT_ONCE = 200  # deleted in one transaction, so that live batches are not kept waiting
 _DATED = (
@@ -13,6 +17,8 @@ _DATED = (
     schema.FallRow,
     schema.SetAsideRow,
     schema.RawSpanRow,
+    schema.ConsentRequestRow,
+    schema.AttemptRow,
     AuditRow,
 )
 # Deleting a wearer's row takes the rest with it. These tables have no such link.
@@ -28,6 +34,7 @@ _AUTHOR_COLUMNS = (
     schema.NoteRow.author,
     schema.DecisionRow.author,
     schema.ConsentRow.recorded_by,
+    schema.ConsentRequestRow.asked_by,
 )
 _NOBODY = "someone since deleted"
 _IS_NOTICE = OutboxRow.notice.is_not(None)
@@ -74,6 +81,7 @@ def forget(database: Database, wearer: str, actor: str = audit.COMMAND_LINE) -> 
         _forget_notices(tx, wearer)
         tx.execute(delete(AuditRow).filter_by(wearer=wearer))
         tx.execute(delete(schema.WearerRow).filter_by(id=wearer))
+        LAST_ERASURE_MS.put(tx, now_ms())
     _on_sqlite(database, "VACUUM", "PRAGMA wal_checkpoint(TRUNCATE)")
 
 
@@ -105,8 +113,7 @@ def _forget_person(tx: Transaction, name: str) -> None:
     rename_author(tx, name, _NOBODY)
     named = or_(AuditRow.detail == name, AuditRow.detail.startswith(f"{name}: ", autoescape=True))
     tx.execute(update(AuditRow).where(named).values(detail=_NOBODY))
-    guessed = accounts.digest(accounts.key_of(name))
-    tx.execute(delete(schema.AttemptRow).filter_by(name=guessed))
+    attempts.clear(tx, name)
 
 
 def _on_sqlite(database: Database, *statements: str) -> None:

@@ -393,7 +393,7 @@ class UserRow(Base):
 
 
 class TokenRow(Base):
-    """Holds the hash of a session token, an API token, a calendar token or an invitation."""
+    """Holds the hash of a token. `accounts.LIFE_MS` lists the kinds."""
 
     __tablename__ = "tokens"
 
@@ -403,6 +403,39 @@ class TokenRow(Base):
     kind: Mapped[str]
     label: Mapped[str]
     expires_ms: Mapped[int]
+
+
+class SecondFactorRow(Base):
+    """Holds the secret that a user's authenticator app shares, once a code has confirmed it."""
+
+    __tablename__ = "second_factors"
+
+    user: Mapped[_OfUser] = mapped_column(primary_key=True, autoincrement=False)
+    secret: Mapped[str]
+    last_step: Mapped[int]  # the time step of the last code that was accepted
+    failures: Mapped[int]  # wrong codes since then
+    locked_until_ms: Mapped[int]
+
+
+class RecoveryCodeRow(Base):
+    """Holds the hash of a recovery code that has not been used."""
+
+    __tablename__ = "recovery_codes"
+
+    user: Mapped[_OfUser] = mapped_column(primary_key=True)
+    digest: Mapped[_Key]
+
+
+class ConsentRequestRow(Base):
+    """Holds a request that a wearer share with a user, until it is answered."""
+
+    __tablename__ = "consent_requests"
+
+    wearer: Mapped[_OfWearer] = mapped_column(primary_key=True)
+    user: Mapped[_OfUser] = mapped_column(primary_key=True)
+    scope: Mapped[str]
+    asked_by: Mapped[str]
+    at_ms: Mapped[int]
 
 
 class ConsentRow(Base):
@@ -419,7 +452,7 @@ class ConsentRow(Base):
 
 
 class AttemptRow(Base):
-    """Holds a recent attempt to sign in that did not succeed."""
+    """Holds a recent attempt to sign in that did not succeed, or a request for a reset."""
 
     __tablename__ = "attempts"
 
@@ -427,3 +460,4 @@ class AttemptRow(Base):
     name: Mapped[str]
     address: Mapped[str]
     at_ms: Mapped[int]
+    purpose: Mapped[str] = mapped_column(server_default="sign-in")

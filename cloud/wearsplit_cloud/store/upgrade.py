@@ -15,7 +15,7 @@ from wearsplit_cloud.store.backup import back_up
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_shared.errors import WearsplitError
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008")
 SERVICE_LOCK = "lock"  # the file in a site's folder that a running service holds
 _POSTGRES_LOCK = 0x77656172
 _NEEDS_VACUUM = 1  # SQLite's user_version between a migration and the VACUUM that follows it

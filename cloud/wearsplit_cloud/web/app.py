@@ -22,13 +22,16 @@ from wearsplit_cloud.web.pages import (
     account,
     admin,
     alerts,
+    caseload,
     contact,
     correct,
     day,
     needs,
+    new_password,
     notes,
     now,
     safety,
+    security,
     setup,
     sharing,
     take,
@@ -42,7 +45,19 @@ from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError
 
 MAX_BODY_BYTES = 16_384
-_OF_THE_SITE = (api, now, visits, access, take, account, admin, setup)
+_OF_THE_SITE = (
+    api,
+    now,
+    visits,
+    access,
+    new_password,
+    take,
+    account,
+    security,
+    admin,
+    caseload,
+    setup,
+)
 _OF_A_WEARER = (day, weeks, alerts, safety, contact, needs, correct, teach, notes, sharing, wearer)
 ROUTERS = [each.router for each in (*_OF_THE_SITE, *_OF_A_WEARER)]
 _COOKIE_KEY = Setting("cookie key", str)
@@ -101,12 +116,11 @@ def create_app(site: Site, *, local: bool) -> FastAPI:
     app.state.site = site
     with site.database.write() as tx:
         key = _COOKIE_KEY.put_if_unset(tx, secrets.token_hex(32))
-    life_s = accounts.LIFE_DAYS[accounts.SESSION] * 86_400
     app.add_middleware(
         SessionMiddleware,
         secret_key=key,
         session_cookie="wearsplit",
-        max_age=life_s,
+        max_age=accounts.LIFE_MS[accounts.SESSION] // 1000,
         https_only=not local,
     )
     app.middleware("http")(_guard)

@@ -93,6 +93,15 @@ ROUTES = {
     "POST /wearers/{wearer}/device-file": ({"ann", "admin"}, {}),
     "POST /wearers/{wearer}/erase": ({"ann", "admin"}, {"name": "not confirmed"}),
     "POST /wearers/{wearer}/retraining": ({"ann"}, {"share": "yes", "basis": "x"}),
+    "POST /wearers/{wearer}/decline-request": ({"ann", "admin"}, {"person": "stranger"}),
+    "GET /account/security": (EVERYONE, {}),
+    "POST /account/security/turn-on": (EVERYONE, {}),
+    "POST /account/security/start": (EVERYONE, {"password": PASSWORD}),
+    "POST /account/security/recovery-codes": (EVERYONE, {"password": PASSWORD}),
+    "POST /account/security/turn-off": (EVERYONE, {"password": PASSWORD}),
+    "POST /people/reset-second-factor": ({"admin"}, {"name": "stranger"}),
+    "GET /people/wearers": ({"admin"}, {}),
+    "POST /people/wearers": ({"admin"}, {"person": "stranger", "scope": "everything"}),
     "GET /visits": (EVERYONE, {}),
     "POST /visits/feed": (EVERYONE, {}),
     "GET /setup": ({"admin"}, {}),
@@ -116,6 +125,14 @@ ROUTES = {
     "GET /api/v1/costs": ({"admin"}, {}),
     "GET /api/v1/models": ({"admin"}, {}),
 }
+# These get past the check of who asks, and are then refused so that the crowd stays as it is.
+REFUSED_ON_MERIT = {
+    "POST /wearers/{wearer}/erase",
+    "POST /account/security/recovery-codes",
+    "POST /account/security/turn-off",
+    "POST /people/reset-second-factor",
+    "POST /people/wearers",
+}
 PUBLIC = {
     "GET /healthz",
     "GET /calendar/{feed}.ics",
@@ -125,6 +142,12 @@ PUBLIC = {
     "POST /sign-in",
     "GET /welcome/{invitation}",
     "POST /welcome/{invitation}",
+    "GET /sign-in/code",
+    "POST /sign-in/code",
+    "GET /forgot-password",
+    "POST /forgot-password",
+    "GET /reset-password/{link}",
+    "POST /reset-password/{link}",
     "GET /take/{token}",
     "POST /take/{token}",
 }
@@ -208,7 +231,7 @@ def test_each_route_serves_only_the_right_role_with_consent(crowd, inbox, route)
 
     def ask(visitor):
         return (
-            visitor.get(f"{path}?first={FIRST}&last={FIRST}")
+            visitor.get(f"{path}?first={FIRST}&last={FIRST}&person=stranger")
             if method == "GET"
             else visitor.post(path, **fields)
         )
@@ -221,7 +244,7 @@ def test_each_route_serves_only_the_right_role_with_consent(crowd, inbox, route)
             assert visitor.get("/account").headers["Location"] == "/sign-in"
             visitor.post("/sign-in", name=name, password=PASSWORD)
         else:
-            served = (400,) if route.endswith("/erase") else (200, 204, 303)
+            served = (400,) if route in REFUSED_ON_MERIT else (200, 204, 303)
             assert answer.status_code in (served if name in allowed else (403,)), name
             assert answer.headers.get("Location") != "/sign-in"
         if route == "POST /account/password":

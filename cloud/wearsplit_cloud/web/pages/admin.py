@@ -2,11 +2,20 @@
 
 from fastapi import APIRouter, Response
 
+from wearsplit_cloud.care import account_security
 from wearsplit_cloud.cost.energy import load_hardware
 from wearsplit_cloud.cost.table import cost_table
 from wearsplit_cloud.inference.headline import headline_score
 from wearsplit_cloud.notify import allowlist
-from wearsplit_cloud.store import accounts, audit, consent, data_loss, shipped_model, wearers
+from wearsplit_cloud.store import (
+    accounts,
+    audit,
+    consent,
+    data_loss,
+    second_factors,
+    shipped_model,
+    wearers,
+)
 from wearsplit_cloud.web import queries
 from wearsplit_cloud.web.auth import Administrator, Member
 from wearsplit_cloud.web.render import go, page
@@ -61,6 +70,7 @@ def _people(member: Member, invited: tuple[str, str] | None = None) -> Response:
             member,
             people=accounts.everyone(tx),
             enrolled=[wearer.name for wearer in wearers.everyone(tx)],
+            with_second_factor=second_factors.users_with_one(tx),
             roles=accounts.ROLES,
             invited=invited,
             log=audit.recent(tx, 100),
@@ -100,6 +110,15 @@ def change_role(member: Administrator) -> Response:
             raise WearsplitError("you cannot change your own role")
         accounts.set_role(tx, person, member.field("new_role"), member.user.name)
     return go(member, "/people", f"{person.name}'s role is now {member.field('new_role')}.")
+
+
+@router.post("/people/reset-second-factor")
+def reset_second_factor(member: Administrator) -> Response:
+    with member.database.write() as tx:
+        if (person := accounts.find(tx, member.field("name"))) == member.user:
+            raise WearsplitError("turn off your own second factor on your Account page")
+        account_security.reset_second_factor(tx, person, member.user.name)
+    return go(member, "/people", f"{person.name} can now sign in with their password alone.")
 
 
 @router.post("/people/remove")

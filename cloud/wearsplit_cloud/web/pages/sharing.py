@@ -7,9 +7,9 @@ from pydantic import JsonValue
 
 from wearsplit_cloud.alerts import recipients
 from wearsplit_cloud.broker import homes
-from wearsplit_cloud.care.sharing import change_consent, reachable_people
+from wearsplit_cloud.care.sharing import change_consent, check_basis, reachable_people
 from wearsplit_cloud.domain import User
-from wearsplit_cloud.store import accounts, audit, channels, consent, wearers
+from wearsplit_cloud.store import accounts, audit, channels, consent, consent_requests, wearers
 from wearsplit_cloud.store.database import Transaction
 from wearsplit_cloud.web.auth import Shares, Viewer
 from wearsplit_cloud.web.render import go, page
@@ -33,9 +33,7 @@ def _basis(viewer: Viewer) -> str:
         return "given by the wearer"
     if not _may_grant(viewer):
         raise HTTPException(403, "This wearer signs in, and so decides for themselves.")
-    if not (basis := "".join(filter(str.isprintable, viewer.field("basis")[:200]))):
-        raise WearsplitError("say how the wearer, or whoever may speak for them, agreed")
-    return basis
+    return check_basis(viewer.field("basis"))
 
 
 def _person(tx: Transaction, viewer: Viewer) -> User:
@@ -60,6 +58,7 @@ def sharing(viewer: Shares) -> Response:
             "sharing",
             viewer,
             given=given,
+            requests=consent_requests.to_wearer(tx, wearer),
             reachable=reachable_people(tx, viewer.wearer),
             reaches_nobody=not recipients.can_tell_somebody(tx, viewer.wearer),
             log=audit.recent(tx, 50, wearer=wearer),
@@ -99,6 +98,17 @@ def give_or_revoke(viewer: Shares) -> Response:
         person = _person(tx, viewer)
         change_consent(tx, viewer.wearer, person, scope, viewer.user.name, basis)
     return _back(viewer, f"{person.name} now sees {scope or 'nothing'}.")
+
+
+@router.post("/decline-request")
+def decline_request(viewer: Shares) -> Response:
+    """Let the wearer decline a request to share, or an administrator withdraw it."""
+    action = "request declined" if _is_the_wearer(viewer) else "request withdrawn"
+    with viewer.database.write() as tx:
+        person = _person(tx, viewer)
+        if consent_requests.remove(tx, viewer.wearer.id, person):
+            audit.record(tx, action, person.name, viewer.wearer.id, viewer.user.name)
+    return _back(viewer, f"Nothing new is shared with {person.name}.")
 
 
 @router.post("/contact-card-consent")
