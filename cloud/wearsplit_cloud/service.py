@@ -5,7 +5,7 @@ import shutil
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +23,7 @@ from wearsplit_cloud.broker.startup import (
     outside_broker,
     own_broker,
 )
-from wearsplit_cloud.broker.supervisor import bind
+from wearsplit_cloud.broker.supervisor import bind, reachable
 from wearsplit_cloud.care.needs import rules
 from wearsplit_cloud.home_assistant.discovery import DiscoveryPublisher
 from wearsplit_cloud.inference.changes import what_stops
@@ -41,7 +41,7 @@ from wearsplit_cloud.store import assumed_consent, data_loss, registry, shipped_
 from wearsplit_cloud.store.database import Database, Transaction
 from wearsplit_cloud.store.settings import HAS_WEBHOOK, Setting
 from wearsplit_cloud.store.site import create_site
-from wearsplit_cloud.web import public_address
+from wearsplit_cloud.web import proxies, public_address
 from wearsplit_cloud.web.app import create_app
 from wearsplit_cloud.web.auth import Site
 from wearsplit_cloud.web.server import (
@@ -67,6 +67,12 @@ class Options(BrokerOptions):
     watchdog: str | None = None
     certificate: Path | None = None
     url: str | None = None
+    http_listen: str | None = None
+    trusted_proxies: Sequence[str] = ()
+
+    @property
+    def pages_listen(self) -> str:
+        return self.http_listen or self.listen
 
 
 def serve(options: Options) -> None:
@@ -74,8 +80,9 @@ def serve(options: Options) -> None:
     webhook = Webhook(options.webhook) if options.webhook else None
     watchdog = Webhook(options.watchdog, "--watchdog") if options.watchdog else None
     given_url = None if options.url is None else public_address.parse(options.url)
+    given_proxies = proxies.parse(options.trusted_proxies) if options.trusted_proxies else None
     with ExitStack() as stack:
-        http = stack.enter_context(bind(options.listen, options.http_port, "--http-port"))
+        http = stack.enter_context(bind(options.pages_listen, options.http_port, "--http-port"))
         database = create_site(options.folder, options.db)
         refused = RefusedDevices(database, options.folder / BROKER_FOLDER / nats.LOG_NAME)
         broker, tend = (
@@ -89,13 +96,16 @@ def serve(options: Options) -> None:
                 log.warning("%s", notice)
             _note_start(tx, database, options)
             public_url = public_address.remember(tx, given_url)
+            if trusted_proxies := proxies.remember(tx, given_proxies):
+                log.info("clients' addresses are taken from %s", ", ".join(trusted_proxies))
         catalogue = CatalogueFile(_own_copy(BUILT_IN, options.folder))
         rulebook = ConfigFile(rules.load_rulebook, _own_copy(rules.BUILT_IN, options.folder))
         worker = Worker(database, broker, catalogue, shared=bool(options.broker))
         stack.enter_context(worker.link)
         await_broker(worker.link, is_outside=bool(options.broker))
-        stop, local = threading.Event(), is_loopback(options.listen)
-        certified = [*hosts, *filter(None, [urlsplit(public_url).hostname])]
+        stop, local = threading.Event(), is_loopback(options.pages_listen)
+        further_hosts = {reachable(options.pages_listen), urlsplit(public_url).hostname}
+        certified = [*hosts, *(each for each in further_hosts if each and each not in hosts)]
         certificate = options.certificate or (
             None if local else own_certificate(database, options.folder, certified)
         )
@@ -113,6 +123,7 @@ def serve(options: Options) -> None:
         app = create_app(site, local=local)
         if public_url:
             app.add_middleware(public_address.PublicAddressMiddleware, url=public_url)
+        app.add_middleware(proxies.ProxyMiddleware, trusted=trusted_proxies)
         web = web_server(app, certificate)
         port = http.getsockname()[1]
         url = _set_up_links(options, database, public_url, port, has_tls=bool(certificate))
@@ -168,8 +179,8 @@ def _set_up_links(
     options: Options, database: Database, public_url: str, port: int, *, has_tls: bool
 ) -> str:
     """Store the address that links lead to, and return the one at which this process serves."""
-    local = is_loopback(options.listen)
-    host = options.hosts[-1] if local else options.hosts[0]
+    local = is_loopback(options.pages_listen)
+    host = options.names[0] if options.names and not local else reachable(options.pages_listen)
     own_url = f"{'https' if has_tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
     if local and options.broker and options.names:  # only a worker; another shows the pages
         set_default_pages_url(database, public_url or f"https://{options.names[0]}:{port}")

@@ -70,6 +70,18 @@ def serve(
             help="The pages' public address, for every link. It is remembered; `none` forgets it.",
         ),
     ] = None,
+    trusted_proxies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--trusted-proxy",
+            metavar="ADDRESS",
+            help="A proxy whose X-Forwarded-For counts. Repeatable, and remembered like --url.",
+        ),
+    ] = None,
+    http_listen: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="For the pages alone. Default: as --listen."),
+    ] = None,
 ) -> None:
     """Run the broker, the classifier, the store and the pages."""
     from wearsplit_cloud import service
@@ -88,6 +100,8 @@ def serve(
             watchdog=watchdog,
             certificate=certificate,
             url=url,
+            trusted_proxies=trusted_proxies or (),
+            http_listen=http_listen,
         )
     )
 

@@ -42,6 +42,7 @@ def web_server(app: FastAPI, certificate: Path | None) -> uvicorn.Server:
         app,
         log_level="warning",
         access_log=False,
+        proxy_headers=False,  # `proxies` decides whose headers count
         server_header=False,
         timeout_graceful_shutdown=2,
         ssl_certfile=certificate,
