@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 
 from wearsplit_cloud.domain import INDEPENDENCE, Decision, Help, Wearer
 
+_FIRST_DATE = date(2020, 1, 1)  # the time zones' rules are given from this day on
+
 
 @dataclass(frozen=True)
 class Visit:
@@ -74,5 +76,7 @@ def calendar(planned: Sequence[Visit], pages_url: str) -> bytes:
         for name, content in fields.items():
             event.add(name, content)
         feed.add_component(event)
-    feed.add_missing_timezones(first_date=date(2020, 1, 1))
+    feed.add_missing_timezones(first_date=_FIRST_DATE)
+    if not planned:  # RFC 5545 wants at least one component, and a time zone shows nothing
+        feed.add_component(icalendar.Timezone.from_tzid("UTC", first_date=_FIRST_DATE))
     return bytes(feed.to_ical())
