@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from wearsplit_cloud.broker.log_file import BrokerLog
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.store import audit, devices, wearers
 from wearsplit_cloud.store.database import Database, Transaction
@@ -18,7 +19,6 @@ log = logging.getLogger("wearsplit")
 
 _REFUSAL = re.compile(rb'authentication error - User "([0-9a-f]{8})"')
 _MOST = 20  # anyone who reaches the port can make up ids
-_READ_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,13 @@ class RefusedDevice:
 
 class RefusedDevices:
     def __init__(self, database: Database, broker_log: Path) -> None:
-        self._database, self._path = database, broker_log
-        self._read_to = broker_log.stat().st_size if broker_log.exists() else 0
+        self._database, self._log = database, BrokerLog(broker_log)
         self._tried_ms: dict[str, int] = {}
 
     def follow_log(self) -> None:
         """Take in the refusals since the last call, and report each device's first."""
         tried_ms = {each: at for each, at in self._tried_ms.items() if now_ms() < at + HOUR_MS}
-        for device in map(bytes.decode, _REFUSAL.findall(self._new_lines())):
+        for device in map(bytes.decode, _REFUSAL.findall(self._log.new_lines())):
             is_new = device not in tried_ms
             if not is_new or len(tried_ms) < _MOST:
                 tried_ms[device] = now_ms()
@@ -50,16 +49,6 @@ class RefusedDevices:
         """Return the devices that were refused in the last hour, and have not got in since."""
         described = (_describe(tx, device, at_ms) for device, at_ms in self._tried_ms.items())
         return list(filter(None, described))
-
-    def _new_lines(self) -> bytes:
-        with suppress(OSError), self._path.open("rb") as file:
-            if file.seek(0, 2) < self._read_to:  # the broker has begun a new log
-                self._read_to = 0
-            file.seek(self._read_to)
-            lines = b"".join(file.read(_READ_BYTES).rpartition(b"\n")[:2])
-            self._read_to += len(lines)
-            return lines
-        return b""
 
     def _report(self, device: str) -> None:
         with suppress(DatabaseError), self._database.write() as tx:

@@ -14,9 +14,11 @@ from wearsplit_cloud.broker.certificates import server_pair
 from wearsplit_cloud.broker.supervisor import BrokerConfig, ChildBroker, Configure, bind, reachable
 from wearsplit_cloud.errors import DatabaseError
 from wearsplit_cloud.store.database import Database
+from wearsplit_cloud.store.retention import LAST_ERASURE_MS
 from wearsplit_cloud.store.upgrade import SERVICE_LOCK
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.protocol.mqtt import Broker, Link
+from wearsplit_shared.times import now_ms
 
 log = logging.getLogger("wearsplit")
 
@@ -25,6 +27,7 @@ _FIRST_CONTACT_S = 10
 # These words in a link's problem mean that waiting will not help.
 _SIGNS_OF_REFUSAL = ("not authorized", "bad user name", "does not allow", "certificate verify")
 _LOGINS_PAUSE = 20  # wait this many times the CPU time of reading the logins before reading again
+_AFTER_ERASURE_MS = 5000  # the messages that remove a wearer from Home Assistant go out first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +68,7 @@ def own_broker(
             credentials.cloud_login(tx), host=reachable(options.listen), port=place.port
         )
         credentials.announce(tx, replace(broker, host=options.hosts[0]))
-        logins = credentials.logins(tx)
+        logins, handled_ms = credentials.logins(tx), LAST_ERASURE_MS.get(tx)
     child = ChildBroker(configure, place, tls)
     stack.callback(child.stop)
     child.keep_running(logins)
@@ -73,14 +76,17 @@ def own_broker(
     read_at = 0.0
 
     def tend() -> None:
-        nonlocal read_at
-        current = None
+        nonlocal read_at, handled_ms
+        current, erased_ms = None, None
         if time.monotonic() > read_at:
             cpu_s = time.thread_time()
             with suppress(DatabaseError), database.read() as tx:
-                current = credentials.logins(tx)
+                erased_ms, current = LAST_ERASURE_MS.get(tx), credentials.logins(tx)
                 read_at = time.monotonic() + _LOGINS_PAUSE * (time.thread_time() - cpu_s)
         child.keep_running(current)
+        if erased_ms and erased_ms != handled_ms and now_ms() > erased_ms + _AFTER_ERASURE_MS:
+            child.empty_store()  # it holds the topics of the erased wearer's devices
+            handled_ms = erased_ms
 
     return broker, tend
 

@@ -41,6 +41,7 @@ class ChildBroker:
         self._logins: Logins | None = None
         self._command: list[str] = []
         self._started = 0.0
+        self._sessions = config.folder / "sessions"
         config.folder.mkdir(mode=0o700, exist_ok=True)
         for name, pem in tls.items():
             write_atomically(config.folder / f"{name}.pem", pem.encode())
@@ -63,7 +64,7 @@ class ChildBroker:
         if self._process is not None:
             log.warning("the broker stopped (code %s); starting it again", self._process.returncode)
         # Nothing in a broker is worth keeping, and a store cut short by a crash can block it.
-        shutil.rmtree(self._config.folder / "sessions", ignore_errors=True)
+        shutil.rmtree(self._sessions, ignore_errors=True)
         self._started = time.monotonic()
         self._process = subprocess.Popen(
             killed_with_parent(*self._command), stdin=subprocess.DEVNULL, start_new_session=True
@@ -78,10 +79,18 @@ class ChildBroker:
             except OSError:
                 time.sleep(0.03)
 
+    def empty_store(self) -> None:
+        """Restart a broker that keeps its clients' subscriptions on disk, which deletes them."""
+        if self._sessions.exists():
+            self.stop()
+            self._start()
+
     def stop(self) -> None:
         if self._process:
             self._process.kill()
             self._process.wait()
+            self._process = None
+        shutil.rmtree(self._sessions, ignore_errors=True)
 
 
 def reachable(listen: str) -> str:
