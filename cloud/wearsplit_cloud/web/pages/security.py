@@ -39,7 +39,7 @@ def _confirm_password(member: Member) -> None:
 def _set_up_form(member: Member, secret: str, status: int = 200, problem: str = "") -> Response:
     uri = pyotp.TOTP(secret).provisioning_uri(member.user.name, issuer_name="wearsplit")
     # The picture is inline SVG, because the content security policy allows no data: address.
-    qr_code = segno.make(uri).svg_inline(scale=5, light="#fff", omitsize=True)
+    qr_code = segno.make_qr(uri).svg_inline(omitsize=True)
     return page(
         "second_factor", member, status, secret=secret, uri=uri, qr_code=qr_code, problem=problem
     )
