@@ -27,6 +27,11 @@ def _carers(tx: Transaction, wearer: Wearer) -> list[list[Channel]]:
     return [channels.of_user(tx, user) for user in allowed]
 
 
+def works(channel: Channel) -> bool:
+    """Return False if sending to it has failed, or its owner has said that a test did not come."""
+    return not channel.problem and channel.preferences.confirmed is not False
+
+
 def destinations(
     tx: Transaction, wearer: Wearer, alert: Alert
 ) -> Iterator[tuple[int, Destination]]:
@@ -47,7 +52,7 @@ def destinations(
         yield 0, Destination("webhook")
     carers = _carers(tx, wearer)
     people = list(filter(None, map(wanting, carers)))
-    if alert.is_about_safety and all(each.problem for own in people for each in own):
+    if alert.is_about_safety and not any(works(each) for own in people for each in own):
         people = list(filter(None, carers))  # better a channel that did not ask for it than none
     also = [] if alert.kind == CALL_FOR_HELP else accounts.of_wearer(tx, wearer.id)
     if alert.kind in FAULT_KINDS:
@@ -71,4 +76,4 @@ def can_tell_somebody(tx: Transaction, wearer: Wearer) -> bool:
     """Return whether an alarm would reach anyone but the wearer, as far as is known."""
     if wearer.settings.home_alerts or (wearer.settings.webhook and HAS_WEBHOOK.get(tx)):
         return True
-    return any(not channel.problem for own in _carers(tx, wearer) for channel in own)
+    return any(works(channel) for own in _carers(tx, wearer) for channel in own)

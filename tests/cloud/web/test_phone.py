@@ -8,7 +8,7 @@ import pytest
 from aiosmtpd.smtp import AuthResult
 
 from support.inboxes import http_inbox, smtp_inbox
-from wearsplit_cloud.alerts import lifecycle
+from wearsplit_cloud.alerts import lifecycle, recipients
 from wearsplit_cloud.domain import WARNING, ChannelPreferences, Finding
 from wearsplit_cloud.notify import allowlist, ntfy
 from wearsplit_cloud.notify.allowlist import ALLOWLIST, Allowlist
@@ -46,6 +46,11 @@ def allow(house, allowed):
         ALLOWLIST.put(tx, allowed)
 
 
+def can_tell_somebody(house):
+    with house.backend.database.read() as tx:
+        return recipients.can_tell_somebody(tx, house.backend.wearer("Ann"))
+
+
 def in_force(house):
     with house.backend.database.read() as tx:
         return allowlist.in_force(tx)
@@ -78,8 +83,10 @@ def test_a_phone_is_subscribed_tested_and_confirmed(house, tom, inbox):
     tom.post(f"{path}/answer", arrived="no")
     assert re.search(f"If nothing comes.*{topic}", tom.read(path))
     assert "The test did not arrive" in tom.read("/account")
+    assert not can_tell_somebody(house)
 
     tom.post(f"{path}/answer", arrived="yes")
+    assert can_tell_somebody(house)
     tom.post("/account/channels/1", timezone="UTC", urgent="on")
     assert [each.preferences.confirmed for each in stored(house)] == [True]
     assert "Confirmed: a test arrived" in tom.read("/account")
