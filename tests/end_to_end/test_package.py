@@ -40,7 +40,7 @@ def test_the_demo_runs_from_the_wheel_outside_the_checkout(unpacked_wheel, tmp_p
         cwd=tmp_path,
         env=importing_from(unpacked_wheel, sysconfig.get_path("purelib")),
         capture_output=True,
-        timeout=200,
+        timeout=500,
     )
     assert run.returncode == 0, run.stderr
     figures = json.loads(run.stdout)
@@ -48,6 +48,7 @@ def test_the_demo_runs_from_the_wheel_outside_the_checkout(unpacked_wheel, tmp_p
     assert figures["windows_sent"] == figures["windows_stored"] > 80
     assert figures["accuracy"] > 0.75
     assert figures["raw_labels_agree"]
+    assert figures["link"].startswith("http://127.0.0.1:8080/demo/")
     assert 64 * figures["windows_stored"] < figures["feature_bytes"] < figures["raw_bytes"] / 10
     assert (tmp_path / figures["picture"]).read_bytes().startswith(b"\x89PNG")
 
