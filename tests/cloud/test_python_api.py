@@ -22,6 +22,7 @@ def path(tmp_path):
     return write_recording(tmp_path / "a.csv", STEPS)
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run_and_print_nothing(cli, refused, capsys):
     assert cli("example")[0] == 0
     assert "already" in refused("example")

@@ -3,10 +3,10 @@ from threading import Thread
 
 import httpx
 import pytest
-from playwright.sync_api import expect
+from playwright.sync_api import expect, sync_playwright
 
 from support.backend import Backend
-from support.browser import DESKTOP, PHONE, arrive, chromium, flaws, needs_chromium
+from support.browser import DESKTOP, LAUNCH, PHONE, arrive, chromium, flaws, needs_chromium
 from support.processes import wait_for
 from support.signals import write_recording
 from support.visitors import PASSWORD
@@ -113,9 +113,8 @@ def take_and_close(site, page):
 
 
 @needs_chromium
-@pytest.mark.parametrize(
-    "size", [PHONE, pytest.param(DESKTOP, marks=pytest.mark.slow)], ids=["phone", "desktop"]
-)
+@pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "desktop"])
+@pytest.mark.slow
 def test_from_the_first_link_to_a_taught_activity_and_a_closed_alert(site, size):
     ten_yesterday, trouble = (now_ms() // HOUR_MS // 24 * 24 - 14) * HOUR_MS, []
     with chromium() as browser:
@@ -127,6 +126,17 @@ def test_from_the_first_link_to_a_taught_activity_and_a_closed_alert(site, size)
             follow(page, tab)
             trouble += flaws(page)
     assert trouble == []
+
+
+@needs_chromium
+@pytest.mark.slow
+def test_the_pages_can_be_added_to_a_home_screen(site, tmp_path):
+    with sync_playwright() as playwright:  # a private window could install nothing
+        context = playwright.chromium.launch_persistent_context(tmp_path / "profile", **LAUNCH)
+        page = context.new_page()
+        page.goto(f"{site.url}/sign-in")
+        found = context.new_cdp_session(page).send("Page.getInstallabilityErrors")
+    assert found["installabilityErrors"] == []
 
 
 @needs_chromium

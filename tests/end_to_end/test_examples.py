@@ -43,6 +43,7 @@ def test_a_study_to_a_table(tmp_path, capsys):
     assert "Left out bob: too few valid days." in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_training_on_your_own_labels(tmp_path, example):
     write_dataset(tmp_path / "data")
     assert "Macro-F1 on unseen people" in example("own_labels", "data", "my.model")

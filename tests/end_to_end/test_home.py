@@ -51,6 +51,7 @@ def login(path):
 
 
 @pytest.mark.parametrize("kind", ["embedded", pytest.param("mosquitto", marks=needs_servers)])
+@pytest.mark.slow
 def test_the_site_wide_login_hears_only_those_who_agree_and_have_no_login_of_their_own(
     model_file, model, cli, tmp_path, kind
 ):

@@ -45,6 +45,7 @@ def as_windows(folder, script):
     return done.stderr.splitlines()
 
 
+@pytest.mark.slow
 def test_work_on_files_needs_nothing_that_windows_lacks(tmp_path):
     write_dataset(tmp_path / "data", people=2)
     as_windows(tmp_path, FILE_WORK)

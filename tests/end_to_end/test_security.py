@@ -113,6 +113,7 @@ def test_raw_samples_leave_only_a_device_that_allows_it_and_every_request_is_log
     )
 
 
+@pytest.mark.slow
 def test_an_agent_leaves_a_link_that_has_gone_silent(site, tmp_path):
     config = site.enrol()
     with Relay(site.mqtt_port) as relay:

@@ -68,6 +68,7 @@ def test_faults_lose_no_block_that_was_in_the_flash_and_double_no_window(tmp_pat
     assert figures["blocks written to flash"] > 20
 
 
+@pytest.mark.slow
 def test_doctor_checks_the_watch_and_takes_nothing_from_it(site, monkeypatch, capsys):
     monkeypatch.setattr(machine, "_bluetooth", lambda: "a stand-in")
     with StandIn(time.time(), isPaired=True) as bangle, Air(bangle, speed=10) as air:
@@ -84,6 +85,7 @@ def test_doctor_checks_the_watch_and_takes_nothing_from_it(site, monkeypatch, ca
         assert bangle.evaluate("wearsplit()")["hasBacklog"]
 
 
+@pytest.mark.slow
 def test_a_phone_relays_the_watch_as_gadgetbridge_does(site, tmp_path):
     port, pem, state = free_port(), tmp_path / "phone.pem", site.root / "ann-state"
     request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=phone"

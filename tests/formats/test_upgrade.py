@@ -178,6 +178,7 @@ def test_a_site_of_the_second_release_opens_whole_and_its_agents_deliver(tmp_pat
         assert "models --promote everyday" in cli("models", "--dir", site.folder)[2]
 
 
+@pytest.mark.slow
 def test_on_a_new_site_an_old_agent_gets_the_starter_and_a_new_one_everyday(tmp_path):
     old = unpack_release(release.FIRST, tmp_path / "release")
     recording = write_recording(tmp_path / "a.csv", [("walking", 30)])
@@ -193,6 +194,7 @@ def test_on_a_new_site_an_old_agent_gets_the_starter_and_a_new_one_everyday(tmp_
             assert labels_of(site.rows(name)) == labels_of(predicted(recording, load_model(model)))
 
 
+@pytest.mark.slow
 def test_on_a_new_site_an_agent_of_the_second_release_keeps_sleep_steps_and_falls(tmp_path):
     old = unpack_release(release.SECOND, tmp_path / "release")
     recording = write(tmp_path / "a.csv", as_samples(walk(60), tumble(), lying(40)))
@@ -215,6 +217,7 @@ def test_on_a_new_site_an_agent_of_the_second_release_keeps_sleep_steps_and_fall
         assert len(site.query("SELECT DISTINCT device FROM falls")) == 2
 
 
+@pytest.mark.slow
 def test_the_starter_gives_the_labels_of_the_first_release(tmp_path):
     recording = tmp_path / "watch.csv"
     write_watch([each for each in watch.load().sessions if each.person == "01"], recording)

@@ -18,12 +18,13 @@ _QUIET = [
     "--disable-quic",
     "--disable-sync",
 ]
+LAUNCH = {"executable_path": shutil.which("chromium"), "args": _QUIET}
 
 
 @contextmanager
 def chromium():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_QUIET)
+        yield playwright.chromium.launch(**LAUNCH)
 
 
 def arrive(browser, link, size=PHONE, trouble=None, **options):

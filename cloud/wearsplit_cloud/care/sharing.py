@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from wearsplit_cloud.alerts import recipients
 from wearsplit_cloud.days import phrases
 from wearsplit_cloud.domain import User, Wearer
 from wearsplit_cloud.store import accounts, channels, consent, consent_requests, outbox
@@ -94,5 +95,5 @@ def reachable_people(tx: Transaction, wearer: Wearer) -> list[str]:
         for each in consent.given_by(tx, wearer.id)
         if each.user not in themselves
         and consent.may_be_notified(tx, each.user, wearer.id)
-        and any(not channel.problem for channel in channels.of_user(tx, each.user))
+        and any(map(recipients.works, channels.of_user(tx, each.user)))
     ]

@@ -69,7 +69,7 @@ router = APIRouter(
 
 @router.get("/wearers", response_model_exclude_unset=True)
 def list_wearers(member: SignedIn) -> Wearers:
-    return Wearers(wearers=queries.now(member, with_watch=True))
+    return Wearers(wearers=queries.now(member))
 
 
 @router.get("/wearers/{wearer}/days/{day}")

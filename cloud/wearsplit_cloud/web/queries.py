@@ -77,14 +77,11 @@ def today(viewer: Viewer) -> date:
     return local_date(now_ms(), viewer.wearer.zone)
 
 
-def now(member: Member, *, with_watch: bool) -> list[WearerNow]:
-    """Return the present state of each wearer over whom the user has any right.
-
-    The watch is slow to work out, so a caller that goes on to `overview_of` leaves it out.
-    """
+def now(member: Member) -> list[WearerNow]:
+    """Return the present state of each wearer over whom the user has any right."""
     with member.database.read() as tx:
         found = [
-            _now(tx, wearer, rights, with_watch=with_watch)
+            now_of(tx, wearer, rights, with_watch=True)
             for wearer in wearers.everyone(tx)
             if (rights := consent.rights(tx, member.user, wearer.id))
         ]
@@ -94,7 +91,10 @@ def now(member: Member, *, with_watch: bool) -> list[WearerNow]:
     return found
 
 
-def _now(tx: Transaction, wearer: Wearer, rights: set[str], *, with_watch: bool) -> WearerNow:
+def now_of(
+    tx: Transaction, wearer: Wearer, rights: set[str], *, with_watch: bool = False
+) -> WearerNow:
+    """Return one wearer's present state. Whether they are watched is slow to work out."""
     entry = WearerNow(id=wearer.id, name=wearer.name, rights=sorted(rights))
     if rights & {consent.DAYS, consent.SHARING}:
         entry.device = devices_health(tx, wearer)

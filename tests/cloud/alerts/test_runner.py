@@ -1,5 +1,7 @@
 import multiprocessing
 
+import pytest
+
 from wearsplit_cloud.activities.catalogue import load_catalogue
 from wearsplit_cloud.alerts import engine
 from wearsplit_cloud.alerts.runner import AlertRunner
@@ -7,6 +9,7 @@ from wearsplit_cloud.store import wearers
 from wearsplit_cloud.store.devices import enrol
 
 
+@pytest.mark.slow
 def test_checks_that_fall_behind_go_to_a_process_which_may_die(backend, monkeypatch):
     with monkeypatch.context() as long_ago, backend.database.write() as tx:
         for module in ("wearers", "devices"):

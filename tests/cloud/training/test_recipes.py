@@ -59,6 +59,7 @@ def test_the_number_of_mixture_components_is_searched():
 
 
 @pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.slow
 def test_each_paper_runs_live_on_the_sensors_that_are_there(name, site, cli, tmp_path):
     if name == "newman2025":
         need_torch()

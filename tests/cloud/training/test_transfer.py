@@ -69,6 +69,7 @@ def test_a_movement_that_it_was_never_shown_is_unknown(own, tmp_path):
     assert set(own.label(path).activity) == {"unknown"}
 
 
+@pytest.mark.slow
 def test_one_person_trains_without_torch_or_unix_and_nothing_is_trusted_yet(tmp_path):
     path = write_recording(
         tmp_path / "data/ann/a.csv", [("waving", 70), ("brushing", 70), (None, 30), ("walking", 6)]

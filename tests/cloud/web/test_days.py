@@ -14,6 +14,7 @@ from wearsplit_cloud.days.day import clipped, with_corrections
 from wearsplit_cloud.domain import URGENT, WARNING, Finding, Segment
 from wearsplit_cloud.inference.model import load_model
 from wearsplit_cloud.store import accounts, alerts, consent, notes, pauses, wearers
+from wearsplit_cloud.web import queries
 from wearsplit_shared.times import local_ms
 
 HOUR = 60 * MINUTE
@@ -82,6 +83,37 @@ def test_now_leads_with_a_sentence_and_puts_first_whoever_needs_attention(house,
         r"Got up 0[67]:\d\d Usually 0[67]:\d\d Walking .+? by now Last meal 1[789]", page
     )
     assert "Ann" not in tom.read("/?find=be")
+
+
+def test_a_long_list_is_worked_out_again_only_where_something_has_changed(
+    house, tom, monkeypatch, set_clock
+):
+    def view():
+        worked_out.clear()
+        return tom.read("/"), sorted(worked_out)
+
+    def counted(member, wearer):
+        worked_out.append(wearer.name)
+        return overview_of(member, wearer)
+
+    ann, worked_out, overview_of = live(house, "Ann"), [], queries.overview_of
+    monkeypatch.setattr(queries, "overview_of", counted)
+    with house.backend.database.write() as tx:
+        user = accounts.find(tx, "tom")
+    others = [house.backend.enrol(name) for name in ("Bea", "Cy", "Di", "Eve")]
+    with house.backend.database.write() as tx:
+        for wearer in others:
+            consent.set_consent(tx, wearer, user, "everything", "test", "test")
+    assert [len(view()[1]), view()[1]] == [5, []]
+    raise_alert(house, "Ann", "possible_fall", level=URGENT)
+    house.backend.report(others[0], plan="", plans=3, battery=5)
+    page, names = view()
+    assert ("May have fallen" in page, names) == (True, ["Ann", "Bea"])
+    with house.backend.database.write() as tx:
+        consent.set_consent(tx, ann, user, "summaries", "test", "test")
+    assert "May have fallen" not in view()[0]
+    set_clock(EVENING + 12 * MINUTE)
+    assert view()[1] == ["Bea", "Cy", "Di", "Eve"]
 
 
 def test_the_headline_is_about_the_present_with_the_gravest_first(house, tom):

@@ -121,6 +121,7 @@ def test_a_mishap_while_away_loses_no_block_that_was_in_the_flash(desk, mishap):
 
 
 @pytest.mark.parametrize("mishap", ["unset", "set by a phone", "flat battery", "drift"])
+@pytest.mark.slow
 def test_samples_land_at_their_true_time_whatever_the_watchs_clock_says(mishap):
     world = {"unset": {"clockError": -T0 / SECOND}, "drift": {"drift": 1e-4}}.get(mishap, {})
     with StandIn(**world) as bangle:

@@ -10,14 +10,12 @@ from wearsplit_cloud.notify import allowlist, hours
 from wearsplit_cloud.store import accounts, audit, channels, passwords
 from wearsplit_cloud.web.api import RowId
 from wearsplit_cloud.web.auth import Member, SignedIn
-from wearsplit_cloud.web.pages import own_channels, phone, phone_services
+from wearsplit_cloud.web.pages import own_channels
 from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import now_ms, zone_named
 
 router = APIRouter()
-router.include_router(phone.router)
-router.include_router(phone_services.router)
 
 
 def _account(member: Member, new_token: str = "") -> Response:

@@ -13,11 +13,10 @@ from wearsplit_cloud.care.overview import CONCERNS, Overview
 from wearsplit_cloud.days import history
 from wearsplit_cloud.days.summaries import AlertSummary
 from wearsplit_cloud.domain import NOBODY_TO_TELL, URGENT, ContactCard, Pause, Wearer
-from wearsplit_cloud.store import consent, pauses, wearers
+from wearsplit_cloud.store import consent
 from wearsplit_cloud.store.demo import DEMO
-from wearsplit_cloud.web import queries
+from wearsplit_cloud.web import overviews
 from wearsplit_cloud.web.auth import Member, SeesDays, SignedIn
-from wearsplit_cloud.web.pages import demo_link
 from wearsplit_cloud.web.pages.alerts import is_standing_alarm
 from wearsplit_cloud.web.pages.contact import card_for
 from wearsplit_cloud.web.queries import WearerNow
@@ -25,8 +24,7 @@ from wearsplit_cloud.web.render import go, page
 from wearsplit_shared.times import FAR_FUTURE, now_ms
 
 router = APIRouter()
-router.include_router(demo_link.router)
-_MOST_IN_FULL = 3  # with more wearers than this, each card is collapsed to one line
+_MOST_IN_FULL = overviews.SHORT_LIST  # with more wearers, each card is collapsed to one line
 # An agent has these words for a wearable that it cannot hear. Any other note is about a fault.
 _OUT_OF_REACH = re.compile(
     r": (silent|connecting|out of reach|(the device )?(was )?(not found|disconnected))\b"
@@ -53,15 +51,15 @@ class WearerCard:
 
 @router.get("/")
 def now(member: SignedIn, find: str = "") -> Response:
-    states = {state.id: state for state in queries.now(member, with_watch=False)}
+    everyone = overviews.of_everyone(member)
     with member.database.read() as tx:
-        listed, demo = [w for w in wearers.everyone(tx) if w.id in states], DEMO.get(tx)
+        listed, demo = [each.wearer for each in everyone], DEMO.get(tx)
     replays = [w for w in listed if w.settings.is_replay]
     unfinished = demo.filling if demo and demo.is_filling(now_ms()) else None
     filling = next((w for w in listed if w.id == unfinished), None)
-    cared_for = [w for w in listed if w not in (*replays, filling)]
-    wanted = [w for w in cared_for if find.casefold() in w.name.casefold()]
-    entries = [_card(member, wearer, states[wearer.id]) for wearer in wanted]
+    cared_for = [each for each in everyone if each.wearer not in (*replays, filling)]
+    wanted = [each for each in cared_for if find.casefold() in each.wearer.name.casefold()]
+    entries = [_card(member, each) for each in wanted]
     if len(entries) <= _MOST_IN_FULL:  # a long list must not keep every radio awake
         for entry in entries:
             if entry.overview:
@@ -77,7 +75,7 @@ def now(member: SignedIn, find: str = "") -> Response:
         find=find,
         demo=demo,
         filling=filling,
-        replays=[states[w.id] for w in replays],
+        replays=[each.state for each in everyone if each.wearer in replays],
         now_ms=now_ms(),
     )
 
@@ -91,20 +89,21 @@ def call_for_help(viewer: SeesDays) -> Response:
     return go(viewer, "/")
 
 
-def _card(member: Member, wearer: Wearer, state: WearerNow) -> WearerCard:
-    overview = queries.overview_of(member, wearer) if consent.DAYS in state.rights else None
+def _card(member: Member, present: overviews.Present) -> WearerCard:
+    wearer, state, overview, pause = present
     # That nobody can be told has a notice of its own, which cannot be acknowledged away.
     alerts = [each for each in (*state.alerts, *state.taken_alerts) if each.kind != NOBODY_TO_TELL]
     alerts.sort(key=lambda alert: alert.level != URGENT)
     contact = card_for(member, wearer) if any(map(is_standing_alarm, alerts)) else None
     with member.database.read() as tx:
         if overview:
-            pause = pauses.in_force(tx, wearer.id, now_ms())
-            reaches_nobody, has_data = not overview.watch.can_tell_somebody, bool(state.last_data)
+            has_data = bool(state.last_data)
         else:
-            pause, has_data = None, history.latest(tx, wearer.id, FAR_FUTURE) is not None
-            may_mend = consent.SHARING in state.rights
-            reaches_nobody = may_mend and not recipients.can_tell_somebody(tx, wearer)
+            has_data = history.latest(tx, wearer.id, FAR_FUTURE) is not None
+        should_know = overview is not None or consent.SHARING in state.rights
+        # An overview may be minutes old, and somebody who has just added a channel will look here.
+        may_be_so = should_know and not (overview and overview.watch.can_tell_somebody)
+        reaches_nobody = may_be_so and not recipients.can_tell_somebody(tx, wearer)
     device_state = _device_state(state.device, has_data=has_data) if state.device else None
     return WearerCard(wearer, state, overview, alerts, contact, pause, device_state, reaches_nobody)
 
