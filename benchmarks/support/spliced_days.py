@@ -1,4 +1,4 @@
-"""For crowd.py and picture.py: days SPLICED from recordings of people whom `everyday` never saw.
+"""For crowd.py: days SPLICED from recordings of people whom `everyday` never saw.
 
 Each recording is encoded once, as the edge would. A day is then a made-up timetable, filled with
 runs of those codes. So the model's errors are in it, but a real day's variety is not."""
