@@ -89,7 +89,8 @@ def test_an_outing_gives_the_windows_steps_and_fall_of_staying_in(at_home, tmp_p
 
     (parts, falls), (home_parts, home_falls) = spooled(tmp_path, outing), at_home
     assert starts_ms(parts) == starts_ms(home_parts)
-    steps = [epoch_summary.unpack(Codes.join(each).codes).steps.sum() for each in (parts, home_parts)]
+    both = Codes.join(parts), Codes.join(home_parts)
+    steps = [epoch_summary.unpack(each.codes).steps.sum() for each in both]
     assert steps[0] == pytest.approx(steps[1], rel=0.01)
     assert [fall.outcome for fall in falls] == [fall.outcome for fall in home_falls] != []
     assert falls[0].at_ms == pytest.approx(home_falls[0].at_ms, abs=200)
