@@ -16,6 +16,7 @@ PAGE_ENDING, EVERYONE = ".report.html", "all recordings"
 _OWN_ENDINGS = (PAGE_ENDING, ".days.csv", ".nights.csv", ".people.csv", ".dictionary.csv")
 _SYSTEM_FILES = (".", "~$", "__macosx", "thumbs.db", "desktop.ini", "readme", EVERYONE)
 _DOCUMENTS = (".md", ".pdf", ".doc", ".docx", ".xls", ".xlsx", ".html", ".jpg", ".png", ".r", ".py")
+_LISTS_OF_PEOPLE = ("participants", "subjects", "demographics", "metadata")
 _SESSION_PARTS = (".csv", ".txt", ".tsv", ".gz", ".avro", ".json", "meta")
 _HOURLY_NAME = re.compile(r"\d{8}_\d\d00")
 
@@ -33,7 +34,7 @@ def people_in(path: Path, options: ReadOptions, out: Path | None = None) -> list
     if not path.is_dir():
         return named([path])
     entries = [each for each in sorted(path.iterdir()) if not _is_passed_over(each, out)]
-    if documents := [each for each in entries if each.suffix.lower() in _DOCUMENTS]:
+    if documents := [each for each in entries if _is_a_document(each)]:
         say(f"Left out, as they are not recordings: {', '.join(d.name for d in documents)}.")
         entries = [each for each in entries if each not in documents]
     if not entries:
@@ -50,6 +51,11 @@ def named(sources: Sequence[Path]) -> list[Person]:
         own = stem if uses[stem.casefold()] == 1 else source.name
         people.append(Person(source.resolve().name if source.is_dir() else own, own, source))
     return people
+
+
+def _is_a_document(entry: Path) -> bool:
+    is_a_list = entry.stem.lower() in _LISTS_OF_PEOPLE and entry.suffix.lower() in (".csv", ".tsv")
+    return entry.is_file() and (is_a_list or entry.suffix.lower() in _DOCUMENTS)
 
 
 def _is_passed_over(entry: Path, out: Path | None) -> bool:

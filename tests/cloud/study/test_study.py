@@ -31,7 +31,7 @@ def study(tmp_path):
     walking(tmp_path / "study/ann/second.csv", NOON + 86_400)
     (tmp_path / "study/bob.zip").write_bytes(files.zipped({"CWA-DATA.CWA": logged(120)}))
     (tmp_path / "study/cy #3.cwa").write_bytes(logged(180))
-    for name in ("Thumbs.db", "protocol.pdf", ".DS_Store"):
+    for name in ("Thumbs.db", "protocol.pdf", "participants.csv", ".DS_Store"):
         (tmp_path / "study" / name).write_bytes(b"\0")
     return tmp_path / "study"
 
