@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from wearsplit._model import Model, load_model
+from wearsplit._model import Model, as_model
 from wearsplit._recording import Where
 from wearsplit_cloud.domain import CUT_POINTS, NOT_WORN_MINUTES, CutPoints
 from wearsplit_cloud.study.run import run_study
@@ -90,7 +90,7 @@ def report(
         >>> ws.report("walk.csv", cut_points=(45, 100, 430)).people.person.tolist()
         ['walk']
     """
-    inner = (model if isinstance(model, Model) else load_model(model))._inner
+    inner = as_model(model)._inner
     with naming_arguments():
         if jobs is not None and jobs < 1:
             raise WearsplitError(option("jobs"), " must be at least 1")

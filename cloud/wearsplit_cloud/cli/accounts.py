@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import Folder, app, check_output
+from wearsplit_cloud.cli.common import Folder, app
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 

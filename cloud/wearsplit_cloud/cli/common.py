@@ -1,7 +1,6 @@
 """Defines the Typer application, and the options and output that commands share."""
 
 import json
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import wraps
 from inspect import Parameter, Signature, signature
@@ -13,7 +12,6 @@ from rich.console import Console
 from rich.table import Table
 
 from wearsplit_shared import __version__
-from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers.options import HELP, ReadOptions
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -67,25 +65,15 @@ DeviceLabel = Annotated[
 ]
 ReportPath = Annotated[Path, typer.Option(metavar="HTML", help="Where to write the report.")]
 Missing = Annotated[bool, typer.Option("--missing", help="Add a row for each gap between windows.")]
+NotWorn = Annotated[
+    float, typer.Option(metavar="MINUTES", help="Without movement, before it is not worn.")
+]
+CutPointsText = Annotated[
+    str, typer.Option(metavar="MG,MG,MG", help="Where light, moderate and vigorous begin.")
+]
 ModelName = Annotated[
     str, typer.Option("--model", metavar="MODEL", help="`everyday`, `starter` or a model file.")
 ]
-
-
-def check_output(path: Path | None, *inputs: Path) -> None:
-    """Raise before any long work begins if `path` cannot be written, or is one of the inputs."""
-    if path is None:
-        return
-    if (
-        path.is_dir()
-        or not path.parent.is_dir()
-        or not os.access(path if path.exists() else path.parent, os.W_OK)
-    ):
-        raise WearsplitError(
-            f"{path}: cannot write there; name a file in a folder that you can write to"
-        )
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise WearsplitError(f"{path} is also the input; choose another name for the output")
 
 
 def show(figures: Mapping[str, Any], as_json: bool) -> None:

@@ -11,11 +11,11 @@ from wearsplit_cloud.cli.common import (
     ModelName,
     ReportPath,
     app,
-    check_output,
     reads_files,
     show,
     show_table,
 )
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions, open_recording

@@ -13,10 +13,10 @@ from wearsplit_cloud.cli.common import (
     Missing,
     Name,
     app,
-    check_output,
     show,
     show_table,
 )
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say
 from wearsplit_shared.times import DAY_MS, iso
 

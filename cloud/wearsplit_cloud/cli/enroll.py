@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import Folder, Name, app, check_output
+from wearsplit_cloud.cli.common import Folder, Name, app
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.times import zone_named

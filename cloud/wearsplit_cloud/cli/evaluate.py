@@ -7,15 +7,7 @@ from typing import Annotated
 import typer
 
 import wearsplit
-from wearsplit_cloud.cli.common import (
-    Json,
-    ReportPath,
-    app,
-    check_output,
-    reads_files,
-    show,
-    show_table,
-)
+from wearsplit_cloud.cli.common import Json, ReportPath, app, reads_files, show, show_table
 from wearsplit_cloud.cli.train import (
     RECIPE_HELP,
     Channels,
@@ -27,6 +19,7 @@ from wearsplit_cloud.cli.train import (
     Tune,
     WindowLength,
 )
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions

@@ -8,16 +8,18 @@ import typer
 
 import wearsplit
 from wearsplit_cloud.cli.common import (
+    CutPointsText,
     Folder,
     Json,
     Missing,
     ModelName,
+    NotWorn,
     app,
-    check_output,
     reads_files,
     show,
     show_table,
 )
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions
@@ -34,12 +36,8 @@ def predict(
     events: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Also write a row for each possible fall.")
     ] = None,
-    not_worn: Annotated[
-        float, typer.Option(metavar="MINUTES", help="Without movement, before it is not worn.")
-    ] = 90,
-    cut_points: Annotated[
-        str, typer.Option(metavar="MG,MG,MG", help="Where light, moderate and vigorous begin.")
-    ] = "40,100,400",
+    not_worn: NotWorn = 90,
+    cut_points: CutPointsText = "40,100,400",
 ) -> None:
     """Label a recording, exactly as the live service would."""
     from wearsplit_cloud.cli.frames import rows_of, write_events

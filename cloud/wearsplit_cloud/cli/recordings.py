@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import Json, ModelName, app, reads_files
+from wearsplit_cloud.cli.common import CutPointsText, Json, ModelName, NotWorn, app, reads_files
 from wearsplit_shared.errors import WearsplitError
 from wearsplit_shared.readers import ReadOptions, open_recording
 from wearsplit_shared.readers.summary import as_lines, summarise
@@ -43,15 +43,11 @@ def report(
     join: Annotated[
         bool, typer.Option("--join", help="The folder's files are all one person's: join them.")
     ] = False,
-    cut_points: Annotated[
-        str, typer.Option(metavar="MG,MG,MG", help="Where light, moderate and vigorous begin.")
-    ] = "40,100,400",
+    cut_points: CutPointsText = "40,100,400",
     valid_hours: Annotated[
         float, typer.Option(metavar="HOURS", help="The wear that makes a day valid.")
     ] = 16,
-    not_worn: Annotated[
-        float, typer.Option(metavar="MINUTES", help="Without movement, before it is not worn.")
-    ] = 90,
+    not_worn: NotWorn = 90,
     day_timezone: Annotated[
         str | None,
         typer.Option(metavar="ZONE", help="Where it was worn, if its clock was set elsewhere."),

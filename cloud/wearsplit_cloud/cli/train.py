@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import wearsplit
-from wearsplit_cloud.cli.common import Json, app, check_output, reads_files, show
+from wearsplit_cloud.cli.common import Json, app, reads_files, show
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say
 from wearsplit_shared.readers import ReadOptions
 

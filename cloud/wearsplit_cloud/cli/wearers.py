@@ -6,16 +6,8 @@ from typing import Annotated
 
 import typer
 
-from wearsplit_cloud.cli.common import (
-    DeviceLabel,
-    Folder,
-    Json,
-    Name,
-    app,
-    check_output,
-    show,
-    show_table,
-)
+from wearsplit_cloud.cli.common import DeviceLabel, Folder, Json, Name, app, show, show_table
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say
 from wearsplit_shared import __version__
 from wearsplit_shared.errors import WearsplitError

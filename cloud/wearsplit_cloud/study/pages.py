@@ -3,7 +3,7 @@
 from itertools import groupby
 from typing import NamedTuple
 
-from wearsplit_cloud.activities.catalogue import load_catalogue
+from wearsplit_cloud.activities.catalogue import Catalogue
 from wearsplit_cloud.days.day import Day
 from wearsplit_cloud.days.profile import profile_of
 from wearsplit_cloud.inference.limits import needing_examples
@@ -31,14 +31,19 @@ class Band(NamedTuple):
     quarters: int
 
 
-def _bands(day: Day) -> list[Band]:
+def _bands(day: Day, catalogue: Catalogue) -> list[Band]:
     """Return a day's row of the actogram, as runs of quarter-hours that are alike."""
-    quarters = profile_of(day, load_catalogue()).quarters.replace(" ", "-")
+    quarters = profile_of(day, catalogue).quarters.replace(" ", "-")
     return [Band(*_KEY[letter], len(list(run))) for letter, run in groupby(quarters)]
 
 
 def person_page(
-    found: Analysis, summary: Row, days: list[Row], model: Model, settings: Settings
+    found: Analysis,
+    summary: Row,
+    days: list[Row],
+    model: Model,
+    settings: Settings,
+    catalogue: Catalogue,
 ) -> str:
     return render(
         "recording.html",
@@ -50,7 +55,7 @@ def person_page(
         model=model,
         activities={activity_column(name): name for name in found.activities},
         weak=needing_examples(model.card),
-        actogram={day.on: _bands(day) for day in found.days},
+        actogram={day.on: _bands(day, catalogue) for day in found.days},
         key=_KEY.values(),
     )
 

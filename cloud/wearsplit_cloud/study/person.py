@@ -41,7 +41,7 @@ def report_on(person: Person, model: Model, settings: Settings) -> tuple[PersonR
         catalogue = load_catalogue()
         days, nights = day_rows(found, settings, catalogue), night_rows(found)
         summary = who | {"problem": ""} | person_row(found, days, nights) | made_by
-        page = person_page(found, summary, days, model, settings)
+        page = person_page(found, summary, days, model, settings, catalogue)
     except Exception as error:
         cause = _cause(error, source)
         return PersonReport(person.stem, who | {"problem": cause} | made_by, problem=cause), ""

@@ -9,6 +9,7 @@ from pathlib import Path
 from wearsplit_cloud.domain import UNKNOWN
 from wearsplit_cloud.inference.model import Model
 from wearsplit_cloud.inference.scoring import Scorer
+from wearsplit_cloud.outputs import check_output
 from wearsplit_cloud.progress import say, track
 from wearsplit_cloud.study import finished
 from wearsplit_cloud.study.pages import study_page
@@ -16,7 +17,7 @@ from wearsplit_cloud.study.people import EVERYONE, PAGE_ENDING, Person, named, p
 from wearsplit_cloud.study.person import PersonReport, report_on
 from wearsplit_cloud.study.settings import Settings
 from wearsplit_cloud.study.tables import Row, Table, dictionary, table_of, write_table
-from wearsplit_shared.errors import Message, WearsplitError, option
+from wearsplit_shared.errors import WearsplitError, option
 
 _FOLLOWS_WITHIN = timedelta(minutes=1)
 
@@ -31,10 +32,7 @@ class _Output:
     @classmethod
     def at(cls, out: Path, people: Sequence[Person]) -> "_Output":
         if out.suffix == ".html" and len(people) == 1:
-            if not out.parent.is_dir() or out.is_dir():
-                raise WearsplitError(f"{out}: cannot write there; name a file in a folder")
-            if out.resolve() == people[0].source.resolve():
-                raise WearsplitError(f"{out} is also the input; choose another name for the output")
+            check_output(out, people[0].source)
             return cls(out.parent, out)
         if out.suffix == ".html" or out.is_file():
             raise WearsplitError(option("out"), f" must be a folder here, and not {out}")
@@ -90,25 +88,27 @@ def _reports(
     resumes: bool,
 ) -> Iterator[PersonReport]:
     """Yield the reports that an earlier run finished, and then the others as they are made."""
-    made_from = {person.stem: finished.fingerprint(person, model, settings) for person in people}
     to_do = {person.stem: person for person in people}
-    for stem in made_from if output and resumes else ():
-        if output and (report := _finished_earlier(output, stem, made_from[stem])):
-            del to_do[stem]
-            yield report
+    made_from: dict[str, str] = {}
+    if output and resumes:
+        made_from = {stem: finished.fingerprint(to_do[stem], model, settings) for stem in to_do}
+        for stem, fingerprint in made_from.items():
+            if earlier := _finished_earlier(output, stem, fingerprint):
+                del to_do[stem]
+                yield earlier
     if done := len(people) - len(to_do):
         say(f"{done} of {len(people)} were finished by an earlier run, and have not changed.")
     for report, page in _in_parallel(list(to_do.values()), model, settings, jobs):
         source, done = to_do[report.stem].source, done + 1
         count = f"[{done}/{len(people)}] " if len(people) > 1 else ""
         if report.problem and len(people) == 1:
-            raise WearsplitError(Message(f"{source}: ", report.problem))
+            raise WearsplitError(f"{source}: ", report.problem)
         for note in report.notes:
             say(f"{source}: {note}")
         if report.problem:
             say(f"{count}{source}: {report.problem}")
         elif output:
-            _write_person(output, report, page, made_from[report.stem] if resumes else None)
+            _write_person(output, report, page, made_from.get(report.stem))
             days = output.table(report.stem, "days")
             say(f"{count}Wrote {output.page(report.stem)} and {days}.")
         yield report

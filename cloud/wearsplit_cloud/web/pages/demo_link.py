@@ -5,6 +5,7 @@ from fastapi import APIRouter, HTTPException, Response
 from wearsplit_cloud.store import accounts, audit
 from wearsplit_cloud.store.demo import DEMO
 from wearsplit_cloud.web.auth import Anyone
+from wearsplit_cloud.web.pages.access import begin_session
 from wearsplit_cloud.web.render import go
 
 router = APIRouter()
@@ -34,6 +35,4 @@ def sign_in_to_demo(visitor: Anyone, invitation: str) -> Response:
         accounts.withdraw(tx, invitation)
         audit.record(tx, "signed in", "by the demo's link", actor=user.name)
         token = accounts.issue(tx, user.id, accounts.SESSION)
-    session.clear()
-    session["token"] = token
-    return go(visitor, "/")
+    return begin_session(visitor, token, "/")
